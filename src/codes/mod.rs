@@ -1,0 +1,1 @@
+//! What an index stores of its rows: packed codes, ids, labels and the live mask.

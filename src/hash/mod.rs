@@ -1,0 +1,1 @@
+//! Hash functions: sketches, families and the choice of key bits.

@@ -1,0 +1,1 @@
+//! The public index types, which tie the other modules together.

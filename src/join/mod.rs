@@ -1,0 +1,1 @@
+//! Pairs and clusters of near duplicates.

@@ -1,0 +1,12 @@
+//! SIMD tiers, and the loops written once over them. Calls only `support`.
+//!
+//! A loop is a [`Kernel`], generic over [`Simd`]. Everything between its `run` and the vector
+//! operations must be `#[inline(always)]` (closures too), or it is compiled without the tier's
+//! instructions and becomes many times slower.
+
+#![allow(unsafe_code)]
+
+mod bitwise;
+mod dispatch;
+
+pub(crate) use dispatch::{Kernel, Simd};

@@ -1,0 +1,21 @@
+//! Fast, exact Hamming search: nearest neighbours, radius queries and near duplicates.
+
+#![deny(unsafe_code)]
+
+mod support;
+
+mod store;
+
+mod kernel;
+
+mod codes;
+
+mod hash;
+
+mod search;
+
+mod join;
+
+mod index;
+
+pub use support::{Context, Error, ErrorKind, Result, Tier, simd};

@@ -1,0 +1,1 @@
+//! The file container, blind to its contents.

@@ -1,0 +1,94 @@
+//! How calls on this thread run: how many threads, on which tier, and when they stop.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Result, Tier};
+
+pub(super) type StopCheck = Arc<dyn Fn() -> bool + Send + Sync>;
+
+/// Settings for every nearbit call made inside [`Context::run`].
+///
+/// Without one, a call uses all cores and the fastest tier, and runs to its end.
+///
+/// ```
+/// let tier = nearbit::Context::new().threads(1).tier("portable".parse()?).run(nearbit::simd)?;
+/// assert_eq!(tier.name(), "portable");
+/// # Ok::<(), nearbit::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Context {
+    pub(super) threads: Option<usize>,
+    pub(super) tier: Option<Tier>,
+    pub(super) stop: Option<StopCheck>,
+}
+
+thread_local! {
+    static CURRENT: RefCell<Context> = const { RefCell::new(Context::new()) };
+}
+
+impl Context {
+    /// A context that changes nothing: what it leaves unset comes from the enclosing one.
+    pub const fn new() -> Self {
+        Self { threads: None, tier: None, stop: None }
+    }
+
+    /// Uses at most this many threads. With 1, the calling thread works alone; 0 means all cores.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// Uses this SIMD tier, whatever `NEARBIT_SIMD` says.
+    pub fn tier(mut self, tier: Tier) -> Self {
+        self.tier = Some(tier);
+        self
+    }
+
+    /// Ends a long call with [`ErrorKind::Interrupted`](crate::ErrorKind::Interrupted) once `check`
+    /// returns true. It is called often, and only on the calling thread, so keep it cheap.
+    pub fn stop_when(mut self, check: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.stop = Some(Arc::new(check));
+        self
+    }
+
+    /// Calls `calls` on this thread with these settings in force.
+    pub fn run<R>(&self, calls: impl FnOnce() -> R) -> R {
+        struct Restore(Context);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                CURRENT.set(std::mem::take(&mut self.0));
+            }
+        }
+        let merged = Self::current(|outer| Self {
+            threads: self.threads.or(outer.threads),
+            tier: self.tier.or(outer.tier),
+            stop: self.stop.as_ref().or(outer.stop.as_ref()).cloned(),
+        });
+        let _restore = Restore(CURRENT.replace(merged));
+        calls()
+    }
+
+    pub(super) fn current<R>(read: impl FnOnce(&Context) -> R) -> R {
+        CURRENT.with_borrow(read)
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context")
+            .field("threads", &self.threads)
+            .field("tier", &self.tier)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The SIMD tier that calls on this thread use.
+///
+/// # Errors
+/// If `NEARBIT_SIMD` names a tier that this CPU lacks. Every call that computes fails likewise.
+pub fn simd() -> Result<Tier> {
+    Context::current(|context| context.tier).map_or_else(Tier::of_process, Ok)
+}

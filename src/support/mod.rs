@@ -1,0 +1,17 @@
+//! What every module needs: errors, threads, the CPU's tier, memory limits and storage.
+
+mod column;
+mod context;
+mod cpu;
+mod error;
+pub(crate) mod memory;
+mod pool;
+pub(crate) mod random;
+pub(crate) mod work;
+
+pub(crate) use column::{Bytes, Column, View};
+pub use context::{Context, simd};
+pub(crate) use cpu::Isa;
+pub use cpu::Tier;
+pub(crate) use error::invalid;
+pub use error::{Error, ErrorKind, Result};
