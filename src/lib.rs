@@ -19,3 +19,7 @@ mod join;
 mod index;
 
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
+
+pub use codes::{Metric, Vectors};
+/// The 16-bit float that [`Vectors`] takes, from the `half` crate.
+pub use half::f16;

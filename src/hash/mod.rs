@@ -1,1 +1,5 @@
 //! Hash functions: sketches, families and the choice of key bits.
+
+mod draws;
+
+pub(crate) use draws::Draws;

@@ -1,0 +1,52 @@
+//! The distances between real vectors.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::support::{Error, Result, invalid};
+
+/// How the distance between two real vectors is measured.
+///
+/// ```
+/// assert_eq!("euclidean".parse::<nearbit::Metric>()?, nearbit::Metric::Euclidean);
+/// # Ok::<(), nearbit::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Metric {
+    /// One minus the cosine of the angle, from 0 to 2. A zero vector has no angle, and is refused.
+    #[default]
+    Cosine,
+    /// The length of the difference, not squared.
+    Euclidean,
+    /// The sum of the absolute differences.
+    Manhattan,
+}
+
+impl Metric {
+    pub(crate) const ALL: [Metric; 3] = [Metric::Cosine, Metric::Euclidean, Metric::Manhattan];
+
+    /// `cosine`, `euclidean` or `manhattan`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Metric::Cosine => "cosine",
+            Metric::Euclidean => "euclidean",
+            Metric::Manhattan => "manhattan",
+        }
+    }
+}
+
+impl FromStr for Metric {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Metric> {
+        let named = Metric::ALL.into_iter().find(|metric| metric.name().eq_ignore_ascii_case(name));
+        named.ok_or_else(|| invalid!("metric: found {name:?}, expected cosine, euclidean or manhattan"))
+    }
+}
+
+impl fmt::Display for Metric {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}

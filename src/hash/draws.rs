@@ -1,0 +1,101 @@
+//! Random real numbers that are the same for a seed on every CPU and in every release.
+//!
+//! They use ChaCha8, the arithmetic that IEEE 754 defines exactly, and `libm`: never the platform's
+//! maths library. Users store what is computed from them, so a test pins the stream.
+
+use rand::RngCore;
+
+use crate::support::random::{self, Generator};
+use crate::support::{Result, memory, work};
+
+/// A stream of draws.
+pub(crate) struct Draws {
+    generator: Generator,
+    /// The polar method makes two normal numbers at a time.
+    spare: Option<f64>,
+}
+
+impl Draws {
+    pub(crate) fn new(seed: u64) -> Self {
+        Self { generator: random::seeded(seed), spare: None }
+    }
+
+    /// The generator underneath, for integers.
+    pub(crate) fn generator(&mut self) -> &mut Generator {
+        &mut self.generator
+    }
+
+    /// Uniform between 0 and 1, and never either.
+    pub(crate) fn uniform(&mut self) -> f64 {
+        ((self.generator.next_u64() >> 12) as f64 + 0.5) / (1_u64 << 52) as f64
+    }
+
+    /// Uniform in the unit disc, and on neither axis.
+    fn point(&mut self) -> (f64, f64) {
+        loop {
+            let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
+            if x * x + y * y < 1.0 {
+                return (x, y);
+            }
+        }
+    }
+
+    /// Normal, with mean 0 and variance 1.
+    pub(crate) fn normal(&mut self) -> f64 {
+        self.spare.take().unwrap_or_else(|| {
+            let (x, y) = self.point();
+            let square = x * x + y * y;
+            let scale = (-2.0 * libm::log(square) / square).sqrt();
+            self.spare = Some(y * scale);
+            x * scale
+        })
+    }
+
+    /// Standard Cauchy: the tangent of a uniform angle.
+    pub(crate) fn cauchy(&mut self) -> f64 {
+        let (x, y) = self.point();
+        y / x
+    }
+
+    /// `count` normal numbers times `scale`. `what` names them if they would not fit in memory.
+    pub(crate) fn normals(&mut self, count: usize, scale: f64, what: &str) -> Result<Vec<f32>> {
+        let mut values = memory::zeroed(count, what)?;
+        for block in values.chunks_mut(1 << 16) {
+            work::check()?;
+            block.fill_with(|| (self.normal() * scale) as f32);
+        }
+        Ok(values)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stream_never_changes() {
+        let mut draws = Draws::new(0);
+        let normals = draws.normals(100_000, 1.0, "draws").unwrap();
+        let sum = normals.iter().fold(0_u32, |sum, value| sum.wrapping_mul(31).wrapping_add(value.to_bits()));
+        assert_eq!((normals[0], sum), (1.8292917, 4229816972));
+        assert_eq!((draws.uniform(), draws.cauchy()), (0.9219937041708467, 0.45761858459845894));
+    }
+
+    #[test]
+    fn draws_follow_their_distributions() {
+        type Case = (fn(&mut Draws) -> f64, fn(f64) -> f64);
+        let cases: [Case; 3] = [
+            (Draws::uniform, |x| x),
+            (Draws::normal, |x| 0.5 * libm::erfc(-x / 2_f64.sqrt())),
+            (Draws::cauchy, |x| 0.5 + x.atan() / std::f64::consts::PI),
+        ];
+        for (draw, share_below) in cases {
+            let (mut draws, count) = (Draws::new(1), 50_000.0_f64);
+            let mut values: Vec<f64> = (0..count as usize).map(|_| draw(&mut draws)).collect();
+            values.sort_by(f64::total_cmp);
+            let gaps = values.iter().enumerate().map(|(i, &x)| (share_below(x) - i as f64 / count).abs());
+            // Kolmogorov's test, at a level of 0.001.
+            assert!(gaps.fold(0.0, f64::max) < 1.95 / count.sqrt());
+        }
+    }
+}
