@@ -3,3 +3,4 @@
 mod draws;
 
 pub(crate) use draws::Draws;
+pub(crate) mod deal;
