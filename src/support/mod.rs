@@ -4,6 +4,7 @@ mod column;
 mod context;
 mod cpu;
 mod error;
+pub(crate) mod mapping;
 pub(crate) mod memory;
 mod pool;
 pub(crate) mod random;

@@ -1,0 +1,6 @@
+//! What the fuzz targets share. Run one with `RUSTC_BOOTSTRAP=1 cargo fuzz run NAME`.
+
+/// Runs `calls` on the calling thread alone, so that an input always takes the same path.
+pub fn alone<R>(calls: impl FnOnce() -> R) -> R {
+    nearbit::Context::new().threads(1).run(calls)
+}

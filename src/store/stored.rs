@@ -1,0 +1,118 @@
+//! What a type provides in order to be saved, and the public calls that it gets in return.
+
+use std::io::{self, BufWriter, Cursor, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use super::{Kind, Origin, Reader, Writer, replace};
+use crate::support::{Error, ErrorKind, Result, memory};
+
+/// A type that is the whole content of a file.
+pub(crate) trait Stored: Sized {
+    const KIND: Kind;
+
+    fn write(&self, writer: &mut Writer<'_>) -> Result<()>;
+
+    /// Takes a time that does not depend on the number of rows. A bad argument counts as damage.
+    fn read(reader: &Reader<'_>) -> Result<Self>;
+
+    /// What [`Reader::origin`] gave to [`Self::read`]; the default for a value that was never read.
+    fn origin(&self) -> &Origin;
+
+    /// The checks of `verify` that go beyond checksums, and are too slow for [`Self::read`].
+    fn verify(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<()> {
+    let failed = |error| Error::io(path, error);
+    replace(path, |mut file| {
+        if !file.metadata().map_err(failed)?.is_file() {
+            // The header is written last, and a pipe cannot go back to it.
+            return file.write_all(&to_bytes(value)?).map_err(failed);
+        }
+        value.origin().verify()?;
+        let mut sink = BufWriter::with_capacity(64 << 10, file);
+        Writer::write_all(&mut sink, &failed, T::KIND, |writer| value.write(writer))
+    })
+}
+
+pub(crate) fn to_bytes<T: Stored>(value: &T) -> Result<Vec<u8>> {
+    value.origin().verify()?;
+    let mut buffer = Buffer(Cursor::default());
+    let failed = |error: io::Error| Error::new(ErrorKind::TooLarge, error.to_string());
+    Writer::write_all(&mut buffer, &failed, T::KIND, |writer| value.write(writer))?;
+    Ok(buffer.0.into_inner())
+}
+
+/// A file in memory, which reports a lack of memory and does not abort.
+struct Buffer(Cursor<Vec<u8>>);
+
+impl Write for Buffer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let vec = self.0.get_mut();
+        if vec.capacity() - vec.len() < bytes.len() {
+            memory::reserve(vec, bytes.len().max(vec.len() / 2), "the saved bytes")
+                .map_err(io::Error::other)?;
+        }
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Seek for Buffer {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+/// Gives a [`Stored`] type the public calls `save`, `open`, `to_bytes` and `from_bytes`.
+macro_rules! stored_methods {
+    ($type:ty) => {
+        impl $type {
+            /// Saves this to a file, which may be the one that it was opened from.
+            ///
+            /// Whenever the process or the machine stops, `path` holds the old file or the new one, whole.
+            /// A symbolic link is followed, and a file that is replaced keeps its permissions.
+            ///
+            /// # Errors
+            /// If the file cannot be written, or if this was opened from a file that proves to be damaged.
+            /// The old file then stays as it was.
+            pub fn save(&self, path: impl AsRef<std::path::Path>) -> $crate::Result<()> {
+                $crate::store::save(self, path.as_ref())
+            }
+
+            /// Opens a file that [`Self::save`] wrote, in a time that does not depend on its size.
+            ///
+            /// The file is mapped and used in place. While it is open it may be deleted, or replaced by a
+            /// save or a rename, but no program may write into it or shorten it. Its large sections are
+            /// not checked here: [`verify`](crate::verify) does that.
+            ///
+            /// # Errors
+            /// If the file is unreadable, truncated, damaged, of another kind, or from a newer release.
+            pub fn open(path: impl AsRef<std::path::Path>) -> $crate::Result<Self> {
+                $crate::store::Container::open(path.as_ref())?.read()
+            }
+
+            /// The bytes that [`Self::save`] would write.
+            ///
+            /// # Errors
+            /// If they would not fit in memory, or if this was opened from a file that proves to be damaged.
+            pub fn to_bytes(&self) -> $crate::Result<Vec<u8>> {
+                $crate::store::to_bytes(self)
+            }
+
+            /// Opens a copy of a saved file's bytes, which need no alignment, and checks every checksum.
+            ///
+            /// # Errors
+            /// If the bytes are truncated, damaged, of another kind, or from a newer release.
+            pub fn from_bytes(bytes: &[u8]) -> $crate::Result<Self> {
+                $crate::store::Container::from_bytes(bytes)?.read()
+            }
+        }
+    };
+}
+pub(crate) use stored_methods;

@@ -1,0 +1,1 @@
+//! Tests of the public API. One binary, with a module a topic, so that it is linked once.
