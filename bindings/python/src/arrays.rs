@@ -1,0 +1,80 @@
+//! Borrows array arguments. What is not already laid out for the engine goes through
+//! `nearbit._convert`, which converts it or says what is wrong with it.
+
+use numpy::{Element, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::call::PyCallArgs;
+use pyo3::exceptions::PySystemError;
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+
+use crate::args::Any;
+
+/// An aligned, C-contiguous NumPy array.
+pub(crate) struct Array<'py, T>(Bound<'py, PyArrayDyn<T>>);
+
+impl<'py, T: Element> Array<'py, T> {
+    fn borrow(value: &Any<'py>) -> Option<Self> {
+        let array = value.cast_exact::<PyArrayDyn<T>>().ok()?;
+        (array.is_c_contiguous() && array.is_aligned()).then(|| Self(array.clone()))
+    }
+
+    /// The array, if it is one row of `width` items or a matrix of such rows.
+    fn borrow_rows(value: &Any<'py>, width: usize) -> Option<Self> {
+        Self::borrow(value).filter(|array| matches!(array.0.shape(), [last] | [_, last] if *last == width))
+    }
+
+    /// The items, row after row. Take them before the GIL is released.
+    pub(crate) fn as_slice(&self) -> &[T] {
+        // SAFETY: our reference keeps the array alive and stops `resize`. As with NumPy's own
+        // functions that release the GIL, callers must not write to an argument during the call.
+        unsafe { self.0.as_slice() }.expect("the array is aligned and contiguous")
+    }
+}
+
+/// Calls a function of `nearbit._convert`, and borrows its result with `borrow`.
+fn convert<'py, R>(
+    py: Python<'py>,
+    function: &str,
+    arguments: impl PyCallArgs<'py>,
+    borrow: impl FnOnce(&Any<'py>) -> Option<R>,
+) -> PyResult<R> {
+    static MODULE: PyOnceLock<Py<PyModule>> = PyOnceLock::new();
+    let module = MODULE.get_or_try_init(py, || py.import("nearbit._convert").map(Bound::unbind))?;
+    borrow(&module.bind(py).call_method1(function, arguments)?)
+        .ok_or_else(|| PySystemError::new_err(format!("nearbit._convert.{function} broke its contract")))
+}
+
+/// The argument `name` as packed codes of `bits` bits.
+pub(crate) fn codes<'py>(value: &Any<'py>, bits: usize, name: &str) -> PyResult<Array<'py, u8>> {
+    let borrow = |value: &Any<'py>| Array::borrow_rows(value, bits.div_ceil(8));
+    borrow(value).map_or_else(|| convert(value.py(), "codes", (value, bits, name), borrow), Ok)
+}
+
+/// Ids from 0 to 2^63 - 1.
+pub(crate) struct Ids<'py>(Array<'py, i64>);
+
+impl Ids<'_> {
+    pub(crate) fn as_slice(&self) -> &[u64] {
+        bytemuck::cast_slice(self.0.as_slice())
+    }
+}
+
+/// The argument `name` as ids.
+pub(crate) fn ids<'py>(value: &Any<'py>, name: &str) -> PyResult<Ids<'py>> {
+    let borrow = |value: &Any<'py>| {
+        let array = Array::<i64>::borrow(value)?;
+        (array.0.ndim() == 1 && array.as_slice().iter().fold(0, |all, id| all | id) >= 0)
+            .then_some(Ids(array))
+    };
+    borrow(value).map_or_else(|| convert(value.py(), "ids", (value, name), borrow), Ok)
+}
+
+/// Like [`ids`], for an argument that may be left out.
+pub(crate) fn optional_ids<'py>(value: Option<&Any<'py>>, name: &str) -> PyResult<Option<Ids<'py>>> {
+    value.map(|value| ids(value, name)).transpose()
+}
+
+/// The argument `labels`, if it was given.
+pub(crate) fn labels(value: Option<&Any<'_>>) -> PyResult<Option<Vec<String>>> {
+    value.map(|value| convert(value.py(), "labels", (value,), |list| Some(list.extract()))?).transpose()
+}

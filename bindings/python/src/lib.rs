@@ -1,0 +1,29 @@
+//! `nearbit._nearbit`, the compiled module that `python/nearbit` re-exports.
+//!
+//! A method reads its arguments (`args`, `arrays`), waits its turn at the object (`shared`), runs
+//! the engine without the GIL (`call`) and hands the answer to NumPy (`results`).
+
+mod args;
+mod arrays;
+mod call;
+mod results;
+mod shared;
+
+use pyo3::prelude::*;
+
+/// The SIMD tier in use: "avx512", "avx2", "neon" or "portable".
+///
+/// It is the fastest that the CPU has, unless the variable NEARBIT_SIMD names another.
+#[pyfunction]
+fn simd() -> PyResult<&'static str> {
+    Ok(nearbit::simd().map_err(call::exception)?.name())
+}
+
+/// The compiled part of nearbit. Import its names from `nearbit`.
+#[pymodule(gil_used = true)]
+fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    shared::watch_forks(module.py())?;
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(simd, module)?)?;
+    Ok(())
+}

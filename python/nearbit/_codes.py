@@ -1,0 +1,173 @@
+"""Takes every accepted form of codes to packed rows, or says what is wrong with it."""
+
+import re
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._columns import plain, stack
+
+Packed = NDArray[np.uint8]
+
+_HEX = re.compile(r"(0[xX]|\\x)?([0-9a-fA-F]+)")
+_FLOATS = (
+    "found floats, expected binary codes. Search real vectors with nearbit.VectorIndex, "
+    "or turn them into codes with nearbit.Sketcher"
+)
+
+
+def codes(value: Any, bits: int, name: str) -> Packed:
+    """A C-contiguous `uint8` array with one packed code a row. `name` is the argument's, for errors."""
+    rows = plain(value, name)
+    if len(rows) == 0 and np.ndim(rows) == 1:
+        return np.empty((0, _size(bits)), np.uint8)
+    packed = _from_list(rows, bits, name) if isinstance(rows, list) else _from_array(rows, bits, name)
+    return np.ascontiguousarray(packed)
+
+
+def _size(bits: int) -> int:
+    return (bits + 7) // 8
+
+
+def _from_array(array: NDArray[Any], bits: int, name: str) -> Packed:
+    size, kind, columns = _size(bits), array.dtype.kind, array.shape[-1]
+    if kind == "f":
+        raise TypeError(f"{name}: {_FLOATS}")
+    if kind in "SV" and array.ndim == 1 and not array.dtype.names:
+        if array.itemsize != size:
+            raise ValueError(
+                f"{name}: found codes of {array.itemsize} bytes, expected {size} for {bits} bits"
+            )
+        # Item by item, NumPy would drop the zeros that end a code.
+        return np.ascontiguousarray(array).view(np.uint8).reshape(-1, size)
+    if kind not in "biu":
+        raise TypeError(f"{name}: found an array of {array.dtype}, expected uint8, bool or integers")
+    if array.ndim == 1 and array.itemsize > 1:
+        if bits <= 8 * array.itemsize:
+            return _from_integers(array, bits, name)
+    elif array.ndim <= 2:
+        if array.dtype == np.uint8 and columns == size:
+            return array.reshape(-1, size)
+        if array.dtype == np.int8 and columns == size != bits:
+            raise TypeError(
+                f"{name}: found packed int8, which has two readings; expected uint8. If 128 was subtracted "
+                f"from each byte, as sentence-transformers does, pass {name}.view(np.uint8) ^ 128. "
+                f"If the bytes were only reinterpreted, pass {name}.view(np.uint8)"
+            )
+        if columns == bits:
+            return _from_bits(array.reshape(-1, bits), name)
+    integers = ", or a one-dimensional uint64 array" if bits <= 64 else ""
+    raise ValueError(
+        f"{name}: found {array.dtype} of shape {array.shape}, expected codes of {bits} bits: "
+        f"uint8 of shape (rows, {size}), or bool or 0/1 of shape (rows, {bits}){integers}"
+    )
+
+
+def _from_bits(array: NDArray[Any], name: str) -> Packed:
+    if array.dtype.kind != "b" and array.size and (array.min() < 0 or array.max() > 1):
+        row, column = divmod(int(((array < 0) | (array > 1)).argmax()), array.shape[1])
+        raise ValueError(
+            f"{name}: row {row}, column {column}: found {array[row, column]}, expected 0 or 1, "
+            f"since {array.shape[1]} columns are one for each bit"
+        )
+    return np.packbits(array, axis=1)
+
+
+def _from_integers(array: NDArray[Any], bits: int, name: str) -> Packed:
+    # An integer exactly as wide as the code is read as its bits, whatever its sign.
+    if bits < 8 * array.itemsize and (array.min() < 0 or int(array.max()) >> bits):
+        row = int((array >> bits != 0).argmax())
+        raise ValueError(f"{name}: row {row}: {_does_not_fit(int(array[row]), bits)}")
+    at_top = array.astype(np.uint64) << np.uint64(64 - bits)
+    return at_top.astype(">u8").view(np.uint8).reshape(-1, 8)[:, : _size(bits)]
+
+
+def _does_not_fit(number: int, bits: int) -> str:
+    found = str(number) if number.bit_length() <= 128 else f"an integer of {number.bit_length()} bits"
+    return f"found {found}, expected an integer from 0 to 2**{bits} - 1"
+
+
+def _from_list(items: list[Any], bits: int, name: str) -> Packed:
+    size, first = _size(bits), items[0]
+    if isinstance(first, (bool, np.bool_)):
+        return _from_array(stack([items], name)[0], bits, name)
+    if isinstance(first, (list, tuple)) or getattr(first, "ndim", 0):
+        array = stack(items, name)
+        # Python's integers have no width, so rows of them may be packed bytes.
+        untyped = isinstance(first, (list, tuple)) and array.dtype == np.int64
+        if untyped and array.shape[1:] == (size,) and size != bits and not (array >> 8).any():
+            array = array.astype(np.uint8)
+        return _from_array(array, bits, name)
+    packed = _all_at_once(items, bits)
+    if packed is None:
+        packed = bytearray()
+        for row, item in enumerate(items):
+            try:
+                packed += _one(item, bits)
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"{name}: row {row}: {error}") from None
+    return np.frombuffer(packed, np.uint8).reshape(-1, size)
+
+
+def _all_at_once(items: list[Any], bits: int) -> bytes | bytearray | None:
+    """The commonest lists, with no Python loop. None leaves the list, and its errors, to `_one`."""
+    size, types = _size(bits), set(map(type, items))
+    try:
+        if types == {bytes} and set(map(len, items)) == {size}:
+            return b"".join(items)
+        if types == {str} and bits % 8 == 0 and set(map(len, items)) == {2 * size}:
+            packed = bytes.fromhex("".join(items))
+            return packed if len(packed) == size * len(items) else None  # `fromhex` skips spaces
+        if types == {int} and bits <= 64 and min(items) >= 0:
+            return _from_integers(np.array(items, np.uint64), bits, "").tobytes()
+    except (OverflowError, ValueError):
+        pass
+    return None
+
+
+def _one(item: Any, bits: int) -> bytes:
+    size = _size(bits)
+    if isinstance(item, str):
+        item = _parse(item.strip(), bits)
+    if isinstance(item, (bytes, bytearray, memoryview)):
+        if len(item := bytes(item)) != size:
+            raise ValueError(f"found {len(item)} bytes, expected {size} for {bits} bits")
+        return item
+    if isinstance(item, (int, np.integer)) and not isinstance(item, bool):
+        number = int(item)
+        if bits == 64 and -(2**63) <= number < 0:  # A database or Java holds it signed.
+            number += 2**64
+        if number >> bits:
+            raise ValueError(_does_not_fit(number, bits))
+        return (number << (8 * size - bits)).to_bytes(size, "big")
+    if isinstance(item, (float, np.floating)):
+        raise TypeError(_FLOATS)
+    raise TypeError(f"found {reprlib.repr(item)}, expected bytes, a hex string or an integer")
+
+
+def _parse(text: str, bits: int) -> bytes | int:
+    """The bytes or the integer that a string stands for, as its prefix or its length shows."""
+    as_bytes, as_integer = 2 * _size(bits), (bits + 3) // 4
+    if not (match := _HEX.fullmatch(text)):
+        raise ValueError(f"found {reprlib.repr(text)}, expected hex digits")
+    prefix, digits = match.groups("")
+    if prefix.lower() == "0x":
+        return int(digits, 16)
+    if not prefix and len(digits) == as_bytes == as_integer and bits % 8:
+        raise ValueError(
+            f"found {len(digits)} hex digits, which at {bits} bits could be an integer or padded bytes; "
+            "expected int(code, 16) for the one or bytes.fromhex(code) for the other"
+        )
+    if len(digits) == as_bytes:
+        return bytes.fromhex(digits)
+    if not prefix and len(digits) == as_integer:
+        return int(digits, 16)
+    if not prefix and len(digits) == bits and not digits.strip("01"):
+        return int(digits, 2)
+    counts = as_bytes if prefix or as_bytes == as_integer else f"{as_integer} or {as_bytes}"
+    raise ValueError(
+        f"found {len(digits)} hex digits, expected {counts} for {bits} bits "
+        "(an integer that has lost its leading zeros needs 0x in front)"
+    )

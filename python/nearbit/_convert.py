@@ -1,0 +1,69 @@
+"""Takes array arguments to the layouts that the compiled module borrows, or says what is wrong.
+
+The module calls these only for an argument that it cannot borrow as it is. `name` is the argument's.
+"""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._codes import codes
+from ._columns import plain, stack
+
+__all__ = ["codes", "ids", "labels", "vectors"]
+
+_ID = "an integer from 0 to 2**63 - 1"
+
+
+def vectors(value: Any, dim: int, name: str) -> NDArray[Any]:
+    """An aligned, C-contiguous array of `dim` columns: float16, 32 or 64, or 8-bit integers."""
+    rows = plain(value, name)
+    array = stack(rows, name) if isinstance(rows, list) else rows
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name}: found an array of {array.dtype}, expected floats or integers")
+    if array.shape != (0,) and (array.ndim > 2 or array.shape[-1] != dim):
+        raise ValueError(
+            f"{name}: row 0: found shape {array.shape[array.ndim > 1 :]}, expected {dim} numbers: "
+            f"an array of shape (rows, {dim}), not {array.shape}"
+        )
+    kept = array.itemsize <= (8 if array.dtype.kind == "f" else 1)
+    wider = np.float32 if array.itemsize == 2 else np.float64
+    return np.require(array.reshape(-1, dim), array.dtype.newbyteorder("=") if kept else wider, "CAE")
+
+
+def ids(value: Any, name: str) -> NDArray[np.int64]:
+    """An aligned, contiguous, one-dimensional `int64` array with nothing negative in it."""
+    rows = plain(value, name)
+    if isinstance(rows, list):
+        if set(map(type, rows)) != {int} or min(rows) < 0 or max(rows) >> 63:
+            for row, item in enumerate(rows):
+                _check_id(item, name, row)
+        return np.array(rows, np.int64)
+    if rows.size == 0:
+        return np.empty(0, np.int64)
+    if rows.dtype.kind not in "iu":
+        hint = " (np.flatnonzero turns a mask into numbers)" if rows.dtype.kind == "b" else ""
+        raise TypeError(f"{name}: found an array of {rows.dtype}, expected integer ids{hint}")
+    if rows.ndim != 1:
+        raise ValueError(f"{name}: found shape {rows.shape}, expected a one-dimensional array of ids")
+    for row in (int(rows.argmin()), int(rows.argmax())):
+        _check_id(rows[row], name, row)
+    return np.require(rows, np.int64, "CAE")
+
+
+def _check_id(item: Any, name: str, row: int) -> None:
+    if isinstance(item, bool) or not isinstance(item, (int, np.integer)):
+        raise TypeError(f"{name}: row {row}: found {reprlib.repr(item)}, expected {_ID}")
+    if int(item) >> 63:
+        raise ValueError(f"{name}: row {row}: found {reprlib.repr(int(item))}, expected {_ID}")
+
+
+def labels(value: Any) -> list[str]:
+    """A list of strings."""
+    rows = list(plain(value, "labels"))
+    for row, item in enumerate(rows):
+        if not isinstance(item, str):
+            raise TypeError(f"labels: row {row}: found {reprlib.repr(item)}, expected a string")
+    return rows
