@@ -33,13 +33,13 @@ def vectors(value: Any, dim: int, name: str) -> NDArray[Any]:
     return np.require(array.reshape(-1, dim), array.dtype.newbyteorder("=") if kept else wider, "CAE")
 
 
-def ids(value: Any, name: str) -> NDArray[np.int64]:
-    """An aligned, contiguous, one-dimensional `int64` array with nothing negative in it."""
+def ids(value: Any, name: str, lowest: int = 0) -> NDArray[np.int64]:
+    """An aligned, contiguous, one-dimensional `int64` array with nothing below `lowest` in it."""
     rows = plain(value, name)
     if isinstance(rows, list):
-        if set(map(type, rows)) != {int} or min(rows) < 0 or max(rows) >> 63:
+        if set(map(type, rows)) != {int} or min(rows) < lowest or max(rows) >= 2**63:
             for row, item in enumerate(rows):
-                _check_id(item, name, row)
+                _check_id(item, name, row, lowest)
         return np.array(rows, np.int64)
     if rows.size == 0:
         return np.empty(0, np.int64)
@@ -49,14 +49,14 @@ def ids(value: Any, name: str) -> NDArray[np.int64]:
     if rows.ndim != 1:
         raise ValueError(f"{name}: found shape {rows.shape}, expected a one-dimensional array of ids")
     for row in (int(rows.argmin()), int(rows.argmax())):
-        _check_id(rows[row], name, row)
+        _check_id(rows[row], name, row, lowest)
     return np.require(rows, np.int64, "CAE")
 
 
-def _check_id(item: Any, name: str, row: int) -> None:
+def _check_id(item: Any, name: str, row: int, lowest: int) -> None:
     if isinstance(item, bool) or not isinstance(item, (int, np.integer)):
         raise TypeError(f"{name}: row {row}: found {reprlib.repr(item)}, expected {_ID}")
-    if int(item) >> 63:
+    if not lowest <= int(item) < 2**63:
         raise ValueError(f"{name}: row {row}: found {reprlib.repr(int(item))}, expected {_ID}")
 
 

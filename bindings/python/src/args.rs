@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBool;
 
 /// Any Python object.
@@ -61,6 +62,13 @@ pub(crate) fn bit_radius(value: &Any<'_>) -> PyResult<u32> {
 pub(crate) fn path(value: &Any<'_>) -> PyResult<PathBuf> {
     let decoded = value.py().import("os")?.call_method1("fsdecode", (value,));
     decoded.map_err(|_| wrong_type(value, "path", "a string or a path"))?.extract()
+}
+
+/// `bytes` or a `bytearray`.
+pub(crate) fn data(value: &Any<'_>) -> PyResult<PyBackedBytes> {
+    value
+        .extract()
+        .map_err(|_| PyTypeError::new_err(format!("data: found {}, expected bytes", value.get_type())))
 }
 
 /// Defines `function`, which reads the argument `name` with `reader`. With `Option`, it takes `None`.

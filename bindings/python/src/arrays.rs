@@ -1,6 +1,7 @@
 //! Borrows array arguments. What is not already laid out for the engine goes through
 //! `nearbit._convert`, which converts it or says what is wrong with it.
 
+use nearbit::{Vectors, f16};
 use numpy::{Element, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::call::PyCallArgs;
 use pyo3::exceptions::PySystemError;
@@ -50,6 +51,40 @@ pub(crate) fn codes<'py>(value: &Any<'py>, bits: usize, name: &str) -> PyResult<
     borrow(value).map_or_else(|| convert(value.py(), "codes", (value, bits, name), borrow), Ok)
 }
 
+/// Rows of numbers, in one of the types that the engine takes.
+pub(crate) enum Reals<'py> {
+    F32(Array<'py, f32>),
+    F64(Array<'py, f64>),
+    F16(Array<'py, f16>),
+    U8(Array<'py, u8>),
+    I8(Array<'py, i8>),
+}
+
+impl Reals<'_> {
+    /// The rows. Take them before the GIL is released.
+    pub(crate) fn as_vectors(&self) -> Vectors<'_> {
+        match self {
+            Self::F32(array) => array.as_slice().into(),
+            Self::F64(array) => array.as_slice().into(),
+            Self::F16(array) => array.as_slice().into(),
+            Self::U8(array) => array.as_slice().into(),
+            Self::I8(array) => array.as_slice().into(),
+        }
+    }
+}
+
+/// The argument `name` as vectors of `dim` numbers.
+pub(crate) fn vectors<'py>(value: &Any<'py>, dim: usize, name: &str) -> PyResult<Reals<'py>> {
+    let borrow = |value: &Any<'py>| {
+        (Array::borrow_rows(value, dim).map(Reals::F32))
+            .or_else(|| Array::borrow_rows(value, dim).map(Reals::F64))
+            .or_else(|| Array::borrow_rows(value, dim).map(Reals::F16))
+            .or_else(|| Array::borrow_rows(value, dim).map(Reals::U8))
+            .or_else(|| Array::borrow_rows(value, dim).map(Reals::I8))
+    };
+    borrow(value).map_or_else(|| convert(value.py(), "vectors", (value, dim, name), borrow), Ok)
+}
+
 /// Ids from 0 to 2^63 - 1.
 pub(crate) struct Ids<'py>(Array<'py, i64>);
 
@@ -61,12 +96,20 @@ impl Ids<'_> {
 
 /// The argument `name` as ids.
 pub(crate) fn ids<'py>(value: &Any<'py>, name: &str) -> PyResult<Ids<'py>> {
+    ids_from(0, value, name)
+}
+
+/// The argument `ids` as a search returns them. Its padding, -1, becomes an id that no row has.
+pub(crate) fn found_ids<'py>(value: &Any<'py>) -> PyResult<Ids<'py>> {
+    ids_from(-1, value, "ids")
+}
+
+fn ids_from<'py>(lowest: i64, value: &Any<'py>, name: &str) -> PyResult<Ids<'py>> {
     let borrow = |value: &Any<'py>| {
         let array = Array::<i64>::borrow(value)?;
-        (array.0.ndim() == 1 && array.as_slice().iter().fold(0, |all, id| all | id) >= 0)
-            .then_some(Ids(array))
+        (array.0.ndim() == 1 && array.as_slice().iter().all(|&id| id >= lowest)).then_some(Ids(array))
     };
-    borrow(value).map_or_else(|| convert(value.py(), "ids", (value, name), borrow), Ok)
+    borrow(value).map_or_else(|| convert(value.py(), "ids", (value, name, lowest), borrow), Ok)
 }
 
 /// Like [`ids`], for an argument that may be left out.

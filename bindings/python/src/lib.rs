@@ -6,6 +6,7 @@
 mod args;
 mod arrays;
 mod call;
+mod methods;
 mod results;
 mod shared;
 
