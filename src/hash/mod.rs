@@ -4,3 +4,4 @@ mod draws;
 
 pub(crate) use draws::Draws;
 pub(crate) mod deal;
+pub(crate) mod families;

@@ -1,1 +1,3 @@
 //! The public index types, which tie the other modules together.
+
+pub mod lsh;

@@ -8,5 +8,6 @@
 
 mod bitwise;
 mod dispatch;
+pub(crate) mod families;
 
 pub(crate) use dispatch::{Kernel, Simd};

@@ -1,1 +1,3 @@
 //! Tests of the public API. One binary, with a module a topic, so that it is linked once.
+
+mod lsh;

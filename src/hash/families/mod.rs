@@ -1,0 +1,15 @@
+//! The classic families of locality-sensitive hash functions: drawing them, evaluating them, and
+//! the probability that two rows collide.
+
+mod block;
+mod family;
+mod functions;
+mod hulls;
+mod law;
+mod unary;
+
+pub(crate) use block::Block;
+pub use family::Family;
+pub(crate) use functions::Functions;
+pub(crate) use law::{Chance, Law};
+pub use unary::unary;

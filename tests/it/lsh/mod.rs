@@ -1,0 +1,4 @@
+//! Tests of `nearbit::lsh`.
+
+mod families;
+mod space;
