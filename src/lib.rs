@@ -23,5 +23,6 @@ pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 pub use codes::{Metric, Vectors};
 /// The 16-bit float that [`Vectors`] takes, from the `half` crate.
 pub use half::f16;
+pub use hash::{Projector, SketchOptions, Sketcher};
 
 pub use index::lsh;

@@ -1,7 +1,12 @@
 //! Hash functions: sketches, families and the choice of key bits.
 
 mod draws;
+pub(crate) mod planes;
+mod projector;
+mod sketcher;
 
 pub(crate) use draws::Draws;
 pub(crate) mod deal;
 pub(crate) mod families;
+pub use projector::Projector;
+pub use sketcher::{SketchOptions, Sketcher};

@@ -1,12 +1,13 @@
 //! Runs a generic kernel with the instructions of one tier.
 
+use super::arith::Arith;
 use super::bitwise::Bitwise;
 use crate::support::{Isa, Tier};
 
 /// The operations of a tier. A value of such a type proves that the CPU has its instructions.
-pub(crate) trait Simd: Bitwise {}
+pub(crate) trait Simd: Bitwise + Arith {}
 
-impl<S: Bitwise> Simd for S {}
+impl<S: Bitwise + Arith> Simd for S {}
 
 /// A loop and its arguments, for [`Tier::run`]. Implementations mark `run` `#[inline(always)]`.
 pub(crate) trait Kernel {

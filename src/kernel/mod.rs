@@ -6,8 +6,13 @@
 
 #![allow(unsafe_code)]
 
+mod arith;
 mod bitwise;
 mod dispatch;
 pub(crate) mod families;
+pub(crate) mod floats;
+pub(crate) mod matrix;
+pub(crate) mod orthogonal;
+pub(crate) mod quantize;
 
 pub(crate) use dispatch::{Kernel, Simd};

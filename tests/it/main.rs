@@ -1,3 +1,4 @@
 //! Tests of the public API. One binary, with a module a topic, so that it is linked once.
 
 mod lsh;
+mod sketch;

@@ -1,0 +1,40 @@
+//! [`Arith`] on AVX-512 with VNNI.
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+
+use super::Arith;
+use crate::kernel::bitwise::intrinsics;
+use crate::kernel::dispatch::Avx512;
+
+type F = __m512;
+type V = __m512i;
+
+impl Arith for Avx512 {
+    type Floats = F;
+    type Products = V;
+
+    intrinsics! {
+        fn fill(value: f32) -> F { _mm512_set1_ps(value) }
+        fn plus(a: F, b: F) -> F { _mm512_add_ps(a, b) }
+        fn minus(a: F, b: F) -> F { _mm512_sub_ps(a, b) }
+        fn times(a: F, b: F) -> F { _mm512_mul_ps(a, b) }
+        fn mul_add(a: F, b: F, c: F) -> F { _mm512_fmadd_ps(a, b, c) }
+        fn least(a: F, b: F) -> F { _mm512_min_ps(a, b) }
+        fn magnitude(a: F) -> F { _mm512_abs_ps(a) }
+        fn total(a: F) -> f32 { _mm512_reduce_add_ps(a) }
+        fn above(a: F, b: F) -> u32 { _mm512_cmp_ps_mask::<_CMP_GT_OQ>(a, b).into() }
+        fn to_floats(a: V) -> F { _mm512_cvtepi32_ps(a) }
+        fn add_products(sums: V, a: V, b: V) -> V { _mm512_dpwssd_epi32(sums, a, b) }
+        fn products(sums: V) -> V { sums }
+        fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 { _mm512_cmpgt_epi16_mask(cast(*a), cast(*b)) }
+    }
+
+    #[inline(always)]
+    fn load_few(self, values: &[f32]) -> F {
+        let mask = (1_u32 << values.len().min(16)) - 1;
+        // SAFETY: only the lanes in the mask are read, and `self` proves the instruction.
+        unsafe { _mm512_maskz_loadu_ps(mask as u16, values.as_ptr()) }
+    }
+}
