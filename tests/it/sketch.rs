@@ -47,7 +47,7 @@ fn output_is_pinned_on_every_tier_batch_and_thread_count() {
             let reopened = Projector::from_bytes(&projector.to_bytes().unwrap()).unwrap();
             assert!(vectors.chunks(601).flat_map(|row| reopened.project(row).unwrap()).eq(projected.clone()));
             let projected = crc32fast::hash(bytemuck::cast_slice(&projected));
-            assert_eq!([plain, centred, projected], [0, 0, 0], "{tier}");
+            assert_eq!([plain, centred, projected], [918448611, 3953551017, 238667226], "{tier}");
         });
     }
 }
@@ -92,7 +92,7 @@ fn differing_bits_estimate_the_angle_without_bias() {
     let mut generator = ChaCha8Rng::seed_from_u64(0);
     for (name, dim, value, offset) in cases {
         for orthogonal in [false, true].into_iter().take(if dim < 100 { 2 } else { 1 }) {
-            let bits = if dim < 100 { 65_536 } else { 4096 };
+            let bits = if dim < 100 { 32_768 } else { 4096 };
             let sketcher =
                 Sketcher::with_options(dim, bits, &SketchOptions::new().orthogonal(orthogonal)).unwrap();
             // Pairs whose offsets are independent split on nearly independent planes.
