@@ -9,7 +9,7 @@ from workloads import Workload
 
 
 def hits_as_pairs(limits: Rows, ids: Rows) -> tuple[Rows, Rows]:
-    return np.repeat(np.arange(len(limits) - 1), np.diff(limits.astype(np.int64))), ids.astype(np.int64)
+    return np.repeat(np.arange(len(limits) - 1), np.diff(limits).astype(np.int64)), ids.astype(np.int64)
 
 
 def distances(base: Rows, queries: Rows, ids: Rows) -> Rows:

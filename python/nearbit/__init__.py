@@ -2,11 +2,15 @@
 
 from ._errors import TooLargeError
 from ._nearbit import (
+    Projector,
+    Sketcher,
     __version__,
     simd,
 )
 
 __all__ = [
+    "Projector",
+    "Sketcher",
     "TooLargeError",
     "__version__",
     "simd",

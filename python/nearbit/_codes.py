@@ -23,8 +23,27 @@ def codes(value: Any, bits: int, name: str) -> Packed:
     rows = plain(value, name)
     if len(rows) == 0 and np.ndim(rows) == 1:
         return np.empty((0, _size(bits)), np.uint8)
-    packed = _from_list(rows, bits, name) if isinstance(rows, list) else _from_array(rows, bits, name)
-    return np.ascontiguousarray(packed)
+    if isinstance(rows, list):
+        if isinstance(rows[0], (bool, np.bool_)):
+            rows = stack([rows], name)
+        elif _is_row(rows[0]):
+            rows = stack(rows, name)
+        else:
+            return _from_list(rows, bits, name)
+    # Lists hold packed bytes in whatever integers they have. Only 0 and 1 would be bits of another width.
+    untyped = not isinstance(value, np.ndarray) and rows.dtype.kind in "iu" and rows.itemsize > 1
+    if (
+        untyped
+        and bits > 1
+        and rows.shape[1:] == (_size(bits),)
+        and 1 < np.bitwise_or.reduce(rows, None) < 256
+    ):
+        rows = rows.astype(np.uint8)
+    return np.ascontiguousarray(_from_array(rows, bits, name))
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, (list, tuple)) or (hasattr(item, "__array__") and np.ndim(item) > 0)
 
 
 def _size(bits: int) -> int:
@@ -90,16 +109,6 @@ def _does_not_fit(number: int, bits: int) -> str:
 
 
 def _from_list(items: list[Any], bits: int, name: str) -> Packed:
-    size, first = _size(bits), items[0]
-    if isinstance(first, (bool, np.bool_)):
-        return _from_array(stack([items], name)[0], bits, name)
-    if isinstance(first, (list, tuple)) or getattr(first, "ndim", 0):
-        array = stack(items, name)
-        # Python's integers have no width, so rows of them may be packed bytes.
-        untyped = isinstance(first, (list, tuple)) and array.dtype == np.int64
-        if untyped and array.shape[1:] == (size,) and size != bits and not (array >> 8).any():
-            array = array.astype(np.uint8)
-        return _from_array(array, bits, name)
     packed = _all_at_once(items, bits)
     if packed is None:
         packed = bytearray()
@@ -108,7 +117,7 @@ def _from_list(items: list[Any], bits: int, name: str) -> Packed:
                 packed += _one(item, bits)
             except (TypeError, ValueError) as error:
                 raise type(error)(f"{name}: row {row}: {error}") from None
-    return np.frombuffer(packed, np.uint8).reshape(-1, size)
+    return np.frombuffer(packed, np.uint8).reshape(-1, _size(bits))
 
 
 def _all_at_once(items: list[Any], bits: int) -> bytes | bytearray | None:
@@ -132,9 +141,9 @@ def _one(item: Any, bits: int) -> bytes:
     if isinstance(item, str):
         item = _parse(item.strip(), bits)
     if isinstance(item, (bytes, bytearray, memoryview)):
-        if len(item := bytes(item)) != size:
-            raise ValueError(f"found {len(item)} bytes, expected {size} for {bits} bits")
-        return item
+        if len(code := bytes(item)) != size:
+            raise ValueError(f"found {len(code)} bytes, expected {size} for {bits} bits")
+        return code
     if isinstance(item, (int, np.integer)) and not isinstance(item, bool):
         number = int(item)
         if bits == 64 and -(2**63) <= number < 0:  # A database or Java holds it signed.

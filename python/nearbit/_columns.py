@@ -42,7 +42,7 @@ def plain(value: Any, name: str) -> Plain:
         _refuse_missing(np.asarray(value.isna()), name)
         return plain(value.to_numpy(), name)
     if _is(value, "numpy.ma", "MaskedArray") and value.ndim:
-        _refuse_missing(np.ma.getmaskarray(value).any(axis=tuple(range(1, value.ndim))), name)
+        _refuse_missing(np.ma.getmaskarray(value), name)
     if hasattr(value, "__array__") or isinstance(value, memoryview):
         array = np.asarray(value)
         if array.ndim == 0:
@@ -78,7 +78,9 @@ def _is(value: Any, module: str, *classes: str) -> bool:
 
 def _refuse_missing(missing: NDArray[np.bool_], name: str) -> None:
     if missing.any():
-        raise ValueError(f"{name}: row {missing.argmax()}: found a missing value, expected one in every row")
+        raise ValueError(
+            f"{name}: row {missing.nonzero()[0][0]}: found a missing value, expected one in every row"
+        )
 
 
 def _table(columns: list[Any], name: str) -> Plain:

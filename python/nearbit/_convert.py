@@ -30,7 +30,7 @@ def vectors(value: Any, dim: int, name: str) -> NDArray[Any]:
         )
     kept = array.itemsize <= (8 if array.dtype.kind == "f" else 1)
     wider = np.float32 if array.itemsize == 2 else np.float64
-    return np.require(array.reshape(-1, dim), array.dtype.newbyteorder("=") if kept else wider, "CAE")
+    return np.require(array.reshape(-1, dim), array.dtype.newbyteorder("=") if kept else wider, ["C", "A"])
 
 
 def ids(value: Any, name: str, lowest: int = 0) -> NDArray[np.int64]:
@@ -50,7 +50,7 @@ def ids(value: Any, name: str, lowest: int = 0) -> NDArray[np.int64]:
         raise ValueError(f"{name}: found shape {rows.shape}, expected a one-dimensional array of ids")
     for row in (int(rows.argmin()), int(rows.argmax())):
         _check_id(rows[row], name, row, lowest)
-    return np.require(rows, np.int64, "CAE")
+    return np.require(rows, np.int64, ["C", "A"])
 
 
 def _check_id(item: Any, name: str, row: int, lowest: int) -> None:

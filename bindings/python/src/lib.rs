@@ -9,6 +9,7 @@ mod call;
 mod methods;
 mod results;
 mod shared;
+mod sketch;
 
 use pyo3::prelude::*;
 
@@ -25,6 +26,8 @@ fn simd() -> PyResult<&'static str> {
 fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     shared::watch_forks(module.py())?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<sketch::Projector>()?;
+    module.add_class::<sketch::Sketcher>()?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     Ok(())
 }

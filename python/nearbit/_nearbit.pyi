@@ -1,0 +1,163 @@
+import os
+from collections.abc import Iterable
+from typing import Any, Literal, TypeAlias, final, type_check_only
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from typing_extensions import Self
+
+_Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+_Rows: TypeAlias = ArrayLike | Iterable[Any]
+_Int: TypeAlias = int | np.integer[Any]
+_Real: TypeAlias = float | np.floating[Any] | np.integer[Any]
+_Ids: TypeAlias = NDArray[np.int64]
+
+__version__: str
+
+def simd() -> Literal["avx512", "avx2", "neon", "portable"]: ...
+
+@type_check_only
+class _Saved:
+    def save(self, path: _Path, *, threads: int | None = None) -> None: ...
+    def to_bytes(self) -> bytes: ...
+    @classmethod
+    def from_bytes(cls, data: bytes | bytearray) -> Self: ...
+
+@type_check_only
+class _Roster(_Saved):
+    def __len__(self) -> int: ...
+    def __contains__(self, key: object, /) -> bool: ...
+    def remove(self, ids: _Rows, *, threads: int | None = None) -> int: ...
+
+@type_check_only
+class _Index(_Roster):
+    @property
+    def plans(self) -> list[Plan]: ...
+    def ids(self) -> _Ids: ...
+    def labels(self, ids: _Rows) -> list[str | None]: ...
+    def tune(
+        self,
+        k: _Int | None = None,
+        radius: _Real | None = None,
+        recall: _Real = 1.0,
+        queries: _Rows | None = None,
+        memory: _Int | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Plan: ...
+
+@final
+class Plan:
+    @property
+    def method(self) -> str: ...
+    @property
+    def memory(self) -> int: ...
+    @property
+    def speed_up(self) -> float: ...
+
+@final
+class Index(_Index):
+    def __new__(cls, bits: _Int) -> Self: ...
+    @property
+    def bits(self) -> int: ...
+    def add(
+        self,
+        codes: _Rows,
+        ids: _Rows | None = None,
+        *,
+        labels: _Rows | None = None,
+        threads: int | None = None,
+    ) -> None: ...
+    def codes(self, ids: _Rows) -> NDArray[np.uint8]: ...
+    def search(
+        self,
+        queries: _Rows,
+        k: _Int,
+        recall: _Real = 1.0,
+        allow: _Rows | None = None,
+        *,
+        threads: int | None = None,
+    ) -> tuple[NDArray[np.int32], _Ids]: ...
+    def range_search(
+        self,
+        queries: _Rows,
+        radius: _Int,
+        recall: _Real = 1.0,
+        allow: _Rows | None = None,
+        *,
+        threads: int | None = None,
+    ) -> tuple[NDArray[np.int64], NDArray[np.int32], _Ids]: ...
+    def pairs(self, radius: _Int, *, threads: int | None = None) -> tuple[_Ids, _Ids, NDArray[np.int32]]: ...
+    def clusters(self, radius: _Int, *, threads: int | None = None) -> tuple[_Ids, _Ids]: ...
+
+@final
+class VectorIndex(_Index):
+    def __new__(cls, dim: _Int, metric: str = "cosine") -> Self: ...
+    @property
+    def dim(self) -> int: ...
+    @property
+    def metric(self) -> Literal["cosine", "euclidean", "manhattan"]: ...
+    def add(
+        self,
+        vectors: _Rows,
+        ids: _Rows | None = None,
+        *,
+        labels: _Rows | None = None,
+        threads: int | None = None,
+    ) -> None: ...
+    def vectors(self, ids: _Rows) -> NDArray[np.float32]: ...
+    def search(
+        self,
+        queries: _Rows,
+        k: _Int,
+        recall: _Real = 1.0,
+        allow: _Rows | None = None,
+        *,
+        threads: int | None = None,
+    ) -> tuple[NDArray[np.float32], _Ids]: ...
+    def range_search(
+        self,
+        queries: _Rows,
+        radius: _Real,
+        recall: _Real = 1.0,
+        allow: _Rows | None = None,
+        *,
+        threads: int | None = None,
+    ) -> tuple[NDArray[np.int64], NDArray[np.float32], _Ids]: ...
+
+@final
+class Sketcher(_Saved):
+    def __new__(
+        cls,
+        dim: _Int,
+        bits: _Int,
+        seed: _Int = 0,
+        *,
+        centre: _Rows | None = None,
+        orthogonal: bool = False,
+        threads: int | None = None,
+    ) -> Self: ...
+    @property
+    def dim(self) -> int: ...
+    @property
+    def bits(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def centre(self) -> NDArray[np.float64] | None: ...
+    @property
+    def orthogonal(self) -> bool: ...
+    def sketch(self, vectors: _Rows, *, threads: int | None = None) -> NDArray[np.uint8]: ...
+
+@final
+class Projector(_Saved):
+    def __new__(cls, dim: _Int, out_dim: _Int, seed: _Int = 0, *, threads: int | None = None) -> Self: ...
+    @property
+    def dim(self) -> int: ...
+    @property
+    def out_dim(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    @staticmethod
+    def dims_for(rows: _Int, epsilon: _Real, success: _Real = 0.99) -> int: ...
+    def project(self, vectors: _Rows, *, threads: int | None = None) -> NDArray[np.float32]: ...
