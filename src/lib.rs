@@ -26,3 +26,4 @@ pub use half::f16;
 pub use hash::{Projector, SketchOptions, Sketcher};
 
 pub use index::lsh;
+pub use index::{Saved, open, verify};

@@ -87,13 +87,13 @@ impl Container {
         } else {
             Err(refused(format!("the file holds {}, not {}", self.kind, T::KIND)))
         };
-        value
-            .map_err(|error| match error.kind() {
-                // A constructor refused a saved parameter.
-                ErrorKind::InvalidArgument => damaged!("{error}"),
-                _ => error,
-            })
-            .map_err(|error| locate(error, self.path.as_deref()))
+        value.map_err(|error| self.blame(error))
+    }
+
+    /// Names this file in an error from its contents, where a bad argument is a damaged parameter.
+    pub(crate) fn blame(&self, error: Error) -> Error {
+        let error = if error.kind() == ErrorKind::InvalidArgument { damaged!("{error}") } else { error };
+        locate(error, self.path.as_deref())
     }
 
     /// Checks every byte that opening does not: the sections, and the padding between them.
