@@ -20,10 +20,12 @@ mod index;
 
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 
-pub use codes::{Metric, Vectors};
+/// The crate whose bit slices [`pack_bits`] takes.
+pub use bitvec;
+pub use codes::{AddOptions, Metric, Vectors};
 /// The 16-bit float that [`Vectors`] takes, from the `half` crate.
 pub use half::f16;
 pub use hash::{Projector, SketchOptions, Sketcher};
 
-pub use index::lsh;
-pub use index::{Saved, open, verify};
+pub use index::{Index, Saved, SearchOptions, TuneOptions, distance, lsh, open, pack_bits, verify};
+pub use search::{Matches, Plan};

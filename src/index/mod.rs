@@ -1,6 +1,13 @@
 //! The public index types, which tie the other modules together.
 
+mod bits;
+pub mod distance;
+mod hamming;
 pub mod lsh;
+mod options;
 mod saved;
 
+pub use bits::pack_bits;
+pub use hamming::Index;
+pub use options::{SearchOptions, TuneOptions};
 pub use saved::{Saved, open, verify};

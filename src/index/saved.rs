@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::Index;
 use crate::hash::{Projector, Sketcher};
 use crate::store::{Container, Kind, Stored};
 use crate::support::{Result, invalid};
@@ -12,6 +13,8 @@ use crate::support::{Result, invalid};
 #[non_exhaustive]
 #[allow(clippy::large_enum_variant, reason = "it is matched at once, and a box would be in the way")]
 pub enum Saved {
+    /// From [`Index::save`].
+    Index(Index),
     /// From [`Sketcher::save`].
     Sketcher(Sketcher),
     /// From [`Projector::save`].
@@ -29,6 +32,7 @@ impl Saved {
 
     fn read(container: &Arc<Container>) -> Result<Self> {
         match container.kind() {
+            Kind::Index => container.read().map(Self::Index),
             Kind::Sketcher => container.read().map(Self::Sketcher),
             Kind::Projector => container.read().map(Self::Projector),
             kind => Err(invalid!("found {kind}")),
@@ -37,6 +41,7 @@ impl Saved {
 
     fn verify(&self) -> Result<()> {
         match self {
+            Self::Index(index) => index.verify(),
             Self::Sketcher(sketcher) => sketcher.verify(),
             Self::Projector(projector) => projector.verify(),
         }

@@ -11,8 +11,16 @@ mod bitwise;
 mod dispatch;
 pub(crate) mod families;
 pub(crate) mod floats;
+pub(crate) mod gather;
+pub(crate) mod keys;
+pub(crate) mod lanes;
 pub(crate) mod matrix;
+mod operands;
 pub(crate) mod orthogonal;
+pub(crate) mod planes;
 pub(crate) mod quantize;
+pub(crate) mod rows;
+pub(crate) mod select;
 
 pub(crate) use dispatch::{Kernel, Simd};
+pub(crate) use operands::{FAR, Queries, Query, Run, padded};

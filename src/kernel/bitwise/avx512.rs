@@ -40,6 +40,10 @@ impl Bitwise for Avx512 {
             let sum = _mm512_ternarylogic_epi32::<0x96>(sum, a, b);
             (sum, _mm512_ternarylogic_epi32::<0xD4>(a, b, sum))
         }
+        fn full_add_not(sum: V, a: V, b: V) -> (V, V) {
+            let sum = _mm512_ternarylogic_epi32::<0x69>(sum, a, b);
+            (sum, _mm512_ternarylogic_epi32::<0x71>(a, b, sum))
+        }
     }
 
     #[inline(always)]

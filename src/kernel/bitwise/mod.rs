@@ -89,6 +89,12 @@ pub(crate) trait Bitwise: Copy {
         let odd = self.xor(a, b);
         (self.xor(odd, sum), self.or(self.and(a, b), self.and(odd, sum)))
     }
+
+    /// [`Self::full_add`] with `b` inverted.
+    #[inline(always)]
+    fn full_add_not(self, sum: Self::Bits, a: Self::Bits, b: Self::Bits) -> (Self::Bits, Self::Bits) {
+        self.full_add(sum, a, self.xor(b, self.splat(!0)))
+    }
 }
 
 /// Asks for the cache line at this address, which need not be valid.

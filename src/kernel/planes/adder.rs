@@ -1,0 +1,80 @@
+//! Adds a list of planes into bit-sliced counters with a tree of carry-save adders.
+
+use crate::kernel::Simd;
+
+/// A list holds a multiple of this many planes.
+pub(super) const GRAIN: usize = 4;
+
+/// A list names a plane by its distance from the first in units of this many bytes, which an x86
+/// address can scale for free.
+pub(super) const UNIT: usize = 8;
+
+/// Adds the listed planes to `digits`, lowest digit first, modulo 2^N. `N` is at least 6.
+/// With `MIXED`, every second plane is inverted first.
+///
+/// # Safety
+/// Every entry of `list` must name a register that can be read, counting from `planes`.
+#[inline(always)]
+pub(super) unsafe fn add_planes<S: Simd, const N: usize, const MIXED: bool>(
+    simd: S,
+    digits: &mut [S::Bits; N],
+    planes: *const u8,
+    list: &[u16],
+) {
+    // Each of these adds planes from `$at` on, and gives the carry out of the digits that it used.
+    macro_rules! sum {
+        (2, $list:ident, $at:expr) => {{
+            // SAFETY: the caller vouches for every entry.
+            let (a, b) = unsafe {
+                (
+                    simd.load_bits(planes.add(usize::from($list[$at]) * UNIT)),
+                    simd.load_bits(planes.add(usize::from($list[$at + 1]) * UNIT)),
+                )
+            };
+            let carry;
+            (digits[0], carry) =
+                if MIXED { simd.full_add_not(digits[0], a, b) } else { simd.full_add(digits[0], a, b) };
+            carry
+        }};
+        (4, $list:ident, $at:expr) => { sum!(both 2, 1, $list, $at) };
+        (8, $list:ident, $at:expr) => { sum!(both 4, 2, $list, $at) };
+        (16, $list:ident, $at:expr) => { sum!(both 8, 3, $list, $at) };
+        (32, $list:ident, $at:expr) => { sum!(both 16, 4, $list, $at) };
+        (both $half:tt, $digit:literal, $list:ident, $at:expr) => {{
+            let (a, b) = (sum!($half, $list, $at), sum!($half, $list, $at + $half));
+            let carry;
+            (digits[$digit], carry) = simd.full_add(digits[$digit], a, b);
+            carry
+        }};
+    }
+    let (whole, mut rest) = list.as_chunks::<32>();
+    for list in whole {
+        let carry = sum!(32, list, 0);
+        ripple(simd, &mut digits[5..], carry);
+    }
+    macro_rules! part {
+        ($size:tt) => {
+            match rest.split_first_chunk::<$size>() {
+                Some((list, after)) => {
+                    rest = after;
+                    sum!($size, list, 0)
+                }
+                None => simd.splat(0),
+            }
+        };
+    }
+    let (sixteens, eights, fours) = (part!(16), part!(8), part!(4));
+    debug_assert!(rest.is_empty());
+    let mut carry = ripple(simd, &mut digits[2..3], fours);
+    (digits[3], carry) = simd.full_add(digits[3], eights, carry);
+    (digits[4], carry) = simd.full_add(digits[4], sixteens, carry);
+    ripple(simd, &mut digits[5..], carry);
+}
+
+#[inline(always)]
+fn ripple<S: Simd>(simd: S, digits: &mut [S::Bits], mut carry: S::Bits) -> S::Bits {
+    for digit in digits {
+        (*digit, carry) = (simd.xor(*digit, carry), simd.and(*digit, carry));
+    }
+    carry
+}

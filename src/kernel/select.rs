@@ -1,0 +1,63 @@
+//! Picks the small values out of a block of distances.
+
+use super::bitwise::MAX_LANES;
+use super::operands::FAR;
+use super::{Kernel, Simd};
+use crate::support::Tier;
+
+/// Sets `places` to those of the values below `limit`, in order.
+///
+/// Where many more than `keep` are, it keeps the `keep` least and their ties. `least` is at most
+/// the least value. There must be a multiple of 16 values, none above [`FAR`].
+#[inline]
+pub(crate) fn below(tier: Tier, values: &[u32], least: u32, limit: u32, keep: usize, places: &mut Vec<u32>) {
+    assert!(values.len().is_multiple_of(MAX_LANES));
+    tier.run(Below { values, least, limit: limit.min(FAR), keep, places });
+}
+
+struct Below<'a> {
+    values: &'a [u32],
+    least: u32,
+    limit: u32,
+    keep: usize,
+    places: &'a mut Vec<u32>,
+}
+
+#[inline(always)]
+fn count(values: &[u32], limit: u32) -> usize {
+    values.iter().fold(0u32, |count, &value| count.wrapping_add(u32::from(value < limit))) as usize
+}
+
+impl Kernel for Below<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let Self { values, least, mut limit, keep, places } = self;
+        let plenty = keep.saturating_add(keep / 2 + 4);
+        if values.len() > plenty && count(values, limit) > plenty {
+            // Gallops up from the least value, then halves: `low` admits too few, `limit` enough.
+            let (mut low, mut step) = (least, 16u32);
+            while limit - low > 1 {
+                let middle = low + step.min((limit - low) / 2);
+                match count(values, middle) {
+                    found if found < keep => (low, step) = (middle, step.saturating_mul(2)),
+                    found if found <= plenty => (low, limit) = (middle, middle),
+                    _ => limit = middle,
+                }
+            }
+        }
+        places.clear();
+        let limit = simd.splat(limit);
+        for (first, values) in (0u32..).step_by(64).zip(values.chunks(64)) {
+            let mut mask = 0u64;
+            for (i, values) in values.chunks_exact(S::LANES).enumerate() {
+                mask |= u64::from(simd.less(simd.load_words(values), limit)) << (i * S::LANES);
+            }
+            while mask != 0 {
+                places.push(first + mask.trailing_zeros());
+                mask &= mask - 1;
+            }
+        }
+    }
+}

@@ -1,0 +1,313 @@
+//! Keeps the best rows that a search offers, for every way of searching and every metric.
+//!
+//! A row comes with a key below [`FAR`]: its Hamming distance, or the bits of a float that is not
+//! negative. Rows are kept by number, and ids are looked up only to break ties and at the end.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::Matches;
+use crate::codes::{Filter, IdView, Mask, Roster};
+use crate::kernel::{FAR, select};
+use crate::support::{Error, Result, Tier, memory};
+
+/// Up to this many entries are sorted by insertion, which is quick since most are in order already.
+const FEW: usize = 48;
+
+/// Growing collectors look at the free memory each time they hold this many more entries in all.
+const LOOK_EVERY: usize = 4 << 20;
+
+/// What a query asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Goal {
+    /// The k rows with the least keys, and of those tied the ones with the lowest ids.
+    Nearest(usize),
+    /// Every row whose key is at most this.
+    Within(u32),
+}
+
+/// What the collectors of one call share: the rows' ids, and which rows may be returned.
+pub(crate) struct Scope<'a> {
+    ids: IdView<'a>,
+    ascending: bool,
+    mask: Mask<'a>,
+    admitted: usize,
+    /// The entries that large collectors have room for.
+    held: AtomicUsize,
+}
+
+impl<'a> Scope<'a> {
+    /// The live rows, or those of the filter.
+    pub(crate) fn new(roster: &'a Roster, filter: Option<&'a Filter>) -> Self {
+        match filter {
+            Some(filter) => Self { mask: filter.mask(), ..Self::unmasked(roster, filter.rows().len()) },
+            None => Self { mask: roster.mask(), ..Self::unmasked(roster, roster.len()) },
+        }
+    }
+
+    /// For a search that offers only rows that may be returned, of which there are `admitted`.
+    pub(crate) fn unmasked(roster: &'a Roster, admitted: usize) -> Self {
+        let (ids, ascending) = (roster.ids(), roster.ascending());
+        Self { ids, ascending, mask: Mask::default(), admitted, held: 0.into() }
+    }
+
+    pub(crate) fn mask(&self) -> Mask<'a> {
+        self.mask
+    }
+
+    /// How many rows may be returned.
+    pub(crate) fn admitted(&self) -> usize {
+        self.admitted
+    }
+}
+
+/// The row that each place of a block of keys stands for.
+#[derive(Clone, Copy)]
+pub(crate) enum Numbering<'a> {
+    From(usize),
+    Listed(&'a [u32]),
+}
+
+impl Numbering<'_> {
+    #[inline]
+    pub(crate) fn row(self, place: u32) -> u32 {
+        match self {
+            Self::From(first) => first as u32 + place,
+            Self::Listed(rows) => rows[place as usize],
+        }
+    }
+
+    /// The numbering of the places from `places` on.
+    #[inline]
+    pub(crate) fn after(self, places: usize) -> Self {
+        match self {
+            Self::From(first) => Self::From(first + places),
+            Self::Listed(rows) => Self::Listed(&rows[places..]),
+        }
+    }
+}
+
+/// Room for the keys of a block of rows, as the distance kernels write them.
+#[derive(Default)]
+pub(crate) struct Block {
+    keys: Vec<u32>,
+    rows: usize,
+    places: Vec<u32>,
+}
+
+impl Block {
+    /// The places for this many rows. All must be written, those past the last row with [`FAR`].
+    #[inline]
+    pub(crate) fn keys(&mut self, rows: usize) -> &mut [u32] {
+        let len = crate::kernel::padded(rows);
+        if self.keys.len() < len {
+            self.keys.resize(len, FAR);
+        }
+        self.rows = rows;
+        &mut self.keys[..len]
+    }
+}
+
+/// The answer to one query, so far. No row may be offered twice.
+pub(crate) struct Collector<'a> {
+    scope: &'a Scope<'a>,
+    k: usize,
+    limit: u32,
+    /// Whether `limit` is one above the k-th key.
+    full: bool,
+    /// A row that ties with the k-th loses if its id is above this.
+    last_id: u64,
+    /// Key and row, in the high and low halves.
+    entries: Vec<u64>,
+    /// How many entries there were after the last [`Self::settle`].
+    settled: usize,
+    failure: Option<Error>,
+}
+
+impl<'a> Collector<'a> {
+    pub(crate) fn new(scope: &'a Scope<'a>, goal: Goal) -> Self {
+        let (k, limit) = match goal {
+            Goal::Nearest(k) => (k, if k == 0 { 0 } else { FAR }),
+            Goal::Within(key) => (usize::MAX, key.saturating_add(1).min(FAR)),
+        };
+        let entries = if k < FEW { Vec::with_capacity(2 * k + 8) } else { Vec::new() };
+        Self { scope, k, limit, full: false, last_id: u64::MAX, entries, settled: 0, failure: None }
+    }
+
+    /// An empty collector with the same goal and limit, for another thread to fill and [`Self::merge`].
+    pub(crate) fn branch(&self) -> Self {
+        Self { full: false, last_id: u64::MAX, entries: Vec::new(), settled: 0, failure: None, ..*self }
+    }
+
+    pub(crate) fn merge(&mut self, mut branch: Self) {
+        self.failure = self.failure.take().or(branch.failure.take());
+        branch.entries.iter().for_each(|&entry| self.offer((entry >> 32) as u32, entry as u32));
+    }
+
+    /// Only keys below this can matter. It lags a little behind the offers until [`Self::settle`].
+    #[inline]
+    pub(crate) fn limit(&self) -> u32 {
+        self.limit
+    }
+
+    /// The limit for rows that come after all those offered so far: they lose ties if ids ascend.
+    #[inline]
+    pub(crate) fn limit_onward(&self) -> u32 {
+        self.limit - u32::from(self.full && self.scope.ascending)
+    }
+
+    /// The k-th key, once k rows have been offered.
+    pub(crate) fn kth(&mut self) -> Option<u32> {
+        self.settle();
+        self.full.then(|| self.limit - 1)
+    }
+
+    #[inline]
+    pub(crate) fn offer(&mut self, key: u32, row: u32) {
+        if key >= self.limit || self.scope.mask.excludes(row) {
+            return;
+        }
+        if self.last_id != u64::MAX && key + 1 == self.limit && self.scope.ids.get(row) > self.last_id {
+            return;
+        }
+        if self.entries.len() == self.entries.capacity() && !self.grow() {
+            return;
+        }
+        self.entries.push(u64::from(key) << 32 | u64::from(row));
+        if self.entries.len() >= self.k && (!self.full || self.entries.len() - self.settled > self.k / 2 + 8)
+        {
+            self.settle();
+        }
+    }
+
+    /// Offers the block's rows whose keys are below `limit`. `least` is at most their least key.
+    #[inline]
+    pub(crate) fn absorb(
+        &mut self,
+        tier: Tier,
+        block: &mut Block,
+        least: u32,
+        limit: u32,
+        rows: Numbering<'_>,
+    ) {
+        if least < limit {
+            self.absorb_some(tier, block, least, limit, rows);
+        }
+    }
+
+    fn absorb_some(&mut self, tier: Tier, block: &mut Block, least: u32, limit: u32, rows: Numbering<'_>) {
+        let keys = &mut block.keys[..crate::kernel::padded(block.rows)];
+        // The k least of the block can be picked out at once only if all may be returned.
+        let keep = match rows {
+            _ if self.scope.mask.is_empty() => self.k,
+            Numbering::From(first) if !self.full && self.k < block.rows => {
+                self.scope.mask.within(first..first + block.rows).for_each(|place| keys[place] = FAR);
+                self.k
+            }
+            _ => usize::MAX,
+        };
+        select::below(tier, keys, least, limit, keep, &mut block.places);
+        for &place in &block.places {
+            self.offer(keys[place as usize], rows.row(place));
+        }
+        self.refresh();
+    }
+
+    /// Brings the limit up to date, if that is cheap.
+    #[inline]
+    pub(crate) fn refresh(&mut self) {
+        if self.entries.len() <= FEW || self.entries.len() - self.settled > self.k / 8 {
+            self.settle();
+        }
+    }
+
+    /// Drops the rows that cannot be in the answer, and lowers the limit.
+    pub(crate) fn settle(&mut self) {
+        let (k, entries) = (self.k, &mut self.entries);
+        if entries.len() < k || entries.len() == self.settled {
+            return;
+        }
+        if entries.len() <= FEW {
+            for end in 1..entries.len() {
+                let (entry, mut at) = (entries[end], end);
+                while at > 0 && entries[at - 1] > entry {
+                    entries[at] = entries[at - 1];
+                    at -= 1;
+                }
+                entries[at] = entry;
+            }
+        } else {
+            entries.select_nth_unstable(k - 1);
+        }
+        let limit = (entries[k - 1] >> 32) as u32 + 1;
+        if limit < self.limit {
+            self.last_id = u64::MAX;
+        }
+        (self.limit, self.full) = (limit, true);
+        if self.scope.ascending {
+            entries.truncate(k);
+        } else {
+            entries.retain(|entry| entry >> 32 < limit.into());
+            if entries.len() > k + k / 2 + 16 {
+                let ids = self.scope.ids;
+                entries.select_nth_unstable_by_key(k - 1, |&entry| (entry >> 32, ids.get(entry as u32)));
+                entries.truncate(k);
+                self.last_id = ids.get(entries[k - 1] as u32);
+            }
+        }
+        self.settled = entries.len();
+    }
+
+    /// Doubles the room. If memory is short, the collector takes no more rows and will fail.
+    #[cold]
+    fn grow(&mut self) -> bool {
+        let more = self.entries.len().max(8);
+        let before = if more < 256 { 0 } else { self.scope.held.fetch_add(more, Ordering::Relaxed) };
+        let look = before / LOOK_EVERY != (before + more) / LOOK_EVERY;
+        // Each entry may yet be doubled, and then copied into the result.
+        let room = if look { memory::ensure(20 * (before + more) as u128, "the result") } else { Ok(()) };
+        self.failure = room.and_then(|()| memory::reserve(&mut self.entries, more, "the result")).err();
+        if self.failure.is_some() {
+            (self.limit, self.full, self.entries, self.settled) = (0, false, Vec::new(), 0);
+        }
+        self.failure.is_none()
+    }
+
+    /// The keys and rows that are kept, in no order. With ties at the k-th key there may be more than k.
+    pub(crate) fn rows(&mut self) -> impl ExactSizeIterator<Item = (u32, u32)> {
+        self.settle();
+        self.entries.iter().map(|&entry| ((entry >> 32) as u32, entry as u32))
+    }
+
+    /// Appends the answer to `matches`.
+    pub(crate) fn finish(mut self, matches: &mut Matches<u32>) -> Result<()> {
+        self.settle();
+        self.failure.take().map_or(Ok(()), Err)?;
+        let (ids, count) = (self.scope.ids, self.entries.len().min(self.k));
+        matches.reserve(1, count)?;
+        let entries = &mut self.entries;
+        if let IdView::Wide(_) = ids {
+            if self.scope.ascending {
+                entries.sort_unstable();
+            } else {
+                entries.sort_unstable_by_key(|&entry| (entry >> 32, ids.get(entry as u32)));
+            }
+            matches.ids.extend(entries[..count].iter().map(|&entry| ids.get(entry as u32)));
+        } else {
+            entries.iter_mut().for_each(|entry| *entry = *entry >> 32 << 32 | ids.get(*entry as u32));
+            entries.sort_unstable();
+            matches.ids.extend(entries[..count].iter().map(|&entry| u64::from(entry as u32)));
+        }
+        matches.distances.extend(entries[..count].iter().map(|entry| (entry >> 32) as u32));
+        matches.lims.push(matches.ids.len());
+        Ok(())
+    }
+}
+
+impl Drop for Collector<'_> {
+    fn drop(&mut self) {
+        if self.entries.capacity() > 256 {
+            let less = |held: usize| Some(held.saturating_sub(self.entries.capacity()));
+            let _ = self.scope.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, less);
+        }
+    }
+}

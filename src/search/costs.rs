@@ -1,0 +1,90 @@
+//! What the kernels cost, in nanoseconds of one core, for the planners to compare.
+//!
+//! The figures are fixed, so that a plan never depends on how busy the machine was. They were fitted
+//! on Zen 4 with `cargo bench --bench kernels`; only their ratios matter.
+
+use crate::kernel::planes;
+use crate::support::Tier;
+
+/// The kernels that can scan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Way {
+    Rows,
+    Lanes,
+    Planes,
+}
+
+/// The costs for one tier and width.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Costs {
+    stride: f64,
+    /// To measure a cached row as it is stored.
+    pub(crate) row: f64,
+    /// To pack a row into lanes, and to measure it there.
+    pack: f64,
+    pub(crate) lane: f64,
+    /// To turn a row into planes, and to sieve it there.
+    transpose: f64,
+    plane: f64,
+}
+
+impl Costs {
+    pub(crate) fn new(tier: Tier, stride: usize) -> Self {
+        // The lanes of a register, and the cost of counting a register and of adding it as a plane.
+        let (lanes, count, add): (usize, f64, f64) = match tier.name() {
+            "avx512" => (16, 0.52, 0.55),
+            "avx2" => (8, 0.75, 0.55),
+            "neon" => (4, 0.35, 0.4),
+            _ => (4, 1.2, 0.55),
+        };
+        let words = stride.div_ceil(4);
+        let slots = if words <= lanes { words.next_power_of_two() } else { words.next_multiple_of(lanes) };
+        let (words, slots, lanes) = (words as f64, slots as f64, lanes as f64);
+        let pack = 0.2 * slots * (1.0 + slots.min(lanes).log2()) / lanes;
+        let spills = if words * lanes > 256.0 { 1.4 } else { 1.0 };
+        Self {
+            stride: stride as f64,
+            row: (count * slots + 0.35 * slots.min(lanes) + 0.4) / lanes,
+            pack,
+            lane: (count * words + 0.4) / lanes,
+            transpose: pack + (if lanes > 8.0 { 2.2 } else { 3.0 }) * words / lanes,
+            plane: if stride > planes::MAX_STRIDE {
+                f64::INFINITY
+            } else {
+                (spills * add * 14.0 * words + 12.0) / (32.0 * lanes)
+            },
+        }
+    }
+
+    /// To bring a row from memory, when this many are read in order.
+    pub(crate) fn stream(&self, rows: usize) -> f64 {
+        self.stride * if self.stride * rows as f64 > 16e6 { 0.028 } else { 0.012 }
+    }
+
+    /// To fetch and measure a row that lies anywhere among this many.
+    pub(crate) fn gather(&self, rows: usize) -> f64 {
+        let miss = if self.stride * rows as f64 > 8e6 { 9.0 } else { 2.0 };
+        2.0 + miss + self.stride * 0.05
+    }
+
+    /// The quickest kernel for a batch over this many rows, and its cost for each query.
+    pub(crate) fn way(&self, rows: usize, queries: usize) -> (Way, f64) {
+        let (stream, rows, queries) = (self.stream(rows), rows as f64, queries.max(1) as f64);
+        let chain = 100.0 + 8.0 * self.stride + 512.0 * self.row;
+        let ways = [
+            (Way::Rows, rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries),
+            (
+                Way::Lanes,
+                rows * (self.lane + (self.pack + stream / 2.0) / queries).max(stream / queries)
+                    + 100.0 / queries,
+            ),
+            (Way::Planes, rows * (self.plane + (self.transpose + stream / 2.0) / queries) + chain),
+        ];
+        ways.into_iter().reduce(|best, way| if way.1 < best.1 { way } else { best }).unwrap_or(ways[0])
+    }
+
+    /// To scan this many rows, for each query of a batch.
+    pub(crate) fn scan(&self, rows: usize, queries: usize) -> f64 {
+        if rows == 0 { 0.0 } else { self.way(rows, queries.min(super::scan::CHUNKS.most)).1 }
+    }
+}

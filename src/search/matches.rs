@@ -1,0 +1,105 @@
+//! The answers to a batch of queries.
+
+use crate::support::{Result, memory};
+
+/// For each query, the rows found, ordered by distance and then by id.
+///
+/// `D` is `u32` for Hamming distances and `f32` for others. A query has fewer than `k` rows if the
+/// index has too few.
+///
+/// ```
+/// let mut index = nearbit::Index::new(8)?;
+/// index.add(&[0b0000_0000, 0b0000_0111, 0b1111_1111])?;
+/// let matches = index.search(&[0b0000_0011], 2)?;
+/// assert_eq!(matches.get(0), Some((&[1, 0][..], &[1, 2][..])));
+/// # Ok::<(), nearbit::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matches<D = u32> {
+    pub(super) lims: Vec<usize>,
+    pub(super) ids: Vec<u64>,
+    pub(super) distances: Vec<D>,
+}
+
+impl<D> Matches<D> {
+    /// The number of queries.
+    pub fn len(&self) -> usize {
+        self.lims.len() - 1
+    }
+
+    /// Whether there were no queries.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Query q's rows are those from `lims[q]` up to `lims[q + 1]` of [`Self::ids`] and [`Self::distances`].
+    pub fn lims(&self) -> &[usize] {
+        &self.lims
+    }
+
+    /// The ids found for all the queries, one query after the other.
+    pub fn ids(&self) -> &[u64] {
+        &self.ids
+    }
+
+    /// The distance of each of [`Self::ids`].
+    pub fn distances(&self) -> &[D] {
+        &self.distances
+    }
+
+    /// One query's ids and distances.
+    pub fn get(&self, query: usize) -> Option<(&[u64], &[D])> {
+        (query < self.len()).then(|| self.of(query))
+    }
+
+    /// Each query's ids and distances.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&[u64], &[D])> {
+        (0..self.len()).map(|query| self.of(query))
+    }
+
+    /// [`Self::lims`], [`Self::ids`] and [`Self::distances`], with no copy.
+    pub fn into_parts(self) -> (Vec<usize>, Vec<u64>, Vec<D>) {
+        (self.lims, self.ids, self.distances)
+    }
+
+    fn of(&self, query: usize) -> (&[u64], &[D]) {
+        let range = self.lims[query]..self.lims[query + 1];
+        (&self.ids[range.clone()], &self.distances[range])
+    }
+
+    /// No answers yet, and room for this many queries and rows.
+    pub(crate) fn with_room(queries: usize, rows: usize) -> Result<Self> {
+        let mut matches = Self { lims: Vec::new(), ids: Vec::new(), distances: Vec::new() };
+        matches.reserve(queries.saturating_add(1), rows)?;
+        matches.lims.push(0);
+        Ok(matches)
+    }
+
+    pub(super) fn reserve(&mut self, queries: usize, rows: usize) -> Result<()> {
+        if self.ids.capacity() - self.ids.len() < rows {
+            // Growth doubles the room, and nothing looks at the free memory again until it is used up.
+            let grown = rows.max(self.ids.len()) as u128;
+            memory::ensure(12 * grown + 8 * queries as u128, "the result")?;
+        }
+        memory::reserve(&mut self.lims, queries, "the result")?;
+        memory::reserve(&mut self.ids, rows, "the result")?;
+        memory::reserve(&mut self.distances, rows, "the result")
+    }
+
+    /// Appends the answers to more queries.
+    pub(crate) fn append(&mut self, more: Self) -> Result<()> {
+        self.reserve(more.len(), more.ids.len())?;
+        self.lims.extend(more.lims[1..].iter().map(|end| self.ids.len() + end));
+        self.ids.extend(more.ids);
+        self.distances.extend(more.distances);
+        Ok(())
+    }
+}
+
+impl Matches<u32> {
+    /// Turns the collectors' keys into distances, in place. `distance` must keep their order.
+    pub(crate) fn into_floats(self, distance: impl Fn(u32) -> f32) -> Matches<f32> {
+        let distances = self.distances.into_iter().map(distance).collect();
+        Matches { lims: self.lims, ids: self.ids, distances }
+    }
+}

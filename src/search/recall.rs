@@ -1,0 +1,37 @@
+//! Turns the recall measured on a sample into a floor that other queries like it will keep.
+
+/// Standard errors between a sample's mean and the floor. It allows for the error of the sample and
+/// for that of a caller's own test on about a thousand queries.
+const ERRORS: f64 = 4.0;
+
+/// The recalls of the sample's queries under one setting.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tally {
+    queries: f64,
+    sum: f64,
+    squares: f64,
+}
+
+impl Tally {
+    /// Adds a query that found this share of its true answers.
+    pub(crate) fn add(&mut self, share: f64) {
+        self.queries += 1.0;
+        self.sum += share;
+        self.squares += share * share;
+    }
+
+    /// Records that a query that was added found the share `to`, not `from`.
+    pub(crate) fn raise(&mut self, from: f64, to: f64) {
+        self.sum += to - from;
+        self.squares += to * to - from * from;
+    }
+
+    /// The recall that may be promised. One imagined query that finds nothing keeps a small or lucky
+    /// sample from promising too much.
+    pub(crate) fn floor(&self) -> f64 {
+        let queries = self.queries + 1.0;
+        let mean = self.sum / queries;
+        let variance = (self.squares / queries - mean * mean).max(0.0);
+        (mean - ERRORS * (variance / queries).sqrt()).max(0.0)
+    }
+}

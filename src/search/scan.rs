@@ -1,0 +1,177 @@
+//! The linear scan: every row is measured, by the kernel that suits the batch and the width.
+
+use std::ops::Range;
+
+use super::costs::{Costs, Way};
+use super::{Block, Chunks, Collector, Numbering};
+use crate::codes::Packed;
+use crate::kernel::{Queries, Run, gather, lanes, planes, rows};
+use crate::support::{Result, Tier, work};
+
+/// Each chunk packs every tile again, so threads split the rows rather than take small chunks.
+pub(crate) const CHUNKS: Chunks = Chunks { least: 512, most: 1024 };
+
+/// Work of fewer nanoseconds is not worth waking another thread for.
+const WORTH_A_THREAD: f64 = 100_000.0;
+
+/// The rows that are measured between two looks at their distances.
+const BLOCK: usize = 1024;
+
+/// Offers the rows of `range` to each query's collector, which must have had only earlier rows, if any.
+pub(crate) fn scan(
+    tier: Tier,
+    codes: &Packed,
+    range: Range<usize>,
+    queries: &Queries,
+    collectors: &mut [Collector<'_>],
+) -> Result<()> {
+    let cost = Costs::new(tier, queries.stride()).scan(range.len(), queries.len()) * queries.len() as f64;
+    in_parts(range, cost, collectors, |range, collectors| {
+        let mut scanner = Scanner::new(tier, queries, range.len());
+        let mut runs = codes.runs(range).into_iter();
+        runs.try_for_each(|(first, run)| scanner.offer(run, Numbering::From(first), collectors))
+    })
+}
+
+/// As [`scan`], for the listed rows, which must ascend.
+pub(crate) fn scan_listed(
+    tier: Tier,
+    codes: &Packed,
+    listed: &[u32],
+    queries: &Queries,
+    collectors: &mut [Collector<'_>],
+) -> Result<()> {
+    let (stride, costs) = (queries.stride(), Costs::new(tier, queries.stride()));
+    let cost = costs.scan(listed.len(), queries.len()) * queries.len() as f64;
+    in_parts(
+        0..listed.len(),
+        cost + listed.len() as f64 * costs.gather(0),
+        collectors,
+        |range, collectors| {
+            let (mut scanner, mut copy) = (Scanner::new(tier, queries, range.len()), Vec::new());
+            listed[range].chunks(((64 << 10) / stride).max(1).next_multiple_of(512)).try_for_each(|rows| {
+                gather::copy(codes.view(), stride, rows, &mut copy);
+                scanner.offer(
+                    Run::new(&copy, stride).part(0, rows.len()),
+                    Numbering::Listed(rows),
+                    collectors,
+                )
+            })
+        },
+    )
+}
+
+/// Has `search` fill the collectors from `range`, in parts on several threads if it costs enough.
+fn in_parts<'a>(
+    range: Range<usize>,
+    cost: f64,
+    collectors: &mut [Collector<'a>],
+    search: impl Fn(Range<usize>, &mut [Collector<'a>]) -> Result<()> + Sync,
+) -> Result<()> {
+    let parts =
+        if cost < 2.0 * WORTH_A_THREAD { 1 } else { work::threads().min((cost / WORTH_A_THREAD) as usize) };
+    if range.is_empty() || parts == 1 {
+        return if range.is_empty() { Ok(()) } else { search(range, collectors) };
+    }
+    let (size, shared) = (range.len().div_ceil(parts), &*collectors);
+    let branches = work::map(range.clone().step_by(size), |start| {
+        let mut branches: Vec<_> = shared.iter().map(Collector::branch).collect();
+        search(start..range.end.min(start + size), &mut branches).map(|()| branches)
+    })?;
+    for branches in branches {
+        collectors.iter_mut().zip(branches).for_each(|(collector, branch)| collector.merge(branch));
+    }
+    Ok(())
+}
+
+/// One thread's scan for a batch of queries. Runs must come in the order of their rows.
+pub(crate) struct Scanner<'q> {
+    tier: Tier,
+    queries: &'q Queries,
+    packing: Packing<'q>,
+    block: Block,
+    /// The bytes compared since the caller was last asked whether to stop.
+    unchecked: usize,
+}
+
+enum Packing<'q> {
+    None,
+    Lanes(lanes::Tile),
+    Planes(planes::Tile, planes::Chain<'q>, planes::Finds),
+}
+
+impl<'q> Scanner<'q> {
+    /// Picks the kernel for a scan of about `rows` rows.
+    pub(crate) fn new(tier: Tier, queries: &'q Queries, rows: usize) -> Self {
+        Self::by(Costs::new(tier, queries.stride()).way(rows, queries.len()).0, tier, queries, rows)
+    }
+
+    pub(crate) fn by(way: Way, tier: Tier, queries: &'q Queries, rows: usize) -> Self {
+        let packing = match way {
+            Way::Rows => Packing::None,
+            Way::Planes if queries.stride() <= planes::MAX_STRIDE => {
+                let tile = planes::Tile::new(tier, queries.stride());
+                let chain = planes::Chain::new(&tile, queries, rows);
+                Packing::Planes(tile, chain, planes::Finds::default())
+            }
+            _ => Packing::Lanes(lanes::Tile::new(tier, queries.stride())),
+        };
+        Self { tier, queries, packing, block: Block::default(), unchecked: 0 }
+    }
+
+    pub(crate) fn offer(
+        &mut self,
+        run: Run<'_>,
+        rows: Numbering<'_>,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<()> {
+        let Self { tier, queries, packing, block, unchecked } = self;
+        let (tier, queries) = (*tier, *queries);
+        let size = match packing {
+            Packing::None if queries.len() == 1 => BLOCK,
+            Packing::None | Packing::Lanes(_) => lanes::Tile::rows_that_fit(run.stride(), BLOCK),
+            Packing::Planes(tile, chain, _) => {
+                (0..queries.len()).for_each(|query| chain.set_limit(query, collectors[query].limit_onward()));
+                tile.capacity()
+            }
+        };
+        for (first, part) in run.parts(size) {
+            let (rows, next) = (rows.after(first), run.part(first + size, size).bytes());
+            let mut plainly = |query: usize, collector: &mut Collector<'_>| {
+                let least = rows::distances(tier, queries.get(query), part, block.keys(part.len()));
+                collector.absorb(tier, block, least, collector.limit_onward(), rows);
+            };
+            match packing {
+                Packing::None => collectors.iter_mut().enumerate().for_each(|(query, to)| plainly(query, to)),
+                Packing::Lanes(tile) => {
+                    tile.load(part);
+                    let mut shares = next.chunks(next.len().div_ceil(queries.len()).max(64));
+                    for (query, collector) in collectors.iter_mut().enumerate() {
+                        let (share, keys) = (shares.next().unwrap_or_default(), block.keys(part.len()));
+                        let least = tile.distances(queries.get(query), 0..part.len(), share, keys);
+                        collector.absorb(tier, block, least, collector.limit_onward(), rows);
+                    }
+                }
+                Packing::Planes(tile, chain, finds) => {
+                    tile.sieve(chain, part, next, finds);
+                    for hits in finds.hits.chunk_by(|a, b| a.query == b.query) {
+                        let collector = &mut collectors[hits[0].query as usize];
+                        hits.iter().for_each(|hit| collector.offer(hit.distance, rows.row(hit.row)));
+                        collector.refresh();
+                        chain.set_limit(hits[0].query as usize, collector.limit_onward());
+                    }
+                    for query in finds.crowded.iter().map(|&query| query as usize) {
+                        plainly(query, &mut collectors[query]);
+                        chain.set_limit(query, collectors[query].limit_onward());
+                    }
+                }
+            }
+            *unchecked += part.bytes().len() * queries.len();
+            if *unchecked > 32 << 20 {
+                *unchecked = 0;
+                work::check()?;
+            }
+        }
+        Ok(())
+    }
+}
