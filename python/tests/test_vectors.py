@@ -57,7 +57,9 @@ def test_recall_is_a_floor(metric):
 
 
 FORMS = {
-    **{name: lambda x, name=name: x.astype(name) for name in ("f2", "f8", ">f4", "g", "u1", "i1", "i2", "i8")},
+    **{
+        name: lambda x, name=name: x.astype(name) for name in ("f2", "f8", ">f4", "g", "u1", "i1", "i2", "i8")
+    },
     "fortran": np.asfortranarray,
     "unaligned": lambda x: np.frombuffer(b"\0" + x.tobytes(), np.float32, offset=1).reshape(x.shape),
     "lists": lambda x: x.tolist(),

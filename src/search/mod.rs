@@ -4,6 +4,7 @@ pub(crate) mod batch;
 mod collector;
 pub(crate) mod costs;
 mod matches;
+mod padded;
 mod plan;
 mod planner;
 pub(crate) mod recall;

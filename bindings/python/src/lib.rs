@@ -6,7 +6,10 @@
 mod args;
 mod arrays;
 mod call;
+mod files;
+mod index;
 mod methods;
+mod options;
 mod results;
 mod shared;
 mod sketch;
@@ -28,6 +31,10 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<sketch::Projector>()?;
     module.add_class::<sketch::Sketcher>()?;
+    module.add_class::<index::Index>()?;
+    module.add_class::<options::Plan>()?;
+    module.add_function(wrap_pyfunction!(files::open, module)?)?;
+    module.add_function(wrap_pyfunction!(files::verify, module)?)?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     Ok(())
 }

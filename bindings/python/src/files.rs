@@ -1,0 +1,44 @@
+//! `nearbit.open` and `nearbit.verify`.
+
+use std::path::PathBuf;
+
+use nearbit::Saved;
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::args::{self, Any};
+use crate::call;
+use crate::index::Index;
+use crate::sketch::{Projector, Sketcher};
+
+/// Opens a file that `save` wrote, and returns the kind of object that was saved.
+///
+/// The file is mapped, so this is quick at any size, and the rows need not fit in memory. They are
+/// not checked for damage: `verify` does that. The file may be replaced or deleted while it is
+/// open, but no program may write into it.
+#[pyfunction]
+#[pyo3(signature = (path, *, threads=None))]
+pub(crate) fn open(
+    py: Python<'_>,
+    #[pyo3(from_py_with = args::path)] path: PathBuf,
+    #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
+) -> PyResult<Any<'_>> {
+    match call::run(py, threads, || nearbit::open(&path))? {
+        Saved::Index(index) => Index::from(index).into_bound_py_any(py),
+        Saved::Sketcher(sketcher) => Sketcher::from(sketcher).into_bound_py_any(py),
+        Saved::Projector(projector) => Projector::from(projector).into_bound_py_any(py),
+        _ => Err(PyValueError::new_err(format!("{}: found a kind that has no Python class", path.display()))),
+    }
+}
+
+/// Reads the whole of a saved file, and raises `ValueError` if any byte of it has changed.
+#[pyfunction]
+#[pyo3(signature = (path, *, threads=None))]
+pub(crate) fn verify(
+    py: Python<'_>,
+    #[pyo3(from_py_with = args::path)] path: PathBuf,
+    #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
+) -> PyResult<()> {
+    call::run(py, threads, || nearbit::verify(&path))
+}

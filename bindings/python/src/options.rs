@@ -1,0 +1,89 @@
+//! Keyword arguments as the engine's options, and the plan that tuning returns.
+
+use nearbit::{AddOptions, SearchOptions, TuneOptions};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::args::{self, Any};
+use crate::arrays::Ids;
+
+/// The goal of a `tune` that names none.
+const DEFAULT_K: usize = 10;
+
+pub(crate) fn add<'a>(ids: &'a Option<Ids<'_>>, labels: &'a Option<Vec<String>>) -> AddOptions<'a> {
+    let mut options = AddOptions::new();
+    if let Some(ids) = ids {
+        options = options.ids(ids.as_slice());
+    }
+    if let Some(labels) = labels {
+        options = options.labels(labels);
+    }
+    options
+}
+
+pub(crate) fn search<'a>(recall: f64, allow: &'a Option<Ids<'_>>) -> SearchOptions<'a> {
+    let options = SearchOptions::new().recall(recall);
+    match allow {
+        Some(allow) => options.allow(allow.as_slice()),
+        None => options,
+    }
+}
+
+pub(crate) fn tune<Q>(
+    k: Option<&Any<'_>>,
+    radius: Option<f64>,
+    recall: f64,
+    queries: Option<Q>,
+    memory: Option<u64>,
+) -> PyResult<TuneOptions<Q>> {
+    let goal = match (k.map(args::k).transpose()?, radius) {
+        (k, None) => TuneOptions::nearest(k.unwrap_or(DEFAULT_K)),
+        (None, Some(radius)) => TuneOptions::within(radius),
+        (Some(_), Some(_)) => {
+            return Err(PyValueError::new_err("found both k and radius, expected one: tune once for each"));
+        }
+    };
+    let mut options = goal.recall(recall);
+    if let Some(queries) = queries {
+        options = options.queries(queries);
+    }
+    if let Some(memory) = memory {
+        options = options.memory(memory);
+    }
+    Ok(options)
+}
+
+/// What `tune` chose, and what it expects of that. Print it for the details.
+#[pyclass(frozen, module = "nearbit")]
+pub(crate) struct Plan(nearbit::Plan);
+
+impl From<nearbit::Plan> for Plan {
+    fn from(plan: nearbit::Plan) -> Self {
+        Self(plan)
+    }
+}
+
+#[pymethods]
+impl Plan {
+    /// The way of searching, such as "scan", "tables" or "cells".
+    #[getter]
+    fn method(&self) -> &str {
+        self.0.method()
+    }
+
+    /// The bytes that the plan adds to the index.
+    #[getter]
+    fn memory(&self) -> u64 {
+        self.0.memory()
+    }
+
+    /// How many times as fast as the scan the plan expects to be.
+    #[getter]
+    fn speed_up(&self) -> f64 {
+        self.0.speed_up()
+    }
+
+    fn __repr__(&self) -> String {
+        self.0.to_string()
+    }
+}
