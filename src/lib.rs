@@ -18,6 +18,9 @@ mod join;
 
 mod index;
 
+#[cfg(feature = "input")]
+pub mod input;
+
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 
 /// The crate whose bit slices [`pack_bits`] takes.

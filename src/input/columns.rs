@@ -1,0 +1,275 @@
+//! Chooses the columns that hold the rows and their labels, from their content and their names.
+
+use std::ops::Range;
+
+use super::bad_file;
+use super::facts::{Facts, HUGE, Kind};
+use super::names::{self, Role};
+use super::options::ReadOptions;
+use super::table::{About, Column, quote};
+use crate::support::{Result, invalid};
+
+/// This many numeric columns side by side are as sure a sign of rows as one long code.
+const WIDE: usize = 8;
+
+#[derive(Clone, Debug)]
+pub(super) struct Choice {
+    /// One column, or several with a number each.
+    pub(super) rows: Range<usize>,
+    pub(super) label: Option<usize>,
+}
+
+/// How likely a column is to hold the rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    /// A few digits and no name: whether its cells are of one length, and the longest.
+    Short(bool, usize),
+    FewNumbers,
+    /// Long codes under a name that says that they are something else.
+    Misnamed,
+    /// A few digits under a fitting name.
+    NamedShort,
+    Long,
+    NamedLong,
+}
+
+pub(super) struct Columns<'a> {
+    pub(super) columns: &'a [Column],
+    pub(super) facts: &'a [Facts],
+}
+
+impl Columns<'_> {
+    pub(super) fn choose(&self, about: &About, options: &ReadOptions) -> Result<Choice> {
+        let named = |name: &Option<String>| name.clone().filter(|_| !about.fixed_columns);
+        let label = named(&options.label).map(|name| self.find(&name, "--label")).transpose()?;
+        let rows = match named(&options.column) {
+            Some(name) => self.find_run(&name)?,
+            None if about.fixed_columns || self.columns.len() == 1 => 0..1,
+            None => self.guess_rows(label, options)?,
+        };
+        let label = match label {
+            _ if options.no_labels => None,
+            Some(label) if self.facts[label].rows != self.facts[rows.start].rows => {
+                let (found, expected) = (self.facts[label].rows, self.facts[rows.start].rows);
+                return Err(bad_file!("{} has {found} labels, expected {expected}", self.title(label)));
+            }
+            None if about.fixed_columns => self.facts.get(1).filter(|facts| facts.present > 0).map(|_| 1),
+            None => self.guess_label(&rows),
+            label => label,
+        };
+        Ok(Choice { rows, label })
+    }
+
+    /// A column as messages call it.
+    pub(super) fn title(&self, column: usize) -> String {
+        match self.name(column) {
+            Some(name) if !name.is_empty() => format!("column {}", quote(name)),
+            _ => format!("column {}", column + 1),
+        }
+    }
+
+    pub(super) fn title_of_run(&self, run: &Range<usize>) -> String {
+        match run.len() {
+            1 => self.title(run.start),
+            _ => format!("columns {}:{}", run.start + 1, run.end),
+        }
+    }
+
+    fn name(&self, column: usize) -> Option<&str> {
+        self.columns[column].name.as_deref()
+    }
+
+    fn role(&self, column: usize) -> Role {
+        self.name(column).map_or(Role::Unknown, names::role)
+    }
+
+    fn all(&self) -> Range<usize> {
+        0..self.columns.len()
+    }
+
+    fn listing(&self) -> String {
+        let mut names: Vec<_> =
+            self.all().take(12).filter_map(|column| self.name(column)).map(quote).collect();
+        match self.columns.len() {
+            count if names.is_empty() => return format!("1 to {count}"),
+            13.. => names.push("...".into()),
+            _ => {}
+        }
+        names.join(", ")
+    }
+
+    fn find(&self, name: &str, flag: &str) -> Result<usize> {
+        let matching = |same: &dyn Fn(&str) -> bool| {
+            let found: Vec<_> = self.all().filter(|&column| self.name(column).is_some_and(same)).collect();
+            (!found.is_empty()).then_some(found)
+        };
+        let found = matching(&|own| own == name).or_else(|| matching(&|own| own.eq_ignore_ascii_case(name)));
+        let numbered = name.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+        match (found.as_deref(), numbered) {
+            (Some(&[column]), _) => Ok(column),
+            (Some(_), _) => Err(invalid!("{flag}: several columns are named {name:?}; give a number from 1")),
+            (None, Some(column)) if column < self.columns.len() => Ok(column),
+            _ => Err(invalid!("{flag}: there is no column {name:?}; the columns are {}", self.listing())),
+        }
+    }
+
+    fn find_run(&self, name: &str) -> Result<Range<usize>> {
+        let find = |name| self.find(name, "--column");
+        match (find(name), name.split_once(':')) {
+            (Err(_), Some((first, last))) => match (find(first)?, find(last)?) {
+                (first, last) if first <= last => Ok(first..last + 1),
+                _ => Err(invalid!("--column: found {name:?}, expected the earlier column first")),
+            },
+            (found, _) => found.map(|column| column..column + 1),
+        }
+    }
+
+    fn guess_rows(&self, label: Option<usize>, options: &ReadOptions) -> Result<Range<usize>> {
+        let free: Vec<_> =
+            self.all().filter(|&c| Some(c) != label && self.role(c) != Role::FrameIndex).collect();
+        let filled: Vec<_> = free.iter().copied().filter(|&c| self.facts[c].present > 0).collect();
+        if let [only] = filled[..]
+            && !free.iter().any(|&column| self.role(column) == Role::Rows)
+        {
+            return Ok(only..only + 1);
+        }
+        let run = self.numeric_run(&filled);
+        let mut ranked: Vec<(Rank, Range<usize>)> = (free.iter().copied())
+            .filter(|column| !run.as_ref().is_some_and(|run| run.contains(column)))
+            .filter_map(|column| Some((self.rank(column)?, column..column + 1)))
+            .collect();
+        let named = free.iter().copied().find(|&column| self.role(column) == Role::Rows);
+        ranked.extend(run.and_then(|run| match run.len() >= WIDE {
+            true if self.role(run.start) == Role::Rows => Some((Rank::NamedLong, run)),
+            true => Some((Rank::Long, run)),
+            false => named.is_none_or(|named| run.contains(&named)).then_some((Rank::FewNumbers, run)),
+        }));
+        let fits = |run: &Range<usize>| self.suits(run, options);
+        if ranked.iter().any(|(rank, run)| *rank >= Rank::Long && fits(run)) {
+            ranked.retain(|(_, run)| fits(run));
+        }
+        let best = ranked.iter().map(|&(rank, _)| rank).max();
+        ranked.retain(|&(rank, _)| Some(rank) == best);
+        match (&ranked[..], named) {
+            // The second pass will say what is wrong with the column that has the right name.
+            ([] | [(Rank::Misnamed, _), ..], Some(named)) => Ok(named..named + 1),
+            ([(_, run)], _) => Ok(run.clone()),
+            ([], _) if filled.is_empty() && !free.is_empty() => Ok(free[0]..free[0] + 1),
+            ([], _) => Err(bad_file!(
+                "no column looks like codes or vectors; name one with --column (the columns are {})",
+                self.listing()
+            )),
+            (several, _) => {
+                let titles: Vec<_> = several.iter().take(8).map(|(_, run)| self.title_of_run(run)).collect();
+                Err(bad_file!("the rows could be in {}; choose with --column", titles.join(" or ")))
+            }
+        }
+    }
+
+    /// Whether the columns can hold the kind of row that the user asked for.
+    fn suits(&self, run: &Range<usize>, options: &ReadOptions) -> bool {
+        let facts = &self.facts[run.start];
+        let array = run.len() > 1 || facts.kind() == Kind::Lists;
+        match options.vectors.or(options.bits.map(|_| false)) {
+            Some(true) => array,
+            Some(false) => !(array && facts.span.is_real() && facts.span.beyond_bits),
+            None => true,
+        }
+    }
+
+    fn rank(&self, column: usize) -> Option<Rank> {
+        let (facts, role) = (&self.facts[column], self.role(column));
+        let usual = facts.lengths.usual();
+        let regular = facts.lengths.count(usual) * 2 >= facts.present;
+        let long = match facts.kind() {
+            Kind::Bytes | Kind::Lists if regular => facts.kind() == Kind::Lists || usual >= 4,
+            Kind::Digits if facts.hex() + facts.mixed_bits > 0 && facts.lengths.longest >= 8 => true,
+            Kind::Digits => {
+                let size = facts.span.max.max(facts.span.min.saturating_neg());
+                facts.huge_reals > 0 || usual >= 15 || size as f64 >= HUGE
+            }
+            _ => return None,
+        };
+        match (long, role) {
+            (true, Role::Rows) => Some(Rank::NamedLong),
+            (true, Role::Unknown) => Some(Rank::Long),
+            (true, Role::Label(_) | Role::Digest) => Some(Rank::Misnamed),
+            (false, Role::Rows) => Some(Rank::NamedShort),
+            (false, _) if self.name(column).is_none() && !(facts.counts_up() && facts.is_numeric()) => {
+                Some(Rank::Short(facts.lengths.is_uniform() && usual > 1, facts.lengths.longest))
+            }
+            _ => None,
+        }
+    }
+
+    /// The columns that could each hold one number of a row.
+    fn numeric_run(&self, filled: &[usize]) -> Option<Range<usize>> {
+        let numeric = |column: &usize| {
+            self.facts[*column].is_numeric() && matches!(self.role(*column), Role::Rows | Role::Unknown)
+        };
+        let numeric: Vec<_> = filled.iter().copied().filter(numeric).collect();
+        let stem = |column: usize| self.name(column).and_then(names::stem);
+        let longest = |joined: &dyn Fn(usize, usize) -> bool| {
+            let run = numeric.chunk_by(|&a, &b| a + 1 == b && joined(a, b)).max_by_key(|run| run.len())?;
+            Some(run[0]..run[0] + run.len()).filter(|run| run.len() > 1)
+        };
+        if let Some(run) = longest(&|a, b| stem(a).is_some() && stem(a) == stem(b)) {
+            return Some(run);
+        }
+        let mut run = longest(&|_, _| true).filter(|run| run.len() == numeric.len())?;
+        let (first, rest) = (&self.facts[run.start], &self.facts[run.start + 1..run.end]);
+        let unlike_the_rest = rest.iter().all(|facts| facts.span.is_real())
+            || rest.len() >= WIDE
+                && first.span.beyond_bits
+                && rest.iter().all(|facts| !facts.span.beyond_bits);
+        // Numbers in front of the others name the rows if they count up, or differ in kind.
+        if run.start == 0 && !first.span.is_real() && first.span.min >= 0 {
+            let counts = first.counts_up() && (first.rows >= 5 || unlike_the_rest || rest.len() == 1);
+            let long = first.rows >= 5 && first.span.max + 1 >= first.rows.into();
+            run.start += usize::from(counts || long && unlike_the_rest);
+        }
+        let reals = self.facts[run.clone()].iter().any(|facts| facts.span.is_real());
+        let has_codes =
+            filled.iter().any(|&column| self.facts[column].hex() * 2 > self.facts[column].present);
+        let unnamed = self.name(run.start).is_none() && !has_codes && run.len() > 2;
+        (run.len() >= WIDE || run.len() > 1 && (reals && !has_codes || unnamed)).then_some(run)
+    }
+
+    fn guess_label(&self, rows: &Range<usize>) -> Option<usize> {
+        let code = &self.facts[rows.start];
+        let others: Vec<_> = (self.all())
+            .filter(|column| !rows.contains(column))
+            .filter(|&column| self.facts[column].rows == code.rows && self.facts[column].present > 0)
+            .collect();
+        let is_pdq = code.hex() > 0 && code.lengths.usual() == 64;
+        let preference = |column: usize| {
+            let facts = &self.facts[column];
+            let kind = facts.kind();
+            let unnamed = self.name(column).is_none();
+            let words = kind == Kind::Text || kind == Kind::Digits && facts.hex() > 0;
+            let quality = is_pdq && facts.is_numeric() && facts.span.within(0, 100) && !facts.counts_up();
+            let constant = facts.constant().is_some() && facts.rows > 1;
+            match self.role(column) {
+                _ if kind == Kind::Other || kind == Kind::Lists && !unnamed => None,
+                _ if kind == Kind::Bytes && facts.lengths.longest > 256 => None,
+                _ if is_pdq && facts.constant() == Some(b"pdq") => None,
+                Role::Label(rank) if kind != Kind::Reals => {
+                    Some((u8::from(constant), u8::from(!words), rank))
+                }
+                Role::Unknown if kind == Kind::Text => Some((1 + u8::from(constant), 2, 0)),
+                Role::Unknown if unnamed && quality && (others.len() > 1 || facts.span.max == 100) => None,
+                Role::Unknown if unnamed && (others.len() == 1 || kind == Kind::Digits) => Some((3, 0, 0)),
+                Role::Unknown if others.len() == 1 && kind == Kind::Digits => {
+                    (self.name(column) != Some("index") && self.rank(column).is_none()).then_some((3, 0, 0))
+                }
+                Role::FrameIndex if kind == Kind::Text => Some((4, 0, 0)),
+                _ => None,
+            }
+        };
+        others
+            .iter()
+            .filter_map(|&column| Some((preference(column)?, column)))
+            .min()
+            .map(|(_, column)| column)
+    }
+}

@@ -1,0 +1,261 @@
+//! What the first pass learns about a column: counts from which its reading is decided.
+//!
+//! Decisions follow the majority of the rows, so that the second pass can name the row that differs.
+
+use super::numbers::{Number, Numbers, Span};
+use super::table::Cell;
+use super::token::{self, Alphabet, Digits, Prefix, Token};
+
+/// Whole numbers from here up are too long for a spreadsheet, and too large for a count or a date.
+pub(super) const HUGE: f64 = 1e14;
+
+/// How many cells there are of each length.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Lengths {
+    /// Lengths and their counts, in order of first sight.
+    counts: Vec<(usize, u64)>,
+    pub(super) longest: usize,
+}
+
+impl Lengths {
+    /// Lengths first seen after this many others are not counted.
+    const KEPT: usize = 32;
+
+    #[inline]
+    pub(super) fn add(&mut self, len: usize, count: u64) {
+        self.longest = self.longest.max(len);
+        if let Some((_, seen)) = self.counts.iter_mut().find(|(seen, _)| *seen == len) {
+            *seen += count;
+        } else if self.counts.len() < Self::KEPT {
+            self.counts.push((len, count));
+        }
+    }
+
+    /// The commonest length; of several, the one seen first.
+    pub(super) fn usual(&self) -> usize {
+        self.counts.iter().rev().max_by_key(|(_, count)| count).map_or(0, |&(len, _)| len)
+    }
+
+    pub(super) fn count(&self, len: usize) -> u64 {
+        self.counts.iter().find(|(seen, _)| *seen == len).map_or(0, |&(_, count)| count)
+    }
+
+    pub(super) fn is_uniform(&self) -> bool {
+        self.counts.len() <= 1
+    }
+}
+
+/// What most of a column's cells are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Empty,
+    /// Integers, or text that spells one in some base.
+    Digits,
+    Reals,
+    Bytes,
+    Lists,
+    Text,
+    Other,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Facts {
+    pub(super) rows: u64,
+    /// Cells that are not missing.
+    pub(super) present: u64,
+    /// Unsigned text without a prefix, by [`Alphabet`].
+    pub(super) bare: [u64; 3],
+    pub(super) negative: u64,
+    pub(super) zero_x: u64,
+    pub(super) backslash_x: u64,
+    pub(super) zero_b: u64,
+    pub(super) leading_zeros: u64,
+    /// Strings of 0 and 1 with too many of each to be hex.
+    pub(super) mixed_bits: u64,
+    /// Decimals of 17 to 20 digits, and those of them that have only zeros after the 15th.
+    pub(super) long_decimals: u64,
+    pub(super) rounded: u64,
+    /// Integers that the format itself marks as such.
+    pub(super) integers: u64,
+    pub(super) reals: u64,
+    pub(super) huge_reals: u64,
+    pub(super) decimal_points: u64,
+    pub(super) bytes: u64,
+    /// Cells of bytes that are all hex digits.
+    pub(super) hex_bytes: u64,
+    pub(super) lists: u64,
+    pub(super) text: u64,
+    /// Of digits, bytes or lists.
+    pub(super) lengths: Lengths,
+    pub(super) span: Span,
+    /// Whole numbers that are one more than the number before them.
+    steps: u64,
+    previous: Option<i128>,
+    first_text: Option<Vec<u8>>,
+    text_varies: bool,
+}
+
+impl Facts {
+    #[inline]
+    pub(super) fn add(&mut self, cell: &Cell<'_>) {
+        match cell {
+            Cell::Missing => return,
+            Cell::Text(text) => match token::classify(text) {
+                Token::Missing => return,
+                Token::Digits(digits) => self.add_digits(digits),
+                token => self.add_token(token, text),
+            },
+            Cell::Bytes(bytes) => {
+                self.bytes += 1;
+                self.hex_bytes += u64::from(token::alphabet(bytes).is_some());
+                self.lengths.add(bytes.len(), 1);
+            }
+            Cell::Number(Number::Real(value)) if value.is_nan() => return,
+            Cell::Number(number) => self.add_number(*number),
+            Cell::List(numbers) => return self.add_lists(*numbers, numbers.len(), 1),
+            Cell::Other(_) => {}
+        }
+        self.present += 1;
+    }
+
+    /// Adds `count` lists of `len` numbers, of which `numbers` are enough to judge by.
+    pub(super) fn add_lists(&mut self, numbers: Numbers<'_>, len: usize, count: u64) {
+        self.present += count;
+        self.lists += count;
+        self.lengths.add(len, count);
+        self.span.add_all(numbers);
+    }
+
+    #[inline]
+    fn add_digits(&mut self, found: Digits<'_>) {
+        let digits = found.digits;
+        self.lengths.add(digits.len(), 1);
+        self.leading_zeros += u64::from(digits.len() > 1 && digits[0] == b'0');
+        match found.prefix {
+            Prefix::ZeroX => self.zero_x += 1,
+            Prefix::BackslashX => self.backslash_x += 1,
+            Prefix::None if found.negative => self.negative += 1,
+            Prefix::None => self.bare[found.alphabet as usize] += 1,
+        }
+        if !found.is_decimal() {
+            self.zero_b += u64::from(found.after_0b().is_some());
+            return;
+        }
+        if found.alphabet == Alphabet::Binary && digits.len() >= 8 {
+            let ones = digits.iter().filter(|&&digit| digit == b'1').count();
+            self.mixed_bits += u64::from(ones.min(digits.len() - ones) >= 3);
+        }
+        if (17..=20).contains(&digits.len()) {
+            self.long_decimals += 1;
+            self.rounded += u64::from(digits[15..].iter().all(|&digit| digit == b'0'));
+        }
+        self.add_integer(found.decimal().unwrap_or(if found.negative { i128::MIN } else { i128::MAX }));
+    }
+
+    fn add_token(&mut self, token: Token<'_>, text: &[u8]) {
+        match token {
+            Token::Escaped(escapes) => {
+                self.backslash_x += 1;
+                self.lengths.add(escapes.len() / 2, 1);
+            }
+            Token::Real(value, mark) => {
+                self.decimal_points += u64::from(mark == Some(b'.'));
+                self.add_number(Number::Real(value));
+            }
+            Token::Bool(value) => self.add_number(Number::Integer(value.into())),
+            Token::List(list) if self.add_text_list(list) => {}
+            _ => {
+                self.text += 1;
+                if !self.text_varies {
+                    self.text_varies = self.first_text.get_or_insert_with(|| text.to_vec()) != text;
+                }
+            }
+        }
+    }
+
+    /// Adds a list if it starts with a number.
+    fn add_text_list(&mut self, list: &[u8]) -> bool {
+        let mut numbers = token::items(list).map(|item| token::classify(item).number()).peekable();
+        if !matches!(numbers.peek(), Some(Some(_))) {
+            return false;
+        }
+        let len = if self.span.is_real() && self.span.beyond_bits {
+            token::items(list).count()
+        } else {
+            numbers.map(|number| number.into_iter().for_each(|number| self.span.add(number))).count()
+        };
+        self.lists += 1;
+        self.lengths.add(len, 1);
+        true
+    }
+
+    fn add_number(&mut self, number: Number) {
+        match number {
+            Number::Integer(value) => {
+                self.integers += 1;
+                self.add_integer(value);
+            }
+            Number::Real(value) => {
+                self.reals += 1;
+                self.huge_reals += u64::from(value.abs() >= HUGE);
+                self.span.add(number);
+            }
+        }
+    }
+
+    #[inline]
+    fn add_integer(&mut self, value: i128) {
+        self.span.add(Number::Integer(value));
+        self.steps += u64::from(self.previous == Some(value.wrapping_sub(1)));
+        self.previous = Some(value);
+    }
+
+    /// Cells of text that spells an integer in some base.
+    pub(super) fn spelled(&self) -> u64 {
+        self.bare.iter().sum::<u64>() + self.negative + self.zero_x + self.backslash_x
+    }
+
+    /// Cells that can only be hex.
+    pub(super) fn hex(&self) -> u64 {
+        self.bare[Alphabet::Hex as usize] + self.zero_x + self.backslash_x
+    }
+
+    pub(super) fn kind(&self) -> Kind {
+        // A huge real number is a hash that has been rounded, and small integers fit among reals.
+        let (whole, reals) = (self.spelled() + self.integers + self.huge_reals, self.reals - self.huge_reals);
+        let among_reals = reals > 0 && self.hex() <= reals && self.lengths.longest < 8 || reals > whole;
+        let (whole, reals) = if among_reals { (0, whole + reals) } else { (whole, reals) };
+        let counts = [
+            (whole, Kind::Digits),
+            (reals, Kind::Reals),
+            (self.bytes, Kind::Bytes),
+            (self.lists, Kind::Lists),
+        ];
+        match counts.into_iter().find(|&(count, _)| count * 2 >= self.present) {
+            _ if self.present == 0 => Kind::Empty,
+            Some((_, kind)) => kind,
+            None if self.text > 0 => Kind::Text,
+            None => Kind::Other,
+        }
+    }
+
+    /// Whether the column could be one of many that hold a row's numbers.
+    pub(super) fn is_numeric(&self) -> bool {
+        let small = || self.span.min > -1 << 32 && self.span.max < 1 << 32 && self.huge_reals == 0;
+        match self.kind() {
+            Kind::Reals => true,
+            Kind::Digits => self.hex() == 0 && self.leading_zeros == 0 && small(),
+            _ => false,
+        }
+    }
+
+    /// Whether the column counts the rows.
+    pub(super) fn counts_up(&self) -> bool {
+        self.rows > 1 && self.steps + 1 == self.rows
+    }
+
+    /// The text, if it is the same in every row.
+    pub(super) fn constant(&self) -> Option<&[u8]> {
+        self.first_text.as_deref().filter(|_| !self.text_varies && self.text == self.rows)
+    }
+}

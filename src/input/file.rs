@@ -1,0 +1,168 @@
+//! A data file that has been surveyed, and can now be decoded whole or in batches.
+
+use std::path::Path;
+
+use super::columns::{Choice, Columns};
+use super::decode::Decoder;
+use super::facts::Facts;
+use super::options::ReadOptions;
+use super::reading::{Evidence, Layout, Notation, Reading};
+use super::rows::Rows;
+use super::source::Source;
+use super::table::{Cell, Table};
+use super::{bad_file, detect};
+use crate::support::Result;
+
+/// About how many bytes of codes, values of vectors or bytes of labels a batch has.
+const BATCH: usize = 1 << 20;
+
+pub(crate) struct DataFile {
+    name: String,
+    table: Box<dyn Table>,
+    facts: Vec<Facts>,
+    choice: Choice,
+    options: ReadOptions,
+}
+
+impl DataFile {
+    pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let name = path.display().to_string();
+        if path.is_dir() {
+            return Self::survey(&name, options, || detect::folder(path, options));
+        }
+        Self::from_source(&name, Source::open(path)?, options)
+    }
+
+    pub(crate) fn from_source(name: &str, source: Source, options: &ReadOptions) -> Result<Self> {
+        Self::survey(name, options, || detect::table(name, source, options))
+    }
+
+    fn survey(
+        name: &str,
+        options: &ReadOptions,
+        open: impl FnOnce() -> Result<Box<dyn Table>>,
+    ) -> Result<Self> {
+        options.bits.map(super::check_bits).transpose()?;
+        let survey = || -> Result<Self> {
+            let mut table = open()?;
+            let facts = table.survey()?;
+            if facts.is_empty() {
+                return Err(bad_file!("found no columns"));
+            }
+            let choice =
+                Columns { columns: table.columns(), facts: &facts }.choose(table.about(), options)?;
+            Ok(Self { name: name.into(), table, facts, choice, options: options.clone() })
+        };
+        survey().map_err(|error| error.at(name))
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.facts[self.choice.rows.start].rows
+    }
+
+    pub(crate) fn has_labels(&self) -> bool {
+        self.choice.label.is_some()
+    }
+
+    /// How to read the rows, so that they match `partner` if they can. The caller checks the shape.
+    pub(crate) fn reading(&self, partner: Option<Reading>) -> Result<Reading> {
+        let Choice { rows, .. } = &self.choice;
+        let (facts, column) = (&self.facts[rows.clone()], &self.table.columns()[rows.start]);
+        let evidence = Evidence { facts, column, about: self.table.about(), options: &self.options, partner };
+        evidence.decide().map_err(|error| error.at(&self.name))
+    }
+
+    /// How the file is read, for people.
+    pub(crate) fn describe(&self, reading: Reading) -> String {
+        let (about, Choice { rows, label }) = (self.table.about(), &self.choice);
+        let columns = Columns { columns: self.table.columns(), facts: &self.facts };
+        let mut text = format!("{}; {}", about.format, reading.notation);
+        if !about.fixed_columns && (label.is_some() || columns.columns.len() > 2 || self.is_named()) {
+            text += &format!(" in {}", columns.title_of_run(rows));
+        }
+        match label {
+            Some(_) if about.fixed_columns => text + "; with labels",
+            Some(label) => text + "; labels in " + &columns.title(*label),
+            None => text + "; no labels",
+        }
+    }
+
+    fn is_named(&self) -> bool {
+        self.table.columns()[self.choice.rows.start].name.is_some()
+    }
+
+    /// Guesses that the user should hear of.
+    pub(crate) fn notes(&self, reading: Reading, partner: Option<Reading>) -> Vec<String> {
+        let mut notes = self.table.about().notes.clone();
+        if let (Notation::Hex(_, layout), Some(Notation::Hex(_, Layout::Fps))) =
+            (reading.notation, partner.map(|partner| partner.notation))
+            && layout != Layout::Fps
+            && self.options.format.is_none()
+        {
+            notes.push("read as plain hex; if its bits are in FPS order too, give --input-format fps".into());
+        }
+        notes.iter().map(|note| format!("{}: {note}", self.name)).collect()
+    }
+
+    pub(super) fn read_alone(mut self) -> Result<Rows> {
+        let reading = self.reading(None)?;
+        let (description, notes) = (self.describe(reading), self.notes(reading, None));
+        let all = usize::try_from(self.len()).unwrap_or(usize::MAX);
+        let rows = self.decode(reading, all, None)?;
+        Ok(Rows { description, notes, ..rows })
+    }
+
+    /// Decodes the rows a few megabytes at a time. Errors from `take` are passed on as they are.
+    #[cfg(feature = "cli")]
+    pub(crate) fn for_each_batch(
+        &mut self,
+        reading: Reading,
+        mut take: impl FnMut(&Rows) -> Result<()>,
+    ) -> Result<()> {
+        let rows = (BATCH / Decoder::items(reading.shape)).clamp(1, BATCH / 8).min(self.len() as usize);
+        let rest = self.decode(reading, rows, Some(&mut take))?;
+        if rest.is_empty() { Ok(()) } else { take(&rest) }
+    }
+
+    /// Decodes all the rows, handing over every `capacity` of them. Returns those left.
+    fn decode(&mut self, reading: Reading, capacity: usize, mut take: Option<Take<'_>>) -> Result<Rows> {
+        let Choice { rows: run, label } = self.choice.clone();
+        let wanted: Vec<_> = run.clone().chain(label).collect();
+        let mut decoder = Decoder::new(reading, self.has_labels(), capacity).map_err(|e| e.at(&self.name))?;
+        let (expected, mut seen, mut refusal) = (self.len(), 0, None);
+        let changed = || bad_file!("the file has changed while it was being read");
+        let scanned = self.table.scan(Some(&wanted), &mut |cells| {
+            seen += 1;
+            let label = label.and_then(|label| cells.get(label)).unwrap_or(&Cell::Missing);
+            match cells.get(run.clone()) {
+                _ if seen > expected => return Err(changed()),
+                Some(cells) => decoder.push(cells, label)?,
+                None if run.len() == 1 => decoder.push(&[Cell::Missing], label)?,
+                None => return Err(bad_file!("found {} fields, expected {}", cells.len(), run.end)),
+            }
+            let rows = &decoder.rows;
+            if let Some(take) = &mut take
+                && (rows.len >= capacity
+                    || rows.labels.as_ref().is_some_and(|all| all.text.len() >= 4 * BATCH))
+            {
+                refusal = take(rows).err();
+                decoder.clear();
+            }
+            // Any error ends the scan; the refusal takes its place below.
+            if refusal.is_some() { Err(changed()) } else { Ok(()) }
+        });
+        match (refusal, scanned) {
+            (Some(refusal), _) => Err(refusal),
+            (_, Err(error)) => Err(error.at(&self.name)),
+            _ if seen < expected => Err(changed().at(&self.name)),
+            _ => Ok(decoder.rows),
+        }
+    }
+}
+
+type Take<'a> = &'a mut dyn FnMut(&Rows) -> Result<()>;

@@ -1,0 +1,177 @@
+//! The values of an Arrow array, as cells.
+
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{
+    Decimal128Type, Float16Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
+    UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+};
+use arrow_array::{Array, ArrowPrimitiveType};
+use arrow_schema::{DataType, Field};
+
+use crate::input::numbers::{Number, Numbers};
+use crate::input::table::{Cell, Column};
+
+pub(super) fn column(field: &Field) -> Column {
+    let mut column = Column::named(field.name());
+    let mut data_type = field.data_type();
+    if let DataType::Dictionary(_, values) = data_type {
+        data_type = values;
+    }
+    column.integer_bits =
+        data_type.primitive_width().filter(|_| data_type.is_integer()).map(|bytes| bytes * 8);
+    column
+}
+
+fn is_number(data_type: &DataType) -> bool {
+    data_type.is_integer() || data_type.is_floating() || *data_type == DataType::Boolean
+}
+
+pub(super) fn is_usable(data_type: &DataType) -> bool {
+    use DataType::*;
+    match data_type {
+        Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView | Decimal128(_, 0) => true,
+        FixedSizeBinary(len) => *len > 0,
+        FixedSizeList(item, len) => *len > 0 && is_number(item.data_type()),
+        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => is_number(item.data_type()),
+        Dictionary(_, values) => is_usable(values),
+        _ => is_number(data_type),
+    }
+}
+
+/// Numbers in a type that [`Numbers`] has, copied only if the array's own is not one.
+enum Buffer<'a> {
+    Borrowed(Numbers<'a>),
+    Bools(Vec<u8>),
+    Widened(Vec<i64>),
+}
+
+impl<'a> Buffer<'a> {
+    /// The items in `range` of an array of numbers.
+    fn new(array: &'a dyn Array, range: Range<usize>) -> Option<Self> {
+        fn of<T: ArrowPrimitiveType>(array: &dyn Array, range: Range<usize>) -> &[T::Native] {
+            &array.as_primitive::<T>().values()[range]
+        }
+        fn widen<T: Copy + Into<i64>>(values: &[T]) -> Buffer<'static> {
+            Buffer::Widened(values.iter().map(|&value| value.into()).collect())
+        }
+        Some(match array.data_type() {
+            DataType::Boolean => Self::Bools(range.map(|at| array.as_boolean().value(at).into()).collect()),
+            DataType::UInt8 => Self::Borrowed(Numbers::U8(of::<UInt8Type>(array, range))),
+            DataType::Int8 => Self::Borrowed(Numbers::I8(of::<Int8Type>(array, range))),
+            DataType::UInt16 => widen(of::<UInt16Type>(array, range)),
+            DataType::Int16 => widen(of::<Int16Type>(array, range)),
+            DataType::UInt32 => widen(of::<UInt32Type>(array, range)),
+            DataType::Int32 => widen(of::<Int32Type>(array, range)),
+            DataType::UInt64 => Self::Borrowed(Numbers::U64(of::<UInt64Type>(array, range))),
+            DataType::Int64 => Self::Borrowed(Numbers::I64(of::<Int64Type>(array, range))),
+            DataType::Float16 => Self::Borrowed(Numbers::F16(of::<Float16Type>(array, range))),
+            DataType::Float32 => Self::Borrowed(Numbers::F32(of::<Float32Type>(array, range))),
+            DataType::Float64 => Self::Borrowed(Numbers::F64(of::<Float64Type>(array, range))),
+            _ => return None,
+        })
+    }
+
+    fn numbers(&self) -> Numbers<'_> {
+        match self {
+            Self::Borrowed(numbers) => *numbers,
+            Self::Bools(values) => Numbers::U8(values),
+            Self::Widened(values) => Numbers::I64(values),
+        }
+    }
+}
+
+pub(super) struct Cells<'a> {
+    array: &'a dyn Array,
+    form: Form<'a>,
+}
+
+enum Form<'a> {
+    /// Strings, bytes or decimals, which are fetched from the array one by one.
+    Plain,
+    Numbers(Buffer<'a>),
+    /// Where each list lies among `items`, and those items from `start` on.
+    Lists {
+        ranges: Vec<Range<usize>>,
+        items: &'a dyn Array,
+        start: usize,
+        buffer: Buffer<'a>,
+    },
+    Dictionary(Vec<usize>, Box<Cells<'a>>),
+}
+
+impl<'a> Cells<'a> {
+    pub(super) fn new(array: &'a dyn Array) -> Self {
+        let form = match array.as_any_dictionary_opt() {
+            Some(dictionary) if dictionary.values().is_empty() => Form::Plain,
+            Some(dictionary) => {
+                Form::Dictionary(dictionary.normalized_keys(), Box::new(Self::new(dictionary.values())))
+            }
+            None => Buffer::new(array, 0..array.len())
+                .map(Form::Numbers)
+                .or_else(|| lists(array))
+                .unwrap_or(Form::Plain),
+        };
+        Self { array, form }
+    }
+
+    pub(super) fn get(&self, row: usize) -> Cell<'_> {
+        let array = self.array;
+        match &self.form {
+            _ if array.is_null(row) => Cell::Missing,
+            Form::Numbers(buffer) => Cell::Number(buffer.numbers().get(row)),
+            Form::Dictionary(keys, values) => values.get(keys[row]),
+            Form::Lists { ranges, items, start, buffer } => match ranges[row].clone() {
+                range if items.null_count() > 0 && range.clone().any(|at| items.is_null(at)) => {
+                    Cell::Other("a list with a null in it")
+                }
+                range => Cell::List(buffer.numbers().slice(range.start - start..range.end - start)),
+            },
+            Form::Plain => match array.data_type() {
+                DataType::Utf8 => Cell::text(array.as_string::<i32>().value(row).as_bytes()),
+                DataType::LargeUtf8 => Cell::text(array.as_string::<i64>().value(row).as_bytes()),
+                DataType::Utf8View => Cell::text(array.as_string_view().value(row).as_bytes()),
+                DataType::Binary => Cell::Bytes(array.as_binary::<i32>().value(row)),
+                DataType::LargeBinary => Cell::Bytes(array.as_binary::<i64>().value(row)),
+                DataType::BinaryView => Cell::Bytes(array.as_binary_view().value(row)),
+                DataType::FixedSizeBinary(_) => Cell::Bytes(array.as_fixed_size_binary().value(row)),
+                DataType::Decimal128(..) => {
+                    Cell::Number(Number::Integer(array.as_primitive::<Decimal128Type>().value(row)))
+                }
+                _ => Cell::Missing,
+            },
+        }
+    }
+}
+
+fn lists(array: &dyn Array) -> Option<Form<'_>> {
+    macro_rules! between_offsets {
+        ($list:expr) => {
+            (
+                $list.values(),
+                $list.value_offsets().windows(2).map(|at| at[0] as usize..at[1] as usize).collect(),
+            )
+        };
+    }
+    macro_rules! from_offsets {
+        ($list:expr) => {{
+            let spans = $list.value_offsets().iter().zip($list.value_sizes());
+            ($list.values(), spans.map(|(&at, &len)| at as usize..at as usize + len as usize).collect())
+        }};
+    }
+    let (items, ranges): (_, Vec<Range<usize>>) = match array.data_type() {
+        DataType::List(_) => between_offsets!(array.as_list::<i32>()),
+        DataType::LargeList(_) => between_offsets!(array.as_list::<i64>()),
+        DataType::ListView(_) => from_offsets!(array.as_list_view::<i32>()),
+        DataType::LargeListView(_) => from_offsets!(array.as_list_view::<i64>()),
+        &DataType::FixedSizeList(_, len) => {
+            let ranges = (0..array.len()).map(|row| row * len as usize..(row + 1) * len as usize);
+            (array.as_fixed_size_list().values(), ranges.collect())
+        }
+        _ => return None,
+    };
+    let start = ranges.iter().map(|range| range.start).min()?;
+    let buffer = Buffer::new(items, start..ranges.iter().map(|range| range.end).max()?)?;
+    Some(Form::Lists { ranges, items, start, buffer })
+}

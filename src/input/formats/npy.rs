@@ -1,0 +1,140 @@
+//! NumPy's .npy arrays, and .npz archives of them.
+
+use std::io::BufReader;
+
+use zip::ZipArchive;
+
+use super::matrix::{Arrays, Item, Matrix};
+use crate::input::bad_file;
+use crate::input::source::Source;
+use crate::input::table::{Table, quote};
+use crate::support::Result;
+
+pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// What the Python literal at the start of the file says.
+struct Header {
+    descr: String,
+    fortran: bool,
+    shape: Vec<u64>,
+    /// Where the data starts.
+    offset: u64,
+}
+
+impl Header {
+    fn read(source: &Source) -> Result<Self> {
+        let (len, start) = match source.head(12)?.strip_prefix(MAGIC) {
+            Some(&[1, _, a, b, ..]) => (u32::from_le_bytes([a, b, 0, 0]), 10),
+            Some(&[2 | 3, _, a, b, c, d]) => (u32::from_le_bytes([a, b, c, d]), 12),
+            Some(&[version, _, _, _, _, _]) => {
+                return Err(bad_file!("found version {version} of the .npy format, expected 1 to 3"));
+            }
+            _ => return Err(bad_file!("found no .npy header, expected one that starts with \\x93NUMPY")),
+        };
+        let text = source.bytes(start, len as usize)?;
+        Self::parse(&String::from_utf8_lossy(&text), start + u64::from(len)).ok_or_else(|| {
+            bad_file!(
+                "found the header {}, expected descr, fortran_order and shape",
+                quote(text.trim_ascii())
+            )
+        })
+    }
+
+    fn parse(text: &str, offset: u64) -> Option<Self> {
+        let text = text.replace('"', "'");
+        let value = |key: &str| Some(text.split_once(key)?.1.trim_start().strip_prefix(':')?.trim_start());
+        let descr = match value("'descr'")?.strip_prefix('\'') {
+            Some(quoted) => quoted.split_once('\'')?.0,
+            None => "fields",
+        };
+        let order = value("'fortran_order'")?;
+        let fortran = order.starts_with("True");
+        let extents = value("'shape'")?.strip_prefix('(')?.split_once(')')?.0.split(',').map(str::trim);
+        let shape = extents.filter(|n| !n.is_empty()).map(|n| n.trim_end_matches('L').parse().ok());
+        let shape = shape.collect::<Option<_>>().filter(|_| fortran || order.starts_with("False"))?;
+        Some(Self { descr: descr.into(), fortran, shape, offset })
+    }
+
+    /// The type of an item and its size, unless it is neither a number nor a string.
+    fn item(&self) -> Result<(Item, usize)> {
+        let code = self.descr.trim_start_matches(['<', '>', '|', '=']);
+        let size = code.get(1..).and_then(|size| size.parse::<usize>().ok()).filter(|&size| size > 0);
+        match (code.bytes().next(), size) {
+            (Some(b'b'), Some(1)) => Ok((Item::Unsigned, 1)),
+            (Some(b'u'), Some(size @ (1 | 2 | 4 | 8))) => Ok((Item::Unsigned, size)),
+            (Some(b'i'), Some(size @ (1 | 2 | 4 | 8))) => Ok((Item::Signed, size)),
+            (Some(b'f'), Some(size @ (2 | 4 | 8))) => Ok((Item::Float, size)),
+            (Some(b'U'), Some(len)) => Ok((Item::Unicode, len.saturating_mul(4))),
+            (Some(b'S' | b'V'), Some(size)) => Ok((Item::Bytes, size)),
+            (Some(b'O'), _) => Err(bad_file!(
+                "found pickled Python objects, expected numbers or strings; save the array again after \
+                 numpy.stack(array) or array.astype(str)"
+            )),
+            _ if code == "fields" => Err(bad_file!(
+                "found a structured array, expected numbers or strings; save its fields with numpy.savez"
+            )),
+            _ => Err(bad_file!("found the type {}, expected bool, integers, floats or strings", quote(code))),
+        }
+    }
+
+    /// The array. If it is `alone`, one dimension of bytes or floats is a single row.
+    fn matrix(&self, source: &Source, alone: bool) -> Result<Matrix> {
+        let (item, size) = self.item()?;
+        let extents: Vec<_> = self.shape.iter().map(|&n| usize::try_from(n).unwrap_or(usize::MAX)).collect();
+        let short = item == Item::Float || size == 1 && matches!(item, Item::Unsigned | Item::Signed);
+        let (rows, len) = match extents[..] {
+            [] => (1, None),
+            [len] if short && alone && len > 0 => (1, Some(len)),
+            [_] => (self.shape[0], None),
+            [_, 1] if !short => (self.shape[0], None),
+            _ => (self.shape[0], Some(extents[1..].iter().fold(1_usize, |len, &n| len.saturating_mul(n)))),
+        };
+        let mut matrix = Matrix::new(source, self.offset, rows, len, item, size);
+        matrix.big_endian = self.descr.starts_with('>');
+        matrix.fortran = (self.fortran && extents.len() > 1).then(|| extents[1..].to_vec());
+        matrix.check_fills_file()?;
+        if self.descr.contains('S') && matrix.is_padded_text()? {
+            matrix.item = Item::Text;
+        }
+        Ok(matrix)
+    }
+}
+
+pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
+    let header = Header::read(&source)?;
+    let matrix = header.matrix(&source, true)?;
+    let order = if matrix.fortran.is_some() { ", Fortran order" } else { "" };
+    let mut arrays = Arrays::new(format!("NumPy array ({}, shape {:?}{order})", header.descr, header.shape));
+    arrays.push(None, matrix);
+    Ok(Box::new(arrays))
+}
+
+pub(in crate::input) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
+    let damaged = |error| bad_file!("the .npz archive is damaged or cut short: {error}");
+    let mut archive = ZipArchive::new(BufReader::new(source.reader(0))).map_err(damaged)?;
+    if archive.index_for_name("xl/workbook.xml").is_some() || archive.index_for_name("content.xml").is_some()
+    {
+        return Err(bad_file!("this is a workbook; save the sheet as CSV, with the codes formatted as text"));
+    }
+    let (mut arrays, alone) = (Arrays::new("NumPy archive"), archive.len() == 1);
+    arrays.about.fixed_columns = false;
+    for at in 0..archive.len() {
+        let member = archive.by_index(at).map_err(damaged)?;
+        let name = String::from_utf8_lossy(member.name_raw()).into_owned();
+        let Some(name) = name.strip_suffix(".npy") else { continue };
+        let in_array = |error: crate::Error| error.at(format_args!("array {}", quote(name)));
+        let source = Source::from_stream(member, "the data").map_err(in_array)?;
+        let header = Header::read(&source).map_err(in_array)?;
+        match header.item() {
+            Err(error) if !alone => arrays.about.notes.push(format!("skipped {}", in_array(error))),
+            _ if header.shape.is_empty() && !alone => {}
+            _ => arrays.push(Some(name.into()), header.matrix(&source, alone).map_err(in_array)?),
+        }
+    }
+    if arrays.columns().is_empty() {
+        return Err(bad_file!(
+            "found a zip archive with no arrays of numbers or strings, expected an .npz file"
+        ));
+    }
+    Ok(Box::new(arrays))
+}

@@ -1,0 +1,109 @@
+//! What a column's name suggests that it holds.
+
+/// A column's likely part, by its name alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    /// Codes or vectors.
+    Rows,
+    /// Labels; the lower the number, the likelier.
+    Label(usize),
+    /// A cryptographic digest: it looks like a code, but distances between two mean nothing.
+    Digest,
+    /// A measurement or a date.
+    Detail,
+    /// The index that a data frame writes in front of its columns.
+    FrameIndex,
+    Unknown,
+}
+
+const ROWS: &[&str] = &[
+    "hash",
+    "hashe",
+    "code",
+    "hex",
+    "bit",
+    "binary",
+    "fingerprint",
+    "fp",
+    "pdq",
+    "sketch",
+    "signature",
+    "descriptor",
+    "embedding",
+    "emb",
+    "vector",
+    "vec",
+    "feature",
+    "maccs",
+    "morgan",
+    "ecfp",
+];
+const LABELS: &[&[&str]] = &[
+    &["label"],
+    &["name", "filename", "file", "path", "filepath", "url", "uri"],
+    &["id", "key", "uuid", "guid", "uid", "docid"],
+    &["title", "image", "img", "photo", "picture", "doc", "document", "word", "smile", "text", "sentence"],
+];
+const DIGESTS: &[&str] = &["md", "sha", "crc", "etag", "checksum", "digest", "blake", "xxh", "commit"];
+const DETAILS: &[&str] = &[
+    "quality",
+    "score",
+    "size",
+    "width",
+    "height",
+    "count",
+    "length",
+    "norm",
+    "delta",
+    "distance",
+    "time",
+    "timestamp",
+    "date",
+    "created",
+    "updated",
+    "modified",
+    "mtime",
+    "at",
+    "type",
+    "format",
+    "status",
+];
+
+/// The lower-case words of a name, split at punctuation, digits and the humps of camel case.
+fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    let mut after_lower = false;
+    for c in name.chars() {
+        if !c.is_alphabetic() || after_lower && c.is_uppercase() {
+            spaced.push(' ');
+        }
+        spaced.extend(c.to_lowercase().filter(|c| c.is_alphabetic()));
+        after_lower = c.is_lowercase();
+    }
+    spaced.split_whitespace().map(String::from).collect()
+}
+
+pub(super) fn role(name: &str) -> Role {
+    let name = name.trim();
+    if name.is_empty() || name.starts_with("Unnamed: ") || name.starts_with("__index_level_") {
+        return Role::FrameIndex;
+    }
+    let words = words(name);
+    let is = |word: &str, list: &[&str]| list.contains(&word) || list.contains(&word.trim_end_matches('s'));
+    // In "hash_id" and "image_hash" alike, the last word that we know says what the column is.
+    let of_word = |word: &String| match LABELS.iter().position(|list| is(word, list)) {
+        Some(rank) => Some(Role::Label(rank)),
+        None if is(word, ROWS) || word.ends_with("hash") || word.ends_with("hashes") => Some(Role::Rows),
+        None => is(word, DETAILS).then_some(Role::Detail),
+    };
+    if words.iter().any(|word| is(word, DIGESTS)) {
+        return Role::Digest;
+    }
+    words.iter().rev().find_map(of_word).unwrap_or(Role::Unknown)
+}
+
+/// For a name such as `dim_12`, what comes before its number.
+pub(super) fn stem(name: &str) -> Option<&str> {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    (stem.len() < name.len()).then_some(stem)
+}

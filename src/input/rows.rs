@@ -1,0 +1,119 @@
+//! What a reader returns: codes or vectors, and their labels.
+
+use std::fmt;
+
+use half::f16;
+
+use crate::codes::Vectors;
+
+/// The numbers of all the rows, one row after another. Vectors keep the file's type where they can.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Values {
+    /// Packed codes, with their padding bits cleared.
+    Codes(Vec<u8>),
+    /// Vectors of `f32`.
+    F32(Vec<f32>),
+    /// Vectors of `f64`. Numbers in text are read as these.
+    F64(Vec<f64>),
+    /// Vectors of 16-bit floats.
+    F16(Vec<f16>),
+    /// Vectors of unsigned bytes.
+    U8(Vec<u8>),
+    /// Vectors of signed bytes.
+    I8(Vec<i8>),
+}
+
+/// Labels, joined in one string.
+#[derive(Clone, Default)]
+pub(crate) struct Labels {
+    pub(crate) text: String,
+    pub(crate) ends: Vec<u64>,
+}
+
+/// The rows of a file.
+#[derive(Clone)]
+pub struct Rows {
+    pub(super) len: usize,
+    pub(super) width: usize,
+    pub(super) values: Values,
+    pub(crate) labels: Option<Labels>,
+    pub(super) description: String,
+    pub(super) notes: Vec<String>,
+}
+
+impl Rows {
+    /// How many rows there are.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The bits in a code, or the values in a vector.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// The packed codes, or `None` if the rows are vectors.
+    pub fn codes(&self) -> Option<&[u8]> {
+        match &self.values {
+            Values::Codes(codes) => Some(codes),
+            _ => None,
+        }
+    }
+
+    /// The vectors, or `None` if the rows are codes.
+    pub fn vectors(&self) -> Option<Vectors<'_>> {
+        let vectors: Vectors<'_> = match &self.values {
+            Values::Codes(_) => return None,
+            Values::F32(values) => values.into(),
+            Values::F64(values) => values.into(),
+            Values::F16(values) => values.into(),
+            Values::U8(values) => values.into(),
+            Values::I8(values) => values.into(),
+        };
+        Some(vectors.with_dim(self.width))
+    }
+
+    /// The codes or vectors, without a copy.
+    pub fn into_values(self) -> Values {
+        self.values
+    }
+
+    /// Whether the file has labels.
+    pub fn has_labels(&self) -> bool {
+        self.labels.is_some()
+    }
+
+    /// A row's label, which is empty if the file leaves it out. `None` if the file has no labels,
+    /// or there is no such row.
+    pub fn label(&self, row: usize) -> Option<&str> {
+        let Labels { text, ends } = self.labels.as_ref()?;
+        let end = *ends.get(row)?;
+        text.get(row.checked_sub(1).map_or(0, |before| ends[before]) as usize..end as usize)
+    }
+
+    /// How the file was read, for people. The wording may change between releases.
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// Guesses that the user should hear of, such as a code page or a skipped title.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+}
+
+impl fmt::Debug for Rows {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rows")
+            .field("len", &self.len)
+            .field("width", &self.width)
+            .field("description", &self.description)
+            .finish_non_exhaustive()
+    }
+}

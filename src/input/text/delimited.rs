@@ -1,0 +1,215 @@
+//! Text with a row on each line: CSV, TSV, a code and a label, PDQ lists and FPS.
+
+use super::header::{self, Start};
+use super::sniff::{self, Layout, Line};
+use super::split::{Dialect, Quotes, Surplus};
+use crate::input::bad_file;
+use crate::input::options::{Format, ReadOptions};
+use crate::input::source::Source;
+use crate::input::table::{About, Cell, Column, Table, Visit, quote};
+use crate::support::Result;
+
+struct Delimited {
+    source: Source,
+    about: About,
+    columns: Vec<Column>,
+    dialect: Dialect,
+    key: usize,
+    /// The offset and the line number at which the rows start.
+    start: (u64, u64),
+    /// The header's line. Files that were joined end to end repeat it.
+    header: Option<Vec<u8>>,
+    /// For fields written as `name=value`, what to strip from each.
+    prefixes: Vec<Vec<u8>>,
+}
+
+pub(super) fn open(
+    source: Source,
+    head: &[u8],
+    format: Format,
+    options: &ReadOptions,
+    mut about: About,
+) -> Result<Box<dyn Table>> {
+    let whole = head.len() as u64 == source.len();
+    let mut layout =
+        sniff::layout(head, whole, format, matches!(options.format, Some(Format::Csv | Format::Tsv)));
+    let mut lines = sniff::sample(head, whole, &Dialect { surplus: Surplus::Split, ..layout.dialect });
+    read_fps_header(&lines, format, &mut about)?;
+    if about.fps {
+        layout.key = 0;
+        let delimiter = if head.contains(&b'\t') { b'\t' } else { b' ' };
+        let surplus = if delimiter == b' ' { Surplus::InLast(2) } else { Surplus::InLast(3) };
+        layout.dialect = Dialect { delimiter, quotes: Quotes::Never, surplus, ..layout.dialect };
+    }
+    if about.fps || layout.dialect.surplus == Surplus::InFirst {
+        lines = sniff::sample(head, whole, &layout.dialect);
+    }
+    let options = if about.fps { &options.clone().header(false) } else { options };
+    let is_table = matches!(format, Format::Csv | Format::Tsv);
+    let Start { header, data, notes } = header::find(&lines, &layout, options, is_table)?;
+    about.notes.extend(notes);
+    about.format = describe(&layout, &about, header.is_some());
+    let start = match (lines.get(data), data.checked_sub(1).map(|before| &lines[before])) {
+        (Some(line), _) => (line.offset as u64, line.number),
+        (None, Some(before)) => ((before.offset + before.text.len()) as u64, before.number + 1),
+        (None, None) => (0, 1),
+    };
+    let Layout { dialect, key, .. } = layout;
+    let mut table = Delimited {
+        source,
+        about,
+        columns: Vec::new(),
+        dialect,
+        key,
+        start,
+        header: None,
+        prefixes: Vec::new(),
+    };
+    match header {
+        Some(header) => table.name_from_header(&lines[header], &layout),
+        None => table.name_from_rows(lines.get(data), &layout),
+    }
+    Ok(Box::new(table))
+}
+
+/// FPS files start with `#FPS1` and lines of `#key=value`, all of which are optional.
+fn read_fps_header(lines: &[Line<'_>], format: Format, about: &mut About) -> Result<()> {
+    about.fps = format == Format::Fps;
+    let texts = lines.iter().map(|line| line.text.strip_prefix(super::encoding::BOM).unwrap_or(line.text));
+    for (text, line) in
+        texts.map(<[u8]>::trim_ascii).zip(lines).take_while(|(_, line)| sniff::weight(line.field(0)) == 0)
+    {
+        about.fps |= text.starts_with(b"#FPS1");
+        if let Some(value) = text.strip_prefix(b"#num_bits=") {
+            let bits =
+                String::from_utf8_lossy(value).trim().parse().ok().filter(|&bits| bits > 0 && bits < 1 << 24);
+            let wrong =
+                || bad_file!("line {}: found {}, expected a number of bits", line.number, quote(value));
+            (about.fps, about.bits) = (true, Some(bits.ok_or_else(wrong)?));
+        }
+    }
+    about.fixed_columns = about.fps;
+    Ok(())
+}
+
+fn describe(layout: &Layout, about: &About, has_header: bool) -> String {
+    let kind = match layout.dialect.delimiter {
+        _ if about.fps => "FPS",
+        _ if layout.fields == 1 => "text",
+        b',' => "CSV",
+        b'\t' => "tab-separated text",
+        b';' => "CSV with semicolons",
+        b'|' => "text separated by bars",
+        _ => "text separated by spaces",
+    };
+    format!("{kind}{}{}", about.format, if has_header { ", with a header" } else { "" })
+}
+
+impl Delimited {
+    fn name_from_header(&mut self, line: &Line<'_>, layout: &Layout) {
+        let spaced = self.dialect.delimiter == b' ';
+        let mut names: Vec<_> = line.fields().map(header::name).collect();
+        if spaced && line.field(0) == b"#" {
+            names.remove(0);
+        }
+        if names.len() + 1 == layout.fields && layout.key > 0 && layout.fields > 2 {
+            names.insert(0, String::new());
+        }
+        self.columns = names.into_iter().map(Column::named).collect();
+        self.header =
+            Some(line.text.strip_prefix(super::encoding::BOM).unwrap_or(line.text).trim_ascii().to_vec());
+        match self.dialect.surplus {
+            Surplus::InLast(_) if spaced => {
+                let fields = self.columns.len().max(self.key + 2);
+                self.dialect.surplus = Surplus::InLast(fields);
+                self.columns.resize_with(fields, Column::default);
+            }
+            Surplus::InFirst if spaced => {}
+            Surplus::InFirst => {
+                // Split in two, the header hid its own number of fields.
+                self.dialect.surplus = Surplus::Split;
+                let mut cells = Vec::new();
+                self.dialect.split(line.text, true, &mut cells);
+                self.columns = cells.iter().map(|cell| Column::named(header::name(cell.as_text()))).collect();
+                self.key = self.columns.len() - 1;
+            }
+            _ => self.dialect.surplus = Surplus::Split,
+        }
+    }
+
+    fn name_from_rows(&mut self, first: Option<&Line<'_>>, layout: &Layout) {
+        let count = if let Surplus::InLast(count) = self.dialect.surplus { count } else { layout.fields };
+        self.columns = vec![Column::default(); count];
+        let Some(first) = first.filter(|line| line.field(self.key).starts_with(b"hash=")) else { return };
+        let prefix = |field: &[u8]| {
+            let len = field.iter().take_while(|byte| byte.is_ascii_alphabetic() || **byte == b'_').count();
+            if len > 0 && field.get(len) == Some(&b'=') { field[..=len].to_vec() } else { Vec::new() }
+        };
+        self.prefixes = first.fields().map(prefix).collect();
+        if let Some(last) =
+            self.prefixes.iter().rposition(|prefix| !prefix.is_empty()).filter(|&last| last >= count)
+        {
+            self.dialect.surplus = Surplus::InLast(last + 1);
+            self.columns.resize_with(last + 1, Column::default);
+        }
+        for (column, prefix) in self.columns.iter_mut().zip(&self.prefixes) {
+            column.name = prefix.strip_suffix(b"=").map(header::name);
+        }
+    }
+
+    #[inline]
+    fn is_row(&self, line: &[u8], cells: &[Cell<'_>]) -> bool {
+        let key = cells.get(self.key).map_or(&b""[..], Cell::as_text);
+        let line = line.strip_prefix(super::encoding::BOM).unwrap_or(line);
+        !(key.len() <= 2 && sniff::is_blank(cells)
+            || header::is_comment(line, key, self.dialect.delimiter == b' ')
+            || self
+                .header
+                .as_deref()
+                .is_some_and(|header| header == line.trim_ascii() && sniff::weight(key) == 0))
+    }
+
+    #[inline]
+    fn visit_row(&self, cells: &mut Vec<Cell<'_>>, visit: &mut Visit<'_>) -> Result<()> {
+        let count = self.columns.len();
+        if cells.len() > count {
+            if !sniff::is_blank(&cells[count..]) {
+                return Err(bad_file!("found {} fields, expected {count}", cells.len()));
+            }
+            cells.truncate(count);
+        }
+        for (cell, prefix) in cells.iter_mut().zip(&self.prefixes) {
+            if let Cell::Text(std::borrow::Cow::Borrowed(text)) = cell {
+                *text = text.strip_prefix(&prefix[..]).unwrap_or(text);
+            }
+        }
+        visit(cells)
+    }
+}
+
+impl Table for Delimited {
+    fn about(&self) -> &About {
+        &self.about
+    }
+
+    fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    fn scan(&mut self, _: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
+        let (offset, mut number) = self.start;
+        self.source.for_each_block(offset, |block, last| {
+            let (mut rest, mut cells) = (block, Vec::new());
+            while !rest.is_empty()
+                && let Some(record) = self.dialect.split(rest, last, &mut cells)
+            {
+                if self.is_row(&rest[..record.len], &cells) {
+                    self.visit_row(&mut cells, visit)
+                        .map_err(|error| error.at(format_args!("line {number}")))?;
+                }
+                (rest, number) = (&rest[record.len..], number + record.lines);
+            }
+            Ok(block.len() - rest.len())
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! Finds the encoding of a text, and turns it into UTF-8.
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::input::bad_file;
+use crate::input::source::{BLOCK, Source, Spool};
+use crate::input::table::About;
+use crate::support::{Result, invalid};
+
+pub(super) const BOM: &[u8] = b"\xef\xbb\xbf";
+
+/// How many bytes outside ASCII it takes to tell one Latin code page from another.
+const ENOUGH_ACCENTS: usize = 200;
+
+fn is_printable(byte: u8) -> bool {
+    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
+}
+
+/// UTF-16 without a mark shows as ASCII with a zero beside each character.
+fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
+    let units = head.as_chunks::<2>().0;
+    let mostly = |ascii: usize| {
+        let plain = units.iter().filter(|unit| is_printable(unit[ascii]) && unit[1 - ascii] == 0).count();
+        plain >= 4 && plain * 2 > units.len()
+    };
+    if mostly(0) { Some(UTF_16LE) } else { mostly(1).then_some(UTF_16BE) }
+}
+
+/// Whether a file that starts with `head` is text. If it `could_be_raw`, the test is stricter.
+pub(in crate::input) fn is_text(head: &[u8], could_be_raw: bool) -> bool {
+    let marked = Encoding::for_bom(head).is_some() || head.starts_with(b"\0\0\xfe\xff");
+    if unmarked_utf16(head).is_some() || marked && !could_be_raw {
+        return true;
+    }
+    let controls = head.iter().filter(|&&byte| byte.is_ascii() && !is_printable(byte)).count();
+    let utf8 =
+        str::from_utf8(head).err().is_none_or(|error| error.error_len().is_none() && head.len() > 1000);
+    let has_digits = || head.split(|byte| !byte.is_ascii_hexdigit()).any(|run| run.len() >= 8);
+    match utf8 {
+        true => controls == 0 || controls * 3 < head.len() && (!could_be_raw || has_digits()),
+        false => controls * 50 <= head.len() && (!could_be_raw || has_digits()),
+    }
+}
+
+/// The text as UTF-8. Unless it is that already, `about` gets the name of its encoding.
+pub(super) fn to_utf8(source: Source, asked: Option<&str>, about: &mut About) -> Result<Source> {
+    let unknown =
+        |name| invalid!("--encoding: found {name:?}, expected a name such as windows-1252 or shift_jis");
+    let find = |name: &str| {
+        let label = match name.to_lowercase().as_str() {
+            "cp932" => "shift_jis".into(),
+            "cp936" => "gbk".into(),
+            "cp949" => "euc-kr".into(),
+            "cp950" => "big5".into(),
+            "latin-1" => "latin1".into(),
+            other => other.to_string(),
+        };
+        Encoding::for_label_no_replacement(label.as_bytes())
+    };
+    let asked = asked.map(|name| find(name).ok_or_else(|| unknown(name))).transpose()?;
+    let head = source.head(4096)?;
+    if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
+        about.format = " in UTF-32".into();
+        return from_utf32(&source, head[0] == 0);
+    }
+    let known = Encoding::for_bom(&head).map(|(marked, _)| marked).or(asked).or(unmarked_utf16(&head));
+    let encoding = match known {
+        Some(encoding) if encoding != UTF_8 => encoding,
+        _ if is_utf8(&source)? => return Ok(source),
+        Some(encoding) => encoding,
+        None => guess(&source)?,
+    };
+    about.format = format!(" in {}", encoding.name());
+    if known.is_none() {
+        about.notes.push(format!("not UTF-8, so read as {}; --encoding names another", encoding.name()));
+    }
+    transcode(&source, encoding)
+}
+
+fn is_utf8(source: &Source) -> Result<bool> {
+    let mut valid = true;
+    source.for_each_block(0, |block, last| match str::from_utf8(block) {
+        Err(error) if error.error_len().is_none() && !last => Ok(error.valid_up_to()),
+        result => {
+            valid &= result.is_ok();
+            Ok(block.len())
+        }
+    })?;
+    Ok(valid)
+}
+
+/// The likeliest encoding of text that is not valid UTF-8. That is UTF-8 all the same if most of
+/// its lines outside ASCII are, so that the damaged one is named.
+fn guess(source: &Source) -> Result<&'static Encoding> {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let (mut good, mut bad, mut high, mut in_runs) = (0_usize, 0, 0, 0);
+    source.for_each_block(0, |block, last| {
+        let used =
+            if last { block.len() } else { memchr::memrchr2(b'\n', b'\r', block).map_or(0, |at| at + 1) };
+        for line in
+            block[..used].split_inclusive(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_ascii())
+        {
+            *(if str::from_utf8(line).is_ok() { &mut good } else { &mut bad }) += 1;
+            if high < BLOCK {
+                detector.feed(line, false);
+                high += line.iter().filter(|byte| !byte.is_ascii()).count();
+                in_runs += line.windows(3).filter(|three| !three.iter().any(u8::is_ascii)).count();
+            }
+        }
+        Ok(used)
+    })?;
+    detector.feed(b"", true);
+    Ok(match good >= bad {
+        true => UTF_8,
+        false if high < ENOUGH_ACCENTS && in_runs * 4 < high => WINDOWS_1252,
+        false => detector.guess(None, Utf8Detection::Deny),
+    })
+}
+
+fn transcode(source: &Source, encoding: &'static Encoding) -> Result<Source> {
+    let (mut decoder, mut spool) = (encoding.new_decoder_with_bom_removal(), Spool::default());
+    let (mut utf8, mut line) = (vec![0; BLOCK], 1);
+    source.for_each_block(0, |block, last| {
+        let mut rest = block;
+        loop {
+            let (result, read, written) = decoder.decode_to_utf8_without_replacement(rest, &mut utf8, last);
+            rest = &rest[read..];
+            line += memchr::memchr_iter(b'\n', &utf8[..written]).count();
+            spool.write(&utf8[..written])?;
+            match result {
+                DecoderResult::InputEmpty => return Ok(block.len()),
+                DecoderResult::OutputFull => {}
+                DecoderResult::Malformed(..) => {
+                    let name = encoding.name();
+                    return Err(bad_file!(
+                        "line {line}: found bytes that are not {name}; --encoding names another"
+                    ));
+                }
+            }
+        }
+    })?;
+    Ok(spool.finish())
+}
+
+fn from_utf32(source: &Source, big_endian: bool) -> Result<Source> {
+    let mut spool = Spool::default();
+    source.for_each_block(4, |block, _| {
+        let (units, rest) = block.as_chunks::<4>();
+        let value = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+        let text: Option<String> = units.iter().map(|&unit| char::from_u32(value(unit))).collect();
+        let text =
+            text.filter(|_| rest.is_empty()).ok_or_else(|| bad_file!("found bytes that are not UTF-32"))?;
+        spool.write(text.as_bytes())?;
+        Ok(block.len())
+    })?;
+    Ok(spool.finish())
+}

@@ -1,0 +1,186 @@
+//! Finds how the lines of a text are divided into fields, from a sample at its start.
+//!
+//! The delimiter that leaves the most digits standing alone in columns wins. Only the layout is
+//! settled here: what the columns hold is decided from the whole file.
+
+use super::split::{Dialect, Quotes, Surplus};
+use crate::input::options::Format;
+use crate::input::source::Source;
+use crate::input::table::Cell;
+use crate::input::token::{Token, classify};
+use crate::support::Result;
+
+const SAMPLE_RECORDS: usize = 2000;
+
+/// The start of the text: some dozens of lines at least, unless they are very long.
+pub(super) fn head(source: &Source) -> Result<Vec<u8>> {
+    let head = source.head(64 << 10)?;
+    let lines = head.split(|byte| b"\r\n".contains(byte));
+    if lines.filter(|line| !line.is_empty() && !line.starts_with(b"#")).count() > 64 {
+        return Ok(head);
+    }
+    source.head(2 << 20)
+}
+
+/// A record of the sample that is not blank.
+pub(super) struct Line<'a> {
+    pub(super) offset: usize,
+    pub(super) number: u64,
+    pub(super) text: &'a [u8],
+    pub(super) cells: Vec<Cell<'a>>,
+}
+
+impl Line<'_> {
+    pub(super) fn field(&self, at: usize) -> &[u8] {
+        self.cells.get(at).map_or(b"", Cell::as_text)
+    }
+
+    pub(super) fn fields(&self) -> impl Iterator<Item = &[u8]> {
+        self.cells.iter().map(Cell::as_text)
+    }
+}
+
+pub(super) fn is_blank(cells: &[Cell<'_>]) -> bool {
+    // Old editors end a file with Ctrl-Z.
+    cells.iter().all(|cell| matches!(cell.as_text().trim_ascii(), b"" | b"\x1a" | b"\xc2\xa0"))
+}
+
+/// The first records of `head`, which is the `whole` file or only its start.
+pub(super) fn sample<'a>(head: &'a [u8], whole: bool, dialect: &Dialect) -> Vec<Line<'a>> {
+    let (mut lines, mut offset, mut number, mut counted) = (Vec::new(), 0, 1, 0);
+    while offset < head.len() && counted < SAMPLE_RECORDS {
+        let mut cells = Vec::new();
+        let split = dialect.split(&head[offset..], whole, &mut cells);
+        // An open quote must not hide the rest of the sample.
+        let is_cut = !head[offset..].contains(&dialect.newline) && !lines.is_empty();
+        let Some(record) = split.or_else(|| dialect.split(&head[offset..], !is_cut, &mut cells)) else {
+            break;
+        };
+        let text = &head[offset..offset + record.len];
+        if !is_blank(&cells) {
+            counted += usize::from(!text.starts_with(b"#"));
+            lines.push(Line { offset, number, text, cells });
+        }
+        (offset, number) = (offset + record.len, number + record.lines);
+    }
+    lines
+}
+
+/// How many bytes of a field could be part of a row's code or vector.
+pub(super) fn weight(field: &[u8]) -> usize {
+    match classify(field) {
+        Token::Missing | Token::Other => 0,
+        Token::List(list) if !list.iter().any(u8::is_ascii_digit) && list.len() < 20 => 0,
+        _ => field.len(),
+    }
+}
+
+pub(super) struct Layout {
+    pub(super) dialect: Dialect,
+    /// A field that holds a code or a number in every row of data.
+    pub(super) key: usize,
+    /// How many fields most rows have.
+    pub(super) fields: usize,
+    /// Whether a row's numbers are spread over many fields.
+    pub(super) wide: bool,
+    score: usize,
+}
+
+pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> Layout {
+    let feeds = memchr::memchr_iter(b'\n', head).count();
+    let newline = if feeds * 2 < memchr::memchr_iter(b'\r', head).count() { b'\r' } else { b'\n' };
+    let delimiters: &[u8] = match format {
+        Format::Csv if forced => b",;",
+        Format::Tsv if forced => b"\t",
+        Format::Csv => b",;\t| ",
+        _ => b"\t,;| ",
+    };
+    let mut best: Option<Layout> = None;
+    for &delimiter in delimiters.iter().filter(|&&d| forced || d == b' ' || head.contains(&d)) {
+        let dialect = Dialect { delimiter, newline, quotes: Quotes::Always, surplus: Surplus::Split };
+        let layout = judge(head, whole, dialect);
+        // Words inside labels can look like numbers, so spaces must do clearly better. So must a
+        // delimiter that most lines lack.
+        let beats = |best: &Layout| match (best.fields > 1, layout.fields > 1) {
+            (false, true) => layout.score >= best.score,
+            (false, false) if delimiter == b' ' => layout.score > best.score,
+            _ if delimiter == b' ' => layout.score * 2 > best.score * 3,
+            _ => layout.score > best.score,
+        };
+        if best.as_ref().is_none_or(beats) {
+            best = Some(layout);
+        }
+    }
+    best.expect("a space is always tried, unless a delimiter is forced")
+}
+
+/// The value that occurs most often; of several, the last to be seen.
+pub(super) fn commonest(values: impl Iterator<Item = usize>) -> Option<usize> {
+    let mut counts = hashbrown::HashMap::<usize, (usize, usize)>::new();
+    for (at, value) in values.enumerate() {
+        let (count, last) = counts.entry(value).or_default();
+        (*count, *last) = (*count + 1, at);
+    }
+    counts.into_iter().max_by_key(|&(_, seen)| seen).map(|(value, _)| value)
+}
+
+fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
+    let spaced = dialect.delimiter == b' ';
+    if spaced || dialect.delimiter == b'\t' {
+        // Either all strings are quoted, as R writes them, or quotes are mostly part of the labels.
+        let lines = sample(head, whole, &Dialect { quotes: Quotes::Never, ..dialect });
+        let is_quoted = |field: &[u8]| field.starts_with(b"\"");
+        let quoted = lines.iter().filter(|line| line.fields().any(is_quoted)).count();
+        let code_is_quoted = |field: &[u8]| matches!(field, [b'"', inner @ .., b'"'] if weight(inner) >= 8);
+        if !(quoted * 10 >= lines.len() * 9 && quoted > 1
+            || lines.iter().all(|l| l.fields().any(code_is_quoted)))
+        {
+            dialect.quotes = if spaced { Quotes::Never } else { Quotes::WhereNeeded };
+        }
+    }
+    let mut lines = sample(head, whole, &dialect);
+    lines.retain(|line| line.fields().any(|field| weight(field) > 0));
+    if lines.iter().any(|line| !line.text.starts_with(b"#")) {
+        lines.retain(|line| !line.text.starts_with(b"#"));
+    }
+    let fields = commonest(lines.iter().map(|line| line.cells.len())).unwrap_or(1);
+    let total = |weights: &mut dyn Iterator<Item = usize>| {
+        let (count, sum) = weights.filter(|&weight| weight > 0).fold((0, 0), |(n, sum), w| (n + 1, sum + w));
+        if count * 2 >= lines.len() { sum } else { 0 }
+    };
+    let mut by_column = vec![Vec::new(); fields];
+    for line in &lines {
+        by_column.iter_mut().zip(line.fields()).for_each(|(weights, field)| weights.push(weight(field)));
+    }
+    let columns: Vec<_> = by_column.into_iter().map(|weights| total(&mut weights.into_iter())).collect();
+    let at_end = total(&mut lines.iter().map(|line| line.fields().last().map_or(0, weight)));
+    let (key, heaviest) =
+        columns.iter().copied().enumerate().rev().max_by_key(|&(_, sum)| sum).unwrap_or((0, 0));
+    let score: usize = columns.iter().sum();
+    let numeric = columns.iter().filter(|&&sum| sum > 0).count();
+    let has_real =
+        |line: &Line<'_>| matches!(classify(line.field(key)), Token::Real(value, _) if value.abs() < 1e10);
+    let wide = numeric >= 3 && heaviest * 2 < score || numeric >= 2 && lines.iter().any(has_real);
+    if wide {
+        let key = columns.iter().rposition(|&sum| sum > 0).unwrap_or(key);
+        return Layout { dialect, key, fields, wide, score };
+    }
+    let ragged = lines.iter().any(|line| line.cells.len() != fields);
+    if at_end > heaviest || spaced && key > 0 && at_end == heaviest && dialect.quotes == Quotes::Never {
+        dialect.surplus = Surplus::InFirst;
+        return Layout { dialect, key: 1, fields: 2, wide, score: score.max(at_end) };
+    }
+    let fewest = lines.iter().map(|line| line.cells.len()).filter(|&len| len > key + 1).min();
+    let kept = match fewest {
+        // PDQ's tools put a quality between the hash and the name.
+        _ if spaced && key == 0 && fields > 2 && columns[1] > 0 && heaviest >= 64 * lines.len() => {
+            let is_quality = |line: &Line<'_>| weight(line.field(1)) > 0 && line.field(1).len() <= 3;
+            2 + usize::from(lines.iter().all(is_quality))
+        }
+        _ if spaced && dialect.quotes == Quotes::Never => key + 2,
+        Some(fewest) if ragged => fewest,
+        _ => fields.max(key + 2),
+    };
+    dialect.surplus = Surplus::InLast(kept);
+    Layout { dialect, key, fields, wide, score }
+}

@@ -1,0 +1,187 @@
+//! Splits text into records and fields.
+//!
+//! CSV libraries take a stray quote for the start of a field and swallow the rows after it without
+//! a word. Here a field is quoted only if its quotes are well formed; otherwise they are text.
+
+use std::borrow::Cow;
+
+use memchr::{memchr, memchr_iter, memchr2, memrchr, memrchr2};
+
+use super::encoding::BOM;
+use crate::input::table::Cell;
+use crate::input::token::{Token, classify};
+
+/// A quote that is not closed within this many bytes is text.
+const LONGEST_QUOTED: usize = 16 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Quotes {
+    Always,
+    /// Only around text that needs them, as writers of TSV do. Others belong to the text.
+    WhereNeeded,
+    Never,
+}
+
+/// What becomes of delimiters beyond the expected number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Surplus {
+    /// They make more fields.
+    Split,
+    /// They belong to the last of this many fields.
+    InLast(usize),
+    /// They belong to the first of two fields.
+    InFirst,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Dialect {
+    /// A space stands for any run of spaces and tabs.
+    pub(super) delimiter: u8,
+    pub(super) newline: u8,
+    pub(super) quotes: Quotes,
+    pub(super) surplus: Surplus,
+}
+
+/// The extent of a record.
+pub(super) struct Record {
+    /// Its bytes, with the line ending.
+    pub(super) len: usize,
+    pub(super) lines: u64,
+}
+
+enum Quoted<'a> {
+    /// The text, and where the delimiter or line ending after it stands.
+    Field(Cow<'a, [u8]>, usize),
+    No,
+    NeedsMore,
+}
+
+impl Dialect {
+    #[inline]
+    fn find(&self, text: &[u8]) -> Option<usize> {
+        if self.delimiter == b' ' { memchr2(b' ', b'\t', text) } else { memchr(self.delimiter, text) }
+    }
+
+    #[inline]
+    fn is_padding(&self, byte: u8) -> bool {
+        byte == b' ' || byte == b'\t' && self.delimiter != b'\t'
+    }
+
+    /// Where the line that holds `from` ends, unless more text is needed to tell.
+    #[inline]
+    fn line_end(&self, text: &[u8], from: usize, last: bool) -> Option<usize> {
+        memchr(self.newline, &text[from..]).map(|at| from + at).or(last.then_some(text.len()))
+    }
+
+    /// Replaces `cells` with the fields of the record that starts `text`. Returns `None` if the
+    /// record may go on past the end of `text`, which cannot be if that is the `last` of the file.
+    #[inline]
+    pub(super) fn split<'a>(&self, text: &'a [u8], last: bool, cells: &mut Vec<Cell<'a>>) -> Option<Record> {
+        cells.clear();
+        let (mut end, mut lines) = (self.line_end(text, 0, last)?, 1);
+        let mut at = if text.starts_with(BOM) { BOM.len() } else { 0 };
+        if self.surplus == Surplus::InFirst {
+            self.split_last_off(text[at..end].trim_ascii(), cells);
+            return Some(Record { len: text.len().min(end + 1), lines });
+        }
+        loop {
+            while at < end && self.is_padding(text[at]) {
+                at += 1;
+            }
+            let quoted = match self.quotes != Quotes::Never && at < end && text[at] == b'"' {
+                true => self.quoted(text, at, last),
+                false => Quoted::No,
+            };
+            let stop = match quoted {
+                Quoted::NeedsMore => return None,
+                Quoted::Field(field, stop) => {
+                    if stop > end {
+                        lines += memchr_iter(self.newline, &text[at..stop]).count() as u64;
+                        end = self.line_end(text, stop, last)?;
+                    }
+                    cells.push(Cell::Text(field));
+                    stop
+                }
+                Quoted::No => {
+                    let rest = self.surplus == Surplus::InLast(cells.len() + 1);
+                    let stop = if rest { end } else { self.find(&text[at..end]).map_or(end, |len| at + len) };
+                    let field = text[at..stop].trim_ascii_end();
+                    if !field.is_empty() || self.delimiter != b' ' {
+                        cells.push(Cell::text(field));
+                    }
+                    stop
+                }
+            };
+            if stop >= end {
+                return Some(Record { len: text.len().min(end + 1), lines });
+            }
+            at = stop + 1;
+        }
+    }
+
+    fn split_last_off<'a>(&self, line: &'a [u8], cells: &mut Vec<Cell<'a>>) {
+        let at =
+            if self.delimiter == b' ' { memrchr2(b' ', b'\t', line) } else { memrchr(self.delimiter, line) };
+        let (first, last) = at.map_or((&line[..0], line), |at| (&line[..at], &line[at + 1..]));
+        let first = first.trim_ascii_end();
+        let first = match self.quotes != Quotes::Never && first.starts_with(b"\"") {
+            true => match self.quoted(first, 0, true) {
+                Quoted::Field(field, stop) if stop == first.len() => field,
+                _ => first.into(),
+            },
+            false => first.into(),
+        };
+        cells.extend([Cell::Text(first), Cell::text(last.trim_ascii())]);
+    }
+
+    /// The field whose opening quote is at `open`.
+    fn quoted<'a>(&self, text: &'a [u8], open: usize, last: bool) -> Quoted<'a> {
+        let ran_out = if last || text.len() - open > LONGEST_QUOTED { Quoted::No } else { Quoted::NeedsMore };
+        let (mut close, mut doubled) = (open + 1, false);
+        loop {
+            let Some(len) = memchr(b'"', &text[close..]) else { return ran_out };
+            close += len;
+            if text.get(close + 1) != Some(&b'"') {
+                break;
+            }
+            (close, doubled) = (close + 2, true);
+        }
+        let ends = |byte: u8| {
+            byte == self.delimiter || byte == self.newline || byte == b'\t' && self.delimiter == b' '
+        };
+        let skipped = |&&byte: &&u8| !ends(byte) && (self.is_padding(byte) || byte == b'\r');
+        let stop = close + 1 + text[close + 1..].iter().take_while(skipped).count();
+        match text.get(stop) {
+            None if !last => return ran_out,
+            Some(&byte) if !ends(byte) => return Quoted::No,
+            _ => {}
+        }
+        let inner = &text[open + 1..close];
+        let needed =
+            || doubled || inner.iter().any(|&byte| byte == self.delimiter || b"\r\n".contains(&byte));
+        if self.quotes == Quotes::WhereNeeded && (!needed() || self.joins_records(text, open, inner)) {
+            return Quoted::No;
+        }
+        if !doubled {
+            return Quoted::Field(inner.into(), stop);
+        }
+        let mut second = false;
+        let keep = |byte: &u8| {
+            second = *byte == b'"' && !second;
+            *byte != b'"' || second
+        };
+        Quoted::Field(inner.iter().copied().filter(keep).collect::<Vec<_>>().into(), stop)
+    }
+
+    /// Whether a quote at `open` and another some lines later are both stray: the first two lines
+    /// then have long codes in the same field.
+    fn joins_records(&self, text: &[u8], open: usize, inner: &[u8]) -> bool {
+        let Some(len) = memchr(self.newline, inner) else { return false };
+        let code_at = |line: &[u8]| {
+            let line = &line[..memchr(self.newline, line).unwrap_or(line.len())];
+            let is_code = |field| matches!(classify(field), Token::Digits(found) if found.digits.len() >= 8);
+            line.split(|&byte| byte == self.delimiter).position(is_code)
+        };
+        code_at(text).is_some() && code_at(text) == code_at(&text[open + len + 2..])
+    }
+}

@@ -1,0 +1,187 @@
+//! What one piece of text could be: digits in some base, a real number, a list, or none of those.
+
+use super::numbers::Number;
+
+/// The smallest set of digits that spells a text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Alphabet {
+    Binary,
+    Decimal,
+    Hex,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Prefix {
+    None,
+    /// `0x`, which marks an integer.
+    ZeroX,
+    /// `\x`, which marks bytes.
+    BackslashX,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Digits<'a> {
+    pub(super) digits: &'a [u8],
+    pub(super) alphabet: Alphabet,
+    pub(super) prefix: Prefix,
+    pub(super) negative: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Token<'a> {
+    Missing,
+    Digits(Digits<'a>),
+    /// `\x12\x34`: bytes, each with its own prefix.
+    Escaped(&'a [u8]),
+    /// A number with a fraction or an exponent, and its decimal mark if it has one.
+    Real(f64, Option<u8>),
+    Bool(bool),
+    /// What stands between the brackets of a list.
+    List(&'a [u8]),
+    Other,
+}
+
+/// For each byte: its value as a hex digit in the low four bits, and above them a flag each for
+/// "not 0 or 1", "not decimal" and "not hex".
+pub(super) const DIGITS: [u8; 256] = {
+    let mut table = [0x70; 256];
+    let mut value = 0;
+    while value < 16 {
+        let flags = if value < 2 {
+            0
+        } else if value < 10 {
+            0x10
+        } else {
+            0x30
+        };
+        table[b"0123456789abcdef"[value] as usize] = flags | value as u8;
+        table[b"0123456789ABCDEF"[value] as usize] = flags | value as u8;
+        value += 1;
+    }
+    table
+};
+
+#[inline]
+pub(super) fn alphabet(text: &[u8]) -> Option<Alphabet> {
+    if DIGITS[usize::from(*text.first()?)] >= 0x40 {
+        return None;
+    }
+    match text.iter().fold(0, |flags, &byte| flags | DIGITS[usize::from(byte)]) >> 4 {
+        0 => Some(Alphabet::Binary),
+        1 => Some(Alphabet::Decimal),
+        3 => Some(Alphabet::Hex),
+        _ => None,
+    }
+}
+
+impl Digits<'_> {
+    pub(super) fn is_decimal(&self) -> bool {
+        self.alphabet <= Alphabet::Decimal && self.prefix == Prefix::None
+    }
+
+    /// The value as a decimal number, unless it is not one or is very long.
+    #[inline]
+    pub(super) fn decimal(&self) -> Option<i128> {
+        if !self.is_decimal() || self.digits.len() > 38 {
+            return None;
+        }
+        let value = |digits: &[u8]| digits.iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
+        let (high, low) = self.digits.split_at(self.digits.len().saturating_sub(19));
+        let size = i128::from(value(high)) * 10_i128.pow(19) + i128::from(value(low));
+        Some(if self.negative { -size } else { size })
+    }
+
+    /// The digits after `0b`, if the text could be a binary literal as well as hex.
+    #[inline]
+    pub(super) fn after_0b(&self) -> Option<&[u8]> {
+        let rest = self.digits.strip_prefix(b"0b").filter(|_| self.prefix == Prefix::None)?;
+        (alphabet(rest) == Some(Alphabet::Binary)).then_some(rest)
+    }
+}
+
+#[inline]
+pub(super) fn classify(text: &[u8]) -> Token<'_> {
+    match alphabet(text) {
+        Some(alphabet) => {
+            Token::Digits(Digits { digits: text, alphabet, prefix: Prefix::None, negative: false })
+        }
+        None => classify_marked(unwrap(text)),
+    }
+}
+
+/// Removes spaces, and the marks that make a spreadsheet keep digits as text.
+fn unwrap(text: &[u8]) -> &[u8] {
+    let mut text = text.trim_ascii();
+    if !(text.first().is_some_and(u8::is_ascii) && text.last().is_some_and(u8::is_ascii)) {
+        let invisible = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}');
+        text = str::from_utf8(text).map_or(text, |text| text.trim_matches(invisible).as_bytes());
+    }
+    match text {
+        [b'=', b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] => inner,
+        [b'h', b'a', b's', b'h', b'=', rest @ ..] => rest,
+        _ => text,
+    }
+}
+
+fn classify_marked(text: &[u8]) -> Token<'_> {
+    let (negative, unsigned) = match text {
+        [b'-', rest @ ..] | [0xe2, 0x88, 0x92, rest @ ..] => (true, rest),
+        [b'+', rest @ ..] => (false, rest),
+        _ => (false, text),
+    };
+    let signed = unsigned.len() < text.len();
+    let (prefix, digits) = match unsigned {
+        [b'0', b'x' | b'X', rest @ ..] => (Prefix::ZeroX, rest.strip_suffix(b"L").unwrap_or(rest)),
+        [b'\\', b'x', rest @ ..] | [b'\\', b'\\', b'x', rest @ ..] if !signed => (Prefix::BackslashX, rest),
+        _ => (Prefix::None, unsigned),
+    };
+    match alphabet(digits) {
+        Some(Alphabet::Hex) if signed && prefix == Prefix::None => {}
+        Some(alphabet) => return Token::Digits(Digits { digits, alphabet, prefix, negative }),
+        None => {}
+    }
+    let escape = |four: &[u8]| matches!(four, [b'\\', b'x', _, _] if alphabet(&four[2..]).is_some());
+    let among = |words: &[&str]| words.iter().any(|word| word.as_bytes().eq_ignore_ascii_case(text));
+    match unsigned {
+        [b'\\', ..] if text.chunks(4).all(escape) => Token::Escaped(text),
+        [b'[', inner @ .., b']'] | [b'{', inner @ .., b'}'] if !signed => Token::List(inner),
+        [b'0'..=b'9' | b'.', ..] => real(unsigned, negative).unwrap_or(Token::Other),
+        _ if text.len() > 5 => Token::Other,
+        _ if among(&["", "na", "n/a", "nan", "null", "none", "<na>", "\\n"]) => Token::Missing,
+        _ if among(&["true", "false"]) => Token::Bool(text.len() == 4),
+        _ => Token::Other,
+    }
+}
+
+fn real(unsigned: &[u8], negative: bool) -> Option<Token<'static>> {
+    if !unsigned.last()?.is_ascii_digit() && !unsigned.ends_with(b".") {
+        return None;
+    }
+    let text = str::from_utf8(unsigned).ok()?;
+    let mark = unsigned.iter().copied().find(|byte| b".,".contains(byte));
+    let size: f64 = if mark == Some(b',') { text.replace(',', ".").parse() } else { text.parse() }.ok()?;
+    Some(Token::Real(if negative { -size } else { size }, mark))
+}
+
+impl Token<'_> {
+    /// The token as one value of an array.
+    #[inline]
+    pub(super) fn number(self) -> Option<Number> {
+        match self {
+            Self::Digits(digits) if digits.prefix == Prefix::None => digits
+                .decimal()
+                .map(Number::Integer)
+                .or_else(|| real(digits.digits, digits.negative)?.number()),
+            Self::Real(value, _) => Some(Number::Real(value)),
+            Self::Bool(value) => Some(Number::Integer(value.into())),
+            _ => None,
+        }
+    }
+}
+
+/// The items of a [`Token::List`], which commas or else spaces separate.
+pub(super) fn items(list: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let commas = list.contains(&b',');
+    let separates = move |byte: &u8| if commas { *byte == b',' } else { byte.is_ascii_whitespace() };
+    list.split(separates).filter(move |item| commas || !item.is_empty()).map(<[u8]>::trim_ascii)
+}
