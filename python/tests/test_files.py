@@ -73,5 +73,5 @@ def test_damaged_files_are_refused(tmp_path):
     path.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
     with pytest.raises(ValueError, match="checksum"):
         nearbit.verify(path)
-    with pytest.raises(ValueError, match="found"):
+    with pytest.raises(ValueError, match="an Index, not a Sketcher"):
         nearbit.Sketcher.from_bytes(data)
