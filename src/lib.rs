@@ -21,6 +21,10 @@ mod index;
 #[cfg(feature = "input")]
 pub mod input;
 
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
+
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 
 /// The crate whose bit slices [`pack_bits`] takes.
@@ -30,5 +34,6 @@ pub use codes::{AddOptions, Metric, Vectors};
 pub use half::f16;
 pub use hash::{Projector, SketchOptions, Sketcher};
 
+pub use index::{Clusters, Pair, Pairs};
 pub use index::{Index, Saved, SearchOptions, TuneOptions, distance, lsh, open, pack_bits, verify};
 pub use search::{Matches, Plan};

@@ -2,12 +2,14 @@
 
 mod bits;
 pub mod distance;
+mod duplicates;
 mod hamming;
 pub mod lsh;
 mod options;
 mod saved;
 
 pub use bits::pack_bits;
+pub use duplicates::{Clusters, Pair, Pairs};
 pub use hamming::Index;
 pub use options::{SearchOptions, TuneOptions};
 pub use saved::{Saved, open, verify};

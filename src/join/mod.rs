@@ -1,1 +1,152 @@
 //! Pairs and clusters of near duplicates.
+//!
+//! Equal codes are collapsed first. The planner then joins the distinct ones through keys or by a scan
+//! of half the square. A bucket that is crowded is joined in the same way, with keys of its own.
+
+mod buckets;
+mod copies;
+mod cover;
+mod forest;
+mod keyed;
+mod pairs;
+#[cfg(feature = "internals")]
+pub mod partition;
+mod plan;
+mod rows;
+mod square;
+#[cfg(test)]
+mod tests;
+
+use forest::Forest;
+pub(crate) use pairs::{sort_by_id, sorted_pairs, stream_pairs, until_break};
+use plan::Plan;
+use rows::Key;
+pub(crate) use rows::Rows;
+
+use crate::support::{Result, Tier, simd};
+
+/// Two rows and the distance between them.
+#[derive(Clone, Copy)]
+pub(crate) struct Edge {
+    pub(crate) a: u32,
+    pub(crate) b: u32,
+    pub(crate) distance: u32,
+}
+
+/// Takes pairs in batches, on any thread.
+type Report<'a> = &'a (dyn Fn(&[Edge]) -> Result<()> + Sync);
+
+/// How a join chooses its way. The answer is the same whichever it is.
+#[derive(Clone, Copy)]
+pub(crate) enum Method {
+    Planned,
+    /// Any plan, as the seed falls, and limits so low that a few rows reach every path.
+    #[cfg_attr(not(any(test, feature = "internals")), expect(dead_code))]
+    Arbitrary(u64),
+}
+
+impl Method {
+    /// The rows that are sorted at a time.
+    fn part_rows(self) -> usize {
+        if let Self::Planned = self { 8192 } else { 24 }
+    }
+
+    /// The most rows in a bucket that is compared as it is.
+    fn crowd(self) -> usize {
+        if let Self::Planned = self { 8192 } else { 40 }
+    }
+
+    /// The queries and the rows of one tile of a scan.
+    fn tile(self) -> (usize, usize) {
+        if let Self::Planned = self { (1024, 1 << 16) } else { (16, 48) }
+    }
+
+    /// How many times buckets are split again before they are scanned.
+    fn depth(self) -> usize {
+        if let Self::Planned = self { 8 } else { 2 }
+    }
+}
+
+/// The lowest row of each row's component. Only `rows`, which ascend, take part.
+pub(crate) fn components(
+    codes: Rows<'_>,
+    mut rows: Vec<u32>,
+    radius: u32,
+    method: Method,
+) -> Result<Vec<u32>> {
+    let repeats = copies::collapse(codes, &mut rows, method)?;
+    let forest = Forest::new(codes.len())?;
+    repeats.into_iter().flatten().for_each(|repeat| forest.unite(repeat.first, repeat.row));
+    Join::new(codes, radius, method, Sink::Forest(&forest))?.run(&rows)?;
+    Ok(forest.into_roots())
+}
+
+/// Where the pairs go.
+#[derive(Clone, Copy)]
+enum Sink<'a> {
+    /// Each is reported once.
+    Edges(Report<'a>),
+    /// Enough of them are united to connect the rest.
+    Forest(&'a Forest),
+}
+
+/// The pairs that belong to one pass: those that share its key and no earlier one.
+struct Scope<'a> {
+    earlier: &'a [Key],
+    key: &'a Key,
+    /// The pass whose crowded bucket is being joined.
+    outer: Option<&'a Scope<'a>>,
+}
+
+/// A join of rows whose codes all differ.
+#[derive(Clone, Copy)]
+struct Join<'a> {
+    codes: Rows<'a>,
+    radius: u32,
+    tier: Tier,
+    method: Method,
+    sink: Sink<'a>,
+    scope: Option<&'a Scope<'a>>,
+}
+
+impl<'a> Join<'a> {
+    fn new(codes: Rows<'a>, radius: u32, method: Method, sink: Sink<'a>) -> Result<Self> {
+        Ok(Self { codes, radius: radius.min(codes.bits() as u32), tier: simd()?, method, sink, scope: None })
+    }
+
+    fn run(&self, rows: &[u32]) -> Result<()> {
+        if rows.len() < 2 || self.radius == 0 {
+            return Ok(());
+        }
+        let depth = self.scopes().count();
+        let crowds_are_free = depth == 0 && matches!(self.sink, Sink::Forest(_));
+        let plan = match self.method {
+            _ if depth >= self.method.depth() => Plan::Scan,
+            Method::Planned => plan::choose(self.codes, rows, self.radius, self.tier, crowds_are_free)?,
+            Method::Arbitrary(seed) => plan::arbitrary(self.codes, rows, self.radius, seed)?,
+        };
+        match plan {
+            Plan::Scan => self.scan(rows),
+            Plan::Keys { keys, fold } => self.by_keys(rows, &keys, 0..keys.len(), fold),
+        }
+    }
+
+    fn scopes(&self) -> impl Iterator<Item = &Scope<'a>> {
+        std::iter::successors(self.scope, |scope| scope.outer)
+    }
+
+    /// Whether the pair with this difference may be united here. Any near pair could be, but keeping to
+    /// the outermost key makes the components of one pass the same under every plan, which a cluster
+    /// of machines relies on when it repeats lost work.
+    #[inline]
+    fn may_link(&self, difference: &[u64]) -> bool {
+        self.scopes().last().is_none_or(|scope| scope.key.is_shared(difference))
+    }
+
+    /// Whether the pair with this difference is to be reported here, and not by another pass.
+    #[inline]
+    fn owns(&self, difference: &[u64]) -> bool {
+        let shared = |key: &Key| key.is_shared(difference);
+        self.scopes().all(|scope| shared(scope.key) && !scope.earlier.iter().any(shared))
+    }
+}

@@ -21,6 +21,7 @@ pub(crate) mod planes;
 pub(crate) mod quantize;
 pub(crate) mod rows;
 pub(crate) mod select;
+pub(crate) mod window;
 
 pub(crate) use dispatch::{Kernel, Simd};
 pub(crate) use operands::{FAR, Queries, Query, Run, padded};

@@ -278,6 +278,12 @@ impl<'a> Collector<'a> {
         self.entries.iter().map(|&entry| ((entry >> 32) as u32, entry as u32))
     }
 
+    /// Hands over the keys and rows that a radius has gathered so far, and forgets them.
+    pub(crate) fn drain(&mut self, mut take: impl FnMut(u32, u32)) -> Result<()> {
+        self.entries.drain(..).for_each(|entry| take((entry >> 32) as u32, entry as u32));
+        self.failure.take().map_or(Ok(()), Err)
+    }
+
     /// Appends the answer to `matches`.
     pub(crate) fn finish(mut self, matches: &mut Matches<u32>) -> Result<()> {
         self.settle();

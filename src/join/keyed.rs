@@ -1,0 +1,130 @@
+//! Joins rows through keys: sorts them by each key in turn and compares those in one bucket.
+
+use std::ops::Range;
+
+use super::buckets::{Buckets, Part};
+use super::forest::Forest;
+use super::rows::Key;
+use super::{Edge, Join, Scope, Sink};
+use crate::kernel::window::{Hit, STRIP, Window};
+use crate::support::{Result, work};
+
+/// A crowded bucket of this many rows is worth all threads by itself.
+const SHARED_CROWD: usize = 1 << 16;
+
+impl Join<'_> {
+    /// Reports the pairs whose first shared key is one of `keys[passes]`.
+    pub(super) fn by_keys(
+        &self,
+        rows: &[u32],
+        keys: &[Key],
+        passes: Range<usize>,
+        fold: usize,
+    ) -> Result<()> {
+        match fold {
+            1 => self.passes::<1>(rows, keys, passes),
+            2 => self.passes::<2>(rows, keys, passes),
+            4 => self.passes::<4>(rows, keys, passes),
+            8 => self.passes::<8>(rows, keys, passes),
+            _ => self.passes::<16>(rows, keys, passes),
+        }
+    }
+
+    fn passes<const F: usize>(&self, rows: &[u32], keys: &[Key], passes: Range<usize>) -> Result<()> {
+        let mut buckets = Buckets::<F>::new(self.codes, rows, self.method.part_rows())?;
+        for pass in passes {
+            let scope = Scope { earlier: &keys[..pass], key: &keys[pass], outer: self.scope };
+            let join = Join { scope: Some(&scope), ..*self };
+            buckets.split(&keys[pass])?;
+            let crowds = work::map(0..buckets.parts(), |part| {
+                let part = buckets.sort(part, self.method.crowd())?;
+                join.compare(rows, &part)?;
+                Ok(part.crowds)
+            })?;
+            join.crowds(crowds.into_iter().flatten().collect(), rows.len())?;
+        }
+        Ok(())
+    }
+
+    /// Joins each crowded bucket afresh, by the bits that vary within it.
+    fn crowds(&self, crowds: Vec<Vec<u32>>, out_of: usize) -> Result<()> {
+        let join = |rows: Vec<u32>| if rows.len() < out_of { self.run(&rows) } else { self.scan(&rows) };
+        let (large, small): (Vec<_>, Vec<_>) =
+            crowds.into_iter().partition(|rows| rows.len() >= SHARED_CROWD);
+        work::for_each(small, join)?;
+        large.into_iter().try_for_each(join)
+    }
+
+    fn compare<const F: usize>(&self, rows: &[u32], part: &Part<F>) -> Result<()> {
+        let Part { entries, reach, .. } = part;
+        let (mut strip, mut hits) = (0, Vec::new());
+        while strip < reach.len() {
+            work::check()?;
+            hits.clear();
+            strip = self.tier.run(Window { entries, reach, strip, radius: self.radius, hits: &mut hits });
+            let row = |at: u32| rows[entries[at as usize].tag as usize];
+            match self.sink {
+                Sink::Edges(report) => report(&self.verify(&hits, &row))?,
+                Sink::Forest(forest) => self.link(&hits, &row, forest),
+            }
+        }
+        Ok(())
+    }
+
+    /// The pairs among the hits that are within the radius and belong to this pass.
+    fn verify(&self, hits: &[Hit], row: &impl Fn(u32) -> u32) -> Vec<Edge> {
+        let (mut difference, mut edges) = (self.codes.blank(), Vec::new());
+        for hit in hits {
+            let b = row(hit.later);
+            for a in lanes(hit.lanes).map(|lane| row(hit.first + lane)) {
+                let distance = self.codes.difference(a, b, &mut difference);
+                if distance <= self.radius && self.owns(&difference) {
+                    edges.push(Edge { a, b, distance });
+                }
+            }
+        }
+        edges
+    }
+
+    /// Unites the pairs among the hits that are within the radius.
+    fn link(&self, hits: &[Hit], row: &impl Fn(u32) -> u32, forest: &Forest) {
+        let mut difference = self.codes.blank();
+        for hits in hits.chunk_by(|a, b| a.first == b.first) {
+            // For each lane, a root and the lanes known to be under it. In a bucket of near copies
+            // this dismisses a whole strip with one look-up.
+            let mut known = [(0, 0u32); STRIP];
+            for hit in hits {
+                let b = row(hit.later);
+                let (mut left, mut root, mut united) = (hit.lanes, forest.root(b), 0);
+                while let Some(lane) = lanes(left).next() {
+                    let (their_root, kin) = known[lane as usize];
+                    if their_root == root && kin != 0 {
+                        united |= kin;
+                    } else {
+                        let a = row(hit.first + lane);
+                        if self.codes.difference(a, b, &mut difference) <= self.radius
+                            && self.may_link(&difference)
+                        {
+                            forest.unite(a, b);
+                            root = forest.root(b);
+                            united |= 1 << lane;
+                        }
+                    }
+                    left &= !(united | 1 << lane);
+                }
+                if let Some(lane) = lanes(united & hit.lanes).next() {
+                    known[lane as usize] = (root, united);
+                }
+            }
+        }
+    }
+}
+
+/// The positions of the set bits, lowest first.
+fn lanes(mut mask: u32) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then(|| mask.trailing_zeros())?;
+        mask &= mask - 1;
+        Some(lane)
+    })
+}

@@ -1,0 +1,135 @@
+//! Joins rows without keys: scans half of the square of all pairs, tile by tile.
+
+use super::forest::Forest;
+use super::{Edge, Join, Sink};
+use crate::codes::Roster;
+use crate::kernel::{Queries, Run, gather};
+use crate::search::scan::Scanner;
+use crate::search::{Collector, Goal, Numbering, Scope};
+use crate::support::{Result, memory, work};
+
+impl Join<'_> {
+    pub(super) fn scan(&self, rows: &[u32]) -> Result<()> {
+        let report = match self.sink {
+            Sink::Edges(report) => report,
+            Sink::Forest(forest) => return self.link_all(rows, forest),
+        };
+        let (height, width) = self.method.tile();
+        let tiles = (0..rows.len()).step_by(height).flat_map(|top| {
+            let queries = &rows[top..rows.len().min(top + height)];
+            rows[top + 1..].chunks(width).map(move |targets| (queries, targets))
+        });
+        work::for_each(tiles, |(queries, targets)| {
+            let mut difference = self.codes.blank();
+            self.tile(queries, targets, |edges| {
+                // Rows ascend, so this drops the mirror image where a tile lies on the diagonal.
+                edges.retain(|edge| edge.a < edge.b);
+                if self.scope.is_some() {
+                    edges.retain(|edge| {
+                        self.codes.difference(edge.a, edge.b, &mut difference);
+                        self.owns(&difference)
+                    });
+                }
+                report(edges)
+            })
+        })
+    }
+
+    /// Connects the rows. Rows that are known to be connected are not compared with each other if
+    /// they are many, so a crowd of near copies costs time in proportion to its rows, not its pairs.
+    fn link_all(&self, rows: &[u32], forest: &Forest) -> Result<()> {
+        let mut left = Vec::new();
+        memory::reserve(&mut left, rows.len(), "the clusters")?;
+        left.extend_from_slice(rows);
+        let mut height = 4;
+        while left.len() > 1 {
+            let block = left.split_off(left.len().saturating_sub(height));
+            self.link_across(&block, &block, forest)?;
+            let found = self.link_across(&block, &left, forest)?;
+            height = self.next_height(height, found, left.len());
+            if found > left.len() / 8 {
+                let mut roots: Vec<u32> = block.iter().map(|&row| forest.root(row)).collect();
+                roots.sort_unstable();
+                let commonest = roots.chunk_by(|a, b| a == b).max_by_key(|same| same.len());
+                commonest.map_or(Ok(()), |same| self.peel(same[0], &mut left, forest))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes out of `left` the component of `member`, comparing its rows only with those outside it.
+    fn peel(&self, member: u32, left: &mut Vec<u32>, forest: &Forest) -> Result<()> {
+        let (mut inside, mut height, mut found) = (Vec::new(), 16, 1);
+        loop {
+            if found > 0 {
+                let root = forest.root(member);
+                inside.extend(left.extract_if(.., |&mut row| forest.root(row) == root));
+            }
+            if inside.is_empty() || left.is_empty() {
+                return Ok(());
+            }
+            let block = inside.split_off(inside.len().saturating_sub(height));
+            found = self.link_across(&block, left, forest)?;
+            height = self.next_height(height, found, left.len());
+        }
+    }
+
+    /// Blocks grow while they find few pairs, and shrink when they find the same rows many times over.
+    fn next_height(&self, height: usize, found: usize, rows: usize) -> usize {
+        if found > 2 * rows { height.div_ceil(2) } else { (2 * height).min(self.method.tile().0) }
+    }
+
+    /// Unites the pairs of a query and a target that are within the radius, and counts them.
+    fn link_across(&self, queries: &[u32], targets: &[u32], forest: &Forest) -> Result<usize> {
+        let counts = work::map(targets.chunks(self.method.tile().1), |targets| {
+            let (mut count, mut difference) = (0, self.codes.blank());
+            self.tile(queries, targets, |edges| {
+                for &Edge { a, b, .. } in
+                    edges.iter().filter(|edge| forest.root(edge.a) != forest.root(edge.b))
+                {
+                    self.codes.difference(a, b, &mut difference);
+                    if self.may_link(&difference) {
+                        forest.unite(a, b);
+                    }
+                }
+                count += edges.len();
+                Ok(())
+            })?;
+            Ok(count)
+        })?;
+        Ok(counts.iter().sum())
+    }
+
+    /// Finds the pairs of a query and a target that are within the radius, a bounded number at a time.
+    fn tile(
+        &self,
+        queries: &[u32],
+        targets: &[u32],
+        mut found: impl FnMut(&mut Vec<Edge>) -> Result<()>,
+    ) -> Result<()> {
+        let (stride, roster) = (self.codes.bits().div_ceil(8), Roster::default());
+        let batch = Queries::new(queries.iter().map(|&row| self.codes.code(row)), stride, 0xFF);
+        let scope = Scope::unmasked(&roster, targets.len());
+        let mut collectors: Vec<_> =
+            queries.iter().map(|_| Collector::new(&scope, Goal::Within(self.radius))).collect();
+        let (mut scanner, mut copy, mut edges) =
+            (Scanner::new(self.tier, &batch, targets.len()), Vec::new(), Vec::new());
+        for rows in targets.chunks(((16 << 10) / stride).clamp(1, 2048).next_multiple_of(512)) {
+            gather::copy(self.codes.view(), stride, rows, &mut copy);
+            scanner.offer(
+                Run::new(&copy, stride).part(0, rows.len()),
+                Numbering::Listed(rows),
+                &mut collectors,
+            )?;
+            for (&a, collector) in queries.iter().zip(&mut collectors) {
+                collector.drain(|distance, b| edges.push(Edge { a, b, distance }))?;
+            }
+            if !edges.is_empty() {
+                found(&mut edges)?;
+                edges.clear();
+                work::check()?;
+            }
+        }
+        Ok(())
+    }
+}
