@@ -11,15 +11,18 @@ from ._nearbit import (
     simd,
     verify,
 )
+from ._read import Rows, read
 
 __all__ = [
     "Index",
     "Plan",
     "Projector",
+    "Rows",
     "Sketcher",
     "TooLargeError",
     "__version__",
     "open",
+    "read",
     "simd",
     "verify",
 ]

@@ -8,18 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._columns import plain, stack
+from ._read import Rows
 
 Packed = NDArray[np.uint8]
 
 _HEX = re.compile(r"(0[xX]|\\x)?([0-9a-fA-F]+)")
-_FLOATS = (
-    "found floats, expected binary codes. Search real vectors with nearbit.VectorIndex, "
+_NOT_CODES = (
+    "expected binary codes. Search real vectors with nearbit.VectorIndex, "
     "or turn them into codes with nearbit.Sketcher"
 )
 
 
 def codes(value: Any, bits: int, name: str) -> Packed:
     """A C-contiguous `uint8` array with one packed code a row. `name` is the argument's, for errors."""
+    if isinstance(value, Rows) and value.bits != bits:
+        if value.bits is None:
+            raise TypeError(f"{name}: found vectors, {_NOT_CODES}")
+        raise ValueError(f"{name}: found codes of {value.bits} bits, expected {bits}")
     rows = plain(value, name)
     if len(rows) == 0 and np.ndim(rows) == 1:
         return np.empty((0, _size(bits)), np.uint8)
@@ -53,7 +58,7 @@ def _size(bits: int) -> int:
 def _from_array(array: NDArray[Any], bits: int, name: str) -> Packed:
     size, kind, columns = _size(bits), array.dtype.kind, array.shape[-1]
     if kind == "f":
-        raise TypeError(f"{name}: {_FLOATS}")
+        raise TypeError(f"{name}: found floats, {_NOT_CODES}")
     if kind in "SV" and array.ndim == 1 and not array.dtype.names:
         if array.itemsize != size:
             raise ValueError(
@@ -152,7 +157,7 @@ def _one(item: Any, bits: int) -> bytes:
             raise ValueError(_does_not_fit(number, bits))
         return (number << (8 * size - bits)).to_bytes(size, "big")
     if isinstance(item, (float, np.floating)):
-        raise TypeError(_FLOATS)
+        raise TypeError(f"found a float, {_NOT_CODES}")
     raise TypeError(f"found {reprlib.repr(item)}, expected bytes, a hex string or an integer")
 
 

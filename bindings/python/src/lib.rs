@@ -6,6 +6,9 @@
 mod args;
 mod arrays;
 mod call;
+#[cfg(feature = "cli")]
+mod command;
+mod duplicates;
 mod files;
 mod index;
 mod methods;
@@ -36,5 +39,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::open, module)?)?;
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
+    #[cfg(feature = "cli")]
+    module.add_function(wrap_pyfunction!(command::read_rows, module)?)?;
     Ok(())
 }
