@@ -1,5 +1,6 @@
 """Fast, exact Hamming search: nearest neighbours, radius queries and near duplicates."""
 
+from . import lsh
 from ._errors import TooLargeError
 from ._nearbit import (
     Index,
@@ -21,6 +22,7 @@ __all__ = [
     "Sketcher",
     "TooLargeError",
     "__version__",
+    "lsh",
     "open",
     "read",
     "simd",

@@ -37,11 +37,14 @@ class _Roster(_Saved):
     def remove(self, ids: _Rows, *, threads: int | None = None) -> int: ...
 
 @type_check_only
-class _Index(_Roster):
-    @property
-    def plans(self) -> list[Plan]: ...
+class _Listing(_Roster):
     def ids(self) -> _Ids: ...
     def labels(self, ids: _Rows) -> list[str | None]: ...
+
+@type_check_only
+class _Index(_Listing):
+    @property
+    def plans(self) -> list[Plan]: ...
     def tune(
         self,
         k: _Int | None = None,
@@ -168,3 +171,141 @@ class Projector(_Saved):
     @staticmethod
     def dims_for(rows: _Int, epsilon: _Real, success: _Real = 0.99) -> int: ...
     def project(self, vectors: _Rows, *, threads: int | None = None) -> NDArray[np.float32]: ...
+
+# The family decides whether distances are `int32` or `float32`.
+_Distances: TypeAlias = NDArray[Any]
+
+@type_check_only
+class _Drawn:
+    @property
+    def family(self) -> str: ...
+    @property
+    def dim(self) -> int: ...
+    @property
+    def centres(self) -> int | None: ...
+    @property
+    def seed(self) -> int: ...
+
+@final
+class Hasher(_Drawn):
+    def __new__(
+        cls,
+        family: str,
+        dim: _Int,
+        hashes: _Int,
+        width: _Real | None = None,
+        seed: _Int = 0,
+        centres: _Int | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Self: ...
+    @property
+    def hashes(self) -> int: ...
+    @property
+    def width(self) -> float | None: ...
+    def hash(self, rows: _Rows, *, threads: int | None = None) -> NDArray[np.int64]: ...
+    def collision_probability(self, distance: _Real) -> float: ...
+    def collision_bounds(self, distance: _Real) -> tuple[float, float]: ...
+
+@final
+class Tables(_Drawn, _Listing):
+    def __new__(
+        cls,
+        family: str,
+        dim: _Int,
+        hashes: _Int,
+        tables: _Int,
+        width: _Real | None = None,
+        seed: _Int = 0,
+        centres: _Int | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Self: ...
+    @classmethod
+    def design(
+        cls,
+        family: str,
+        dim: _Int,
+        rows: _Int,
+        radius: _Real,
+        c: _Real,
+        success: _Real = 0.9,
+        seed: _Int = 0,
+        centres: _Int | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Self: ...
+    @property
+    def hashes(self) -> int: ...
+    @property
+    def tables(self) -> int: ...
+    @property
+    def width(self) -> float | None: ...
+    @property
+    def radius(self) -> float | None: ...
+    @property
+    def c(self) -> float | None: ...
+    @property
+    def success(self) -> float | None: ...
+    @property
+    def p1(self) -> float | None: ...
+    @property
+    def p2(self) -> float | None: ...
+    @property
+    def rho(self) -> float | None: ...
+    @property
+    def cap(self) -> int | None: ...
+    def add(
+        self,
+        rows: _Rows,
+        ids: _Rows | None = None,
+        *,
+        labels: _Rows | None = None,
+        threads: int | None = None,
+    ) -> None: ...
+    def search(
+        self,
+        queries: _Rows,
+        k: _Int,
+        recall: _Real = 1.0,
+        allow: _Rows | None = None,
+        *,
+        threads: int | None = None,
+    ) -> tuple[_Distances, _Ids]: ...
+    def range_search(
+        self,
+        queries: _Rows,
+        radius: _Real,
+        recall: _Real = 1.0,
+        allow: _Rows | None = None,
+        *,
+        threads: int | None = None,
+    ) -> tuple[_Ids, _Distances, _Ids]: ...
+    def near(
+        self, queries: _Rows, allow: _Rows | None = None, *, threads: int | None = None
+    ) -> tuple[_Distances, _Ids]: ...
+
+@final
+class Ladder(_Drawn):
+    def __new__(
+        cls,
+        family: str,
+        dim: _Int,
+        data: _Rows,
+        c: _Real,
+        success: _Real = 0.9,
+        seed: _Int = 0,
+        centres: _Int | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Self: ...
+    @property
+    def c(self) -> float: ...
+    @property
+    def success(self) -> float: ...
+    @property
+    def radii(self) -> list[float]: ...
+    def __len__(self) -> int: ...
+    def nearest(self, queries: _Rows, *, threads: int | None = None) -> tuple[_Distances, _Ids]: ...
+
+def unary(rows: _Rows, dim: int, levels: _Int, threads: int | None) -> NDArray[np.uint8]: ...

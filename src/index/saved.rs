@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Index;
+use super::lsh::Tables;
 use crate::hash::{Projector, Sketcher};
 use crate::store::{Container, Kind, Stored};
 use crate::support::{Result, invalid};
@@ -19,6 +20,8 @@ pub enum Saved {
     Sketcher(Sketcher),
     /// From [`Projector::save`].
     Projector(Projector),
+    /// From [`Tables::save`].
+    Tables(Tables),
 }
 
 impl Saved {
@@ -35,6 +38,7 @@ impl Saved {
             Kind::Index => container.read().map(Self::Index),
             Kind::Sketcher => container.read().map(Self::Sketcher),
             Kind::Projector => container.read().map(Self::Projector),
+            Kind::Tables => container.read().map(Self::Tables),
             kind => Err(invalid!("found {kind}")),
         }
     }
@@ -44,6 +48,7 @@ impl Saved {
             Self::Index(index) => index.verify(),
             Self::Sketcher(sketcher) => sketcher.verify(),
             Self::Projector(projector) => projector.verify(),
+            Self::Tables(tables) => tables.verify(),
         }
     }
 }

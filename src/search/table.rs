@@ -132,6 +132,17 @@ pub(crate) struct TableView<'a> {
 }
 
 impl<'a> TableView<'a> {
+    /// A table whose [`Self::starts`] and [`Self::rows`] were copied elsewhere.
+    #[inline]
+    pub(crate) fn flat(starts: &'a [u32], rows: &'a [u32]) -> Self {
+        Self { starts, buckets: None, rows }
+    }
+
+    /// The directory of a table that [`Table::flat`] built.
+    pub(crate) fn starts(self) -> &'a [u32] {
+        self.starts
+    }
+
     /// Every key's rows, one key after the other. Those of a damaged file may be any numbers.
     #[inline]
     pub(crate) fn rows(self) -> &'a [u32] {

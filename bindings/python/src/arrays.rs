@@ -60,7 +60,18 @@ pub(crate) enum Reals<'py> {
     I8(Array<'py, i8>),
 }
 
-impl Reals<'_> {
+impl<'py> Reals<'py> {
+    /// The NumPy array.
+    pub(crate) fn as_any(&self) -> &Any<'py> {
+        match self {
+            Self::F32(array) => array.0.as_any(),
+            Self::F64(array) => array.0.as_any(),
+            Self::F16(array) => array.0.as_any(),
+            Self::U8(array) => array.0.as_any(),
+            Self::I8(array) => array.0.as_any(),
+        }
+    }
+
     /// The rows. Take them before the GIL is released.
     pub(crate) fn as_vectors(&self) -> Vectors<'_> {
         match self {

@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use crate::args::{self, Any};
 use crate::call;
 use crate::index::Index;
+use crate::lsh::Tables;
 use crate::sketch::{Projector, Sketcher};
 
 /// Opens a file that `save` wrote, and returns the kind of object that was saved.
@@ -28,6 +29,7 @@ pub(crate) fn open(
         Saved::Index(index) => Index::from(index).into_bound_py_any(py),
         Saved::Sketcher(sketcher) => Sketcher::from(sketcher).into_bound_py_any(py),
         Saved::Projector(projector) => Projector::from(projector).into_bound_py_any(py),
+        Saved::Tables(tables) => Tables::from(tables).into_bound_py_any(py),
         _ => Err(PyValueError::new_err(format!("{}: found a kind that has no Python class", path.display()))),
     }
 }

@@ -11,6 +11,7 @@ mod command;
 mod duplicates;
 mod files;
 mod index;
+mod lsh;
 mod methods;
 mod options;
 mod results;
@@ -36,6 +37,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<sketch::Sketcher>()?;
     module.add_class::<index::Index>()?;
     module.add_class::<options::Plan>()?;
+    lsh::register(module)?;
     module.add_function(wrap_pyfunction!(files::open, module)?)?;
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;

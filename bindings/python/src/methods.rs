@@ -71,8 +71,8 @@ macro_rules! roster_methods {
 }
 pub(crate) use roster_methods;
 
-/// `ids`, `labels` and `plans`, for the two kinds of index.
-macro_rules! index_methods {
+/// `ids` and `labels`, for a class that holds rows with ids.
+macro_rules! listing_methods {
     ($class:ty) => {
         #[pyo3::pymethods]
         impl $class {
@@ -94,7 +94,18 @@ macro_rules! index_methods {
                     Ok(ids.iter().map(|&id| inner.label(id).map(str::to_owned)).collect())
                 })
             }
+        }
+    };
+}
+pub(crate) use listing_methods;
 
+/// `ids`, `labels` and `plans`, for the two kinds of index.
+macro_rules! index_methods {
+    ($class:ty) => {
+        $crate::methods::listing_methods!($class);
+
+        #[pyo3::pymethods]
+        impl $class {
             /// The plans in force: at most one for `k` and one for a radius.
             #[getter]
             fn plans(&self, py: Python<'_>) -> PyResult<Vec<$crate::options::Plan>> {

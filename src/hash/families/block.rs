@@ -1,5 +1,7 @@
 //! Brings a caller's rows into the form that a family hashes.
 
+use std::ops::Range;
+
 use super::{Family, Law};
 use crate::codes::{Values, VectorRows, Vectors};
 use crate::support::{Result, invalid};
@@ -21,12 +23,35 @@ impl Block<'_> {
         }
     }
 
-    pub(crate) fn row(self, law: &Law, row: usize) -> Self {
-        let items = row * law.row_items()..(row + 1) * law.row_items();
+    pub(crate) fn slice(self, law: &Law, rows: Range<usize>) -> Self {
+        let items = rows.start * law.row_items()..rows.end * law.row_items();
         match self {
             Block::Codes(codes) => Block::Codes(&codes[items]),
             Block::Reals(values) => Block::Reals(&values[items]),
         }
+    }
+
+    pub(crate) fn row(self, law: &Law, row: usize) -> Self {
+        self.slice(law, row..row + 1)
+    }
+
+    /// A copy of the given rows, kept in `buffers`.
+    pub(crate) fn pick<'b>(
+        self,
+        law: &Law,
+        rows: &[usize],
+        buffers: &'b mut (Vec<u8>, Vec<f32>),
+    ) -> Block<'b> {
+        let (codes, values) = buffers;
+        codes.clear();
+        values.clear();
+        for &row in rows {
+            match self.row(law, row) {
+                Block::Codes(code) => codes.extend_from_slice(code),
+                Block::Reals(vector) => values.extend_from_slice(vector),
+            }
+        }
+        if let Block::Codes(_) = self { Block::Codes(codes) } else { Block::Reals(values) }
     }
 }
 

@@ -5,13 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use super::Family;
 use super::hulls::Hulls;
-use crate::codes::check_dim;
+use crate::codes::{MAX_BITS, check_dim};
 use crate::kernel::families::axes;
 use crate::support::{Result, invalid};
 
 const DEFAULT_CENTRES: usize = 64;
 const MAX_CENTRES: usize = 1 << 16;
-const MAX_BITS: usize = 1 << 16;
 
 /// A probability, and limits that hold for every pair of rows at the distance.
 #[derive(Clone, Copy, Debug)]

@@ -5,11 +5,13 @@ mod block;
 mod family;
 mod functions;
 mod hulls;
+mod keyer;
 mod law;
 mod unary;
 
 pub(crate) use block::Block;
 pub use family::Family;
 pub(crate) use functions::Functions;
+pub(crate) use keyer::Keyer;
 pub(crate) use law::{Chance, Law};
 pub use unary::unary;

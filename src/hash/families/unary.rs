@@ -1,6 +1,6 @@
 //! The unary code, under which Manhattan distance becomes Hamming distance.
 
-use crate::codes::{Vectors, check_dim};
+use crate::codes::{MAX_BITS, Vectors, check_dim};
 use crate::support::{Result, invalid, memory, work};
 
 /// Turns rows of `dim` integers from 0 to `levels` into packed codes of `dim * levels` bits, whose
@@ -20,9 +20,9 @@ use crate::support::{Result, invalid, memory, work};
 pub fn unary<'a>(rows: impl Into<Vectors<'a>>, dim: usize, levels: usize) -> Result<Vec<u8>> {
     check_dim(dim, "dim")?;
     let bits = dim.saturating_mul(levels);
-    if !(1..=1 << 16).contains(&bits) {
+    if !(1..=MAX_BITS).contains(&bits) {
         return Err(invalid!(
-            "levels: found {levels}, which makes codes of {bits} bits from {dim} columns; expected 1 to 65536 bits"
+            "levels: found {levels}, which makes codes of {bits} bits from {dim} columns; expected 1 to {MAX_BITS} bits"
         ));
     }
     let (rows, bytes) = (rows.into().rows(dim, "rows")?, bits.div_ceil(8));

@@ -123,6 +123,19 @@ impl Design {
         Ok(design)
     }
 
+    /// Fails if no shape of any size would do.
+    pub(super) fn check_finite(&self) -> Result<()> {
+        if (self.hashes * self.tables).is_finite() {
+            return Ok(());
+        }
+        let Guarantee { radius, p1, p2, .. } = self.guarantee;
+        Err(invalid!(
+            "radius: found {radius:?}, expected one at which the {} family tells near rows from far ones; \
+             they collide with the probabilities {p1:.3} and {p2:.3}",
+            self.law.family()
+        ))
+    }
+
     /// The number of tables is left as a fraction, which compares better.
     fn of_law(law: Law, rows: usize, radius: f64, c: f64, success: f64) -> Self {
         let (near, far) = (law.chance(radius), law.chance(c * radius));

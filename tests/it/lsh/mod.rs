@@ -1,4 +1,6 @@
 //! Tests of `nearbit::lsh`.
 
 mod families;
+mod guarantees;
 mod space;
+mod tables;
