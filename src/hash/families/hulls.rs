@@ -5,6 +5,7 @@
 //! angle. So two directions θ apart collide with probability Σ max(0, angle - θ) / 2π. That is
 //! averaged over a fixed sample of hulls, which gives one smooth, falling curve for every θ.
 
+use std::cell::RefCell;
 use std::f64::consts::{PI, TAU};
 
 use super::Chance;
@@ -17,14 +18,46 @@ const POINTS: usize = 1 << 21;
 /// How many standard errors the limits of a [`Chance`] lie from its estimate.
 const MARGIN: f64 = 3.0;
 
+/// How many samples a thread keeps. One takes a tenth of a second to draw.
+const KEPT: usize = 4;
+
 type Point = (f64, f64);
 
+/// The unit vectors that a draw picks among.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Centres {
+    /// Independent ones, in at least 2 dimensions.
+    Sphere { dim: usize, count: usize },
+    /// Both ends of this many orthogonal axes, rotated at random.
+    Axes(usize),
+}
+
+impl Centres {
+    /// The chance that two rows at this angle pick the same one.
+    pub(super) fn chance(self, angle: f64) -> Chance {
+        thread_local! {
+            static SAMPLES: RefCell<Vec<(Centres, Hulls)>> = const { RefCell::new(Vec::new()) };
+        }
+        SAMPLES.with_borrow_mut(|samples| {
+            let at = samples.iter().position(|(centres, _)| *centres == self).unwrap_or_else(|| {
+                let hulls = match self {
+                    Self::Sphere { dim, count } => Hulls::of_sphere(dim, count),
+                    Self::Axes(count) => Hulls::of_axes(count),
+                };
+                samples.truncate(KEPT - 1);
+                samples.insert(0, (self, hulls));
+                0
+            });
+            samples[at].1.chance(angle)
+        })
+    }
+}
+
 /// The exterior angles of each hull in the sample.
-pub(super) struct Hulls(Vec<Vec<f64>>);
+struct Hulls(Vec<Vec<f64>>);
 
 impl Hulls {
-    /// For `count` independent unit vectors in at least 2 dimensions.
-    pub(super) fn of_sphere(dim: usize, count: usize) -> Self {
+    fn of_sphere(dim: usize, count: usize) -> Self {
         // Only projections near the rim can be corners, and this many take in all of those.
         let outer = count.min(48 + (16.0 * libm::pow(count as f64, 1.0 / (dim - 1) as f64)) as usize);
         Self::sample(|draws| {
@@ -34,8 +67,7 @@ impl Hulls {
         })
     }
 
-    /// For both ends of `count` orthogonal axes, rotated at random.
-    pub(super) fn of_axes(count: usize) -> Self {
+    fn of_axes(count: usize) -> Self {
         Self::sample(|draws| {
             // The coordinates of the plane's two axes are normal vectors, made orthonormal.
             let mut points = outermost(draws, count, count.min(64), |tail| (2.0 * tail).sqrt());
@@ -61,7 +93,7 @@ impl Hulls {
         Self(hulls)
     }
 
-    pub(super) fn chance(&self, angle: f64) -> Chance {
+    fn chance(&self, angle: f64) -> Chance {
         let (mut sum, mut squares, count) = (0.0, 0.0, self.0.len() as f64);
         for hull in &self.0 {
             let kept: f64 = hull.iter().map(|corner| (corner - angle).max(0.0)).sum();

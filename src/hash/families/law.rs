@@ -1,10 +1,9 @@
 //! A family with its parameters, and the probability that one draw of it makes two rows collide.
 
 use std::f64::consts::{FRAC_2_PI, PI, SQRT_2};
-use std::sync::{Arc, OnceLock};
 
 use super::Family;
-use super::hulls::Hulls;
+use super::hulls::Centres;
 use crate::codes::{MAX_BITS, check_dim};
 use crate::kernel::families::axes;
 use crate::support::{Result, invalid};
@@ -21,14 +20,13 @@ pub(crate) struct Chance {
     pub(crate) most: f64,
 }
 
-/// A family and its checked parameters. Clones share what has been computed numerically.
+/// A family and its checked parameters.
 #[derive(Clone)]
 pub(crate) struct Law {
     family: Family,
     dim: usize,
     width: f64,
     centres: usize,
-    hulls: Arc<OnceLock<Hulls>>,
 }
 
 impl Law {
@@ -62,11 +60,11 @@ impl Law {
                 return Err(invalid!("centres: found {centres}, but the {family} family takes none"));
             }
         };
-        Ok(Self { family, dim, width, centres, hulls: Arc::default() })
+        Ok(Self { family, dim, width, centres })
     }
 
     pub(crate) fn with_width(&self, width: f64) -> Self {
-        Self { width, ..self.clone() }
+        Self { width, ..*self }
     }
 
     pub(crate) fn family(&self) -> Family {
@@ -112,12 +110,8 @@ impl Law {
                 let most = libm::pow((1.0 - share / dim).max(0.0), dim);
                 Chance { least: (1.0 - share).max(0.0), estimate: None, most }
             }
-            Family::Voronoi => {
-                self.hulls.get_or_init(|| Hulls::of_sphere(self.dim.max(2), self.centres)).chance(distance)
-            }
-            Family::CrossPolytope => {
-                self.hulls.get_or_init(|| Hulls::of_axes(axes(self.dim))).chance(distance)
-            }
+            Family::Voronoi => Centres::Sphere { dim: self.dim.max(2), count: self.centres }.chance(distance),
+            Family::CrossPolytope => Centres::Axes(axes(self.dim)).chance(distance),
         }
     }
 }

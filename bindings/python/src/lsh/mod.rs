@@ -25,6 +25,8 @@ pub(crate) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 
 /// Readers of the arguments that only this module has.
 mod arg {
+    use pyo3::prelude::*;
+
     crate::args::readers! {
         c: f64 = real("c");
         centres: Option<usize> = whole("centres");
