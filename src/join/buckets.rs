@@ -4,6 +4,7 @@
 //! from all chunks and sorts them by the next bits, its bins. Chunks and parts are tasks for threads.
 
 use super::rows::{Key, Rows};
+use crate::kernel::gather;
 use crate::kernel::window::{Entry, STRIP};
 use crate::support::{Result, memory, work};
 
@@ -61,8 +62,7 @@ impl<'a, const F: usize> Buckets<'a, F> {
     /// The first pass, for a new key.
     pub(super) fn split(&mut self, key: &Key) -> Result<()> {
         let (codes, chunk, parts) = (self.codes, self.chunk, self.parts());
-        let (part_shift, bin_mask) = (32 - self.part_bits, (1 << self.bin_bits) - 1);
-        let part_of = move |hash: u32| (u64::from(hash) >> part_shift) as usize;
+        let bin_mask = (1 << self.bin_bits) - 1;
         let input = self.rows.chunks(chunk).zip(self.folds.chunks(chunk));
         let output = self.entries.chunks_mut(chunk).zip(self.starts.chunks_mut(parts + 1));
         work::for_each(input.zip(output), |((rows, folds), (entries, starts))| {
@@ -71,15 +71,7 @@ impl<'a, const F: usize> Buckets<'a, F> {
                 work::check()?;
                 codes.hash(rows, key, hashes);
             }
-            starts.fill(0);
-            let next = &mut starts[1..];
-            hashes.iter().for_each(|&hash| next[part_of(hash)] += 1);
-            next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-            for (place, (&hash, &words)) in hashes.iter().zip(folds).enumerate() {
-                let at = &mut next[part_of(hash)];
-                entries[*at as usize] = Entry { words, tag: (hash & bin_mask) << PLACE_BITS | place as u32 };
-                *at += 1;
-            }
+            scatter(&hashes, folds, bin_mask, entries, &mut starts[1..]);
             Ok(())
         })
     }
@@ -141,5 +133,28 @@ impl<'a, const F: usize> Buckets<'a, F> {
         });
         reach.remove(0);
         Ok(Part { entries, reach, crowds })
+    }
+}
+
+/// Sorts one chunk by part, and leaves in `ends` where each part ends.
+#[inline(never)]
+fn scatter<const F: usize>(
+    hashes: &[u32],
+    folds: &[[u32; F]],
+    bin_mask: u32,
+    entries: &mut [Entry<F>],
+    ends: &mut [u32],
+) {
+    let parts = ends.len() as u64;
+    let part_of = |hash: u32| ((u64::from(hash) * parts) >> 32) as usize;
+    ends.fill(0);
+    hashes.iter().for_each(|&hash| ends[part_of(hash)] += 1);
+    ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    for (place, (&hash, &words)) in (0..).zip(hashes.iter().zip(folds)) {
+        let at = ends[part_of(hash)] as usize;
+        ends[part_of(hash)] = at as u32 + 1;
+        entries[at] = Entry { words, tag: (hash & bin_mask) << PLACE_BITS | place };
+        // The processor does not foresee so many streams of writes.
+        gather::expect(entries, at + 128 / size_of::<Entry<F>>() + 1);
     }
 }

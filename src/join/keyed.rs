@@ -6,6 +6,7 @@ use super::buckets::{Buckets, Part};
 use super::forest::Forest;
 use super::rows::Key;
 use super::{Edge, Join, Scope, Sink};
+use crate::kernel::gather;
 use crate::kernel::window::{Hit, STRIP, Window};
 use crate::support::{Result, work};
 
@@ -63,6 +64,10 @@ impl Join<'_> {
             hits.clear();
             strip = self.tier.run(Window { entries, reach, strip, radius: self.radius, hits: &mut hits });
             let row = |at: u32| rows[entries[at as usize].tag as usize];
+            // The rows of the hits lie anywhere, so all are asked for before any is needed.
+            let ends = || hits.iter().flat_map(|hit| [hit.later, hit.first + hit.lanes.trailing_zeros()]);
+            ends().for_each(|at| gather::expect(rows, entries[at as usize].tag as usize));
+            ends().for_each(|at| self.codes.expect(row(at)));
             match self.sink {
                 Sink::Edges(report) => report(&self.verify(&hits, &row))?,
                 Sink::Forest(forest) => self.link(&hits, &row, forest),

@@ -48,7 +48,7 @@ pub(crate) enum Method {
 impl Method {
     /// The rows that are sorted at a time.
     fn part_rows(self) -> usize {
-        if let Self::Planned = self { 8192 } else { 24 }
+        if let Self::Planned = self { 4096 } else { 24 }
     }
 
     /// The most rows in a bucket that is compared as it is.

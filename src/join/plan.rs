@@ -197,6 +197,7 @@ fn keys(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Key>> {
 /// The bit positions of a cover's keys, dealt to suit these rows.
 pub(super) fn positions(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Vec<u32>>> {
     let count = (rows.len() / 64).clamp(512, SAMPLE_ROWS).min(rows.len());
-    let sample = codes.gather(random::sample(rows.len(), count, 0).into_iter().map(|at| rows[at]))?;
+    let picked = random::sample(rows.len(), count, 0).into_iter().map(|at| codes.code(rows[at]));
+    let sample = picked.collect::<Vec<_>>().concat();
     Ok(cover.keys(&BitStats::measure(&sample, codes.bits())))
 }

@@ -1,6 +1,7 @@
 //! Reads the rows of a join as 64-bit words: distances, hashes of chosen bits, and folds.
 
-use crate::support::{Result, View, memory};
+use crate::kernel::gather;
+use crate::support::View;
 
 /// Packed rows whose padding bits are zero.
 #[derive(Clone, Copy)]
@@ -57,18 +58,10 @@ impl<'a> Rows<'a> {
         self.view.row(row as usize, self.bytes)
     }
 
-    /// The codes of these rows, one after another.
-    pub(super) fn gather(self, rows: impl ExactSizeIterator<Item = u32>) -> Result<Vec<u8>> {
-        let mut codes = memory::zeroed(rows.len() * self.bytes, "a block of codes")?;
-        self.specialised(
-            #[inline(always)]
-            |this| {
-                for (code, row) in codes.chunks_exact_mut(this.bytes).zip(rows) {
-                    code.copy_from_slice(this.code(row));
-                }
-            },
-        );
-        Ok(codes)
+    /// Asks for a row that will soon be read.
+    #[inline]
+    pub(super) fn expect(self, row: u32) {
+        gather::expect(self.code(row), 0);
     }
 
     /// Writes the bits in which two rows differ, and returns how many they are.
@@ -90,18 +83,18 @@ impl<'a> Rows<'a> {
 
     /// Hashes the key of each row. The hash is the same on every machine.
     pub(super) fn hash(self, rows: &[u32], key: &Key, hashes: &mut [u32]) {
-        self.specialised(
+        let masks = &key.0[..];
+        self.map(
+            rows,
+            hashes,
             #[inline(always)]
-            |this| {
-                let masks = &key.0[..this.bytes.div_ceil(8)];
-                for (hash, &row) in hashes.iter_mut().zip(rows) {
-                    let mut state = 0x243F_6A88_85A3_08D3;
-                    each_word(this.code(row), |i, word| {
-                        let product = u128::from(state ^ (word & masks[i])) * 0x9E37_79B9_7F4A_7C15;
-                        state = product as u64 ^ (product >> 64) as u64;
-                    });
-                    *hash = (state.wrapping_mul(0xD6E8_FEB8_6659_FD93) >> 32) as u32;
-                }
+            move |code| {
+                let mut state = 0x243F_6A88_85A3_08D3;
+                each_word(code, |i, word| {
+                    let product = u128::from(state ^ (word & masks[i])) * 0x9E37_79B9_7F4A_7C15;
+                    state = product as u64 ^ (product >> 64) as u64;
+                });
+                (state.wrapping_mul(0xD6E8_FEB8_6659_FD93) >> 32) as u32
             },
         );
     }
@@ -109,29 +102,35 @@ impl<'a> Rows<'a> {
     /// Folds each row into `F` words by exclusive or. Each bit lands on exactly one bit of the fold, so
     /// two folds are never further apart than their rows. Rotations keep repeated words from cancelling.
     pub(super) fn fold<const F: usize>(self, rows: &[u32], folds: &mut [[u32; F]]) {
-        self.specialised(
+        self.map(
+            rows,
+            folds,
             #[inline(always)]
-            |this| {
-                for (fold, &row) in folds.iter_mut().zip(rows) {
-                    *fold = [0; F];
-                    each_word(this.code(row), |i, word| {
-                        for (half, at) in [(word as u32, 2 * i), ((word >> 32) as u32, 2 * i + 1)] {
-                            fold[at % F] ^= half.rotate_left((at / F * 11) as u32);
-                        }
-                    });
-                }
+            |code| {
+                let mut fold = [0; F];
+                each_word(code, |i, word| {
+                    for (half, at) in [(word as u32, 2 * i), ((word >> 32) as u32, 2 * i + 1)] {
+                        fold[at % F] ^= half.rotate_left((at / F * 11) as u32);
+                    }
+                });
+                fold
             },
         );
     }
 
-    /// Calls `body` so that the compiler knows the width, if it is one, two or four words.
+    /// Applies `read` to each row's code, in a loop of its own if that is one, two or four words.
     #[inline(always)]
-    fn specialised(self, body: impl FnOnce(Self)) {
-        match self.bytes {
-            8 => body(Self { bytes: 8, ..self }),
-            16 => body(Self { bytes: 16, ..self }),
-            32 => body(Self { bytes: 32, ..self }),
-            _ => body(self),
+    fn map<T>(self, rows: &[u32], out: &mut [T], read: impl Fn(&[u8]) -> T) {
+        #[inline(never)]
+        fn fixed<T, const N: usize>(codes: &[u8], rows: &[u32], out: &mut [T], read: impl Fn(&[u8]) -> T) {
+            let codes = codes.as_chunks::<N>().0;
+            out.iter_mut().zip(rows).for_each(|(out, &row)| *out = read(&codes[row as usize]));
+        }
+        match (self.bytes, self.view.parts()) {
+            (8, [codes, []]) => fixed::<T, 8>(codes, rows, out, read),
+            (16, [codes, []]) => fixed::<T, 16>(codes, rows, out, read),
+            (32, [codes, []]) => fixed::<T, 32>(codes, rows, out, read),
+            _ => out.iter_mut().zip(rows).for_each(|(out, &row)| *out = read(self.code(row))),
         }
     }
 }
