@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Prints the groups of near duplicates among the pictures in a folder and its subfolders.
 
-    pip install nearbit imagehash
-    python examples/duplicate_pictures.py FOLDER [--radius 6]
+pip install nearbit imagehash
+python examples/duplicate_pictures.py FOLDER [--radius 6]
 """
 
 import argparse
@@ -17,7 +17,9 @@ import nearbit
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--radius", type=int, default=6, help="how many of the 64 bits may differ")
     args = parser.parse_args()

@@ -37,3 +37,7 @@ pub use hash::{Projector, SketchOptions, Sketcher};
 pub use index::{Clusters, Pair, Pairs};
 pub use index::{Index, Saved, SearchOptions, TuneOptions, distance, lsh, open, pack_bits, verify};
 pub use search::{Matches, Plan};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/duplicates.md")]
+struct DuplicatesPage;
