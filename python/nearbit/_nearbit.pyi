@@ -309,3 +309,34 @@ class Ladder(_Drawn):
     def nearest(self, queries: _Rows, *, threads: int | None = None) -> tuple[_Distances, _Ids]: ...
 
 def unary(rows: _Rows, dim: int, levels: _Int, threads: int | None) -> NDArray[np.uint8]: ...
+
+_Bytes: TypeAlias = NDArray[np.uint8]
+_Keys: TypeAlias = list[list[int]]
+
+@type_check_only
+class _Partition:
+    """The submodule that does the work of `nearbit.ray`."""
+
+    def keys(self, sample: _Bytes, bits: int, radius: int, total: int, room: int) -> _Keys: ...
+    def split(
+        self, ids: _Ids, values: _Bytes, parts: int, salt: int, key: tuple[int, list[int]] | None
+    ) -> tuple[_Ids, _Bytes, list[int]]: ...
+    def pairs(
+        self,
+        ids: _Ids,
+        codes: _Bytes,
+        divide: int | None,
+        bits: int,
+        radius: int,
+        keys: _Keys,
+        held: int,
+        limit: int,
+        threads: int | None,
+    ) -> tuple[int, _Ids, _Ids, NDArray[np.int32]]: ...
+    def components(
+        self, codes: _Bytes, bits: int, radius: int, keys: _Keys, threads: int | None
+    ) -> NDArray[np.uint32]: ...
+    def stars(self, left: _Ids, right: _Ids) -> tuple[_Ids, _Ids]: ...
+    def relabel(self, ids: _Ids, old: _Ids, new: _Ids) -> _Ids: ...
+
+_partition: _Partition

@@ -14,6 +14,7 @@ mod index;
 mod lsh;
 mod methods;
 mod options;
+mod partition;
 mod results;
 mod shared;
 mod sketch;
@@ -40,6 +41,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     lsh::register(module)?;
     module.add_function(wrap_pyfunction!(files::open, module)?)?;
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;
+    partition::register(module)?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     #[cfg(feature = "cli")]
     module.add_function(wrap_pyfunction!(command::read_rows, module)?)?;

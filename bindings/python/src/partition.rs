@@ -1,0 +1,166 @@
+//! The work on rows that the tasks of `nearbit.ray` do. Private to that package.
+
+use std::ops::ControlFlow;
+
+use nearbit::internals::partition::{self, Shuffle};
+use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::args::Any;
+use crate::{arrays, call};
+
+type Column<'py, T> = Bound<'py, PyArray1<T>>;
+type Keys = Vec<Vec<u32>>;
+
+/// Adds the submodule `_partition`.
+pub(crate) fn register(parent: &Bound<'_, PyModule>) -> PyResult<()> {
+    let module = PyModule::new(parent.py(), "_partition")?;
+    module.add_function(wrap_pyfunction!(keys, &module)?)?;
+    module.add_function(wrap_pyfunction!(split, &module)?)?;
+    module.add_function(wrap_pyfunction!(pairs, &module)?)?;
+    module.add_function(wrap_pyfunction!(components, &module)?)?;
+    module.add_function(wrap_pyfunction!(stars, &module)?)?;
+    module.add_function(wrap_pyfunction!(relabel, &module)?)?;
+    parent.setattr("_partition", module)
+}
+
+fn id_column(py: Python<'_>, ids: Vec<u64>) -> Column<'_, i64> {
+    PyArray1::from_vec(py, bytemuck::cast_vec(ids))
+}
+
+fn same_length(a: usize, b: usize) -> PyResult<()> {
+    if a == b { Ok(()) } else { Err(PyValueError::new_err(format!("found columns of {a} and {b} rows"))) }
+}
+
+/// Spreads every bit of a number over the whole result, in the same way on every machine.
+fn mix(number: u64) -> u64 {
+    let product = u128::from(number ^ 0x243F_6A88_85A3_08D3) * 0x9E37_79B9_7F4A_7C15;
+    (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93)
+}
+
+/// The bit positions of the keys to shuffle `total` rows by, into partitions of `room` rows.
+#[pyfunction]
+fn keys(sample: &Any<'_>, bits: usize, radius: u32, total: u64, room: u64) -> PyResult<Keys> {
+    let codes = arrays::codes(sample, bits, "sample")?;
+    let codes = codes.as_slice();
+    call::run(sample.py(), Some(1), || Shuffle::choose(codes, bits, radius, total, room))
+}
+
+/// Sorts rows into parts by a hash of their key, or else of their id. Returns them and each part's end.
+#[pyfunction]
+fn split<'py>(
+    ids: &Any<'py>,
+    values: PyReadonlyArray2<'py, u8>,
+    parts: u32,
+    salt: u64,
+    key: Option<(usize, Vec<u32>)>,
+) -> PyResult<(Column<'py, i64>, Column<'py, u8>, Vec<usize>)> {
+    let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
+    let (ids, width) = (ids.as_slice(), values.shape()[1]);
+    same_length(ids.len(), values.shape()[0])?;
+    let values = values.as_slice()?;
+    let (ids, values, ends) = call::run(py, Some(1), || {
+        let salt = mix(salt);
+        let part = |number: u64| ((mix(mix(number) ^ salt) >> 32) * u64::from(parts) >> 32) as u32;
+        let homes: Vec<u32> = match key {
+            Some((bits, key)) => Shuffle::new(bits, 0, &[key])?
+                .hashes(values)?
+                .into_iter()
+                .map(|hash| part(hash.into()))
+                .collect(),
+            None => ids.iter().map(|&id| part(id)).collect(),
+        };
+        let mut next = vec![0; parts.max(1) as usize];
+        homes.iter().for_each(|&home| next[home as usize] += 1);
+        next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        let (mut sorted_ids, mut sorted) = (vec![0; ids.len()], vec![0; values.len()]);
+        for (row, (&home, &id)) in homes.iter().zip(ids).enumerate() {
+            let at = &mut next[home as usize];
+            sorted_ids[*at] = id;
+            sorted[*at * width..][..width].copy_from_slice(&values[row * width..][..width]);
+            *at += 1;
+        }
+        Ok((sorted_ids, sorted, next))
+    })?;
+    Ok((id_column(py, ids), PyArray1::from_vec(py, values), ends))
+}
+
+/// Counts the pairs that belong to the last key, up to just past `limit`, and lists them unless they are
+/// more than `held`. With `divide`, only pairs of a row before it and a row from it on are wanted.
+#[pyfunction]
+#[expect(clippy::too_many_arguments, clippy::type_complexity)]
+fn pairs<'py>(
+    ids: &Any<'py>,
+    codes: &Any<'py>,
+    divide: Option<u32>,
+    bits: usize,
+    radius: u32,
+    keys: Keys,
+    held: u64,
+    limit: u64,
+    threads: Option<usize>,
+) -> PyResult<(u64, Column<'py, i64>, Column<'py, i64>, Column<'py, i32>)> {
+    let (py, ids, codes) = (ids.py(), arrays::ids(ids, "ids")?, arrays::codes(codes, bits, "codes")?);
+    let (ids, codes) = (ids.as_slice(), codes.as_slice());
+    same_length(ids.len(), codes.len() / bits.div_ceil(8).max(1))?;
+    let (mut count, mut found) = (0, Vec::new());
+    call::run(py, threads, || {
+        Shuffle::new(bits, radius, &keys)?.pairs(codes, |a, b, distance| {
+            if divide.is_none_or(|divide| (a < divide) != (b < divide)) {
+                count += 1;
+                if count <= held {
+                    let (a, b) = (ids[a as usize], ids[b as usize]);
+                    found.push((a.min(b), a.max(b), distance as i32));
+                }
+            }
+            if count <= limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        if count > held {
+            found = Vec::new();
+        }
+        // A block that is made again after a loss must have its rows in the same order.
+        found.sort_unstable();
+        Ok(())
+    })?;
+    let (left, right, distances) = found.into_iter().collect();
+    Ok((count, id_column(py, left), id_column(py, right), PyArray1::from_vec(py, distances)))
+}
+
+/// For each row, the first row to which the pairs of the last key connect it.
+#[pyfunction]
+fn components<'py>(
+    codes: &Any<'py>,
+    bits: usize,
+    radius: u32,
+    keys: Keys,
+    threads: Option<usize>,
+) -> PyResult<Column<'py, u32>> {
+    let (py, codes) = (codes.py(), arrays::codes(codes, bits, "codes")?);
+    let codes = codes.as_slice();
+    let roots = call::run(py, threads, || Shuffle::new(bits, radius, &keys)?.components(codes))?;
+    Ok(PyArray1::from_vec(py, roots))
+}
+
+/// The ids of a graph that are not the lowest of their component, ascending, and the lowest for each.
+#[pyfunction]
+fn stars<'py>(left: &Any<'py>, right: &Any<'py>) -> PyResult<(Column<'py, i64>, Column<'py, i64>)> {
+    let (py, left, right) = (left.py(), arrays::ids(left, "left")?, arrays::ids(right, "right")?);
+    let (left, right) = (left.as_slice(), right.as_slice());
+    let (ids, lowest) = call::run(py, Some(1), || partition::stars(left, right))?;
+    Ok((id_column(py, ids), id_column(py, lowest)))
+}
+
+/// The ids, with each one that is in `old` replaced by its partner in `new`.
+#[pyfunction]
+fn relabel<'py>(ids: &Any<'py>, old: &Any<'py>, new: &Any<'py>) -> PyResult<Column<'py, i64>> {
+    let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
+    let (old, new) = (arrays::ids(old, "old")?, arrays::ids(new, "new")?);
+    let (ids, old, new) = (ids.as_slice(), old.as_slice(), new.as_slice());
+    same_length(old.len(), new.len())?;
+    let relabelled = py.detach(|| {
+        let partners: hashbrown::HashMap<u64, u64> = old.iter().copied().zip(new.iter().copied()).collect();
+        ids.iter().map(|id| *partners.get(id).unwrap_or(id)).collect()
+    });
+    Ok(id_column(py, relabelled))
+}
