@@ -1,5 +1,6 @@
 //! [`Arith`] on AVX-512 with VNNI.
 
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
@@ -26,7 +27,7 @@ impl Arith for Avx512 {
         fn total(a: F) -> f32 { _mm512_reduce_add_ps(a) }
         fn above(a: F, b: F) -> u32 { _mm512_cmp_ps_mask::<_CMP_GT_OQ>(a, b).into() }
         fn to_floats(a: V) -> F { _mm512_cvtepi32_ps(a) }
-        fn add_products(sums: V, a: V, b: V) -> V { _mm512_dpwssd_epi32(sums, a, b) }
+        fn add_products(sums: V, a: V, b: V) -> V { vpdpwssd(sums, a, b) }
         fn products(sums: V) -> V { sums }
         fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 { _mm512_cmpgt_epi16_mask(cast(*a), cast(*b)) }
     }
@@ -37,4 +38,20 @@ impl Arith for Avx512 {
         // SAFETY: only the lanes in the mask are read, and `self` proves the instruction.
         unsafe { _mm512_maskz_loadu_ps(mask as u16, values.as_ptr()) }
     }
+}
+
+/// The compiler splits this instruction's intrinsic in two, to shorten a chain that a tile already hides.
+#[inline]
+#[target_feature(enable = "avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt")]
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,avx512vnni")]
+fn vpdpwssd(mut sums: V, a: V, b: V) -> V {
+    // SAFETY: the features are enabled, and the instruction changes only its first register.
+    unsafe {
+        asm!(
+            "vpdpwssd {}, {}, {}",
+            inout(zmm_reg) sums, in(zmm_reg) a, in(zmm_reg) b,
+            options(pure, nomem, nostack, preserves_flags),
+        );
+    }
+    sums
 }
