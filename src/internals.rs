@@ -11,3 +11,12 @@ pub fn join(index: &Index, radius: u32, seed: u64) -> Result<(Pairs, Clusters)> 
         index.clusters_by(radius, Method::Arbitrary(seed))?,
     ))
 }
+
+/// As `VectorIndex::tune`, but below recall 1 it builds cells for two rows or more, and every search
+/// below recall 1 goes through them.
+pub fn force_vector_cells(
+    index: &mut crate::VectorIndex,
+    options: &crate::TuneOptions<crate::Vectors<'_>>,
+) -> Result<crate::Plan> {
+    index.tune_as(options, true)
+}

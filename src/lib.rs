@@ -34,7 +34,7 @@ pub use codes::{AddOptions, Metric, Vectors};
 pub use half::f16;
 pub use hash::{Projector, SketchOptions, Sketcher};
 
-pub use index::{Clusters, Pair, Pairs};
+pub use index::{Clusters, Pair, Pairs, VectorIndex};
 pub use index::{Index, Saved, SearchOptions, TuneOptions, distance, lsh, open, pack_bits, verify};
 pub use search::{Matches, Plan};
 

@@ -6,7 +6,7 @@ use crate::kernel::quantize::{BLOCK, MAX_LENGTH};
 use crate::support::{Result, memory, simd, work};
 
 /// The standard deviation of a weight. A block is then about 46,000 long.
-const SPREAD: f32 = 2048.0;
+pub(crate) const SPREAD: f32 = 2048.0;
 
 /// The planes that are made orthogonal to each other before the rest are made orthogonal to them.
 const GROUP: usize = 32;

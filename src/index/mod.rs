@@ -7,9 +7,11 @@ mod hamming;
 pub mod lsh;
 mod options;
 mod saved;
+mod vectors;
 
 pub use bits::pack_bits;
 pub use duplicates::{Clusters, Pair, Pairs};
 pub use hamming::Index;
 pub use options::{SearchOptions, TuneOptions};
 pub use saved::{Saved, open, verify};
+pub use vectors::VectorIndex;

@@ -1,5 +1,6 @@
 //! The options of searching and tuning, which all kinds of index share.
 
+pub(crate) use crate::search::Target;
 use crate::support::{Result, invalid};
 
 /// How exact a search must be, and which rows it may return.
@@ -60,24 +61,6 @@ fn check_recall(recall: f64) -> Result<f64> {
 /// Checks the `k` of a search.
 pub(crate) fn check_k(k: usize) -> Result<usize> {
     if k == 0 { Err(invalid!("k: found 0, expected at least 1")) } else { Ok(k) }
-}
-
-/// The kind of query that an index is tuned for.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Target {
-    Nearest(usize),
-    Within(f64),
-}
-
-impl Target {
-    /// The goal, as a plan prints it.
-    pub(crate) fn describe(self, recall: f64) -> String {
-        let exactness = if recall < 1.0 { format!("recall {recall}") } else { "exact".into() };
-        match self {
-            Self::Nearest(k) => format!("{k} nearest, {exactness}"),
-            Self::Within(radius) => format!("radius {radius}, {exactness}"),
-        }
-    }
 }
 
 /// The searches that an index should become fast at.

@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Index;
 use super::lsh::Tables;
+use super::{Index, VectorIndex};
 use crate::hash::{Projector, Sketcher};
 use crate::store::{Container, Kind, Stored};
-use crate::support::{Result, invalid};
+use crate::support::Result;
 
 /// What a saved file holds.
 #[derive(Debug)]
@@ -16,6 +16,8 @@ use crate::support::{Result, invalid};
 pub enum Saved {
     /// From [`Index::save`].
     Index(Index),
+    /// From [`VectorIndex::save`].
+    VectorIndex(VectorIndex),
     /// From [`Sketcher::save`].
     Sketcher(Sketcher),
     /// From [`Projector::save`].
@@ -36,16 +38,17 @@ impl Saved {
     fn read(container: &Arc<Container>) -> Result<Self> {
         match container.kind() {
             Kind::Index => container.read().map(Self::Index),
+            Kind::VectorIndex => container.read().map(Self::VectorIndex),
             Kind::Sketcher => container.read().map(Self::Sketcher),
             Kind::Projector => container.read().map(Self::Projector),
             Kind::Tables => container.read().map(Self::Tables),
-            kind => Err(invalid!("found {kind}")),
         }
     }
 
     fn verify(&self) -> Result<()> {
         match self {
             Self::Index(index) => index.verify(),
+            Self::VectorIndex(index) => index.verify(),
             Self::Sketcher(sketcher) => sketcher.verify(),
             Self::Projector(projector) => projector.verify(),
             Self::Tables(tables) => tables.verify(),

@@ -9,6 +9,7 @@
 mod arith;
 mod bitwise;
 mod dispatch;
+pub(crate) mod estimate;
 pub(crate) mod families;
 pub(crate) mod floats;
 pub(crate) mod gather;
@@ -17,6 +18,7 @@ pub(crate) mod lanes;
 pub(crate) mod matrix;
 mod operands;
 pub(crate) mod orthogonal;
+pub(crate) mod picks;
 pub(crate) mod planes;
 pub(crate) mod quantize;
 pub(crate) mod rows;

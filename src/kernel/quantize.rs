@@ -20,6 +20,7 @@ pub(crate) const MAX_LENGTH: i64 = i32::MAX as i64 / (LENGTH as i64 + 13);
 pub(crate) const PRODUCT_ERROR: f32 = 1e-3;
 
 /// Rounded vectors, row after row.
+#[derive(Clone)]
 pub(crate) struct Quantized {
     dim: usize,
     /// Two values a word; an odd row ends in a zero.
@@ -109,9 +110,31 @@ impl Kernel for Push<'_> {
     }
 }
 
+/// Writes each value times `scale`, rounded to the nearest 16-bit integer that there is.
+pub(crate) fn saturate(tier: Tier, values: &[f32], scale: f32, shorts: &mut [i16]) {
+    tier.run(Saturate { values, scale, shorts });
+}
+
+struct Saturate<'a> {
+    values: &'a [f32],
+    scale: f32,
+    shorts: &'a mut [i16],
+}
+
+impl Kernel for Saturate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, _: S) {
+        for (short, value) in self.shorts.iter_mut().zip(self.values) {
+            *short = round((value * self.scale).clamp(-32_767.0, 32_767.0));
+        }
+    }
+}
+
 /// The nearest integer to a value that fits in 16 bits: adding 1.5 * 2^23 leaves it in the low bits.
 #[inline(always)]
-pub(super) fn round(value: f32) -> i16 {
+fn round(value: f32) -> i16 {
     (value + 12_582_912.0).to_bits() as i16
 }
 

@@ -11,10 +11,12 @@ pub(crate) mod recall;
 mod rows;
 pub(crate) mod scan;
 pub(crate) mod table;
+pub(crate) mod vectors;
 
 pub(crate) use batch::Chunks;
 pub(crate) use collector::{Block, Collector, Goal, Numbering, Scope};
 pub use matches::Matches;
 pub use plan::Plan;
+pub(crate) use plan::Target;
 pub(crate) use planner::{Aim, Planner};
 pub(crate) use rows::{Request, Rows};

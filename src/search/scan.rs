@@ -62,7 +62,7 @@ pub(crate) fn scan_listed(
 }
 
 /// Has `search` fill the collectors from `range`, in parts on several threads if it costs enough.
-fn in_parts<'a>(
+pub(super) fn in_parts<'a>(
     range: Range<usize>,
     cost: f64,
     collectors: &mut [Collector<'a>],

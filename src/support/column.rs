@@ -122,6 +122,11 @@ impl<T: Pod> Column<T> {
         self.owned.extend(items);
     }
 
+    /// Drops the items from `len` on, which must have been appended in memory.
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.owned.truncate(self.owned.len() - (self.len() - len));
+    }
+
     /// All the items, for changing. A mapped head is copied into memory first.
     pub(crate) fn make_mut(&mut self, what: &str) -> Result<&mut [T]> {
         if self.head.is_some() {

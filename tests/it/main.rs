@@ -3,3 +3,4 @@
 mod duplicates;
 mod lsh;
 mod sketch;
+mod vectors;

@@ -1,0 +1,207 @@
+//! Picks the small values out of a list of floats.
+
+use super::bitwise::MAX_LANES;
+use super::{Kernel, Simd};
+use crate::support::Tier;
+
+/// A place in a list and the value there. Picks sort by value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Pick(u64);
+
+impl Pick {
+    #[inline(always)]
+    fn new(value: f32, place: usize) -> Self {
+        Self(u64::from(ordered(value.to_bits()) ^ 1 << 31) << 32 | place as u64)
+    }
+
+    pub(crate) fn value(self) -> f32 {
+        f32::from_bits(ordered((self.0 >> 32) as u32 ^ 1 << 31))
+    }
+
+    pub(crate) fn place(self) -> usize {
+        self.0 as u32 as usize
+    }
+}
+
+/// Swaps a float's bits for those of a signed integer that sorts as it does, or back.
+#[inline(always)]
+fn ordered(bits: u32) -> u32 {
+    bits ^ ((bits as i32 >> 31) as u32 >> 1)
+}
+
+/// Finds the least values of a list, again and again.
+#[derive(Default)]
+pub(crate) struct Picker {
+    minima: Vec<f32>,
+    picks: Vec<Pick>,
+}
+
+impl Picker {
+    /// The `count` least of the values below `limit`, in order. There must be a multiple of 16 values.
+    pub(crate) fn least(&mut self, tier: Tier, values: &[f32], count: usize, limit: f32) -> &[Pick] {
+        assert!(values.len().is_multiple_of(MAX_LANES) && count > 0);
+        tier.run(Least { picker: self, values, count, limit });
+        self.picks.sort_unstable();
+        &self.picks[..count.min(self.picks.len())]
+    }
+}
+
+struct Least<'a> {
+    picker: &'a mut Picker,
+    values: &'a [f32],
+    count: usize,
+    limit: f32,
+}
+
+impl Kernel for Least<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let Self { picker: Picker { minima, picks }, values, count, mut limit } = self;
+        if count < values.len() / 8 {
+            // Deal the values into groups. At least `count` of them are no more than the `count`-th
+            // least of the groups' minima, and with twice as many groups, few others are.
+            minima.clear();
+            minima.resize((2 * count).next_multiple_of(4 * MAX_LANES), f32::INFINITY);
+            for values in values.chunks(minima.len()) {
+                for (least, values) in minima.chunks_exact_mut(S::LANES).zip(values.chunks_exact(S::LANES)) {
+                    simd.store_floats(simd.least(simd.load_floats(values), simd.load_floats(least)), least);
+                }
+            }
+            limit = limit.min(bound(minima, count).next_up());
+        }
+        picks.clear();
+        let limit = simd.fill(limit);
+        for (first, values) in (0..).step_by(64).zip(values.chunks(64)) {
+            let mut mask = 0;
+            for (i, values) in values.chunks_exact(S::LANES).enumerate() {
+                mask |= u64::from(simd.above(limit, simd.load_floats(values))) << (i * S::LANES);
+            }
+            while mask != 0 {
+                let at = mask.trailing_zeros() as usize;
+                picks.push(Pick::new(values[at], first + at));
+                mask &= mask - 1;
+            }
+        }
+    }
+}
+
+/// The `count`-th least value.
+#[inline(always)]
+fn bound(values: &mut [f32], count: usize) -> f32 {
+    let Ok(few) = <&[f32; 64]>::try_from(&*values) else {
+        return *values.select_nth_unstable_by(count - 1, f32::total_cmp).1;
+    };
+    // Ranking each against all is vectorised, and has no branch to mispredict.
+    let mut ranks = [0_u32; 64];
+    for other in few {
+        for (rank, value) in ranks.iter_mut().zip(few) {
+            *rank += u32::from(other < value);
+        }
+    }
+    let mut most = i32::MIN;
+    for (&rank, value) in ranks.iter().zip(few) {
+        most = most.max(if rank < count as u32 { ordered(value.to_bits()) as i32 } else { i32::MIN });
+    }
+    f32::from_bits(ordered(most as u32))
+}
+
+/// Replaces each product with `offsets[i] - product`, and returns the place of the first least result.
+pub(crate) fn subtract_from(tier: Tier, offsets: &[f32], products: &mut [f32]) -> usize {
+    tier.run(SubtractFrom { offsets, products })
+}
+
+struct SubtractFrom<'a> {
+    offsets: &'a [f32],
+    products: &'a mut [f32],
+}
+
+impl Kernel for SubtractFrom<'_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) -> usize {
+        let mut least = i32::MAX;
+        for (product, offset) in self.products.iter_mut().zip(self.offsets) {
+            *product = offset - *product;
+            least = least.min(ordered(product.to_bits()) as i32);
+        }
+        let least = simd.fill(f32::from_bits(ordered(least as u32)).next_up());
+        for (i, values) in self.products.chunks_exact(S::LANES).enumerate() {
+            let mask = simd.above(least, simd.load_floats(values));
+            if mask != 0 {
+                return i * S::LANES + mask.trailing_zeros() as usize;
+            }
+        }
+        0
+    }
+}
+
+/// Sets `places` to those where `offsets[i] - products[i]` is not above `limit`, or is NaN.
+pub(crate) fn sieve(tier: Tier, offsets: &[f32], products: &[f32], limit: f32, places: &mut Vec<u32>) {
+    tier.run(Sieve { offsets, products, limit, places });
+}
+
+struct Sieve<'a> {
+    offsets: &'a [f32],
+    products: &'a [f32],
+    limit: f32,
+    places: &'a mut Vec<u32>,
+}
+
+impl Kernel for Sieve<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let Self { offsets, products, limit, places } = self;
+        places.clear();
+        for (i, (offsets, products)) in offsets.chunks(S::LANES).zip(products.chunks(S::LANES)).enumerate() {
+            let gaps = if offsets.len() == S::LANES {
+                simd.minus(simd.load_floats(offsets), simd.load_floats(products))
+            } else {
+                simd.minus(simd.load_few(offsets), simd.load_few(products))
+            };
+            let mut mask = !simd.above(gaps, simd.fill(limit)) & ((1 << offsets.len()) - 1);
+            while mask != 0 {
+                places.push((i * S::LANES) as u32 + mask.trailing_zeros());
+                mask &= mask - 1;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::support::random;
+
+    #[test]
+    fn picks_match_a_sort() {
+        let (mut generator, mut picker, mut places) = (random::seeded(0), Picker::default(), Vec::new());
+        for (len, spread) in [(16, 5), (48, 100), (1008, 3), (4000, 100_000)] {
+            let mut values: Vec<f32> =
+                (0..len).map(|_| generator.random_range(-spread..spread) as f32).collect();
+            values[5] = f32::INFINITY;
+            let mut sorted: Vec<(f32, usize)> = values.iter().copied().zip(0..).collect();
+            sorted.sort_by(|a, b| a.partial_cmp(b).unwrap());
+            for tier in Tier::available() {
+                for (count, limit) in
+                    [(1, 1e9), (10, 1e9), (40, 0.0), (100, 1.0), (usize::MAX, f32::INFINITY)]
+                {
+                    let picks = picker.least(tier, &values, count, limit);
+                    let expected = sorted.iter().copied().filter(|pick| pick.0 < limit).take(count);
+                    assert!(picks.iter().map(|pick| (pick.value(), pick.place())).eq(expected));
+                }
+                assert_eq!(subtract_from(tier, &values, &mut vec![1.0; len]), sorted[0].1);
+                sieve(tier, &values[3..], &vec![1.0; len - 3], 1.0, &mut places);
+                assert!(
+                    places.iter().map(|&at| at as usize + 3).eq((3..len).filter(|&at| values[at] <= 2.0))
+                );
+            }
+        }
+    }
+}

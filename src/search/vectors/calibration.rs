@@ -1,0 +1,335 @@
+//! Finds the effort that keeps a recall, for the tuned goal and for others of its kind.
+//!
+//! Efforts form a ladder. For each true answer of the sample, geometry tells the first rung that is sure
+//! to find it, and that gives a floor for every rung and goal at once. Real searches do a little better,
+//! so the tuned goal's own rung is then lowered as far as they allow.
+
+use super::Space;
+use super::cells::Cells;
+use super::costs::Work;
+use super::probe::{BATCH, Effort, Mission, Probe, reach_unit};
+use super::sample::{Sample, normal_above, quantile};
+use crate::codes::{Mask, Metric, Roster};
+use crate::kernel::estimate::Visit;
+use crate::search::recall::Tally;
+use crate::search::{Collector, Goal, Scope};
+use crate::store::{Reader, Writer, damaged};
+use crate::support::{Result, Tier, work};
+
+/// The rungs that are placed by the sample's misses, and all of them.
+const FITTED: usize = 64;
+const RUNGS: usize = 80;
+
+/// The slack with which a row within the horizon is missed at most half as often as `recall` allows,
+/// whatever the data: each bit differs by chance, and their count is near normal.
+pub(super) fn safe_slack(bits: usize, recall: f64) -> f32 {
+    (normal_above((1.0 - recall) / 2.0) * (bits as f64).sqrt() / 2.0 + 0.5) as f32
+}
+
+/// The effort that needs no calibration: every cell, with the safe slack.
+pub(super) fn safe_effort(bits: usize, recall: f64) -> Effort {
+    Effort { reach: f32::INFINITY, slack: safe_slack(bits, recall), share: 1.0 }
+}
+
+/// The widest goal that a sample must answer for [`Calibration::new`].
+pub(super) fn widest(goal: Goal) -> Goal {
+    if let Goal::Nearest(k) = goal { Goal::Nearest(k.saturating_mul(2).max(100)) } else { goal }
+}
+
+/// A goal's k or radius key.
+fn size(goal: Goal) -> u64 {
+    match goal {
+        Goal::Nearest(k) => k as u64,
+        Goal::Within(key) => key.into(),
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Calibration {
+    ladder: Vec<Effort>,
+    /// The sizes of the goals that have floors, ascending, and the floor of each rung for each.
+    marks: Vec<u64>,
+    floors: Vec<f32>,
+    /// The effort for the tuned goal and recall, and the work that it takes.
+    pub(super) tuned: Effort,
+    pub(super) work: Work,
+}
+
+/// Where a true answer lies, as seen from its query.
+#[derive(Clone, Copy)]
+struct Sighting {
+    /// How far its cell's score is above the least, and the squared distance to the nearest centre.
+    gap: f32,
+    nearest: f32,
+    visit: Visit,
+    length: f32,
+    differing: u32,
+}
+
+/// The cells, and a sample to calibrate them on.
+#[derive(Clone, Copy)]
+pub(super) struct Trial<'a> {
+    pub(super) tier: Tier,
+    pub(super) space: &'a Space,
+    pub(super) cells: &'a Cells,
+    pub(super) sample: &'a Sample,
+}
+
+impl Calibration {
+    /// `cell_share` is the share of the misses to leave to the choice of cells, and `first` as in a [`Mission`].
+    pub(super) fn new(
+        trial: Trial<'_>,
+        goal: Goal,
+        recall: f64,
+        cell_share: f64,
+        first: usize,
+    ) -> Result<Self> {
+        let sightings = trial.sightings()?;
+        let ladder = trial.ladder(&sightings, goal, cell_share);
+        let mut goals: Vec<Goal> = match goal {
+            Goal::Nearest(k) => {
+                let marks = [1, 2, 3, 5, 8, 13, 20, 35, 60, 100, k.div_ceil(4), k.div_ceil(2), k, 2 * k];
+                marks.map(Goal::Nearest).into()
+            }
+            Goal::Within(key) => {
+                let shares = [0.0, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0];
+                shares.map(|share| Goal::Within((f32::from_bits(key) * share).to_bits())).into()
+            }
+        };
+        goals.sort_by_key(|&goal| size(goal));
+        goals.dedup();
+        let floors = work::map(&goals, |&goal| Ok(trial.floors(&sightings, &ladder, goal)))?.concat();
+        let (marks, tuned) = (goals.into_iter().map(size).collect(), safe_effort(trial.cells.bits, recall));
+        let mut calibration = Self { ladder, marks, floors, tuned, work: Work::default() };
+
+        let mut measured = None;
+        if let Some(mut high) = calibration.rung(size(goal), size(goal), recall) {
+            let mut low = high.saturating_sub(15);
+            while low < high {
+                let middle = low.midpoint(high);
+                match trial.run(goal, calibration.ladder[middle], first, usize::MAX)? {
+                    (floor, work) if floor >= recall => (high, measured) = (middle, Some(work)),
+                    _ => low = middle + 1,
+                }
+            }
+            calibration.tuned = calibration.ladder[high];
+        }
+        calibration.work = match measured {
+            Some(work) => work,
+            None => trial.run(goal, calibration.tuned, first, BATCH)?.1,
+        };
+        Ok(calibration)
+    }
+
+    /// An effort that keeps `recall` for a goal of the tuned kind, if the sample shows one.
+    ///
+    /// Once the rows have `changed`, the k nearest may be more or fewer of those that were calibrated.
+    pub(super) fn effort(&self, goal: Goal, recall: f64, changed: bool) -> Option<Effort> {
+        let (low, high) = match goal {
+            Goal::Nearest(k) if changed => (size(goal).div_ceil(2), (k as u64).saturating_mul(2)),
+            _ => (size(goal), size(goal)),
+        };
+        self.rung(low, high, recall).map(|rung| self.ladder[rung])
+    }
+
+    /// The first rung that keeps `recall` at the marks from `low` to `high`, and at those that enclose them.
+    fn rung(&self, low: u64, high: u64, recall: f64) -> Option<usize> {
+        let first = self.marks.partition_point(|&mark| mark <= low).saturating_sub(1);
+        let last = self.marks.partition_point(|&mark| mark < high);
+        let floors = self.floors.get(first * RUNGS..(last + 1) * RUNGS)?;
+        (0..RUNGS).find(|&rung| floors.chunks(RUNGS).all(|floors| f64::from(floors[rung]) >= recall))
+    }
+
+    pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
+        writer.parts("efforts", [&self.ladder[..], &[self.tuned]])?;
+        writer.slice("marks", &self.marks)?;
+        writer.slice("floors", &self.floors)?;
+        writer.slice("work", &[self.work.cells, self.work.sketches, self.work.vectors])
+    }
+
+    pub(super) fn read(reader: &Reader<'_>) -> Result<Self> {
+        let [ladder @ .., tuned] = reader.numbers::<Effort, { RUNGS + 1 }>("efforts")?;
+        let (marks, floors) = (reader.list::<u64>("marks")?, reader.list::<f32>("floors")?);
+        let [cells, sketches, vectors] = reader.numbers("work")?;
+        if floors.len() != marks.len() * RUNGS || !marks.is_sorted() {
+            return Err(damaged!("the calibration's floors do not fit its goals"));
+        }
+        Ok(Self { ladder: ladder.into(), marks, floors, tuned, work: Work { cells, sketches, vectors } })
+    }
+}
+
+/// The recalls of queries that may have very different numbers of true answers.
+#[derive(Clone, Copy, Default)]
+struct Recalls {
+    tally: Tally,
+    queries: f64,
+    shares: f64,
+    found: f64,
+    answers: f64,
+    squares: f64,
+}
+
+impl Recalls {
+    fn add(&mut self, found: usize, answers: usize) {
+        let (found, answers) = (found.min(answers) as f64, answers as f64);
+        if answers > 0.0 {
+            self.tally.add(found / answers);
+            (self.queries, self.shares) = (self.queries + 1.0, self.shares + found / answers);
+            (self.found, self.answers) = (self.found + found, self.answers + answers);
+            self.squares += answers * answers;
+        }
+    }
+
+    /// A floor both for the mean over queries and for the share of all answers, which rests on the
+    /// queries that have most of them and so needs a wider margin.
+    fn floor(&self) -> f64 {
+        if self.answers == 0.0 {
+            return 0.0;
+        }
+        let margin = self.shares / self.queries - self.tally.floor();
+        let widening = (self.queries * self.squares).sqrt() / self.answers;
+        self.tally.floor().min(self.found / self.answers - margin * widening)
+    }
+}
+
+impl Trial<'_> {
+    /// Every true answer of every query; none for a query that cells cannot serve.
+    fn sightings(self) -> Result<Vec<Vec<Sighting>>> {
+        let Self { tier, space, cells, sample } = self;
+        let places = cells.places()?;
+        let batches = sample.queries.chunks(BATCH * space.dim).zip(sample.answers.chunks(BATCH));
+        let sightings = work::map(batches, |(queries, answers)| {
+            let mut probe = Probe::new(tier, space, cells)?;
+            probe.load(queries);
+            let each = answers.iter().enumerate().map(|(at, answers)| {
+                let Some((least, nearest)) = probe.nearest(at) else { return Vec::new() };
+                let sight = |row: u32| {
+                    let (cell, length, words) = cells.entry(places[row as usize]);
+                    let (gap, visit) = (probe.score(at, cell) - least, probe.visit(at, cell, 0.0));
+                    let differing =
+                        probe.sketch(at, visit).iter().zip(words).map(|(a, b)| (a ^ b).count_ones()).sum();
+                    Sighting { gap, nearest, visit, length, differing }
+                };
+                answers.iter().map(|neighbour| neighbour.row).map(sight).collect()
+            });
+            Ok(each.collect::<Vec<_>>())
+        })?;
+        Ok(sightings.into_iter().flatten().collect())
+    }
+
+    /// A rung of any ladder.
+    fn plain_effort(self) -> Effort {
+        Effort { reach: 0.0, slack: (self.cells.bits as f32).sqrt() / 4.0, share: 1.0 }
+    }
+
+    /// For each true answer of a query, the least effort that is sure to find it. Its share varies
+    /// under Manhattan distance, and its slack under the others.
+    fn needs(
+        self,
+        sightings: &[Vec<Sighting>],
+        query: usize,
+        goal: Goal,
+    ) -> impl ExactSizeIterator<Item = Effort> {
+        let (answers, horizon) = self.sample.truth(query, goal);
+        let square = self.cells.frame.square(self.space.measure(), horizon).max(f32::MIN_POSITIVE);
+        let (bits, plain) = (self.cells.bits, self.plain_effort());
+        sightings[query].iter().take(answers.len()).map(
+            move |&Sighting { gap, nearest, visit, length, differing }| {
+                let reach = gap / reach_unit(square, nearest).max(f32::MIN_POSITIVE);
+                if self.space.metric == Metric::Manhattan {
+                    let estimate =
+                        Visit { slack: visit.slack + plain.slack, ..visit }.estimate(length, differing, bits);
+                    Effort { reach, share: estimate / square, ..plain }
+                } else {
+                    Effort { reach, slack: visit.slack_needed(length, differing, bits, square), ..plain }
+                }
+            },
+        )
+    }
+
+    /// Rising efforts, each of which misses a tenth fewer of the goal's true answers than the one before.
+    fn ladder(self, sightings: &[Vec<Sighting>], goal: Goal, cell_share: f64) -> Vec<Effort> {
+        let needs: Vec<Effort> =
+            (0..self.sample.len()).flat_map(|query| self.needs(sightings, query, goal)).collect();
+        let sorted = |part: fn(&Effort) -> f32| {
+            let mut values: Vec<f32> =
+                needs.iter().map(part).filter(|&value| value < f32::INFINITY).collect();
+            values.sort_unstable_by(f32::total_cmp);
+            values
+        };
+        let (reaches, slacks, shares) =
+            (sorted(|need| need.reach), sorted(|need| need.slack), sorted(|need| need.share));
+        let (plain, manhattan) = (self.plain_effort(), self.space.metric == Metric::Manhattan);
+        let mut last = if manhattan {
+            Effort { share: 0.0, ..plain }
+        } else {
+            Effort { slack: -4.0 * plain.slack, ..plain }
+        };
+        let rungs = (0..RUNGS).map(|rung| {
+            // Past what the sample can place, the ladder climbs in long steps for the sake of other goals.
+            let (misses, step) = (0.7 * 0.9_f64.powi(rung as i32), if rung < FITTED { 0.01 } else { 0.15 });
+            let sketch_quantile = |values| quantile(values, 1.0 - misses * (1.0 - cell_share));
+            last.reach = quantile(&reaches, 1.0 - misses * cell_share).max(last.reach * (1.0 + step));
+            if manhattan {
+                last.share = sketch_quantile(&shares).max(last.share * (1.0 + step));
+            } else {
+                last.slack = sketch_quantile(&slacks).max(last.slack + 2.0 * plain.slack * step);
+            }
+            last
+        });
+        rungs.collect()
+    }
+
+    /// The recall that each rung is sure to keep for a goal.
+    fn floors(self, sightings: &[Vec<Sighting>], ladder: &[Effort], goal: Goal) -> Vec<f32> {
+        let mut recalls = [Recalls::default(); RUNGS];
+        for query in 0..self.sample.len() {
+            let (needs, mut first_found) = (self.needs(sightings, query, goal), [0; RUNGS + 1]);
+            let (answers, mut found) = (needs.len(), 0);
+            for need in needs {
+                let finds = |rung: &Effort| {
+                    rung.reach >= need.reach && rung.slack >= need.slack && rung.share >= need.share
+                };
+                first_found[ladder.partition_point(|rung| !finds(rung))] += 1;
+            }
+            for (recalls, more) in recalls.iter_mut().zip(first_found) {
+                found += more;
+                recalls.add(found, answers);
+            }
+        }
+        recalls.iter().map(|recalls| (recalls.floor() as f32).next_down()).collect()
+    }
+
+    /// Searches for up to `most` queries. Returns the floor of their recall, and their mean work.
+    fn run(self, goal: Goal, effort: Effort, first: usize, most: usize) -> Result<(f64, Work)> {
+        let Self { tier, space, cells, sample } = self;
+        let mission =
+            Mission { goal, effort, tail_slack: 0.0, first, mask: Mask::default(), budget: f64::INFINITY };
+        let (numbers, count) = (Roster::numbered(space.roster.rows()), sample.len().min(most));
+        let scope = Scope::unmasked(&numbers, space.roster.len());
+        let results = work::map(
+            sample.queries[..count * space.dim].chunks(BATCH * space.dim).enumerate(),
+            |(batch, queries)| {
+                let mut probe = Probe::new(tier, space, cells)?;
+                probe.load(queries);
+                let each = (batch * BATCH..).zip(0..queries.len() / space.dim).map(|(query, at)| {
+                    work::check()?;
+                    let (mut collector, (answers, horizon)) =
+                        (Collector::new(&scope, goal), sample.truth(query, goal));
+                    let report = probe.answer(at, &mission, sample.own[query], &mut collector);
+                    let found = collector.rows().filter(|&(key, _)| key <= horizon.to_bits()).count();
+                    Ok((found, if report.finished { answers.len() } else { 0 }, report.work))
+                });
+                each.collect::<Result<Vec<_>>>()
+            },
+        )?;
+        let (mut recalls, mut mean) = (Recalls::default(), Work::default());
+        for (found, answers, work) in results.into_iter().flatten() {
+            recalls.add(found, answers);
+            mean.cells += work.cells / count as f64;
+            mean.sketches += work.sketches / count as f64;
+            mean.vectors += work.vectors / count as f64;
+        }
+        Ok((recalls.floor(), mean))
+    }
+}

@@ -1,0 +1,81 @@
+//! What the steps of a search of real vectors cost, in nanoseconds of one core.
+//!
+//! The figures are fixed, so that a plan never depends on how busy the machine was. They were fitted
+//! on Zen 4; only their ratios matter.
+
+use super::Space;
+use crate::codes::Metric;
+use crate::support::Tier;
+
+/// What a probe did, or is expected to.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Work {
+    pub(super) cells: f64,
+    pub(super) sketches: f64,
+    pub(super) vectors: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Costs {
+    dim: f64,
+    /// How many times slower than AVX-512 the tier is.
+    slow: f64,
+    manhattan: bool,
+}
+
+impl Costs {
+    pub(super) fn new(tier: Tier, space: &Space) -> Self {
+        let slow = match tier.name() {
+            "avx512" => 1.0,
+            "avx2" => 1.4,
+            _ => 3.5,
+        };
+        Self { dim: space.dim as f64, slow, manhattan: space.metric == Metric::Manhattan }
+    }
+
+    /// One product of rounded vectors in a batch, and a look at it.
+    fn product(self) -> f64 {
+        self.slow * (0.15 + 0.0105 * self.dim)
+    }
+
+    /// To fetch a vector from anywhere in memory and measure it.
+    pub(super) fn vector(self) -> f64 {
+        50.0 + 0.22 * self.dim
+    }
+
+    /// For each query of a batch: to measure every row, and to bound every row first.
+    fn scans(self, rows: usize, queries: usize) -> (f64, f64) {
+        let (rows, queries) = (rows as f64, queries.max(1) as f64);
+        let (stream, pair) = (0.12 * self.dim, 3.0 + self.slow * 0.04 * self.dim);
+        let round = stream + 40.0 + self.slow * 0.2 * self.dim;
+        let columns = (queries / 16.0).ceil() * 16.0;
+        let bounded = (rows * (round + columns * self.product()) + 150.0 * self.dim) / queries + 4.0 * round;
+        (rows * (pair + stream / queries), if self.manhattan { f64::INFINITY } else { bounded })
+    }
+
+    /// Whether a scan is quicker if it bounds the distances first.
+    pub(super) fn bounds_pay(self, rows: usize, queries: usize) -> bool {
+        let (plain, bounded) = self.scans(rows, queries);
+        bounded < plain
+    }
+
+    /// The exact scan, for each query of a batch.
+    pub(super) fn scan(self, rows: usize, queries: usize) -> f64 {
+        let (plain, bounded) = self.scans(rows, queries);
+        plain.min(bounded)
+    }
+
+    /// To scan the sketches of this much work.
+    pub(super) fn sketches(self, bits: usize, work: Work) -> f64 {
+        let bits = bits as f64;
+        work.cells * (20.0 + 0.04 * bits) + work.sketches * self.slow * (0.25 + 0.0014 * bits)
+    }
+
+    /// One query of a batch through cells.
+    pub(super) fn probe(self, cells: usize, bits: usize, work: Work) -> f64 {
+        1000.0
+            + (cells + bits) as f64 * self.product()
+            + self.sketches(bits, work)
+            + work.vectors * self.vector()
+    }
+}
