@@ -6,7 +6,7 @@ use super::options::{SearchOptions, Target, TuneOptions, check_k};
 use crate::codes::{AddOptions, Packed, Roster, Width};
 use crate::search::{Aim, Goal, Matches, Plan, Planner, Request, Rows};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, stored_methods};
-use crate::support::{Result, simd};
+use crate::support::{Result, Tier, simd};
 
 /// Bit codes of one width, searched by Hamming distance.
 ///
@@ -107,7 +107,7 @@ impl Index {
         packed.reserve(count)?;
         roster.commit(addition);
         packed.extend(codes);
-        self.planner.keep_up(&mut self.rows);
+        self.planner.keep_up(&mut self.rows, count, 0);
         Ok(())
     }
 
@@ -118,7 +118,7 @@ impl Index {
     /// If an id is above 2^63 - 1. Nothing is then removed.
     pub fn remove(&mut self, ids: &[u64]) -> Result<usize> {
         let removed = self.rows.roster.remove(ids)?;
-        self.planner.keep_up(&mut self.rows);
+        self.planner.keep_up(&mut self.rows, 0, removed);
         Ok(removed)
     }
 
@@ -186,7 +186,7 @@ impl Index {
 
     /// The current plan for each goal that the index was tuned for.
     pub fn plans(&self) -> Vec<Plan> {
-        self.planner.plans(&self.rows)
+        self.planner.plans(simd().unwrap_or_else(|_| Tier::available()[0]), &self.rows)
     }
 }
 
@@ -204,7 +204,7 @@ impl Stored for Index {
         writer.slice("bits", &[self.bits() as u64])?;
         self.rows.roster.write(writer)?;
         self.rows.codes.write(writer, "codes")?;
-        self.planner.write(writer, &self.rows)
+        self.planner.write(writer)
     }
 
     fn read(reader: &Reader<'_>) -> Result<Self> {

@@ -5,7 +5,9 @@
 use bytemuck::Zeroable;
 
 use super::bitwise::{MAX_LANES, prefetch};
-use super::operands::{FAR, LINE, Line, Query, Roomy, Run, by_stride, leading, least, only_first, padded};
+use super::operands::{
+    FAR, LINE, Line, Queries, Query, Roomy, Run, by_stride, leading, least, only_first, padded,
+};
 use super::{Kernel, Simd};
 use crate::support::Tier;
 
@@ -56,6 +58,49 @@ impl Tile {
         let lines =
             &self.lines[rows.start / MAX_LANES * words.len()..][..out.len() / MAX_LANES * words.len()];
         self.tier.run(Distances { words, lines, rows: rows.len(), next, out })
+    }
+
+    /// Writes, for `padded(rows)` rows, the distance to the nearest query in the high half and that
+    /// query's number in the low half. Both must be below 65,536. Ties go to the first.
+    pub(crate) fn nearest(&self, queries: &Queries, out: &mut [u32]) {
+        assert!(queries.stride() == self.stride && queries.len() <= 1 << 16);
+        self.tier.run(Nearest { tile: self, queries, out: &mut out[..padded(self.rows)] });
+    }
+}
+
+struct Nearest<'a> {
+    tile: &'a Tile,
+    queries: &'a Queries,
+    out: &'a mut [u32],
+}
+
+impl Kernel for Nearest<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let (words, tile) = (self.tile.stride.div_ceil(4), bytemuck::cast_slice(&self.tile.lines));
+        let together = self.out.len() - self.out.len() % (TOGETHER * S::LANES);
+        let (whole, rest) = self.out.split_at_mut(together);
+        nearest::<S, TOGETHER>(simd, tile, self.queries, whole);
+        nearest::<S, 1>(simd, &tile[together / S::LANES * words..], self.queries, rest);
+    }
+}
+
+#[inline(always)]
+fn nearest<S: Simd, const GROUPS: usize>(simd: S, tile: &[S::Bits], queries: &Queries, out: &mut [u32]) {
+    let groups = tile.chunks_exact(GROUPS * queries.stride().div_ceil(4));
+    for (out, tile) in out.chunks_exact_mut(GROUPS * S::LANES).zip(groups) {
+        let mut best = [simd.splat(!0); GROUPS];
+        for query in 0..queries.len() {
+            let sums = measure::<S, GROUPS>(simd, queries.get(query).words(), tile, &[], &mut 0);
+            for (best, sum) in best.iter_mut().zip(sums) {
+                *best = simd.min(*best, simd.or(simd.shift_left(sum, 16), simd.splat(query as u32)));
+            }
+        }
+        for (best, out) in best.into_iter().zip(out.chunks_exact_mut(S::LANES)) {
+            simd.store_words(best, out);
+        }
     }
 }
 

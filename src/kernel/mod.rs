@@ -23,6 +23,7 @@ pub(crate) mod planes;
 pub(crate) mod quantize;
 pub(crate) mod rows;
 pub(crate) mod select;
+pub(crate) mod signatures;
 pub(crate) mod window;
 
 pub(crate) use dispatch::{Kernel, Simd};

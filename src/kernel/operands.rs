@@ -85,6 +85,8 @@ pub(crate) struct Run<'a> {
     onward: &'a [u8],
     stride: usize,
     len: usize,
+    /// What will be read after the last row, if it is not what lies there.
+    next: Option<&'a u8>,
 }
 
 /// A [`Run`] of which `padded(len) * stride + LINE` bytes can be read.
@@ -95,7 +97,13 @@ impl<'a> Run<'a> {
     /// All the rows in `bytes`.
     #[inline]
     pub(crate) fn new(bytes: &'a [u8], stride: usize) -> Self {
-        Self { onward: bytes, stride, len: bytes.len() / stride }
+        Self { onward: bytes, stride, len: bytes.len() / stride, next: None }
+    }
+
+    /// Tells the kernels what to prefetch as they near the last row.
+    #[inline]
+    pub(crate) fn followed_by(self, next: &'a [u8]) -> Self {
+        Self { next: next.first(), ..self }
     }
 
     #[inline]
@@ -165,6 +173,18 @@ impl Roomy<'_> {
     #[inline(always)]
     pub(super) fn at(self, row: usize) -> *const u8 {
         self.0.onward.as_ptr().wrapping_add(row * self.0.stride)
+    }
+
+    /// The address that will be read about `ahead` bytes after the start of this row.
+    #[inline(always)]
+    pub(super) fn ahead(self, row: usize, ahead: usize) -> *const u8 {
+        let (start, bytes) = (self.0.onward.as_ptr(), self.0.len * self.0.stride);
+        let (ahead, next) = match self.0.next {
+            Some(next) => (ahead.min(bytes), std::ptr::from_ref(next).wrapping_sub(bytes)),
+            None => (ahead, start),
+        };
+        let offset = row * self.0.stride + ahead;
+        if offset < bytes { start } else { next }.wrapping_add(offset)
     }
 
     /// The `LANES / WORDS` rows from `first` on, each in `WORDS` lanes with whatever follows it.

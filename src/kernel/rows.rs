@@ -80,8 +80,9 @@ fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Distance
         out,
         #[inline(always)]
         |first| {
+            let later = rows.ahead(first, AHEAD);
             for line in 0..(4 * WORDS * S::LANES).div_ceil(LINE) {
-                prefetch(rows.at(first).wrapping_add(AHEAD + line * LINE));
+                prefetch(later.wrapping_add(line * LINE));
             }
             let mut parts = [pattern; MAX_LANES];
             for (i, part) in parts[..WORDS].iter_mut().enumerate() {
@@ -109,11 +110,12 @@ fn wide<S: Simd>(simd: S, job: Distances<'_>) -> u32 {
         out,
         #[inline(always)]
         |first| {
+            let later = rows.ahead(first, AHEAD.max(S::LANES * rows.stride()));
             let load = {
                 #[inline(always)]
                 |row: usize, at: usize| {
                     let from = rows.at(first + row).wrapping_add(at * register);
-                    prefetch(from.wrapping_add(AHEAD.max(S::LANES * rows.stride())));
+                    prefetch(later.wrapping_add(row * rows.stride() + at * register));
                     // SAFETY: the row has a place in `out`, and register `whole` starts within the row.
                     unsafe { simd.load_bits(from) }
                 }

@@ -8,9 +8,12 @@ use crate::support::Tier;
 
 /// The kernels that can scan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Way {
+pub enum Way {
+    /// Rows as they are stored: for one or two queries.
     Rows,
+    /// A row in each lane: for small batches.
     Lanes,
+    /// Bit planes: for large batches.
     Planes,
 }
 
@@ -21,7 +24,7 @@ pub(crate) struct Costs {
     /// To measure a cached row as it is stored.
     pub(crate) row: f64,
     /// To pack a row into lanes, and to measure it there.
-    pack: f64,
+    pub(crate) pack: f64,
     pub(crate) lane: f64,
     /// To turn a row into planes, and to sieve it there.
     transpose: f64,

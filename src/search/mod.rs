@@ -1,6 +1,8 @@
 //! The ways to pick rows for a query, and the planner that chooses among them.
 
+mod aim;
 pub(crate) mod batch;
+mod cells;
 mod collector;
 pub(crate) mod costs;
 mod matches;
@@ -11,12 +13,16 @@ pub(crate) mod recall;
 mod rows;
 pub(crate) mod scan;
 pub(crate) mod table;
+mod tables;
+mod upkeep;
 pub(crate) mod vectors;
 
+pub(crate) use aim::Aim;
 pub(crate) use batch::Chunks;
 pub(crate) use collector::{Block, Collector, Goal, Numbering, Scope};
 pub use matches::Matches;
 pub use plan::Plan;
 pub(crate) use plan::Target;
-pub(crate) use planner::{Aim, Planner};
+pub use planner::Method;
+pub(crate) use planner::Planner;
 pub(crate) use rows::{Request, Rows};

@@ -33,6 +33,7 @@ pub struct Plan {
     memory: u64,
     candidates: f64,
     speed_up: f64,
+    alone: Option<f64>,
 }
 
 impl Plan {
@@ -58,7 +59,15 @@ impl Plan {
 
     /// The plan for `goal`, such as "10 nearest at recall 0.9", that scans this many rows.
     pub(crate) fn scan(goal: String, rows: usize) -> Self {
-        Self { goal, method: "scan", details: Vec::new(), memory: 0, candidates: rows as f64, speed_up: 1.0 }
+        Self {
+            goal,
+            method: "scan",
+            details: Vec::new(),
+            memory: 0,
+            candidates: rows as f64,
+            speed_up: 1.0,
+            alone: None,
+        }
     }
 
     pub(crate) fn new(
@@ -68,7 +77,12 @@ impl Plan {
         candidates: f64,
         speed_up: f64,
     ) -> Self {
-        Self { goal, method, details: Vec::new(), memory, candidates, speed_up }
+        Self { goal, method, details: Vec::new(), memory, candidates, speed_up, alone: None }
+    }
+
+    /// Adds the speed-up for one query at a time.
+    pub(crate) fn alone(self, speed_up: f64) -> Self {
+        Self { alone: Some(speed_up), ..self }
     }
 
     /// Adds a line to the printed form.
@@ -85,6 +99,7 @@ impl fmt::Display for Plan {
         self.details.iter().try_for_each(|(name, value)| writeln!(f, "{name:<12}{value}"))?;
         writeln!(f, "{:<12}{}", "memory", memory::size(self.memory as f64))?;
         writeln!(f, "{:<12}about {:.0} a query", "candidates", self.candidates)?;
-        write!(f, "{:<12}about {:.1}x the scan", "speed-up", self.speed_up)
+        write!(f, "{:<12}about {:.1}x the scan", "speed-up", self.speed_up)?;
+        self.alone.map_or(Ok(()), |alone| write!(f, " for a large batch, {alone:.1}x for one query"))
     }
 }

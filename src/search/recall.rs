@@ -26,6 +26,10 @@ impl Tally {
         self.squares += to * to - from * from;
     }
 
+    pub(crate) fn mean(&self) -> f64 {
+        self.sum / self.queries.max(1.0)
+    }
+
     /// The recall that may be promised. One imagined query that finds nothing keeps a small or lucky
     /// sample from promising too much.
     pub(crate) fn floor(&self) -> f64 {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::costs::{Costs, Way};
-use super::{Block, Chunks, Collector, Numbering};
-use crate::codes::Packed;
+use super::{Block, Chunks, Collector, Goal, Matches, Numbering, Scope, batch};
+use crate::codes::{Packed, Roster};
 use crate::kernel::{Queries, Run, gather, lanes, planes, rows};
 use crate::support::{Result, Tier, work};
 
@@ -59,6 +59,15 @@ pub(crate) fn scan_listed(
             })
         },
     )
+}
+
+/// The exact answers among all of `codes`, with row numbers for ids.
+pub(crate) fn by_row(tier: Tier, codes: &Packed, queries: Run<'_>, goal: Goal) -> Result<Matches> {
+    let roster = Roster::numbered(codes.len());
+    batch::answer(&Scope::new(&roster, None), goal, queries.len(), CHUNKS, |range, collectors| {
+        let queries = codes.width().queries(queries.part(range.start, range.len()).bytes());
+        scan(tier, codes, 0..codes.len(), &queries, collectors)
+    })
 }
 
 /// Has `search` fill the collectors from `range`, in parts on several threads if it costs enough.

@@ -1,6 +1,11 @@
 //! Tests of the public API. One binary, with a module a topic, so that it is linked once.
 
+mod cells;
 mod duplicates;
+mod index;
+mod kernels;
 mod lsh;
+mod reference;
 mod sketch;
+mod tables;
 mod vectors;

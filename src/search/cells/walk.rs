@@ -1,0 +1,348 @@
+//! Takes a batch of queries through the cells.
+//!
+//! Each query first scans its nearest cell alone, which gives it a k-th distance. That decides its
+//! near cells, which the batch then visits in order, so that a cell is read once for all its queries.
+//! An exact query goes on to every other cell that the triangle inequality leaves.
+
+use std::ops::Range;
+
+use super::{Cells, RINGS, Rule};
+use crate::codes::Packed;
+use crate::kernel::{FAR, Queries, Run, lanes, padded, rows, select};
+use crate::search::costs::Costs;
+use crate::search::{Block, Chunks, Collector, Goal, Numbering};
+use crate::support::{Result, Tier, work};
+
+/// The near cells of an exact query. They bring its k-th distance close to the last before the rest.
+const NEAR_CELLS: usize = 12;
+
+/// The batch is taken through the cells early if it has this many visits, or distances to centres, waiting.
+const MAX_VISITS: usize = 1 << 17;
+const MAX_WAITING: usize = 2 << 20;
+
+pub(super) fn chunks(rule: Rule) -> Chunks {
+    match rule {
+        Rule::Exact => Chunks { least: 2, most: 1024 },
+        Rule::Near { .. } => Chunks { least: 32, most: 4096 },
+    }
+}
+
+impl Cells {
+    pub(crate) fn chunks(rule: Rule) -> Chunks {
+        chunks(rule)
+    }
+
+    /// Offers each query's collector the covered rows that the rule picks.
+    pub(crate) fn search(
+        &self,
+        tier: Tier,
+        codes: &Packed,
+        queries: &Queries,
+        (goal, rule): (Goal, Rule),
+        collectors: &mut [Collector<'_>],
+    ) -> Result<()> {
+        let mut walk = Walk::new(self, tier, codes, queries);
+        for query in 0..queries.len() {
+            let least = walk.measure_centres(query);
+            match goal {
+                Goal::Within(_) => walk.queue_rest(query, 0),
+                Goal::Nearest(k) => {
+                    let start = walk.start(query, least, rule.ranks(k), &mut collectors[query]);
+                    match rule.cutoff(start, self.rows() / self.cells.len()) {
+                        Some(cutoff) => drop(walk.queue_near(query, start, cutoff, usize::MAX)),
+                        None => {
+                            let cutoff = walk.queue_near(query, start, FAR, NEAR_CELLS);
+                            walk.queue_rest(query, cutoff);
+                        }
+                    }
+                }
+            }
+            if walk.near.len() >= MAX_VISITS
+                || walk.waiting.len() >= MAX_WAITING
+                || query + 1 == queries.len()
+            {
+                walk.flush(collectors)?;
+            }
+            walk.visitor.check()?;
+        }
+        Ok(())
+    }
+}
+
+/// What a query learned from its first cells.
+#[derive(Clone, Copy)]
+pub(super) struct Start {
+    /// Its distance from the nearest centre.
+    pub(super) least: u32,
+    /// It has scanned the cells whose centres are nearer than this.
+    pub(super) seen: u32,
+    pub(super) kth: Option<u32>,
+    /// The rows that it scanned after it had seen enough, because too few of those were admitted.
+    pub(super) detour: usize,
+}
+
+pub(super) struct Walk<'a> {
+    cells: &'a Cells,
+    packed_centres: Option<lanes::Tile>,
+    /// The current query's distance from each centre.
+    pub(super) distances: Vec<u32>,
+    places: Vec<u32>,
+    /// Cell, query and distance from the centre, in fields of 16, 32 and 16 bits.
+    near: Vec<u64>,
+    /// Each exact query with the distance below which its cells are done, and its distances.
+    exact: Vec<(u32, u32)>,
+    waiting: Vec<u16>,
+    visitor: Visitor<'a>,
+}
+
+impl<'a> Walk<'a> {
+    pub(super) fn new(cells: &'a Cells, tier: Tier, codes: &'a Packed, queries: &'a Queries) -> Self {
+        let (stride, count) = (queries.stride(), cells.cells.len());
+        let packed_centres = (queries.len() >= 8).then(|| {
+            let mut tile = lanes::Tile::new(tier, stride);
+            tile.load(cells.centres.runs(0..count)[0].1);
+            tile
+        });
+        let visitor = Visitor {
+            tier,
+            costs: Costs::new(tier, stride),
+            codes,
+            queries,
+            tile: lanes::Tile::new(tier, stride),
+            block: Block::default(),
+            due: Vec::new(),
+            next: Vec::new(),
+            unchecked: 0,
+        };
+        let (distances, places) = (vec![FAR; padded(count)], Vec::new());
+        Self {
+            cells,
+            packed_centres,
+            distances,
+            places,
+            near: vec![],
+            exact: vec![],
+            waiting: vec![],
+            visitor,
+        }
+    }
+
+    /// Makes this the current query, and returns its distance from the nearest centre.
+    pub(super) fn measure_centres(&mut self, query: usize) -> u32 {
+        let (query, count) = (self.visitor.queries.get(query), self.cells.cells.len());
+        match &self.packed_centres {
+            Some(tile) => tile.distances(query, 0..count, &[], &mut self.distances),
+            None => rows::distances(
+                self.visitor.tier,
+                query,
+                self.cells.centres.runs(0..count)[0].1,
+                &mut self.distances,
+            ),
+        }
+    }
+
+    /// Scans the nearest cells until they have held a few times `ranks` rows and the collector is full.
+    pub(super) fn start(
+        &mut self,
+        query: usize,
+        least: u32,
+        ranks: usize,
+        collector: &mut Collector<'_>,
+    ) -> Start {
+        let mut start = Start { least, seen: 0, kth: None, detour: 0 };
+        let (mut scanned, mut wanted, mut done) = (0, 1, 0);
+        let enough = ranks.saturating_mul(4).max(64);
+        while done < self.cells.cells.len() && (scanned < enough || start.kth.is_none()) {
+            let limit = if done == 0 { least + 1 } else { FAR };
+            select::below(self.visitor.tier, &self.distances, least, limit, wanted, &mut self.places);
+            let (seen, before) = (start.seen, scanned);
+            for &cell in self.places.iter().filter(|&&cell| self.distances[cell as usize] >= seen) {
+                let (distance, cell) = (self.distances[cell as usize], self.cells.cells[cell as usize]);
+                self.visitor.scan(query, cell.start as usize..cell.end as usize, &[], collector);
+                (scanned, start.seen) = (scanned + cell.len(), start.seen.max(distance + 1));
+            }
+            start.detour += if before >= enough { scanned - before } else { 0 };
+            (done, start.kth) = (self.places.len(), collector.kth());
+            wanted = done + done.div_ceil(2);
+        }
+        start
+    }
+
+    /// Queues the unseen cells nearer than `cutoff`, or about `most` of them, and returns how far they reach.
+    fn queue_near(&mut self, query: usize, start: Start, cutoff: u32, most: usize) -> u32 {
+        select::below(self.visitor.tier, &self.distances, start.least, cutoff, most, &mut self.places);
+        let mut reached = start.seen;
+        for &cell in &self.places {
+            let distance = self.distances[cell as usize];
+            if distance >= start.seen {
+                self.near.push(u64::from(cell) << 48 | (query as u64) << 16 | u64::from(distance as u16));
+                reached = reached.max(distance + 1);
+            }
+        }
+        reached
+    }
+
+    /// Queues the cells from this distance on.
+    fn queue_rest(&mut self, query: usize, from: u32) {
+        self.exact.push((query as u32, from));
+        self.waiting.extend(self.distances.iter().map(|&distance| distance as u16));
+        self.waiting.resize(self.exact.len() * self.pitch(), 0);
+    }
+
+    /// How far apart two queries' waiting distances are: an odd number of lines, to spread over the cache.
+    fn pitch(&self) -> usize {
+        self.distances.len().next_multiple_of(32) | 32
+    }
+
+    fn flush(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
+        let pitch = self.pitch();
+        let Self { cells: Cells { cells, rings, .. }, near, exact, waiting, visitor, .. } = self;
+        let rings: &[[u32; RINGS]] = rings.as_slice();
+        sort_by_cell(near, cells.len());
+        for visits in near.chunk_by(|a, b| a >> 48 == b >> 48) {
+            let number = (visits[0] >> 48) as usize;
+            for &visit in visits {
+                let (query, distance) = ((visit >> 16) as u32, u32::from(visit as u16));
+                visitor.add(
+                    query,
+                    cells[number].window(&rings[number], distance, collectors[query as usize].limit()),
+                );
+            }
+            visitor.advance(collectors)?;
+        }
+        for (number, (cell, rings)) in cells.iter().zip(rings).enumerate().take_while(|_| !exact.is_empty()) {
+            for (&(query, from), distances) in exact.iter().zip(waiting.chunks_exact(pitch)) {
+                let distance = u32::from(distances[number]);
+                if distance >= from {
+                    visitor.add(query, cell.window(rings, distance, collectors[query as usize].limit()));
+                }
+            }
+            visitor.advance(collectors)?;
+        }
+        visitor.finish(collectors);
+        near.clear();
+        exact.clear();
+        waiting.clear();
+        Ok(())
+    }
+}
+
+fn sort_by_cell(visits: &mut Vec<u64>, cells: usize) {
+    if visits.len() < cells / 4 {
+        return visits.sort_unstable();
+    }
+    let mut ends = vec![0u32; cells];
+    visits.iter().for_each(|visit| ends[(visit >> 48) as usize] += 1);
+    ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
+    let mut sorted = vec![0; visits.len()];
+    for &visit in &*visits {
+        let end = &mut ends[(visit >> 48) as usize];
+        sorted[*end as usize] = visit;
+        *end += 1;
+    }
+    *visits = sorted;
+}
+
+/// Scans windows of one cell at a time. It stays a cell behind, so that it can prefetch the next.
+struct Visitor<'a> {
+    tier: Tier,
+    costs: Costs,
+    codes: &'a Packed,
+    queries: &'a Queries,
+    tile: lanes::Tile,
+    block: Block,
+    due: Vec<(u32, Range<usize>)>,
+    next: Vec<(u32, Range<usize>)>,
+    /// The rows scanned since the caller was last asked whether to stop.
+    unchecked: usize,
+}
+
+impl<'a> Visitor<'a> {
+    #[inline]
+    fn add(&mut self, query: u32, window: Range<usize>) {
+        if !window.is_empty() {
+            self.next.push((query, window));
+        }
+    }
+
+    /// Ends the windows of a cell, and scans those of the cell before.
+    #[inline]
+    fn advance(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
+        if self.next.is_empty() {
+            return Ok(());
+        }
+        self.finish(collectors);
+        std::mem::swap(&mut self.due, &mut self.next);
+        self.check()
+    }
+
+    fn check(&mut self) -> Result<()> {
+        if self.unchecked * self.queries.stride() < 32 << 20 {
+            return Ok(());
+        }
+        self.unchecked = 0;
+        work::check()
+    }
+
+    /// Cells are built in one piece, so their rows are all in the first run.
+    fn run(&self, rows: Range<usize>) -> Run<'a> {
+        self.codes.runs(rows)[0].1
+    }
+
+    /// Scans the windows that are due.
+    fn finish(&mut self, collectors: &mut [Collector<'_>]) {
+        let span = |windows: &[(u32, Range<usize>)]| {
+            let windows = windows.iter().map(|(_, window)| window.clone());
+            windows.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
+        };
+        let (mut due, next) = (std::mem::take(&mut self.due), self.run(span(&self.next)).bytes());
+        let (span, total) = (span(&due), due.iter().map(|(_, window)| window.len()).sum::<usize>());
+        if total as f64 * (self.costs.row - self.costs.lane) <= span.len() as f64 * self.costs.pack {
+            for (query, window) in &due {
+                self.scan(*query as usize, window.clone(), next, &mut collectors[*query as usize]);
+            }
+        } else {
+            let size = 2 * lanes::Tile::rows_that_fit(self.queries.stride(), 1024);
+            let mut shares = next.chunks(next.len().div_ceil(due.len()).max(256));
+            for (offset, part) in self.run(span.clone()).parts(size) {
+                let first = span.start + offset;
+                self.tile.load(part);
+                for (query, window) in &due {
+                    let rows = window.start.saturating_sub(first) / 16 * 16
+                        ..window.end.saturating_sub(first).min(part.len());
+                    if rows.is_empty() {
+                        continue;
+                    }
+                    let (collector, share) =
+                        (&mut collectors[*query as usize], shares.next().unwrap_or_default());
+                    let (from, keys) = (Numbering::From(first + rows.start), self.block.keys(rows.len()));
+                    let least = self.tile.distances(self.queries.get(*query as usize), rows, share, keys);
+                    collector.absorb(self.tier, &mut self.block, least, collector.limit(), from);
+                }
+            }
+            self.unchecked += total;
+        }
+        due.clear();
+        self.due = due;
+    }
+
+    /// Scans rows as they are stored, while it prefetches `next`.
+    fn scan(&mut self, query: usize, window: Range<usize>, next: &[u8], collector: &mut Collector<'_>) {
+        const BLOCK: usize = 2048;
+        let run = self.run(window.clone());
+        for (offset, part) in run.parts(BLOCK) {
+            let part =
+                if offset + BLOCK < run.len() || next.is_empty() { part } else { part.followed_by(next) };
+            let least =
+                rows::distances(self.tier, self.queries.get(query), part, self.block.keys(part.len()));
+            collector.absorb(
+                self.tier,
+                &mut self.block,
+                least,
+                collector.limit(),
+                Numbering::From(window.start + offset),
+            );
+        }
+        self.unchecked += run.len();
+    }
+}

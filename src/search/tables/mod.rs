@@ -1,0 +1,184 @@
+//! Radius search through pigeonhole keys: the tables themselves, built, priced and saved.
+
+mod design;
+mod layout;
+mod probe;
+
+use self::layout::{Layout, Work};
+pub(crate) use self::{design::design, layout::Reach};
+use super::Plan;
+use super::costs::Costs;
+use super::table::Table;
+use crate::codes::{Packed, Width};
+use crate::kernel::keys::Sampler;
+use crate::kernel::signatures::SPARE;
+use crate::store::{Reader, Writer};
+use crate::support::{Column, Result, Tier, invalid, memory, work};
+
+/// The most keys that one query may look up. It bounds a search's memory.
+const MAX_PROBES: f64 = 200_000.0;
+
+/// A table for each block of a layout, over the first rows of an index.
+#[derive(Clone)]
+pub(crate) struct Tables {
+    layout: Layout,
+    sampler: Sampler,
+    /// Each table, and the signature of each of its postings.
+    tables: Vec<(Table, Column<u16>)>,
+    rows: usize,
+    /// The radius that they were tuned for, and the work of a typical query there.
+    tuned: Reach,
+    typical: Work,
+    /// For the tuned radius: smaller radii to probe, falling, each with the recall that it keeps.
+    floors: Vec<[f64; 2]>,
+}
+
+impl Tables {
+    fn build(tier: Tier, layout: Layout, codes: &Packed, tuned: Reach) -> Result<Self> {
+        let rows = codes.len();
+        memory::ensure(layout.memory(rows).into(), "the tables")?;
+        let tables = work::map(0..layout.tables(), |table| {
+            let mut keys: Vec<u32> = memory::zeroed(rows, "a table")?;
+            let mut by_row: Vec<u16> = memory::zeroed(rows, "a table")?;
+            let sampler = layout.sampler(table..table + 1);
+            for (start, run) in codes.runs(0..rows) {
+                for (offset, part) in run.parts(1 << 18) {
+                    work::check()?;
+                    sampler.keys(tier, part, |kind, first, values| {
+                        let first = start + offset + first;
+                        if kind == 0 {
+                            keys[first..][..values.len()].copy_from_slice(values);
+                        } else {
+                            by_row[first..]
+                                .iter_mut()
+                                .zip(values)
+                                .for_each(|(to, &value)| *to = value as u16);
+                        }
+                    });
+                }
+            }
+            let mut signatures = Column::zeroed(rows + SPARE, "a table")?;
+            let by_place = signatures.tail_mut();
+            let table =
+                Table::flat(&keys, layout.key_bits(table), |place, row| by_place[place] = by_row[row])?;
+            Ok((table, signatures))
+        })?;
+        let sampler = layout.sampler(0..layout.tables());
+        Ok(Self { layout, sampler, tables, rows, tuned, typical: Work::default(), floors: Vec::new() })
+    }
+
+    /// How many of the index's rows they cover.
+    pub(crate) fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The bytes that tables like these take for this many rows.
+    pub(crate) fn memory(&self, rows: usize) -> u64 {
+        self.layout.memory(rows)
+    }
+
+    /// How far to probe for this recall. What was measured at the tuned radius also holds below it.
+    pub(crate) fn reach(&self, radius: u32, recall: f64) -> Reach {
+        let enough =
+            self.floors.iter().take_while(|[_, floor]| *floor >= recall && radius <= self.tuned.radius);
+        Reach { radius, probed: enough.last().map_or(radius, |&[probed, _]| radius.min(probed as u32)) }
+    }
+
+    /// The nanoseconds that a query in a batch of this size is expected to take.
+    pub(crate) fn cost(&self, tier: Tier, width: Width, reach: Reach, queries: usize) -> f64 {
+        let probes = self.layout.probes(reach);
+        // Far from the tuned radius this is rough, so each query is weighed again by its buckets.
+        let scale = probes / self.typical.probes.max(1.0);
+        let work = Work {
+            probes,
+            postings: self.typical.postings * scale,
+            candidates: self.typical.candidates * scale,
+        };
+        Prices::new(&self.layout, Costs::new(tier, width.bytes()), self.rows, queries).of(work)
+    }
+
+    pub(crate) fn plan(&self, goal: String, speed_up: f64) -> Plan {
+        let bits = (0..self.tables.len()).map(|table| self.layout.key_bits(table));
+        let (least, most) = (bits.clone().min().unwrap_or(0), bits.max().unwrap_or(0));
+        Plan::new(goal, "tables", self.memory(self.rows), self.typical.candidates, speed_up)
+            .with("tables", self.tables.len())
+            .with("key bits", if least == most { most.to_string() } else { format!("{least} to {most}") })
+            .with("probes", format_args!("{:.0} a query", self.typical.probes))
+    }
+
+    pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
+        let Work { probes, postings, candidates } = self.typical;
+        writer.slice("shape", &[self.rows as u32, self.tuned.radius, self.tuned.probed])?;
+        writer.slice("typical", &[probes, postings, candidates])?;
+        writer.slice("floors", &self.floors)?;
+        self.layout.write(writer)?;
+        self.tables.iter().enumerate().try_for_each(|(number, (table, signatures))| {
+            writer.scope(&number.to_string(), |writer| {
+                table.write(writer).and_then(|()| writer.column("signatures", signatures))
+            })
+        })
+    }
+
+    pub(crate) fn read(reader: &Reader<'_>, codes: &Packed) -> Result<Self> {
+        let ([rows, radius, probed], layout) =
+            (reader.numbers::<u32, 3>("shape")?, Layout::read(reader, codes.width())?);
+        let ([probes, postings, candidates], rows) = (reader.numbers("typical")?, rows as usize);
+        if rows > codes.len() || probed > radius || radius as usize > codes.width().bits() {
+            return Err(invalid!(
+                "found tables of {rows} rows for radius {radius}, which do not fit the codes"
+            ));
+        }
+        let table = |number: usize| {
+            let reader = reader.scope(&number.to_string());
+            Ok((
+                Table::read(&reader, layout.key_bits(number), rows)?,
+                reader.matrix("signatures", rows + SPARE, 1)?,
+            ))
+        };
+        let tables = (0..layout.tables()).map(table).collect::<Result<_>>()?;
+        let (sampler, typical) = (layout.sampler(0..layout.tables()), Work { probes, postings, candidates });
+        Ok(Self {
+            layout,
+            sampler,
+            tables,
+            rows,
+            tuned: Reach { radius, probed },
+            typical,
+            floors: reader.list("floors")?,
+        })
+    }
+}
+
+/// Nanoseconds for each part of a query's [`Work`].
+#[derive(Clone, Copy)]
+struct Prices {
+    query: f64,
+    probe: f64,
+    posting: f64,
+    candidate: f64,
+}
+
+impl Prices {
+    fn new(layout: &Layout, costs: Costs, rows: usize, queries: usize) -> Self {
+        // How much of the tables lies beyond the second-level cache, and beyond the third.
+        let beyond = |cache: f64| (1.0 - cache / layout.memory(rows) as f64).max(0.0);
+        let (near, far) = (beyond(2e6), beyond(40e6));
+        let (taps, queries) = (layout.taps() as f64, queries.max(1) as f64);
+        Self {
+            query: 20.0 + 8.0 * layout.tables() as f64 + taps * 0.04 + (300.0 + taps) / queries,
+            probe: 5.0 + 3.0 * near + 8.0 * far + 3.0 / queries,
+            posting: 0.06 + 0.08 * far,
+            candidate: 4.0 + 2.0 * near + 6.0 * far + costs.gather(rows),
+        }
+    }
+
+    fn of(self, work: Work) -> f64 {
+        if work.probes > MAX_PROBES {
+            return f64::INFINITY;
+        }
+        self.query
+            + self.probe * work.probes
+            + self.posting * work.postings
+            + self.candidate * work.candidates
+    }
+}

@@ -1,0 +1,194 @@
+//! Looks a batch of queries up in the tables, and measures the rows that they offer.
+//!
+//! Every step reads memory that the step before it named, so each is done for a few hundred probes at
+//! once and prefetches for the next.
+
+use std::ops::Range;
+
+use super::layout::{Flip, Reach, Work};
+use super::{Prices, Tables};
+use crate::codes::Packed;
+use crate::kernel::signatures::{self, Probe};
+use crate::kernel::{Queries, Run, gather};
+use crate::search::Collector;
+use crate::search::costs::Costs;
+use crate::search::table::TableView;
+use crate::support::{Result, Tier, work};
+
+/// Queries are taken together until they have this many probes.
+const GROUP: usize = 256;
+
+/// The most candidates of one query. Past it a scan is better, whatever the prices say.
+const MAX_CANDIDATES: f64 = (1 << 20) as f64;
+
+/// The share of a batch's scan that may be lost in the tables before the rest goes straight to the scan.
+const TOLERATED: f64 = 0.05;
+
+impl Tables {
+    /// Offers each query's collector the covered rows within reach.
+    ///
+    /// Returns the queries that were given nothing because `scan` nanoseconds each would be less.
+    pub(crate) fn search(
+        &self,
+        tier: Tier,
+        codes: &Packed,
+        (run, queries): (Run<'_>, &Queries),
+        reach: Reach,
+        scan: f64,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<Vec<usize>> {
+        let prices = Prices::new(&self.layout, Costs::new(tier, run.stride()), self.rows, run.len());
+        let mut prober = Prober::new(self, tier, run, reach);
+        let (mut declined, mut saved) = (Vec::new(), 0.0);
+        let (mut owners, mut rows, mut distances, mut hits) = (vec![], vec![], vec![], vec![]);
+        let mut unchecked = 0.0;
+        for group in prober.groups() {
+            if saved < -TOLERATED * scan * run.len() as f64 {
+                declined.extend(group.start..run.len());
+                break;
+            }
+            prober.look_up(group.clone());
+            owners.clear();
+            for query in group {
+                let (work, whole) = prober.sift(query, prices, scan);
+                unchecked += prices.of(work);
+                if whole {
+                    saved += scan - prices.of(work);
+                    owners.resize(prober.passed.len(), query as u32);
+                } else {
+                    saved -= prices.of(work);
+                    declined.push(query);
+                }
+            }
+            rows.clear();
+            rows.extend(
+                prober
+                    .passed
+                    .iter()
+                    .map(|&(table, place)| prober.views[table as usize].rows()[place as usize]),
+            );
+            gather::pairs(tier, codes.view(), queries, (&owners, &rows), &mut distances);
+            let mut start = 0;
+            for own in owners.chunk_by(|a, b| a == b) {
+                let found = rows[start..][..own.len()].iter().zip(&distances[start..]);
+                hits.clear();
+                hits.extend(
+                    found.filter(|(_, distance)| **distance <= reach.radius).map(|(&row, &d)| (row, d)),
+                );
+                // A row comes once from each table in which it is near.
+                hits.sort_unstable_by_key(|&(row, _)| row);
+                hits.dedup();
+                hits.iter().for_each(|&(row, distance)| collectors[own[0] as usize].offer(distance, row));
+                start += own.len();
+            }
+            if unchecked > 1e6 {
+                unchecked = 0.0;
+                work::check()?;
+            }
+        }
+        Ok(declined)
+    }
+
+    /// Each query's work, were there `scale` times the rows. `None` where it passes `scan` nanoseconds.
+    pub(super) fn measure(
+        &self,
+        tier: Tier,
+        queries: Run<'_>,
+        scale: f64,
+        prices: Prices,
+        scan: f64,
+    ) -> Vec<Option<Work>> {
+        let scaled =
+            Prices { posting: prices.posting * scale, candidate: prices.candidate * scale, ..prices };
+        let mut prober = Prober::new(self, tier, queries, self.tuned);
+        let mut measure = |query: usize| {
+            prober.look_up(query..query + 1);
+            let (work, whole) = prober.sift(query, scaled, scan);
+            whole.then_some(Work {
+                postings: work.postings * scale,
+                candidates: work.candidates * scale,
+                ..work
+            })
+        };
+        (0..queries.len()).map(&mut measure).collect()
+    }
+}
+
+struct Prober<'a> {
+    tier: Tier,
+    views: Vec<TableView<'a>>,
+    signatures: Vec<&'a [u16]>,
+    flips: Vec<Flip>,
+    /// For each query and table, the key and the signature.
+    keys: Vec<[u32; 2]>,
+    /// The first query of the group that was looked up, and the probes of each.
+    first: usize,
+    probes: Vec<Probe>,
+    /// The table and place of the group's candidates.
+    passed: Vec<(u32, u32)>,
+}
+
+impl<'a> Prober<'a> {
+    fn new(tables: &'a Tables, tier: Tier, queries: Run<'_>, reach: Reach) -> Self {
+        let count = tables.tables.len();
+        let mut keys = vec![[0; 2]; queries.len() * count];
+        tables.sampler.keys(tier, queries, |number, first, values| {
+            let places = keys[first * count + number / 2..].iter_mut().step_by(count);
+            places.zip(values).for_each(|(place, &value)| place[number % 2] = value);
+        });
+        let views = tables.tables.iter().map(|(table, _)| table.view()).collect();
+        let signatures = tables.tables.iter().map(|(_, signatures)| signatures.as_slice()).collect();
+        let flips = tables.layout.flips(reach);
+        Self { tier, views, signatures, flips, keys, first: 0, probes: Vec::new(), passed: Vec::new() }
+    }
+
+    fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (queries, size) = (self.keys.len() / self.views.len(), GROUP.div_ceil(self.flips.len()));
+        (0..queries).step_by(size).map(move |start| start..queries.min(start + size))
+    }
+
+    /// Finds the run of postings for every probe of these queries.
+    fn look_up(&mut self, group: Range<usize>) {
+        let Self { views, signatures, flips, keys, probes, .. } = self;
+        probes.clear();
+        for keys in keys[group.start * views.len()..group.end * views.len()].chunks_exact(views.len()) {
+            probes.extend(flips.iter().map(|&Flip { table, limit, xor }| {
+                let [key, signature] = keys[usize::from(table)];
+                views[usize::from(table)].expect(key ^ xor);
+                // Until the next pass, `start` holds the key.
+                Probe { start: key ^ xor, end: 0, table, signature: signature as u16, limit: limit.into() }
+            }));
+        }
+        for probe in probes {
+            let (run, signatures) =
+                (views[usize::from(probe.table)].run(probe.start), signatures[usize::from(probe.table)]);
+            gather::expect(signatures, run.start);
+            gather::expect(signatures, run.start + signatures::SPARE - 1);
+            (probe.start, probe.end) = (run.start as u32, run.end as u32);
+        }
+        self.first = group.start;
+        self.passed.clear();
+    }
+
+    /// Appends the query's candidates, unless they would cost more than `scan`.
+    /// Returns the work that was done, and whether it was all.
+    fn sift(&mut self, query: usize, prices: Prices, scan: f64) -> (Work, bool) {
+        let probes = &self.probes[(query - self.first) * self.flips.len()..][..self.flips.len()];
+        let postings = probes.iter().map(|probe| u64::from(probe.end - probe.start)).sum::<u64>() as f64;
+        let (mut work, before) = (Work { probes: probes.len() as f64, ..Work::default() }, self.passed.len());
+        let spare = scan - prices.posting * postings;
+        if spare < 0.0 {
+            return (work, false);
+        }
+        work.postings = postings;
+        let most = before + (spare / prices.candidate).min(MAX_CANDIDATES) as usize;
+        if !signatures::sift(self.tier, &self.signatures, probes, most, &mut self.passed) {
+            self.passed.truncate(before);
+            return (work, false);
+        }
+        for &(table, place) in self.passed[before..].iter().take(GROUP) {
+            gather::expect(self.views[table as usize].rows(), place as usize);
+        }
+        (Work { candidates: (self.passed.len() - before) as f64, ..work }, true)
+    }
+}

@@ -1,0 +1,134 @@
+//! Cells: exact answers against the reference, and the recall that is promised.
+
+use nearbit::internals::{Method, force};
+use nearbit::{Index, SearchOptions, TuneOptions};
+
+use crate::reference::{Random, Reference, SHAPES, Shape, answers, on_every_tier};
+
+#[test]
+fn exact_answers_are_the_scans_ties_included() {
+    let mut random = Random(1);
+    for case in 0..40 {
+        let (shape, bits) = (SHAPES[case % 8], random.pick(&[1, 12, 64, 100, 256, 1100]));
+        let rows = random.pick(&[1, 2, 90, 700, 2500]);
+        let (codes, ids) = (random.codes(shape, bits, rows), random.ids(rows));
+        let reference = Reference::new(bits, &codes, ids.clone());
+        let mut index = reference.index();
+        force(&mut index, Method::Cells);
+        assert_eq!(
+            index.tune(&TuneOptions::nearest(5).queries(&codes[..bits.div_ceil(8)])).unwrap().method(),
+            "cells"
+        );
+        index.remove(&ids[..rows / 9]).unwrap();
+        let reference = Reference { bits, rows: reference.rows[rows / 9..].to_vec() };
+        for batch in [1, 60] {
+            let (k, radius) = (random.pick(&[1, 5, 40, 3000]), random.below(2 + bits / 4));
+            let queries = random.near(&codes, bits, batch, radius);
+            let (nearest, within) =
+                (reference.nearest(&queries, k), reference.within(&queries, radius as u32));
+            on_every_tier(|tier| {
+                let case = format!("{tier}, {shape:?}, {bits} bits, {rows} rows, k {k}, radius {radius}");
+                assert!(answers(&index.search(&queries, k).unwrap()) == nearest, "{case}");
+                assert!(answers(&index.range_search(&queries, radius as u32).unwrap()) == within, "{case}");
+            });
+        }
+    }
+}
+
+/// Sign bits of points in a few dimensions: neighbours lie across the edges of cells, as in real data.
+fn smooth(seed: u64, rows: usize) -> Vec<u8> {
+    let mut random = Random(seed);
+    let points: Vec<f32> = (0..rows * 12).map(|_| random.below(2001) as f32 - 1000.0).collect();
+    nearbit::Sketcher::new(12, 128, seed / 100).unwrap().sketch(&points[..]).unwrap()
+}
+
+fn recall(index: &Index, queries: &[u8], k: usize, options: SearchOptions<'_>, asked: f64) -> f64 {
+    let exact = index.search_with(queries, k, &options).unwrap();
+    let found = index.search_with(queries, k, &options.recall(asked)).unwrap();
+    assert_eq!(found.lims(), exact.lims());
+    for ((ids, distances), query) in found.iter().zip(queries.chunks(16)) {
+        assert_eq!(crate::reference::distance(index.code(ids[0]).unwrap(), query, 128), distances[0]);
+    }
+    let right = found
+        .iter()
+        .zip(exact.iter())
+        .map(|((_, found), (_, exact))| found.partition_point(|d| *d <= exact[k - 1]));
+    right.sum::<usize>() as f64 / exact.ids().len() as f64
+}
+
+fn tuned(rows: usize, options: TuneOptions<&[u8]>) -> Index {
+    let mut index = Index::new(128).unwrap();
+    index.add(&smooth(1, rows)).unwrap();
+    force(&mut index, Method::Cells);
+    index.tune(&options).unwrap();
+    index
+}
+
+#[test]
+fn recall_is_a_floor_for_any_k_and_target() {
+    let (sample, queries) = (smooth(2, 1500), smooth(3, 500));
+    let options = TuneOptions::nearest(10).recall(0.9);
+    for index in [tuned(30_000, options), tuned(30_000, options.queries(&sample[..]))] {
+        for (k, asked) in [(10, 0.9), (1, 0.8), (3, 0.97), (50, 0.6), (100, 0.99), (10, 0.3)] {
+            let found = recall(&index, &queries, k, SearchOptions::new(), asked);
+            assert!(found >= asked && (found < 0.98 || asked > 0.9), "{found} for {asked} at k {k}");
+        }
+        assert_eq!(recall(&index, &queries, 500, SearchOptions::new(), 0.5), 1.0, "an unmeasured k is exact");
+    }
+}
+
+#[test]
+fn recall_holds_under_filters_and_removals() {
+    let (mut index, queries) = (tuned(30_000, TuneOptions::nearest(10).recall(0.9)), smooth(3, 400));
+    let by = |keep: &dyn Fn(u64, &[u8]) -> bool| -> Vec<u64> {
+        index.entries().filter(|(id, code)| keep(*id, code)).map(|(id, _)| id).collect()
+    };
+    // The last three keep one side of the space, so most queries' own neighbours are shut out.
+    let filters = [
+        by(&|id, _| id % 2 == 0),
+        by(&|id, _| id % 9 == 0),
+        by(&|id, _| id % 500 == 0),
+        by(&|_, code| code[0] < 128),
+        by(&|_, code| code[0] < 32),
+        by(&|id, code| code[0] < 64 || id % 20 == 0),
+    ];
+    for allow in &filters {
+        let found = recall(&index, &queries, 10, SearchOptions::new().allow(allow), 0.9);
+        assert!(found >= 0.9, "{found} with {} rows", allow.len());
+    }
+    for gone in [&filters[4], &filters[0]] {
+        index.remove(gone).unwrap();
+        assert!(recall(&index, &queries, 10, SearchOptions::new(), 0.9) >= 0.9);
+    }
+}
+
+#[test]
+fn recall_holds_after_tenfold_growth_with_unlike_rows() {
+    let sample = smooth(2, 1000);
+    let mut index = tuned(3000, TuneOptions::nearest(10).recall(0.9).queries(&sample[..]));
+    smooth(101, 30_000).chunks(16 * 700).for_each(|codes| index.add(codes).unwrap());
+    for queries in [smooth(3, 400), smooth(102, 400)] {
+        let found = recall(&index, &queries, 10, SearchOptions::new(), 0.9);
+        assert!(found >= 0.9, "{found}");
+    }
+    assert!(index.plans()[0].candidates() < 8000.0, "{}", index.plans()[0]);
+}
+
+#[test]
+fn the_planner_scans_noise_and_keeps_cells_beside_tables() {
+    let mut random = Random(5);
+    let mut index = Index::new(256).unwrap();
+    index.add(&random.codes(Shape::Noise, 256, 20_000)).unwrap();
+    assert_eq!(index.tune(&TuneOptions::nearest(10)).unwrap().method(), "scan");
+
+    let codes = random.codes(Shape::Clustered, 256, 60_000);
+    let (reference, queries) = (Reference::new(256, &codes, 0..), random.near(&codes, 256, 20, 4));
+    let mut index = reference.index();
+    index.tune(&TuneOptions::within(4)).unwrap();
+    let plan = index.tune(&TuneOptions::nearest(10).recall(0.9)).unwrap();
+    assert!(plan.memory() <= 8 * 60_000, "{plan}");
+    let index = Index::from_bytes(&index.to_bytes().unwrap()).unwrap();
+    assert_eq!(index.plans().iter().map(|plan| plan.method()).collect::<Vec<_>>(), ["cells", "tables"]);
+    assert_eq!(answers(&index.search(&queries, 10).unwrap()), reference.nearest(&queries, 10));
+    assert_eq!(answers(&index.range_search(&queries, 4).unwrap()), reference.within(&queries, 4));
+}
