@@ -12,6 +12,7 @@ use crate::call;
 use crate::index::Index;
 use crate::lsh::Tables;
 use crate::sketch::{Projector, Sketcher};
+use crate::vector_index::VectorIndex;
 
 /// Opens a file that `save` wrote, and returns the kind of object that was saved.
 ///
@@ -27,6 +28,7 @@ pub(crate) fn open(
 ) -> PyResult<Any<'_>> {
     match call::run(py, threads, || nearbit::open(&path))? {
         Saved::Index(index) => Index::from(index).into_bound_py_any(py),
+        Saved::VectorIndex(index) => VectorIndex::from(index).into_bound_py_any(py),
         Saved::Sketcher(sketcher) => Sketcher::from(sketcher).into_bound_py_any(py),
         Saved::Projector(projector) => Projector::from(projector).into_bound_py_any(py),
         Saved::Tables(tables) => Tables::from(tables).into_bound_py_any(py),

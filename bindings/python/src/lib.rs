@@ -18,6 +18,7 @@ mod partition;
 mod results;
 mod shared;
 mod sketch;
+mod vector_index;
 
 use pyo3::prelude::*;
 
@@ -42,6 +43,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::open, module)?)?;
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;
     partition::register(module)?;
+    module.add_class::<vector_index::VectorIndex>()?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     #[cfg(feature = "cli")]
     module.add_function(wrap_pyfunction!(command::read_rows, module)?)?;
