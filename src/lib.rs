@@ -24,6 +24,8 @@ pub mod input;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+#[cfg(feature = "cli")]
+pub mod cli;
 
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 

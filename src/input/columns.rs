@@ -17,6 +17,7 @@ pub(super) struct Choice {
     /// One column, or several with a number each.
     pub(super) rows: Range<usize>,
     pub(super) label: Option<usize>,
+    pub(super) note: Option<String>,
 }
 
 /// How likely a column is to hold the rows.
@@ -41,12 +42,17 @@ pub(super) struct Columns<'a> {
 impl Columns<'_> {
     pub(super) fn choose(&self, about: &About, options: &ReadOptions) -> Result<Choice> {
         let named = |name: &Option<String>| name.clone().filter(|_| !about.fixed_columns);
-        let label = named(&options.label).map(|name| self.find(&name, "--label")).transpose()?;
-        let rows = match named(&options.column) {
-            Some(name) => self.find_run(&name)?,
+        let label = named(&options.label).map(|name| self.find(&name, "--label"));
+        let label = label.filter(|found| found.is_ok() || !options.optional_label).transpose()?;
+        let asked = named(&options.column).map(|name| self.find_run(&name));
+        let lacks = options.optional_column && asked.as_ref().is_some_and(Result::is_err);
+        let rows = match asked.filter(|_| !lacks) {
+            Some(run) => run?,
             None if about.fixed_columns || self.columns.len() == 1 => 0..1,
             None => self.guess_rows(label, options)?,
         };
+        let note = (lacks && self.name(rows.start).is_some())
+            .then(|| format!("it lacks the column that --column names, so {} is used", self.title_of_run(&rows)));
         let label = match label {
             _ if options.no_labels => None,
             Some(label) if self.facts[label].rows != self.facts[rows.start].rows => {
@@ -57,7 +63,7 @@ impl Columns<'_> {
             None => self.guess_label(&rows),
             label => label,
         };
-        Ok(Choice { rows, label })
+        Ok(Choice { rows, label, note })
     }
 
     /// A column as messages call it.

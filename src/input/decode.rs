@@ -48,8 +48,7 @@ impl Decoder {
         };
         let items = capacity.saturating_mul(Self::items(reading.shape));
         each_type!(&mut values, values => memory::reserve(values, items, "the rows"))?;
-        let (width, labels) = (reading.shape.width(), labelled.then(Labels::default));
-        let rows = Rows { len: 0, width, values, labels, description: String::new(), notes: Vec::new() };
+        let rows = Rows::new(0, reading.shape.width(), values, labelled.then(Labels::default));
         Ok(Self { reading, rows, numbers: Vec::new() })
     }
 

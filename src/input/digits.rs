@@ -23,7 +23,8 @@ fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
     let [binaries, decimals, lettered] = facts.bare;
     let (all, usual, uniform) = (facts.spelled(), facts.lengths.usual(), facts.lengths.is_uniform());
     let partner = evidence.partner.map(|partner| partner.notation);
-    let fits_hex = evidence.bits().is_some_and(|bits| fits(usual, bits));
+    let surely_bits = usual >= 32 && facts.mixed_bits * 2 > all;
+    let fits_hex = !surely_bits && evidence.bits().is_some_and(|bits| fits(usual, bits));
     let padded = facts.leading_zeros > 0;
     let two_readings = || {
         Err(bad_file!(

@@ -79,7 +79,7 @@ impl DataFile {
 
     /// How the file is read, for people.
     pub(crate) fn describe(&self, reading: Reading) -> String {
-        let (about, Choice { rows, label }) = (self.table.about(), &self.choice);
+        let (about, Choice { rows, label, .. }) = (self.table.about(), &self.choice);
         let columns = Columns { columns: self.table.columns(), facts: &self.facts };
         let mut text = format!("{}; {}", about.format, reading.notation);
         if !about.fixed_columns && (label.is_some() || columns.columns.len() > 2 || self.is_named()) {
@@ -99,6 +99,7 @@ impl DataFile {
     /// Guesses that the user should hear of.
     pub(crate) fn notes(&self, reading: Reading, partner: Option<Reading>) -> Vec<String> {
         let mut notes = self.table.about().notes.clone();
+        notes.extend(self.choice.note.clone());
         if let (Notation::Hex(_, layout), Some(Notation::Hex(_, Layout::Fps))) =
             (reading.notation, partner.map(|partner| partner.notation))
             && layout != Layout::Fps
@@ -112,9 +113,11 @@ impl DataFile {
     pub(super) fn read_alone(mut self) -> Result<Rows> {
         let reading = self.reading(None)?;
         let (description, notes) = (self.describe(reading), self.notes(reading, None));
-        let all = usize::try_from(self.len()).unwrap_or(usize::MAX);
-        let rows = self.decode(reading, all, None)?;
-        Ok(Rows { description, notes, ..rows })
+        Ok(Rows { description, notes, ..self.read_all(reading)? })
+    }
+
+    pub(crate) fn read_all(&mut self, reading: Reading) -> Result<Rows> {
+        self.decode(reading, usize::try_from(self.len()).unwrap_or(usize::MAX), None)
     }
 
     /// Decodes the rows a few megabytes at a time. Errors from `take` are passed on as they are.
@@ -131,7 +134,7 @@ impl DataFile {
 
     /// Decodes all the rows, handing over every `capacity` of them. Returns those left.
     fn decode(&mut self, reading: Reading, capacity: usize, mut take: Option<Take<'_>>) -> Result<Rows> {
-        let Choice { rows: run, label } = self.choice.clone();
+        let Choice { rows: run, label, .. } = self.choice.clone();
         let wanted: Vec<_> = run.clone().chain(label).collect();
         let mut decoder = Decoder::new(reading, self.has_labels(), capacity).map_err(|e| e.at(&self.name))?;
         let (expected, mut seen, mut refusal) = (self.len(), 0, None);

@@ -46,6 +46,8 @@ pub(crate) use file::DataFile;
 pub use options::{Format, Int8, ReadOptions};
 #[cfg(feature = "cli")]
 pub(crate) use reading::{Reading, Shape};
+#[cfg(feature = "cli")]
+pub(crate) use rows::Labels;
 pub use rows::{Rows, Values};
 pub(crate) use source::Source;
 

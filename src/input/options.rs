@@ -128,6 +128,9 @@ pub struct ReadOptions {
     pub(crate) format: Option<Format>,
     pub(crate) column: Option<String>,
     pub(crate) label: Option<String>,
+    /// Whether `column` and `label` were given for another file, so that this one may lack them.
+    pub(crate) optional_column: bool,
+    pub(crate) optional_label: bool,
     pub(crate) no_labels: bool,
     pub(crate) bits: Option<usize>,
     pub(crate) int8: Option<Int8>,

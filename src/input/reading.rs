@@ -110,6 +110,11 @@ impl Reading {
         Ok(Self::new(Shape::Codes(bits), notation))
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_byte_vectors(self) -> bool {
+        matches!(self.notation, Notation::Vector { element: Element::U8 | Element::I8, .. })
+    }
+
     /// Rows of which only the shape is known.
     pub(crate) fn of_shape(shape: Shape) -> Self {
         Self::new(shape, Notation::Unknown)

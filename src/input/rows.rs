@@ -1,6 +1,7 @@
 //! What a reader returns: codes or vectors, and their labels.
 
 use std::fmt;
+use std::ops::Range;
 
 use half::f16;
 
@@ -43,6 +44,10 @@ pub struct Rows {
 }
 
 impl Rows {
+    pub(crate) fn new(len: usize, width: usize, values: Values, labels: Option<Labels>) -> Self {
+        Self { len, width, values, labels, description: String::new(), notes: Vec::new() }
+    }
+
     /// How many rows there are.
     pub fn len(&self) -> usize {
         self.len
@@ -68,15 +73,20 @@ impl Rows {
 
     /// The vectors, or `None` if the rows are codes.
     pub fn vectors(&self) -> Option<Vectors<'_>> {
+        self.some_vectors(0..self.len)
+    }
+
+    pub(crate) fn some_vectors(&self, rows: Range<usize>) -> Option<Vectors<'_>> {
+        let range = rows.start * self.width..rows.end * self.width;
         let vectors: Vectors<'_> = match &self.values {
             Values::Codes(_) => return None,
-            Values::F32(values) => values.into(),
-            Values::F64(values) => values.into(),
-            Values::F16(values) => values.into(),
-            Values::U8(values) => values.into(),
-            Values::I8(values) => values.into(),
+            Values::F32(values) => values[range].into(),
+            Values::F64(values) => values[range].into(),
+            Values::F16(values) => values[range].into(),
+            Values::U8(values) => values[range].into(),
+            Values::I8(values) => values[range].into(),
         };
-        Some(vectors.with_dim(self.width))
+        Some(vectors.with_dim(self.width).numbered_from(rows.start))
     }
 
     /// The codes or vectors, without a copy.

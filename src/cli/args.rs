@@ -1,0 +1,416 @@
+//! The commands, their flags and their help.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::codes::{MAX_BITS, Metric};
+use crate::input::{Format, Int8, ReadOptions};
+
+const READING: &str = "Reading files (an ordinary file needs none of these)";
+
+/// Fast, exact Hamming search: nearest neighbours, radius queries and near duplicates.
+#[derive(Parser)]
+#[command(name = "nearbit", bin_name = "nearbit", version, propagate_version = true)]
+#[command(after_help = "\
+A data file is NumPy, Parquet, Arrow, CSV, TSV, JSON Lines, text with a code on each line, FPS,
+.fvecs and its kin, a faiss IndexBinaryFlat, or a folder of parts. - is standard input.
+
+Example:
+  nearbit info hashes.txt
+  nearbit search hashes.txt queries.txt -k 5
+
+Exit status: 0, also when nothing matches; 2 for wrong arguments; 1 for any other failure.")]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub(super) command: Command,
+    /// Use at most this many threads [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = positive, help_heading = "General")]
+    pub(super) threads: Option<usize>,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Find each query's nearest rows, or all the rows within a radius
+    #[command(after_help = "\
+Prints: query, match, distance.
+
+Examples:
+  nearbit search hashes.txt queries.txt -k 5
+  echo ffd8a0c4e0f01e3c | nearbit search photos.nearbit - --radius 8")]
+    Search(Search),
+    /// List every pair of rows within a radius of each other
+    #[command(after_help = "\
+Prints: left, right, distance.
+
+Example:
+  nearbit pairs simhashes.parquet --radius 3")]
+    Pairs(Pairs),
+    /// Group the rows that are linked by steps within a radius
+    #[command(after_help = "\
+Prints every row with the first row of its cluster: row, cluster.
+
+Example:
+  nearbit clusters photos.csv --radius 8")]
+    Clusters(Join),
+    /// Tune an index for a kind of search and save it, with its labels
+    #[command(after_help = "\
+Example:
+  nearbit build photos.csv -o photos.nearbit --radius 8")]
+    Build(Build),
+    /// Add the rows of a file to a saved index
+    #[command(after_help = "\
+Rows with no label are numbered on from the highest number that the index has ever used.
+
+Example:
+  nearbit add photos.nearbit new-photos.csv")]
+    Add(Add),
+    /// Remove rows from a saved index, by their names
+    #[command(after_help = "\
+Every row with one of the names goes. The other rows keep their numbers.
+
+Example:
+  nearbit remove photos.nearbit cat.jpg dog.jpg")]
+    Remove(Remove),
+    /// Turn real vectors into codes whose Hamming distance estimates their angle
+    #[command(after_help = "\
+Codes can be compared only if they were made with the same options.
+
+Example:
+  nearbit sketch embeddings.npy --bits 256 -o codes.npy")]
+    Sketch(Sketch),
+    /// Tune on your own files, and time the plan beside a linear scan
+    #[command(after_help = "\
+Example:
+  nearbit bench codes.npy queries.npy -k 10 --recall 0.9")]
+    Bench(Bench),
+    /// Show how a file is read, and how far apart its rows are
+    #[command(after_help = "\
+Example:
+  nearbit info photos.csv")]
+    Info(Info),
+    /// Check every checksum of a saved index
+    #[command(after_help = "\
+Example:
+  nearbit verify photos.nearbit")]
+    Verify {
+        /// A saved index
+        index: PathBuf,
+    },
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = "\
+Example:
+  nearbit completions bash > ~/.local/share/bash-completion/completions/nearbit")]
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Search {
+    /// A data file or a saved index
+    pub(super) base: PathBuf,
+    /// A data file with the queries
+    pub(super) queries: PathBuf,
+    #[command(flatten)]
+    pub(super) goal: Goal,
+    /// How to print the results
+    #[arg(long, value_enum, default_value_t)]
+    pub(super) format: Style,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+    #[command(flatten)]
+    pub(super) query_reading: QueryReading,
+}
+
+#[derive(Args)]
+pub(super) struct Join {
+    /// A data file or a saved index
+    pub(super) base: PathBuf,
+    /// The greatest distance, in bits, that counts as near
+    #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
+    pub(super) radius: f64,
+    /// How to print the results
+    #[arg(long, value_enum, default_value_t)]
+    pub(super) format: Style,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+}
+
+#[derive(Args)]
+pub(super) struct Pairs {
+    /// Print pairs as they are found, without holding them in memory to sort them
+    #[arg(long)]
+    pub(super) unordered: bool,
+    #[command(flatten)]
+    pub(super) join: Join,
+}
+
+#[derive(Args)]
+pub(super) struct Build {
+    /// A data file, or a saved index to tune again
+    pub(super) base: PathBuf,
+    /// Where to save the index
+    #[arg(short, long, value_name = "INDEX")]
+    pub(super) output: PathBuf,
+    #[command(flatten)]
+    pub(super) goal: Goal,
+    /// A sample of real queries to tune for
+    #[arg(long, value_name = "FILE")]
+    pub(super) queries: Option<PathBuf>,
+    /// The most memory that tuning may add, such as 500M or 2G
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub(super) memory: Option<u64>,
+    /// Save the rows without tuning
+    #[arg(long, conflicts_with_all = ["k", "radius", "recall", "queries", "memory"])]
+    pub(super) no_tune: bool,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+    #[command(flatten)]
+    pub(super) query_reading: QueryReading,
+}
+
+#[derive(Args)]
+pub(super) struct Add {
+    /// A saved index
+    pub(super) index: PathBuf,
+    /// A data file with the rows to add
+    pub(super) rows: PathBuf,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+}
+
+#[derive(Args)]
+pub(super) struct Remove {
+    /// A saved index
+    pub(super) index: PathBuf,
+    /// A label, or the number of a row that has none; - reads a name a line from standard input
+    #[arg(required = true, value_name = "NAME", allow_negative_numbers = true)]
+    pub(super) names: Vec<String>,
+}
+
+#[derive(Args)]
+pub(super) struct Sketch {
+    /// A data file of vectors, of any size
+    pub(super) vectors: PathBuf,
+    /// The width of the codes
+    #[arg(long, value_name = "N", value_parser = bits)]
+    pub(super) bits: usize,
+    /// Where to write the codes, as a NumPy array of packed bytes
+    #[arg(short, long, value_name = "CODES.npy")]
+    pub(super) output: PathBuf,
+    /// Picks the random planes
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub(super) seed: u64,
+    /// Subtract the mean of this file's vectors first; name the same file for base and queries
+    #[arg(long, value_name = "FILE", alias = "center-on")]
+    pub(super) centre_on: Option<PathBuf>,
+    /// Make the planes orthogonal, which lowers the variance of the estimate
+    #[arg(long)]
+    pub(super) orthogonal: bool,
+    #[command(flatten)]
+    pub(super) layout: Layout,
+}
+
+#[derive(Args)]
+pub(super) struct Bench {
+    /// Search this many queries a call; 1 times single queries [default: all at once]
+    #[arg(long, value_name = "N", value_parser = positive)]
+    pub(super) batch: Option<usize>,
+    /// The most memory that tuning may add, such as 500M or 2G
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub(super) memory: Option<u64>,
+    #[command(flatten)]
+    pub(super) search: Search,
+}
+
+#[derive(Args)]
+pub(super) struct Info {
+    /// A data file or a saved index
+    pub(super) file: PathBuf,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+}
+
+#[derive(Args, Clone, Copy)]
+pub(super) struct Goal {
+    /// How many neighbours to find [default: 10]
+    #[arg(short, long, value_name = "N", value_parser = positive, allow_negative_numbers = true)]
+    #[arg(conflicts_with = "radius")]
+    pub(super) k: Option<usize>,
+    /// Find every row at this distance or less
+    #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
+    pub(super) radius: Option<f64>,
+    /// The least share of the true answers to find, on average; 1 is exact
+    #[arg(long, value_name = "P", value_parser = recall, default_value_t = 1.0, allow_negative_numbers = true)]
+    pub(super) recall: f64,
+}
+
+impl Goal {
+    pub(super) fn k(self) -> usize {
+        self.k.unwrap_or(10)
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub(super) enum Style {
+    #[default]
+    Tsv,
+    Csv,
+    Jsonl,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Measure {
+    Hamming,
+    Cosine,
+    Euclidean,
+    Manhattan,
+}
+
+impl Measure {
+    /// `None` for Hamming distance.
+    pub(super) fn metric(self) -> Option<Metric> {
+        match self {
+            Self::Hamming => None,
+            Self::Cosine => Some(Metric::Cosine),
+            Self::Euclidean => Some(Metric::Euclidean),
+            Self::Manhattan => Some(Metric::Manhattan),
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = READING)]
+pub(super) struct Reading {
+    /// [default: cosine for floats, euclidean for .bvecs and .u8bin, otherwise hamming]
+    #[arg(long, value_enum)]
+    pub(super) metric: Option<Measure>,
+    /// The width of the codes
+    #[arg(long, value_name = "N", value_parser = bits)]
+    pub(super) bits: Option<usize>,
+    /// How signed bytes hold packed codes: less 128 (offset), or reinterpreted (raw)
+    #[arg(long, value_name = "HOW")]
+    #[arg(value_parser = PossibleValuesParser::new(["offset", "raw"]).try_map(|name| name.parse::<Int8>()))]
+    int8: Option<Int8>,
+    /// The column of labels: a name, or a number from 1
+    #[arg(long, value_name = "COLUMN")]
+    label: Option<String>,
+    /// Name rows by their numbers, even if they have labels
+    #[arg(long, conflicts_with = "label")]
+    pub(super) no_labels: bool,
+    #[command(flatten)]
+    layout: Layout,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = READING)]
+pub(super) struct Layout {
+    /// The column of codes or vectors: a name, a number from 1, or FIRST:LAST
+    #[arg(long, value_name = "COLUMN")]
+    column: Option<String>,
+    /// The kind of file, or the notation of its codes
+    #[arg(long, value_name = "FORMAT", value_parser = formats())]
+    input_format: Option<Format>,
+    /// The text has a header
+    #[arg(long, conflicts_with = "no_header")]
+    header: bool,
+    /// The text has neither a header nor a title
+    #[arg(long)]
+    no_header: bool,
+    /// The encoding of text that is not Unicode, such as windows-1251
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = READING)]
+pub(super) struct QueryReading {
+    /// --column for the queries, if it differs
+    #[arg(long, value_name = "COLUMN")]
+    pub(super) query_column: Option<String>,
+    /// --label for the queries, if it differs
+    #[arg(long, value_name = "COLUMN")]
+    pub(super) query_label: Option<String>,
+    /// --input-format for the queries, if it differs
+    #[arg(long, value_name = "FORMAT", value_parser = formats(), hide_possible_values = true)]
+    pub(super) query_format: Option<Format>,
+}
+
+impl Layout {
+    pub(super) fn options(&self) -> ReadOptions {
+        ReadOptions {
+            format: self.input_format,
+            column: self.column.clone(),
+            header: (self.header || self.no_header).then_some(self.header),
+            encoding: self.encoding.clone(),
+            ..ReadOptions::new()
+        }
+    }
+}
+
+impl Reading {
+    pub(super) fn options(&self) -> ReadOptions {
+        ReadOptions {
+            label: self.label.clone(),
+            no_labels: self.no_labels,
+            bits: self.bits,
+            int8: self.int8,
+            vectors: self.metric.map(|metric| metric != Measure::Hamming),
+            ..self.layout.options()
+        }
+    }
+}
+
+fn formats() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name())).try_map(|name| name.parse())
+}
+
+fn positive(text: &str) -> Result<usize, &'static str> {
+    text.parse().ok().filter(|&number| number > 0).ok_or("expected a whole number, 1 or more")
+}
+
+fn bits(text: &str) -> Result<usize, String> {
+    let bits = text.parse().ok().filter(|bits| (1..=MAX_BITS).contains(bits));
+    bits.ok_or_else(|| format!("expected a whole number from 1 to {MAX_BITS}"))
+}
+
+fn radius(text: &str) -> Result<f64, &'static str> {
+    let radius = text.parse().ok().filter(|radius| (0.0..f64::INFINITY).contains(radius));
+    radius.ok_or("expected a distance, 0 or more")
+}
+
+fn recall(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|&share| share > 0.0 && share <= 1.0).ok_or("expected a share above 0, at most 1")
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let unit = text[number.len()..].to_lowercase();
+    let (base, unit) = unit.strip_suffix("ib").map_or((1e3, unit.trim_end_matches('b')), |unit| (1024_f64, unit));
+    let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == unit);
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number >= 0.0 => Ok((number * base.powi(power as i32)) as u64),
+        _ => Err("expected a size such as 1000000, 500M or 2GiB"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn the_definitions_are_consistent() {
+        Arguments::command().debug_assert();
+    }
+
+    #[test]
+    fn sizes_take_units() {
+        let sizes = ["12", "1.5k", "500MB", "2 GiB", "1x", "-1", "", "nan"].map(|text| size(text).ok());
+        assert_eq!(sizes, [Some(12), Some(1500), Some(500_000_000), Some(2 << 30), None, None, None, None]);
+    }
+}

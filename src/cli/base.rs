@@ -1,0 +1,251 @@
+//! An index of codes or of vectors, behind the one set of calls that the commands need.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::args::Goal;
+use super::interrupt;
+use super::messages::Progress;
+use super::output::Field;
+use crate::input::{Labels, Rows, Shape, Values, bad_file};
+use crate::store::{Container, Kind};
+use crate::support::{Error, ErrorKind, Result, invalid, memory};
+use crate::{AddOptions, Index, Matches, Metric, Plan, SearchOptions, TuneOptions, VectorIndex, Vectors};
+
+pub(super) enum Base {
+    Codes(Box<Index>),
+    Vectors(Box<VectorIndex>),
+}
+
+/// Evaluates `$body` with `$index` bound to the index, whatever its kind.
+macro_rules! either {
+    ($base:expr, $index:ident => $body:expr) => {
+        match $base {
+            Base::Codes($index) => $body,
+            Base::Vectors($index) => $body,
+        }
+    };
+}
+
+/// The answers to a batch of queries.
+pub(super) enum Found {
+    Codes(Matches<u32>),
+    Vectors(Matches<f32>),
+}
+
+impl Found {
+    /// Where each query's matches start and end, and the ids of them all.
+    pub(super) fn matches(&self) -> (&[usize], &[u64]) {
+        match self {
+            Self::Codes(found) => (found.lims(), found.ids()),
+            Self::Vectors(found) => (found.lims(), found.ids()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn distance(&self, at: usize) -> Field<'static> {
+        match self {
+            Self::Codes(found) => Field::Whole(found.distances()[at].into()),
+            Self::Vectors(found) => Field::Real(found.distances()[at]),
+        }
+    }
+
+    /// The distances of one query's matches.
+    pub(super) fn distances(&self, query: usize) -> Vec<f64> {
+        let lims = self.matches().0;
+        let range = lims[query]..lims[query + 1];
+        match self {
+            Self::Codes(found) => found.distances()[range].iter().map(|&distance| distance.into()).collect(),
+            Self::Vectors(found) => found.distances()[range].iter().map(|&distance| distance.into()).collect(),
+        }
+    }
+}
+
+/// A radius as a number of bits.
+pub(super) fn whole_radius(radius: f64) -> Result<u32> {
+    match radius.fract() == 0.0 {
+        true => Ok(radius as u32),
+        false => Err(invalid!("--radius: found {radius}, expected a whole number of bits for Hamming distance")),
+    }
+}
+
+fn codes(rows: &Rows, range: Range<usize>) -> Result<&[u8]> {
+    let bytes = rows.width().div_ceil(8);
+    let codes = rows.codes().ok_or_else(|| bad_file!("found vectors, expected codes"))?;
+    Ok(&codes[range.start * bytes..range.end * bytes])
+}
+
+fn vectors(rows: &Rows, range: Range<usize>) -> Result<Vectors<'_>> {
+    rows.some_vectors(range).ok_or_else(|| bad_file!("found codes, expected vectors"))
+}
+
+/// A row that the library refuses comes from a file, so it is no fault of the arguments.
+pub(super) fn from_file(error: Error) -> Error {
+    if error.kind() == ErrorKind::InvalidArgument { bad_file!("{error}") } else { error }
+}
+
+fn tune_options<Q>(goal: Goal, queries: Option<Q>, memory: Option<u64>) -> TuneOptions<Q> {
+    let mut options = goal.radius.map_or(TuneOptions::nearest(goal.k()), TuneOptions::within).recall(goal.recall);
+    if let Some(queries) = queries {
+        options = options.queries(queries);
+    }
+    if let Some(memory) = memory {
+        options = options.memory(memory);
+    }
+    options
+}
+
+impl Base {
+    pub(super) fn new(shape: Shape, metric: Metric) -> Result<Self> {
+        Ok(match shape {
+            Shape::Codes(bits) => Self::Codes(Index::new(bits)?.into()),
+            Shape::Vectors(dim) => Self::Vectors(VectorIndex::new(dim, metric)?.into()),
+        })
+    }
+
+    pub(super) fn read(container: &Arc<Container>) -> Result<Self> {
+        Ok(match container.kind() {
+            Kind::VectorIndex => Self::Vectors(container.read::<VectorIndex>()?.into()),
+            _ => Self::Codes(container.read::<Index>()?.into()),
+        })
+    }
+
+    pub(super) fn save(&self, path: &Path) -> Result<()> {
+        interrupt::while_writing(|| Progress::during("saving", || either!(self, index => index.save(path))))
+    }
+
+    pub(super) fn shape(&self) -> Shape {
+        match self {
+            Self::Codes(index) => Shape::Codes(index.bits()),
+            Self::Vectors(index) => Shape::Vectors(index.dim()),
+        }
+    }
+
+    /// `None` for Hamming distance.
+    pub(super) fn metric(&self) -> Option<Metric> {
+        if let Self::Vectors(index) = self { Some(index.metric()) } else { None }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        either!(self, index => index.len())
+    }
+
+    pub(super) fn ids(&self) -> Box<dyn Iterator<Item = u64> + '_> {
+        either!(self, index => Box::new(index.ids()))
+    }
+
+    pub(super) fn contains(&self, id: u64) -> bool {
+        either!(self, index => index.contains(id))
+    }
+
+    pub(super) fn has_labels(&self) -> bool {
+        either!(self, index => index.has_labels())
+    }
+
+    /// A row's name. Without `labels`, that is its number.
+    #[inline]
+    pub(super) fn name(&self, id: u64, labels: bool) -> Field<'_> {
+        Field::name(if labels { either!(self, index => index.label(id)) } else { None }, id)
+    }
+
+    pub(super) fn plans(&self) -> Vec<Plan> {
+        either!(self, index => index.plans())
+    }
+
+    /// Adds rows that start at row `first` of their file.
+    pub(super) fn add(&mut self, rows: &Rows, first: usize) -> Result<()> {
+        let options = match &rows.labels {
+            Some(Labels { text, ends }) => AddOptions::new().joined_labels(text, ends),
+            None => AddOptions::new(),
+        };
+        let added = match self {
+            Self::Codes(index) => index.add_with(codes(rows, 0..rows.len())?, &options),
+            Self::Vectors(index) => index.add_with(vectors(rows, 0..rows.len())?.numbered_from(first), &options),
+        };
+        added.map(drop).map_err(from_file)
+    }
+
+    pub(super) fn remove(&mut self, ids: &[u64]) -> Result<usize> {
+        either!(self, index => index.remove(ids))
+    }
+
+    /// Refuses a goal that does not suit this kind of index.
+    pub(super) fn check(shape: Shape, goal: Goal) -> Result<()> {
+        goal.radius.filter(|_| matches!(shape, Shape::Codes(_))).map(whole_radius).transpose().map(drop)
+    }
+
+    /// Tunes for `goal`, with some rows of `sample` as the queries.
+    pub(super) fn tune(&mut self, goal: Goal, sample: Option<(&Rows, Range<usize>)>, memory: Option<u64>) -> Result<Plan> {
+        let _progress = Progress::new("tuning", None);
+        let sample = sample.filter(|(_, range)| !range.is_empty());
+        let goal = Goal { k: Some(goal.k().min(self.len().max(1))), ..goal };
+        match self {
+            Self::Codes(index) => {
+                index.tune(&tune_options(goal, sample.map(|(rows, range)| codes(rows, range)).transpose()?, memory))
+            }
+            Self::Vectors(index) => {
+                index.tune(&tune_options(goal, sample.map(|(rows, range)| vectors(rows, range)).transpose()?, memory))
+            }
+        }
+    }
+
+    pub(super) fn search(&self, queries: &Rows, range: Range<usize>, goal: Goal) -> Result<Found> {
+        let (options, k) = (SearchOptions::new().recall(goal.recall), goal.k().min(self.len().max(1)));
+        let found = match (self, goal.radius) {
+            (Self::Codes(index), None) => index.search_with(codes(queries, range)?, k, &options).map(Found::Codes),
+            (Self::Codes(index), Some(radius)) => {
+                index.range_search_with(codes(queries, range)?, whole_radius(radius)?, &options).map(Found::Codes)
+            }
+            (Self::Vectors(index), None) => index.search_with(vectors(queries, range)?, k, &options).map(Found::Vectors),
+            (Self::Vectors(index), Some(radius)) => {
+                let radius = (radius as f32).min(f32::MAX);
+                index.range_search_with(vectors(queries, range)?, radius, &options).map(Found::Vectors)
+            }
+        };
+        found.map_err(from_file)
+    }
+
+    /// A copy of the rows with these ids. With `names`, each is labelled with its name.
+    pub(super) fn rows(&self, ids: &[u64], names: bool) -> Result<Rows> {
+        let lost = || bad_file!("the index is damaged: a row is missing");
+        let values = match self {
+            Self::Codes(index) => {
+                let mut codes = Vec::new();
+                memory::reserve(&mut codes, ids.len() * index.bits().div_ceil(8), "the rows")?;
+                for &id in ids {
+                    codes.extend_from_slice(index.code(id).ok_or_else(lost)?);
+                }
+                Values::Codes(codes)
+            }
+            Self::Vectors(index) => {
+                let mut values = Vec::new();
+                memory::reserve(&mut values, ids.len() * index.dim(), "the rows")?;
+                for &id in ids {
+                    values.extend(index.vector(id).ok_or_else(lost)?);
+                }
+                Values::F32(values)
+            }
+        };
+        let mut labels = names.then(Labels::default);
+        if let Some(Labels { text, ends }) = &mut labels {
+            for &id in ids {
+                match self.name(id, true) {
+                    Field::Text(label) => text.push_str(label),
+                    _ => text.push_str(itoa::Buffer::new().format(id)),
+                }
+                ends.push(text.len() as u64);
+            }
+        }
+        Ok(Rows::new(ids.len(), self.shape().width(), values, labels))
+    }
+
+    /// The ids of all the rows, ascending.
+    pub(super) fn sorted_ids(&self) -> Result<Vec<u64>> {
+        let mut ids = Vec::new();
+        memory::reserve(&mut ids, self.len(), "the list of rows")?;
+        ids.extend(self.ids());
+        ids.sort_unstable();
+        Ok(ids)
+    }
+}

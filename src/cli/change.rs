@@ -1,0 +1,127 @@
+//! `nearbit build`, `add` and `remove`: the commands that write an index.
+
+use std::io;
+use std::path::Path;
+
+use hashbrown::HashMap;
+
+use super::args::{Add, Build, Remove};
+use super::base::Base;
+use super::load::{self, Input, Loaded, Opened};
+use super::messages::{count, tell};
+use super::output::Field;
+use crate::input::Reading;
+use crate::store::{Container, Lock};
+use crate::support::{Error, Result, invalid};
+
+/// Takes this process's turn to change the index at `path`.
+fn lock(path: &Path) -> Result<Lock> {
+    if load::is_stdin(path) {
+        return Err(invalid!("an index is saved as a file, not to - (write ./- for a file of that name)"));
+    }
+    Lock::acquire(path, || tell(format_args!("waiting for another command to finish with {}", path.display())))
+}
+
+pub(super) fn build(args: &Build) -> Result<()> {
+    let Build { output, goal, reading: flags, .. } = args;
+    args.queries.iter().try_for_each(|queries| load::check_distinct(output, queries))?;
+    let in_place = load::check_distinct(output, &args.base).err();
+    // An index that is tuned in place is locked from before it is read, or a change could be lost.
+    let early_lock = match in_place {
+        Some(error) if Opened::new(output)?.container()?.is_none() => return Err(error),
+        Some(_) => Some(lock(output)?),
+        None => None,
+    };
+    let (mut base, queries) = match &args.queries {
+        Some(queries) => {
+            let Loaded { base, queries, .. } =
+                load::with_queries([&args.base, queries], *goal, flags, &args.query_reading)?;
+            (base, Some(queries))
+        }
+        None => {
+            let input = Input::open(&args.base, flags)?;
+            let reading = input.reading(None)?;
+            Base::check(reading.shape, *goal)?;
+            (input.into_base(reading, None, flags)?, None)
+        }
+    };
+    let sample = queries.as_ref().map(|queries| (queries, 0..queries.len()));
+    let plan = (!args.no_tune).then(|| base.tune(*goal, sample, args.memory)).transpose()?;
+    let _lock = early_lock.map_or_else(|| lock(output), Ok)?;
+    base.save(output)?;
+    tell(format_args!("saved {} ({}) in {}", count(base.len(), "row"), base.shape(), output.display()));
+    plan.iter().flat_map(|plan| plan.to_string().lines().map(String::from).collect::<Vec<_>>()).for_each(tell);
+    Ok(())
+}
+
+pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()> {
+    // A slow pipe is read before the lock is taken.
+    let input = Opened::new(rows)?.input(&flags.options())?;
+    let _lock = lock(path)?;
+    let (mut base, name) = (Base::read(&Container::open(path)?)?, path.display().to_string());
+    load::check_saved(&name, &base, flags)?;
+    let (before, labelled) = (base.len(), base.has_labels());
+    let reading = input.reading_like(Reading::of_shape(base.shape()), &name)?;
+    let unlabelled = matches!(&input, Input::Data(file) if !file.has_labels());
+    input.add_to(&mut base, reading, None)?;
+    let added = base.len() - before;
+    if added > 0 {
+        base.save(path)?;
+    }
+    let last = base.ids().max().filter(|_| added > 0 && (unlabelled || !base.has_labels()));
+    let numbers = match last {
+        Some(last) if added == 1 => format!(" as number {last}"),
+        Some(last) => format!(" as numbers {} to {last}", last + 1 - added as u64),
+        None => String::new(),
+    };
+    tell(format_args!("added {}{numbers}; {name} has {}", count(added, "row"), count(base.len(), "row")));
+    if labelled && unlabelled && added > 0 {
+        tell("note: the new rows have no labels, though others in the index do");
+    }
+    Ok(())
+}
+
+pub(super) fn remove(Remove { index: path, names }: &Remove) -> Result<()> {
+    let mut piped = String::new();
+    if names.iter().any(|name| name == "-") {
+        piped = io::read_to_string(io::stdin()).map_err(|error| Error::io(Path::new("standard input"), error))?;
+    }
+    let piped = piped.trim_start_matches('\u{feff}').lines().filter(|name| !name.is_empty());
+    let names: Vec<&str> = names.iter().map(String::as_str).filter(|&name| name != "-").chain(piped).collect();
+    let _lock = lock(path)?;
+    let mut base = Base::read(&Container::open(path)?)?;
+    let (ids, absent) = find(&base, &names);
+    let removed = base.remove(&ids)?;
+    if removed > 0 {
+        base.save(path)?;
+    }
+    absent.iter().take(10).for_each(|name| tell(format_args!("note: no row is named \"{name}\"")));
+    if absent.len() > 10 {
+        tell(format_args!("note: {} more names are not in the index", absent.len() - 10));
+    }
+    tell(format_args!("removed {}; {} has {}", count(removed, "row"), path.display(), count(base.len(), "row")));
+    Ok(())
+}
+
+/// The ids of the rows that have these names, and the names that no row has.
+fn find<'a>(base: &Base, names: &[&'a str]) -> (Vec<u64>, Vec<&'a str>) {
+    let mut found: HashMap<&str, bool> = names.iter().map(|&name| (name, false)).collect();
+    let mut ids = Vec::new();
+    for id in base.ids().take_while(|_| base.has_labels()) {
+        if let Field::Text(label) = base.name(id, true)
+            && let Some(found) = found.get_mut(label)
+        {
+            *found = true;
+            ids.push(id);
+        }
+    }
+    // A number names a row only if the row has no label.
+    for (name, found) in &mut found {
+        let number = name.parse().ok().filter(|&id: &u64| id.to_string() == *name && base.contains(id));
+        if let Some(id) = number.filter(|&id| matches!(base.name(id, true), Field::Whole(_))) {
+            *found = true;
+            ids.push(id);
+        }
+    }
+    (ids, names.iter().copied().filter(|name| !found[name]).collect())
+}

@@ -1,0 +1,275 @@
+//! Opens the files that a command names, and reads two of them so that their rows agree.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::args::{Goal, Measure, QueryReading, Reading as Flags};
+use super::base::Base;
+use super::messages::{Progress, tell};
+use crate::Metric;
+use crate::input::{DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file};
+use crate::store::{Container, MAGIC};
+use crate::support::{Result, invalid};
+
+/// A path that has been opened, once: a pipe cannot be opened again.
+pub(super) struct Opened<'a> {
+    path: &'a Path,
+    pub(super) name: String,
+    /// `None` for a folder.
+    source: Option<Source>,
+}
+
+pub(super) fn is_stdin(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+impl<'a> Opened<'a> {
+    pub(super) fn new(path: &'a Path) -> Result<Self> {
+        let name = if is_stdin(path) { "standard input".into() } else { path.display().to_string() };
+        let source = match path {
+            _ if is_stdin(path) => Some(Source::from_stream(io::stdin().lock(), &name)?),
+            _ if path.is_dir() => None,
+            _ => Some(Source::open(path)?),
+        };
+        Ok(Self { path, name, source })
+    }
+
+    /// The file's container, if it is one of our own files, or is named as one.
+    pub(super) fn container(&self) -> Result<Option<Arc<Container>>> {
+        let Some(source) = &self.source else { return Ok(None) };
+        let head = source.head(MAGIC.len())?;
+        let named = self.path.extension().is_some_and(|extension| extension == "nearbit");
+        // With one byte damaged or some missing, it is still better reported as an index.
+        let same = head.iter().zip(MAGIC).filter(|&(&found, expected)| found == expected).count();
+        if !named && same + 1 < MAGIC.len() && (same < head.len() || same < 2) {
+            return Ok(None);
+        }
+        self.as_container().map(Some)
+    }
+
+    pub(super) fn as_container(&self) -> Result<Arc<Container>> {
+        match &self.source {
+            Some(source) if is_stdin(self.path) || !self.path.is_file() => {
+                Container::from_bytes(&source.head(usize::MAX)?).map_err(|error| error.at(&self.name))
+            }
+            _ => Container::open(self.path),
+        }
+    }
+
+    pub(super) fn survey(&self, options: &ReadOptions) -> Result<DataFile> {
+        Progress::during("reading", || match &self.source {
+            Some(source) => DataFile::from_source(&self.name, source.clone(), options),
+            None => DataFile::open(self.path, options),
+        })
+    }
+
+    pub(super) fn input(&self, options: &ReadOptions) -> Result<Input> {
+        Ok(match self.container()? {
+            Some(container) => Input::Saved(self.name.clone(), Base::read(&container)?),
+            None => Input::Data(self.survey(options)?.into()),
+        })
+    }
+}
+
+/// Rows, in a data file or in a saved index.
+pub(super) enum Input {
+    Data(Box<DataFile>),
+    Saved(String, Base),
+}
+
+impl Input {
+    pub(super) fn open(path: &Path, flags: &Flags) -> Result<Self> {
+        let input = Opened::new(path)?.input(&flags.options())?;
+        if let Self::Saved(name, base) = &input {
+            check_saved(name, base, flags)?;
+        }
+        Ok(input)
+    }
+
+    pub(super) fn name(&self) -> &str {
+        match self {
+            Self::Data(file) => file.name(),
+            Self::Saved(name, _) => name,
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        matches!(self, Self::Data(file) if file.len() == 0)
+    }
+
+    pub(super) fn reading(&self, partner: Option<Reading>) -> Result<Reading> {
+        match self {
+            Self::Data(file) => file.reading(partner),
+            Self::Saved(_, base) => Ok(Reading::of_shape(base.shape())),
+        }
+    }
+
+    /// For a file read by itself. If it has no rows, and nothing says how wide, any width will do.
+    pub(super) fn reading_alone(&self) -> Result<Reading> {
+        match self.reading(None) {
+            Err(_) if self.is_empty() => Ok(Reading::of_shape(Shape::Codes(64))),
+            reading => reading,
+        }
+    }
+
+    /// The reading that matches `expected`, which is that of the file named `other`.
+    pub(super) fn reading_like(&self, expected: Reading, other: &str) -> Result<Reading> {
+        let reading = self.reading(Some(expected))?;
+        if reading.shape == expected.shape {
+            return Ok(reading);
+        }
+        let (name, found, shape) = (self.name(), reading.shape, expected.shape);
+        let padded = matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
+        let hint = if padded { "; if the difference is padding, give --bits" } else { "" };
+        Err(bad_file!("{name}: found {found}, expected {shape} as in {other}{hint}"))
+    }
+
+    /// The metric in which the rows are compared, or `None` for Hamming distance.
+    fn metric(&self, reading: Reading, flags: &Flags) -> Option<Metric> {
+        let default = if reading.is_byte_vectors() { Metric::Euclidean } else { Metric::Cosine };
+        match (self, reading.shape) {
+            (Self::Saved(_, base), _) => base.metric(),
+            (_, Shape::Codes(_)) => None,
+            _ => flags.metric.and_then(Measure::metric).or(Some(default)),
+        }
+    }
+
+    fn tell_notes(&self, reading: Reading, partner: Option<Reading>) {
+        if let Self::Data(file) = self {
+            file.notes(reading, partner).iter().for_each(|note| tell(format_args!("note: {note}")));
+        }
+    }
+
+    pub(super) fn into_base(self, reading: Reading, partner: Option<Reading>, flags: &Flags) -> Result<Base> {
+        let metric = self.metric(reading, flags);
+        if let Self::Saved(_, base) = self {
+            return Ok(base);
+        }
+        let mut base = Base::new(reading.shape, metric.unwrap_or_default())?;
+        self.add_to(&mut base, reading, partner)?;
+        Ok(base)
+    }
+
+    /// Adds the rows a batch at a time, so that they are never in memory twice.
+    pub(super) fn add_to(mut self, base: &mut Base, reading: Reading, partner: Option<Reading>) -> Result<()> {
+        let name = self.name().to_string();
+        match &mut self {
+            Self::Saved(_, saved) => base.add(&saved.rows(&saved.sorted_ids()?, saved.has_labels())?, 0)?,
+            Self::Data(file) => {
+                let (progress, mut first) = (Progress::new("loading", Some(file.len())), 0);
+                file.for_each_batch(for_metric(reading, base.metric()), |rows| {
+                    base.add(rows, first).map_err(|error| error.at(&name))?;
+                    first += rows.len();
+                    progress.advance(rows.len());
+                    Ok(())
+                })?;
+            }
+        }
+        self.tell_notes(reading, partner);
+        Ok(())
+    }
+
+    fn rows(&mut self, reading: Reading) -> Result<Rows> {
+        match self {
+            Self::Data(file) => Progress::during("loading", || file.read_all(reading)),
+            Self::Saved(_, base) => {
+                let ids = base.sorted_ids()?;
+                base.rows(&ids, base.has_labels() || ids.last().is_some_and(|&last| last >= ids.len() as u64))
+            }
+        }
+    }
+}
+
+fn for_metric(mut reading: Reading, metric: Option<Metric>) -> Reading {
+    reading.refuse_zero = metric == Some(Metric::Cosine);
+    reading
+}
+
+/// Refuses flags that contradict a saved index.
+pub(super) fn check_saved(name: &str, base: &Base, flags: &Flags) -> Result<()> {
+    if flags.metric.is_some_and(|asked| asked.metric() != base.metric()) {
+        let metric = base.metric().map_or("hamming", Metric::name);
+        return Err(invalid!("--metric: {name} was built for {metric}, which cannot be changed"));
+    }
+    match flags.bits {
+        Some(bits) if base.shape() != Shape::Codes(bits) => {
+            Err(invalid!("--bits: found {bits}, but {name} holds {}", base.shape()))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Readings of a base and its queries that have the same shape. The base leads, but the queries
+/// may settle what it leaves open, such as the width of short integers.
+fn agree(base: &Input, queries: &Input) -> Result<(Reading, Reading)> {
+    let alone = if queries.is_empty() { base.reading_alone() } else { base.reading(None) };
+    let open = base.is_empty() || !alone.as_ref().is_ok_and(|reading| matches!(reading.shape, Shape::Vectors(_)));
+    let led_by_queries = || {
+        let theirs = queries.reading(None).ok()?;
+        let allowed = open && (base.is_empty() || matches!(theirs.shape, Shape::Codes(_)));
+        Some((base.reading_like(theirs, "").ok().filter(|_| allowed)?, theirs))
+    };
+    let led_by_base = alone.and_then(|ours| Ok((ours, queries.reading_like(ours, base.name())?)));
+    led_by_base.or_else(|error| led_by_queries().ok_or(error))
+}
+
+/// The options to try on the queries, in order. Flags that describe the base apply where they fit.
+fn query_options(base: &Path, queries: &Path, flags: &Flags, own: &QueryReading) -> Vec<ReadOptions> {
+    let shared = flags.options();
+    let options = ReadOptions {
+        format: own.query_format.or(shared.format),
+        optional_column: own.query_column.is_none(),
+        optional_label: own.query_label.is_none(),
+        column: own.query_column.clone().or(shared.column.clone()),
+        label: own.query_label.clone().or(shared.label.clone()),
+        header: shared.header.filter(|_| base.extension() == queries.extension()),
+        ..shared
+    };
+    let unformatted = ReadOptions { format: None, ..options.clone() };
+    match options.format.filter(|_| own.query_format.is_none()) {
+        None => vec![options],
+        // Any file at all can be read as raw bytes.
+        Some(Format::Raw) => vec![unformatted, options],
+        Some(_) => vec![options, unformatted],
+    }
+}
+
+pub(super) struct Loaded {
+    pub(super) base: Base,
+    pub(super) queries: Rows,
+    /// Whether the base is a saved index.
+    pub(super) saved: bool,
+}
+
+/// Reads and checks the whole of both files.
+pub(super) fn with_queries(paths: [&Path; 2], goal: Goal, flags: &Flags, own: &QueryReading) -> Result<Loaded> {
+    if paths.iter().all(|path| is_stdin(path)) {
+        return Err(invalid!("the base and the queries cannot both be standard input"));
+    }
+    let opened = Opened::new(paths[1])?;
+    let base = Input::open(paths[0], flags)?;
+    let attempt = |options: &ReadOptions| -> Result<_> {
+        let mut queries = opened.input(options)?;
+        let (ours, theirs) = agree(&base, &queries)?;
+        Base::check(ours.shape, goal)?;
+        let rows = queries.rows(for_metric(theirs, base.metric(ours, flags)))?;
+        queries.tell_notes(theirs, Some(ours));
+        Ok((ours, theirs, rows))
+    };
+    let options = query_options(paths[0], paths[1], flags, own);
+    let second_try = |error| options.get(1).and_then(|options| attempt(options).ok()).ok_or(error);
+    let (ours, theirs, queries) = attempt(&options[0]).or_else(second_try)?;
+    let saved = matches!(base, Input::Saved(..));
+    Ok(Loaded { base: base.into_base(ours, Some(theirs), flags)?, queries, saved })
+}
+
+/// Refuses to put a command's output in place of a data file that it reads.
+pub(super) fn check_distinct(output: &Path, input: &Path) -> Result<()> {
+    match (output.canonicalize(), input.canonicalize()) {
+        (Ok(a), Ok(b)) if a == b && a.is_file() => {
+            Err(invalid!("--output: {} is also an input, and would be lost", output.display()))
+        }
+        _ => Ok(()),
+    }
+}
