@@ -383,13 +383,17 @@ fn radius(text: &str) -> Result<f64, &'static str> {
 }
 
 fn recall(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|&share| share > 0.0 && share <= 1.0).ok_or("expected a share above 0, at most 1")
+    text.parse()
+        .ok()
+        .filter(|&share| share > 0.0 && share <= 1.0)
+        .ok_or("expected a share above 0, at most 1")
 }
 
 fn size(text: &str) -> Result<u64, &'static str> {
     let number = text.trim_end_matches(char::is_alphabetic);
     let unit = text[number.len()..].to_lowercase();
-    let (base, unit) = unit.strip_suffix("ib").map_or((1e3, unit.trim_end_matches('b')), |unit| (1024_f64, unit));
+    let (base, unit) =
+        unit.strip_suffix("ib").map_or((1e3, unit.trim_end_matches('b')), |unit| (1024_f64, unit));
     let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == unit);
     match (number.trim().parse::<f64>(), power) {
         (Ok(number), Some(power)) if number >= 0.0 => Ok((number * base.powi(power as i32)) as u64),

@@ -57,7 +57,9 @@ impl Found {
         let range = lims[query]..lims[query + 1];
         match self {
             Self::Codes(found) => found.distances()[range].iter().map(|&distance| distance.into()).collect(),
-            Self::Vectors(found) => found.distances()[range].iter().map(|&distance| distance.into()).collect(),
+            Self::Vectors(found) => {
+                found.distances()[range].iter().map(|&distance| distance.into()).collect()
+            }
         }
     }
 }
@@ -66,7 +68,9 @@ impl Found {
 pub(super) fn whole_radius(radius: f64) -> Result<u32> {
     match radius.fract() == 0.0 {
         true => Ok(radius as u32),
-        false => Err(invalid!("--radius: found {radius}, expected a whole number of bits for Hamming distance")),
+        false => {
+            Err(invalid!("--radius: found {radius}, expected a whole number of bits for Hamming distance"))
+        }
     }
 }
 
@@ -86,7 +90,8 @@ pub(super) fn from_file(error: Error) -> Error {
 }
 
 fn tune_options<Q>(goal: Goal, queries: Option<Q>, memory: Option<u64>) -> TuneOptions<Q> {
-    let mut options = goal.radius.map_or(TuneOptions::nearest(goal.k()), TuneOptions::within).recall(goal.recall);
+    let mut options =
+        goal.radius.map_or(TuneOptions::nearest(goal.k()), TuneOptions::within).recall(goal.recall);
     if let Some(queries) = queries {
         options = options.queries(queries);
     }
@@ -161,7 +166,9 @@ impl Base {
         };
         let added = match self {
             Self::Codes(index) => index.add_with(codes(rows, 0..rows.len())?, &options),
-            Self::Vectors(index) => index.add_with(vectors(rows, 0..rows.len())?.numbered_from(first), &options),
+            Self::Vectors(index) => {
+                index.add_with(vectors(rows, 0..rows.len())?.numbered_from(first), &options)
+            }
         };
         added.map(drop).map_err(from_file)
     }
@@ -176,28 +183,41 @@ impl Base {
     }
 
     /// Tunes for `goal`, with some rows of `sample` as the queries.
-    pub(super) fn tune(&mut self, goal: Goal, sample: Option<(&Rows, Range<usize>)>, memory: Option<u64>) -> Result<Plan> {
+    pub(super) fn tune(
+        &mut self,
+        goal: Goal,
+        sample: Option<(&Rows, Range<usize>)>,
+        memory: Option<u64>,
+    ) -> Result<Plan> {
         let _progress = Progress::new("tuning", None);
         let sample = sample.filter(|(_, range)| !range.is_empty());
         let goal = Goal { k: Some(goal.k().min(self.len().max(1))), ..goal };
         match self {
-            Self::Codes(index) => {
-                index.tune(&tune_options(goal, sample.map(|(rows, range)| codes(rows, range)).transpose()?, memory))
-            }
-            Self::Vectors(index) => {
-                index.tune(&tune_options(goal, sample.map(|(rows, range)| vectors(rows, range)).transpose()?, memory))
-            }
+            Self::Codes(index) => index.tune(&tune_options(
+                goal,
+                sample.map(|(rows, range)| codes(rows, range)).transpose()?,
+                memory,
+            )),
+            Self::Vectors(index) => index.tune(&tune_options(
+                goal,
+                sample.map(|(rows, range)| vectors(rows, range)).transpose()?,
+                memory,
+            )),
         }
     }
 
     pub(super) fn search(&self, queries: &Rows, range: Range<usize>, goal: Goal) -> Result<Found> {
         let (options, k) = (SearchOptions::new().recall(goal.recall), goal.k().min(self.len().max(1)));
         let found = match (self, goal.radius) {
-            (Self::Codes(index), None) => index.search_with(codes(queries, range)?, k, &options).map(Found::Codes),
-            (Self::Codes(index), Some(radius)) => {
-                index.range_search_with(codes(queries, range)?, whole_radius(radius)?, &options).map(Found::Codes)
+            (Self::Codes(index), None) => {
+                index.search_with(codes(queries, range)?, k, &options).map(Found::Codes)
             }
-            (Self::Vectors(index), None) => index.search_with(vectors(queries, range)?, k, &options).map(Found::Vectors),
+            (Self::Codes(index), Some(radius)) => index
+                .range_search_with(codes(queries, range)?, whole_radius(radius)?, &options)
+                .map(Found::Codes),
+            (Self::Vectors(index), None) => {
+                index.search_with(vectors(queries, range)?, k, &options).map(Found::Vectors)
+            }
             (Self::Vectors(index), Some(radius)) => {
                 let radius = (radius as f32).min(f32::MAX);
                 index.range_search_with(vectors(queries, range)?, radius, &options).map(Found::Vectors)

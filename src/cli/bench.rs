@@ -27,7 +27,11 @@ pub(super) fn run(Bench { search: args, batch, memory }: &Bench) -> Result<()> {
     let Loaded { mut base, queries, .. } =
         load::with_queries([&args.base, &args.queries], args.goal, &args.reading, &args.query_reading)?;
     if queries.is_empty() || base.len() == 0 {
-        return Err(bad_file!("found {} rows and {} queries, expected some of each", base.len(), queries.len()));
+        return Err(bad_file!(
+            "found {} rows and {} queries, expected some of each",
+            base.len(),
+            queries.len()
+        ));
     }
     if !base.plans().is_empty() {
         // Only an index that has never been tuned is sure to scan.
@@ -72,16 +76,25 @@ fn rounded(figure: f64) -> Field<'static> {
 }
 
 /// The best time for all the queries in `range`, and the distances found for each.
-fn time(base: &Base, queries: &Rows, range: Range<usize>, batch: usize, goal: Goal) -> Result<(f64, Vec<Vec<f64>>)> {
+fn time(
+    base: &Base,
+    queries: &Rows,
+    range: Range<usize>,
+    batch: usize,
+    goal: Goal,
+) -> Result<(f64, Vec<Vec<f64>>)> {
     let _progress = Progress::new("timing", None);
     let (began, mut best) = (Instant::now(), f64::INFINITY);
     loop {
         let start = Instant::now();
-        let search = |first: usize| base.search(queries, first..range.end.min(first.saturating_add(batch)), goal);
+        let search =
+            |first: usize| base.search(queries, first..range.end.min(first.saturating_add(batch)), goal);
         let found: Vec<Found> = range.clone().step_by(batch).map(search).collect::<Result<_>>()?;
         best = best.min(start.elapsed().as_secs_f64().max(1e-9));
         if began.elapsed() >= ENOUGH {
-            let each = |found: &Found| (1..found.matches().0.len()).map(|end| found.distances(end - 1)).collect::<Vec<_>>();
+            let each = |found: &Found| {
+                (1..found.matches().0.len()).map(|end| found.distances(end - 1)).collect::<Vec<_>>()
+            };
             return Ok((best, found.iter().flat_map(each).collect()));
         }
     }
@@ -93,7 +106,10 @@ fn recall(truth: &[Vec<f64>], found: &[Vec<f64>], goal: Goal, real: bool) -> f64
     let slack = if real && goal.radius.is_none() { 1.0 + 1e-6 } else { 1.0 };
     let share = |(truth, found): (&Vec<f64>, &Vec<f64>)| {
         let limit = truth.last()? * slack;
-        Some(found.iter().filter(|&&distance| distance <= limit).count().min(truth.len()) as f64 / truth.len() as f64)
+        Some(
+            found.iter().filter(|&&distance| distance <= limit).count().min(truth.len()) as f64
+                / truth.len() as f64,
+        )
     };
     let shares: Vec<_> = truth.iter().zip(found).filter_map(share).collect();
     if shares.is_empty() { 1.0 } else { shares.iter().sum::<f64>() / shares.len() as f64 }

@@ -19,7 +19,9 @@ fn lock(path: &Path) -> Result<Lock> {
     if load::is_stdin(path) {
         return Err(invalid!("an index is saved as a file, not to - (write ./- for a file of that name)"));
     }
-    Lock::acquire(path, || tell(format_args!("waiting for another command to finish with {}", path.display())))
+    Lock::acquire(path, || {
+        tell(format_args!("waiting for another command to finish with {}", path.display()))
+    })
 }
 
 pub(super) fn build(args: &Build) -> Result<()> {
@@ -50,7 +52,9 @@ pub(super) fn build(args: &Build) -> Result<()> {
     let _lock = early_lock.map_or_else(|| lock(output), Ok)?;
     base.save(output)?;
     tell(format_args!("saved {} ({}) in {}", count(base.len(), "row"), base.shape(), output.display()));
-    plan.iter().flat_map(|plan| plan.to_string().lines().map(String::from).collect::<Vec<_>>()).for_each(tell);
+    plan.iter()
+        .flat_map(|plan| plan.to_string().lines().map(String::from).collect::<Vec<_>>())
+        .for_each(tell);
     Ok(())
 }
 
@@ -84,10 +88,12 @@ pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()>
 pub(super) fn remove(Remove { index: path, names }: &Remove) -> Result<()> {
     let mut piped = String::new();
     if names.iter().any(|name| name == "-") {
-        piped = io::read_to_string(io::stdin()).map_err(|error| Error::io(Path::new("standard input"), error))?;
+        piped =
+            io::read_to_string(io::stdin()).map_err(|error| Error::io(Path::new("standard input"), error))?;
     }
     let piped = piped.trim_start_matches('\u{feff}').lines().filter(|name| !name.is_empty());
-    let names: Vec<&str> = names.iter().map(String::as_str).filter(|&name| name != "-").chain(piped).collect();
+    let names: Vec<&str> =
+        names.iter().map(String::as_str).filter(|&name| name != "-").chain(piped).collect();
     let _lock = lock(path)?;
     let mut base = Base::read(&Container::open(path)?)?;
     let (ids, absent) = find(&base, &names);
@@ -99,7 +105,12 @@ pub(super) fn remove(Remove { index: path, names }: &Remove) -> Result<()> {
     if absent.len() > 10 {
         tell(format_args!("note: {} more names are not in the index", absent.len() - 10));
     }
-    tell(format_args!("removed {}; {} has {}", count(removed, "row"), path.display(), count(base.len(), "row")));
+    tell(format_args!(
+        "removed {}; {} has {}",
+        count(removed, "row"),
+        path.display(),
+        count(base.len(), "row")
+    ));
     Ok(())
 }
 

@@ -21,7 +21,11 @@ pub(super) fn field(out: &mut Vec<u8>, label: &str, style: Style, terminal: bool
         Style::Csv => csv(out, label, plain, terminal),
         Style::Jsonl => {
             out.push(b'"');
-            if plain { out.extend_from_slice(label.as_bytes()) } else { label.chars().for_each(|c| json(out, c)) }
+            if plain {
+                out.extend_from_slice(label.as_bytes())
+            } else {
+                label.chars().for_each(|c| json(out, c))
+            }
             out.push(b'"');
         }
     }
@@ -47,14 +51,18 @@ pub(super) fn visible(out: &mut Vec<u8>, c: char) {
 fn json(out: &mut Vec<u8>, c: char) {
     match c {
         '"' | '\\' => out.extend([b'\\', c as u8]),
-        _ if c.is_ascii_control() && !matches!(c, '\t' | '\n' | '\r') => _ = write!(out, r"\u{:04x}", c as u32),
+        _ if c.is_ascii_control() && !matches!(c, '\t' | '\n' | '\r') => {
+            _ = write!(out, r"\u{:04x}", c as u32)
+        }
         _ => visible(out, c),
     }
 }
 
 fn csv(out: &mut Vec<u8>, label: &str, plain: bool, terminal: bool) {
-    let is_number = || label.strip_prefix('-').is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()));
-    let formula = label.starts_with(['\t', '\r']) || label.trim_start().starts_with(['=', '+', '-', '@']) && !is_number();
+    let is_number =
+        || label.strip_prefix('-').is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()));
+    let formula = label.starts_with(['\t', '\r'])
+        || label.trim_start().starts_with(['=', '+', '-', '@']) && !is_number();
     // Spreadsheets in many countries split at semicolons.
     let quoted = label.contains([',', ';']) || !plain && label.contains(['"', '\t', '\n', '\r']);
     out.extend(quoted.then_some(b'"'));

@@ -70,7 +70,8 @@ pub(super) fn run(Info { file, reading: flags }: &Info) -> Result<()> {
         Kind::Tables => {
             let tables: lsh::Tables = container.read()?;
             report.add("rows", tables.len());
-            report.add("tables", format_args!("{}, with keys of {} hashes", tables.tables(), tables.hashes()));
+            report
+                .add("tables", format_args!("{}, with keys of {} hashes", tables.tables(), tables.hashes()));
         }
         Kind::Index | Kind::VectorIndex => {
             let base = Base::read(&container)?;
@@ -99,10 +100,14 @@ fn describe(base: &Base, report: &mut Report) -> Result<()> {
     let goal = Goal { k: Some(2), radius: None, recall: 1.0 };
     let found = base.search(&base.rows(&picked, false)?, 0..picked.len(), goal)?;
     // The nearest row is the row itself, or one equal to it.
-    let mut distances: Vec<_> = (0..picked.len()).filter_map(|at| found.distances(at).get(1).copied()).collect();
+    let mut distances: Vec<_> =
+        (0..picked.len()).filter_map(|at| found.distances(at).get(1).copied()).collect();
     distances.sort_unstable_by(f64::total_cmp);
     report.line("");
-    report.line(&format!("distance to the nearest other row, for a sample of {}:", count(distances.len(), "row")));
+    report.line(&format!(
+        "distance to the nearest other row, for a sample of {}:",
+        count(distances.len(), "row")
+    ));
     histogram(&distances, base.metric().is_none()).iter().for_each(|line| report.line(line));
     Ok(())
 }
@@ -193,10 +198,15 @@ mod tests {
 
     #[test]
     fn every_distance_falls_in_a_bar() {
-        for (distances, whole) in [(&[0.0, 0.0][..], true), (&[0.0], false), (&[3.0, 24.0], true), (&[1e-9, 7e20], false)] {
+        for (distances, whole) in
+            [(&[0.0, 0.0][..], true), (&[0.0], false), (&[3.0, 24.0], true), (&[1e-9, 7e20], false)]
+        {
             let lines = histogram(distances, whole);
             assert!(lines.len() <= BARS + 2 && lines.last().unwrap().contains("100.0%"), "{lines:?}");
         }
-        assert_eq!(histogram(&[1.0, 1.0], true)[1..], ["       0     0    0.0%".into(), format!("       1     2  100.0%  {}", "#".repeat(40))]);
+        assert_eq!(
+            histogram(&[1.0, 1.0], true)[1..],
+            ["       0     0    0.0%".into(), format!("       1     2  100.0%  {}", "#".repeat(40))]
+        );
     }
 }

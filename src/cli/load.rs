@@ -120,7 +120,8 @@ impl Input {
             return Ok(reading);
         }
         let (name, found, shape) = (self.name(), reading.shape, expected.shape);
-        let padded = matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
+        let padded =
+            matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
         let hint = if padded { "; if the difference is padding, give --bits" } else { "" };
         Err(bad_file!("{name}: found {found}, expected {shape} as in {other}{hint}"))
     }
@@ -152,7 +153,12 @@ impl Input {
     }
 
     /// Adds the rows a batch at a time, so that they are never in memory twice.
-    pub(super) fn add_to(mut self, base: &mut Base, reading: Reading, partner: Option<Reading>) -> Result<()> {
+    pub(super) fn add_to(
+        mut self,
+        base: &mut Base,
+        reading: Reading,
+        partner: Option<Reading>,
+    ) -> Result<()> {
         let name = self.name().to_string();
         match &mut self {
             Self::Saved(_, saved) => base.add(&saved.rows(&saved.sorted_ids()?, saved.has_labels())?, 0)?,
@@ -204,7 +210,8 @@ pub(super) fn check_saved(name: &str, base: &Base, flags: &Flags) -> Result<()> 
 /// may settle what it leaves open, such as the width of short integers.
 fn agree(base: &Input, queries: &Input) -> Result<(Reading, Reading)> {
     let alone = if queries.is_empty() { base.reading_alone() } else { base.reading(None) };
-    let open = base.is_empty() || !alone.as_ref().is_ok_and(|reading| matches!(reading.shape, Shape::Vectors(_)));
+    let open =
+        base.is_empty() || !alone.as_ref().is_ok_and(|reading| matches!(reading.shape, Shape::Vectors(_)));
     let led_by_queries = || {
         let theirs = queries.reading(None).ok()?;
         let allowed = open && (base.is_empty() || matches!(theirs.shape, Shape::Codes(_)));
@@ -243,7 +250,12 @@ pub(super) struct Loaded {
 }
 
 /// Reads and checks the whole of both files.
-pub(super) fn with_queries(paths: [&Path; 2], goal: Goal, flags: &Flags, own: &QueryReading) -> Result<Loaded> {
+pub(super) fn with_queries(
+    paths: [&Path; 2],
+    goal: Goal,
+    flags: &Flags,
+    own: &QueryReading,
+) -> Result<Loaded> {
     if paths.iter().all(|path| is_stdin(path)) {
         return Err(invalid!("the base and the queries cannot both be standard input"));
     }

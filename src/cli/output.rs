@@ -61,7 +61,9 @@ impl<const N: usize> Table<N> {
                 Field::Text(label) => escape::field(out, label, self.style, self.terminal),
                 Field::Whole(number) => out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
                 // JSON has no infinity, but a number this large is read as one.
-                Field::Real(number) if !number.is_finite() && self.style == Style::Jsonl => out.extend(b"1e999"),
+                Field::Real(number) if !number.is_finite() && self.style == Style::Jsonl => {
+                    out.extend(b"1e999")
+                }
                 // Writing to a `Vec` cannot fail.
                 Field::Real(number) => _ = write!(out, "{number:?}"),
             }

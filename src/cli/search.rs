@@ -36,7 +36,8 @@ pub(super) fn run(args: &Search) -> Result<()> {
         let (lims, ids) = found.matches();
         for (query, lims) in range.zip(lims.windows(2)) {
             let query = Field::name(queries.label(query).filter(|_| labels), query as u64);
-            (lims[0]..lims[1]).try_for_each(|at| table.row([query, base.name(ids[at], labels), found.distance(at)]))?;
+            (lims[0]..lims[1])
+                .try_for_each(|at| table.row([query, base.name(ids[at], labels), found.distance(at)]))?;
         }
         table.flush()
     };

@@ -67,13 +67,19 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
             stream(&mut |bytes| out.write_all(bytes).map_err(|error| Error::io(&args.output, error)))
         })
     })?;
-    tell(format_args!("wrote {} of {} bits to {}", count(rows as usize, "code"), args.bits, args.output.display()));
+    tell(format_args!(
+        "wrote {} of {} bits to {}",
+        count(rows as usize, "code"),
+        args.bits,
+        args.output.display()
+    ));
     Ok(())
 }
 
 fn mean(file: &mut DataFile, reading: Reading) -> Result<Vec<f32>> {
     let (dim, rows) = (reading.shape.width(), file.len());
-    let (progress, mut sums, mut values) = (Progress::new("centring", Some(rows)), vec![0.0; dim], Vec::new());
+    let (progress, mut sums, mut values) =
+        (Progress::new("centring", Some(rows)), vec![0.0; dim], Vec::new());
     file.for_each_batch(reading, |batch| {
         vectors(batch)?.rows(dim, "vectors")?.to_f64(&mut values)?;
         for row in values.chunks_exact(dim) {

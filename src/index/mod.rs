@@ -13,5 +13,7 @@ pub use bits::pack_bits;
 pub use duplicates::{Clusters, Pair, Pairs};
 pub use hamming::Index;
 pub use options::{SearchOptions, TuneOptions};
+#[cfg(feature = "cli")]
+pub(crate) use saved::verify_container;
 pub use saved::{Saved, open, verify};
 pub use vectors::VectorIndex;

@@ -97,7 +97,10 @@ pub fn open(path: impl AsRef<Path>) -> Result<Saved> {
 /// # Errors
 /// Those of [`open`], and one that names the first damaged section.
 pub fn verify(path: impl AsRef<Path>) -> Result<()> {
-    let container = Container::open(path.as_ref())?;
+    verify_container(&Container::open(path.as_ref())?)
+}
+
+pub(crate) fn verify_container(container: &Arc<Container>) -> Result<()> {
     container.verify()?;
-    Saved::read(&container)?.verify().map_err(|error| container.blame(error))
+    Saved::read(container)?.verify().map_err(|error| container.blame(error))
 }

@@ -51,8 +51,9 @@ impl Columns<'_> {
             None if about.fixed_columns || self.columns.len() == 1 => 0..1,
             None => self.guess_rows(label, options)?,
         };
-        let note = (lacks && self.name(rows.start).is_some())
-            .then(|| format!("it lacks the column that --column names, so {} is used", self.title_of_run(&rows)));
+        let note = (lacks && self.name(rows.start).is_some()).then(|| {
+            format!("it lacks the column that --column names, so {} is used", self.title_of_run(&rows))
+        });
         let label = match label {
             _ if options.no_labels => None,
             Some(label) if self.facts[label].rows != self.facts[rows.start].rows => {

@@ -11,6 +11,7 @@ use super::rows::Rows;
 use super::source::Source;
 use super::table::{Cell, Table};
 use super::{bad_file, detect};
+use crate::codes::Width;
 use crate::support::Result;
 
 /// About how many bytes of codes, values of vectors or bytes of labels a batch has.
@@ -42,7 +43,7 @@ impl DataFile {
         options: &ReadOptions,
         open: impl FnOnce() -> Result<Box<dyn Table>>,
     ) -> Result<Self> {
-        options.bits.map(super::check_bits).transpose()?;
+        options.bits.map(Width::new).transpose()?;
         let survey = || -> Result<Self> {
             let mut table = open()?;
             let facts = table.survey()?;

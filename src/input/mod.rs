@@ -78,10 +78,3 @@ macro_rules! bad_file {
     };
 }
 pub(crate) use bad_file;
-
-fn check_bits(bits: usize) -> Result<()> {
-    match bits {
-        1..=65536 => Ok(()),
-        _ => Err(crate::support::invalid!("bits: found {bits}, expected 1 to 65536")),
-    }
-}

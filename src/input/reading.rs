@@ -7,7 +7,7 @@ use super::numbers::{Element, Span};
 use super::options::{Int8, ReadOptions};
 use super::table::{About, Column};
 use super::{bad_file, digits};
-use crate::codes::check_dim;
+use crate::codes::{Width, check_dim};
 use crate::support::Result;
 
 /// What the rows are.
@@ -105,8 +105,7 @@ impl Reading {
     }
 
     pub(super) fn codes(bits: usize, notation: Notation) -> Result<Self> {
-        super::check_bits(bits)
-            .map_err(|error| bad_file!("the codes are too wide or too narrow: {error}"))?;
+        Width::new(bits).map_err(|error| bad_file!("the codes are too wide or too narrow: {error}"))?;
         Ok(Self::new(Shape::Codes(bits), notation))
     }
 

@@ -4,6 +4,8 @@ mod cells;
 mod duplicates;
 mod index;
 mod kernels;
+#[cfg(feature = "input")]
+mod input;
 mod lsh;
 mod reference;
 mod sketch;

@@ -1,0 +1,130 @@
+//! `build`, `add`, `remove`, `verify` and `sketch`.
+
+use super::*;
+
+#[test]
+fn an_index_answers_as_its_file_does() {
+    let folder = Folder::with(&[("base", &hex(&words(3000, 0))), ("q", &hex(&words(20, 1)))]);
+    for goal in ["", "-k 3", "--radius 20"] {
+        assert_eq!(folder.ok(&format!("build base -o index {goal}")), "");
+        assert_eq!(folder.ok(&format!("search index q {goal}")), folder.ok(&format!("search base q {goal}")));
+    }
+    folder.ok("build index -o index --queries q --memory 1M");
+    assert_eq!(folder.piped("search - q", folder.read("index")).out, folder.ok("search base q"));
+    assert_eq!(folder.ok("search q index -k 1"), folder.ok("search q base -k 1"));
+    folder.fails("search index q --metric cosine", 2, &["hamming"]);
+    folder.fails("build base -o ./base", 2, &["also an input"]);
+}
+
+#[test]
+fn labels_name_rows_through_every_change() {
+    let folder = Folder::with(&[
+        ("base", ANIMALS),
+        ("more", "00000000000000f0 cat\n"),
+        ("bare", "0xff\n"),
+        ("q", "0xff"),
+    ]);
+    folder.ok("build base -o index");
+    folder.ok("add index more");
+    assert!(folder.piped("add index bare", "").messages.contains("as number 5"));
+    assert_eq!(
+        folder.rows("search index q --radius 4"),
+        ["0 cat 0", "0 5 0", "0 kitten 1", "0 lynx 3", "0 cat 4"]
+    );
+    // Row 1 has a label, so its number is not its name.
+    let ended = folder.piped("remove index cat 1", "");
+    assert!(
+        ended.status == 0 && ended.messages.contains("removed 2 rows") && ended.messages.contains("\"1\"")
+    );
+    assert_eq!(
+        folder.rows("clusters index --radius 2"),
+        ["kitten kitten", "dog dog", "lynx kitten", "5 kitten"]
+    );
+    assert_eq!(folder.piped("remove index -", "5\r\nlynx\r\n").status, 0);
+    assert_eq!(folder.rows("search index q --radius 4"), ["0 kitten 1"]);
+}
+
+#[test]
+fn numbers_are_never_used_twice() {
+    let folder = Folder::with(&[("base", "00ff\n0f0f\nf00f\n"), ("q", "f00f\n")]);
+    ["build base -o index", "remove index 0 2", "add index q"]
+        .into_iter()
+        .for_each(|step| _ = folder.ok(step));
+    assert_eq!(folder.rows("search index q"), ["0 3 0", "0 1 8"]);
+}
+
+#[test]
+fn a_refused_change_changes_nothing() {
+    let folder =
+        Folder::with(&[("base", ANIMALS), ("narrow", "00ff\n"), ("bad", &(hex(&words(200_000, 0)) + "?"))]);
+    folder.ok("build base -o index");
+    let before = folder.read("index");
+    folder.fails("add index narrow", 1, &["16 bits", "64 bits"]);
+    folder.fails("add index bad", 1, &["line 200001"]);
+    folder.fails("build bad -o index", 1, &["line 200001"]);
+    folder.fails("add base base", 1, &["base"]);
+    folder.fails("remove absent cat", 1, &["absent"]);
+    assert!(folder.read("index") == before && folder.read("base") == ANIMALS.as_bytes());
+    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 4);
+}
+
+#[test]
+fn changes_at_the_same_time_are_all_kept() {
+    let folder = Folder::with(&[("base", &hex(&words(20_000, 0)))]);
+    folder.ok("build base -o index --no-tune");
+    let start = |n: u64| {
+        folder.write(&format!("row{n}"), format!("{n:#x} new{n}"));
+        [format!("add index row{n}"), format!("remove index {n}")]
+            .map(|step| folder.command(&step).spawn().unwrap())
+    };
+    let children: Vec<_> = (0..6).flat_map(start).collect();
+    assert!(children.into_iter().all(|mut child| child.wait().unwrap().success()));
+    let rows = folder.rows("clusters index --radius 0");
+    assert_eq!((rows.len(), &*rows[0]), (20_000, "6 6"));
+    assert_eq!(rows.iter().filter(|row| row.starts_with("new")).count(), 6);
+}
+
+#[test]
+fn verify_finds_damage() {
+    let folder = Folder::with(&[("base", &hex(&words(1000, 0)))]);
+    folder.ok("build base -o index --no-tune");
+    assert_eq!(folder.ok("verify index"), "index: ok\n");
+    let mut bytes = folder.read("index");
+    folder.write("cut", &bytes[..bytes.len() / 2]);
+    bytes[4000] ^= 1;
+    folder.write("changed", bytes);
+    for arguments in ["verify changed", "verify cut", "search cut base", "verify base", "add changed base"] {
+        folder.fails(arguments, 1, &[arguments.split(' ').nth(1).unwrap()]);
+    }
+}
+
+#[test]
+fn an_index_of_vectors_keeps_its_metric() {
+    let folder =
+        Folder::with(&[("base", "a 0.0 8.0\nb 3.0 4.0\n"), ("more", "c 6.0 7.0\n"), ("q", "6.0 8.0\n")]);
+    ["build base -o index --metric euclidean", "add index more", "remove index a"]
+        .into_iter()
+        .for_each(|step| _ = folder.ok(step));
+    assert_eq!(folder.rows("search index q"), ["0 c 1.0", "0 b 5.0"]);
+}
+
+#[test]
+fn sketch_writes_what_the_library_computes() {
+    // More rows than one batch holds.
+    let values: Vec<f32> = words(64 * 20_000, 0).iter().map(|&word| word as i16 as f32).collect();
+    let folder = Folder::with(&[("codes", ANIMALS)]);
+    folder.write("a.fvecs", fvecs(&values, 64));
+    folder.ok("sketch a.fvecs --bits 20 --seed 7 -o a.npy");
+    let expected = nearbit::Sketcher::new(64, 20, 7).unwrap().sketch(&values).unwrap();
+    let written = nearbit::input::read(folder.path("a.npy")).unwrap();
+    assert!(written.len() == 20_000 && written.codes() == Some(&expected[..]));
+
+    folder.write("near", "100.5,101.0,99.0\n99.5,99.0,101.0\n");
+    folder.ok("sketch near --bits 64 --centre-on near -o centred.npy");
+    assert_eq!(folder.rows("pairs centred.npy --radius 64"), ["0 1 64"]);
+
+    folder.write("bad.fvecs", fvecs(&[&values[..], &[f32::NAN; 64]].concat(), 64));
+    folder.fails("sketch bad.fvecs --bits 8 -o b.npy", 1, &["bad.fvecs", "row 20000", "NaN"]);
+    folder.fails("sketch codes --bits 8 -o b.npy", 1, &["expected vectors"]);
+    assert!(!folder.path("b.npy").exists());
+}

@@ -1,0 +1,151 @@
+//! `search`, `pairs` and `clusters`: their answers, their formats, and how two files are matched.
+
+use super::*;
+
+#[test]
+fn answers_are_those_of_a_plain_loop() {
+    let (base, queries) = (words(300, 0), words(2500, 1));
+    let folder = Folder::with(&[("base", &hex(&base)), ("queries", &hex(&queries))]);
+    let expected = |keep: &dyn Fn(usize, u32) -> bool| -> Vec<String> {
+        let matches = |(query, code): (usize, &u64)| {
+            let mut all: Vec<_> = base.iter().map(|row| (row ^ code).count_ones()).zip(0..).collect();
+            all.sort_unstable();
+            let kept = all.into_iter().enumerate().filter(|&(rank, (distance, _))| keep(rank, distance));
+            kept.map(|(_, (distance, row))| format!("{query} {row} {distance}")).collect::<Vec<_>>()
+        };
+        queries.iter().enumerate().flat_map(matches).collect()
+    };
+    assert!(folder.rows("search base queries") == expected(&|rank, _| rank < 10));
+    assert!(folder.rows("search base queries -k 3 --threads 1") == expected(&|rank, _| rank < 3));
+    assert!(folder.rows("search base queries --radius 22") == expected(&|_, distance| distance <= 22));
+}
+
+#[test]
+fn the_three_formats_have_the_same_fields() {
+    let folder = Folder::with(&[("base.csv", "name,hash\n\"=a,\"\"b\"\"\tc\x1b\",00ff\n"), ("q", "00fe")]);
+    assert_eq!(folder.ok("search base.csv q"), "query\tmatch\tdistance\n0\t=a,\"b\"\\tc\\x1b\t1\n");
+    assert_eq!(
+        folder.ok("search base.csv q --format csv"),
+        "query,match,distance\n0,\"'=a,\"\"b\"\"\tc\\x1b\",1\n"
+    );
+    let json = r#"{"query":0,"match":"=a,\"b\"\tc\u001b","distance":1}"#;
+    assert_eq!(folder.ok("search base.csv q --format jsonl"), format!("{json}\n"));
+    assert_eq!(folder.rows("search base.csv q --no-labels"), ["0 0 1"]);
+}
+
+#[test]
+fn no_match_and_no_rows_are_no_failure() {
+    let folder = Folder::with(&[
+        ("base", ANIMALS),
+        ("q", "0123456789abcdef"),
+        ("empty", ""),
+        ("head.csv", "name,hash\n"),
+    ]);
+    for arguments in
+        ["base q --radius 0", "base empty", "empty q", "empty empty", "head.csv q", "base head.csv"]
+    {
+        assert_eq!(folder.ok(&format!("search {arguments}")), "query\tmatch\tdistance\n");
+    }
+    assert_eq!(folder.rows("search base q -k 18446744073709551615").len(), 4);
+    assert_eq!(folder.rows("search base q --radius 1e30").len(), 4);
+    assert_eq!(folder.ok("pairs empty --radius 3"), "left\tright\tdistance\n");
+}
+
+#[test]
+fn queries_are_read_to_agree_with_the_base() {
+    let folder = Folder::with(&[
+        ("hex", "1234567890123456 a\n00000000000000ff b\n"),
+        ("decimal", "1234567890123456 a\n255 b\n18446744073709551615 c\n"),
+        ("short", "0xff b\n0x1 z\n"),
+        ("wide", &"0123456789abcdef".repeat(4)),
+    ]);
+    for (base, query, expected) in [
+        ("hex", "1234567890123456", "a\t0"),
+        ("decimal", "1234567890123456", "a\t0"),
+        ("hex", "0xff", "b\t0"),
+        ("hex", "255", "b\t0"),
+        ("hex", "0000000000000011", "b\t6"),
+        ("hex", &format!("{:064b}", 254), "b\t1"),
+        ("decimal", "-1", "c\t0"),
+        ("short", "f0000000000000ff", "b\t4"),
+    ] {
+        let ended = folder.piped(&format!("search {base} - -k 1"), query);
+        assert_eq!(
+            ended.out,
+            format!("query\tmatch\tdistance\n0\t{expected}\n"),
+            "{base} {query}: {ended:?}"
+        );
+    }
+    folder.write("q", format!("{:#x}", u64::MAX));
+    folder.write("bits", format!("{:064b}", 0x0123456789abcdef_u64));
+    for (base, queries) in
+        [("hex", "wide"), ("wide", "hex"), ("wide", "q"), ("wide", "decimal"), ("wide", "bits")]
+    {
+        folder.fails(&format!("search {base} {queries}"), 1, &["64 bits", "256 bits", base, queries]);
+    }
+}
+
+#[test]
+fn flags_for_the_base_reach_the_queries_only_where_they_fit() {
+    let table = "file,ahash,dhash\na,00ff00ff,f0f0f0f0\nb,f0f0f0f0,00ff00ff\n";
+    let folder = Folder::with(&[("t.csv", table), ("q", "f0f0f0f0"), ("raw", "abcd")]);
+    assert_eq!(folder.rows("search t.csv t.csv -k 1 --column dhash"), ["a a 0", "b b 0"]);
+    assert_eq!(
+        folder.rows("search t.csv t.csv -k 1 --column dhash --query-column ahash"),
+        ["a b 0", "b a 0"]
+    );
+    assert_eq!(folder.rows("search t.csv q -k 1 --column ahash --label file --input-format csv"), ["0 b 0"]);
+    assert_eq!(folder.rows("search raw q --input-format raw --bits 32"), ["0 0 14"]);
+    folder.fails("search t.csv q", 1, &["ahash", "dhash", "--column"]);
+}
+
+#[test]
+fn a_bad_row_stops_everything_before_any_result() {
+    let folder = Folder::with(&[("good", ANIMALS), ("bad.txt", &(hex(&words(50_000, 0)) + "1.23457E+18\n"))]);
+    for arguments in ["search good bad.txt", "search bad.txt good", "clusters bad.txt --radius 1"] {
+        folder.fails(arguments, 1, &["bad.txt", "line 50001", "1.23457E+18", "16 hex digits"]);
+    }
+}
+
+#[test]
+fn vectors_take_their_metric_from_the_file() {
+    let folder = Folder::with(&[("q", "6.0,8.0\n"), ("zero", "1.5,2.5\n0.0,0.0\n"), ("codes", ANIMALS)]);
+    folder.write("a.fvecs", fvecs(&[0.0, 8.0, 3.0, 4.0], 2));
+    folder.write("a.bvecs", [2, 0, 0, 0, 0, 8, 2, 0, 0, 0, 3, 4]);
+    assert!(folder.rows("search a.fvecs q -k 1")[0].starts_with("0 1 0.0"));
+    assert_eq!(folder.rows("search a.bvecs q"), ["0 1 5.0", "0 0 6.0"]);
+    assert_eq!(folder.rows("search a.fvecs q --metric manhattan --radius 6.5"), ["0 0 6.0"]);
+    assert_eq!(folder.rows("pairs a.bvecs --metric hamming --radius 9"), ["0 1 4"]);
+    folder.fails("search a.fvecs zero", 1, &["zero: line 2", "only zeros"]);
+    folder.fails("search a.fvecs codes", 1, &["codes of 64 bits", "vectors of 2"]);
+    folder.fails("pairs a.fvecs --radius 1", 1, &["nearbit sketch"]);
+}
+
+#[test]
+fn pairs_and_clusters() {
+    let folder = Folder::with(&[("base", ANIMALS)]);
+    assert_eq!(
+        folder.ok("pairs base --radius 2"),
+        "left\tright\tdistance\ncat\tkitten\t1\nkitten\tlynx\t2\n"
+    );
+    assert_eq!(
+        folder.ok("clusters base --radius 2"),
+        "row\tcluster\ncat\tcat\nkitten\tcat\ndog\tdog\nlynx\tcat\n"
+    );
+    folder.write("many", hex(&words(600, 0)));
+    let mut both = ["", "--unordered"].map(|flag| folder.rows(&format!("pairs many --radius 26 {flag}")));
+    both.iter_mut().for_each(|lines| lines.sort_unstable());
+    assert!(both[0].len() > 10_000 && both[0] == both[1]);
+}
+
+#[test]
+fn the_sample_gives_answers_that_make_sense() {
+    let sample = concat!(env!("CARGO_MANIFEST_DIR"), "/sample");
+    let mut command = Folder::with(&[]).command("search glosses.txt queries.txt -k 3");
+    let out = String::from_utf8(command.current_dir(sample).output().unwrap().stdout).unwrap();
+    let matches: Vec<_> = out.lines().filter(|line| line.starts_with("violin:")).collect();
+    assert!(
+        matches.len() == 3 && matches.iter().all(|line| line.split('\t').nth(1).unwrap().contains("string")),
+        "{out}"
+    );
+}

@@ -1,0 +1,235 @@
+//! Delimiters, headers, titles, quotes and encodings: the same rows come out of them all.
+
+use std::io::Write;
+
+use nearbit::input::{ReadOptions, Values};
+
+use super::*;
+
+/// Reads `head` followed by `row` for each code, with H, D, P, N and I standing for its hex, its
+/// decimal, a PDQ hash, `name` and the row's number, which itself stands for # in `name`.
+#[track_caller]
+fn check(file: &str, head: &str, row: &str, name: &str) {
+    for count in [2, 3, 50] {
+        let words = words(count);
+        let named = |row: usize| name.replace('#', &row.to_string());
+        let line = |at: usize, word: u64| -> String {
+            let part = |c: char| match c {
+                'H' => format!("{word:016x}"),
+                'P' => format!("{word:016x}").repeat(4),
+                'D' => (word as i64).to_string(),
+                'N' => named(at),
+                'I' => at.to_string(),
+                _ => c.to_string(),
+            };
+            row.chars().map(part).collect()
+        };
+        let text = head.to_string() + &lines(&words, line);
+        let rows = plain(file, &text).unwrap_or_else(|error| panic!("{error}\n{text}"));
+        let copies = if row.contains('P') { 4 } else { 1 };
+        let codes: Vec<_> = words.iter().flat_map(|&word| vec![word; copies]).collect();
+        assert!(rows.codes() == Some(&packed(&codes)[..]), "{rows:?}\n{text}");
+        let expected = (!name.is_empty()).then(|| (0..count).map(named).collect::<Vec<_>>());
+        assert_eq!(labels(&rows), expected, "{rows:?}\n{text}");
+    }
+}
+
+#[test]
+fn a_label_before_or_after_with_any_delimiter() {
+    let names = [
+        "img#.jpg",
+        "my photo #",
+        "#",
+        "cafe #, the best; or not",
+        "a#",
+        "say \"hi\" #",
+        "\"#\" twice",
+        "[#] x",
+    ];
+    for (name, code) in names.iter().flat_map(|name| ["H", "D", "0xH"].map(|code| (name, code))) {
+        for delimiter in ["\t", " ", "  ", ",", ", ", ";", "|"] {
+            for file in ["a.txt", "-"] {
+                check(file, "", &format!("{code}{delimiter}N"), name);
+                check(file, "", &format!("N{delimiter}{code}"), name);
+            }
+        }
+    }
+}
+
+#[test]
+fn headers_titles_and_comments() {
+    for title in [
+        "",
+        "Image hashes\n\n",
+        "# made by a tool\n",
+        "Hashes, May 2024\n",
+        "A list of hashes 2024\n",
+        "Report,,\n,,\n",
+    ] {
+        check("a.csv", &format!("{title}name,hash\n"), "N,H", "img#.jpg");
+        check("a.csv", &format!("{title}Bild;Wert\n"), "N;H\r", "img#.jpg");
+        check("a.tsv", &format!("{title}simhash\tdoc_id\n"), "D\tN", "1#");
+        check("a.txt", &format!("{title}hash label\n"), "H N", "the label #");
+        check("a.txt", title, "H N", "the label #");
+        check("a.txt", title, "H", "");
+        check("a.csv", &format!("{title}phash\n"), "H\n", "");
+    }
+    check("a.csv", "# name,hash\n", "N,H\n# a comment", "img#.jpg");
+    check("a.csv", "sep=;\nname;hash\n", "N;H;;", "img#.jpg");
+    check("a.csv", "name,hash\n", "N,H\n\u{feff}name,hash", "img#.jpg");
+    check("a.txt", "\"name\" \"hash\"\n", "\"I\" \"N\" \"H\"", "my img#.jpg");
+    check("a.csv", "\"\",\"name\",\"hash\"\n", "\"I\",\"N\",\"H\"", "a, b#");
+}
+
+#[test]
+fn a_frames_index_is_neither_code_nor_label() {
+    check("a.csv", ",hash\n", "I,H", "");
+    check("a.csv", "Unnamed: 0,simhash\n", "I,D", "");
+    check("a.csv", ",0\n", "I,D", "");
+    check("a.csv", "0\n", "H", "");
+    check("a.csv", "0,1\n", "N,D", "doc #");
+    check("a.csv", ",0,1\n", "I,H,N", "doc #");
+    check("a.csv", ",path,width,phash\n", "I,N,640,H", "a/#.png");
+    assert_refused(
+        plain("a.csv", "0\n".to_string() + &lines(&words(5), |_, w| w.to_string())),
+        &["--header", "--no-header"],
+    );
+}
+
+#[test]
+fn columns_are_found_by_name_and_content() {
+    check("a.csv", "md5,file,phash,size\n", "HH,N,H,12345", "#.png");
+    check("a.csv", "id,simhash\n", "N,D", "123456789012345678#");
+    check("a.csv", "status_code,url,value\n", "200,N,H", "http://example.org/#");
+    check("a.csv", "label,path,hash\n", "7,N,H", "#.png");
+    check("a.csv", "hash,quality\n", "H,9I", "");
+    let two = "file,ahash,dhash\na,00ff00ff,f0f0f0f0\n";
+    assert_refused(plain("a.csv", two), &["\"ahash\"", "\"dhash\"", "--column"]);
+    let rows = read("a.csv", two, ReadOptions::new().column("3").label("AHASH")).unwrap();
+    assert_eq!((rows.codes().unwrap(), rows.label(0)), (&[0xf0; 4][..], Some("00ff00ff")));
+    assert_refused(read("a.csv", two, ReadOptions::new().column("phash")), &["\"phash\"", "\"ahash\""]);
+    assert_refused(plain("a.csv", "id,city,age\n1,Oslo,31\n2,Rome,45\n"), &["--column"]);
+    assert_refused(plain("a.csv", "name,hash\na,00ff00ff\nb,c,00ff00ff\n"), &["line 3", "3 fields"]);
+    assert_refused(plain("a.csv", "name,hash\na,failed\nb,00ff00ff\nc,00ff00ff\n"), &["line 2", "failed"]);
+    assert_eq!(labels(&plain("a", "00ff a\nff00 b\n0f0f c\n").unwrap()).unwrap(), ["a", "b", "c"]);
+}
+
+#[test]
+fn pdq_lists() {
+    check("a", "", "P,100,N", "a, b#.jpg");
+    check("a", "", "P,100", "");
+    check("a", "", "P 100 N", "my #.jpg");
+    check("a", "", "hash=P", "");
+    check("a", "", "hash=P,norm=128,delta=0,quality=100,filename=N", "#.jpg");
+    check("a", "", "pdq P", "");
+}
+
+#[test]
+fn json_lines() {
+    check("a.jsonl", "", r#"{"id": "N", "hash": "H", "meta": {"a": [1]}, "tags": ["x"]}"#, "é#");
+    check("-", "", r#"{"simhash": D, "id": N}"#, "1#");
+    check("-", "", r#"["N", "H"]"#, "doc #");
+    check("-", "", r#"{"hash": "\\xH"}"#, "");
+    let rows =
+        plain("a.json", "[\n {\"hash\": \"00ff\"},\n {\"name\": \"a\\tb\", \"hash\": \"ff00\"}\n]").unwrap();
+    assert_eq!(
+        (rows.codes().unwrap(), labels(&rows).unwrap()),
+        (&[0, 255, 255, 0][..], vec!["".into(), "a\tb".into()])
+    );
+    assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n\n{\"hash\": \"00f\n{}"), &["line 3", "JSON"]);
+    assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n{\"hash\": null}\n"), &["line 2", "no value"]);
+    check_long_json();
+}
+
+fn check_long_json() {
+    let words = words(20_000);
+    let rows = plain("a", lines(&words, |row, word| format!(r#"{{"id":{row},"simhash":{word}}}"#))).unwrap();
+    assert!(rows.codes() == Some(&packed(&words)[..]));
+}
+
+#[test]
+fn stray_quotes_swallow_no_rows() {
+    for delimiter in ["\t", " "] {
+        let text = "00ff00ff00ff00ff|\"open\nff00ff00ff00ff00|plain\nf0f0f0f0f0f0f0f0|5 inch\"\n"
+            .replace('|', delimiter);
+        assert_eq!(labels(&plain("a", text).unwrap()).unwrap(), ["\"open", "plain", "5 inch\""]);
+    }
+    let text = "hash,name\n00ff00ff,\"open\nff00ff00,\"two\nlines, \"\"quoted\"\"\"\nf0f0f0f0,c\n";
+    assert_eq!(labels(&plain("a.csv", text).unwrap()).unwrap(), ["\"open", "two\nlines, \"quoted\"", "c"]);
+    assert_refused(plain("a.csv", text.to_string() + "oops,d\n"), &["line 6"]);
+    // Quoted fields lie across every boundary between blocks.
+    let words = words(40_000);
+    let rows =
+        plain("a.csv", lines(&words, |row, word| format!("\"a\n\"\"{row}\"\"\",{word:016x}"))).unwrap();
+    assert!(labels(&rows).unwrap().iter().zip(0..).all(|(label, row)| *label == format!("a\n\"{row}\"")));
+    assert_eq!(rows.len(), words.len());
+}
+
+#[test]
+fn encodings_line_endings_and_gzip() {
+    let text = "name,hash\r\ncafé €5,00ff00ff\r\n\r\nnaïve,ff00ff00\r\n";
+    let utf16 = |mark: &str, bytes: fn(u16) -> [u8; 2]| {
+        (mark.to_string() + text).encode_utf16().flat_map(bytes).collect()
+    };
+    let mut files: Vec<Vec<u8>> = vec![
+        format!("\u{feff}{text}").into(),
+        text.replace("\r\n", "\r").into(),
+        format!("{text}\x1a").into(),
+        utf16("\u{feff}", u16::to_le_bytes),
+        utf16("\u{feff}", u16::to_be_bytes),
+        utf16("", u16::to_le_bytes),
+        format!("\u{feff}{text}").chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        text.chars().map(|c| if c == '€' { 0x80 } else { c as u8 }).collect(),
+    ];
+    let gzip = |part: &[u8]| {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        encoder.write_all(part).unwrap();
+        encoder.finish().unwrap()
+    };
+    let zipped: Vec<_> = files.iter().map(|file| [gzip(&file[..11]), gzip(&file[11..])].concat()).collect();
+    assert_refused(plain("a.gz", &zipped[0][..zipped[0].len() - 9]), &["gzip"]);
+    files.extend(zipped);
+    for file in files {
+        let rows = plain("-", &file).unwrap_or_else(|error| panic!("{error}: {file:?}"));
+        assert_eq!(rows.codes().unwrap(), [0, 255, 0, 255, 255, 0, 255, 0]);
+        assert_eq!(labels(&rows).unwrap(), ["café €5", "naïve"]);
+    }
+    let russian = b"00ff00ff \xcf\xf0\xe8\xe2\xe5\xf2, \xec\xe8\xf0\n";
+    let guessed = plain("a", russian).unwrap();
+    assert_eq!(guessed.label(0), Some("Привет, мир"));
+    assert!(guessed.notes()[0].contains("windows-1251"));
+    assert_eq!(
+        read("a", b"00ff00ff \xb3\n", ReadOptions::new().encoding("cp1250")).unwrap().label(0),
+        Some("ł")
+    );
+    assert_refused(plain("a", b"00ff00ff \xc3\xa9\n00ff00ff \xe9\n"), &["line 2", "--encoding"]);
+}
+
+#[test]
+fn vectors_in_text() {
+    let expected = Values::F64(vec![0.5, -1.0, 2e-3, 4.0, 0.0, 1.25]);
+    for (text, names) in [
+        ("0.5,-1,2e-3\n4,0,1.25\n", None),
+        ("0,5;-1;0,002\n4;0;1,25\n", None),
+        ("5.0e-01 -1.0e+00 2.0e-03\n4.0e+00 0.0e+00 1.25e+00\n", None),
+        (",0,1,2\n0,0.5,-1.0,0.002\n1,4.0,0.0,1.25\n", None),
+        ("0,1,2\n0.5,-1.0,0.002\n4.0,0.0,1.25\n", None),
+        ("[0.5,-1,2e-3]\n[4,0,1.25]\n", None),
+        ("2 3\nthe 0.5 -1 0.002\nof 4 0 1.25\n", Some(["the", "of"])),
+        ("id,x,y,z\n7,0.5,-1,0.002\n9,4,0,1.25\n", Some(["7", "9"])),
+        ("name,embedding\na,\"[0.5, -1, 0.002]\"\nb,\"[4, 0, 1.25]\"\n", Some(["a", "b"])),
+        ("name,embedding\na,[ 0.5 -1.  0.002]\nb,\"[4. 0.\n 1.25]\"\n", Some(["a", "b"])),
+        ("{\"id\":\"a\",\"v\":[0.5,-1,2e-3]}\n{\"id\":\"b\",\"v\":[4,0,1.25]}\n", Some(["a", "b"])),
+    ] {
+        let rows = plain("-", text).unwrap_or_else(|error| panic!("{error}\n{text}"));
+        assert_eq!(labels(&rows), names.map(|names| names.map(String::from).to_vec()), "{text}");
+        assert_eq!((rows.width(), &rows.into_values()), (3, &expected), "{text}");
+    }
+    assert_refused(plain("a", "0.5,1.5,2.5\n0.5,1.5,2.5\n0.5,1.5\n"), &["line 3"]);
+    assert_refused(plain("a", "0.5,1.5,2.5\n0.5,nan,2.5\n0.5,1.5,2.5\n"), &["line 2", "nan"]);
+    assert_refused(plain("a", "v\n[0.5 1.5 ... 2.5]\n"), &["line 2", "..."]);
+    assert_eq!(
+        plain("a", "1 0 1 1 0 0 0 0 1\n0 0 0 0 0 0 0 1 1\n").unwrap().codes().unwrap(),
+        [0xb0, 0x80, 1, 0x80]
+    );
+}
