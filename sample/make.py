@@ -14,7 +14,6 @@ sys.path.insert(0, str(HERE.parent / "benches/compare"))
 
 from make_data import debian, embed  # noqa: E402
 
-ROWS = 5000
 QUERIES = ["violin", "wolf", "espresso", "hurricane", "canoe"]
 # WordNet's files of animals, artifacts, body parts, food, natural objects and phenomena.
 CONCRETE = {"05", "06", "08", "13", "17", "19"}
@@ -45,8 +44,7 @@ def main() -> None:
     wordnet = debian("wordnet-base") / "usr/share/wordnet"
     found = entries(wordnet)
     write("queries.txt", [found.pop(word) for word in QUERIES])
-    # Short words are the more familiar ones.
-    write("glosses.txt", [found[word] for word in sorted(sorted(found, key=len)[:ROWS])])
+    write("glosses.txt", [found[word] for word in sorted(found)])
     notice = [line for line in (wordnet / "data.noun").read_text().splitlines() if line.startswith("  ")]
     (HERE / "LICENSE").write_text("".join(line.strip().partition(" ")[2].strip() + "\n" for line in notice))
 

@@ -24,6 +24,7 @@ pub mod input;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+
 #[cfg(feature = "cli")]
 pub mod cli;
 

@@ -143,9 +143,10 @@ fn the_sample_gives_answers_that_make_sense() {
     let sample = concat!(env!("CARGO_MANIFEST_DIR"), "/sample");
     let mut command = Folder::with(&[]).command("search glosses.txt queries.txt -k 3");
     let out = String::from_utf8(command.current_dir(sample).output().unwrap().stdout).unwrap();
-    let matches: Vec<_> = out.lines().filter(|line| line.starts_with("violin:")).collect();
-    assert!(
-        matches.len() == 3 && matches.iter().all(|line| line.split('\t').nth(1).unwrap().contains("string")),
-        "{out}"
-    );
+    let words =
+        |line: &str| line.split('\t').take(2).map(|label| label.split(':').next().unwrap().into()).collect();
+    let pairs: Vec<Vec<String>> = out.lines().map(words).collect();
+    for pair in [["violin", "cello"], ["wolf", "coyote"], ["canoe", "boat"]] {
+        assert!(pairs.iter().any(|found| *found == pair), "{out}");
+    }
 }
