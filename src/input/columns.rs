@@ -236,8 +236,10 @@ impl Columns<'_> {
             run.start += usize::from(counts || long && unlike_the_rest);
         }
         let reals = self.facts[run.clone()].iter().any(|facts| facts.span.is_real());
-        let has_codes =
-            filled.iter().any(|&column| self.facts[column].hex() * 2 > self.facts[column].present);
+        let has_codes = filled.iter().any(|&column| {
+            self.facts[column].hex() * 2 > self.facts[column].present
+                && self.facts[column].lengths.longest >= 4
+        });
         let unnamed = self.name(run.start).is_none() && !has_codes && run.len() > 2;
         (run.len() >= WIDE || run.len() > 1 && (reals && !has_codes || unnamed)).then_some(run)
     }

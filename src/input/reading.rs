@@ -139,7 +139,7 @@ impl Evidence<'_> {
 
     /// The width that the codes are expected to have.
     pub(super) fn bits(&self) -> Option<usize> {
-        self.stated_bits().or(match self.partner?.shape {
+        self.stated_bits().or_else(|| match self.partner?.shape {
             Shape::Codes(bits) => Some(bits),
             Shape::Vectors(_) => None,
         })

@@ -95,7 +95,7 @@ fn flags_for_the_base_reach_the_queries_only_where_they_fit() {
         ["a b 0", "b a 0"]
     );
     assert_eq!(folder.rows("search t.csv q -k 1 --column ahash --label file --input-format csv"), ["0 b 0"]);
-    assert_eq!(folder.rows("search raw q --input-format raw --bits 32"), ["0 0 14"]);
+    assert_eq!(folder.rows("search raw q --input-format raw --bits 32"), ["0 0 13"]);
     folder.fails("search t.csv q", 1, &["ahash", "dhash", "--column"]);
 }
 

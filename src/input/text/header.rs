@@ -4,7 +4,7 @@
 //! all like the rows is therefore a row, and a guess that could be wrong leaves a note.
 
 use super::sniff::{Layout, Line, commonest, weight};
-use super::split::Surplus;
+use super::split::Quotes;
 use crate::input::bad_file;
 use crate::input::names::{Role, role};
 use crate::input::options::ReadOptions;
@@ -182,10 +182,12 @@ impl Sample<'_> {
         let key_is_text = weight(line.field(*key)) == 0 && !line.field(*key).is_empty();
         // R leaves out the name of its first column.
         let shifted = line.cells.len() + 1 == *fields && *key > 0 && *fields > 2 && fits(line.field(key - 1));
+        let words = || line.text.split(u8::is_ascii_whitespace).map(name).filter(|word| !word.is_empty());
         let sentence = self.is_spaced()
-            && dialect.surplus != Surplus::Split
-            && line.text.trim_ascii().split(u8::is_ascii_whitespace).filter(|word| word != b"#").count()
-                > *fields.max(&2);
+            && !self.layout.wide
+            && dialect.quotes == Quotes::Never
+            && words().count() > 2
+            && words().any(|word| role(&word) == Role::Unknown);
         let named = fits(line.field(*key))
             || self.could_be_header(at) && !self.is_like_next(at) && line.fields().any(is_label);
         let complete =

@@ -96,14 +96,14 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
         _ => b"\t,;| ",
     };
     let mut best: Option<Layout> = None;
-    for &delimiter in delimiters.iter().filter(|&&d| forced || d == b' ' || head.contains(&d)) {
+    for &delimiter in delimiters.iter().filter(|&&d| forced || b" \t".contains(&d) || head.contains(&d)) {
         let dialect = Dialect { delimiter, newline, quotes: Quotes::Always, surplus: Surplus::Split };
         let layout = judge(head, whole, dialect);
         // Words inside labels can look like numbers, so spaces must do clearly better. So must a
         // delimiter that most lines lack.
         let beats = |best: &Layout| match (best.fields > 1, layout.fields > 1) {
             (false, true) => layout.score >= best.score,
-            (false, false) if delimiter == b' ' => layout.score > best.score,
+            (false, false) if delimiter == b' ' => layout.score >= best.score,
             _ if delimiter == b' ' => layout.score * 2 > best.score * 3,
             _ => layout.score > best.score,
         };
@@ -157,12 +157,19 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
     let (key, heaviest) =
         columns.iter().copied().enumerate().rev().max_by_key(|&(_, sum)| sum).unwrap_or((0, 0));
     let score: usize = columns.iter().sum();
-    let numeric = columns.iter().filter(|&&sum| sum > 0).count();
-    let has_real =
-        |line: &Line<'_>| matches!(classify(line.field(key)), Token::Real(value, _) if value.abs() < 1e10);
-    let wide = numeric >= 3 && heaviest * 2 < score || numeric >= 2 && lines.iter().any(has_real);
-    if wide {
-        let key = columns.iter().rposition(|&sum| sum > 0).unwrap_or(key);
+    let is_small_number = |field: &[u8]| classify(field).number().is_some_and(|n| n.to_f64().abs() < 1e10);
+    let is_numeric = |&at: &usize| {
+        columns[at] > 0
+            && lines.iter().filter(|line| is_small_number(line.field(at))).count() * 2 >= lines.len()
+    };
+    let numeric: Vec<_> = (0..fields).filter(is_numeric).collect();
+    let has_real = |line: &Line<'_>| matches!(classify(line.field(key)), Token::Real(..));
+    let wide = match numeric.len() {
+        8.. => true,
+        count if count < 2 || !numeric.contains(&key) => false,
+        count => count > 2 && heaviest * 2 < score || lines.iter().any(has_real),
+    };
+    if let Some(&key) = numeric.last().filter(|_| wide) {
         return Layout { dialect, key, fields, wide, score };
     }
     let ragged = lines.iter().any(|line| line.cells.len() != fields);

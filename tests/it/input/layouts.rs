@@ -36,16 +36,7 @@ fn check(file: &str, head: &str, row: &str, name: &str) {
 
 #[test]
 fn a_label_before_or_after_with_any_delimiter() {
-    let names = [
-        "img#.jpg",
-        "my photo #",
-        "#",
-        "cafe #, the best; or not",
-        "a#",
-        "say \"hi\" #",
-        "\"#\" twice",
-        "[#] x",
-    ];
+    let names = ["img#.jpg", "my photo #", "#", "cafe #", "a#", "say \"hi\" #", "\"#\" twice", "[#] x"];
     for (name, code) in names.iter().flat_map(|name| ["H", "D", "0xH"].map(|code| (name, code))) {
         for delimiter in ["\t", " ", "  ", ",", ", ", ";", "|"] {
             for file in ["a.txt", "-"] {
@@ -53,6 +44,17 @@ fn a_label_before_or_after_with_any_delimiter() {
                 check(file, "", &format!("N{delimiter}{code}"), name);
             }
         }
+    }
+}
+
+#[test]
+fn a_label_with_no_quotes_may_hold_the_delimiter() {
+    for row in ["00ff00ff,N\n", "00ff00ff,100,N\n", "N,00ff00ff\n"] {
+        let names = ["one.jpg", "two, three.jpg", "x, y, z.jpg", "four.jpg"];
+        assert_eq!(
+            labels(&plain("a", names.map(|name| row.replace('N', name)).concat()).unwrap()).unwrap(),
+            names
+        );
     }
 }
 
@@ -116,7 +118,7 @@ fn columns_are_found_by_name_and_content() {
 
 #[test]
 fn pdq_lists() {
-    check("a", "", "P,100,N", "a, b#.jpg");
+    check("a", "", "P,100,N", "my #.jpg");
     check("a", "", "P,100", "");
     check("a", "", "P 100 N", "my #.jpg");
     check("a", "", "hash=P", "");

@@ -137,7 +137,7 @@ fn unary_codes_measure_manhattan_distance() {
     for (a, code_a) in rows.chunks(dim).zip(codes.chunks(5)) {
         for (b, code_b) in rows.chunks(dim).zip(codes.chunks(5)) {
             let manhattan: u32 = a.iter().zip(b).map(|(a, b)| u32::from(a.abs_diff(*b))).sum();
-            assert_eq!(manhattan, code_a.iter().zip(code_b).map(|(a, b)| (a ^ b).count_ones()).sum());
+            assert_eq!(manhattan, code_a.iter().zip(code_b).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>());
         }
     }
     for value in [8.0, -1.0, 0.5, f64::NAN] {
