@@ -70,6 +70,8 @@ pub(super) fn sample<'a>(head: &'a [u8], whole: bool, dialect: &Dialect) -> Vec<
 pub(super) fn weight(field: &[u8]) -> usize {
     match classify(field) {
         Token::Missing | Token::Other => 0,
+        // The comma may as well stand between two fields, which must not score less for it.
+        Token::Real(_, Some(b',')) => field.len() - 1,
         Token::List(list) if !list.iter().any(u8::is_ascii_digit) && list.len() < 20 => 0,
         _ => field.len(),
     }
