@@ -3,9 +3,9 @@
 mod cells;
 mod duplicates;
 mod index;
-mod kernels;
 #[cfg(feature = "input")]
 mod input;
+mod kernels;
 mod lsh;
 mod reference;
 mod sketch;

@@ -210,7 +210,7 @@ impl Trials {
                 let others = rows
                     .iter()
                     .zip(distances)
-                    .filter(|&(&row, _)| !held_out || row != sample.rows[first + query].into());
+                    .filter(|&(&row, _)| !held_out || row != u64::from(sample.rows[first + query]));
                 let home = |row: u64| cells.cells.partition_point(|cell| u64::from(cell.end) <= row);
                 let answers: Vec<(u32, u32)> =
                     others.map(|(&row, &distance)| (distance, walk.distances[home(row)])).collect();
