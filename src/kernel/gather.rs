@@ -1,6 +1,6 @@
 //! Distances to rows that lie anywhere: the check of every candidate that a table offers.
 
-use super::bitwise::prefetch;
+use super::bitwise::{prefetch, prefetch_far};
 use super::operands::{FAR, LINE, Queries, padded};
 use super::{Kernel, Simd};
 use crate::support::{Tier, View};
@@ -106,4 +106,10 @@ pub(crate) fn copy(codes: View<'_, u8>, stride: usize, rows: &[u32], out: &mut V
 #[inline(always)]
 pub(crate) fn expect<T>(items: &[T], at: usize) {
     prefetch(items.as_ptr().wrapping_add(at));
+}
+
+/// Asks for all of a run of bytes that will soon be read.
+#[inline]
+pub(crate) fn expect_all(bytes: &[u8]) {
+    bytes.iter().step_by(LINE).for_each(|byte| prefetch_far(byte));
 }

@@ -4,7 +4,7 @@
 
 use bytemuck::Zeroable;
 
-use super::bitwise::{MAX_LANES, prefetch};
+use super::bitwise::{MAX_LANES, prefetch_far};
 use super::operands::{
     FAR, LINE, Line, Queries, Query, Roomy, Run, by_stride, leading, least, only_first, padded,
 };
@@ -247,7 +247,7 @@ fn measure<S: Simd, const GROUPS: usize>(
         let mut tallies = [simd.splat(0); GROUPS];
         for (word, &query) in (start..).zip(&words[start..end]) {
             if *ahead < next.len() {
-                prefetch(next.as_ptr().wrapping_add(*ahead));
+                prefetch_far(next.as_ptr().wrapping_add(*ahead));
                 *ahead += LINE;
             }
             let query = simd.splat(query);

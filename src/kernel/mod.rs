@@ -22,6 +22,7 @@ pub(crate) mod picks;
 pub(crate) mod planes;
 pub(crate) mod quantize;
 pub(crate) mod rows;
+pub(crate) mod screen;
 pub(crate) mod select;
 pub(crate) mod signatures;
 pub(crate) mod window;

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Simd;
-use super::bitwise::MAX_LANES;
+use super::bitwise::{MAX_LANES, prefetch_far};
 
 /// The distance given to a place that holds no row. It is below no limit.
 pub(crate) const FAR: u32 = i32::MAX as u32;
@@ -85,8 +85,7 @@ pub(crate) struct Run<'a> {
     onward: &'a [u8],
     stride: usize,
     len: usize,
-    /// What will be read after the last row, if it is not what lies there.
-    next: Option<&'a u8>,
+    next: &'a [u8],
 }
 
 /// A [`Run`] of which `padded(len) * stride + LINE` bytes can be read.
@@ -97,13 +96,14 @@ impl<'a> Run<'a> {
     /// All the rows in `bytes`.
     #[inline]
     pub(crate) fn new(bytes: &'a [u8], stride: usize) -> Self {
-        Self { onward: bytes, stride, len: bytes.len() / stride, next: None }
+        Self { onward: bytes, stride, len: bytes.len() / stride, next: &[] }
     }
 
-    /// Tells the kernels what to prefetch as they near the last row.
+    /// Tells the kernels what to prefetch, as much of it as they read. The CPU follows one long run best
+    /// by itself, so this is for jumps and for gaps while other work is done.
     #[inline]
     pub(crate) fn followed_by(self, next: &'a [u8]) -> Self {
-        Self { next: next.first(), ..self }
+        Self { next, ..self }
     }
 
     #[inline]
@@ -120,7 +120,12 @@ impl<'a> Run<'a> {
     #[inline]
     pub(crate) fn part(self, first: usize, most: usize) -> Self {
         let first = first.min(self.len);
-        Self { onward: &self.onward[first * self.stride..], len: most.min(self.len - first), ..self }
+        Self {
+            onward: &self.onward[first * self.stride..],
+            len: most.min(self.len - first),
+            next: &[],
+            ..self
+        }
     }
 
     /// The run in parts of at most `most` rows, each with the number of its first.
@@ -175,16 +180,15 @@ impl Roomy<'_> {
         self.0.onward.as_ptr().wrapping_add(row * self.0.stride)
     }
 
-    /// The address that will be read about `ahead` bytes after the start of this row.
+    /// Prefetches the part of what follows that matches these rows.
     #[inline(always)]
-    pub(super) fn ahead(self, row: usize, ahead: usize) -> *const u8 {
-        let (start, bytes) = (self.0.onward.as_ptr(), self.0.len * self.0.stride);
-        let (ahead, next) = match self.0.next {
-            Some(next) => (ahead.min(bytes), std::ptr::from_ref(next).wrapping_sub(bytes)),
-            None => (ahead, start),
-        };
-        let offset = row * self.0.stride + ahead;
-        if offset < bytes { start } else { next }.wrapping_add(offset)
+    pub(super) fn prefetch(self, first: usize, rows: usize) {
+        let (next, stride) = (self.0.next, self.0.stride);
+        let (mut at, end) = (first * stride, next.len().min((first + rows) * stride));
+        while at < end {
+            prefetch_far(next.as_ptr().wrapping_add(at));
+            at += LINE;
+        }
     }
 
     /// The `LANES / WORDS` rows from `first` on, each in `WORDS` lanes with whatever follows it.

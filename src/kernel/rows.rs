@@ -1,12 +1,9 @@
 //! Distances from one query to rows as they are stored. It keeps up with memory, and packs nothing.
 
-use super::bitwise::{MAX_LANES, prefetch};
-use super::operands::{FAR, LINE, Query, Roomy, Run, by_stride, leading, least, only_first, padded};
+use super::bitwise::MAX_LANES;
+use super::operands::{FAR, Query, Roomy, Run, by_stride, leading, least, only_first, padded};
 use super::{Kernel, Simd};
 use crate::support::Tier;
-
-/// How far ahead of the loads to prefetch: the CPU's own prefetcher stops at each page's end.
-const AHEAD: usize = 2048;
 
 /// Writes `padded(rows.len())` distances, [`FAR`] past the last row, and returns the least.
 #[inline]
@@ -54,13 +51,14 @@ fn fold<S: Simd>(simd: S, mut parts: [S::Bits; MAX_LANES], count: usize) -> S::B
 
 /// Fills `out` from `group`, which measures the `LANES` rows from a given one on.
 #[inline(always)]
-fn fill<S: Simd>(simd: S, rows: usize, out: &mut [u32], group: impl Fn(usize) -> S::Bits) -> u32 {
+fn fill<S: Simd>(simd: S, rows: Roomy<'_>, out: &mut [u32], group: impl Fn(usize) -> S::Bits) -> u32 {
     let mut nearest = simd.splat(FAR);
     for (number, out) in out.chunks_exact_mut(S::LANES).enumerate() {
         let first = number * S::LANES;
         let mut distances = group(first);
-        if first + S::LANES > rows {
-            distances = only_first(simd, distances, rows.saturating_sub(first));
+        rows.prefetch(first, S::LANES);
+        if first + S::LANES > rows.len() {
+            distances = only_first(simd, distances, rows.len().saturating_sub(first));
         }
         nearest = simd.min(nearest, distances);
         simd.store_words(distances, out);
@@ -76,14 +74,10 @@ fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Distance
     let mask = leading::<S, WORDS>(simd, rows.stride());
     fill(
         simd,
-        rows.len(),
+        rows,
         out,
         #[inline(always)]
         |first| {
-            let later = rows.ahead(first, AHEAD);
-            for line in 0..(4 * WORDS * S::LANES).div_ceil(LINE) {
-                prefetch(later.wrapping_add(line * LINE));
-            }
             let mut parts = [pattern; MAX_LANES];
             for (i, part) in parts[..WORDS].iter_mut().enumerate() {
                 // SAFETY: `out` has `padded(rows.len())` places, and these rows have places in it.
@@ -106,16 +100,14 @@ fn wide<S: Simd>(simd: S, job: Distances<'_>) -> u32 {
     let last = simd.load_words(last);
     fill(
         simd,
-        rows.len(),
+        rows,
         out,
         #[inline(always)]
         |first| {
-            let later = rows.ahead(first, AHEAD.max(S::LANES * rows.stride()));
             let load = {
                 #[inline(always)]
                 |row: usize, at: usize| {
                     let from = rows.at(first + row).wrapping_add(at * register);
-                    prefetch(later.wrapping_add(row * rows.stride() + at * register));
                     // SAFETY: the row has a place in `out`, and register `whole` starts within the row.
                     unsafe { simd.load_bits(from) }
                 }

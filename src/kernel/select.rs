@@ -35,7 +35,7 @@ impl Kernel for Below<'_> {
     fn run<S: Simd>(self, simd: S) {
         let Self { values, least, mut limit, keep, places } = self;
         let plenty = keep.saturating_add(keep / 2 + 4);
-        if values.len() > plenty && count(values, limit) > plenty {
+        if values.len() > plenty && limit.saturating_sub(least) > 1 && count(values, limit) > plenty {
             // Gallops up from the least value, then halves: `low` admits too few, `limit` enough.
             let (mut low, mut step) = (least, 16u32);
             while limit - low > 1 {
@@ -49,15 +49,29 @@ impl Kernel for Below<'_> {
         }
         places.clear();
         let limit = simd.splat(limit);
-        for (first, values) in (0u32..).step_by(64).zip(values.chunks(64)) {
-            let mut mask = 0u64;
-            for (i, values) in values.chunks_exact(S::LANES).enumerate() {
-                mask |= u64::from(simd.less(simd.load_words(values), limit)) << (i * S::LANES);
-            }
-            while mask != 0 {
-                places.push(first + mask.trailing_zeros());
-                mask &= mask - 1;
-            }
+        let (whole, rest) = values.as_chunks::<64>();
+        pick(simd, whole, limit, 0, places);
+        pick(simd, rest.as_chunks::<MAX_LANES>().0, limit, 64 * whole.len() as u32, places);
+    }
+}
+
+#[inline(always)]
+fn pick<S: Simd, const N: usize>(
+    simd: S,
+    chunks: &[[u32; N]],
+    limit: S::Bits,
+    mut first: u32,
+    places: &mut Vec<u32>,
+) {
+    for values in chunks {
+        let mut mask = 0u64;
+        for at in 0..N / S::LANES {
+            mask |= u64::from(simd.less(simd.load_words(&values[at * S::LANES..]), limit)) << (at * S::LANES);
         }
+        while mask != 0 {
+            places.push(first + mask.trailing_zeros());
+            mask &= mask - 1;
+        }
+        first += N as u32;
     }
 }

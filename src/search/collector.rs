@@ -10,7 +10,7 @@ use crate::codes::{Filter, IdView, Mask, Roster};
 use crate::kernel::{FAR, select};
 use crate::support::{Error, Result, Tier, memory};
 
-/// Up to this many entries are sorted by insertion, which is quick since most are in order already.
+/// Up to this many entries are kept in order by insertion.
 const FEW: usize = 48;
 
 /// Growing collectors look at the free memory each time they hold this many more entries in all.
@@ -120,6 +120,8 @@ pub(crate) struct Collector<'a> {
     entries: Vec<u64>,
     /// How many entries there were after the last [`Self::settle`].
     settled: usize,
+    /// How many leading entries are known to be in order.
+    sorted: usize,
     failure: Option<Error>,
 }
 
@@ -130,12 +132,30 @@ impl<'a> Collector<'a> {
             Goal::Within(key) => (usize::MAX, key.saturating_add(1).min(FAR)),
         };
         let entries = if k < FEW { Vec::with_capacity(2 * k + 8) } else { Vec::new() };
-        Self { scope, k, limit, full: false, last_id: u64::MAX, entries, settled: 0, failure: None }
+        Self {
+            scope,
+            k,
+            limit,
+            full: false,
+            last_id: u64::MAX,
+            entries,
+            settled: 0,
+            sorted: 0,
+            failure: None,
+        }
     }
 
     /// An empty collector with the same goal and limit, for another thread to fill and [`Self::merge`].
     pub(crate) fn branch(&self) -> Self {
-        Self { full: false, last_id: u64::MAX, entries: Vec::new(), settled: 0, failure: None, ..*self }
+        Self {
+            full: false,
+            last_id: u64::MAX,
+            entries: Vec::new(),
+            settled: 0,
+            sorted: 0,
+            failure: None,
+            ..*self
+        }
     }
 
     pub(crate) fn merge(&mut self, mut branch: Self) {
@@ -226,14 +246,13 @@ impl<'a> Collector<'a> {
         if entries.len() < k || entries.len() == self.settled {
             return;
         }
-        if entries.len() <= FEW {
-            for end in 1..entries.len() {
-                let (entry, mut at) = (entries[end], end);
-                while at > 0 && entries[at - 1] > entry {
-                    entries[at] = entries[at - 1];
-                    at -= 1;
-                }
-                entries[at] = entry;
+        let mut in_order = entries.len() <= FEW;
+        if in_order {
+            // With no branch on the values, which would be mispredicted once for every entry.
+            for end in self.sorted..entries.len() {
+                let pass = |entry: u64, held: &mut u64| std::mem::replace(held, entry.min(*held)).max(entry);
+                let entry = entries[end];
+                entries[end] = entries[..end].iter_mut().fold(entry, pass);
             }
         } else {
             entries.select_nth_unstable(k - 1);
@@ -251,10 +270,10 @@ impl<'a> Collector<'a> {
                 let ids = self.scope.ids;
                 entries.select_nth_unstable_by_key(k - 1, |&entry| (entry >> 32, ids.get(entry as u32)));
                 entries.truncate(k);
-                self.last_id = ids.get(entries[k - 1] as u32);
+                (self.last_id, in_order) = (ids.get(entries[k - 1] as u32), false);
             }
         }
-        self.settled = entries.len();
+        (self.settled, self.sorted) = (entries.len(), if in_order { entries.len() } else { 0 });
     }
 
     /// Doubles the room. If memory is short, the collector takes no more rows and will fail.

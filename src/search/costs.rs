@@ -3,7 +3,7 @@
 //! The figures are fixed, so that a plan never depends on how busy the machine was. They were fitted
 //! on Zen 4 with `cargo bench --bench kernels`; only their ratios matter.
 
-use crate::kernel::planes;
+use crate::kernel::{planes, screen};
 use crate::support::Tier;
 
 /// The kernels that can scan.
@@ -26,6 +26,8 @@ pub(crate) struct Costs {
     /// To pack a row into lanes, and to measure it there.
     pub(crate) pack: f64,
     pub(crate) lane: f64,
+    /// The same, where a screen rules most rows out.
+    pub(crate) screened: f64,
     /// To turn a row into planes, and to sieve it there.
     transpose: f64,
     plane: f64,
@@ -35,7 +37,7 @@ impl Costs {
     pub(crate) fn new(tier: Tier, stride: usize) -> Self {
         // The lanes of a register, and the cost of counting a register and of adding it as a plane.
         let (lanes, count, add): (usize, f64, f64) = match tier.name() {
-            "avx512" => (16, 0.52, 0.55),
+            "avx512" => (16, 0.52, 0.38),
             "avx2" => (8, 0.75, 0.55),
             "neon" => (4, 0.35, 0.4),
             _ => (4, 1.2, 0.55),
@@ -49,8 +51,10 @@ impl Costs {
             stride: stride as f64,
             row: (count * slots + 0.35 * slots.min(lanes) + 0.4) / lanes,
             pack,
-            lane: (count * words + 0.4) / lanes,
-            transpose: pack + (if lanes > 8.0 { 2.2 } else { 3.0 }) * words / lanes,
+            lane: (count * words + 0.6) / lanes,
+            screened: (count * words * if screen::STRIDES.contains(&stride) { 0.68 } else { 1.0 } + 0.6)
+                / lanes,
+            transpose: pack + (if lanes > 8.0 { 3.0 } else { 3.5 }) * words / lanes,
             plane: if stride > planes::MAX_STRIDE {
                 f64::INFINITY
             } else {
@@ -78,7 +82,8 @@ impl Costs {
             (Way::Rows, rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries),
             (
                 Way::Lanes,
-                rows * (self.lane + (self.pack + stream / 2.0) / queries).max(stream / queries)
+                rows * ((self.lane + self.screened) / 2.0 + (self.pack + stream / 2.0) / queries)
+                    .max(stream / queries)
                     + 100.0 / queries,
             ),
             (Way::Planes, rows * (self.plane + (self.transpose + stream / 2.0) / queries) + chain),

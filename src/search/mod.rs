@@ -12,6 +12,7 @@ mod planner;
 pub(crate) mod recall;
 mod rows;
 pub(crate) mod scan;
+mod sweep;
 pub(crate) mod table;
 mod tables;
 mod upkeep;

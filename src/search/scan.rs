@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::costs::{Costs, Way};
+use super::sweep::Sweep;
 use super::{Block, Chunks, Collector, Goal, Matches, Numbering, Scope, batch};
 use crate::codes::{Packed, Roster};
 use crate::kernel::{Queries, Run, gather, lanes, planes, rows};
@@ -105,7 +106,7 @@ pub(crate) struct Scanner<'q> {
 
 enum Packing<'q> {
     None,
-    Lanes(lanes::Tile),
+    Lanes(Sweep<'q>),
     Planes(planes::Tile, planes::Chain<'q>, planes::Finds),
 }
 
@@ -123,7 +124,7 @@ impl<'q> Scanner<'q> {
                 let chain = planes::Chain::new(&tile, queries, rows);
                 Packing::Planes(tile, chain, planes::Finds::default())
             }
-            _ => Packing::Lanes(lanes::Tile::new(tier, queries.stride())),
+            _ => Packing::Lanes(Sweep::new(tier, queries)),
         };
         Self { tier, queries, packing, block: Block::default(), unchecked: 0 }
     }
@@ -138,7 +139,8 @@ impl<'q> Scanner<'q> {
         let (tier, queries) = (*tier, *queries);
         let size = match packing {
             Packing::None if queries.len() == 1 => BLOCK,
-            Packing::None | Packing::Lanes(_) => lanes::Tile::rows_that_fit(run.stride(), BLOCK),
+            Packing::None => lanes::Tile::rows_that_fit(run.stride(), BLOCK),
+            Packing::Lanes(sweep) => sweep.rows(1),
             Packing::Planes(tile, chain, _) => {
                 (0..queries.len()).for_each(|query| chain.set_limit(query, collectors[query].limit_onward()));
                 tile.capacity()
@@ -146,20 +148,22 @@ impl<'q> Scanner<'q> {
         };
         for (first, part) in run.parts(size) {
             let (rows, next) = (rows.after(first), run.part(first + size, size).bytes());
-            let mut plainly = |query: usize, collector: &mut Collector<'_>| {
+            let mut plainly = |query: usize, part: Run<'_>, collector: &mut Collector<'_>| {
                 let least = rows::distances(tier, queries.get(query), part, block.keys(part.len()));
                 collector.absorb(tier, block, least, collector.limit_onward(), rows);
             };
             match packing {
-                Packing::None => collectors.iter_mut().enumerate().for_each(|(query, to)| plainly(query, to)),
-                Packing::Lanes(tile) => {
-                    tile.load(part);
-                    let mut shares = next.chunks(next.len().div_ceil(queries.len()).max(64));
+                Packing::None => {
+                    // The first query's reads draw the CPU's own prefetcher on; the others' must be helped.
                     for (query, collector) in collectors.iter_mut().enumerate() {
-                        let (share, keys) = (shares.next().unwrap_or_default(), block.keys(part.len()));
-                        let least = tile.distances(queries.get(query), 0..part.len(), share, keys);
-                        collector.absorb(tier, block, least, collector.limit_onward(), rows);
+                        plainly(query, part.followed_by(if query == 1 { next } else { &[] }), collector);
                     }
+                }
+                Packing::Lanes(sweep) => {
+                    for (query, collector) in collectors.iter().enumerate() {
+                        sweep.add(query, 0..part.len(), collector.limit_onward());
+                    }
+                    sweep.run(part, rows, next, collectors);
                 }
                 Packing::Planes(tile, chain, finds) => {
                     tile.sieve(chain, part, next, finds);
@@ -170,7 +174,7 @@ impl<'q> Scanner<'q> {
                         chain.set_limit(hits[0].query as usize, collector.limit_onward());
                     }
                     for query in finds.crowded.iter().map(|&query| query as usize) {
-                        plainly(query, &mut collectors[query]);
+                        plainly(query, part, &mut collectors[query]);
                         chain.set_limit(query, collectors[query].limit_onward());
                     }
                 }

@@ -67,28 +67,10 @@ impl Table {
 
     /// As [`Self::build`], with a flat directory of 4 bytes for each possible key, which can be saved.
     /// It tells `placed` the place among [`Self::rows`] of each row.
-    pub(crate) fn flat(keys: &[u32], bits: u32, mut placed: impl FnMut(usize, usize)) -> Result<Self> {
+    pub(crate) fn flat(keys: &[u32], bits: u32, placed: impl FnMut(usize, usize)) -> Result<Self> {
         let mut directory = Column::<u32>::zeroed((1 << bits) + 1, "a table")?;
         let mut postings = Column::zeroed(keys.len(), "a table")?;
-        let (ends, rows) = (&mut directory.tail_mut()[1..], postings.tail_mut());
-        let far = bits > DIRECT_BITS;
-        for (row, &key) in keys.iter().enumerate() {
-            if far && let Some(&later) = keys.get(row + 32) {
-                gather::expect(ends, later as usize);
-            }
-            ends[key as usize] += 1;
-        }
-        ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
-        for (row, &key) in keys.iter().enumerate() {
-            if far && let Some(&later) = keys.get(row + 32) {
-                gather::expect(ends, later as usize);
-                gather::expect(rows, ends[keys[row + 16] as usize] as usize);
-            }
-            let end = &mut ends[key as usize];
-            rows[*end as usize] = row as u32;
-            placed(*end as usize, row);
-            *end += 1;
-        }
+        fill(keys, directory.tail_mut(), postings.tail_mut(), placed);
         Ok(Self { directory: Directory::Flat(directory), rows: postings })
     }
 
@@ -123,6 +105,29 @@ impl Table {
     }
 }
 
+/// Lays a table out in `starts`, which has a zero for each possible key and one more, and `rows`.
+pub(crate) fn fill(keys: &[u32], starts: &mut [u32], rows: &mut [u32], mut placed: impl FnMut(usize, usize)) {
+    let ends = &mut starts[1..];
+    let far = ends.len() > 1 << DIRECT_BITS;
+    for (row, &key) in keys.iter().enumerate() {
+        if far && let Some(&later) = keys.get(row + 32) {
+            gather::expect(ends, later as usize);
+        }
+        ends[key as usize] += 1;
+    }
+    ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
+    for (row, &key) in keys.iter().enumerate() {
+        if far && let Some(&later) = keys.get(row + 32) {
+            gather::expect(ends, later as usize);
+            gather::expect(rows, ends[keys[row + 16] as usize] as usize);
+        }
+        let end = &mut ends[key as usize];
+        rows[*end as usize] = row as u32;
+        placed(*end as usize, row);
+        *end += 1;
+    }
+}
+
 /// A borrowed [`Table`].
 #[derive(Clone, Copy)]
 pub(crate) struct TableView<'a> {
@@ -132,6 +137,11 @@ pub(crate) struct TableView<'a> {
 }
 
 impl<'a> TableView<'a> {
+    /// The table that [`fill`] laid out.
+    pub(crate) fn new(starts: &'a [u32], rows: &'a [u32]) -> Self {
+        Self { starts, buckets: None, rows }
+    }
+
     /// A table whose [`Self::starts`] and [`Self::rows`] were copied elsewhere.
     #[inline]
     pub(crate) fn flat(starts: &'a [u32], rows: &'a [u32]) -> Self {

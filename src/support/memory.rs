@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::{Error, ErrorKind, Result};
+use super::{Error, ErrorKind, Result, pages};
 
 /// Requests below this size are not worth a look at the system's figures.
 pub(crate) const SMALL: u128 = 32 << 20;
@@ -56,14 +56,18 @@ pub(crate) fn reserve<T>(vec: &mut Vec<T>, more: usize, what: &str) -> Result<()
     }
     let bytes = more as u128 * size_of::<T>() as u128;
     ensure(bytes, what)?;
-    vec.try_reserve(more).or_else(|_| vec.try_reserve_exact(more)).map_err(|_| too_large(bytes, what))
+    vec.try_reserve(more).or_else(|_| vec.try_reserve_exact(more)).map_err(|_| too_large(bytes, what))?;
+    pages::prefer_huge_pages(vec);
+    Ok(())
 }
 
 /// `len` zeros, or an error if they would not fit. Pages are not touched until they are used.
 pub(crate) fn zeroed<T: bytemuck::Zeroable>(len: usize, what: &str) -> Result<Vec<T>> {
     let bytes = len as u128 * size_of::<T>() as u128;
     ensure(bytes, what)?;
-    bytemuck::try_zeroed_vec(len).map_err(|()| too_large(bytes, what))
+    let mut vec = bytemuck::try_zeroed_vec(len).map_err(|()| too_large(bytes, what))?;
+    pages::prefer_huge_pages(&mut vec);
+    Ok(vec)
 }
 
 /// A number of bytes as people write it.

@@ -6,6 +6,7 @@ mod cpu;
 mod error;
 pub(crate) mod mapping;
 pub(crate) mod memory;
+mod pages;
 mod pool;
 pub(crate) mod random;
 pub(crate) mod work;

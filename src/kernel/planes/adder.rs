@@ -1,5 +1,7 @@
 //! Adds a list of planes into bit-sliced counters with a tree of carry-save adders.
 
+use std::ptr::read_volatile;
+
 use crate::kernel::Simd;
 
 /// A list holds a multiple of this many planes.
@@ -24,11 +26,12 @@ pub(super) unsafe fn add_planes<S: Simd, const N: usize, const MIXED: bool>(
     // Each of these adds planes from `$at` on, and gives the carry out of the digits that it used.
     macro_rules! sum {
         (2, $list:ident, $at:expr) => {{
-            // SAFETY: the caller vouches for every entry.
+            // SAFETY: the caller vouches for every entry. The reads are volatile only so that the compiler
+            // does not load the list as a vector and pick it apart, which takes the ports that adding needs.
             let (a, b) = unsafe {
                 (
-                    simd.load_bits(planes.add(usize::from($list[$at]) * UNIT)),
-                    simd.load_bits(planes.add(usize::from($list[$at + 1]) * UNIT)),
+                    simd.load_bits(planes.add(usize::from(read_volatile(&$list[$at])) * UNIT)),
+                    simd.load_bits(planes.add(usize::from(read_volatile(&$list[$at + 1])) * UNIT)),
                 )
             };
             let carry;

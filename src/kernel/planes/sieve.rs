@@ -5,7 +5,7 @@ use bytemuck::Zeroable;
 use super::adder::add_planes;
 use super::chain::{Chain, Start};
 use super::{MAX_DIGITS, Tile, digits};
-use crate::kernel::bitwise::{MAX_LANES, prefetch};
+use crate::kernel::bitwise::{MAX_LANES, prefetch_far};
 use crate::kernel::gather::between;
 use crate::kernel::operands::{LINE, Line, Run};
 use crate::kernel::{Kernel, Simd};
@@ -72,7 +72,7 @@ impl<const N: usize> Kernel for Sieve<'_, N> {
         for step in &chain.steps {
             let goal = next.len().min(ahead + share);
             while ahead < goal {
-                prefetch(next.as_ptr().wrapping_add(ahead));
+                prefetch_far(next.as_ptr().wrapping_add(ahead));
                 ahead += LINE;
             }
             let list;

@@ -18,8 +18,8 @@ use crate::support::{Result, invalid, work};
 /// Cutoffs are reckoned in this many parts of a bit.
 const UNIT: i64 = 16;
 
-/// The weight of the k-th distance in the blend, in parts of [`UNIT`].
-const WEIGHT: i64 = 9;
+/// The weight of the k-th distance in the blend, in parts of [`UNIT`]. From 5 to 13 the cost hardly changes.
+const WEIGHT: i64 = 10;
 
 /// Every k up to this is calibrated, and the tuned one up to [`MAX_K`]. Larger ones are exact.
 const USUAL_K: usize = 128;

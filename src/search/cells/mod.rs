@@ -2,8 +2,10 @@
 
 mod calibrate;
 mod train;
+mod visitor;
 mod walk;
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
@@ -50,12 +52,13 @@ impl Cell {
     #[inline]
     fn window(self, rings: &[u32; RINGS], distance: u32, limit: u32) -> Range<usize> {
         let (least, most) = ((distance + 1).saturating_sub(limit), (distance + limit).saturating_sub(1));
-        if least > self.high || most < self.low {
-            return 0..0;
-        }
-        let start_of = |ring: usize| rings.get(ring).map_or(self.end, |&row| row.clamp(self.start, self.end));
-        start_of(self.ring(least.max(self.low))) as usize
-            ..start_of(self.ring(most.min(self.high)) + 1) as usize
+        let start_of = |ring: usize| {
+            let row = rings[ring % RINGS].max(self.start).min(self.end);
+            select_unpredictable(ring < RINGS, row, self.end) as usize
+        };
+        let ring = |distance: u32| self.ring(distance.max(self.low).min(self.high));
+        let misses = (least > self.high) | (most < self.low);
+        start_of(ring(least))..select_unpredictable(misses, 0, start_of(ring(most) + 1))
     }
 }
 
@@ -150,13 +153,18 @@ impl Cells {
     /// The nanoseconds that a query in a batch of this size is expected to take.
     pub(crate) fn cost(&self, tier: Tier, (rule, load): (Rule, Load), queries: usize) -> f64 {
         let costs = Costs::new(tier, self.centres.width().bytes());
-        let (rows, queries) = (f64::from(load.rows), queries.clamp(1, walk::chunks(rule).most) as f64);
+        let (rows, queries) = (f64::from(load.rows), queries.clamp(1, Self::chunks(rule).most) as f64);
         // How many queries share the reading, and the packing, of a row.
         let sharing = (queries * rows / self.rows() as f64).max(1.0);
-        let row =
-            costs.row.min(costs.lane + costs.pack / sharing).max(1.2 * costs.stream(self.rows()) / sharing);
+        let row = costs
+            .row
+            .min(costs.screened + costs.pack / sharing)
+            .max(1.2 * costs.stream(self.rows()) / sharing);
         let centre = costs.row + if matches!(rule, Rule::Exact) { 2.5 } else { 0.15 };
-        500.0 + self.cells.len() as f64 * centre + rows * row + f64::from(load.cells) * 30.0
+        500.0
+            + self.cells.len() as f64 * centre
+            + rows * row
+            + f64::from(load.cells) * (10.0 + 60.0 / sharing)
     }
 
     /// How many times faster than the scan a batch of this size is expected to be.

@@ -4,14 +4,12 @@
 //! near cells, which the batch then visits in order, so that a cell is read once for all its queries.
 //! An exact query goes on to every other cell that the triangle inequality leaves.
 
-use std::ops::Range;
-
+use super::visitor::Visitor;
 use super::{Cells, RINGS, Rule};
 use crate::codes::Packed;
-use crate::kernel::{FAR, Queries, Run, lanes, padded, rows, select};
-use crate::search::costs::Costs;
-use crate::search::{Block, Chunks, Collector, Goal, Numbering};
-use crate::support::{Result, Tier, work};
+use crate::kernel::{FAR, Queries, lanes, padded, rows, select};
+use crate::search::{Chunks, Collector, Goal};
+use crate::support::{Result, Tier};
 
 /// The near cells of an exact query. They bring its k-th distance close to the last before the rest.
 const NEAR_CELLS: usize = 12;
@@ -20,16 +18,12 @@ const NEAR_CELLS: usize = 12;
 const MAX_VISITS: usize = 1 << 17;
 const MAX_WAITING: usize = 2 << 20;
 
-pub(super) fn chunks(rule: Rule) -> Chunks {
-    match rule {
-        Rule::Exact => Chunks { least: 2, most: 1024 },
-        Rule::Near { .. } => Chunks { least: 32, most: 4096 },
-    }
-}
-
 impl Cells {
     pub(crate) fn chunks(rule: Rule) -> Chunks {
-        chunks(rule)
+        match rule {
+            Rule::Exact => Chunks { least: 2, most: 1024 },
+            Rule::Near { .. } => Chunks { least: 32, most: 4096 },
+        }
     }
 
     /// Offers each query's collector the covered rows that the rule picks.
@@ -103,17 +97,8 @@ impl<'a> Walk<'a> {
             tile.load(cells.centres.runs(0..count)[0].1);
             tile
         });
-        let visitor = Visitor {
-            tier,
-            costs: Costs::new(tier, stride),
-            codes,
-            queries,
-            tile: lanes::Tile::new(tier, stride),
-            block: Block::default(),
-            due: Vec::new(),
-            next: Vec::new(),
-            unchecked: 0,
-        };
+        // Cells are built in one piece, so their rows are all in the first run.
+        let visitor = Visitor::new(tier, codes.runs(0..cells.rows())[0].1, queries);
         let (distances, places) = (vec![FAR; padded(count)], Vec::new());
         Self {
             cells,
@@ -208,7 +193,7 @@ impl<'a> Walk<'a> {
                     cells[number].window(&rings[number], distance, collectors[query as usize].limit()),
                 );
             }
-            visitor.advance(collectors)?;
+            visitor.end_cell(collectors)?;
         }
         for (number, (cell, rings)) in cells.iter().zip(rings).enumerate().take_while(|_| !exact.is_empty()) {
             for (&(query, from), distances) in exact.iter().zip(waiting.chunks_exact(pitch)) {
@@ -217,9 +202,9 @@ impl<'a> Walk<'a> {
                     visitor.add(query, cell.window(rings, distance, collectors[query as usize].limit()));
                 }
             }
-            visitor.advance(collectors)?;
+            visitor.end_cell(collectors)?;
         }
-        visitor.finish(collectors);
+        visitor.finish(collectors)?;
         near.clear();
         exact.clear();
         waiting.clear();
@@ -241,108 +226,4 @@ fn sort_by_cell(visits: &mut Vec<u64>, cells: usize) {
         *end += 1;
     }
     *visits = sorted;
-}
-
-/// Scans windows of one cell at a time. It stays a cell behind, so that it can prefetch the next.
-struct Visitor<'a> {
-    tier: Tier,
-    costs: Costs,
-    codes: &'a Packed,
-    queries: &'a Queries,
-    tile: lanes::Tile,
-    block: Block,
-    due: Vec<(u32, Range<usize>)>,
-    next: Vec<(u32, Range<usize>)>,
-    /// The rows scanned since the caller was last asked whether to stop.
-    unchecked: usize,
-}
-
-impl<'a> Visitor<'a> {
-    #[inline]
-    fn add(&mut self, query: u32, window: Range<usize>) {
-        if !window.is_empty() {
-            self.next.push((query, window));
-        }
-    }
-
-    /// Ends the windows of a cell, and scans those of the cell before.
-    #[inline]
-    fn advance(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
-        if self.next.is_empty() {
-            return Ok(());
-        }
-        self.finish(collectors);
-        std::mem::swap(&mut self.due, &mut self.next);
-        self.check()
-    }
-
-    fn check(&mut self) -> Result<()> {
-        if self.unchecked * self.queries.stride() < 32 << 20 {
-            return Ok(());
-        }
-        self.unchecked = 0;
-        work::check()
-    }
-
-    /// Cells are built in one piece, so their rows are all in the first run.
-    fn run(&self, rows: Range<usize>) -> Run<'a> {
-        self.codes.runs(rows)[0].1
-    }
-
-    /// Scans the windows that are due.
-    fn finish(&mut self, collectors: &mut [Collector<'_>]) {
-        let span = |windows: &[(u32, Range<usize>)]| {
-            let windows = windows.iter().map(|(_, window)| window.clone());
-            windows.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
-        };
-        let (mut due, next) = (std::mem::take(&mut self.due), self.run(span(&self.next)).bytes());
-        let (span, total) = (span(&due), due.iter().map(|(_, window)| window.len()).sum::<usize>());
-        if total as f64 * (self.costs.row - self.costs.lane) <= span.len() as f64 * self.costs.pack {
-            for (query, window) in &due {
-                self.scan(*query as usize, window.clone(), next, &mut collectors[*query as usize]);
-            }
-        } else {
-            let size = 2 * lanes::Tile::rows_that_fit(self.queries.stride(), 1024);
-            let mut shares = next.chunks(next.len().div_ceil(due.len()).max(256));
-            for (offset, part) in self.run(span.clone()).parts(size) {
-                let first = span.start + offset;
-                self.tile.load(part);
-                for (query, window) in &due {
-                    let rows = window.start.saturating_sub(first) / 16 * 16
-                        ..window.end.saturating_sub(first).min(part.len());
-                    if rows.is_empty() {
-                        continue;
-                    }
-                    let (collector, share) =
-                        (&mut collectors[*query as usize], shares.next().unwrap_or_default());
-                    let (from, keys) = (Numbering::From(first + rows.start), self.block.keys(rows.len()));
-                    let least = self.tile.distances(self.queries.get(*query as usize), rows, share, keys);
-                    collector.absorb(self.tier, &mut self.block, least, collector.limit(), from);
-                }
-            }
-            self.unchecked += total;
-        }
-        due.clear();
-        self.due = due;
-    }
-
-    /// Scans rows as they are stored, while it prefetches `next`.
-    fn scan(&mut self, query: usize, window: Range<usize>, next: &[u8], collector: &mut Collector<'_>) {
-        const BLOCK: usize = 2048;
-        let run = self.run(window.clone());
-        for (offset, part) in run.parts(BLOCK) {
-            let part =
-                if offset + BLOCK < run.len() || next.is_empty() { part } else { part.followed_by(next) };
-            let least =
-                rows::distances(self.tier, self.queries.get(query), part, self.block.keys(part.len()));
-            collector.absorb(
-                self.tier,
-                &mut self.block,
-                least,
-                collector.limit(),
-                Numbering::From(window.start + offset),
-            );
-        }
-        self.unchecked += run.len();
-    }
 }

@@ -91,6 +91,11 @@ impl Layout {
         self.blocks[table].key_bits
     }
 
+    /// The length of each table's directory.
+    pub(super) fn directories(&self) -> impl Iterator<Item = usize> + Send {
+        self.blocks.iter().map(|block| (1 << block.key_bits) + 1)
+    }
+
     /// The bytes that its tables take for this many rows.
     pub(super) fn memory(&self, rows: usize) -> u64 {
         self.blocks.iter().map(|block| 6 * rows as u64 + (4 << block.key_bits) + 68).sum()

@@ -8,7 +8,7 @@ use self::layout::{Layout, Work};
 pub(crate) use self::{design::design, layout::Reach};
 use super::Plan;
 use super::costs::Costs;
-use super::table::Table;
+use super::table::{self, TableView};
 use crate::codes::{Packed, Width};
 use crate::kernel::keys::Sampler;
 use crate::kernel::signatures::SPARE;
@@ -23,8 +23,10 @@ const MAX_PROBES: f64 = 200_000.0;
 pub(crate) struct Tables {
     layout: Layout,
     sampler: Sampler,
-    /// Each table, and the signature of each of its postings.
-    tables: Vec<(Table, Column<u16>)>,
+    /// The directories, postings and signatures of all tables, one table after the other.
+    starts: Column<u32>,
+    postings: Column<u32>,
+    signatures: Column<u16>,
     rows: usize,
     /// The radius that they were tuned for, and the work of a typical query there.
     tuned: Reach,
@@ -37,7 +39,15 @@ impl Tables {
     fn build(tier: Tier, layout: Layout, codes: &Packed, tuned: Reach) -> Result<Self> {
         let rows = codes.len();
         memory::ensure(layout.memory(rows).into(), "the tables")?;
-        let tables = work::map(0..layout.tables(), |table| {
+        let count = layout.tables();
+        let mut starts = Column::zeroed(layout.directories().sum(), "the tables")?;
+        let mut postings = Column::zeroed(count * rows, "the tables")?;
+        let mut signatures = Column::zeroed(count * rows + SPARE, "the tables")?;
+        let mut left = starts.tail_mut();
+        let parts = layout.directories().filter_map(|len| left.split_off_mut(..len));
+        let parts =
+            parts.zip(postings.tail_mut().chunks_mut(rows)).zip(signatures.tail_mut().chunks_mut(rows));
+        work::for_each(parts.enumerate(), |(table, ((starts, postings), signatures))| {
             let mut keys: Vec<u32> = memory::zeroed(rows, "a table")?;
             let mut by_row: Vec<u16> = memory::zeroed(rows, "a table")?;
             let sampler = layout.sampler(table..table + 1);
@@ -57,14 +67,22 @@ impl Tables {
                     });
                 }
             }
-            let mut signatures = Column::zeroed(rows + SPARE, "a table")?;
-            let by_place = signatures.tail_mut();
-            let table =
-                Table::flat(&keys, layout.key_bits(table), |place, row| by_place[place] = by_row[row])?;
-            Ok((table, signatures))
+            table::fill(&keys, starts, postings, |place, row| signatures[place] = by_row[row]);
+            Ok(())
         })?;
-        let sampler = layout.sampler(0..layout.tables());
-        Ok(Self { layout, sampler, tables, rows, tuned, typical: Work::default(), floors: Vec::new() })
+        let (sampler, typical) = (layout.sampler(0..count), Work::default());
+        Ok(Self { layout, sampler, starts, postings, signatures, rows, tuned, typical, floors: Vec::new() })
+    }
+
+    /// Each table, and the signatures from those of its postings on.
+    fn views(&self) -> (Vec<TableView<'_>>, Vec<&[u16]>) {
+        let (mut starts, postings, signatures) =
+            (self.starts.as_slice(), self.postings.as_slice(), self.signatures.as_slice());
+        let view = |(table, len): (usize, usize)| {
+            let (starts, first) = (starts.split_off(..len).unwrap_or_default(), table * self.rows);
+            (TableView::new(starts, &postings[first..][..self.rows]), &signatures[first..])
+        };
+        self.layout.directories().enumerate().map(view).unzip()
     }
 
     /// How many of the index's rows they cover.
@@ -98,10 +116,10 @@ impl Tables {
     }
 
     pub(crate) fn plan(&self, goal: String, speed_up: f64) -> Plan {
-        let bits = (0..self.tables.len()).map(|table| self.layout.key_bits(table));
+        let bits = (0..self.layout.tables()).map(|table| self.layout.key_bits(table));
         let (least, most) = (bits.clone().min().unwrap_or(0), bits.max().unwrap_or(0));
         Plan::new(goal, "tables", self.memory(self.rows), self.typical.candidates, speed_up)
-            .with("tables", self.tables.len())
+            .with("tables", self.layout.tables())
             .with("key bits", if least == most { most.to_string() } else { format!("{least} to {most}") })
             .with("probes", format_args!("{:.0} a query", self.typical.probes))
     }
@@ -112,11 +130,9 @@ impl Tables {
         writer.slice("typical", &[probes, postings, candidates])?;
         writer.slice("floors", &self.floors)?;
         self.layout.write(writer)?;
-        self.tables.iter().enumerate().try_for_each(|(number, (table, signatures))| {
-            writer.scope(&number.to_string(), |writer| {
-                table.write(writer).and_then(|()| writer.column("signatures", signatures))
-            })
-        })
+        writer.column("starts", &self.starts)?;
+        writer.column("postings", &self.postings)?;
+        writer.column("signatures", &self.signatures)
     }
 
     pub(crate) fn read(reader: &Reader<'_>, codes: &Packed) -> Result<Self> {
@@ -128,22 +144,19 @@ impl Tables {
                 "found tables of {rows} rows for radius {radius}, which do not fit the codes"
             ));
         }
-        let table = |number: usize| {
-            let reader = reader.scope(&number.to_string());
-            Ok((
-                Table::read(&reader, layout.key_bits(number), rows)?,
-                reader.matrix("signatures", rows + SPARE, 1)?,
-            ))
-        };
-        let tables = (0..layout.tables()).map(table).collect::<Result<_>>()?;
-        let (sampler, typical) = (layout.sampler(0..layout.tables()), Work { probes, postings, candidates });
         Ok(Self {
+            sampler: layout.sampler(0..layout.tables()),
+            starts: reader.matrix("starts", layout.directories().fold(0, usize::saturating_add), 1)?,
+            postings: reader.matrix("postings", layout.tables(), rows)?,
+            signatures: reader.matrix(
+                "signatures",
+                layout.tables().saturating_mul(rows).saturating_add(SPARE),
+                1,
+            )?,
             layout,
-            sampler,
-            tables,
             rows,
             tuned: Reach { radius, probed },
-            typical,
+            typical: Work { probes, postings, candidates },
             floors: reader.list("floors")?,
         })
     }

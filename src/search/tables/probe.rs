@@ -130,14 +130,13 @@ struct Prober<'a> {
 
 impl<'a> Prober<'a> {
     fn new(tables: &'a Tables, tier: Tier, queries: Run<'_>, reach: Reach) -> Self {
-        let count = tables.tables.len();
+        let count = tables.layout.tables();
         let mut keys = vec![[0; 2]; queries.len() * count];
         tables.sampler.keys(tier, queries, |number, first, values| {
             let places = keys[first * count + number / 2..].iter_mut().step_by(count);
             places.zip(values).for_each(|(place, &value)| place[number % 2] = value);
         });
-        let views = tables.tables.iter().map(|(table, _)| table.view()).collect();
-        let signatures = tables.tables.iter().map(|(_, signatures)| signatures.as_slice()).collect();
+        let (views, signatures) = tables.views();
         let flips = tables.layout.flips(reach);
         Self { tier, views, signatures, flips, keys, first: 0, probes: Vec::new(), passed: Vec::new() }
     }
