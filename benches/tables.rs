@@ -1,1 +1,129 @@
-fn main() {}
+//! Tables beside the scan and the planner's own choice, with the answers checked.
+//!
+//!     cargo bench --bench tables [-- FILTER]
+//!
+//! `crossover` varies rows, width, radius and batch on uniform codes; a whole run of it writes
+//! `benches/results/crossover.csv`. `skewed` tries codes that are far from uniform. `directory` sets the
+//! tables' flat directory beside a hashbrown map.
+
+mod harness;
+
+use harness::reference::{Random, Shape};
+use harness::{Harness, in_turn};
+use nearbit::internals::{Method, force};
+use nearbit::{Index, TuneOptions};
+
+const QUERIES: usize = 2048;
+
+/// Microseconds a query, alone and in a batch, once the index is tuned with this method or with its own.
+fn measure(
+    harness: &mut Harness,
+    case: &str,
+    plain: &Index,
+    queries: &[u8],
+    radius: u32,
+    method: Option<Method>,
+) -> [f64; 2] {
+    let (mut index, stride) = (plain.clone(), plain.bits() / 8);
+    force(&mut index, method);
+    let plan = index.tune(&TuneOptions::within(radius)).unwrap();
+    let some = &queries[..16 * stride];
+    assert!(index.range_search(some, radius).unwrap() == plain.range_search(some, radius).unwrap());
+    [1, 128].map(|batch| {
+        let name = format!(
+            "{} {}, batch {batch}",
+            if method.is_some() { "forced" } else { "planned" },
+            plan.method()
+        );
+        let search = in_turn(queries, batch * stride, |queries| index.range_search(queries, radius).unwrap());
+        harness.time(case, &name, search) * 1e6 / batch as f64
+    })
+}
+
+fn filled(bits: usize, codes: &[u8]) -> Index {
+    let mut index = Index::new(bits).unwrap();
+    index.add(codes).unwrap();
+    index
+}
+
+fn crossover(harness: &mut Harness) {
+    let mut lines = vec!["bits,radius,batch,rows,scan_us,tables_us,planned_us".to_owned()];
+    let mut whole = true;
+    for (bits, radii) in [(64, [3, 10, 15]), (256, [15, 40, 60])] {
+        for rows in [10_000, 100_000, 1_000_000, 10_000_000] {
+            let name = |radius| format!("crossover/{bits} bits, {rows} rows, radius {radius}");
+            let wanted: Vec<u32> = radii.into_iter().filter(|&radius| harness.wants(&name(radius))).collect();
+            whole &= wanted.len() == radii.len();
+            let mut random = Random(0);
+            let count = if wanted.is_empty() { 0 } else { rows * bits / 64 };
+            let codes: Vec<u8> = (0..count).flat_map(|_| random.next().to_le_bytes()).collect();
+            let plain = filled(bits, &codes);
+            for radius in wanted {
+                let queries = random.near(&codes, bits, QUERIES, radius as usize);
+                let [scan, tables, planned] = [Some(Method::Scan), Some(Method::Tables), None]
+                    .map(|method| measure(harness, &name(radius), &plain, &queries, radius, method));
+                for (i, batch) in [1, 128].into_iter().enumerate() {
+                    lines.push(format!(
+                        "{bits},{radius},{batch},{rows},{:.3},{:.3},{:.3}",
+                        scan[i], tables[i], planned[i]
+                    ));
+                }
+            }
+        }
+    }
+    println!("{}", lines.join("\n"));
+    if whole {
+        std::fs::create_dir_all("benches/results").unwrap();
+        std::fs::write("benches/results/crossover.csv", lines.join("\n") + "\n").unwrap();
+    }
+}
+
+fn skewed(harness: &mut Harness) {
+    let mut lines = Vec::new();
+    for (shape, bits, radius) in [
+        (Shape::DeadBits, 64, 3),
+        (Shape::CopiedBits, 256, 31),
+        (Shape::Repeated, 256, 31),
+        (Shape::Sparse, 256, 8),
+    ] {
+        let (case, mut random) = (format!("skewed/{shape:?}"), Random(1));
+        if harness.wants(&case) {
+            // Half of the repeated shape's rows, and so of its queries, are one code.
+            let codes = random.codes(shape, bits, 200_000);
+            let (plain, queries) =
+                (filled(bits, &codes), random.near(&codes, bits, 128, radius as usize / 2));
+            let [scan, planned] = [Some(Method::Scan), None]
+                .map(|method| measure(harness, &case, &plain, &queries, radius, method));
+            let [alone, batch] = [0, 1].map(|i| planned[i] / scan[i]);
+            lines.push(format!("{case}: {alone:.3} of the scan's time alone, {batch:.3} in a batch"));
+        }
+    }
+    println!("{}", lines.join("\n"));
+}
+
+fn directory(harness: &mut Harness) {
+    for bits in [16, 20, 24] {
+        let (case, mut random) = (format!("directory/{bits} bits"), Random(2));
+        if harness.wants(&case) {
+            let starts: Vec<u32> = (0..=1 << bits).map(|key| 4 * key).collect();
+            let map: hashbrown::HashMap<u32, [u32; 2]> =
+                (0..1 << bits).map(|key| (key, [4 * key, 4 * key + 4])).collect();
+            let keys: Vec<u32> = (0..1 << 20).map(|_| random.below(1 << bits) as u32).collect();
+            let flat =
+                || keys.iter().fold(0, |sum, &key| sum ^ starts[key as usize] ^ starts[key as usize + 1]);
+            let hashed = || keys.iter().map(|key| map[key]).fold(0, |sum, [start, end]| sum ^ start ^ end);
+            assert_eq!(flat(), hashed());
+            let times = [harness.time(&case, "flat", flat), harness.time(&case, "hashbrown", hashed)];
+            let [flat, hashed] = times.map(|time| time * 1e9 / keys.len() as f64);
+            println!("{case}: {flat:.1} ns a look-up flat, {hashed:.1} in hashbrown");
+        }
+    }
+}
+
+fn main() {
+    Harness::run(|harness| {
+        crossover(harness);
+        skewed(harness);
+        directory(harness);
+    });
+}

@@ -40,12 +40,16 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
         match row.change {
             Change::None => {}
             Change::Flip(at) => flip(at.into()),
-            Change::Scatter(step) => (0..=usize::from(step)).for_each(|i| flip(i * i * usize::from(step) + i)),
+            Change::Scatter(step) => {
+                (0..=usize::from(step)).for_each(|i| flip(i * i * usize::from(step) + i))
+            }
         }
         codes.push(code);
     }
-    let ids: Vec<u64> = (0..codes.len() as u64).map(|row| row * (u64::from(case.scramble) + 1) % 257).collect();
-    let removed: Vec<u64> = case.rows.iter().zip(&ids).filter(|(row, _)| row.removed > 230).map(|(_, &id)| id).collect();
+    let ids: Vec<u64> =
+        (0..codes.len() as u64).map(|row| row * (u64::from(case.scramble) + 1) % 257).collect();
+    let removed: Vec<u64> =
+        case.rows.iter().zip(&ids).filter(|(row, _)| row.removed > 230).map(|(_, &id)| id).collect();
     let mut index = Index::new(bits).unwrap();
     index.add_with(&codes.concat(), &AddOptions::new().ids(&ids)).unwrap();
     index.remove(&removed).unwrap();
@@ -68,7 +72,8 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
 
     let tiers: Vec<Tier> = Tier::available().into_iter().collect();
     let context = Context::new().threads(1).tier(tiers[usize::from(case.tier) % tiers.len()]);
-    let (found, clusters) = context.run(|| nearbit::internals::join(&index, radius, case.plan.into())).unwrap();
+    let (found, clusters) =
+        context.run(|| nearbit::internals::join(&index, radius, case.plan.into())).unwrap();
     assert!(found.iter().map(|pair| (pair.left, pair.right, pair.distance)).eq(pairs));
     assert!(clusters.iter().eq(live.iter().map(|&(id, _)| id).zip(leaders)));
 });

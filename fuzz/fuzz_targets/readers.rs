@@ -32,7 +32,8 @@ const STARTS: &[(&str, &[u8])] = &[
     ("a.fbin", b""),
     ("a.i8bin", b""),
 ];
-const TYPES: &[&str] = &["|u1", "|i1", "|b1", ">u2", "<i4", ">i8", "<u8", "<f2", ">f4", "<f8", "<U3", "|S4", "|V2"];
+const TYPES: &[&str] =
+    &["|u1", "|i1", "|b1", ">u2", "<i4", ">i8", "<u8", "<f2", ">f4", "<f8", "<U3", "|S4", "|V2"];
 
 fn options(option: u8, bits: u8) -> ReadOptions {
     let options = if bits > 0 { ReadOptions::new().bits(bits.into()) } else { ReadOptions::new() };
@@ -42,8 +43,11 @@ fn options(option: u8, bits: u8) -> ReadOptions {
         2 => options.column("1:2"),
         3 => options.column("2").label("1"),
         4 => options.header(option > 127),
-        5 => options.format([Format::Hex, Format::HexInteger, Format::HexBytes, Format::Fps][option as usize / 64]),
-        6 => options.format([Format::Decimal, Format::Binary, Format::Csv, Format::Raw][option as usize / 64]),
+        5 => options
+            .format([Format::Hex, Format::HexInteger, Format::HexBytes, Format::Fps][option as usize / 64]),
+        6 => {
+            options.format([Format::Decimal, Format::Binary, Format::Csv, Format::Raw][option as usize / 64])
+        }
         _ => options,
     }
 }
@@ -99,7 +103,8 @@ fuzz_target!(|case: Case<'_>| match case {
         let (descr, order) = (TYPES[descr as usize % TYPES.len()], if fortran { "True" } else { "False" });
         let extents: Vec<usize> = shape.iter().flatten().map(|&n| n as usize % 10).collect();
         let size = descr[2..].parse::<usize>().unwrap() * if descr.contains('U') { 4 } else { 1 };
-        let data: Vec<_> = data.iter().copied().cycle().take(extents.iter().product::<usize>() * size).collect();
+        let data: Vec<_> =
+            data.iter().copied().cycle().take(extents.iter().product::<usize>() * size).collect();
         let shape: String = extents.iter().map(|n| format!("{n},")).collect();
         let header = format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': ({shape})}}");
         let bytes = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), &data].concat();

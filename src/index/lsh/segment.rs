@@ -72,7 +72,7 @@ impl Segment {
                 work::check()?;
                 // `rows` is spare until the end: it holds the slots, and then the keys in their old order.
                 rows.iter_mut().zip(&*keys).for_each(|(spare, &key)| *spare = slot(key, bits));
-                let table = Table::flat(rows, bits, |_, _| ())?;
+                let table = Table::build(rows, bits)?;
                 let table = table.view();
                 rows.copy_from_slice(keys);
                 keys.iter_mut().zip(table.rows()).for_each(|(key, &row)| *key = rows[row as usize]);
@@ -125,7 +125,7 @@ impl<'a> SegmentView<'a> {
     #[inline]
     fn table(self, table: usize) -> TableView<'a> {
         let slots = (1 << self.bits) + 1;
-        TableView::flat(&self.starts[table * slots..][..slots], &self.rows[table * self.len..][..self.len])
+        TableView::new(&self.starts[table * slots..][..slots], &self.rows[table * self.len..][..self.len])
     }
 
     /// Prefetches what [`Self::places`] will read.

@@ -90,7 +90,7 @@ fn vote<'a>(members: impl ExactSizeIterator<Item = &'a [u8]>, centre: &mut [u8])
 pub(super) fn group(homes: &[Home], centres: usize) -> Result<Table> {
     let mut keys = memory::zeroed(homes.len(), "the cells")?;
     keys.iter_mut().zip(homes).for_each(|(key, home)| *key = home.centre());
-    Table::flat(&keys, centres.next_power_of_two().ilog2(), |_, _| ())
+    Table::build(&keys, centres.next_power_of_two().ilog2())
 }
 
 /// Each row's nearest centre. Among very many centres it may be only a near one.
