@@ -108,6 +108,12 @@ pub(crate) fn expect<T>(items: &[T], at: usize) {
     prefetch(items.as_ptr().wrapping_add(at));
 }
 
+/// As [`expect`], when hundreds of lines are asked for before any is read.
+#[inline(always)]
+pub(crate) fn expect_far<T>(items: &[T], at: usize) {
+    prefetch_far(items.as_ptr().wrapping_add(at));
+}
+
 /// Asks for all of a run of bytes that will soon be read.
 #[inline]
 pub(crate) fn expect_all(bytes: &[u8]) {

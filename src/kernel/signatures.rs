@@ -17,54 +17,72 @@ pub(crate) struct Probe {
     pub(crate) limit: u32,
 }
 
-/// Appends the table and place of each posting that passes. Once `passed` has more than `most`
-/// it gives up, and returns false.
+/// The postings that have passed.
+#[derive(Default)]
+pub(crate) struct Passed {
+    /// The table and place of each.
+    pub(crate) postings: Vec<(u32, u32)>,
+    /// For each register in which some passed: the table, its first place, and which.
+    masks: Vec<(u32, u32, u32)>,
+}
+
+/// Appends the postings that pass, of the `postings` in all that the probes have.
+///
+/// If they pass at such a rate that there will be more than `most`, it appends none, and returns how
+/// many it had read.
 #[inline]
 pub(crate) fn sift(
     tier: Tier,
     signatures: &[&[u16]],
-    probes: &[Probe],
+    (probes, postings): (&[Probe], usize),
     most: usize,
-    passed: &mut Vec<(u32, u32)>,
-) -> bool {
-    tier.run(Sift { signatures, probes, most, passed })
+    passed: &mut Passed,
+) -> Result<(), usize> {
+    tier.run(Sift { signatures, probes, postings, most, passed })
 }
 
 struct Sift<'a> {
     signatures: &'a [&'a [u16]],
     probes: &'a [Probe],
+    postings: usize,
     most: usize,
-    passed: &'a mut Vec<(u32, u32)>,
+    passed: &'a mut Passed,
 }
 
 impl Kernel for Sift<'_> {
-    type Output = bool;
+    type Output = Result<(), usize>;
 
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) -> bool {
-        let Self { signatures, probes, most, passed } = self;
+    fn run<S: Simd>(self, simd: S) -> Self::Output {
+        let Self { signatures, probes, postings, most, passed } = self;
         let halves = [[0xFFFF_u16, 0], [0, 0xFFFF]].map(bytemuck::cast::<_, u32>);
         let (even, odd) = (simd.splat(halves[0]), simd.splat(halves[1]));
+        let room = (probes.len() + postings / (2 * S::LANES)).min(most) + 2;
+        if passed.masks.len() < room {
+            passed.masks.resize(room, (0, 0, 0));
+        }
+        let masks = &mut passed.masks[..room];
+        // In 256ths of a posting: a quarter may pass at once, and the rest as the reading goes on.
+        let (most, rate) = (most as u64, (most as u64 * 256).div_ceil(postings.max(1) as u64));
+        let (mut count, mut found, mut read) = (0, 0, 0);
         for probe in probes {
             let (table, end) = (signatures[usize::from(probe.table)], probe.end as usize);
             let (wanted, limit) =
                 (simd.splat(u32::from(probe.signature) * 0x1_0001), simd.splat(probe.limit));
             let mut at = probe.start as usize;
-            // An empty run is read too: a branch on it would be mispredicted more often than it saves.
+            // An empty run is read too, and an empty mask written: branches on them would be mispredicted.
             loop {
-                let found = bytemuck::pod_read_unaligned(bytemuck::cast_slice(&table[at..at + 2 * S::LANES]));
-                let differing = simd.xor(found, wanted);
+                let held = bytemuck::pod_read_unaligned(bytemuck::cast_slice(&table[at..at + 2 * S::LANES]));
+                let differing = simd.xor(held, wanted);
                 let evens = simd.less(simd.settle(simd.tally(simd.and(differing, even))), limit);
                 let odds = simd.less(simd.settle(simd.tally(simd.and(differing, odd))), limit);
                 let left = (end - at).min(2 * S::LANES);
-                let mut mask = evens & ((1 << left.div_ceil(2)) - 1) | (odds & ((1 << (left / 2)) - 1)) << 16;
-                while mask != 0 {
-                    let bit = mask.trailing_zeros();
-                    passed.push((probe.table.into(), at as u32 + bit % 16 * 2 + bit / 16));
-                    mask &= mask - 1;
-                }
-                if passed.len() > most {
-                    return false;
+                let mask = evens & ((1 << left.div_ceil(2)) - 1) | (odds & ((1 << (left / 2)) - 1)) << 16;
+                masks[count] = (probe.table.into(), at as u32, mask);
+                (count, found, read) =
+                    (count + usize::from(mask != 0), found + u64::from(mask.count_ones()), read + left);
+                if found > most.min(most / 4 + rate * read as u64 / 256) {
+                    return Err(read);
                 }
                 at += 2 * S::LANES;
                 if at >= end {
@@ -72,6 +90,13 @@ impl Kernel for Sift<'_> {
                 }
             }
         }
-        true
+        for &(table, first, mut mask) in &masks[..count] {
+            while mask != 0 {
+                let bit = mask.trailing_zeros();
+                passed.postings.push((table, first + bit % 16 * 2 + bit / 16));
+                mask &= mask - 1;
+            }
+        }
+        Ok(())
     }
 }

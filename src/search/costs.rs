@@ -77,7 +77,7 @@ impl Costs {
     /// The quickest kernel for a batch over this many rows, and its cost for each query.
     pub(crate) fn way(&self, rows: usize, queries: usize) -> (Way, f64) {
         let (stream, rows, queries) = (self.stream(rows), rows as f64, queries.max(1) as f64);
-        let chain = 100.0 + 8.0 * self.stride + 512.0 * self.row;
+        let chain = 50.0 + 8.0 * self.stride + 256.0 * self.row;
         let ways = [
             (Way::Rows, rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries),
             (

@@ -86,7 +86,7 @@ impl<'a> TableView<'a> {
     /// Prefetches what [`Self::run`] will read.
     #[inline]
     pub(crate) fn expect(self, key: u32) {
-        gather::expect(self.starts, key as usize);
+        gather::expect_far(self.starts, key as usize);
     }
 
     /// Where the key's rows are among [`Self::rows`]. It is in bounds even for a damaged file.

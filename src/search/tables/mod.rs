@@ -179,10 +179,15 @@ impl Prices {
         let (taps, queries) = (layout.taps() as f64, queries.max(1) as f64);
         Self {
             query: 20.0 + 8.0 * layout.tables() as f64 + taps * 0.04 + (300.0 + taps) / queries,
-            probe: 5.0 + 3.0 * near + 8.0 * far + 3.0 / queries,
-            posting: 0.06 + 0.08 * far,
-            candidate: 4.0 + 2.0 * near + 6.0 * far + costs.gather(rows),
+            probe: 11.0 + 5.0 * near + 14.0 * far + 6.0 / queries,
+            posting: 0.15 + 0.15 * far,
+            candidate: 8.0 + 4.0 * near + 10.0 * far + costs.gather(rows),
         }
+    }
+
+    /// A candidate among very many, most of which are answers that must be sorted to drop the repeats.
+    fn crowded(self) -> f64 {
+        2.0 * self.candidate
     }
 
     fn of(self, work: Work) -> f64 {

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::layout::{Flip, Reach, Work};
 use super::{Prices, Tables};
 use crate::codes::Packed;
-use crate::kernel::signatures::{self, Probe};
+use crate::kernel::signatures::{self, Passed, Probe};
 use crate::kernel::{Queries, Run, gather};
 use crate::search::Collector;
 use crate::search::costs::Costs;
@@ -54,7 +54,7 @@ impl Tables {
                 unchecked += prices.of(work);
                 if whole {
                     saved += scan - prices.of(work);
-                    owners.resize(prober.passed.len(), query as u32);
+                    owners.resize(prober.passed.postings.len(), query as u32);
                 } else {
                     saved -= prices.of(work);
                     declined.push(query);
@@ -64,6 +64,7 @@ impl Tables {
             rows.extend(
                 prober
                     .passed
+                    .postings
                     .iter()
                     .map(|&(table, place)| prober.views[table as usize].rows()[place as usize]),
             );
@@ -124,8 +125,8 @@ struct Prober<'a> {
     /// The first query of the group that was looked up, and the probes of each.
     first: usize,
     probes: Vec<Probe>,
-    /// The table and place of the group's candidates.
-    passed: Vec<(u32, u32)>,
+    /// The group's candidates.
+    passed: Passed,
 }
 
 impl<'a> Prober<'a> {
@@ -138,7 +139,7 @@ impl<'a> Prober<'a> {
         });
         let (views, signatures) = tables.views();
         let flips = tables.layout.flips(reach);
-        Self { tier, views, signatures, flips, keys, first: 0, probes: Vec::new(), passed: Vec::new() }
+        Self { tier, views, signatures, flips, keys, first: 0, probes: Vec::new(), passed: Passed::default() }
     }
 
     fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
@@ -161,33 +162,41 @@ impl<'a> Prober<'a> {
         for probe in probes {
             let (run, signatures) =
                 (views[usize::from(probe.table)].run(probe.start), signatures[usize::from(probe.table)]);
-            gather::expect(signatures, run.start);
-            gather::expect(signatures, run.start + signatures::SPARE - 1);
+            gather::expect_far(signatures, run.start);
+            gather::expect_far(signatures, run.start + signatures::SPARE - 1);
             (probe.start, probe.end) = (run.start as u32, run.end as u32);
         }
         self.first = group.start;
-        self.passed.clear();
+        self.passed.postings.clear();
     }
 
     /// Appends the query's candidates, unless they would cost more than `scan`.
     /// Returns the work that was done, and whether it was all.
     fn sift(&mut self, query: usize, prices: Prices, scan: f64) -> (Work, bool) {
         let probes = &self.probes[(query - self.first) * self.flips.len()..][..self.flips.len()];
-        let postings = probes.iter().map(|probe| u64::from(probe.end - probe.start)).sum::<u64>() as f64;
-        let (mut work, before) = (Work { probes: probes.len() as f64, ..Work::default() }, self.passed.len());
-        let spare = scan - prices.posting * postings;
+        let postings = probes.iter().map(|probe| (probe.end - probe.start) as usize).sum::<usize>();
+        let (work, before) =
+            (Work { probes: probes.len() as f64, ..Work::default() }, self.passed.postings.len());
+        let spare = scan - prices.posting * postings as f64;
         if spare < 0.0 {
             return (work, false);
         }
-        work.postings = postings;
-        let most = before + (spare / prices.candidate).min(MAX_CANDIDATES) as usize;
-        if !signatures::sift(self.tier, &self.signatures, probes, most, &mut self.passed) {
-            self.passed.truncate(before);
-            return (work, false);
+        let most = (spare / prices.crowded()).min(MAX_CANDIDATES) as usize;
+        if let Err(read) =
+            signatures::sift(self.tier, &self.signatures, (probes, postings), most, &mut self.passed)
+        {
+            return (Work { postings: read as f64, ..work }, false);
         }
-        for &(table, place) in self.passed[before..].iter().take(GROUP) {
+        for &(table, place) in self.passed.postings[before..].iter().take(GROUP) {
             gather::expect(self.views[table as usize].rows(), place as usize);
         }
-        (Work { candidates: (self.passed.len() - before) as f64, ..work }, true)
+        (
+            Work {
+                postings: postings as f64,
+                candidates: (self.passed.postings.len() - before) as f64,
+                ..work
+            },
+            true,
+        )
     }
 }
