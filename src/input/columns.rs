@@ -25,6 +25,8 @@ pub(super) struct Choice {
 enum Rank {
     /// A few digits and no name: whether its cells are of one length, and the longest.
     Short(bool, usize),
+    /// Mostly not codes, but with a long one among them.
+    Damaged,
     FewNumbers,
     /// Long codes under a name that says that they are something else.
     Misnamed,
@@ -140,7 +142,7 @@ impl Columns<'_> {
         {
             return Ok(only..only + 1);
         }
-        let run = self.numeric_run(&filled);
+        let run = self.numeric_run(&filled, options.vectors == Some(true));
         let mut ranked: Vec<(Rank, Range<usize>)> = (free.iter().copied())
             .filter(|column| !run.as_ref().is_some_and(|run| run.contains(column)))
             .filter_map(|column| Some((self.rank(column)?, column..column + 1)))
@@ -159,7 +161,7 @@ impl Columns<'_> {
         ranked.retain(|&(rank, _)| Some(rank) == best);
         match (&ranked[..], named) {
             // The second pass will say what is wrong with the column that has the right name.
-            ([] | [(Rank::Misnamed, _), ..], Some(named)) => Ok(named..named + 1),
+            ([] | [(Rank::Misnamed | Rank::Damaged, _), ..], Some(named)) => Ok(named..named + 1),
             ([(_, run)], _) => Ok(run.clone()),
             ([], _) if filled.is_empty() && !free.is_empty() => Ok(free[0]..free[0] + 1),
             ([], _) => Err(bad_file!(
@@ -195,6 +197,9 @@ impl Columns<'_> {
                 let size = facts.span.max.max(facts.span.min.saturating_neg());
                 facts.huge_reals > 0 || usual >= 15 || size as f64 >= HUGE
             }
+            Kind::Text if role == Role::Unknown && facts.spelled() > 0 && facts.lengths.longest >= 16 => {
+                return Some(Rank::Damaged);
+            }
             _ => return None,
         };
         match (long, role) {
@@ -202,17 +207,20 @@ impl Columns<'_> {
             (true, Role::Unknown) => Some(Rank::Long),
             (true, Role::Label(_) | Role::Digest) => Some(Rank::Misnamed),
             (false, Role::Rows) => Some(Rank::NamedShort),
-            (false, _) if self.name(column).is_none() && !(facts.counts_up() && facts.is_numeric()) => {
+            (false, _) if facts.lengths.longest < 2 || facts.counts_up() && facts.is_numeric() => None,
+            (false, _) if self.name(column).is_none() => {
                 Some(Rank::Short(facts.lengths.is_uniform() && usual > 1, facts.lengths.longest))
             }
             _ => None,
         }
     }
 
-    /// The columns that could each hold one number of a row.
-    fn numeric_run(&self, filled: &[usize]) -> Option<Range<usize>> {
+    /// The columns that could each hold one number of a row. If `vectors` are asked for, any will do.
+    fn numeric_run(&self, filled: &[usize], vectors: bool) -> Option<Range<usize>> {
         let numeric = |column: &usize| {
-            self.facts[*column].is_numeric() && matches!(self.role(*column), Role::Rows | Role::Unknown)
+            let facts = &self.facts[*column];
+            (facts.is_numeric() || vectors && facts.reals > 0)
+                && matches!(self.role(*column), Role::Rows | Role::Unknown)
         };
         let numeric: Vec<_> = filled.iter().copied().filter(numeric).collect();
         let stem = |column: usize| self.name(column).and_then(names::stem);
@@ -231,9 +239,9 @@ impl Columns<'_> {
                 && rest.iter().all(|facts| !facts.span.beyond_bits);
         // Numbers in front of the others name the rows if they count up, or differ in kind.
         if run.start == 0 && !first.span.is_real() && first.span.min >= 0 {
-            let counts = first.counts_up() && (first.rows >= 5 || unlike_the_rest || rest.len() == 1);
-            let long = first.rows >= 5 && first.span.max + 1 >= first.rows.into();
-            run.start += usize::from(counts || long && unlike_the_rest);
+            let counts = first.counts_up() && (first.rows >= 5 || unlike_the_rest && rest.len() > 2);
+            let could_be_ids = first.rows >= 5 && first.span.max >= i128::from(first.rows) - 1;
+            run.start += usize::from(counts || could_be_ids && unlike_the_rest && rest.len() >= WIDE);
         }
         let reals = self.facts[run.clone()].iter().any(|facts| facts.span.is_real());
         let has_codes = filled.iter().any(|&column| {
@@ -241,7 +249,7 @@ impl Columns<'_> {
                 && self.facts[column].lengths.longest >= 4
         });
         let unnamed = self.name(run.start).is_none() && !has_codes && run.len() > 2;
-        (run.len() >= WIDE || run.len() > 1 && (reals && !has_codes || unnamed)).then_some(run)
+        (run.len() >= WIDE || run.len() > 1 && (vectors || reals && !has_codes || unnamed)).then_some(run)
     }
 
     fn guess_label(&self, rows: &Range<usize>) -> Option<usize> {
@@ -272,6 +280,7 @@ impl Columns<'_> {
                     (self.name(column) != Some("index") && self.rank(column).is_none()).then_some((3, 0, 0))
                 }
                 Role::FrameIndex if kind == Kind::Text => Some((4, 0, 0)),
+                Role::Digest => Some((5, 0, 0)),
                 _ => None,
             }
         };

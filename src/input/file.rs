@@ -101,6 +101,7 @@ impl DataFile {
     pub(crate) fn notes(&self, reading: Reading, partner: Option<Reading>) -> Vec<String> {
         let mut notes = self.table.about().notes.clone();
         notes.extend(self.choice.note.clone());
+        notes.extend((self.len() == 0).then(|| "it has no rows".into()));
         if let (Notation::Hex(_, layout), Some(Notation::Hex(_, Layout::Fps))) =
             (reading.notation, partner.map(|partner| partner.notation))
             && layout != Layout::Fps

@@ -1,7 +1,7 @@
 //! Finds the encoding of a text, and turns it into UTF-8.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{DecoderResult, EUC_JP, Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::input::bad_file;
 use crate::input::source::{BLOCK, Source, Spool};
@@ -114,7 +114,10 @@ fn guess(source: &Source) -> Result<&'static Encoding> {
     Ok(match good >= bad {
         true => UTF_8,
         false if high < ENOUGH_ACCENTS && in_runs * 4 < high => WINDOWS_1252,
-        false => detector.guess(None, Utf8Detection::Deny),
+        // Windows does not write EUC-JP, and a little Chinese is easily taken for it.
+        false => {
+            Some(detector.guess(None, Utf8Detection::Deny)).filter(|&guess| guess != EUC_JP).unwrap_or(GBK)
+        }
     })
 }
 

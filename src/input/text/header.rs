@@ -6,7 +6,7 @@
 use super::sniff::{Layout, Line, commonest, weight};
 use super::split::Quotes;
 use crate::input::bad_file;
-use crate::input::names::{Role, role};
+use crate::input::names::{Role, role, stem};
 use crate::input::options::ReadOptions;
 use crate::input::table::quote;
 use crate::input::token::{Token, classify};
@@ -86,6 +86,14 @@ pub(super) fn find(
     let shown = |at: usize| format!("line {} ({})", lines[at].number, quote(lines[at].text.trim_ascii()));
     let mut notes: Vec<_> = titles.take(5).map(|at| format!("skipped {} as a title", shown(at))).collect();
     if let Some(header) = header.filter(|_| known.is_none() && options.header.is_none() && !layout.wide) {
+        if layout.fields == 1 && !is_table {
+            let line = &lines[header];
+            return Err(bad_file!(
+                "line {}: found {}, expected a code; if it is a header, give --header",
+                line.number,
+                quote(line.text.trim_ascii())
+            ));
+        }
         notes.push(format!("took {} for the header; --no-header makes it a row", shown(header)));
     }
     Ok(Start { header, data, notes })
@@ -107,7 +115,7 @@ impl Sample<'_> {
             return false;
         }
         if self.layout.wide {
-            return weight(key) > 0 || line.fields().filter(|field| is_number(field)).count() >= 3;
+            return is_number(key) || line.fields().filter(|field| is_number(field)).count() >= 3;
         }
         if weight(key) > 0 {
             // "A list of hashes" and "Hashes of May 2024" have what looks like a very short code.
@@ -139,8 +147,20 @@ impl Sample<'_> {
         self.lines.get(at + 1).is_some_and(|next| self.lines[at].fields().zip(next.fields()).any(alike))
     }
 
-    /// Whether the line is pandas' default header: 0, 1, 2 and so on.
+    /// Whether the line is a default header: pandas' 0, 1, 2, or the likes of c1, c2, c3.
     fn is_numbered_header(&self, at: usize) -> bool {
+        let line = &self.lines[at];
+        let names: Vec<_> = line.fields().map(name).collect();
+        let stem =
+            names.first().and_then(|name| stem(name)).filter(|stem| stem.contains(char::is_alphabetic));
+        let counts_from = |from: usize| {
+            stem.is_some_and(|stem| names.iter().zip(from..).all(|(name, n)| *name == format!("{stem}{n}")))
+        };
+        let stands_out = names.len() > 1 && (self.usual >= 8 || self.layout.wide);
+        stands_out && (counts_from(0) || counts_from(1)) || self.is_pandas_header(at)
+    }
+
+    fn is_pandas_header(&self, at: usize) -> bool {
         let line = &self.lines[at];
         let numbers: Vec<_> = line.fields().filter(|field| is_number(field)).collect();
         if numbers.is_empty() || !numbers.iter().zip(0..).all(|(field, n)| *field == n.to_string().as_bytes())
@@ -151,7 +171,7 @@ impl Sample<'_> {
         let unlike = |(name, below): (&[u8], &[u8])| match classify(below) {
             _ if !is_number(name) => is_number(below),
             Token::Digits(found) => !found.is_decimal() && found.digits.len() >= 8,
-            Token::Real(..) => self.layout.wide && numbers.len() > 2,
+            Token::Real(..) => self.layout.wide && numbers.len() > 2 && !self.is_spaced(),
             _ => true,
         };
         let long_codes =
@@ -173,13 +193,17 @@ impl Sample<'_> {
     /// Whether the line has a name that we or the user know, above the key.
     fn is_known_header(&self, at: usize) -> bool {
         let (line, Layout { key, fields, dialect, .. }) = (&self.lines[at], self.layout);
-        let is_name = |name: &str| name.split_whitespace().count() <= if self.is_spaced() { 1 } else { 3 };
+        let is_name = |name: &str| match self.is_spaced() {
+            true => !name.contains(' ') && name.matches('-').count() < 2,
+            false => name.split_whitespace().count() <= 3,
+        };
         let fits = |field: &[u8]| {
             let name = name(field);
             self.options.column.as_ref() == Some(&name) || is_name(&name) && role(&name) == Role::Rows
         };
         let is_label = |field| matches!(role(&name(field)), Role::Label(_)) && !field.contains(&b'.');
-        let key_is_text = weight(line.field(*key)) == 0 && !line.field(*key).is_empty();
+        let is_value = |field| if self.layout.wide { is_number(field) } else { weight(field) > 0 };
+        let key_is_text = !is_value(line.field(*key)) && !line.field(*key).is_empty();
         // R leaves out the name of its first column.
         let shifted = line.cells.len() + 1 == *fields && *key > 0 && *fields > 2 && fits(line.field(key - 1));
         let words = || line.text.split(u8::is_ascii_whitespace).map(name).filter(|word| !word.is_empty());

@@ -1,4 +1,5 @@
-//! JSON Lines: an object or an array on each line. One array of them all is read too.
+//! JSON Lines: an object or an array on each line. One array of them all is read too, and so is
+//! one object that maps labels to rows.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -8,6 +9,7 @@ use serde_core::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::encoding::BOM;
+use super::sniff::weight;
 use crate::input::bad_file;
 use crate::input::numbers::Number;
 use crate::input::source::Source;
@@ -144,9 +146,9 @@ impl JsonLines {
         visit(&cells)
     }
 
-    /// Whether a file's only value is an array of rows, rather than one row.
-    fn holds_rows(value: &str) -> bool {
-        let Ok(Members(items)) = serde_json::from_str(value) else { return false };
+    /// The rows in a file's only value, unless that is itself one row.
+    fn rows_in(value: &str) -> Option<Members<'_>> {
+        let Members(items) = serde_json::from_str(value).ok()?;
         let kind = |item: &RawValue| match item.get().as_bytes() {
             [first @ (b'{' | b'['), ..] => Some(*first),
             [b'"', inner @ .., b'"'] => matches!(classify(inner), Token::Digits(_)).then_some(b'"'),
@@ -154,7 +156,26 @@ impl JsonLines {
         };
         let first = items.first().and_then(|(_, item)| kind(item));
         let alike = items.iter().filter(|(_, item)| kind(item) == first).count();
-        value.starts_with('[') && (items.is_empty() || first.is_some() && alike * 2 > items.len())
+        // The keys of a row are names of columns, which files and numbers are not.
+        let is_label = |key: &RawValue| {
+            key.get().contains(['.', '/']) || weight(key.get().trim_matches('"').as_bytes()) > 0
+        };
+        let holds_rows = match value.starts_with('[') {
+            true => items.is_empty() || first.is_some() && alike * 2 > items.len(),
+            false => {
+                first.is_some_and(|kind| kind != b'{')
+                    && alike == items.len()
+                    && items.iter().all(|(key, _)| key.is_some_and(is_label))
+            }
+        };
+        holds_rows.then_some(Members(items))
+    }
+
+    fn visit_member(&mut self, key: Option<&RawValue>, row: &RawValue, visit: &mut Visit<'_>) -> Result<()> {
+        let Some(key) = key else { return self.visit_row(row, visit) };
+        self.columns.resize_with(2, Column::default);
+        self.about.fixed_columns = true;
+        visit(&[cell(row.get())?, cell(key.get())?])
     }
 
     /// Visits the values in `text`, which starts on line `number`. Returns the bytes used.
@@ -185,11 +206,10 @@ impl JsonLines {
                 }
             };
             let end = start + values.byte_offset();
-            if only && count == 0 && text[end..].trim_ascii().is_empty() && Self::holds_rows(value.get()) {
-                let Members(rows) =
-                    serde_json::from_str(value.get()).map_err(|error| not_json(rest, &error))?;
-                for (at, (_, row)) in rows.into_iter().enumerate() {
-                    self.visit_row(row, visit).map_err(|error| error.at(format_args!("row {at}")))?;
+            let is_all = only && count == 0 && text[end..].trim_ascii().is_empty();
+            if let Some(Members(rows)) = is_all.then(|| Self::rows_in(value.get())).flatten() {
+                for (at, (key, row)) in rows.into_iter().enumerate() {
+                    self.visit_member(key, row, visit).map_err(|error| error.at(format_args!("row {at}")))?;
                 }
             } else {
                 self.visit_row(value, visit).map_err(at_line)?;

@@ -4,6 +4,7 @@
 //! settled here: what the columns hold is decided from the whole file.
 
 use super::split::{Dialect, Quotes, Surplus};
+use crate::input::names::{Role, role};
 use crate::input::options::Format;
 use crate::input::source::Source;
 use crate::input::table::Cell;
@@ -126,22 +127,46 @@ pub(super) fn commonest(values: impl Iterator<Item = usize>) -> Option<usize> {
     counts.into_iter().max_by_key(|&(_, seen)| seen).map(|(value, _)| value)
 }
 
+/// Whether `field`, which comes from `line`, stood in quotes there.
+fn is_quoted_in(line: &[u8], field: &[u8]) -> bool {
+    field.contains(&b'"') || memchr::memmem::find(line, &[b"\"", field, b"\""].concat()).is_some()
+}
+
 fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
     let spaced = dialect.delimiter == b' ';
     if spaced || dialect.delimiter == b'\t' {
         // Either all strings are quoted, as R writes them, or quotes are mostly part of the labels.
-        let lines = sample(head, whole, &Dialect { quotes: Quotes::Never, ..dialect });
-        let is_quoted = |field: &[u8]| field.starts_with(b"\"");
-        let quoted = lines.iter().filter(|line| line.fields().any(is_quoted)).count();
+        let lines = sample(head, whole, &dialect);
+        let is_quoted = |line: &&Line<'_>| {
+            let text = line.text.trim_ascii();
+            let quotes = |text: &[u8]| text.iter().filter(|&&byte| byte == b'"').count();
+            let unquoted = line.fields().map(quotes).sum::<usize>() < quotes(text);
+            let all_words_quoted =
+                || line.fields().all(|field| weight(field) > 0 || is_quoted_in(text, field));
+            unquoted && (!spaced || all_words_quoted())
+        };
+        let quoted = lines.iter().filter(is_quoted).count();
         let code_is_quoted = |field: &[u8]| matches!(field, [b'"', inner @ .., b'"'] if weight(inner) >= 8);
-        if !(quoted * 10 >= lines.len() * 9 && quoted > 1
-            || lines.iter().all(|l| l.fields().any(code_is_quoted)))
-        {
+        let has_quoted_code = |line: &Line<'_>| line.text.split(u8::is_ascii_whitespace).any(code_is_quoted);
+        if !(quoted * 10 >= lines.len() * 9 && quoted > 1 || lines.last().is_some_and(has_quoted_code)) {
             dialect.quotes = if spaced { Quotes::Never } else { Quotes::WhereNeeded };
         }
     }
     let mut lines = sample(head, whole, &dialect);
-    lines.retain(|line| line.fields().any(|field| weight(field) > 0));
+    let has_digits = |line: &Line<'_>| line.fields().any(|field| weight(field) > 0);
+    if !lines.iter().any(has_digits) {
+        // A header with no good row under it still shows the layout.
+        let cells =
+            lines.iter().find(|line| !line.text.starts_with(b"#")).map_or(&[][..], |line| &line.cells);
+        let is_key = |cell: &Cell<'_>| role(&String::from_utf8_lossy(cell.as_text())) == Role::Rows;
+        let (key, fields) = (
+            cells.iter().position(is_key).unwrap_or(0),
+            if spaced { cells.len().clamp(1, 2) } else { cells.len().max(1) },
+        );
+        dialect.surplus = Surplus::InLast(fields.max(key + 2));
+        return Layout { dialect, key, fields, wide: false, score: 0 };
+    }
+    lines.retain(has_digits);
     if lines.iter().any(|line| !line.text.starts_with(b"#")) {
         lines.retain(|line| !line.text.starts_with(b"#"));
     }
@@ -172,6 +197,10 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
         count => count > 2 && heaviest * 2 < score || lines.iter().any(has_real),
     };
     if let Some(&key) = numeric.last().filter(|_| wide) {
+        return Layout { dialect, key, fields, wide, score };
+    }
+    if spaced && fields > 3 && columns.iter().all(|&sum| sum == 2 * lines.len()) {
+        // Bytes with spaces between them must not pass for one byte and a label.
         return Layout { dialect, key, fields, wide, score };
     }
     let ragged = lines.iter().any(|line| line.cells.len() != fields);

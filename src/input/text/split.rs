@@ -124,6 +124,8 @@ impl Dialect {
             if self.delimiter == b' ' { memrchr2(b' ', b'\t', line) } else { memrchr(self.delimiter, line) };
         let (first, last) = at.map_or((&line[..0], line), |at| (&line[..at], &line[at + 1..]));
         let first = first.trim_ascii_end();
+        // As in "cat.jpg: 00ff".
+        let first = first.strip_suffix(b":").filter(|_| self.delimiter == b' ').unwrap_or(first);
         let first = match self.quotes != Quotes::Never && first.starts_with(b"\"") {
             true => match self.quoted(first, 0, true) {
                 Quoted::Field(field, stop) if stop == first.len() => field,

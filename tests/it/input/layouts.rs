@@ -89,6 +89,7 @@ fn a_frames_index_is_neither_code_nor_label() {
     check("a.csv", "Unnamed: 0,simhash\n", "I,D", "");
     check("a.csv", ",0\n", "I,D", "");
     check("a.csv", "0\n", "H", "");
+    check("a.csv", "c0,c1\n", "N,H", "c#");
     check("a.csv", "0,1\n", "N,D", "doc #");
     check("a.csv", ",0,1\n", "I,H,N", "doc #");
     check("a.csv", ",path,width,phash\n", "I,N,640,H", "a/#.png");
@@ -117,6 +118,28 @@ fn columns_are_found_by_name_and_content() {
 }
 
 #[test]
+fn what_is_not_understood_is_not_read_as_something_else() {
+    assert_refused(plain("a.csv", "dcf4bb99f4bea973,a\nhello,b\nfoo,c\n"), &["line 2", "hello"]);
+    assert_refused(plain("a.txt", "oops\ndcf4bb99f4bea973\n"), &["line 1", "oops", "--header"]);
+    assert_refused(plain("a.txt", "dc f4 bb 99\nf4 be a9 7c\n"), &["--column"]);
+    assert_refused(plain("a.csv", "a,1\nb,2\nc,3\n"), &["--column"]);
+    assert_refused(plain("a.csv", "doc,simhash\nx,\"1,276,586,094,810\"\n"), &["line 2", "\"1,276"]);
+    let rows = plain("a.txt", "not-a-hash foo\ndcf4bb99f4bea973 bar\n").unwrap();
+    assert!(rows.notes()[0].contains("line 1"));
+    assert_eq!(read("a.csv", "name,phash,size\n", ReadOptions::new().bits(8)).unwrap().len(), 0);
+    for text in [
+        "3,4\n6,8\n10,2\n",
+        "0,0\n1,0.5\n2,1.5\n",
+        "id,a,b\n1,0.5,1\n2,3,4\n3,5,6\n",
+        "1e+30,2e+30\n3e+30,1e+29\n1.5,2\n",
+    ] {
+        let rows =
+            read("a.csv", text, ReadOptions::new().vectors()).unwrap_or_else(|error| panic!("{error}"));
+        assert_eq!((rows.len(), rows.width()), (3, 2), "{text}");
+    }
+}
+
+#[test]
 fn pdq_lists() {
     check("a", "", "P,100,N", "my #.jpg");
     check("a", "", "P,100", "");
@@ -140,10 +163,8 @@ fn json_lines() {
     );
     assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n\n{\"hash\": \"00f\n{}"), &["line 3", "JSON"]);
     assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n{\"hash\": null}\n"), &["line 2", "no value"]);
-    check_long_json();
-}
-
-fn check_long_json() {
+    let rows = plain("a.json", r#"{"a.jpg": "00ff", "b.jpg": "ff00"}"#).unwrap();
+    assert_eq!(labels(&rows).unwrap(), ["a.jpg", "b.jpg"]);
     let words = words(20_000);
     let rows = plain("a", lines(&words, |row, word| format!(r#"{{"id":{row},"simhash":{word}}}"#))).unwrap();
     assert!(rows.codes() == Some(&packed(&words)[..]));
