@@ -1,4 +1,19 @@
 //! Fast, exact Hamming search: nearest neighbours, radius queries and near duplicates.
+//!
+//! ```
+//! let mut index = nearbit::Index::new(16)?;
+//! index.add(&[0x00, 0x00, 0x0F, 0x00, 0xFF, 0xFF])?; // three codes of 16 bits
+//! assert_eq!(index.search(&[0x07, 0x00], 2)?.ids(), [1, 0]);
+//! assert_eq!(index.pairs(4)?.len(), 1);
+//! # Ok::<(), nearbit::Error>(())
+//! ```
+//!
+//! - [`Index`] searches bit codes, and [`VectorIndex`] real vectors. Both are exact unless a search asks
+//!   for less, and become faster with `tune`.
+//! - [`Sketcher`] turns vectors into codes, and [`Projector`] into shorter vectors.
+//! - [`distance`] measures borrowed codes, and [`lsh`] has the classic hash families.
+//! - [`open`] and [`verify`] read saved files.
+//! - A [`Context`] limits a call's threads, or stops it.
 
 #![deny(unsafe_code)]
 
@@ -44,3 +59,11 @@ pub use search::{Matches, Plan};
 #[cfg(doctest)]
 #[doc = include_str!("../docs/duplicates.md")]
 struct DuplicatesPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct RustPage;

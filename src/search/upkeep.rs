@@ -18,7 +18,7 @@ const VERSION: u32 = 1;
 const MIN_TAIL: usize = 1024;
 
 /// Cells seldom gain more than this over the scan, so they are not tried against tables that do.
-const BEYOND_CELLS: f64 = 8.0;
+const BEYOND_CELLS: f64 = 4.0;
 
 /// What to do with a structure that exists.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,7 +39,15 @@ impl Planner {
         let mut aims = [self.nearest.clone(), self.within.clone()];
         aims[usize::from(!nearest)] = Some(aim.clone());
         let cells = if nearest || self.nearest.is_none() { Effort::Redesign } else { Effort::Keep };
-        self.build(tier, rows, aims, cells, if nearest { Effort::Keep } else { Effort::Redesign })?;
+        // Cells that served the radius alone are about to be replaced, so tables get another chance.
+        let orphaned = self.nearest.is_none() && self.cells.is_some();
+        self.build(
+            tier,
+            rows,
+            aims,
+            cells,
+            if nearest && !orphaned { Effort::Keep } else { Effort::Redesign },
+        )?;
         self.planned = rows.roster.len();
         Ok(self.plan(tier, rows, &aim))
     }

@@ -86,6 +86,12 @@ impl Cells {
         if !enough || width.bits() == MAX_BITS {
             return Ok(None);
         }
+        if let Goal::Within(radius) = brief.goal
+            && !brief.forced
+            && train::share_in_reach(brief.tier, &rows.codes, count, radius)? > 0.7
+        {
+            return Ok(None);
+        }
         let centres = train::train(brief.tier, &rows.codes, count)?;
         let built = Self::build(brief, rows, &centres)?;
         let gain = |batch: usize| built.0.speed_up(brief.tier, brief.goal, brief.recall, batch);

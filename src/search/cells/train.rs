@@ -67,6 +67,18 @@ pub(super) fn train(tier: Tier, codes: &Packed, count: usize) -> Result<Packed> 
     Ok(centres)
 }
 
+/// About the share of `count` cells that a query of this radius would have to visit. Rows stand in for
+/// the centres, so it takes no training.
+pub(super) fn share_in_reach(tier: Tier, codes: &Packed, count: usize, radius: u32) -> Result<f64> {
+    const QUERIES: usize = 32;
+    let picked: Vec<u32> =
+        random::sample(codes.len(), count + QUERIES, 3).into_iter().map(|row| row as u32).collect();
+    let (queries, centres) = (codes.select(&picked[..QUERIES])?, codes.select(&picked[QUERIES..])?);
+    let search = |goal: Goal| scan::by_row(tier, &centres, queries.runs(0..QUERIES)[0].1, goal);
+    let cell = search(Goal::Nearest(1))?.distances().iter().sum::<u32>() / QUERIES as u32;
+    Ok(search(Goal::Within(cell + radius))?.ids().len() as f64 / (QUERIES * count) as f64)
+}
+
 /// Sets each bit of `centre` as most of the members have it. A tie leaves it as it is.
 fn vote<'a>(members: impl ExactSizeIterator<Item = &'a [u8]>, centre: &mut [u8]) {
     /// Bits 0 to 3 of a number, each in its own 16-bit field.
