@@ -8,11 +8,11 @@ mod packed;
 mod roster;
 mod vectors;
 
-pub(crate) use ids::{IdView, MAX_ID};
+pub(crate) use ids::IdView;
 pub(crate) use mask::Mask;
 pub use metric::Metric;
 pub(crate) use packed::{MAX_BITS, Packed, Width};
 pub use roster::AddOptions;
-pub(crate) use roster::{Filter, MAX_ROWS, Roster};
+pub(crate) use roster::{Filter, Roster};
 pub use vectors::Vectors;
 pub(crate) use vectors::{MAX_DIM, Values, VectorRows, check_dim};

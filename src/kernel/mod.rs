@@ -28,4 +28,4 @@ pub(crate) mod signatures;
 pub(crate) mod window;
 
 pub(crate) use dispatch::{Kernel, Simd};
-pub(crate) use operands::{FAR, Queries, Query, Run, padded};
+pub(crate) use operands::{FAR, Queries, Run, padded};

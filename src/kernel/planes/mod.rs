@@ -11,7 +11,7 @@ mod sieve;
 mod tile;
 
 pub(crate) use chain::Chain;
-pub(crate) use sieve::{Finds, Hit};
+pub(crate) use sieve::Finds;
 pub(crate) use tile::Tile;
 
 /// The widest code, in bytes. Past it a tile outgrows the second-level cache.
