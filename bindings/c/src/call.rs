@@ -1,0 +1,157 @@
+//! Runs one call from C: applies the thread limit, stops panics, and keeps the error's message.
+
+use std::cell::{Cell, RefCell};
+use std::ffi::{CStr, CString, c_char};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::OnceLock;
+
+use nearbit::{Context, ErrorKind, Tier};
+
+use crate::args;
+
+/// How a call ended. A later release may add failures, so compare with NEARBIT_OK.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum nearbit_status {
+    /// The call succeeded.
+    NEARBIT_OK = 0,
+    /// An argument was wrong.
+    NEARBIT_INVALID_ARGUMENT = 1,
+    /// A file is damaged, is of another kind, or comes from a newer release.
+    NEARBIT_INVALID_FILE = 2,
+    /// The operating system refused to read or write.
+    NEARBIT_IO = 3,
+    /// The work or its result would pass a limit, or would not fit in memory.
+    NEARBIT_TOO_LARGE = 4,
+    /// A bug in nearbit. Free any handle that the call was changing, and do not use it again.
+    NEARBIT_INTERNAL = 5,
+}
+
+/// A status and its message.
+pub(crate) struct Failure(nearbit_status, String);
+
+pub(crate) type Result<T> = std::result::Result<T, Failure>;
+
+impl Failure {
+    pub(crate) fn invalid(message: String) -> Self {
+        Self(nearbit_status::NEARBIT_INVALID_ARGUMENT, message)
+    }
+
+    pub(crate) fn too_large(message: String) -> Self {
+        Self(nearbit_status::NEARBIT_TOO_LARGE, message)
+    }
+}
+
+impl From<nearbit::Error> for Failure {
+    fn from(error: nearbit::Error) -> Self {
+        let status = match error.kind() {
+            ErrorKind::InvalidArgument => nearbit_status::NEARBIT_INVALID_ARGUMENT,
+            ErrorKind::InvalidFile => nearbit_status::NEARBIT_INVALID_FILE,
+            ErrorKind::Io => nearbit_status::NEARBIT_IO,
+            ErrorKind::TooLarge => nearbit_status::NEARBIT_TOO_LARGE,
+            _ => nearbit_status::NEARBIT_INTERNAL,
+        };
+        Self(status, error.to_string())
+    }
+}
+
+thread_local! {
+    static THREADS: Cell<usize> = const { Cell::new(0) };
+    static LAST_ERROR: RefCell<Option<CString>> = const { RefCell::new(None) };
+}
+
+/// Runs `body`, and turns its error or its panic into a status.
+pub(crate) fn call(body: impl FnOnce() -> Result<()>) -> nearbit_status {
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| Context::new().threads(THREADS.get()).run(body)));
+    let Failure(status, message) = match outcome {
+        Ok(Ok(())) => return nearbit_status::NEARBIT_OK,
+        Ok(Err(failure)) => failure,
+        Err(panic) => {
+            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+            Failure(
+                nearbit_status::NEARBIT_INTERNAL,
+                format!("a bug in nearbit: {}", text.unwrap_or("a panic")),
+            )
+        }
+    };
+    // A thread that is ending has nowhere to keep the message.
+    let _ = LAST_ERROR.try_with(|last| last.replace(CString::new(message.replace('\0', "\\0")).ok()));
+    status
+}
+
+/// Like [`call`], for a `body` that makes a handle. `*out` is the handle, or null on failure.
+pub(crate) unsafe fn make<T>(out: *mut *mut T, body: impl FnOnce() -> Result<T>) -> nearbit_status {
+    call(|| {
+        // SAFETY: the header's rules.
+        let out = unsafe { args::output(out, "out") }?;
+        out.write(std::ptr::null_mut());
+        out.write(Box::into_raw(Box::new(body()?)));
+        Ok(())
+    })
+}
+
+/// Drops a handle that [`make`] made, or does nothing for null.
+pub(crate) unsafe fn free<T>(handle: *mut T) {
+    if !handle.is_null() {
+        // SAFETY: by the header's rules the handle came from `Box::into_raw`, and is freed once.
+        drop(unsafe { Box::from_raw(handle) });
+    }
+}
+
+/// Why the latest failed call on this thread failed, or "" if none has. Never NULL.
+/// The text lasts until another call fails on this thread, or the thread ends.
+#[unsafe(no_mangle)]
+pub extern "C" fn nearbit_last_error() -> *const c_char {
+    let last = LAST_ERROR.try_with(|last| last.borrow().as_deref().map(CStr::as_ptr));
+    last.ok().flatten().unwrap_or(c"".as_ptr())
+}
+
+/// Limits later calls from this thread to `threads` threads. With 1 the calling thread works alone;
+/// 0, the default, means all cores.
+#[unsafe(no_mangle)]
+pub extern "C" fn nearbit_set_threads(threads: usize) {
+    THREADS.set(threads);
+}
+
+/// The library's version, such as "1.2.3". The text lasts for ever.
+#[unsafe(no_mangle)]
+pub extern "C" fn nearbit_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}
+
+/// The SIMD tier in use: "avx512", "avx2", "neon" or "portable". The text lasts for ever.
+/// Fails, as every call that computes does, if NEARBIT_SIMD names a tier that this CPU lacks.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nearbit_simd(name: *mut *const c_char) -> nearbit_status {
+    static NAME: OnceLock<CString> = OnceLock::new();
+    call(|| {
+        let tier: Tier = nearbit::simd()?;
+        let text = NAME.get_or_init(|| CString::new(tier.name()).unwrap_or_default());
+        // SAFETY: the header's rules.
+        unsafe { args::output(name, "name") }?.write(text.as_ptr());
+        Ok(())
+    })
+}
+
+/// Reads the whole of a saved file of any kind, and fails if any byte of it has changed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nearbit_verify(path: *const c_char) -> nearbit_status {
+    // SAFETY: the header's rules.
+    call(|| Ok(nearbit::verify(unsafe { args::path(path) }?)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_a_status_with_its_message() {
+        let mut handle = std::ptr::dangling_mut::<u8>();
+        // SAFETY: `handle` is a place for a pointer.
+        let status = unsafe { make(&mut handle, || panic!("row 0")) };
+        // SAFETY: the message is a C string, and no call has failed since.
+        let message = unsafe { CStr::from_ptr(nearbit_last_error()) };
+        assert_eq!((status, message), (nearbit_status::NEARBIT_INTERNAL, c"a bug in nearbit: row 0"));
+        assert!(handle.is_null());
+    }
+}

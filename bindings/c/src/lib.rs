@@ -1,0 +1,15 @@
+//! nearbit for C. The documentation comments become `include/nearbit.h`.
+//!
+//! Every function relies on the rules for pointers and threads at the top of that header, which
+//! `cbindgen.toml` holds. They are the reason behind each "the header's rules" below.
+
+#![allow(non_camel_case_types, clippy::missing_safety_doc)]
+
+mod args;
+mod call;
+mod distance;
+mod duplicates;
+mod index;
+mod matches;
+mod sketcher;
+mod vector_index;

@@ -1,0 +1,249 @@
+// Calls every function of the header, with good arguments and with bad ones.
+
+#include <math.h>
+#include <nearbit.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define EXPECT(condition) expect(condition, __LINE__, #condition)
+#define OK(call) EXPECT((call) == NEARBIT_OK)
+#define FAILS(call, status, text) EXPECT((call) == (status) && strstr(nearbit_last_error(), text))
+#define INVALID(call, text) FAILS(call, NEARBIT_INVALID_ARGUMENT, text)
+#define HOLDS(array, type, ...) EXPECT(!memcmp(array, (type[]){__VA_ARGS__}, sizeof((type[]){__VA_ARGS__})))
+
+static int passed;
+
+static void expect(bool condition, int line, const char *text) {
+    if (!condition) {
+        fprintf(stderr, "line %d: %s\nlast error: %s\n", line, text, nearbit_last_error());
+        exit(EXIT_FAILURE);
+    }
+    passed++;
+}
+
+// Four codes of 12 bits. The last one has its padding set, which must not count.
+static const uint8_t CODES[] = {0x00, 0x00, 0x00, 0x10, 0xFF, 0xF0, 0xFF, 0xCF};
+static const float VECTORS[] = {0, 0, 3, 4, 6, 8};
+
+static uint8_t file[1 << 16];
+
+static size_t read_file(const char *path) {
+    FILE *stream = fopen(path, "rb");
+    EXPECT(stream);
+    size_t size = fread(file, 1, sizeof file, stream);
+    fclose(stream);
+    return size;
+}
+
+static void distances(void) {
+    uint32_t found[8];
+    OK(nearbit_hamming(12, CODES + 4, CODES + 6, found));
+    EXPECT(found[0] == 2);
+    OK(nearbit_one_to_many(12, CODES, CODES, 4, found));
+    HOLDS(found, uint32_t, 0, 1, 12, 10);
+    OK(nearbit_many_to_many(12, CODES, 2, CODES, 4, found));
+    HOLDS(found, uint32_t, 0, 1, 12, 10, 1, 0, 11, 11);
+    OK(nearbit_many_to_many(12, NULL, 0, CODES, 4, NULL));
+    INVALID(nearbit_hamming(0, CODES, CODES, found), "bits");
+    INVALID(nearbit_one_to_many(12, CODES, CODES, 4, NULL), "distances: found NULL");
+}
+
+static void searches(const nearbit_index *index) {
+    nearbit_matches *matches;
+    OK(nearbit_index_search(index, CODES + 2, 2, 2, &matches));
+    EXPECT(nearbit_matches_len(matches) == 2);
+    HOLDS(nearbit_matches_lims(matches), size_t, 0, 2, 4);
+    HOLDS(nearbit_matches_ids(matches), uint64_t, 1, 0, 70, 80);
+    HOLDS(nearbit_matches_distances(matches), uint32_t, 0, 1, 0, 2);
+    nearbit_matches_free(matches);
+
+    OK(nearbit_index_range_search(index, CODES + 2, 2, 1, &matches));
+    HOLDS(nearbit_matches_lims(matches), size_t, 0, 2, 3);
+    nearbit_matches_free(matches);
+
+    const uint64_t allow[] = {80, 5};
+    OK(nearbit_index_search_with(index, CODES, 1, SIZE_MAX, 0.9, allow, 2, &matches));
+    HOLDS(nearbit_matches_lims(matches), size_t, 0, 1);
+    HOLDS(nearbit_matches_ids(matches), uint64_t, 80);
+    nearbit_matches_free(matches);
+
+    OK(nearbit_index_range_search_with(index, CODES, 1, 12, 1, allow, 0, &matches));
+    HOLDS(nearbit_matches_lims(matches), size_t, 0, 0);
+    nearbit_matches_free(matches);
+
+    INVALID(nearbit_index_search_with(index, CODES, 1, 1, 2, NULL, 0, &matches), "recall");
+    EXPECT(matches == NULL);
+    INVALID(nearbit_index_search_with(index, CODES, 1, 1, 1, NULL, 1, &matches), "allow: found NULL");
+    INVALID(nearbit_index_search(index, CODES, SIZE_MAX, 1, &matches), "queries");
+    INVALID(nearbit_index_search(index, CODES, 1, 1, NULL), "out: found NULL");
+}
+
+static void duplicates(const nearbit_index *index) {
+    nearbit_pairs *pairs;
+    OK(nearbit_index_pairs(index, 2, &pairs));
+    EXPECT(nearbit_pairs_len(pairs) == 2);
+    HOLDS(nearbit_pairs_left(pairs), uint64_t, 0, 70);
+    HOLDS(nearbit_pairs_right(pairs), uint64_t, 1, 80);
+    HOLDS(nearbit_pairs_distances(pairs), uint32_t, 1, 2);
+    nearbit_pairs_free(pairs);
+
+    nearbit_clusters *clusters;
+    OK(nearbit_index_clusters(index, 1, &clusters));
+    EXPECT(nearbit_clusters_len(clusters) == 4);
+    HOLDS(nearbit_clusters_ids(clusters), uint64_t, 0, 1, 70, 80);
+    HOLDS(nearbit_clusters_leaders(clusters), uint64_t, 0, 0, 70, 80);
+    nearbit_clusters_free(clusters);
+}
+
+static void hamming_index(void) {
+    nearbit_index *index, *opened, *copied;
+    size_t size;
+    INVALID(nearbit_index_new(65537, &index), "bits");
+    OK(nearbit_index_new(12, &index));
+    OK(nearbit_index_add(index, NULL, 0));
+    OK(nearbit_index_add(index, CODES, 2));
+    OK(nearbit_index_add_with(index, CODES + 4, 2, (uint64_t[]){70, 80}, (const char *[]){"cat", ""}));
+    INVALID(nearbit_index_add_with(index, CODES, 1, (uint64_t[]){70}, NULL), "70");
+    INVALID(nearbit_index_add_with(index, CODES, 1, NULL, (const char *[]){"\xFF"}), "UTF-8");
+    INVALID(nearbit_index_add(NULL, CODES, 1), "index: found NULL");
+    EXPECT(nearbit_index_len(index) == 4 && nearbit_index_bits(index) == 12);
+    OK(nearbit_index_tune_nearest(index, 2, 1, NULL, 0, 0));
+    OK(nearbit_index_tune_within(index, 1, 0.9, CODES, 4, 1 << 20));
+    searches(index);
+    duplicates(index);
+
+    OK(nearbit_index_save(index, "index"));
+    FAILS(nearbit_index_save(index, "no/such/folder"), NEARBIT_IO, "no/such/folder");
+    OK(nearbit_verify("index"));
+    OK(nearbit_index_open("index", &opened));
+    searches(opened);
+    HOLDS(nearbit_index_code(opened, 80), uint8_t, 0xFF, 0xC0);
+    HOLDS(nearbit_index_label(opened, 70, &size), char, 'c', 'a', 't');
+    EXPECT(size == 3 && nearbit_index_label(opened, 80, &size) && size == 0);
+    EXPECT(!nearbit_index_label(opened, 0, NULL) && !nearbit_index_code(opened, 5));
+    OK(nearbit_index_remove(opened, (uint64_t[]){70, 5}, 2, &size));
+    EXPECT(size == 1 && !nearbit_index_contains(opened, 70) && nearbit_index_contains(opened, 80));
+
+    size = read_file("index");
+    FAILS(nearbit_index_from_bytes(file, size - 1, &copied), NEARBIT_INVALID_FILE, "truncated");
+    OK(nearbit_index_from_bytes(file, size, &copied));
+    memset(file, 0, size);
+    searches(copied);
+    nearbit_index_free(copied);
+    nearbit_index_free(opened);
+    nearbit_index_free(index);
+}
+
+static void vector_searches(nearbit_vector_index *index) {
+    nearbit_vector_matches *matches;
+    OK(nearbit_vector_index_search(index, VECTORS, 1, 2, &matches));
+    EXPECT(nearbit_vector_matches_len(matches) == 1);
+    HOLDS(nearbit_vector_matches_ids(matches), uint64_t, 0, 1);
+    HOLDS(nearbit_vector_matches_distances(matches), float, 0, 5);
+    nearbit_vector_matches_free(matches);
+
+    OK(nearbit_vector_index_range_search(index, VECTORS, 3, 5, &matches));
+    HOLDS(nearbit_vector_matches_lims(matches), size_t, 0, 2, 5, 7);
+    nearbit_vector_matches_free(matches);
+
+    OK(nearbit_vector_index_search_with(index, VECTORS, 1, 1, 1, (uint64_t[]){9}, 1, &matches));
+    HOLDS(nearbit_vector_matches_distances(matches), float, 10);
+    nearbit_vector_matches_free(matches);
+
+    INVALID(nearbit_vector_index_range_search_with(index, VECTORS, 1, NAN, 1, NULL, 0, &matches), "radius");
+    nearbit_vector_index_free(index);
+}
+
+static void vector_index(void) {
+    nearbit_vector_index *index;
+    size_t size;
+    INVALID(nearbit_vector_index_new(2, "chebyshev", &index), "chebyshev");
+    OK(nearbit_vector_index_new(2, "euclidean", &index));
+    OK(nearbit_vector_index_add(index, VECTORS, 2));
+    OK(nearbit_vector_index_add_with(index, VECTORS + 2, 2, (uint64_t[]){8, 9}, (const char *[]){"a", "b"}));
+    OK(nearbit_vector_index_remove(index, (uint64_t[]){8}, 1, NULL));
+    INVALID(nearbit_vector_index_add(index, (float[]){1, NAN}, 1), "NaN");
+    EXPECT(nearbit_vector_index_len(index) == 3 && nearbit_vector_index_dim(index) == 2);
+    EXPECT(nearbit_vector_index_contains(index, 9) && *nearbit_vector_index_label(index, 9, &size) == 'b');
+    EXPECT(!strcmp(nearbit_vector_index_metric(index), "euclidean"));
+    OK(nearbit_vector_index_tune_nearest(index, 1, 0.9, VECTORS, 3, 0));
+    OK(nearbit_vector_index_tune_within(index, 5, 1, NULL, 0, 0));
+    OK(nearbit_vector_index_save(index, "vectors"));
+    vector_searches(index);
+    OK(nearbit_vector_index_open("vectors", &index));
+    vector_searches(index);
+    OK(nearbit_vector_index_from_bytes(file, read_file("vectors"), &index));
+    vector_searches(index);
+    FAILS(nearbit_vector_index_open("index", &index), NEARBIT_INVALID_FILE, "holds an Index");
+}
+
+static void sketcher(void) {
+    nearbit_sketcher *sketchers[3];
+    uint8_t codes[3][16];
+    INVALID(nearbit_sketcher_new(0, 64, 0, sketchers), "dim");
+    OK(nearbit_sketcher_new(2, 64, 7, sketchers));
+    OK(nearbit_sketcher_save(sketchers[0], "sketcher"));
+    OK(nearbit_sketcher_open("sketcher", sketchers + 1));
+    OK(nearbit_sketcher_from_bytes(file, read_file("sketcher"), sketchers + 2));
+    for (int at = 0; at < 3; at++) {
+        EXPECT(nearbit_sketcher_dim(sketchers[at]) == 2 && nearbit_sketcher_bits(sketchers[at]) == 64);
+        OK(nearbit_sketcher_sketch(sketchers[at], (float[]){3, 4, -3, -4}, 2, codes[at]));
+        uint32_t distance;
+        OK(nearbit_hamming(64, codes[0], codes[at] + 8, &distance));
+        EXPECT(distance == 64); // opposite vectors
+        nearbit_sketcher_free(sketchers[at]);
+    }
+}
+
+// Finds a row of the shared index as its own nearest, and has a last error of its own.
+static void *search_for_own_row(void *index) {
+    nearbit_matches *matches;
+    bool right = !*nearbit_last_error();
+    right &= nearbit_index_search(index, nearbit_index_code(index, 3), 1, 1, &matches) == NEARBIT_OK;
+    right = right && nearbit_matches_ids(matches)[0] == 3 && nearbit_verify(NULL) != NEARBIT_OK;
+    nearbit_matches_free(matches);
+    return right ? index : NULL;
+}
+
+static void threads(void) {
+    enum { ROWS = 20000, QUERIES = 300 };
+    static uint64_t codes[ROWS];
+    for (uint64_t row = 0; row < ROWS; row++) codes[row] = row * 0x9E3779B97F4A7C15u;
+    nearbit_index *index;
+    OK(nearbit_index_new(64, &index));
+    OK(nearbit_index_add(index, (uint8_t *)codes, ROWS));
+
+    pthread_t others[2];
+    for (int at = 0; at < 2; at++) EXPECT(!pthread_create(others + at, NULL, search_for_own_row, index));
+    for (size_t limit = 0; limit < 2; limit++) {
+        nearbit_matches *matches;
+        nearbit_set_threads(limit);
+        OK(nearbit_index_search(index, (uint8_t *)codes, QUERIES, 1, &matches));
+        EXPECT(nearbit_matches_ids(matches)[QUERIES - 1] == QUERIES - 1);
+        nearbit_matches_free(matches);
+    }
+    for (int at = 0; at < 2; at++) {
+        void *result;
+        EXPECT(!pthread_join(others[at], &result) && result == index);
+    }
+    nearbit_index_free(index);
+}
+
+int main(void) {
+    const char *tier;
+    EXPECT(!*nearbit_last_error() && strchr(nearbit_version(), '.'));
+    OK(nearbit_simd(&tier));
+    EXPECT(strstr("avx512 avx2 neon portable", tier) && *tier);
+    EXPECT(nearbit_index_len(NULL) == 0 && nearbit_matches_ids(NULL) == NULL);
+    nearbit_index_free(NULL);
+
+    distances();
+    hamming_index();
+    vector_index();
+    sketcher();
+    threads();
+    printf("api: %d passed, 0 failed\n", passed);
+    return 0;
+}
