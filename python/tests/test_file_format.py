@@ -1,0 +1,195 @@
+"""A reader written from docs/file-format.md alone must get nearbit's answers from every kind of file."""
+
+import struct
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nearbit
+
+FIXTURES = sorted((Path(__file__).parents[2] / "tests/fixtures/v1").glob("*.nearbit"))
+
+
+class File:
+    """The essential sections of a file. Taking one removes it, so none can go undocumented."""
+
+    def __init__(self, data):
+        magic, version, self.kind, size, table, table_sum, header_sum = struct.unpack_from(
+            "<8sIIQQI24xI", data
+        )
+        assert (magic, version, size) == (b"\x89NEARBIT", 1, len(data))
+        assert (zlib.crc32(data[:60]), zlib.crc32(data[table:])) == (header_sum, table_sum)
+        self.sections, end = {}, 64
+        for name, offset, size, version, flags, checksum in struct.iter_unpack("<64sQQIII4x", data[table:]):
+            name, section = name.rstrip(b"\0").decode("ascii"), data[offset : offset + size]
+            assert offset % 64 == 0 and offset >= end and not any(data[end:offset])
+            assert zlib.crc32(section) == checksum
+            end = offset + size
+            if flags & 1:
+                assert name.startswith({1: "plan/", 2: "cells/", 5: "tables/"}[self.kind])
+            else:
+                assert version == 1
+                self.sections[name] = section
+
+    def take(self, name, dtype):
+        section = self.sections.pop(name, None)
+        return None if section is None else np.frombuffer(section, "<" + dtype)
+
+    def numbers(self, name):
+        return self.take(name, "u8").tolist()
+
+    def roster(self):
+        """The live rows' numbers, ids and labels, and the next id."""
+        rows, removed, next_id, shuffled = self.numbers("roster")
+        dead = np.zeros(rows + 32, bool)
+        if (words := self.take("removed", "u4")) is not None:
+            dead[: 32 * len(words)] = (words[:, None] >> np.arange(32) & 1).ravel()
+        stored = (self.take("ids32", "u4"), self.take("ids64", "u8"), np.arange(rows))
+        ids = next(ids for ids in stored if ids is not None).astype(np.int64)
+        assert dead.sum() == removed and (shuffled or (np.diff(ids) > 0).all())
+        labels, start = [None] * rows, 0
+        if (text := self.take("labels", "u1")) is not None:
+            for row, word in enumerate(self.numbers("label_ends")):
+                absent, end = divmod(word, 1 << 63)
+                labels[row], start = None if absent else bytes(text[start:end]).decode(), end
+        live = np.flatnonzero(~dead[:rows])
+        return live, ids[live], [labels[row] for row in live], next_id
+
+    def codes(self, name, bits):
+        unpacked = np.unpackbits(self.take(name, "u1").reshape(-1, (bits + 7) // 8), axis=1)
+        assert not unpacked[:, bits:].any()
+        return unpacked[:, :bits].astype(bool)
+
+
+def as_float(word):
+    return struct.unpack("<d", struct.pack("<Q", word))[0]
+
+
+def unit(rows):
+    return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+
+
+def queries_near(rows):
+    random = np.random.default_rng(0)
+    some = rows[:8] if len(rows) else np.ones((8, rows.shape[1]), rows.dtype)
+    if rows.dtype == bool:
+        return some ^ (random.random(some.shape) < 0.03)
+    return (some + random.normal(0, 0.1, some.shape)).astype(np.float32)
+
+
+def distances(measure, query, rows):
+    if measure in ("cosine", "angle"):
+        cosines = rows.astype(float) @ unit(query.astype(float))
+        return 1 - cosines if measure == "cosine" else np.arccos(cosines)
+    return np.linalg.norm(rows.astype(float) - query, 2 if measure == "euclidean" else 1, axis=1)
+
+
+def check_rows(index, roster, rows, measure, candidates=lambda query, rows: np.ones(len(rows), bool)):
+    live, ids, labels, next_id = roster
+    rows = rows[live]
+    assert len(index) == len(ids)
+    if hasattr(index, "label"):
+        assert [index.label(int(id_)) for id_ in ids] == labels
+    queries = queries_near(rows)
+    for query, *found in zip(queries, *index.search(queries, len(ids) + 1), strict=True):
+        chosen = candidates(query, rows)
+        expected = dict(zip(ids[chosen].tolist(), distances(measure, query, rows[chosen]), strict=True))
+        answer = {id_: distance for distance, id_ in zip(*found, strict=True) if id_ >= 0}
+        assert answer == pytest.approx(expected, abs=1e-4)
+    index.add(queries[:1])
+    assert next_id in index
+
+
+def check_index(file, index):
+    (bits,) = file.numbers("bits")
+    for goal in ("nearest", "within"):
+        if f"{goal}/goal" in file.sections:
+            _, recall, _, _, queries = file.numbers(f"{goal}/goal")
+            assert 0 < as_float(recall) <= 1 and len(file.codes(f"{goal}/queries", bits)) == queries
+    check_rows(index, file.roster(), file.codes("codes", bits), "manhattan")
+
+
+def check_vector_index(file, index):
+    dim, metric = file.numbers("shape")
+    for goal in ("nearest", "within"):
+        if f"{goal}/goal" in file.sections:
+            _, recall, _ = file.numbers(f"{goal}/goal")
+            assert 0 < as_float(recall) <= 1 and len(file.take(f"{goal}/sample", "f4")) % dim == 0
+    rows = file.take("vectors", "f4").reshape(-1, dim)
+    check_rows(index, file.roster(), rows, ("cosine", "euclidean", "manhattan")[metric])
+
+
+def check_sketcher(file, sketcher):
+    dim, bits, _, _ = file.numbers("shape")
+    planes, centre = (
+        file.take("planes", "i2").reshape(bits, dim + dim % 2)[:, :dim],
+        file.take("centre", "f8"),
+    )
+    vectors = np.random.default_rng(0).normal(size=(50, dim))
+    cosines = unit(vectors if centre is None else vectors - centre) @ unit(planes.astype(float)).T
+    agree = np.unpackbits(sketcher.sketch(vectors), axis=1)[:, :bits] == (cosines > 0)
+    assert agree[abs(cosines) > 1e-3].all()
+
+
+def check_projector(file, projector):
+    dim, out_dim, _ = file.numbers("shape")
+    vectors = np.random.default_rng(0).normal(size=(50, dim))
+    expected = vectors @ file.take("matrix", "f4").reshape(out_dim, dim).T
+    assert projector.project(vectors) == pytest.approx(expected, abs=1e-4)
+
+
+def vertex(terms, x):
+    n = max(2, 1 << (len(x) - 1).bit_length())
+    x, hadamard = np.pad(x, (0, n - len(x))), np.ones((1, 1))
+    while len(hadamard) < n:
+        hadamard = np.kron([[1, 1], [1, -1]], hadamard)
+    for c, s, g in terms.reshape(16 if n < 8 else 8 if n < 64 else 3, n // 2, 3).transpose(0, 2, 1):
+        p, q = np.split(x, 2)
+        x = hadamard @ np.concatenate([c * p - s * q, g * (s * p + c * q)])
+    axis = abs(x).argmax()
+    return axis, x[axis] > 0
+
+
+def check_tables(file, index):
+    family, dim, k, tables, _, centres, width = file.numbers("shape")
+    width, panels = as_float(width), (k * tables + 15) // 16
+    if (guarantee := file.take("guarantee", "f8")) is not None:
+        assert np.log(guarantee[3]) / np.log(guarantee[4]) == pytest.approx(index.rho)
+    terms = file.take("functions", "f4" if family else "u4").reshape(panels, -1, 16)
+    functions = terms.transpose(0, 2, 1).reshape(16 * panels, -1)[: k * tables]
+    value, measure = [
+        (lambda a, x: x[a[0]], "manhattan"),
+        (lambda a, x: a @ x > 0, "angle"),
+        (lambda a, x: (a.reshape(centres, dim) @ x).argmax(), "angle"),
+        (vertex, "angle"),
+        (lambda a, x: np.floor(a[:dim] @ x / width + a[dim]), "euclidean"),
+        (lambda a, x: np.floor(a[:dim] @ x / width + a[dim]), "manhattan"),
+        (lambda a, x: np.floor(x / width + a), "manhattan"),
+    ][family]
+
+    def keys(x):
+        return np.reshape([value(a, x.astype(float)) for a in functions], (tables, -1))
+
+    def share_a_bucket(query, rows):
+        return (np.array([keys(row) for row in rows]) == keys(query)).all(axis=2).any(axis=1)
+
+    rows = file.take("vectors", "f4").reshape(-1, dim) if family else file.codes("codes", dim)
+    check_rows(index, file.roster(), rows, measure, share_a_bucket)
+
+
+CHECKS = {1: check_index, 2: check_vector_index, 3: check_sketcher, 4: check_projector, 5: check_tables}
+
+
+def test_there_is_a_fixture_of_every_kind():
+    assert {File(path.read_bytes()).kind for path in FIXTURES} == set(CHECKS)
+
+
+@pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)
+def test_the_page_describes_the_fixture_and_what_this_release_writes(path, tmp_path):
+    nearbit.open(path).save(tmp_path / "again")
+    for source in (path, tmp_path / "again"):
+        file = File(source.read_bytes())
+        CHECKS[file.kind](file, nearbit.open(source))
+        assert not file.sections

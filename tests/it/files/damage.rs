@@ -1,0 +1,56 @@
+//! Damaged files of every kind are refused or harmless.
+
+use std::fs;
+
+use nearbit::{Context, ErrorKind, Tier};
+use rand::{Rng, RngCore, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{fixtures, hostile};
+
+#[test]
+fn verify_finds_a_changed_bit_anywhere_and_open_finds_any_truncation() {
+    let (folder, mut random) = (tempfile::tempdir().unwrap(), ChaCha8Rng::seed_from_u64(0));
+    let path = folder.path().join("file");
+    for file in hostile::fixtures(&fixtures::folder()) {
+        let good = file.to_bytes();
+        for at in (0..good.len()).step_by(good.len() / 50) {
+            let mut bad = good.clone();
+            bad[at] ^= 1 << random.random_range(0..8);
+            fs::write(&path, bad).unwrap();
+            let changed = nearbit::verify(&path).unwrap_err();
+            fs::write(&path, &good[..at]).unwrap();
+            for (error, word) in [(changed, "damaged"), (nearbit::open(&path).unwrap_err(), "truncated")] {
+                let (text, name) = (error.to_string(), path.to_str().unwrap());
+                assert!(
+                    error.kind() == ErrorKind::InvalidFile && text.starts_with(name) && text.contains(word),
+                    "{text}"
+                );
+            }
+        }
+    }
+}
+
+/// `NEARBIT_DAMAGE_ROUNDS` makes it longer.
+#[test]
+fn damage_behind_valid_checksums_is_harmless() {
+    let rounds = std::env::var("NEARBIT_DAMAGE_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
+    let (tiers, mut failures) = (Tier::available(), Vec::new());
+    for (number, file) in hostile::fixtures(&fixtures::folder()).iter().enumerate() {
+        assert!(hostile::exercise(&hostile::damaged(file, &[]), true));
+        let (mut random, mut opened) = (ChaCha8Rng::seed_from_u64(number as u64), 0);
+        for round in 0..rounds {
+            let mut script = vec![0; hostile::STEP * (1 + round % 2)];
+            random.fill_bytes(&mut script);
+            let (bytes, tier) = (hostile::damaged(file, &script), tiers[round % tiers.len()]);
+            let run =
+                || Context::new().threads(1).tier(tier).run(|| hostile::exercise(&bytes, round % 16 == 0));
+            match std::panic::catch_unwind(run) {
+                Ok(success) => opened += usize::from(success),
+                Err(_) => failures.push(format!("fixture {number}, {tier}, script {script:?}")),
+            }
+        }
+        assert!(0 < opened && opened < rounds, "fixture {number}: {opened} of {rounds} damaged files opened");
+    }
+    assert!(failures.is_empty(), "{failures:#?}");
+}

@@ -1,0 +1,328 @@
+//! Long random sequences of add, remove, tune, save, open and search, judged by a plain map.
+//!
+//! Every kind of index is given the same bit codes: as vectors of 0 and 1, their Manhattan distance is
+//! the Hamming distance, and their Euclidean distance is its root.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use nearbit::internals::{Method, force, force_vector_cells};
+use nearbit::lsh::{self, Family};
+use nearbit::{
+    AddOptions, Context, Index, Metric, Result, Saved, SearchOptions, Tier, TuneOptions, VectorIndex,
+};
+use rand::seq::{IndexedRandom, SliceRandom};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// Each query's answers, as (Hamming distance, id).
+type Answers = Vec<Vec<(u32, u64)>>;
+
+#[derive(Clone, Copy, Debug)]
+enum Goal {
+    Nearest(usize),
+    Within(u32),
+}
+
+/// Evaluates `$body` with `$index` as the index inside a [`Saved`], whatever its kind.
+macro_rules! any {
+    ($saved:expr, $index:ident => $body:expr) => {
+        match $saved {
+            Saved::Index($index) => $body,
+            Saved::VectorIndex($index) => $body,
+            Saved::Tables($index) => $body,
+            other => panic!("{other:?} is not an index"),
+        }
+    };
+}
+
+fn unpacked(codes: &[u8], bits: usize) -> Vec<f32> {
+    let values =
+        |code: &[u8]| (0..bits).map(|bit| f32::from(code[bit / 8] >> (7 - bit % 8) & 1)).collect::<Vec<_>>();
+    codes.chunks(bits.div_ceil(8)).flat_map(values).collect()
+}
+
+fn add(subject: &mut Saved, codes: &[u8], options: &AddOptions<'_>) -> Result<()> {
+    match subject {
+        Saved::Index(index) => index.add_with(codes, options),
+        Saved::VectorIndex(index) => index.add_with(&unpacked(codes, index.dim())[..], options),
+        Saved::Tables(tables) => tables.add_with(codes, options),
+        other => panic!("{other:?} is not an index"),
+    }
+}
+
+fn search(subject: &Saved, queries: &[u8], goal: Goal, options: &SearchOptions<'_>) -> Answers {
+    fn answers<D: Copy>(matches: Result<nearbit::Matches<D>>, hamming: impl Fn(D) -> u32) -> Answers {
+        let each = |(ids, distances): (&[u64], &[D])| {
+            distances.iter().map(|&d| hamming(d)).zip(ids.to_vec()).collect()
+        };
+        matches.unwrap().iter().map(each).collect()
+    }
+    match (subject, goal) {
+        (Saved::Index(index), Goal::Nearest(k)) => answers(index.search_with(queries, k, options), |d| d),
+        (Saved::Index(index), Goal::Within(r)) => {
+            answers(index.range_search_with(queries, r, options), |d| d)
+        }
+        (Saved::Tables(tables), Goal::Nearest(k)) => {
+            answers(tables.search_with(queries, k, options), |d| d as u32)
+        }
+        (Saved::Tables(tables), Goal::Within(r)) => {
+            answers(tables.range_search_with(queries, r as f32, options), |d| d as u32)
+        }
+        (Saved::VectorIndex(index), _) => {
+            let power = if index.metric() == Metric::Euclidean { 2.0 } else { 1.0 };
+            let queries = &unpacked(queries, index.dim())[..];
+            let matches = match goal {
+                Goal::Nearest(k) => index.search_with(queries, k, options),
+                Goal::Within(r) => {
+                    index.range_search_with(queries, (r as f32 + 0.5).powf(1.0 / power), options)
+                }
+            };
+            answers(matches, |distance: f32| distance.powf(power).round() as u32)
+        }
+        (other, _) => panic!("{other:?} is not an index"),
+    }
+}
+
+fn tune_options<Q>(goal: Goal, recall: f64) -> TuneOptions<Q> {
+    match goal {
+        Goal::Nearest(k) => TuneOptions::nearest(k).recall(recall),
+        Goal::Within(radius) => TuneOptions::within(radius).recall(recall),
+    }
+}
+
+struct Model {
+    subject: Saved,
+    /// The subject as it was before any row.
+    empty: Vec<u8>,
+    /// Applied to the subject whenever it is made anew.
+    prepare: fn(&mut Saved),
+    rows: BTreeMap<u64, (Vec<u8>, Option<String>)>,
+    next_id: u64,
+    bits: usize,
+    centres: Vec<Vec<u8>>,
+    random: ChaCha8Rng,
+}
+
+impl Model {
+    /// Codes in loose clusters, with many ties and with their padding set at random.
+    fn codes(&mut self, count: usize) -> Vec<u8> {
+        let mut one = |_| {
+            let mut code = self.centres.choose(&mut self.random).unwrap().clone();
+            for _ in 0..self.random.random_range(0..=self.bits / 8) {
+                let bit = self.random.random_range(0..8 * code.len());
+                code[bit / 8] ^= 1 << (bit % 8);
+            }
+            code
+        };
+        (0..count).flat_map(&mut one).collect()
+    }
+
+    /// Up to `most` ids: present, removed, never used and repeated.
+    fn some_ids(&mut self, most: usize) -> Vec<u64> {
+        let present: Vec<u64> = self.rows.keys().copied().collect();
+        let count = self.random.random_range(0..=most);
+        let one = |_| match present.choose(&mut self.random) {
+            Some(&id) if self.random.random_bool(0.9) => id,
+            _ => self.random.random_range(0..self.next_id + 5),
+        };
+        (0..count).map(one).collect()
+    }
+
+    fn goal(&mut self) -> Goal {
+        match self.random.random() {
+            true => Goal::Nearest(*[1, 3, 10, 70].choose(&mut self.random).unwrap()),
+            false => Goal::Within(self.random.random_range(0..=self.bits as u32 / 6)),
+        }
+    }
+
+    fn add(&mut self) {
+        let sizes = &[0, 1, 1, 5, 40, 100, 1100][..if self.rows.len() < 600 { 7 } else { 6 }];
+        let count = *sizes.choose(&mut self.random).unwrap();
+        let (codes, numbered) = (self.codes(count), self.random.random_bool(0.7));
+        let mut ids: Vec<u64> = (self.next_id..).take(count).collect();
+        if !numbered {
+            // Ids that were removed may come back, and now and then ids outgrow 32 bits.
+            let end = if self.random.random_bool(0.05) { 1 << 40 } else { self.next_id + 4 * count as u64 };
+            let mut fresh = BTreeSet::new();
+            while fresh.len() < count {
+                fresh.extend(Some(self.random.random_range(0..end)).filter(|id| !self.rows.contains_key(id)));
+            }
+            ids = fresh.into_iter().collect();
+            ids.shuffle(&mut self.random);
+        }
+        let labelled = self.random.random_bool(0.3);
+        let labels: Vec<String> = ids.iter().map(|id| format!("é{id}").repeat(*id as usize % 3)).collect();
+        let options = if numbered { AddOptions::new() } else { AddOptions::new().ids(&ids) };
+        add(&mut self.subject, &codes, &if labelled { options.labels(&labels) } else { options }).unwrap();
+        for ((&id, code), label) in ids.iter().zip(codes.chunks(self.bits.div_ceil(8))).zip(&labels) {
+            self.rows.insert(id, (code.to_vec(), labelled.then(|| label.clone())));
+            self.next_id = self.next_id.max(id + 1);
+        }
+    }
+
+    /// A refused add must add nothing, and use up no id.
+    fn add_a_present_id(&mut self) {
+        if let Some(&present) = self.rows.keys().next_back() {
+            let (codes, ids) = (self.codes(2), [self.next_id + 9, present]);
+            add(&mut self.subject, &codes, &AddOptions::new().ids(&ids).labels(&["a", "b"])).unwrap_err();
+        }
+    }
+
+    fn remove(&mut self) {
+        let ids = match self.random.random_range(0..20) {
+            0 => self.rows.keys().copied().collect(),
+            1..6 => self.some_ids(self.rows.len()),
+            _ => self.some_ids(20),
+        };
+        let present = ids.iter().filter(|id| self.rows.remove(id).is_some()).count();
+        assert_eq!(any!(&mut self.subject, index => index.remove(&ids)).unwrap(), present);
+        assert!(!ids.iter().any(|&id| any!(&self.subject, index => index.contains(id))));
+    }
+
+    fn tune(&mut self) {
+        let (goal, recall) = (self.goal(), *[1.0, 1.0, 0.9].choose(&mut self.random).unwrap());
+        match &mut self.subject {
+            Saved::Index(index) => drop(index.tune(&tune_options(goal, recall)).unwrap()),
+            Saved::VectorIndex(index) => {
+                drop(force_vector_cells(index, &tune_options(goal, recall)).unwrap())
+            }
+            _ => {}
+        }
+    }
+
+    fn reopen(&mut self, path: &Path) {
+        let plans = |subject: &Saved| match subject {
+            Saved::Index(index) => index.plans(),
+            Saved::VectorIndex(index) => index.plans(),
+            _ => Vec::new(),
+        };
+        let before = plans(&self.subject);
+        self.subject = if self.random.random_bool(0.8) {
+            any!(&self.subject, index => index.save(path)).unwrap();
+            nearbit::verify(path).unwrap();
+            nearbit::open(path).unwrap()
+        } else {
+            Saved::from_bytes(&any!(&self.subject, index => index.to_bytes()).unwrap()).unwrap()
+        };
+        (self.prepare)(&mut self.subject);
+        assert_eq!(plans(&self.subject), before);
+        let mut ids: Vec<u64> = any!(&self.subject, index => index.ids().collect());
+        ids.sort_unstable();
+        assert!(ids.iter().eq(self.rows.keys()));
+        for (&id, (_, label)) in &self.rows {
+            assert_eq!(any!(&self.subject, index => index.label(id)), label.as_deref());
+        }
+    }
+
+    /// Every row that each query may return, in order.
+    fn ranked(&self, queries: &[u8]) -> Answers {
+        if let Saved::Tables(_) = self.subject {
+            // Which rows share a bucket depends on no history: new tables of the same rows are the judge.
+            let (mut fresh, ids) =
+                (Saved::from_bytes(&self.empty).unwrap(), Vec::from_iter(self.rows.keys().copied()));
+            let codes: Vec<u8> = self.rows.values().flat_map(|(code, _)| code.clone()).collect();
+            add(&mut fresh, &codes, &AddOptions::new().ids(&ids)).unwrap();
+            return search(&fresh, queries, Goal::Within(self.bits as u32), &SearchOptions::new());
+        }
+        let padding = (1u8 << (self.bits.next_multiple_of(8) - self.bits)) - 1;
+        let distance = |a: &[u8], b: &[u8]| {
+            let all: u32 = a.iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum();
+            all - ((a[a.len() - 1] ^ b[b.len() - 1]) & padding).count_ones()
+        };
+        let rank = |query| {
+            let mut rows: Vec<_> =
+                self.rows.iter().map(|(&id, (code, _))| (distance(query, code), id)).collect();
+            rows.sort_unstable();
+            rows
+        };
+        queries.chunks(self.bits.div_ceil(8)).map(rank).collect()
+    }
+
+    fn search(&mut self) {
+        let count = *[1, 1, 2, 4, 20].choose(&mut self.random).unwrap();
+        let (queries, goal) = (self.codes(count), self.goal());
+        let most = *[None, None, Some(3), Some(self.rows.len())].choose(&mut self.random).unwrap();
+        let allow = most.map(|most| self.some_ids(most));
+        let options = allow.as_ref().map_or(SearchOptions::new(), |ids| SearchOptions::new().allow(ids));
+        let allowed = allow.as_ref().map(BTreeSet::from_iter);
+
+        let exact = search(&self.subject, &queries, goal, &options);
+        let tunable = !matches!(self.subject, Saved::Tables(_));
+        let rough = search(&self.subject, &queries, goal, &options.recall(if tunable { 0.9 } else { 1.0 }));
+        assert_eq!((exact.len(), rough.len()), (count, count));
+        for ((mut ranked, exact), rough) in self.ranked(&queries).into_iter().zip(exact).zip(rough) {
+            ranked.retain(|(_, id)| allowed.as_ref().is_none_or(|allowed| allowed.contains(id)));
+            let expected = match goal {
+                Goal::Nearest(k) => k.min(ranked.len()),
+                Goal::Within(radius) => ranked.partition_point(|&(distance, _)| distance <= radius),
+            };
+            assert_eq!(exact, ranked[..expected], "{goal:?}");
+            assert!(
+                rough.is_sorted_by(|a, b| a < b) && rough.iter().all(|row| ranked.binary_search(row).is_ok())
+            );
+            assert!(rough.len() == expected || matches!(goal, Goal::Within(_)) && rough.len() < expected);
+        }
+    }
+}
+
+/// Runs `NEARBIT_MODEL_SEEDS` sequences for each width: one, unless that variable is set.
+fn run(widths: &[usize], new: fn(usize) -> Result<Saved>, prepare: fn(&mut Saved)) {
+    let seeds = std::env::var("NEARBIT_MODEL_SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
+    let (folder, tiers) = (tempfile::tempdir().unwrap(), Tier::available());
+    for (seed, &bits) in widths.iter().cycle().take(seeds * widths.len()).enumerate() {
+        println!("seed {seed}, {bits} bits");
+        let (mut subject, mut random) = (new(bits).unwrap(), ChaCha8Rng::seed_from_u64(seed as u64));
+        prepare(&mut subject);
+        let centres = (0..30).map(|_| (0..bits.div_ceil(8)).map(|_| random.random()).collect()).collect();
+        let empty = any!(&subject, index => index.to_bytes()).unwrap();
+        let mut model =
+            Model { subject, empty, prepare, rows: BTreeMap::new(), next_id: 0, bits, centres, random };
+        for _ in 0..200 {
+            let context = Context::new().tier(*tiers.choose(&mut model.random).unwrap());
+            context.threads(model.random.random_range(0..2)).run(|| match model.random.random_range(0..20) {
+                0..5 => model.add(),
+                5 => model.add_a_present_id(),
+                6..9 => model.remove(),
+                9 => model.tune(),
+                10..12 => model.reopen(&folder.path().join("index")),
+                _ => model.search(),
+            });
+            assert_eq!(any!(&model.subject, index => index.len()), model.rows.len());
+        }
+    }
+}
+
+fn index(bits: usize) -> Result<Saved> {
+    Index::new(bits).map(Saved::Index)
+}
+
+#[test]
+fn an_index_follows_a_plain_map() {
+    run(&[5, 203], index, |_| {});
+}
+
+#[test]
+fn an_index_follows_a_plain_map_under_every_plan() {
+    fn insist(subject: &mut Saved, method: Method) {
+        let Saved::Index(index) = subject else { panic!("{subject:?} is not an Index") };
+        force(index, method);
+    }
+    run(&[77], index, |subject| insist(subject, Method::Tables));
+    run(&[64], index, |subject| insist(subject, Method::Cells));
+}
+
+#[test]
+fn a_vector_index_follows_a_plain_map() {
+    run(&[21], |dim| VectorIndex::new(dim, Metric::Manhattan).map(Saved::VectorIndex), |_| {});
+    run(&[40], |dim| VectorIndex::new(dim, Metric::Euclidean).map(Saved::VectorIndex), |_| {});
+}
+
+#[test]
+fn hash_tables_follow_a_plain_map() {
+    run(
+        &[61],
+        |bits| lsh::Tables::new(Family::Bits, bits, 10, 4, &lsh::Options::new()).map(Saved::Tables),
+        |_| {},
+    );
+}
