@@ -1,5 +1,6 @@
 //! The readers and the command line, which `nearbit.read` and `nearbit.__main__` call.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use nearbit::input::{self, ReadOptions, Values};
@@ -64,4 +65,10 @@ pub(crate) fn read_rows<'py>(
         _ => return Err(PyValueError::new_err("found values of a type that has no NumPy form")),
     };
     Ok((values, bits, labels, description, notes))
+}
+
+/// Runs the command line, whose first argument is the program's name, and returns its exit status.
+#[pyfunction]
+pub(crate) fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| nearbit::cli::run(arguments))
 }

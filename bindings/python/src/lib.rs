@@ -47,5 +47,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     #[cfg(feature = "cli")]
     module.add_function(wrap_pyfunction!(command::read_rows, module)?)?;
+    #[cfg(feature = "cli")]
+    module.add_function(wrap_pyfunction!(command::run_command, module)?)?;
     Ok(())
 }
