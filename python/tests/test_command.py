@@ -32,15 +32,16 @@ def test_exit_statuses(tmp_path):
     assert done.returncode == 1 and "absent" in done.stderr and "Traceback" not in done.stderr
 
 
-@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs Unix signals")
-def test_ctrl_c_ends_it_quietly(tmp_path):
-    os.mkfifo(pipe := tmp_path / "pipe")
-    process = subprocess.Popen(
-        [*COMMAND, "info", pipe],
+@pytest.mark.skipif(os.name != "posix", reason="needs Unix signals")
+def test_ctrl_c_ends_it_quietly():
+    with subprocess.Popen(
+        [*COMMAND, "info", "-"],
+        bufsize=0,
+        stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
-    )
-    with process, pipe.open("w"):  # This returns once the command has begun to read.
+    ) as process:
+        process.stdin.write(b"00ff\n" * 1_000_000)  # More than a pipe holds, so the command has begun.
         process.send_signal(signal.SIGINT)
         assert process.wait(30) in (-signal.SIGINT, 130)
         assert b"Traceback" not in process.stderr.read()
