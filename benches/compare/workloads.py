@@ -84,6 +84,7 @@ SWEEP = {
     **{f"batch-{n}": replace(CENTRE, batch=n) for n in (1, 2, 4, 8, 16, 32, 64)},
     **{f"sparse-{n}": replace(CENTRE, data=f"sparse{n}") for n in (256, 2048)},
     **{f"rows-{n}": replace(CENTRE, data="sift256", rows=n) for n in (1000, 10_000, 100_000, 1_000_000)},
+    "one-call": replace(CENTRE, data="sift256", rows=16, batch=1),  # next to nothing but the call's overhead
 }
 
 CURVES = {
