@@ -52,7 +52,7 @@ impl<const PAIRS: usize> Kernel for Screen<'_, PAIRS> {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let Self { tile, queries, windows, next } = self;
-        // With an odd number of words, the middle one is paired with itself.
+        // Words are paired from the outside in, so an odd middle one is paired with itself and counts once.
         let words = tile.stride.div_ceil(4).clamp(2 * PAIRS - 1, 2 * PAIRS);
         let (registers, each): (&[S::Bits], _) =
             (bytemuck::cast_slice(&tile.lines), MAX_LANES / S::LANES * words);
@@ -65,7 +65,7 @@ impl<const PAIRS: usize> Kernel for Screen<'_, PAIRS> {
                 (queries.get(window.query as usize).words(), simd.splat(window.limit.min(FAR)));
             let mut pairs = [(zero, zero); PAIRS];
             for (i, pair) in pairs.iter_mut().enumerate() {
-                *pair = (simd.splat(query[i]), simd.splat(query[words - PAIRS + i]));
+                *pair = (simd.splat(query[i]), simd.splat(query[words - 1 - i]));
             }
             let (first, end) = (window.start as usize / MAX_LANES, (window.end as usize).div_ceil(MAX_LANES));
             let (mut rest, mut passed) = (&registers[first * each..end * each], 0u64);
@@ -77,7 +77,8 @@ impl<const PAIRS: usize> Kernel for Screen<'_, PAIRS> {
                     let (front, back) = (&codes[..PAIRS], &codes[words - PAIRS..]);
                     let mut tally = zero;
                     for i in 0..PAIRS {
-                        let merged = simd.or(simd.xor(front[i], pairs[i].0), simd.xor(back[i], pairs[i].1));
+                        let merged = simd
+                            .or(simd.xor(front[i], pairs[i].0), simd.xor(back[PAIRS - 1 - i], pairs[i].1));
                         tally = simd.add(tally, simd.tally(merged));
                     }
                     lanes |= simd.less(simd.settle(tally), limit);

@@ -135,3 +135,21 @@ fn wrong_lengths_are_named() {
     );
     assert!(message(one_to_many(&[0; 2], &[0; 3], 9, &mut [0])).starts_with("rows: found 3 bytes"));
 }
+
+/// A bound that counted any bit twice would rule out a row that lies exactly on the radius.
+#[test]
+fn a_row_on_the_radius_is_found_wherever_its_differences_lie() {
+    for (tier, bytes) in
+        Tier::available().into_iter().flat_map(|tier| (1..=66).map(move |bytes| (tier, bytes)))
+    {
+        let mut index = Index::new(8 * bytes).unwrap();
+        index.add(&vec![0; bytes]).unwrap();
+        // Query q differs from the row in all of byte q.
+        let queries: Vec<u8> =
+            (0..bytes * bytes).map(|at| if at / bytes == at % bytes { 0xFF } else { 0 }).collect();
+        for way in [Way::Rows, Way::Lanes, Way::Planes] {
+            let found = Context::new().tier(tier).run(|| internals::scan(&index, way, &queries, None, 8));
+            assert_eq!(found.unwrap().distances(), vec![8; bytes], "{tier}, {way:?}, {bytes} bytes");
+        }
+    }
+}
