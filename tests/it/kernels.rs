@@ -2,6 +2,7 @@
 
 use nearbit::distance::{hamming, many_to_many, one_to_many};
 use nearbit::internals::{self, Way};
+use nearbit::{Context, Index, Tier};
 
 use crate::reference::{self, Random, Reference, SHAPES, Shape, answers, on_every_tier};
 
@@ -147,7 +148,7 @@ fn a_row_on_the_radius_is_found_wherever_its_differences_lie() {
         // Query q differs from the row in all of byte q.
         let queries: Vec<u8> =
             (0..bytes * bytes).map(|at| if at / bytes == at % bytes { 0xFF } else { 0 }).collect();
-        for way in [Way::Rows, Way::Lanes, Way::Planes] {
+        for way in WAYS {
             let found = Context::new().tier(tier).run(|| internals::scan(&index, way, &queries, None, 8));
             assert_eq!(found.unwrap().distances(), vec![8; bytes], "{tier}, {way:?}, {bytes} bytes");
         }
