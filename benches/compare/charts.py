@@ -85,7 +85,9 @@ def read_crossover(path: Path) -> dict[str, list[dict[str, float]]]:
     """The lines of the Rust benchmark's table, under a title for each width, radius and batch."""
     groups = defaultdict(list)
     lines = csv.DictReader(path.read_text().splitlines())
-    for line in sorted(lines, key=lambda line: [int(line[key]) for key in ("bits", "batch", "radius", "rows")]):
+    for line in sorted(
+        lines, key=lambda line: [int(line[key]) for key in ("bits", "batch", "radius", "rows")]
+    ):
         batch = ", one query" if line["batch"] == "1" else f", batch of {line['batch']}"
         point = {key: float(line[key] or "nan") for key in ("rows", "scan_us", "tables_us", "planned_us")}
         groups[f"{line['bits']} bits, radius {line['radius']}{batch}"].append(point)

@@ -150,7 +150,9 @@ def write_stream(table, path):
 
 
 def write_ipc(table, path, compression=None):
-    with pa.ipc.new_file(path, table.schema, options=pa.ipc.IpcWriteOptions(compression=compression)) as writer:
+    with pa.ipc.new_file(
+        path, table.schema, options=pa.ipc.IpcWriteOptions(compression=compression)
+    ) as writer:
         writer.write_table(table)
 
 
@@ -167,7 +169,9 @@ def test_compression(tmp_path):
     table, path = pa.table({"path": NAMES, "phash": HEX}), str(tmp_path / "table")
     for compression in ["none", "snappy", "gzip", "brotli", "lz4", "zstd"]:
         for version in ["1.0", "2.0"]:
-            pq.write_table(table, path, compression=compression, data_page_version=version, row_group_size=999)
+            pq.write_table(
+                table, path, compression=compression, data_page_version=version, row_group_size=999
+            )
             check(path, labels=NAMES)
     for compression in ["lz4", "zstd"]:
         write_ipc(table, path, compression)
