@@ -1,8 +1,8 @@
 //! Codes of one width, packed row after row.
 
-use crate::kernel::{Queries, Run};
+use crate::kernel::{Queries, Run, gather};
 use crate::store::{Reader, Writer};
-use crate::support::{Column, Result, View, invalid};
+use crate::support::{Column, Result, Tier, View, invalid};
 
 /// The widest code, in bits.
 pub(crate) const MAX_BITS: usize = 1 << 16;
@@ -30,6 +30,12 @@ impl Width {
     /// The bits of a code's last byte that are not padding.
     pub(crate) fn last_byte(self) -> u8 {
         0xFF << (8 * self.bytes() - self.bits())
+    }
+
+    /// The distance between two codes whose padding bits may be set.
+    pub(crate) fn distance(self, tier: Tier, a: &[u8], b: &[u8]) -> u32 {
+        let last = self.bytes() - 1;
+        gather::distance(tier, a, b) - ((a[last] ^ b[last]) & !self.last_byte()).count_ones()
     }
 
     /// The rows in the caller's argument `name`. Their padding bits may be set.

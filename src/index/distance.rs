@@ -11,7 +11,7 @@
 //! ```
 
 use crate::codes::Width;
-use crate::kernel::{Run, gather, lanes, padded, rows};
+use crate::kernel::{Run, lanes, padded, rows};
 use crate::support::{Result, Tier, invalid, simd, work};
 
 /// The distance between two codes.
@@ -20,9 +20,7 @@ use crate::support::{Result, Tier, invalid, simd, work};
 /// If `bits` is not from 1 to 65,536, or a code has the wrong length.
 pub fn hamming(a: &[u8], b: &[u8], bits: usize) -> Result<u32> {
     let width = Width::new(bits)?;
-    let (a, b) = (single(width, a, "a")?, single(width, b, "b")?);
-    let padding = (a[a.len() - 1] ^ b[b.len() - 1]) & !width.last_byte();
-    Ok(gather::distance(simd()?, a, b) - padding.count_ones())
+    Ok(width.distance(simd()?, single(width, a, "a")?, single(width, b, "b")?))
 }
 
 /// Writes the distance from `query` to each of `rows`.

@@ -159,7 +159,9 @@ impl<'a> Collector<'a> {
     }
 
     pub(crate) fn merge(&mut self, mut branch: Self) {
-        self.failure = self.failure.take().or(branch.failure.take());
+        if let Some(error) = branch.failure.take() {
+            self.fail(error);
+        }
         branch.entries.iter().for_each(|&entry| self.offer((entry >> 32) as u32, entry as u32));
     }
 
@@ -173,6 +175,11 @@ impl<'a> Collector<'a> {
     #[inline]
     pub(crate) fn limit_onward(&self) -> u32 {
         self.limit - u32::from(self.full && self.scope.ascending)
+    }
+
+    /// Whether some rows may not be returned.
+    pub(crate) fn is_masked(&self) -> bool {
+        !self.scope.mask.is_empty()
     }
 
     /// The k-th key, once k rows have been offered.
@@ -284,11 +291,15 @@ impl<'a> Collector<'a> {
         let look = before / LOOK_EVERY != (before + more) / LOOK_EVERY;
         // Each entry may yet be doubled, and then copied into the result.
         let room = if look { memory::ensure(20 * (before + more) as u128, "the result") } else { Ok(()) };
-        self.failure = room.and_then(|()| memory::reserve(&mut self.entries, more, "the result")).err();
-        if self.failure.is_some() {
-            (self.limit, self.full, self.entries, self.settled) = (0, false, Vec::new(), 0);
-        }
-        self.failure.is_none()
+        room.and_then(|()| memory::reserve(&mut self.entries, more, "the result"))
+            .map_err(|error| self.fail(error))
+            .is_ok()
+    }
+
+    /// With a limit of 0 nothing is offered again, so the failure stands until [`Self::finish`].
+    fn fail(&mut self, error: Error) {
+        (self.limit, self.full, self.entries, self.settled, self.sorted) = (0, false, Vec::new(), 0, 0);
+        self.failure = Some(error);
     }
 
     /// The keys and rows that are kept, in no order. With ties at the k-th key there may be more than k.
@@ -334,5 +345,26 @@ impl Drop for Collector<'_> {
             let less = |held: usize| Some(held.saturating_sub(self.entries.capacity()));
             let _ = self.scope.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, less);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::support::ErrorKind;
+
+    #[test]
+    fn one_branch_that_ran_out_of_memory_fails_the_whole_answer() {
+        let roster = Roster::numbered(10);
+        let scope = Scope::new(&roster, None);
+        let mut collector = Collector::new(&scope, Goal::Within(5));
+        let (mut failed, mut sound) = (collector.branch(), collector.branch());
+        failed.fail(memory::too_large(1 << 40, "the result"));
+        sound.offer(1, 7);
+        collector.merge(failed);
+        collector.merge(sound);
+        collector.offer(2, 8);
+        let error = collector.finish(&mut Matches::with_room(1, 0).unwrap()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::TooLarge);
     }
 }

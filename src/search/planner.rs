@@ -5,7 +5,7 @@ use super::cells::{Cells, Rule};
 use super::costs::Costs;
 use super::tables::{Reach, Tables};
 use super::{Chunks, Collector, Goal, Matches, Plan, Request, Rows, Scope, batch, scan};
-use crate::kernel::{Queries, Run, gather};
+use crate::kernel::{Queries, Run};
 use crate::support::{Result, Tier, memory, random, work};
 
 /// A way of searching, for tests and benchmarks to insist on.
@@ -111,8 +111,8 @@ impl Planner {
             weigh(Method::Scan, Route::Listed(filter.rows()), copy + scan(admitted));
         }
         if let (Some(tables), Goal::Within(radius)) = (&self.tables, goal) {
-            // A filter may leave just the answers that a shorter reach misses.
-            let reach = tables.reach(radius, if filter.is_some() { 1.0 } else { recall });
+            // A filter or a removal may leave just the answers that a shorter reach misses.
+            let reach = tables.reach(radius, if admitted < total { 1.0 } else { recall });
             let instead = if self.forced.is_some() { f64::INFINITY } else { scan(tables.rows()) };
             let cost = tables.cost(tier, width, reach, batch) + scan(total - tables.rows());
             weigh(Method::Tables, Route::Tables(tables, reach, instead), cost);
@@ -188,10 +188,8 @@ fn refuse_a_flood(rows: &Rows, request: &Request<'_>, radius: u32) -> Result<()>
             let (query, at) =
                 (random::below(&mut generator, queries.len()), random::below(&mut generator, count));
             let row = listed.map_or(at as u32, |listed| listed[at]);
-            let (query, code) = (queries.row(query), rows.codes.row(row as usize));
-            let padding = (query[query.len() - 1] ^ code[code.len() - 1]) & !width.last_byte();
-            !rows.roster.mask().excludes(row)
-                && gather::distance(request.tier, query, code) - padding.count_ones() <= radius
+            let distance = width.distance(request.tier, queries.row(query), rows.codes.row(row as usize));
+            distance <= radius && !rows.roster.mask().excludes(row)
         };
         (0..trials).filter(near).count() as f64
     };

@@ -2,7 +2,7 @@
 
 /// Standard errors between a sample's mean and the floor. It allows for the error of the sample and
 /// for that of a caller's own test on about a thousand queries.
-const ERRORS: f64 = 4.0;
+const ERRORS: f64 = 4.5;
 
 /// The recalls of the sample's queries under one setting.
 #[derive(Clone, Copy, Debug, Default)]

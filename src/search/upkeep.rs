@@ -48,7 +48,10 @@ impl Planner {
             cells,
             if nearest && !orphaned { Effort::Keep } else { Effort::Redesign },
         )?;
-        self.planned = rows.roster.len();
+        // What serves the other goal was chosen for the rows of that time, and still ages from then.
+        if self.nearest.is_none() || self.within.is_none() {
+            self.planned = rows.roster.len();
+        }
         Ok(self.plan(tier, rows, &aim))
     }
 

@@ -132,3 +132,32 @@ fn the_planner_scans_noise_and_keeps_cells_beside_tables() {
     assert_eq!(answers(&index.search(&queries, 10).unwrap()), reference.nearest(&queries, 10));
     assert_eq!(answers(&index.range_search(&queries, 4).unwrap()), reference.within(&queries, 4));
 }
+
+#[test]
+fn copies_among_the_rows_do_not_flatter_the_recall() {
+    let (distinct, queries) = (smooth(1, 4000), smooth(3, 400));
+    for (copies, flips, k) in [(2, 0, 1), (2, 2, 1), (6, 0, 5)] {
+        let (mut index, mut random) = (Index::new(128).unwrap(), Random(6));
+        for code in distinct.chunks(16) {
+            index.add(&random.near(code, 128, copies, flips)).unwrap();
+        }
+        force(&mut index, Method::Cells);
+        index.tune(&TuneOptions::nearest(k).recall(0.9)).unwrap();
+        let found = recall(&index, &queries, k, SearchOptions::new(), 0.9);
+        assert!(found >= 0.88, "{found} with {copies} copies");
+    }
+}
+
+#[test]
+fn recall_holds_when_just_the_easy_answers_are_excluded() {
+    let (queries, mut random) = (smooth(3, 400), Random(7));
+    let mut index = Index::new(128).unwrap();
+    index.add(&smooth(1, 20_000)).unwrap();
+    queries.chunks(16).for_each(|query| index.add(&random.near(query, 128, 5, 1)).unwrap());
+    force(&mut index, Method::Cells);
+    index.tune(&TuneOptions::nearest(5).recall(0.9).queries(&queries[..])).unwrap();
+    let (others, copies): (Vec<u64>, Vec<u64>) = (0..22_000).partition(|&id| id < 20_000);
+    assert!(recall(&index, &queries, 5, SearchOptions::new().allow(&others), 0.9) >= 0.9);
+    index.remove(&copies).unwrap();
+    assert!(recall(&index, &queries, 5, SearchOptions::new(), 0.9) >= 0.9);
+}

@@ -94,4 +94,8 @@ fn a_lower_recall_probes_less_and_is_kept() {
         let share = found.iter().flatten().count() as f64 / 600.0;
         assert!(share >= recall && (share < 1.0 || recall > 0.9), "{share} for {recall}");
     }
+    // The rows that are left may be just those that a shorter reach misses.
+    index.remove(&[0]).unwrap();
+    let found = index.range_search_with(&queries, 36, &SearchOptions::new().recall(0.5)).unwrap();
+    assert_eq!(found, index.range_search(&queries, 36).unwrap());
 }

@@ -25,6 +25,9 @@ const WEIGHT: i64 = 10;
 const USUAL_K: usize = 128;
 const MAX_K: usize = 2048;
 
+/// The most near copies of a row that are held out with it.
+const MAX_COPIES: usize = 64;
+
 /// The queries on which costs are measured.
 const COSTED: usize = 48;
 
@@ -32,28 +35,17 @@ const COSTED: usize = 48;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Rule {
     Exact,
-    /// `ranks` is how far down the ranks of all rows the k-th admitted one is expected.
+    /// The margin keeps the recall if the k-th admitted row is among the `ranks` nearest of all rows.
     Near {
+        recall: f64,
         margin: i32,
         ranks: usize,
     },
 }
 
-impl Rule {
-    pub(super) fn ranks(self, k: usize) -> usize {
-        if let Self::Near { ranks, .. } = self { ranks } else { k }
-    }
-
-    /// Visit the cells whose centres are nearer than this, or with `None` be exact. A query that had to
-    /// pass more than a typical cell to find admitted rows is unlike those that were measured.
-    pub(super) fn cutoff(self, start: Start, typical_cell: usize) -> Option<u32> {
-        match self {
-            Self::Near { margin, .. } if start.detour <= typical_cell => {
-                Some(((blend(start)? + i64::from(margin)).div_euclid(UNIT) + 1).max(0) as u32)
-            }
-            _ => None,
-        }
-    }
+/// Visit the cells whose centres are nearer than this. There is none if too few rows are admitted.
+pub(super) fn cutoff(start: Start, margin: i32) -> Option<u32> {
+    Some(((blend(start)? + i64::from(margin)).div_euclid(UNIT) + 1).max(0) as u32)
 }
 
 fn blend(start: Start) -> Option<i64> {
@@ -92,14 +84,17 @@ impl Calibration {
 
     /// The rule and its load, if the goal is within what was measured.
     pub(super) fn rule(&self, goal: Goal, recall: f64, share: f64) -> Option<(Rule, Load)> {
-        let k = match goal {
-            Goal::Within(radius) => {
-                return Some((Rule::Exact, self.radii.iter().find(|at| at.k >= radius)?.load));
-            }
-            Goal::Nearest(k) => k,
-        };
-        // The true answers lie between rank k and rank k / share, so every k around those must hold.
-        let ranks = ((k as f64 / share).round() as usize).max(k);
+        match goal {
+            Goal::Within(radius) => Some((Rule::Exact, self.radii.iter().find(|at| at.k >= radius)?.load)),
+            Goal::Nearest(k) => self.for_ranks(k, (k as f64 / share) as usize, recall),
+        }
+    }
+
+    /// The true answers lie between rank `k` and rank `ranks` of all rows, so every k around those must hold.
+    pub(super) fn for_ranks(&self, k: usize, ranks: usize, recall: f64) -> Option<(Rule, Load)> {
+        // A few excluded rows only loosen the k-th distance, which widens the cutoff by itself.
+        let spare = k / 8;
+        let ranks = ranks.saturating_sub(spare).max(k);
         let above = |k: usize| self.settings.partition_point(|setting| (setting.k as usize) < k);
         let first = self.settings.get(above(k.saturating_add(1)).saturating_sub(1))?.k;
         let mut rest = &self.settings[above(first as usize)..];
@@ -114,7 +109,7 @@ impl Calibration {
                 return Some(if exact {
                     (Rule::Exact, own.last()?.load)
                 } else {
-                    (Rule::Near { margin, ranks }, setting.load)
+                    (Rule::Near { recall, margin, ranks: setting.k as usize + spare }, setting.load)
                 });
             }
         }
@@ -182,6 +177,8 @@ struct Outcome {
 /// What one sample query showed.
 struct Trial {
     each: Vec<Outcome>,
+    /// False for a row with so many copies that it shows nothing of other queries.
+    telling: bool,
     /// For the queries that are costed: the distance from each centre; and those distances in order,
     /// each with the rows in the cells so far.
     distances: Vec<u32>,
@@ -197,8 +194,9 @@ impl Trials {
     fn run(brief: &Brief<'_>, cells: &Cells, codes: &Packed, sample: &Sample, ks: &[usize]) -> Result<Self> {
         let (most, held_out) = (ks.last().copied().unwrap_or(1), !sample.rows.is_empty());
         let run = sample.run().part(0, (1 << 19) / most);
-        // The extra rows show ties with the k-th, which count as true.
-        let truth = scan::by_row(brief.tier, codes, run, Goal::Nearest(most + most / 8 + 2))?;
+        // The extra rows show ties with the k-th, which count as true, and make up for copies.
+        let extra = most / 8 + if held_out { MAX_COPIES } else { 2 };
+        let truth = scan::by_row(brief.tier, codes, run, Goal::Nearest(most + extra))?;
         let roster = Roster::numbered(codes.len());
         let scope = Scope::new(&roster, None);
         let parts = work::map(run.parts(64), |(first, part)| {
@@ -207,16 +205,18 @@ impl Trials {
             let trial = |query: usize| {
                 let least = walk.measure_centres(query);
                 let (rows, distances) = truth.get(first + query).unwrap_or_default();
-                let others = rows
-                    .iter()
-                    .zip(distances)
-                    .filter(|&(&row, _)| !held_out || row != u64::from(sample.rows[first + query]));
+                let copies = if held_out { copies(distances, most) } else { Some(0) };
+                let (telling, copies) = (copies.is_some(), copies.unwrap_or(0));
+                let others = rows.iter().zip(distances).skip(copies);
                 let home = |row: u64| cells.cells.partition_point(|cell| u64::from(cell.end) <= row);
                 let answers: Vec<(u32, u32)> =
                     others.map(|(&row, &distance)| (distance, walk.distances[home(row)])).collect();
                 let outcome = |&k: &usize| {
-                    let mut collector = Collector::new(&scope, Goal::Nearest(k + usize::from(held_out)));
-                    let start = walk.start(query, least, k, &mut collector);
+                    let mut collector = Collector::new(&scope, Goal::Nearest(k + copies));
+                    let mut start = walk.start(query, least, k, &mut collector);
+                    let mut seen: Vec<u32> = collector.rows().map(|(distance, _)| distance).collect();
+                    seen.retain(|&distance| distance >= answers[0].0);
+                    start.kth = Some(*seen.select_nth_unstable(k - 1).1);
                     let (true_kth, blend) = (answers[k - 1].0, blend(start).unwrap_or_default());
                     let needed = |centre: u32| {
                         if centre < start.seen { i32::MIN } else { (UNIT * i64::from(centre) - blend) as i32 }
@@ -240,7 +240,7 @@ impl Trials {
                     *rows += before;
                     *rows
                 });
-                Trial { each, distances, ranked }
+                Trial { each, telling, distances, ranked }
             };
             Ok((0..part.len()).map(trial).collect::<Vec<_>>())
         })?;
@@ -250,10 +250,11 @@ impl Trials {
     /// For each group of queries that must keep the recall: the least margin for each of the rising
     /// recalls, as far as they can be promised.
     ///
-    /// Rows are easier than queries from elsewhere, since their own near copies are among the rows.
+    /// Rows are easier than queries from elsewhere, even with their copies held out.
     /// So when they stand in for queries, the half with the furthest answers must keep it on its own.
     fn margins(&self, at: usize, k: usize, recalls: &[f64]) -> Vec<Vec<i32>> {
-        let mut outcomes: Vec<&Outcome> = self.trials.iter().map(|trial| &trial.each[at]).collect();
+        let mut outcomes: Vec<&Outcome> =
+            self.trials.iter().filter(|trial| trial.telling).map(|trial| &trial.each[at]).collect();
         let mut groups = vec![sweep(&outcomes, k, recalls)];
         if self.held_out {
             outcomes.sort_by_key(|outcome| outcome.true_kth);
@@ -272,8 +273,7 @@ impl Trials {
     fn near_load(&self, at: usize, margin: i32) -> Load {
         self.mean(|trial| {
             let start = trial.each[at].start;
-            let cutoff =
-                Rule::Near { margin, ranks: 0 }.cutoff(start, usize::MAX).unwrap_or(0).max(start.seen);
+            let cutoff = cutoff(start, margin).unwrap_or(0).max(start.seen);
             let cells = trial.ranked.partition_point(|&(distance, _)| distance < cutoff);
             (trial.ranked[..cells].last().map_or(0, |&(_, rows)| rows as usize), cells)
         })
@@ -287,6 +287,16 @@ impl Trials {
             rows.fold((0, 0), |sum, rows| (sum.0 + rows, sum.1 + usize::from(rows > 0)))
         })
     }
+}
+
+/// How many of a row's nearest rows are itself and its near copies: those at distance 0, or before the
+/// last wide gap in the rising distances. `None` if that leaves fewer than `most`, or if all may be copies.
+fn copies(distances: &[u32], most: usize) -> Option<usize> {
+    let ends = |&count: &usize| {
+        let (last, next) = (distances[count - 1], distances[count]);
+        next >= 2 * last + 4 || last == 0 && next > 0
+    };
+    (1..distances.len()).rfind(ends).filter(|count| distances.len() - count >= most)
 }
 
 /// Widens the margin answer by answer, and notes where the floor passes each recall.

@@ -156,6 +156,16 @@ impl<'a> Visitor<'a> {
         self.unchecked += stop.total;
     }
 
+    /// How many of these rows are nearer than `limit`, whether or not they may be returned.
+    pub(super) fn count(&mut self, query: usize, rows: Range<usize>, limit: u32) -> usize {
+        let count = |(_, part): (usize, Run<'_>)| {
+            let keys = self.block.keys(part.len());
+            rows::distances(self.tier, self.queries.get(query), part, keys);
+            keys.iter().fold(0, |count, &key| count + u32::from(key < limit)) as usize
+        };
+        self.rows.part(rows.start, rows.len()).parts(BLOCK).map(count).sum()
+    }
+
     /// Scans rows as they are stored, while it prefetches as many bytes of `next`.
     pub(super) fn scan(
         &mut self,

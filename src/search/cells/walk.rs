@@ -4,10 +4,12 @@
 //! near cells, which the batch then visits in order, so that a cell is read once for all its queries.
 //! An exact query goes on to every other cell that the triangle inequality leaves.
 
+use super::calibrate::cutoff;
 use super::visitor::Visitor;
-use super::{Cells, RINGS, Rule};
+use super::{Cell, Cells, RINGS, Rule};
 use crate::codes::Packed;
 use crate::kernel::{FAR, Queries, lanes, padded, rows, select};
+use crate::search::table::Table;
 use crate::search::{Chunks, Collector, Goal};
 use crate::support::{Result, Tier};
 
@@ -41,8 +43,21 @@ impl Cells {
             match goal {
                 Goal::Within(_) => walk.queue_rest(query, 0),
                 Goal::Nearest(k) => {
-                    let start = walk.start(query, least, rule.ranks(k), &mut collectors[query]);
-                    match rule.cutoff(start, self.rows() / self.cells.len()) {
+                    let start = walk.start(query, least, k, &mut collectors[query]);
+                    let rule = match rule {
+                        // Excluded rows may crowd round just this query, so it counts them for itself.
+                        Rule::Near { recall, ranks, .. } if collectors[query].is_masked() => {
+                            match walk.rank(query, start) {
+                                rank if rank <= ranks => rule,
+                                rank => self
+                                    .calibration
+                                    .for_ranks(k, rank, recall)
+                                    .map_or(Rule::Exact, |(rule, _)| rule),
+                            }
+                        }
+                        _ => rule,
+                    };
+                    match if let Rule::Near { margin, .. } = rule { cutoff(start, margin) } else { None } {
                         Some(cutoff) => drop(walk.queue_near(query, start, cutoff, usize::MAX)),
                         None => {
                             let cutoff = walk.queue_near(query, start, FAR, NEAR_CELLS);
@@ -71,8 +86,6 @@ pub(super) struct Start {
     /// It has scanned the cells whose centres are nearer than this.
     pub(super) seen: u32,
     pub(super) kth: Option<u32>,
-    /// The rows that it scanned after it had seen enough, because too few of those were admitted.
-    pub(super) detour: usize,
 }
 
 pub(super) struct Walk<'a> {
@@ -126,31 +139,39 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Scans the nearest cells until they have held a few times `ranks` rows and the collector is full.
+    /// Scans the nearest cells until they have held a few times `k` rows and the collector is full.
     pub(super) fn start(
         &mut self,
         query: usize,
         least: u32,
-        ranks: usize,
+        k: usize,
         collector: &mut Collector<'_>,
     ) -> Start {
-        let mut start = Start { least, seen: 0, kth: None, detour: 0 };
+        let mut start = Start { least, seen: 0, kth: None };
         let (mut scanned, mut wanted, mut done) = (0, 1, 0);
-        let enough = ranks.saturating_mul(4).max(64);
+        let enough = k.saturating_mul(4).max(64);
         while done < self.cells.cells.len() && (scanned < enough || start.kth.is_none()) {
             let limit = if done == 0 { least + 1 } else { FAR };
             select::below(self.visitor.tier, &self.distances, least, limit, wanted, &mut self.places);
-            let (seen, before) = (start.seen, scanned);
+            let seen = start.seen;
             for &cell in self.places.iter().filter(|&&cell| self.distances[cell as usize] >= seen) {
                 let (distance, cell) = (self.distances[cell as usize], self.cells.cells[cell as usize]);
                 self.visitor.scan(query, cell.start as usize..cell.end as usize, &[], collector);
                 (scanned, start.seen) = (scanned + cell.len(), start.seen.max(distance + 1));
             }
-            start.detour += if before >= enough { scanned - before } else { 0 };
             (done, start.kth) = (self.places.len(), collector.kth());
             wanted = done + done.div_ceil(2);
         }
         start
+    }
+
+    /// The place of the k-th admitted row among all the rows of the cells that [`Self::start`] just scanned.
+    fn rank(&mut self, query: usize, start: Start) -> usize {
+        let cells = self.places.iter().map(|&cell| self.cells.cells[cell as usize]);
+        let nearer = |cell: Cell| {
+            self.visitor.count(query, cell.start as usize..cell.end as usize, start.kth.unwrap_or(FAR))
+        };
+        1 + cells.map(nearer).sum::<usize>()
     }
 
     /// Queues the unseen cells nearer than `cutoff`, or about `most` of them, and returns how far they reach.
@@ -183,7 +204,7 @@ impl<'a> Walk<'a> {
         let pitch = self.pitch();
         let Self { cells: Cells { cells, rings, .. }, near, exact, waiting, visitor, .. } = self;
         let rings: &[[u32; RINGS]] = rings.as_slice();
-        sort_by_cell(near, cells.len());
+        sort_by_cell(near, cells.len())?;
         for visits in near.chunk_by(|a, b| a >> 48 == b >> 48) {
             let number = (visits[0] >> 48) as usize;
             for &visit in visits {
@@ -212,18 +233,13 @@ impl<'a> Walk<'a> {
     }
 }
 
-fn sort_by_cell(visits: &mut Vec<u64>, cells: usize) {
+fn sort_by_cell(visits: &mut Vec<u64>, cells: usize) -> Result<()> {
     if visits.len() < cells / 4 {
-        return visits.sort_unstable();
+        visits.sort_unstable();
+        return Ok(());
     }
-    let mut ends = vec![0u32; cells];
-    visits.iter().for_each(|visit| ends[(visit >> 48) as usize] += 1);
-    ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
-    let mut sorted = vec![0; visits.len()];
-    for &visit in &*visits {
-        let end = &mut ends[(visit >> 48) as usize];
-        sorted[*end as usize] = visit;
-        *end += 1;
-    }
-    *visits = sorted;
+    let keys: Vec<u32> = visits.iter().map(|visit| (visit >> 48) as u32).collect();
+    let table = Table::build(&keys, cells.next_power_of_two().ilog2())?;
+    *visits = table.view().rows().iter().map(|&at| visits[at as usize]).collect();
+    Ok(())
 }
