@@ -95,6 +95,13 @@ impl Calibration {
         // A few excluded rows only loosen the k-th distance, which widens the cutoff by itself.
         let spare = k / 8;
         let ranks = ranks.saturating_sub(spare).max(k);
+        // At worst, every miss among those ranks is an admitted row. The excluded ones count double,
+        // since a query sees only those in its first cells.
+        let needed = if ranks == k {
+            recall
+        } else {
+            1.0 - (1.0 - recall) * k as f64 / (2.0 * ranks as f64 - k as f64)
+        };
         let above = |k: usize| self.settings.partition_point(|setting| (setting.k as usize) < k);
         let first = self.settings.get(above(k.saturating_add(1)).saturating_sub(1))?.k;
         let mut rest = &self.settings[above(first as usize)..];
@@ -103,13 +110,13 @@ impl Calibration {
             let own;
             (own, rest) =
                 rest.split_at(rest.partition_point(|setting| setting.k <= rest[0].k).max(1).min(rest.len()));
-            let setting = own.get(own.partition_point(|setting| setting.recall < recall))?;
+            let setting = own.get(own.partition_point(|setting| setting.recall < needed))?;
             (margin, exact) = (margin.max(setting.margin), exact || setting.recall >= 1.0);
             if setting.k as usize >= ranks {
                 return Some(if exact {
                     (Rule::Exact, own.last()?.load)
                 } else {
-                    (Rule::Near { recall, margin, ranks: setting.k as usize + spare }, setting.load)
+                    (Rule::Near { recall, margin, ranks: ranks + spare }, setting.load)
                 });
             }
         }
