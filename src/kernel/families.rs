@@ -109,35 +109,27 @@ fn project<const ROWS: usize>(
     out: &mut [Hashes],
     stride: usize,
 ) -> usize {
-    let mut best = [[f64::NEG_INFINITY; PANEL]; ROWS];
-    let mut hashes = [[0; PANEL]; ROWS];
-    for (centre, terms) in panel.chunks_exact(dim).enumerate() {
-        let sums = dots::<ROWS>(terms, rows);
-        let Rule::Nearest { .. } = rule else {
-            best = sums;
-            break;
-        };
-        for row in 0..ROWS {
-            for lane in 0..PANEL {
-                let better = sums[row][lane] > best[row][lane];
-                best[row][lane] = if better { sums[row][lane] } else { best[row][lane] };
-                hashes[row][lane] = if better { centre as i64 } else { hashes[row][lane] };
+    let mut best = dots::<ROWS>(&panel[..dim], rows);
+    // Numbers of the same width as the sums let one comparison select both.
+    let mut winners = [[0.0; PANEL]; ROWS];
+    if let Rule::Nearest { .. } = rule {
+        for (centre, terms) in (1_u32..).zip(panel[dim..].chunks_exact(dim)) {
+            let sums = dots::<ROWS>(terms, rows);
+            let (best, winners) = (best.as_flattened_mut(), winners.as_flattened_mut());
+            for ((best, winner), &sum) in best.iter_mut().zip(winners).zip(sums.as_flattened()) {
+                (*best, *winner) = if sum > *best { (sum, f64::from(centre)) } else { (*best, *winner) };
             }
         }
     }
-    for row in 0..ROWS {
-        let (hashes, sums) = (&mut hashes[row], &best[row]);
-        match rule {
-            Rule::Sign => (0..PANEL).for_each(|lane| hashes[lane] = i64::from(sums[lane] > 0.0)),
+    for (row, (sums, winners)) in best.iter().zip(&winners).enumerate() {
+        out[row * stride] = match rule {
+            Rule::Sign => lanes(|lane| i64::from(sums[lane] > 0.0)),
             Rule::Slab { width } => {
                 let shifts = &panel[dim];
-                for lane in 0..PANEL {
-                    hashes[lane] = integer((sums[lane] / width + f64::from(shifts[lane])).floor());
-                }
+                lanes(|lane| integer((sums[lane] / width + f64::from(shifts[lane])).floor()))
             }
-            _ => {}
-        }
-        out[row * stride] = *hashes;
+            _ => lanes(|lane| integer(winners[lane])),
+        };
     }
     ROWS
 }

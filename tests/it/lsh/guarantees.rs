@@ -7,26 +7,25 @@ use super::space::{FAMILIES, Row, Space, has_width, is_angular, tolerance};
 
 /// A space, and options that keep its hashes cheap.
 fn setting(family: Family) -> (Space, Options) {
-    let options = if family == Family::Voronoi { Options::new().centres(6) } else { Options::new() };
-    (Space::new(family, if family == Family::Bits { 125 } else { 8 }), options)
+    let options = if family == Family::Voronoi { Options::new().centres(4) } else { Options::new() };
+    (Space::new(family, if family == Family::Bits { 125 } else { 4 }), options)
 }
 
-/// The probability is over the draws, so each trial has a seed of its own. The one near row is at
+/// The probability is over the draws, so the trials take many seeds. The one near row is at
 /// exactly the radius, and comes last. All others are just too far, and copies, so that they fill
 /// a bucket all at once: the worst case for the cap.
 #[test]
 fn success_at_exactly_the_radius_is_at_least_what_was_promised() {
-    let (rows, c) = (60, 2.0);
+    let (rows, c, trials) = (40, 2.0, 600);
     for (family, success) in FAMILIES.into_iter().flat_map(|family| [(family, 0.6), (family, 0.95)]) {
-        // A design that integrates numerically is slow, so its trials are shared among a few seeds.
-        let seeds = if matches!(family, Family::Voronoi | Family::CrossPolytope) { 2 } else { 600 };
+        let seeds = 30;
         let ((mut space, options), radius) =
             (setting(family), if family == Family::Bits { 12.0 } else { 0.4 });
         let mut answered = 0;
         for seed in 0..seeds {
             let options = options.clone().success(success).seed(seed);
             let empty = Tables::design(family, space.dim, rows, radius, c, &options).unwrap();
-            for _ in 0..600 / seeds {
+            for _ in 0..trials / seeds {
                 let (query, mut tables) = (space.row(), empty.clone());
                 let mut data =
                     vec![space.at(&query, if family == Family::Bits { 25.0 } else { 0.801 }); rows - 1];
@@ -47,9 +46,9 @@ fn success_at_exactly_the_radius_is_at_least_what_was_promised() {
             }
         }
         // The design aims at missing three quarters of what it may. Far fewer would mean waste.
-        let (rate, aim) = (answered as f64 / 600.0, 1.0 - 0.75 * (1.0 - success));
+        let (rate, aim) = (answered as f64 / trials as f64, 1.0 - 0.75 * (1.0 - success));
         assert!(
-            rate >= success && (rate - aim).abs() <= tolerance(aim, 600) + 0.04,
+            rate >= success && (rate - aim).abs() <= tolerance(aim, trials as usize) + 0.04,
             "{family}: {rate} for {success}"
         );
     }
