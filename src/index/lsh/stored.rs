@@ -9,9 +9,7 @@ use crate::hash::families::{Functions, Keyer, Law};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
 use crate::support::{Result, simd};
 
-impl Stored for Tables {
-    const KIND: Kind = Kind::Tables;
-
+impl Tables {
     /// - `shape`, seven u64: the family (bits, hyperplane, voronoi, cross-polytope, gaussian, cauchy,
     ///   grid, from 0), dim, k, L, the seed, the centres or 0, and the bits of the f64 width or 0.
     /// - `guarantee`, only after a design, six f64: the radius, c, the success probability, p1, p2,
@@ -20,8 +18,7 @@ impl Stored for Tables {
     ///   its draws, then the second, and so on. A draw of the bits family is one u32, the position
     ///   of its bit; the others are the f32 that `kernel::families::Rule` lists.
     /// - The roster's sections, and `codes` (packed) or `vectors` (f32, of length 1 for an angle).
-    /// - Derived: the tables.
-    fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
+    fn write_essentials(&self, writer: &mut Writer<'_>) -> Result<()> {
         let family = Family::ALL.iter().take_while(|&&family| family != self.family()).count();
         let [family, dim, hashes, tables, centres] =
             [family, self.dim(), self.hashes(), self.tables(), self.centres().unwrap_or(0)].map(|n| n as u64);
@@ -32,7 +29,15 @@ impl Stored for Tables {
         }
         self.buckets.keyer().functions().write(writer)?;
         self.roster.write(writer)?;
-        self.points.write(writer)?;
+        self.points.write(writer)
+    }
+}
+
+impl Stored for Tables {
+    const KIND: Kind = Kind::Tables;
+
+    fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
+        self.write_essentials(writer)?;
         self.buckets.write(writer)
     }
 
@@ -73,3 +78,41 @@ impl Stored for Tables {
 }
 
 stored_methods!(Tables);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lsh::Options;
+
+    /// What a release with other derived sections writes, as far as this one can tell.
+    struct Bare(Tables);
+
+    impl Stored for Bare {
+        const KIND: Kind = Kind::Tables;
+
+        fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
+            self.0.write_essentials(writer)
+        }
+
+        fn read(reader: &Reader<'_>) -> Result<Self> {
+            Tables::read(reader).map(Self)
+        }
+
+        fn origin(&self) -> &Origin {
+            self.0.origin()
+        }
+    }
+
+    #[test]
+    fn missing_tables_are_rebuilt_from_the_rows() {
+        let rows: Vec<u8> = (0..600_u32).map(|at| (at * at % 251) as u8 | 1).collect();
+        for (family, dim) in [(Family::Bits, 21), (Family::Hyperplane, 3)] {
+            let mut tables = Tables::new(family, dim, 9, 5, &Options::new()).unwrap();
+            tables.add(&rows).unwrap();
+            tables.remove(&[4, 100]).unwrap();
+            let expected = tables.search(&rows, 20).unwrap();
+            let rebuilt = Tables::from_bytes(&crate::store::to_bytes(&Bare(tables)).unwrap()).unwrap();
+            assert_eq!(rebuilt.search(&rows, 20).unwrap(), expected);
+        }
+    }
+}

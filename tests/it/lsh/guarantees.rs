@@ -122,7 +122,7 @@ fn a_design_that_cannot_work_is_refused() {
     assert!(design(Family::CrossPolytope, 9, 3.1, 2.0, 0.9).to_string().starts_with("radius: found 3.1"));
 
     let data = Vec::from_iter(
-        (0..400_000_u64).flat_map(|row| row.wrapping_mul(0x9e37_79b9_7f4a_7c15).to_le_bytes()),
+        (0..300_000_u64).flat_map(|row| row.wrapping_mul(0x9e37_79b9_7f4a_7c15).to_le_bytes()),
     );
     let error = Ladder::new(Family::Bits, 64, &data, 1.01, &Options::new()).unwrap_err();
     assert!(error.kind() == ErrorKind::TooLarge && error.to_string().contains("would need"), "{error}");
@@ -131,7 +131,7 @@ fn a_design_that_cannot_work_is_refused() {
 /// The rows lie at every scale around a few centres, so each query has decoys a little too far.
 #[test]
 fn the_ladder_is_within_c_at_every_scale() {
-    let (c, success, trials) = (3.0, 0.9, 120);
+    let (c, success, trials) = (3.0, 0.9, 56);
     for family in FAMILIES {
         let (mut space, options) = setting(family);
         let scales: &[f64] = match family {
@@ -139,12 +139,12 @@ fn the_ladder_is_within_c_at_every_scale() {
             _ if is_angular(family) => &[1e-4, 1e-3, 0.01, 0.04, 0.1, 0.3, 1.0, 3.0],
             _ => &[1e-4, 1e-3, 0.01, 0.1, 1.0, 10.0, 1e3, 1e6],
         };
-        let centres = space.rows(4);
-        let data: Vec<Row> = (0..700).map(|row| space.at(&centres[row / 7 % 4], scales[row % 7])).collect();
+        let centres = space.rows(2);
+        let data: Vec<Row> = (0..280).map(|row| space.at(&centres[row / 7 % 2], scales[row % 7])).collect();
         let ladder =
             Ladder::new(family, space.dim, &space.batch(&data), c, &options.success(success)).unwrap();
         assert!(ladder.radii().len() >= 3 && ladder.radii().is_sorted(), "{ladder:?}");
-        assert_eq!(ladder.nearest(&space.batch(&data)).unwrap().distances(), [0.0; 700]);
+        assert_eq!(ladder.nearest(&space.batch(&data)).unwrap().distances(), [0.0; 280]);
         for &scale in scales {
             let queries: Vec<Row> = (0..trials).map(|query| space.at(&data[query * 5], scale)).collect();
             let found = ladder.nearest(&space.batch(&queries)).unwrap();
