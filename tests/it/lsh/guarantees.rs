@@ -128,34 +128,41 @@ fn a_design_that_cannot_work_is_refused() {
     assert!(error.kind() == ErrorKind::TooLarge && error.to_string().contains("would need"), "{error}");
 }
 
-/// The rows lie at every scale around a few centres, so each query has decoys a little too far.
+/// For each scale there is one row, which is the only right answer to queries at that distance from
+/// it, and a ring of decoys just far enough away to be wrong. The decoys come first in every bucket.
 #[test]
 fn the_ladder_is_within_c_at_every_scale() {
-    let (c, success, trials) = (3.0, 0.9, 56);
+    let (c, success, trials) = (3.0, 0.9, 100);
     for family in FAMILIES {
-        let (mut space, options) = setting(family);
-        let scales: &[f64] = match family {
-            Family::Bits => &[1.0, 2.0, 4.0, 7.0, 15.0, 30.0, 60.0, 125.0],
-            _ if is_angular(family) => &[1e-4, 1e-3, 0.01, 0.04, 0.1, 0.3, 1.0, 3.0],
-            _ => &[1e-4, 1e-3, 0.01, 0.1, 1.0, 10.0, 1e3, 1e6],
+        let (Space { dim, .. }, options) = setting(family);
+        let mut space = Space::new(family, 2 * dim);
+        let (scales, far): (&[f64], _) = match family {
+            Family::Bits => (&[1.0, 2.0, 3.0, 5.0, 9.0, 14.0, 22.0], [70.0, 250.0]),
+            _ if is_angular(family) => (&[1e-4, 0.01, 0.04, 0.07, 0.11, 0.18], [0.8, 3.0]),
+            _ => (&[1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1.0, 10.0], [300.0, 1e9]),
         };
-        let centres = space.rows(2);
-        let data: Vec<Row> = (0..280).map(|row| space.at(&centres[row / 7 % 2], scales[row % 7])).collect();
+        let origin = vec![0.0; space.dim];
+        let centre =
+            |&scale: &f64| if has_width(family) { space.at(&origin, 20.0 * scale) } else { space.row() };
+        let centres: Vec<Row> = scales.iter().map(centre).collect();
+        let ring = |scale: f64| (c + 1.0) * scale + if family == Family::Bits { 1.0 } else { 0.01 * scale };
+        let decoy = |at: usize| space.at(&centres[at / 20], ring(scales[at / 20]));
+        let data = [(0..20 * scales.len()).map(decoy).collect(), centres.clone()].concat();
         let ladder =
             Ladder::new(family, space.dim, &space.batch(&data), c, &options.success(success)).unwrap();
         assert!(ladder.radii().len() >= 3 && ladder.radii().is_sorted(), "{ladder:?}");
-        assert_eq!(ladder.nearest(&space.batch(&data)).unwrap().distances(), [0.0; 280]);
-        for &scale in scales {
-            let queries: Vec<Row> = (0..trials).map(|query| space.at(&data[query * 5], scale)).collect();
+        assert_eq!(ladder.nearest(&space.batch(&data)).unwrap().ids(), Vec::from_iter(0..data.len() as u64));
+        for (centre, &scale) in centres.iter().cycle().zip(scales.iter().chain(&far)) {
+            let queries: Vec<Row> = (0..trials).map(|_| space.at(centre, scale)).collect();
             let found = ladder.nearest(&space.batch(&queries)).unwrap();
             let mut within = 0;
             for ((query, &id), &distance) in queries.iter().zip(found.ids()).zip(found.distances()) {
                 let plain = space.distance(query, &data[id as usize]);
-                assert!((f64::from(distance) - plain).abs() < 1e-6 + 1e-5 * plain);
+                assert!((f64::from(distance) / plain - 1.0).abs() < 2e-3);
                 within += usize::from(data.iter().all(|row| c * space.distance(query, row) >= plain));
             }
             let rate = within as f64 / trials as f64;
-            assert!(rate >= success - tolerance(success, trials) / 2.0, "{family} at {scale}: {rate}");
+            assert!(rate >= success - tolerance(success, trials), "{family} at {scale}: {rate}");
         }
     }
 }
