@@ -12,6 +12,24 @@ _Int: TypeAlias = int | np.integer[Any]
 _Real: TypeAlias = float | np.floating[Any] | np.integer[Any]
 _Ids: TypeAlias = NDArray[np.int64]
 
+__all__ = [
+    "Hasher",
+    "Index",
+    "Ladder",
+    "Plan",
+    "Projector",
+    "Sketcher",
+    "Tables",
+    "VectorIndex",
+    "__version__",
+    "open",
+    "read_rows",
+    "run_command",
+    "simd",
+    "unary",
+    "verify",
+]
+
 __version__: str
 
 def simd() -> Literal["avx512", "avx2", "neon", "portable"]: ...
