@@ -8,7 +8,7 @@ use std::hint::black_box;
 use std::ops::Range;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{BenchmarkId, Criterion, Throughput};
 use nearbit::lsh::{Family, Options, Tables};
 use nearbit::{Context, Vectors};
 use rand::{Rng, RngCore, SeedableRng};
@@ -90,13 +90,14 @@ fn voronoi(criterion: &mut Criterion) {
     grow(criterion, (Family::Voronoi, DIM, Options::new().centres(32)), FRAC_PI_2, rows, (&queries).into());
 }
 
-criterion_group! {
-    name = benches;
-    config = Criterion::default()
+fn main() {
+    let mut criterion = Criterion::default()
         .sample_size(10)
         .nresamples(2000)
         .warm_up_time(Duration::from_millis(200))
-        .measurement_time(Duration::from_millis(600));
-    targets = bits, voronoi
+        .measurement_time(Duration::from_millis(600))
+        .configure_from_args();
+    bits(&mut criterion);
+    voronoi(&mut criterion);
+    criterion.final_summary();
 }
-criterion_main!(benches);

@@ -6,7 +6,7 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{BenchmarkId, Criterion, Throughput};
 use nearbit::lsh::{Family, Options, Tables};
 use nearbit::{Context, Index};
 use rand::{RngCore, SeedableRng};
@@ -63,13 +63,13 @@ fn tables_and_scan(criterion: &mut Criterion) {
     [10_000, 100_000, 1_000_000].into_iter().for_each(|rows| compare(criterion, rows));
 }
 
-criterion_group! {
-    name = benches;
-    config = Criterion::default()
+fn main() {
+    let mut criterion = Criterion::default()
         .sample_size(10)
         .nresamples(2000)
         .warm_up_time(Duration::from_millis(200))
-        .measurement_time(Duration::from_millis(600));
-    targets = tables_and_scan
+        .measurement_time(Duration::from_millis(600))
+        .configure_from_args();
+    tables_and_scan(&mut criterion);
+    criterion.final_summary();
 }
-criterion_main!(benches);

@@ -260,7 +260,8 @@ mod tests {
                         let (a, b) = (x[at], x[at + size / 2]);
                         (x[at], x[at + size / 2]) = (cos * a - sin * b, (sin * a + cos * b) * sign);
                     }
-                    let entry = |i: usize, j: usize| if (i & j).count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+                    let entry =
+                        |i: usize, j: usize| if (i & j).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
                     x = (0..size).map(|i| (0..size).map(|j| entry(i, j) * x[j]).sum()).collect();
                 }
                 greatest(x.iter().flat_map(|&x| [x, -x]).collect())
