@@ -7,10 +7,9 @@ use std::f32::consts::{FRAC_PI_2, PI};
 
 use bytemuck::cast;
 
-use super::bitwise::prefetch;
 use super::floats::fetch;
 use super::{Kernel, Simd};
-use crate::support::{Tier, View};
+use crate::support::Tier;
 
 /// The rows in a block.
 pub(crate) const ROWS: usize = 16;
@@ -21,8 +20,11 @@ pub(crate) const STEP: usize = 128;
 /// An estimate is lowered by this share of the query's squared offset, which covers its rounding.
 const TOLERANCE: f32 = 4e-4;
 
-/// How many blocks ahead of the one being measured are fetched.
-const AHEAD: usize = 3;
+/// The most bits in a sketch.
+pub(crate) const MAX_BITS: usize = 2048;
+
+/// The most blocks in one [`Estimate`].
+pub(crate) const MAX_BLOCKS: usize = 32;
 
 /// The words in a block of sketches of this many bits.
 pub(crate) fn block_words(bits: usize) -> usize {
@@ -32,8 +34,6 @@ pub(crate) fn block_words(bits: usize) -> usize {
 /// A query's visit to one cell.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Visit {
-    /// Which row of projections is the centre's.
-    pub(crate) cell: u32,
     /// The distance from the query to the centre.
     pub(crate) offset: f32,
     /// How many differing bits are forgiven. Infinity gives the bound of the triangle inequality.
@@ -62,90 +62,151 @@ impl Visit {
     }
 }
 
-/// Estimates every row of some blocks.
-pub(crate) struct Estimate<'a> {
-    /// The query's projection on each plane, and a row of the same for each centre. The query's sketch
-    /// for a cell has the bits where its projection is the greater.
-    pub(crate) query: &'a [i16],
-    pub(crate) centres: &'a [i16],
-    pub(crate) visits: &'a [Visit],
-    pub(crate) blocks: View<'a, u32>,
-    /// The number of each block to estimate, and of its visit.
-    pub(crate) route: &'a [(u32, u32)],
-    /// Room for the query's sketches.
-    pub(crate) sketches: &'a mut Vec<u32>,
-    /// [`ROWS`] places for each block of the route.
-    pub(crate) estimates: &'a mut [f32],
-}
-
-impl Estimate<'_> {
-    pub(crate) fn on(self, tier: Tier) {
-        assert!(self.query.len().is_multiple_of(STEP) && self.estimates.len() == ROWS * self.route.len());
-        tier.run(self);
+/// A query's sketch for a cell has the bits where its projection on a plane is above the centre's.
+#[inline(always)]
+fn sketch<S: Simd>(simd: S, query: &[i16], centre: &[i16], words: &mut [u32]) {
+    for ((word, query), centre) in words.iter_mut().zip(query.as_chunks().0).zip(centre.as_chunks().0) {
+        *word = simd.above_shorts(query, centre);
     }
 }
 
-impl Kernel for Estimate<'_> {
-    type Output = ();
+/// Finds the rows of some blocks whose estimates are below a limit.
+pub(crate) struct Estimate<'a> {
+    /// The projections of the query and of the centre on each plane.
+    pub(crate) query: &'a [i16],
+    pub(crate) centre: &'a [i16],
+    pub(crate) visit: Visit,
+    pub(crate) limit: f32,
+    /// At most [`MAX_BLOCKS`] blocks, and the number of each of their rows.
+    pub(crate) blocks: &'a [u32],
+    pub(crate) rows: &'a [u32],
+    /// Blocks to fetch meanwhile.
+    pub(crate) next: &'a [u32],
+    pub(crate) finds: &'a mut Finds,
+}
 
+/// What an [`Estimate`] found.
+#[repr(C, align(64))]
+pub(crate) struct Finds {
+    /// Hamming distances, and then the bits of estimates.
+    values: [u32; MAX_BLOCKS * ROWS],
+    rows: [u32; MAX_BLOCKS * ROWS],
+    /// The query's sketch.
+    pub(crate) sketch: [u32; MAX_BITS / 32],
+}
+
+impl Default for Finds {
+    fn default() -> Self {
+        Self { sketch: [0; _], values: [0; _], rows: [0; _] }
+    }
+}
+
+impl<'a> Estimate<'a> {
+    /// The estimates that are below the limit, and their rows.
+    #[inline]
+    pub(crate) fn on(self, tier: Tier) -> (&'a [f32], &'a [u32]) {
+        debug_assert!(self.query.len().is_multiple_of(STEP));
+        tier.run(self)
+    }
+}
+
+impl<'a> Kernel for Estimate<'a> {
+    type Output = (&'a [f32], &'a [u32]);
+
+    // In three short loops, so that the processor overlaps the long chains of each.
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) {
-        let Self { query, centres, visits, blocks, route, sketches, estimates } = self;
-        let (bits, words) = (query.len(), query.len() / 32);
-        sketches.resize(visits.len() * words, 0);
-        for (at, (visit, sketch)) in visits.iter().zip(sketches.chunks_exact_mut(words)).enumerate() {
-            if let Some(later) = visits.get(at + 2) {
-                fetch(&centres[later.cell as usize * bits..][..bits]);
-            }
-            let centre = centres[visit.cell as usize * bits..][..bits].as_chunks().0;
-            for ((word, query), centre) in sketch.iter_mut().zip(query.as_chunks().0).zip(centre) {
-                *word = simd.above_shorts(query, centre);
-            }
+    fn run<S: Simd>(self, simd: S) -> Self::Output {
+        let Self { query, centre, visit, limit, blocks, rows, next, finds } = self;
+        let (words, size) = (query.len() / 32, block_words(query.len()));
+        let (own, values) = (&mut finds.sketch[..words], &mut finds.values[..rows.len()]);
+        sketch(simd, query, centre, own);
+        let (pairs, last) = values.as_chunks_mut::<{ 2 * ROWS }>();
+        for (pair, counts) in pairs.iter_mut().enumerate() {
+            count::<S, 2>(simd, own, &blocks[2 * pair * size..], next.get(2 * pair * size..), counts);
         }
-        let (size, step) = (block_words(bits), PI / bits as f32);
-        for (at, (&(block, visit), estimates)) in
-            route.iter().zip(estimates.chunks_exact_mut(ROWS)).enumerate()
+        if !last.is_empty() {
+            count::<S, 1>(
+                simd,
+                own,
+                &blocks[2 * pairs.len() * size..],
+                next.get(2 * pairs.len() * size..),
+                last,
+            );
+        }
+
+        let step = PI / query.len() as f32;
+        let (start, twice) = (simd.fill(FRAC_PI_2 + visit.slack * step), simd.fill(-2.0 * visit.offset));
+        let mut masks = [0_u16; MAX_BLOCKS];
+        for (block, (values, mask)) in values.as_chunks_mut::<ROWS>().0.iter_mut().zip(&mut masks).enumerate()
         {
-            let later = blocks.row(route.get(at + AHEAD).map_or(block, |later| later.0) as usize, size);
-            let (lines, lengths) = blocks.row(block as usize, size).split_at(words * ROWS);
-            let (sketch, visit) = (&sketches[visit as usize * words..][..words], visits[visit as usize]);
-            prefetch(later.as_ptr().wrapping_add(words * ROWS));
+            let lengths = &blocks[block * size + words * ROWS..][..ROWS];
             for lane in (0..ROWS).step_by(S::LANES) {
-                let differing = simd.to_floats(count(simd, sketch, lines, lane, later.as_ptr()));
                 // The cosine of the angle is the sine of what it lacks of a right angle.
                 let lack =
-                    simd.mul_add(differing, simd.fill(-step), simd.fill(FRAC_PI_2 + visit.slack * step));
+                    simd.mul_add(simd.to_floats(simd.load_words(&values[lane..])), simd.fill(-step), start);
                 let cosine = sine(simd, simd.least(lack, simd.fill(FRAC_PI_2)));
                 let length: S::Floats = cast(simd.load_words(&lengths[lane..]));
-                let rest = simd.mul_add(cosine, simd.fill(-2.0 * visit.offset), length);
-                simd.store_floats(
-                    simd.mul_add(length, rest, simd.fill(visit.base())),
-                    &mut estimates[lane..],
-                );
+                let estimates =
+                    simd.mul_add(length, simd.mul_add(cosine, twice, length), simd.fill(visit.base()));
+                simd.store_words(cast(estimates), &mut values[lane..]);
+                *mask |= (simd.above(simd.fill(limit), estimates) << lane) as u16;
             }
         }
+        if limit == f32::INFINITY {
+            return (bytemuck::cast_slice(values), rows);
+        }
+
+        let mut found = 0;
+        for (first, four) in (0..rows.len()).step_by(4 * ROWS).zip(masks.as_chunks::<4>().0) {
+            let mut mask = four.iter().rev().fold(0, |mask, &more| mask << ROWS | u64::from(more));
+            while mask != 0 {
+                let at = first + mask.trailing_zeros() as usize;
+                (values[found], finds.rows[found]) = (values[at], rows[at]);
+                (found, mask) = (found + 1, mask & (mask - 1));
+            }
+        }
+        (bytemuck::cast_slice(&values[..found]), &finds.rows[..found])
     }
 }
 
-/// The Hamming distances of one register of a block's rows. It prefetches the block at `later`.
+/// Writes the Hamming distances of the rows of the first `N` blocks, and fetches as many of `next`.
 #[inline(always)]
-fn count<S: Simd>(simd: S, sketch: &[u32], lines: &[u32], lane: usize, later: *const u32) -> S::Bits {
-    let (sketch, lines) = (sketch.as_chunks::<4>().0, lines.as_chunks::<{ 4 * ROWS }>().0);
-    let (mut sum, mut tallies, mut room) = (simd.splat(0), simd.splat(0), S::TALLIES / 4);
-    for (i, (words, lines)) in sketch.iter().zip(lines).enumerate() {
-        for (j, &word) in words.iter().enumerate() {
-            if lane == 0 {
-                prefetch(later.wrapping_add((4 * i + j) * ROWS));
+fn count<S: Simd, const N: usize>(
+    simd: S,
+    sketch: &[u32],
+    blocks: &[u32],
+    next: Option<&[u32]>,
+    counts: &mut [u32],
+) {
+    let size = (sketch.len() + 1) * ROWS;
+    let blocks = &blocks[..N * size];
+    if let Some(next) = next {
+        fetch(&next[..next.len().min(N * size)]);
+    }
+    for lane in (0..ROWS).step_by(S::LANES) {
+        let (mut sums, mut start) = ([simd.splat(0); N], 0);
+        while start < sketch.len() {
+            let (end, mut tallies) = (sketch.len().min(start + S::TALLIES / 4 * 4), [simd.splat(0); N]);
+            for (first, four) in (start..).step_by(4).zip(sketch[start..end].as_chunks::<4>().0) {
+                for (word, &own) in (first..).zip(four) {
+                    for (block, tally) in tallies.iter_mut().enumerate() {
+                        // SAFETY: each of the `N` blocks has a line of `ROWS` for each word of the sketch.
+                        let rows = unsafe {
+                            simd.load_bits(blocks.as_ptr().add(block * size + word * ROWS + lane).cast())
+                        };
+                        *tally = simd.add(*tally, simd.tally(simd.xor(rows, simd.splat(own))));
+                    }
+                }
             }
-            let rows = simd.load_words(&lines[j * ROWS + lane..]);
-            tallies = simd.add(tallies, simd.tally(simd.xor(rows, simd.splat(word))));
+            for (sum, tally) in sums.iter_mut().zip(tallies) {
+                *sum = simd.add(*sum, simd.settle(tally));
+            }
+            start = end;
         }
-        room -= 1;
-        if S::TALLIES < 1 << 16 && room == 0 {
-            (sum, tallies, room) = (simd.add(sum, simd.settle(tallies)), simd.splat(0), S::TALLIES / 4);
+        for (block, sum) in sums.into_iter().enumerate() {
+            simd.store_words(sum, &mut counts[block * ROWS + lane..]);
         }
     }
-    simd.add(sum, simd.settle(tallies))
 }
 
 /// The sine, to within 1e-4 between minus and plus a right angle.
@@ -182,31 +243,37 @@ mod tests {
                 }
             }
             let visits = [(1, 0.7, 5.0), (0, 1.0, f32::INFINITY), (0, 0.2, -3.0)];
-            let visits = visits.map(|(cell, offset, slack)| Visit { cell, offset, slack });
-            let route = [(2, 0), (0, 0), (1, 1), (1, 2)];
-            for tier in Tier::available() {
-                let (sketches, estimates) = (&mut Vec::new(), &mut [0.0; 4 * ROWS]);
-                Estimate {
-                    query,
-                    centres,
-                    visits: &visits,
-                    blocks: blocks[..].into(),
-                    route: &route,
-                    sketches,
-                    estimates,
-                }
-                .on(tier);
-                for (at, &found) in estimates.iter().enumerate() {
-                    let (block, visit) = route[at / ROWS];
-                    let (row, visit) = (&blocks[block as usize * size + at % ROWS..], visits[visit as usize]);
-                    let words =
-                        (0..bits / 32).map(|word| row[word * ROWS] ^ sketch(visit.cell as usize, word));
+            let visits = visits.map(|(cell, offset, slack)| (cell, Visit { offset, slack }));
+            let rows: Vec<u32> = (0..3 * ROWS as u32).collect();
+            for (tier, (cell, visit)) in
+                Tier::available().into_iter().flat_map(|tier| visits.map(|visit| (tier, visit)))
+            {
+                let (centre, finds) = (&centres[cell * bits..][..bits], &mut Finds::default());
+                let mut below = |limit| {
+                    let estimate = Estimate {
+                        query,
+                        centre,
+                        visit,
+                        limit,
+                        blocks: &blocks,
+                        rows: &rows,
+                        next: &[],
+                        finds,
+                    };
+                    let (estimates, rows) = estimate.on(tier);
+                    estimates.iter().copied().zip(rows.iter().map(|&row| row as usize)).collect::<Vec<_>>()
+                };
+                let all = below(f32::INFINITY);
+                assert!(
+                    all.len() == rows.len()
+                        && all.iter().copied().filter(|find| find.0 < all[7].0).eq(below(all[7].0))
+                );
+                for (found, row) in all {
+                    let row = &blocks[row / ROWS * size + row % ROWS..];
+                    let words = (0..bits / 32).map(|word| row[word * ROWS] ^ sketch(cell, word));
                     let (length, differing) =
                         (f32::from_bits(row[lengths]), words.map(u32::count_ones).sum());
-                    assert!(
-                        (found - visit.estimate(length, differing, bits)).abs() < 2e-4,
-                        "{tier} {bits} {at}"
-                    );
+                    assert!((found - visit.estimate(length, differing, bits)).abs() < 2e-4, "{tier} {bits}");
                     let needed = |limit| visit.slack_needed(length, differing, bits, limit);
                     assert!(needed(found + 1e-3) <= visit.slack && needed(found - 1e-3) >= visit.slack);
                 }

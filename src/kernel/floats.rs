@@ -1,6 +1,6 @@
 //! Exact distances between real vectors, from their differences, so that nothing cancels.
 
-use super::bitwise::prefetch;
+use super::bitwise::prefetch_far;
 use super::{Kernel, Simd};
 use crate::support::{Tier, View};
 
@@ -124,8 +124,13 @@ fn sum<S: Simd, const SQUARED: bool>(simd: S, a: &[f32], b: &[f32]) -> f64 {
 pub(crate) fn fetch<T>(items: &[T]) {
     let start = items.as_ptr().cast::<u8>();
     for line in 0..size_of_val(items).min(4096).div_ceil(64) {
-        prefetch(start.wrapping_add(64 * line));
+        prefetch_far(start.wrapping_add(64 * line));
     }
+}
+
+/// How many rows to [`fetch`] ahead of the one being measured.
+pub(crate) fn rows_ahead(dim: usize) -> usize {
+    (1600 / dim).clamp(2, 16)
 }
 
 struct ToEach<'a> {
@@ -161,7 +166,7 @@ impl Kernel for Gather<'_> {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let dim = self.query.len();
-        let ahead = (1024 / dim).clamp(1, 16);
+        let ahead = rows_ahead(dim);
         for &pick in self.picks.iter().take(ahead) {
             fetch(self.rows.row(pick as usize, dim));
         }

@@ -25,6 +25,7 @@ pub(crate) mod rows;
 pub(crate) mod screen;
 pub(crate) mod select;
 pub(crate) mod signatures;
+mod tiles;
 pub(crate) mod window;
 
 pub(crate) use dispatch::{Kernel, Simd};

@@ -37,12 +37,15 @@ pub(crate) struct Picker {
 }
 
 impl Picker {
-    /// The `count` least of the values below `limit`, in order. There must be a multiple of 16 values.
-    pub(crate) fn least(&mut self, tier: Tier, values: &[f32], count: usize, limit: f32) -> &[Pick] {
+    /// The `count` least of the values below `limit`, in no order. There must be a multiple of 16 values.
+    pub(crate) fn least(&mut self, tier: Tier, values: &[f32], count: usize, limit: f32) -> &mut [Pick] {
         assert!(values.len().is_multiple_of(MAX_LANES) && count > 0);
         tier.run(Least { picker: self, values, count, limit });
-        self.picks.sort_unstable();
-        &self.picks[..count.min(self.picks.len())]
+        if self.picks.len() > count {
+            self.picks.sort_unstable();
+            self.picks.truncate(count);
+        }
+        &mut self.picks
     }
 }
 
@@ -193,6 +196,7 @@ mod tests {
                     [(1, 1e9), (10, 1e9), (40, 0.0), (100, 1.0), (usize::MAX, f32::INFINITY)]
                 {
                     let picks = picker.least(tier, &values, count, limit);
+                    picks.sort();
                     let expected = sorted.iter().copied().filter(|pick| pick.0 < limit).take(count);
                     assert!(picks.iter().map(|pick| (pick.value(), pick.place())).eq(expected));
                 }

@@ -4,6 +4,8 @@
 //! Cauchy-Schwarz inequality its product with a block no longer than [`MAX_LENGTH`] then fits in 32
 //! bits, and rounding moves a vector by the same small share of its length at every dimension.
 
+use bytemuck::{Zeroable, cast_slice};
+
 use super::{Kernel, Simd};
 use crate::support::{Result, Tier, memory};
 
@@ -12,12 +14,46 @@ pub(crate) const BLOCK: usize = 512;
 
 const LENGTH: f32 = 32_700.0;
 
+/// Offsets are scaled to this length instead, so that the sum of any two values fits in 16 bits.
+const SHORT_LENGTH: f32 = 16_380.0;
+
 /// The longest block that a rounded one may be multiplied by. Rounding adds at most 12 to a length.
 pub(crate) const MAX_LENGTH: i64 = i32::MAX as i64 / (LENGTH as i64 + 13);
 
-/// The product of two rounded vectors is off by less than this share of their lengths' product:
-/// twice `0.5 * sqrt(BLOCK) / LENGTH`, and room for the floats that add the blocks up.
-pub(crate) const PRODUCT_ERROR: f32 = 1e-3;
+/// The product of two rounded offsets is off by less than this share of their lengths' product:
+/// twice `0.5 * sqrt(BLOCK) / SHORT_LENGTH`, and room for the floats that add the blocks up.
+pub(crate) const PRODUCT_ERROR: f32 = 1.6e-3;
+
+/// What a product needs to know of a block.
+#[derive(Clone, Copy)]
+pub(super) struct Block {
+    /// What its integers are multiplied by to give its real values.
+    pub(super) scale: f32,
+    /// The sum of the products of each even word and the next; see [`cross`].
+    pub(super) cross: u32,
+}
+
+/// The wrapping sum, over each pair of words, of the products of their low and of their high halves.
+#[inline(always)]
+pub(super) fn cross(shorts: &[i16]) -> u32 {
+    let products = shorts.as_chunks().0.iter().map(|four: &[i16; 4]| {
+        let [a, b, c, d] = four.map(i32::from);
+        (a * c).wrapping_add(b * d)
+    });
+    products.fold(0, i32::wrapping_add) as u32
+}
+
+/// [`cross`], a register at a time.
+#[inline(always)]
+fn cross_of_words<S: Simd>(simd: S, words: &[u32]) -> u32 {
+    let (mut sums, mut pairs) = (S::Products::zeroed(), words.chunks_exact(2 * S::LANES));
+    for pair in &mut pairs {
+        let (even, odd) = simd.unzip(simd.load_words(pair), simd.load_words(&pair[S::LANES..]));
+        sums = simd.add_products(sums, even, odd);
+    }
+    let rest = cross(cast_slice(pairs.remainder()));
+    cast_slice(&[simd.products(sums)]).iter().fold(rest, |sum: u32, &lane| sum.wrapping_add(lane))
+}
 
 /// Rounded vectors, row after row.
 #[derive(Clone)]
@@ -25,15 +61,18 @@ pub(crate) struct Quantized {
     dim: usize,
     /// Two values a word; an odd row ends in a zero.
     pub(super) words: Vec<u32>,
-    /// What each block of each row is multiplied by to give its real values.
-    pub(super) scales: Vec<f32>,
+    /// One for each block of each row.
+    pub(super) blocks: Vec<Block>,
+    /// The largest magnitude in each row.
+    pub(super) peaks: Vec<u16>,
     offset: Vec<f32>,
 }
 
 impl Quantized {
     /// No vectors yet, and room for `rows`.
     pub(crate) fn new(dim: usize, rows: usize) -> Result<Self> {
-        let mut quantized = Self { dim, words: Vec::new(), scales: Vec::new(), offset: Vec::new() };
+        let mut quantized =
+            Self { dim, words: Vec::new(), blocks: Vec::new(), peaks: Vec::new(), offset: Vec::new() };
         memory::reserve(&mut quantized.words, rows.saturating_mul(dim.div_ceil(2)), "the rounded vectors")?;
         Ok(quantized)
     }
@@ -43,12 +82,13 @@ impl Quantized {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.words.len() / self.dim.div_ceil(2)
+        self.peaks.len()
     }
 
     pub(crate) fn clear(&mut self) {
         self.words.clear();
-        self.scales.clear();
+        self.blocks.clear();
+        self.peaks.clear();
     }
 
     /// Appends the direction of `vector`, at no particular length. Returns whether it is finite.
@@ -75,8 +115,8 @@ impl Kernel for Push<'_> {
 
     // These are plain loops, which the compiler vectorises for the tier without changing a result.
     #[inline(always)]
-    fn run<S: Simd>(self, _: S) -> f32 {
-        let Quantized { dim, words, scales, offset } = self.to;
+    fn run<S: Simd>(self, simd: S) -> f32 {
+        let Quantized { dim, words, blocks, peaks, offset } = self.to;
         let mut vector = &self.vector[..*dim];
         if let Some(origin) = self.origin {
             offset.resize(*dim, 0.0);
@@ -91,21 +131,22 @@ impl Kernel for Push<'_> {
         }
         // A power of two brings the largest value near 1, so that squares stay in range.
         let shrink = f32::from_bits((254 - (largest >> 23).clamp(1, 253)) << 23);
-        let restore = self.gain.map_or(1.0, |gain| gain / shrink);
+        let (full, restore) = self.gain.map_or((LENGTH, 1.0), |gain| (SHORT_LENGTH, gain / shrink));
         let start = words.len();
         words.resize(start + dim.div_ceil(2), 0);
-        let shorts: &mut [i16] = bytemuck::cast_slice_mut(&mut words[start..]);
-        let mut total = 0.0;
-        for (block, shorts) in vector.chunks(BLOCK).zip(shorts.chunks_mut(BLOCK)) {
+        let (mut total, mut peak) = (0.0, 0);
+        for (block, words) in vector.chunks(BLOCK).zip(words[start..].chunks_mut(BLOCK / 2)) {
             let square = sum_of_squares(block, shrink);
             let length = square.sqrt();
-            let stretch = if square > 1e-30 { LENGTH / length } else { 0.0 };
-            for (short, value) in shorts.iter_mut().zip(block) {
+            let stretch = if square > 1e-30 { full / length } else { 0.0 };
+            for (short, value) in bytemuck::cast_slice_mut::<u32, i16>(words).iter_mut().zip(block) {
                 *short = round(value * shrink * stretch);
+                peak = peak.max(short.unsigned_abs());
             }
-            scales.push(length / LENGTH * restore);
+            blocks.push(Block { scale: length / full * restore, cross: cross_of_words(simd, words) });
             total += square;
         }
+        peaks.push(peak);
         total * restore * restore
     }
 }

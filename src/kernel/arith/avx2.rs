@@ -32,6 +32,7 @@ impl Arith for Avx2 {
         fn to_floats(a: V) -> F { _mm256_cvtepi32_ps(a) }
         fn add_products(sums: V, a: V, b: V) -> V { _mm256_add_epi32(sums, _mm256_madd_epi16(a, b)) }
         fn products(sums: V) -> V { sums }
+        fn add_shorts(a: V, b: V) -> V { _mm256_add_epi16(a, b) }
         fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 {
             let (a, b): ([V; 2], [V; 2]) = (cast(*a), cast(*b));
             let bytes = _mm256_packs_epi16(_mm256_cmpgt_epi16(a[0], b[0]), _mm256_cmpgt_epi16(a[1], b[1]));

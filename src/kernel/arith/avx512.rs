@@ -2,6 +2,7 @@
 
 use std::arch::asm;
 use std::arch::x86_64::*;
+use std::sync::LazyLock;
 
 use bytemuck::cast;
 
@@ -29,7 +30,17 @@ impl Arith for Avx512 {
         fn to_floats(a: V) -> F { _mm512_cvtepi32_ps(a) }
         fn add_products(sums: V, a: V, b: V) -> V { vpdpwssd(sums, a, b) }
         fn products(sums: V) -> V { sums }
+        fn add_shorts(a: V, b: V) -> V { _mm512_add_epi16(a, b) }
         fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 { _mm512_cmpgt_epi16_mask(cast(*a), cast(*b)) }
+    }
+
+    /// AMD's cores have twice as many adders as multipliers; Intel's share two ports between them.
+    #[inline(always)]
+    #[allow(unused_unsafe)]
+    fn has_spare_adders(self) -> bool {
+        // SAFETY: every x86-64 CPU has the instruction.
+        static AMD: LazyLock<bool> = LazyLock::new(|| unsafe { __cpuid(0) }.ebx.to_le_bytes() == *b"Auth");
+        cfg!(any(test, fuzzing)) || *AMD
     }
 
     #[inline(always)]

@@ -38,8 +38,16 @@ pub(crate) trait Arith: Bitwise {
     fn add_products(self, sums: Self::Products, a: Self::Bits, b: Self::Bits) -> Self::Products;
     /// The sums, one a lane.
     fn products(self, sums: Self::Products) -> Self::Bits;
+    /// Adds 16-bit halves, which wrap.
+    fn add_shorts(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
     /// Bit i is set where `a[i] > b[i]`.
     fn above_shorts(self, a: &[i16; 32], b: &[i16; 32]) -> u32;
+
+    /// Whether [`Self::add_shorts`] runs on units that [`Self::add_products`] leaves idle.
+    #[inline(always)]
+    fn has_spare_adders(self) -> bool {
+        false
+    }
 
     /// The first `LANES` values. Panics if there are fewer.
     #[inline(always)]

@@ -32,6 +32,9 @@ impl Arith for Neon {
             [vmlal_s16(sums[0], vget_low_s16(a), vget_low_s16(b)), vmlal_high_s16(sums[1], a, b)]
         }
         fn products(sums: P) -> V { vreinterpretq_u32_s32(vpaddq_s32(sums[0], sums[1])) }
+        fn add_shorts(a: V, b: V) -> V {
+            vreinterpretq_u32_u16(vaddq_u16(vreinterpretq_u16_u32(a), vreinterpretq_u16_u32(b)))
+        }
         fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 {
             let (a, b): ([int16x8_t; 4], [int16x8_t; 4]) = (cast(*a), cast(*b));
             let lane_bits = cast([1_u16, 2, 4, 8, 16, 32, 64, 128]);

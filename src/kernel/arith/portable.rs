@@ -27,6 +27,7 @@ impl Arith for Portable {
         fn to_floats(a: V) -> F { F::from_i32x4(cast(a)) }
         fn add_products(sums: i32x4, a: V, b: V) -> i32x4 { sums + cast::<V, i16x8>(a).dot(cast(b)) }
         fn products(sums: i32x4) -> V { cast(sums) }
+        fn add_shorts(a: V, b: V) -> V { cast(cast::<V, i16x8>(a) + cast::<V, i16x8>(b)) }
         fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 {
             let (a, b): ([i16x8; 4], [i16x8; 4]) = (cast(*a), cast(*b));
             (0..4).fold(0, |mask, i| mask | a[i].simd_gt(b[i]).to_bitmask() << (8 * i))

@@ -7,10 +7,11 @@
 use super::Space;
 use super::cells::Cells;
 use super::costs::Work;
-use super::probe::{BATCH, Effort, Mission, Probe, reach_unit};
+use super::probe::{self, Effort, Mission, reach_unit};
+use super::queries::Batch;
 use super::sample::{Sample, normal_above, quantile};
 use crate::codes::{Mask, Metric, Roster};
-use crate::kernel::estimate::Visit;
+use crate::kernel::estimate::{Finds, Visit};
 use crate::search::recall::Tally;
 use crate::search::{Collector, Goal, Scope};
 use crate::store::{Reader, Writer, damaged};
@@ -19,6 +20,9 @@ use crate::support::{Result, Tier, work};
 /// The rungs that are placed by the sample's misses, and all of them.
 const FITTED: usize = 64;
 const RUNGS: usize = 80;
+
+/// A few queries: enough to tell the work of an effort.
+const BATCH: usize = 48;
 
 /// The slack with which a row within the horizon is missed at most half as often as `recall` allows,
 /// whatever the data: each bit differs by chance, and their count is near normal.
@@ -199,15 +203,14 @@ impl Trial<'_> {
         let places = cells.places()?;
         let batches = sample.queries.chunks(BATCH * space.dim).zip(sample.answers.chunks(BATCH));
         let sightings = work::map(batches, |(queries, answers)| {
-            let mut probe = Probe::new(tier, space, cells)?;
-            probe.load(queries);
+            let (batch, mut finds) = (Batch::new(tier, space, cells, queries)?, Finds::default());
             let each = answers.iter().enumerate().map(|(at, answers)| {
-                let Some((least, nearest)) = probe.nearest(at) else { return Vec::new() };
+                let Some((least, nearest)) = batch.nearest[at] else { return Vec::new() };
                 let sight = |row: u32| {
                     let (cell, length, words) = cells.entry(places[row as usize]);
-                    let (gap, visit) = (probe.score(at, cell) - least, probe.visit(at, cell, 0.0));
-                    let differing =
-                        probe.sketch(at, visit).iter().zip(words).map(|(a, b)| (a ^ b).count_ones()).sum();
+                    let (gap, visit) = (batch.score(at, cell) - least, batch.visit(at, cell, 0.0));
+                    batch.estimate(at, cell, visit, &mut finds).on(tier);
+                    let differing = finds.sketch.iter().zip(words).map(|(a, b)| (a ^ b).count_ones()).sum();
                     Sighting { gap, nearest, visit, length, differing }
                 };
                 answers.iter().map(|neighbour| neighbour.row).map(sight).collect()
@@ -307,22 +310,20 @@ impl Trial<'_> {
             Mission { goal, effort, tail_slack: 0.0, first, mask: Mask::default(), budget: f64::INFINITY };
         let (numbers, count) = (Roster::numbered(space.roster.rows()), sample.len().min(most));
         let scope = Scope::unmasked(&numbers, space.roster.len());
-        let results = work::map(
-            sample.queries[..count * space.dim].chunks(BATCH * space.dim).enumerate(),
-            |(batch, queries)| {
-                let mut probe = Probe::new(tier, space, cells)?;
-                probe.load(queries);
-                let each = (batch * BATCH..).zip(0..queries.len() / space.dim).map(|(query, at)| {
-                    work::check()?;
-                    let (mut collector, (answers, horizon)) =
-                        (Collector::new(&scope, goal), sample.truth(query, goal));
-                    let report = probe.answer(at, &mission, sample.own[query], &mut collector);
-                    let found = collector.rows().filter(|&(key, _)| key <= horizon.to_bits()).count();
-                    Ok((found, if report.finished { answers.len() } else { 0 }, report.work))
-                });
-                each.collect::<Result<Vec<_>>>()
-            },
-        )?;
+        let size = probe::batch(cells).min(count.div_ceil(work::threads()));
+        let results = work::map((0..count).step_by(size), |start| {
+            let range = start..count.min(start + size);
+            let mut collectors: Vec<_> = range.clone().map(|_| Collector::new(&scope, goal)).collect();
+            let batch =
+                Batch::new(tier, space, cells, &sample.queries[start * space.dim..range.end * space.dim])?;
+            let reports = batch.answer(mission, &sample.own[range.clone()], &mut collectors)?;
+            let each = range.zip(collectors).zip(reports).map(|((query, mut collector), report)| {
+                let (answers, horizon) = sample.truth(query, goal);
+                let found = collector.rows().filter(|&(key, _)| key <= horizon.to_bits()).count();
+                (found, if report.abandoned { 0 } else { answers.len() }, report.work)
+            });
+            Ok(each.collect::<Vec<_>>())
+        })?;
         let (mut recalls, mut mean) = (Recalls::default(), Work::default());
         for (found, answers, work) in results.into_iter().flatten() {
             recalls.add(found, answers);

@@ -9,15 +9,12 @@ use super::Space;
 use super::centres::{Centres, Groups};
 use super::frame::Frame;
 use crate::hash::planes;
-use crate::kernel::estimate::{ROWS, STEP, block_words};
+use crate::kernel::estimate::{MAX_BITS, MAX_BLOCKS, ROWS, STEP, block_words};
 use crate::kernel::floats::fetch;
 use crate::kernel::matrix::{ShortMatrix, batch_rows};
 use crate::kernel::quantize::{self, Quantized};
 use crate::store::{Reader, Writer, damaged};
 use crate::support::{Column, Result, Tier, memory, work};
-
-/// The most bits in a sketch.
-pub(super) const MAX_BITS: usize = 2048;
 
 /// A number that no row has.
 pub(super) const NO_ROW: u32 = u32::MAX;
@@ -39,9 +36,9 @@ pub(super) struct Cells {
     planes: Column<[i16; 2]>,
     /// Each cell's first block, and then the tail's.
     starts: Vec<u32>,
-    pub(super) blocks: Column<u32>,
+    blocks: Column<u32>,
     /// The row at each place of each block.
-    pub(super) rows: Column<u32>,
+    rows: Column<u32>,
     /// The rows from this one on have no sketch yet.
     pub(super) sketched: usize,
     /// Built at the first need, so that opening a file reads nothing large.
@@ -85,7 +82,7 @@ impl Guide {
     /// and from the origin, both squared.
     #[inline]
     pub(super) fn resolves(&self, cell: usize, offset: f32, length: f32) -> bool {
-        offset > self.resolutions[cell] + 4e-5 * length
+        offset > self.resolutions[cell] + 1.5e-4 * length
     }
 }
 
@@ -198,6 +195,24 @@ impl Cells {
     pub(super) fn span(&self, cell: usize) -> Range<u32> {
         self.starts[cell]
             ..self.starts.get(cell + 1).copied().unwrap_or_else(|| (self.rows.len() / ROWS) as u32)
+    }
+
+    /// The first of these blocks that lie together, [`MAX_BLOCKS`] at most, and their rows.
+    #[inline]
+    pub(super) fn run(&self, span: Range<u32>) -> (&[u32], &[u32]) {
+        let ([head, tail], size) = (self.blocks.view().parts(), block_words(self.bits));
+        let ([head_rows, tail_rows], start) = (self.rows.view().parts(), span.start as usize);
+        let (blocks, rows) = match (start * ROWS).checked_sub(head_rows.len()) {
+            Some(past) => (&tail[past / ROWS * size..], &tail_rows[past..]),
+            None => (&head[start * size..], &head_rows[start * ROWS..]),
+        };
+        let count = span.len().min(MAX_BLOCKS).min(rows.len() / ROWS);
+        (&blocks[..count * size], &rows[..count * ROWS])
+    }
+
+    /// The sketches in all, and those in the tail.
+    pub(super) fn sketches(&self) -> (usize, usize) {
+        (self.rows.len(), self.span(self.len()).len() * ROWS)
     }
 
     /// The place of each row among the blocks.

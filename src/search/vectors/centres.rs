@@ -36,8 +36,8 @@ impl Centres {
 
     /// Gives each vector a score for each centre, and sets `nearest` to the centre with its least.
     /// The squared distance to a centre is the vector's squared length plus twice the score.
-    pub(super) fn score(&self, tier: Tier, vectors: &Quantized, scores: &mut Vec<f32>, nearest: &mut [u32]) {
-        scores.resize(vectors.len() * self.len(), 0.0);
+    pub(super) fn score(&self, tier: Tier, vectors: &Quantized, scores: &mut [f32], nearest: &mut [u32]) {
+        let scores = &mut scores[..vectors.len() * self.len()];
         self.matrix.multiply(tier, vectors, scores);
         for (scores, nearest) in scores.chunks_mut(self.len()).zip(nearest) {
             *nearest = picks::subtract_from(tier, &self.halves, scores) as u32;
@@ -48,7 +48,8 @@ impl Centres {
     pub(super) fn assign(&self, tier: Tier, space: &Space, frame: &Frame, rows: &[u32]) -> Result<Vec<u32>> {
         let (mut cells, batch) = (memory::zeroed(rows.len(), "the cells")?, batch_rows(space.dim));
         work::for_each(rows.chunks(4 * batch).zip(cells.chunks_mut(4 * batch)), |(rows, cells)| {
-            let (mut rounded, mut scores) = (Quantized::new(space.dim, batch)?, Vec::new());
+            let (mut rounded, mut scores) =
+                (Quantized::new(space.dim, batch)?, vec![0.0; batch.min(rows.len()) * self.len()]);
             for (rows, cells) in rows.chunks(batch).zip(cells.chunks_mut(batch)) {
                 rounded.clear();
                 for (at, &row) in rows.iter().enumerate() {
@@ -80,6 +81,10 @@ impl Groups {
             starts[cell as usize + 1] += 1;
         }
         Ok(Self { starts, rows: sorted })
+    }
+
+    pub(super) fn all(&self) -> &[u32] {
+        &self.rows
     }
 
     pub(super) fn get(&self, cell: usize) -> &[u32] {

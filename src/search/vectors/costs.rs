@@ -27,20 +27,20 @@ impl Costs {
     pub(super) fn new(tier: Tier, space: &Space) -> Self {
         let slow = match tier.name() {
             "avx512" => 1.0,
-            "avx2" => 1.4,
-            _ => 3.5,
+            "avx2" => 1.6,
+            _ => 4.0,
         };
         Self { dim: space.dim as f64, slow, manhattan: space.metric == Metric::Manhattan }
     }
 
     /// One product of rounded vectors in a batch, and a look at it.
     fn product(self) -> f64 {
-        self.slow * (0.15 + 0.0105 * self.dim)
+        self.slow * (0.15 + 0.0085 * self.dim)
     }
 
     /// To fetch a vector from anywhere in memory and measure it.
     pub(super) fn vector(self) -> f64 {
-        50.0 + 0.22 * self.dim
+        60.0 + 0.3 * self.dim
     }
 
     /// For each query of a batch: to measure every row, and to bound every row first.

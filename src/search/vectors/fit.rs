@@ -94,7 +94,7 @@ impl Fit {
         let (scanning, measuring) =
             (costs.sketches(shape.bits, shape.work), shape.work.vectors * costs.vector());
         let cell_share = (scanning / (scanning + measuring / 2.0)).clamp(0.4, 0.85);
-        let first = ((shape.work.cells / 8.0).round() as usize).max(1);
+        let first = ((shape.work.cells / 12.0).round() as usize).max(1);
         let mut calibrations = [None, None];
         for (aim, sample) in &samples {
             let trial = Trial { tier, space, cells: &cells, sample };

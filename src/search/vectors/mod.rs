@@ -14,6 +14,7 @@ mod fit;
 mod frame;
 mod planner;
 mod probe;
+mod queries;
 mod sample;
 mod scan;
 mod shape;

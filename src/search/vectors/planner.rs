@@ -3,15 +3,15 @@
 use super::Space;
 use super::aim::{self, VectorAim};
 use super::calibration::{safe_effort, safe_slack};
-use super::cells::NO_ROW;
 use super::costs::{Costs, Work};
 use super::fit::{Fit, KINDS};
-use super::probe::{BATCH, Mission, Probe};
+use super::probe::{self, Mission, Report};
+use super::queries::Batch;
 use super::scan::{self, Selection};
 use crate::codes::{Filter, Metric, VectorRows};
 use crate::search::{Chunks, Collector, Goal, Matches, Plan, Scope, batch};
 use crate::store::{Reader, Writer};
-use crate::support::{ErrorKind, Result, Tier, simd, work};
+use crate::support::{ErrorKind, Result, Tier, simd};
 
 /// The version of the sections that [`Fit`] writes.
 const VERSION: u32 = 1;
@@ -43,15 +43,21 @@ impl VectorPlanner {
         let route = self.fit.as_ref().and_then(|fit| Some((fit, self.mission(space, fit, request)?)));
         let scope =
             Scope::unmasked(&space.roster, filter.map_or(space.roster.len(), |filter| filter.rows().len()));
-        let chunks =
-            if route.is_some() { Chunks { least: 8, most: 4 * BATCH } } else { scan::chunks(space.dim) };
+        let chunks = route
+            .map_or(scan::chunks(space.dim), |(fit, _)| Chunks { least: 8, most: probe::batch(&fit.cells) });
         let matches = batch::answer(&scope, goal, queries.len(), chunks, |range, collectors| {
             let mut buffer = Vec::new();
             let queries = space.convert(queries.slice(range), &mut buffer)?;
             let Some((fit, mission)) = route else {
                 return scan::scan(tier, space, selection, queries, collectors);
             };
-            let hard = probe(tier, space, fit, &mission, queries, collectors)?;
+            let reports = Batch::new(tier, space, &fit.cells, queries)?.answer(mission, &[], collectors)?;
+            // Where most of a query's neighbours were removed, it is no longer like the sample.
+            let bereft = |report: &Report| {
+                mission.effort.reach < f32::INFINITY && report.masked > report.work.vectors.max(2.0)
+            };
+            let hard: Vec<_> =
+                (0..reports.len()).filter(|&at| reports[at].abandoned || bereft(&reports[at])).collect();
             if hard.is_empty() {
                 return Ok(());
             }
@@ -89,12 +95,12 @@ impl VectorPlanner {
         let (effort, mut work) = effort.unwrap_or_else(|| {
             let work = Work {
                 cells: cells.len() as f64,
-                sketches: cells.rows.len() as f64,
+                sketches: cells.sketches().0 as f64,
                 vectors: 0.01 * rows as f64,
             };
             (safe_effort(cells.bits, recall), work)
         });
-        work.sketches += (cells.span(cells.len()).len() * 16) as f64;
+        work.sketches += cells.sketches().1 as f64;
         if let Goal::Nearest(k) = goal {
             work.vectors = work.vectors.max(k as f64);
         }
@@ -175,7 +181,7 @@ impl VectorPlanner {
         let fit =
             self.fit.as_ref().and_then(|fit| Some((&fit.cells, fit.calibrations[aim.kind()].as_ref()?.work)));
         let Some((cells, mut work)) = fit else { return Plan::scan(goal, rows) };
-        work.sketches += (cells.span(cells.len()).len() * 16) as f64;
+        work.sketches += cells.sketches().1 as f64;
         let costs = Costs::new(tier, space);
         let speed_up = costs.scan(rows, 1000) / costs.probe(cells.len(), cells.bits, work);
         Plan::new(goal, "cells", cells.memory(), work.vectors, speed_up.max(1.0))
@@ -207,31 +213,4 @@ impl VectorPlanner {
         }
         Ok(planner)
     }
-}
-
-/// Answers queries through the cells, and returns the places of those that must be scanned for.
-fn probe(
-    tier: Tier,
-    space: &Space,
-    fit: &Fit,
-    mission: &Mission<'_>,
-    queries: &[f32],
-    collectors: &mut [Collector<'_>],
-) -> Result<Vec<usize>> {
-    let (mut probe, mut hard) = (Probe::new(tier, space, &fit.cells)?, Vec::new());
-    for (batch, (queries, collectors)) in
-        queries.chunks(BATCH * space.dim).zip(collectors.chunks_mut(BATCH)).enumerate()
-    {
-        probe.load(queries);
-        for (at, collector) in collectors.iter_mut().enumerate() {
-            work::check()?;
-            let report = probe.answer(at, mission, NO_ROW, collector);
-            // Where most of a query's neighbours were removed, it is no longer like the sample.
-            let bereft = mission.effort.reach < f32::INFINITY && report.masked > report.work.vectors.max(2.0);
-            if !report.finished || bereft {
-                hard.push(batch * BATCH + at);
-            }
-        }
-    }
-    Ok(hard)
 }

@@ -2,24 +2,31 @@
 //!
 //! Both of its rules follow the query's own horizon, the distance beyond which a row is of no use. So
 //! an easy query ends early, and a row that is found at one horizon is found at any greater one.
+//!
+//! Cells are visited in growing waves, nearest first, and the horizon is brought in between them. The
+//! visits of a whole batch's wave are sorted by cell, so that each cell is read from memory once.
 
-use super::Space;
-use super::cells::{Cells, Guide, MAX_ESTIMATE};
+use std::mem;
+
+use super::cells::{Cells, MAX_ESTIMATE, NO_ROW};
+use super::centres::Groups;
 use super::costs::Work;
+use super::queries::Batch;
 use super::space::horizon;
 use crate::codes::Mask;
-use crate::kernel::estimate::{Estimate, ROWS, Visit};
-use crate::kernel::floats::{Measure, fetch};
+use crate::kernel::estimate::{Estimate, Finds, ROWS, Visit};
+use crate::kernel::floats::{fetch, rows_ahead};
 use crate::kernel::picks::Picker;
-use crate::kernel::quantize::{self, Quantized};
 use crate::search::{Collector, Goal};
-use crate::support::{Result, Tier};
+use crate::support::{Result, work};
 
-/// The queries that are multiplied by the centres and the planes at a time.
-pub(super) const BATCH: usize = 48;
+/// A shortlist that grows to this many rows is dealt with at once.
+const LONG: usize = 8192;
 
-/// The most blocks whose estimates are held before they are dealt with.
-const HELD: usize = 2048;
+/// The most queries to answer together: their scores should stay in cache.
+pub(super) fn batch(cells: &Cells) -> usize {
+    ((1 << 19) / cells.len()).clamp(48, 512)
+}
 
 /// How hard a search looks.
 #[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
@@ -60,282 +67,312 @@ pub(super) struct Report {
     pub(super) work: Work,
     /// The rows that would have been measured, had they not been masked.
     pub(super) masked: f64,
-    /// If not, the collector holds only part of an answer.
-    pub(super) finished: bool,
+    /// If so, the collector holds only part of an answer.
+    pub(super) abandoned: bool,
 }
 
-/// One thread's scratch space, and a batch of queries.
-pub(super) struct Probe<'a> {
-    tier: Tier,
-    space: &'a Space,
-    cells: &'a Cells,
-    guide: &'a Guide,
-    queries: &'a [f32],
-    rounded: Quantized,
-    /// For each query: its squared length, nearest cell, and row of scores and of projections.
-    squares: Vec<Option<f32>>,
-    nearest: [u32; BATCH],
-    scores: Vec<f32>,
-    projections: Vec<i16>,
-    products: Vec<f32>,
-    picker: Picker,
-    visits: Vec<Visit>,
-    route: Vec<(u32, u32)>,
-    sketches: Vec<u32>,
-    /// An estimate for each row of the route so far; infinite once the row is dealt with.
+/// Rows that may be worth measuring. An estimate is made infinite once its row is dealt with.
+#[derive(Default)]
+struct Shortlist {
     estimates: Vec<f32>,
-    candidates: Vec<(f32, u32)>,
+    rows: Vec<u32>,
+}
+
+impl Shortlist {
+    fn clear(&mut self) {
+        self.estimates.clear();
+        self.rows.clear();
+    }
+
+    /// Fills the list up to what a [`Picker`] takes.
+    fn pad(&mut self) {
+        self.estimates.resize(self.rows.len().next_multiple_of(ROWS), f32::INFINITY);
+        self.rows.resize(self.estimates.len(), NO_ROW);
+    }
 }
 
 /// The search of one query.
 struct Search<'s, 'c> {
     at: usize,
-    mission: &'s Mission<'s>,
     /// A row that is not to be found.
     own: u32,
     collector: &'s mut Collector<'c>,
+    /// The squared horizon in the frame, and the share of it that an estimate must be within.
+    square: f32,
+    share: f32,
+    /// How many cells the next wave may visit; 0 once the last has been planned.
+    wave: usize,
+    shortlist: Shortlist,
     report: Report,
 }
 
-impl<'a> Probe<'a> {
-    pub(super) fn new(tier: Tier, space: &'a Space, cells: &'a Cells) -> Result<Self> {
-        Ok(Self {
-            tier,
-            space,
-            cells,
-            guide: cells.guide(tier)?,
-            queries: &[],
-            rounded: Quantized::new(space.dim, 1)?,
-            squares: Vec::new(),
-            nearest: [0; BATCH],
-            scores: Vec::new(),
-            projections: Vec::new(),
-            products: Vec::new(),
-            picker: Picker::default(),
-            visits: Vec::with_capacity(64),
-            route: Vec::with_capacity(512),
-            sketches: Vec::new(),
-            estimates: Vec::with_capacity(512 * ROWS),
-            candidates: Vec::with_capacity(64),
-        })
-    }
-
-    /// Takes up to [`BATCH`] queries, which other calls then name by their place.
-    pub(super) fn load(&mut self, queries: &'a [f32]) {
-        self.queries = queries;
-        self.rounded.clear();
-        self.squares.clear();
-        for query in queries.chunks(self.space.dim) {
-            self.squares.push(self.cells.frame.round(self.tier, query, &mut self.rounded));
-        }
-        self.products.resize(self.squares.len() * self.cells.bits, 0.0);
-        self.projections.resize(self.products.len(), 0);
-        self.guide.planes.multiply(self.tier, &self.rounded, &mut self.products);
-        quantize::saturate(self.tier, &self.products, self.guide.scale, &mut self.projections);
-        self.guide.centres.score(self.tier, &self.rounded, &mut self.scores, &mut self.nearest);
-    }
-
-    fn query(&self, at: usize) -> &'a [f32] {
-        &self.queries[at * self.space.dim..][..self.space.dim]
-    }
-
-    /// A query's score for a cell that it has not visited.
-    pub(super) fn score(&self, at: usize, cell: usize) -> f32 {
-        if cell < self.cells.len() { self.scores[at * self.cells.len() + cell] } else { 0.0 }
-    }
-
-    /// A query's least score and its squared distance to that centre, unless it is out of range.
-    pub(super) fn nearest(&self, at: usize) -> Option<(f32, f32)> {
-        let score = self.score(at, self.nearest[at] as usize);
-        self.squares[at].map(|square| (score, square + 2.0 * score))
-    }
-
-    /// The query's visit to a cell that it has not visited yet.
-    pub(super) fn visit(&self, at: usize, cell: usize, slack: f32) -> Visit {
-        let length = self.squares[at].unwrap_or(0.0);
-        let mut square = length + 2.0 * self.score(at, cell);
-        if square < 0.02 * length {
-            // The score has cancelled.
-            let offset = Measure::Euclidean.between(self.tier, self.query(at), self.cells.centre(cell));
-            square = self.cells.frame.square(Measure::Euclidean, offset);
-        }
-        let slack = if self.guide.resolves(cell, square, length) { slack } else { f32::INFINITY };
-        Visit { cell: cell as u32, offset: square.sqrt(), slack }
-    }
-
-    /// The query's sketch for a cell.
-    pub(super) fn sketch(&mut self, at: usize, visit: Visit) -> &[u32] {
-        self.visits.push(visit);
-        self.estimate(at);
-        &self.sketches
-    }
-
-    /// Offers the collector the rows that the effort finds for a query, other than the row `own`.
-    pub(super) fn answer(
-        &mut self,
-        at: usize,
-        mission: &Mission<'_>,
-        own: u32,
-        to: &mut Collector<'_>,
-    ) -> Report {
-        let mut search = Search { at, mission, own, collector: to, report: Report::default() };
-        self.visits.clear();
-        self.route.clear();
-        self.estimates.clear();
-        let finished = self.search(&mut search).is_some();
-        Report { finished, ..search.report }
-    }
-
-    /// This and the calls below return `None` on giving up.
-    fn search(&mut self, search: &mut Search<'_, '_>) -> Option<()> {
-        let (at, cells, Mission { goal, effort, .. }) = (search.at, self.cells.len(), *search.mission);
-        let (least, nearest) = self.nearest(at)?;
-        let (mut count, mut chosen) = (search.mission.first, Vec::new());
-        loop {
-            // An infinite reach times a horizon of zero is NaN, which `min` passes over.
-            let margin = (effort.reach * reach_unit(self.square(search), nearest)).min(f32::INFINITY);
-            let picks = self.picker.least(
-                self.tier,
-                &self.scores[at * cells..][..cells],
-                count,
-                (least + margin).next_up(),
-            );
-            chosen.clear();
-            chosen.extend(picks.iter().map(|pick| pick.place()));
-            for &cell in &chosen {
-                self.enter(search, self.visit(at, cell, effort.slack))?;
-                self.scores[at * cells + cell] = f32::INFINITY;
-            }
-            if chosen.len() < count {
-                break;
-            }
-            if let Goal::Nearest(k) = goal {
-                self.estimate(at);
-                self.measure_best(search, k)?;
-            }
-            count = if horizon(search.collector).is_finite() { usize::MAX } else { count.saturating_mul(2) };
-        }
-        self.drain(search)?;
-        if !self.cells.span(cells).is_empty() {
-            let effort = Effort { share: 1.0, ..effort };
-            let mission = Mission { effort, ..*search.mission };
-            let mut tail = Search { mission: &mission, collector: search.collector, ..*search };
-            let done = self.enter(&mut tail, self.visit(at, cells, mission.tail_slack));
-            let done = done.and_then(|()| self.drain(&mut tail));
-            search.report = tail.report;
-            done?;
-        }
-        let (unsketched, mask) =
-            (self.cells.sketched as u32..self.space.roster.rows() as u32, search.mission.mask);
-        for row in unsketched.filter(|&row| !mask.excludes(row)) {
-            search.collector.offer(
-                self.space.measure().between(self.tier, self.query(at), self.space.row(row)).to_bits(),
-                row,
-            );
-        }
-        Some(())
-    }
-
-    /// The squared horizon, in the frame.
-    #[inline]
-    fn square(&self, search: &Search<'_, '_>) -> f32 {
-        self.cells.frame.square(self.space.measure(), horizon(search.collector))
-    }
-
+impl Search<'_, '_> {
     /// The least estimate that is of no use.
     #[inline]
-    fn limit(&self, search: &Search<'_, '_>) -> f32 {
-        (self.square(search) * search.mission.effort.share + f32::MIN_POSITIVE).min(MAX_ESTIMATE)
+    fn limit(&self) -> f32 {
+        (self.square * self.share + f32::MIN_POSITIVE).min(MAX_ESTIMATE)
+    }
+}
+
+/// A visit that is planned.
+#[derive(Clone, Copy)]
+struct Stop {
+    at: u32,
+    cell: u32,
+    visit: Visit,
+}
+
+/// A batch on its mission, with scratch space.
+struct Probe<'a> {
+    batch: Batch<'a>,
+    mission: Mission<'a>,
+    picker: Picker,
+    finds: Finds,
+}
+
+/// Rows to measure, in the order of their estimates, and whether the shortlist may have more.
+struct Candidates {
+    rows: Vec<(f32, u32)>,
+    more: bool,
+}
+
+impl<'a> Batch<'a> {
+    /// Offers each query's collector the rows that the mission finds. `own` has a row for each query
+    /// to pass over, or is empty.
+    pub(super) fn answer(
+        self,
+        mission: Mission<'a>,
+        own: &[u32],
+        collectors: &mut [Collector<'_>],
+    ) -> Result<Vec<Report>> {
+        let mut probe = Probe { batch: self, mission, picker: Picker::default(), finds: Finds::default() };
+        let searches = collectors.iter_mut().enumerate().map(|(at, collector)| Search {
+            at,
+            own: own.get(at).copied().unwrap_or(NO_ROW),
+            square: probe.square(collector),
+            collector,
+            share: mission.effort.share,
+            wave: if let Goal::Nearest(_) = mission.goal { mission.first } else { usize::MAX },
+            shortlist: Shortlist::default(),
+            report: Report { abandoned: probe.batch.nearest[at].is_none(), ..Report::default() },
+        });
+        let mut searches: Vec<_> = searches.collect();
+        probe.run(&mut searches)?;
+        Ok(searches.into_iter().map(|search| search.report).collect())
+    }
+}
+
+impl Probe<'_> {
+    fn run(&mut self, searches: &mut [Search<'_, '_>]) -> Result<()> {
+        let (mut stops, mut spare) = (Vec::new(), Shortlist::default());
+        for search in &mut *searches {
+            self.start(search, &mut stops, &mut spare)?;
+        }
+        let mut active: Vec<usize> =
+            (0..searches.len()).filter(|&at| !searches[at].report.abandoned).collect();
+        while !active.is_empty() {
+            stops.clear();
+            active.iter().for_each(|&at| self.plan(&mut searches[at], &mut stops));
+            if active.len() > 1 {
+                let (numbers, cells): (Vec<u32>, Vec<u32>) =
+                    (0..).zip(stops.iter().map(|stop| stop.cell)).unzip();
+                let groups = Groups::new(&numbers, &cells, self.batch.cells.len())?;
+                stops = groups.all().iter().map(|&number| stops[number as usize]).collect();
+            }
+            for (number, &stop) in stops.iter().enumerate() {
+                if number % 256 == 0 {
+                    work::check()?;
+                }
+                self.scan(&mut searches[stop.at as usize], stop, stops.get(number + 1));
+            }
+            // A query's rows arrive from memory while those of the one before are measured.
+            let mut waiting = None;
+            for at in active.iter().map(Some).chain([None]) {
+                work::check()?;
+                let chosen = at.map(|&at| {
+                    let count = if searches[at].wave > 0 { self.k() } else { self.k().saturating_mul(4) };
+                    (at, self.choose(&mut searches[at], count))
+                });
+                let Some((at, best)) = mem::replace(&mut waiting, chosen) else { continue };
+                let search = &mut searches[at];
+                if self.measure(search, best) && search.wave == 0 {
+                    self.drain(search);
+                }
+                if search.wave == 0 {
+                    self.finish(search);
+                }
+            }
+            active.retain(|&at| searches[at].wave > 0 && !searches[at].report.abandoned);
+        }
+        Ok(())
     }
 
-    /// Adds a cell's blocks to the route.
-    fn enter(&mut self, search: &mut Search<'_, '_>, visit: Visit) -> Option<()> {
-        let mut span = self.cells.span(visit.cell as usize);
+    /// Visits the nearest cells until the query has a horizon. Until then every row is listed, so that
+    /// is done for one query at a time, in a `spare` list that stays in cache.
+    fn start(
+        &mut self,
+        search: &mut Search<'_, '_>,
+        stops: &mut Vec<Stop>,
+        spare: &mut Shortlist,
+    ) -> Result<()> {
+        let Goal::Nearest(k) = self.mission.goal else { return Ok(()) };
+        mem::swap(&mut search.shortlist, spare);
+        while search.square == f32::INFINITY && search.wave > 0 && !search.report.abandoned {
+            work::check()?;
+            stops.clear();
+            self.plan(search, stops);
+            stops
+                .iter()
+                .enumerate()
+                .for_each(|(number, &stop)| self.scan(search, stop, stops.get(number + 1)));
+            while self.measure_best(search, k) && search.square == f32::INFINITY {}
+        }
+        mem::swap(&mut search.shortlist, spare);
+        let picks = self.picker.least(self.batch.tier, &spare.estimates, usize::MAX, search.limit());
+        let (Shortlist { estimates, rows }, room) = (&mut search.shortlist, picks.len() + 128);
+        (*estimates, *rows) = (Vec::with_capacity(room), Vec::with_capacity(room));
+        estimates.extend(picks.iter().map(|pick| pick.value()));
+        rows.extend(picks.iter().map(|pick| spare.rows[pick.place()]));
+        spare.clear();
+        Ok(())
+    }
+
+    /// Adds the query's next wave to `stops`.
+    fn plan(&mut self, search: &mut Search<'_, '_>, stops: &mut Vec<Stop>) {
+        let (batch, effort, at) = (&mut self.batch, self.mission.effort, search.at);
+        let Some((least, nearest)) = batch.nearest[at].filter(|_| search.wave > 0) else { return };
+        // Zero times infinity is NaN, which `min` passes over.
+        let margin = (effort.reach * reach_unit(search.square, nearest)).min(f32::INFINITY);
+        let scores = at * batch.cells.len()..(at + 1) * batch.cells.len();
+        let picks = self.picker.least(
+            batch.tier,
+            &batch.scores[scores.clone()],
+            search.wave,
+            (least + margin).next_up(),
+        );
+        for cell in picks.iter().map(|pick| pick.place()) {
+            stops.push(Stop { at: at as u32, cell: cell as u32, visit: batch.visit(at, cell, effort.slack) });
+            batch.scores[scores.start + cell] = f32::INFINITY;
+        }
+        search.wave = if picks.len() < search.wave { 0 } else { search.wave.saturating_mul(3) };
+    }
+
+    /// Puts the rows of a cell whose estimates are good enough on the shortlist.
+    fn scan(&mut self, search: &mut Search<'_, '_>, stop: Stop, next: Option<&Stop>) {
+        let (cells, cell) = (self.batch.cells, stop.cell as usize);
+        let mut span = cells.span(cell);
         search.report.work.cells += 1.0;
         search.report.work.sketches += (span.len() * ROWS) as f64;
-        while !span.is_empty() {
-            if self.route.len() == HELD {
-                self.drain(search)?;
+        let mut later: &[u32] = &[];
+        if let Some(next) = next {
+            fetch(self.batch.projection(next.at as usize));
+            if next.cell != stop.cell {
+                let (blocks, rows) = cells.run(cells.span(next.cell as usize));
+                fetch(self.batch.centre(next.cell as usize));
+                fetch(rows);
+                later = blocks;
             }
-            let (end, number) =
-                (span.start + span.len().min(HELD - self.route.len()) as u32, self.visits.len() as u32);
-            self.route.extend((span.start..end).map(|block| (block, number)));
-            self.visits.push(visit);
-            span.start = end;
         }
-        Some(())
+        while !span.is_empty() && !search.report.abandoned {
+            let (blocks, rows) = cells.run(span.clone());
+            span.start += (rows.len() / ROWS) as u32;
+            let next = if span.is_empty() { later } else { cells.run(span.clone()).0 };
+            let limit = if search.square == f32::INFINITY { f32::INFINITY } else { search.limit() };
+            let estimate = self.batch.estimate(search.at, cell, stop.visit, &mut self.finds);
+            let (estimates, rows) = Estimate { limit, blocks, rows, next, ..estimate }.on(self.batch.tier);
+            search.shortlist.estimates.extend_from_slice(estimates);
+            search.shortlist.rows.extend_from_slice(rows);
+            if search.shortlist.rows.len() >= LONG {
+                self.drain(search);
+            }
+        }
     }
 
-    /// Estimates the part of the route that is new.
-    fn estimate(&mut self, at: usize) {
-        let (done, bits) = (self.estimates.len(), self.cells.bits);
-        self.estimates.resize(self.route.len() * ROWS, 0.0);
-        let estimate = Estimate {
-            query: &self.projections[at * bits..][..bits],
-            centres: &self.guide.projections,
-            visits: &self.visits,
-            blocks: self.cells.blocks.view(),
-            route: &self.route[done / ROWS..],
-            sketches: &mut self.sketches,
-            estimates: &mut self.estimates[done..],
-        };
-        estimate.on(self.tier);
-        self.visits.clear();
+    /// Ends a search with the rows that no cell holds.
+    fn finish(&mut self, search: &mut Search<'_, '_>) {
+        let Batch { tier, space, cells, .. } = self.batch;
+        search.shortlist.clear();
+        if cells.sketches().1 > 0 {
+            let visit = self.batch.visit(search.at, cells.len(), self.mission.tail_slack);
+            search.share = 1.0;
+            self.scan(search, Stop { at: search.at as u32, cell: cells.len() as u32, visit }, None);
+            self.drain(search);
+        }
+        let unsketched = cells.sketched as u32..space.roster.rows() as u32;
+        for row in unsketched.filter(|&row| !self.mission.mask.excludes(row)) {
+            let distance = space.measure().between(tier, self.batch.query(search.at), space.row(row));
+            search.collector.offer(distance.to_bits(), row);
+        }
+        search.shortlist = Shortlist::default();
     }
 
-    /// Measures every row of the route that could be of use, and starts a new route.
-    fn drain(&mut self, search: &mut Search<'_, '_>) -> Option<()> {
-        self.estimate(search.at);
+    /// Measures every row of the shortlist that could be of use, and empties it.
+    fn drain(&mut self, search: &mut Search<'_, '_>) {
         // The best few bring the horizon in, and spare the sorting of many others.
-        let mut count =
-            if let Goal::Nearest(k) = search.mission.goal { k.saturating_add(6) } else { usize::MAX };
-        while self.measure_best(search, count)? {
+        let mut count = self.k().saturating_mul(4);
+        while self.measure_best(search, count) {
             count = count.saturating_mul(4);
         }
-        self.route.clear();
-        self.estimates.clear();
-        Some(())
+        search.shortlist.clear();
     }
 
     /// Measures the `count` rows with the least estimates. Returns whether others could be of use.
-    fn measure_best(&mut self, search: &mut Search<'_, '_>, count: usize) -> Option<bool> {
-        let (space, query, mut limit) = (self.space, self.query(search.at), self.limit(search));
-        let (picks, rows) =
-            (self.picker.least(self.tier, &self.estimates, count, limit), self.cells.rows.view());
-        let more = picks.len() == count;
-        self.candidates.clear();
+    fn measure_best(&mut self, search: &mut Search<'_, '_>, count: usize) -> bool {
+        let best = self.choose(search, count);
+        self.measure(search, best)
+    }
+
+    /// Takes the `count` rows with the least estimates off the shortlist, and starts to fetch them.
+    fn choose(&mut self, search: &mut Search<'_, '_>, count: usize) -> Candidates {
+        let Batch { tier, space, cells, .. } = self.batch;
+        search.shortlist.pad();
+        let picks = self.picker.least(tier, &search.shortlist.estimates, count, search.limit());
+        picks.sort_unstable();
+        let mut best = Candidates { rows: Vec::with_capacity(picks.len()), more: picks.len() == count };
         for pick in picks {
-            self.estimates[pick.place()] = f32::INFINITY;
-            let row = rows.get(self.route[pick.place() / ROWS].0 as usize * ROWS + pick.place() % ROWS);
-            // Only a damaged file has rows out of range.
-            match row.filter(|&row| (row as usize) < self.cells.sketched && row != search.own) {
-                Some(row) if search.mission.mask.excludes(row) => search.report.masked += 1.0,
-                Some(row) => self.candidates.push((pick.value(), row)),
-                None => {}
+            search.shortlist.estimates[pick.place()] = f32::INFINITY;
+            match search.shortlist.rows[pick.place()] {
+                // Only a damaged file has rows out of range.
+                row if row as usize >= cells.sketched || row == search.own => {}
+                row if self.mission.mask.excludes(row) => search.report.masked += 1.0,
+                row => best.rows.push((pick.value(), row)),
             }
         }
-        let (ahead, mut fetched) = ((1024 / space.dim).clamp(1, 8), 0);
-        for (at, &(estimate, row)) in self.candidates.iter().enumerate() {
-            if estimate >= limit {
-                return Some(false);
+        fetch(self.batch.query(search.at));
+        best.rows.iter().take(rows_ahead(space.dim)).for_each(|&(_, row)| fetch(space.row(row)));
+        best
+    }
+
+    /// Measures candidates while they could be of use. Returns whether others could be too.
+    fn measure(&self, search: &mut Search<'_, '_>, best: Candidates) -> bool {
+        let Batch { tier, space, .. } = self.batch;
+        let (query, ahead) = (self.batch.query(search.at), rows_ahead(space.dim));
+        for (at, &(estimate, row)) in best.rows.iter().enumerate() {
+            search.report.abandoned |= search.report.work.vectors >= self.mission.budget;
+            if estimate >= search.limit() || search.report.abandoned {
+                return false;
             }
-            for &(estimate, row) in &self.candidates[fetched..self.candidates.len().min(at + 1 + ahead)] {
-                fetched += 1;
-                if estimate < limit {
-                    fetch(space.row(row));
-                }
+            if let Some(&(_, later)) = best.rows.get(at + ahead).filter(|later| later.0 < search.limit()) {
+                fetch(space.row(later));
             }
             search.report.work.vectors += 1.0;
-            if search.report.work.vectors > search.mission.budget {
-                return None;
-            }
-            let key = space.measure().between(self.tier, query, space.row(row)).to_bits();
+            let key = space.measure().between(tier, query, space.row(row)).to_bits();
             if key < search.collector.limit() {
                 search.collector.offer(key, row);
                 search.collector.refresh();
-                limit = self.limit(search);
+                search.square = self.square(search.collector);
             }
         }
-        Some(more)
+        best.more
+    }
+
+    /// The most rows in an answer.
+    fn k(&self) -> usize {
+        if let Goal::Nearest(k) = self.mission.goal { k } else { usize::MAX }
+    }
+
+    #[inline]
+    fn square(&self, collector: &Collector<'_>) -> f32 {
+        self.batch.cells.frame.square(self.batch.space.measure(), horizon(collector))
     }
 }

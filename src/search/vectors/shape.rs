@@ -3,14 +3,14 @@
 use std::f64::consts::PI;
 
 use super::Space;
-use super::cells::{Cells, MAX_BITS};
+use super::cells::Cells;
 use super::centres::{self, Centres};
 use super::costs::{Costs, Work};
 use super::frame::Frame;
 use super::probe::reach_unit;
 use super::sample::{Sample, normal_above, normal_below, quantile};
 use crate::codes::Metric;
-use crate::kernel::estimate::{ROWS, STEP};
+use crate::kernel::estimate::{MAX_BITS, ROWS, STEP};
 use crate::kernel::floats::Measure;
 use crate::kernel::quantize::Quantized;
 use crate::search::Goal;
@@ -88,7 +88,7 @@ impl Brief<'_> {
         let (centres, routed) = (Centres::new(tier, frame, &points)?, sample.len().min(ROUTED));
         let query = |query: usize| &sample.queries[query * space.dim..][..space.dim];
         let (mut rounded, mut scores, mut nearest) =
-            (Quantized::new(space.dim, routed)?, Vec::new(), [0; ROUTED]);
+            (Quantized::new(space.dim, routed)?, vec![0.0; routed * count], [0; ROUTED]);
         let squares: Vec<_> =
             (0..routed).map(|at| frame.round(tier, query(at), &mut rounded).unwrap_or(0.0)).collect();
         centres.score(tier, &rounded, &mut scores, &mut nearest);
@@ -114,7 +114,7 @@ impl Brief<'_> {
         reaches.sort_unstable_by(f32::total_cmp);
         ratios.sort_unstable_by(f32::total_cmp);
         let misses = 1.0 - self.recall;
-        let most = quantile(&reaches, 1.0 - 0.6 * misses);
+        let most = quantile(&reaches, 1.0 - 0.45 * misses);
         let visits = (0..routed).flat_map(|at| (0..count).filter(move |&cell| reach(at, cell) <= most));
         let visited = visits.map(|cell| shares[cell]).sum::<f64>() / routed as f64;
 
@@ -147,7 +147,7 @@ impl Brief<'_> {
     /// How many rows a query is expected to measure, with sketches of this many bits.
     fn measured(&self, crowd: &[Crowder], bits: usize) -> f64 {
         // Most true answers lie well within the horizon, and so need less slack than one right on it.
-        let slack = (normal_above((1.0 - self.recall) / 4.0) - 1.4).max(0.0);
+        let slack = (normal_above((1.0 - self.recall) / 4.0) - 1.0).max(0.0);
         // Orthogonal planes take about this much off the spread of the count.
         let spread = |angle: f64| (0.85 * (angle * (1.0 - angle) / bits as f64).sqrt()).max(1e-6);
         let chance =

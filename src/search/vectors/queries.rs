@@ -1,0 +1,98 @@
+//! A batch of queries, and where each lies among the centres and the planes.
+
+use super::Space;
+use super::cells::{Cells, Guide};
+use crate::kernel::estimate::{Estimate, Finds, Visit};
+use crate::kernel::floats::Measure;
+use crate::kernel::matrix::batch_rows;
+use crate::kernel::quantize::{self, Quantized};
+use crate::support::{Result, Tier, memory};
+
+pub(super) struct Batch<'a> {
+    pub(super) tier: Tier,
+    pub(super) space: &'a Space,
+    pub(super) cells: &'a Cells,
+    guide: &'a Guide,
+    queries: &'a [f32],
+    /// Each query's squared length in the frame.
+    squares: Vec<f32>,
+    /// Each one's least score and its squared distance to that centre, unless it is out of range.
+    pub(super) nearest: Vec<Option<(f32, f32)>>,
+    /// A row for each query. A search makes a score infinite once it has visited the cell.
+    pub(super) scores: Vec<f32>,
+    projections: Vec<i16>,
+}
+
+impl<'a> Batch<'a> {
+    pub(super) fn new(tier: Tier, space: &'a Space, cells: &'a Cells, queries: &'a [f32]) -> Result<Self> {
+        let (guide, count) = (cells.guide(tier)?, queries.len() / space.dim);
+        let mut scores = memory::zeroed(count * cells.len(), "the queries")?;
+        let mut projections = memory::zeroed(count * cells.bits, "the queries")?;
+        let size = batch_rows(space.dim).min(48).min(count);
+        let (mut rounded, mut products) = (Quantized::new(space.dim, size)?, vec![0.0; size * cells.bits]);
+        let (mut squares, mut nearest) = (Vec::with_capacity(count), vec![0; count]);
+        for (first, queries) in (0..).step_by(size).zip(queries.chunks(size * space.dim)) {
+            rounded.clear();
+            squares
+                .extend(queries.chunks(space.dim).map(|query| cells.frame.round(tier, query, &mut rounded)));
+            guide.planes.multiply(tier, &rounded, &mut products);
+            quantize::saturate(tier, &products, guide.scale, &mut projections[first * cells.bits..]);
+            guide.centres.score(tier, &rounded, &mut scores[first * cells.len()..], &mut nearest[first..]);
+        }
+        let least = |at: usize| scores[at * cells.len() + nearest[at] as usize];
+        let nearest =
+            (0..count).map(|at| squares[at].map(|square| (least(at), square + 2.0 * least(at)))).collect();
+        let squares = squares.into_iter().map(|square| square.unwrap_or(0.0)).collect();
+        Ok(Self { tier, space, cells, guide, queries, squares, nearest, scores, projections })
+    }
+
+    #[inline]
+    pub(super) fn query(&self, at: usize) -> &'a [f32] {
+        &self.queries[at * self.space.dim..][..self.space.dim]
+    }
+
+    /// A query's score for a cell, or for the tail.
+    #[inline]
+    pub(super) fn score(&self, at: usize, cell: usize) -> f32 {
+        if cell < self.cells.len() { self.scores[at * self.cells.len() + cell] } else { 0.0 }
+    }
+
+    /// The query's visit to a cell that it has not visited yet.
+    #[inline]
+    pub(super) fn visit(&self, at: usize, cell: usize, slack: f32) -> Visit {
+        let length = self.squares[at];
+        let mut square = length + 2.0 * self.score(at, cell);
+        if square < 0.02 * length {
+            // The score has cancelled.
+            let offset = Measure::Euclidean.between(self.tier, self.query(at), self.cells.centre(cell));
+            square = self.cells.frame.square(Measure::Euclidean, offset);
+        }
+        let slack = if self.guide.resolves(cell, square, length) { slack } else { f32::INFINITY };
+        Visit { offset: square.sqrt(), slack }
+    }
+
+    /// A centre's projection on each plane.
+    #[inline]
+    pub(super) fn centre(&self, cell: usize) -> &'a [i16] {
+        &self.guide.projections[cell * self.cells.bits..][..self.cells.bits]
+    }
+
+    /// A query's projection on each plane.
+    #[inline]
+    pub(super) fn projection(&self, at: usize) -> &[i16] {
+        &self.projections[at * self.cells.bits..][..self.cells.bits]
+    }
+
+    /// The estimate of a visit, as yet of no blocks.
+    #[inline]
+    pub(super) fn estimate<'b>(
+        &'b self,
+        at: usize,
+        cell: usize,
+        visit: Visit,
+        finds: &'b mut Finds,
+    ) -> Estimate<'b> {
+        let (query, centre) = (self.projection(at), self.centre(cell));
+        Estimate { query, centre, visit, limit: 0.0, blocks: &[], rows: &[], next: &[], finds }
+    }
+}
