@@ -71,3 +71,5 @@ struct RustPage;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/guarantees.md")]
 struct GuaranteesPage;
+#[doc = include_str!("../docs/vectors.md")]
+struct VectorsPage;
