@@ -36,8 +36,10 @@ macro_rules! each_row {
         each_row!($row < $rows, $body, 0 1 2 3 4 5)
     };
     ($row:ident < $rows:expr, $body:block, $($number:literal)*) => {$(
-        let $row: usize = $number;
-        if $row < $rows $body
+        if const { $number < $rows } {
+            let $row: usize = $number;
+            $body
+        }
     )*};
 }
 
@@ -230,11 +232,15 @@ impl<K: Kind, T: Sink> Kernel for Multiply<'_, K, T> {
     fn run<S: Simd>(mut self, simd: S) {
         let (width, mut output) = (self.panels.width(), 0);
         while output < width {
-            output += match S::LANES {
-                16 if width - output >= 4 * PANEL => self.strip::<S, TILE_ROWS, 4>(simd, output),
-                16 => self.strip::<S, TILE_ROWS, 1>(simd, output),
-                8 => self.strip::<S, TILE_ROWS, 2>(simd, output),
-                _ => self.strip::<S, { TILE_ROWS / 2 }, 4>(simd, output),
+            // Conditions in `const` keep the other tiers' shapes from being compiled at all.
+            output += if const { S::LANES == 4 } {
+                self.strip::<S, { TILE_ROWS / 2 }, 4>(simd, output)
+            } else if const { S::LANES == 8 } {
+                self.strip::<S, TILE_ROWS, 2>(simd, output)
+            } else if width - output >= 4 * PANEL {
+                self.strip::<S, TILE_ROWS, 4>(simd, output)
+            } else {
+                self.strip::<S, TILE_ROWS, 1>(simd, output)
             };
         }
     }
@@ -246,7 +252,7 @@ impl<K: Kind, T: Sink> Multiply<'_, K, T> {
     fn strip<S: Simd, const M: usize, const N: usize>(&mut self, simd: S, output: usize) -> usize {
         let (rows, depth) = (self.vectors.len() / self.panels.depth, self.panels.depth);
         let words = &self.panels.words.as_slice()[output * depth..];
-        if K::INTEGERS && N * S::LANES == 4 * PANEL && simd.has_spare_adders() {
+        if const { K::INTEGERS && N * S::LANES == 4 * PANEL } && simd.has_spare_adders() {
             for (words, output) in [(words, output), (&words[2 * PANEL * depth..], output + 2 * PANEL)] {
                 for row in (0..rows / M).map(|tile| tile * M) {
                     if self.kind.has_room(row, output) {

@@ -43,6 +43,10 @@ impl Fit {
             return Ok(None);
         }
         let live = space.roster.live_rows()?;
+        // The two counts differ only in a damaged file.
+        if live.len() != rows {
+            return Ok(None);
+        }
         let wanted = MAX_QUERIES + centres::appetite(4 * rows.isqrt() + 16);
         let shuffled: Vec<u32> = random::sample(rows, wanted, 0).into_iter().map(|at| live[at]).collect();
         // Rows that stand in for queries must not draw the centres towards themselves.
