@@ -5,7 +5,7 @@ use super::aim::{self, VectorAim};
 use super::calibration::{safe_effort, safe_slack};
 use super::costs::{Costs, Work};
 use super::fit::{Fit, KINDS};
-use super::probe::{self, Mission, Report};
+use super::probe::{self, Mission};
 use super::queries::Batch;
 use super::scan::{self, Selection};
 use crate::codes::{Filter, Metric, VectorRows};
@@ -52,12 +52,7 @@ impl VectorPlanner {
                 return scan::scan(tier, space, selection, queries, collectors);
             };
             let reports = Batch::new(tier, space, &fit.cells, queries)?.answer(mission, &[], collectors)?;
-            // Where most of a query's neighbours were removed, it is no longer like the sample.
-            let bereft = |report: &Report| {
-                mission.effort.reach < f32::INFINITY && report.masked > report.work.vectors.max(2.0)
-            };
-            let hard: Vec<_> =
-                (0..reports.len()).filter(|&at| reports[at].abandoned || bereft(&reports[at])).collect();
+            let hard: Vec<_> = (0..reports.len()).filter(|&at| reports[at].abandoned).collect();
             if hard.is_empty() {
                 return Ok(());
             }

@@ -65,8 +65,6 @@ pub(super) struct Mission<'a> {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Report {
     pub(super) work: Work,
-    /// The rows that would have been measured, had they not been masked.
-    pub(super) masked: f64,
     /// If so, the collector holds only part of an answer.
     pub(super) abandoned: bool,
 }
@@ -103,6 +101,8 @@ struct Search<'s, 'c> {
     /// How many cells the next wave may visit; 0 once the last has been planned.
     wave: usize,
     shortlist: Shortlist,
+    /// The keys of the masked rows that were within the horizon when they were measured.
+    masked: Vec<u32>,
     report: Report,
 }
 
@@ -154,6 +154,7 @@ impl<'a> Batch<'a> {
             share: mission.effort.share,
             wave: if let Goal::Nearest(_) = mission.goal { mission.first } else { usize::MAX },
             shortlist: Shortlist::default(),
+            masked: Vec::new(),
             report: Report { abandoned: probe.batch.nearest[at].is_none(), ..Report::default() },
         });
         let mut searches: Vec<_> = searches.collect();
@@ -304,6 +305,9 @@ impl Probe<'_> {
             search.collector.offer(distance.to_bits(), row);
         }
         search.shortlist = Shortlist::default();
+        // A query that has lost most of its neighbours is no longer like the sample.
+        let lost = search.masked.iter().filter(|&&key| key < search.collector.limit()).count();
+        search.report.abandoned |= lost > self.k().max(2);
     }
 
     /// Measures every row of the shortlist that could be of use, and empties it.
@@ -334,7 +338,7 @@ impl Probe<'_> {
             match search.shortlist.rows[pick.place()] {
                 // Only a damaged file has rows out of range.
                 row if row as usize >= cells.sketched || row == search.own => {}
-                row if self.mission.mask.excludes(row) => search.report.masked += 1.0,
+                row if self.mission.mask.excludes(row) && !self.counts_masked() => {}
                 row => best.rows.push((pick.value(), row)),
             }
         }
@@ -357,13 +361,20 @@ impl Probe<'_> {
             }
             search.report.work.vectors += 1.0;
             let key = space.measure().between(tier, query, space.row(row)).to_bits();
-            if key < search.collector.limit() {
+            if key < search.collector.limit() && self.mission.mask.excludes(row) {
+                search.masked.push(key);
+            } else if key < search.collector.limit() {
                 search.collector.offer(key, row);
                 search.collector.refresh();
                 search.square = self.square(search.collector);
             }
         }
         best.more
+    }
+
+    /// Whether removed rows are measured too, to learn if the calibration still holds for the query.
+    fn counts_masked(&self) -> bool {
+        self.mission.effort.reach < f32::INFINITY && matches!(self.mission.goal, Goal::Nearest(_))
     }
 
     /// The most rows in an answer.
