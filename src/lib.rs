@@ -71,5 +71,7 @@ struct RustPage;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/guarantees.md")]
 struct GuaranteesPage;
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/vectors.md")]
 struct VectorsPage;
