@@ -329,6 +329,7 @@ impl Probe<'_> {
     /// Takes the `count` rows with the least estimates off the shortlist, and starts to fetch them.
     fn choose(&mut self, search: &mut Search<'_, '_>, count: usize) -> Candidates {
         let Batch { tier, space, cells, .. } = self.batch;
+        let counts_masked = self.counts_masked();
         search.shortlist.pad();
         let picks = self.picker.least(tier, &search.shortlist.estimates, count, search.limit());
         picks.sort_unstable();
@@ -338,7 +339,7 @@ impl Probe<'_> {
             match search.shortlist.rows[pick.place()] {
                 // Only a damaged file has rows out of range.
                 row if row as usize >= cells.sketched || row == search.own => {}
-                row if self.mission.mask.excludes(row) && !self.counts_masked() => {}
+                row if self.mission.mask.excludes(row) && !counts_masked => {}
                 row => best.rows.push((pick.value(), row)),
             }
         }
