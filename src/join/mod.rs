@@ -19,7 +19,7 @@ mod tests;
 
 use forest::Forest;
 pub(crate) use pairs::{sort_by_id, sorted_pairs, stream_pairs, until_break};
-use plan::Plan;
+use plan::{Plan, Savings};
 use rows::Key;
 pub(crate) use rows::Rows;
 
@@ -119,10 +119,15 @@ impl<'a> Join<'a> {
             return Ok(());
         }
         let depth = self.scopes().count();
-        let crowds_are_free = depth == 0 && matches!(self.sink, Sink::Forest(_));
         let plan = match self.method {
             _ if depth >= self.method.depth() => Plan::Scan,
-            Method::Planned => plan::choose(self.codes, rows, self.radius, self.tier, crowds_are_free)?,
+            Method::Planned => {
+                let savings = match self.sink {
+                    Sink::Edges(_) => Savings::default(),
+                    Sink::Forest(forest) => Savings { giant: self.giant(rows, forest)?, crowds: depth == 0 },
+                };
+                plan::choose(self.codes, rows, self.radius, self.tier, savings)?
+            }
             Method::Arbitrary(seed) => plan::arbitrary(self.codes, rows, self.radius, seed)?,
         };
         match plan {

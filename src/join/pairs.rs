@@ -103,6 +103,7 @@ pub(crate) fn sorted_pairs(
     })?;
     drop((edges, copies));
 
+    memory::ensure(12 * total as u128, "the pairs").map_err(|_| too_many("exactly", total as u128))?;
     let (mut left, mut distances): (Vec<u64>, Vec<u32>) = (column(total)?, column(total)?);
     let (mut rest, mut next) = ((&mut left[..], &mut right[..], &mut distances[..]), 0);
     let batches = std::iter::from_fn(|| {
@@ -178,7 +179,7 @@ fn find(
 }
 
 fn column<T: bytemuck::Zeroable>(pairs: usize) -> Result<Vec<T>> {
-    memory::zeroed(pairs, "the pairs").map_err(|_| too_many("at least", pairs as u128))
+    memory::zeroed(pairs, "the pairs").map_err(|_| too_many("exactly", pairs as u128))
 }
 
 fn too_many(how: &str, pairs: u128) -> Error {

@@ -136,17 +136,26 @@ impl Costs {
     }
 }
 
-/// The cheapest way to join these rows. With `crowds_are_free`, pairs within the radius are taken to
-/// cost nothing unless they are most pairs: clustering deals with a crowded bucket without meeting them.
+/// The work that clustering is spared.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Savings {
+    /// The share of the rows in the largest component, which a scan does not compare with each other.
+    pub(super) giant: f64,
+    /// Whether pairs within the radius can be left to the plans of the buckets that they crowd.
+    pub(super) crowds: bool,
+}
+
+/// The cheapest way to join these rows.
 pub(super) fn choose(
     codes: Rows<'_>,
     rows: &[u32],
     radius: u32,
     tier: Tier,
-    crowds_are_free: bool,
+    savings: Savings,
 ) -> Result<Plan> {
     let (count, costs) = (rows.len() as f64, Costs::new(codes.bits(), rows.len(), tier));
-    let mut best = (count * count / 2.0 * costs.scan - PREPARATION, None);
+    let mut best =
+        (count * count / 2.0 * (1.0 - savings.giant * savings.giant) * costs.scan - PREPARATION, None);
     if best.0 < count * costs.sort * (f64::from(radius) + 1.0) {
         return Ok(Plan::Scan);
     }
@@ -154,7 +163,7 @@ pub(super) fn choose(
     if radius as usize >= survey.varying {
         return Ok(Plan::Scan);
     }
-    if crowds_are_free && survey.within(radius) < 0.5 {
+    if savings.crowds {
         survey.shares.retain(|&(distance, _)| distance > radius);
     }
     let passed = FOLDS.map(|fold| survey.passed(fold, radius));

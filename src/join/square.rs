@@ -48,13 +48,20 @@ impl Join<'_> {
             let found = self.link_across(&block, &left, forest)?;
             height = self.next_height(height, found, left.len());
             if found > left.len() / 8 {
-                let mut roots: Vec<u32> = block.iter().map(|&row| forest.root(row)).collect();
-                roots.sort_unstable();
-                let commonest = roots.chunk_by(|a, b| a == b).max_by_key(|same| same.len());
-                commonest.map_or(Ok(()), |same| self.peel(same[0], &mut left, forest))?;
+                self.peel(commonest(&block, forest).0, &mut left, forest)?;
             }
         }
         Ok(())
+    }
+
+    /// Connects a sample of the rows, and returns the share of it that the largest component has.
+    pub(super) fn giant(&self, rows: &[u32], forest: &Forest) -> Result<f64> {
+        let sample: Vec<u32> = rows.iter().copied().step_by((rows.len() / 1536).max(16)).collect();
+        if sample.len() < 256 {
+            return Ok(0.0);
+        }
+        self.link_all(&sample, forest)?;
+        Ok(commonest(&sample, forest).1 as f64 / sample.len() as f64)
     }
 
     /// Takes out of `left` the component of `member`, comparing its rows only with those outside it.
@@ -132,4 +139,15 @@ impl Join<'_> {
         }
         Ok(())
     }
+}
+
+/// The root that most of these rows have, and how many have it.
+fn commonest(rows: &[u32], forest: &Forest) -> (u32, usize) {
+    let mut roots: Vec<u32> = rows.iter().map(|&row| forest.root(row)).collect();
+    roots.sort_unstable();
+    roots
+        .chunk_by(|a, b| a == b)
+        .map(|same| (same[0], same.len()))
+        .max_by_key(|&(_, count)| count)
+        .unwrap_or((0, 0))
 }

@@ -110,8 +110,14 @@ fn keys_are_chosen_for_small_radii_and_a_scan_for_wide_ones() {
     random::seeded(1).fill_bytes(&mut packed);
     let (codes, rows) = (Rows::new(packed[..].into(), 64), (0..200_000).collect::<Vec<u32>>());
     for tier in Tier::available() {
-        assert!(matches!(plan::choose(codes, &rows, 3, tier, false).unwrap(), Plan::Keys { .. }));
-        assert!(matches!(plan::choose(codes, &rows, 24, tier, false).unwrap(), Plan::Scan));
-        assert!(matches!(plan::choose(codes, &rows[..100], 3, tier, false).unwrap(), Plan::Scan));
+        assert!(matches!(
+            plan::choose(codes, &rows, 3, tier, Savings::default()).unwrap(),
+            Plan::Keys { .. }
+        ));
+        assert!(matches!(plan::choose(codes, &rows, 24, tier, Savings::default()).unwrap(), Plan::Scan));
+        assert!(matches!(
+            plan::choose(codes, &rows[..100], 3, tier, Savings::default()).unwrap(),
+            Plan::Scan
+        ));
     }
 }
