@@ -3,7 +3,8 @@
 //!     cargo bench --bench join -- [--threads N] [CASE...]
 //!
 //! A case is `KIND:BITS:ROWS:RADIUS`. In `random`, one row in ten is a near copy of the row before it.
-//! In `crowd`, 300,000 rows are within two bits of one code. `FILE.npy:BITS:ROWS:RADIUS` reads packed rows.
+//! In `crowd`, 300,000 rows are within two bits of one code. In `families`, each thousand rows are
+//! within six bits of one, and only `clusters` is timed. `FILE.npy:BITS:ROWS:RADIUS` reads packed rows.
 //! Memory is the whole process's peak on Linux, with the index and the result.
 
 use std::time::Instant;
@@ -11,13 +12,14 @@ use std::time::Instant;
 use nearbit::{Context, ErrorKind, Index};
 use rand::{RngCore, SeedableRng};
 
-const CASES: [&str; 6] = [
+const CASES: [&str; 7] = [
     "random:64:1000000:3",
     "random:64:10000000:3",
     "random:64:100000000:3",
     "crowd:64:1000000:3",
     "crowd:256:1000000:31",
-    "crowd:1024:400000:3",
+    "crowd:256:400000:3",
+    "families:256:500000:31",
 ];
 
 const CROWD: usize = 300_000;
@@ -30,13 +32,14 @@ fn collection(kind: &str, bits: usize, rows: usize, radius: u32) -> nearbit::Res
         index.add(&file[header..file.len().min(header + rows * bytes)])?;
         return Ok(index);
     }
-    assert!(kind == "random" || kind == "crowd", "unknown kind {kind}");
+    assert!(["random", "crowd", "families"].contains(&kind), "unknown kind {kind}");
     let (mut generator, mut codes) = (rand_chacha::ChaCha8Rng::seed_from_u64(0), vec![0; rows * bytes]);
     generator.fill_bytes(&mut codes);
     for row in 1..rows {
         let (source, flips) = match kind {
             "crowd" if row < CROWD => (0, 2),
-            _ if row % 10 == 9 => (row - 1, generator.next_u32() % (radius + 1)),
+            "families" if row % 1000 > 0 => (row - row % 1000, 6),
+            "random" | "crowd" if row % 10 == 9 => (row - 1, generator.next_u32() % (radius + 1)),
             _ => continue,
         };
         codes.copy_within(source * bytes..(source + 1) * bytes, row * bytes);
@@ -70,6 +73,11 @@ fn run(case: &str) -> nearbit::Result<()> {
     let radius = number(radius) as u32;
     let index = collection(kind, number(bits), number(rows), radius)?;
     let (rows, case) = (index.len(), case.rsplit('/').next().unwrap_or(case));
+    if kind == "families" {
+        let clusters = measure(case, "clusters", rows, || index.clusters(radius))?;
+        assert!(radius < 6 || clusters.iter().all(|(id, leader)| leader <= id - id % 1000));
+        return Ok(());
+    }
     let pairs = measure(case, "pairs", rows, || index.pairs(radius));
     let clusters = measure(case, "clusters", rows, || index.clusters(radius))?;
     let leaders = clusters.leaders();

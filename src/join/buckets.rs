@@ -3,6 +3,9 @@
 //! First each chunk of rows is sorted by the hash's top bits, its part. Then a part gathers its runs
 //! from all chunks and sorts them by the next bits, its bins. Chunks and parts are tasks for threads.
 
+use std::ops::Range;
+
+use super::Method;
 use super::rows::{Key, Rows};
 use crate::kernel::gather;
 use crate::kernel::window::{Entry, STRIP};
@@ -34,6 +37,8 @@ pub(super) struct Part<const F: usize> {
     pub(super) entries: Vec<Entry<F>>,
     /// For each strip, where the bin of its last entry ends.
     pub(super) reach: Vec<u32>,
+    /// Where the ordinary bins lie that are not small.
+    pub(super) large: Vec<Range<usize>>,
     /// The rows of each crowded bin.
     pub(super) crowds: Vec<Vec<u32>>,
 }
@@ -99,11 +104,12 @@ impl<'a, const F: usize> Buckets<'a, F> {
         })
     }
 
-    /// The second pass. Bins of more than `crowd` rows are set aside.
-    pub(super) fn sort(&self, part: usize, crowd: usize) -> Result<Part<F>> {
+    /// The second pass. Crowded bins are set aside.
+    pub(super) fn sort(&self, part: usize, method: Method) -> Result<Part<F>> {
         let mut next = vec![0u32; 1 << self.bin_bits];
         self.visit(part, |bin, _, _| next[bin] += 1);
-        let (mut len, mut crowds) = (0, Vec::new());
+        let (mut len, mut large, mut crowds) = (0, Vec::new(), Vec::new());
+        let (small, crowd) = (method.small(), method.crowd());
         for slot in &mut next {
             let count = std::mem::replace(slot, len);
             if count as usize > crowd {
@@ -112,6 +118,9 @@ impl<'a, const F: usize> Buckets<'a, F> {
                 memory::reserve(&mut rows, count as usize, "the join")?;
                 crowds.push(rows);
             } else {
+                if count as usize > small {
+                    large.push(len as usize..(len + count) as usize);
+                }
                 len += count;
             }
         }
@@ -132,7 +141,7 @@ impl<'a, const F: usize> Buckets<'a, F> {
             *end
         });
         reach.remove(0);
-        Ok(Part { entries, reach, crowds })
+        Ok(Part { entries, reach, large, crowds })
     }
 }
 

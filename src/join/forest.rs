@@ -43,6 +43,21 @@ impl Forest {
         }
     }
 
+    /// The root that most of these rows have, and how many have it.
+    pub(crate) fn commonest(&self, rows: impl Iterator<Item = u32>) -> (u32, usize) {
+        let mut roots: Vec<u32> = rows.map(|row| self.root(row)).collect();
+        roots.sort_unstable();
+        let counts = roots.chunk_by(|a, b| a == b).map(|same| (same[0], same.len()));
+        counts.max_by_key(|&(_, count)| count).unwrap_or((0, 0))
+    }
+
+    /// The root of a component that seems, from a few of these rows, to hold a good share of them.
+    pub(crate) fn family(&self, rows: impl ExactSizeIterator<Item = u32>) -> Option<u32> {
+        let step = rows.len().div_ceil(8).max(1);
+        let (root, count) = self.commonest(rows.step_by(step));
+        (count >= 3).then_some(root)
+    }
+
     /// The lowest row of each row's component.
     pub(crate) fn into_roots(self) -> Vec<u32> {
         let mut roots: Vec<u32> = self.0.into_iter().map(AtomicU32::into_inner).collect();

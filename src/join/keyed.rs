@@ -38,7 +38,10 @@ impl Join<'_> {
             let join = Join { scope: Some(&scope), ..*self };
             buckets.split(&keys[pass])?;
             let crowds = work::map(0..buckets.parts(), |part| {
-                let part = buckets.sort(part, self.method.crowd())?;
+                let mut part = buckets.sort(part, self.method)?;
+                if let Sink::Forest(forest) = self.sink {
+                    join.link_families(rows, &mut part, forest)?;
+                }
                 join.compare(rows, &part)?;
                 Ok(part.crowds)
             })?;
@@ -54,6 +57,23 @@ impl Join<'_> {
             crowds.into_iter().partition(|rows| rows.len() >= SHARED_CROWD);
         work::for_each(small, join)?;
         large.into_iter().try_for_each(join)
+    }
+
+    /// Scans the large bins whose rows earlier keys have begun to connect, since a scan skips the pairs
+    /// within a component, and takes the strips inside them out of the comparison.
+    fn link_families<const F: usize>(&self, rows: &[u32], part: &mut Part<F>, forest: &Forest) -> Result<()> {
+        for bin in &part.large {
+            let members = part.entries[bin.clone()].iter().map(|entry| rows[entry.tag as usize]);
+            if forest.family(members.clone()).is_some() {
+                self.scan(&members.collect::<Vec<_>>())?;
+                part.reach
+                    .iter_mut()
+                    .take(bin.end / STRIP)
+                    .skip(bin.start.div_ceil(STRIP))
+                    .for_each(|end| *end = 0);
+            }
+        }
+        Ok(())
     }
 
     fn compare<const F: usize>(&self, rows: &[u32], part: &Part<F>) -> Result<()> {

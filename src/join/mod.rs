@@ -51,6 +51,11 @@ impl Method {
         if let Self::Planned = self { 4096 } else { 24 }
     }
 
+    /// The most rows in a bucket for which clustering does not ask whether they are connected already.
+    fn small(self) -> usize {
+        if let Self::Planned = self { 96 } else { 8 }
+    }
+
     /// The most rows in a bucket that is compared as it is.
     fn crowd(self) -> usize {
         if let Self::Planned = self { 8192 } else { 40 }

@@ -41,6 +41,7 @@ impl Join<'_> {
         let mut left = Vec::new();
         memory::reserve(&mut left, rows.len(), "the clusters")?;
         left.extend_from_slice(rows);
+        forest.family(rows.iter().copied()).map_or(Ok(()), |root| self.peel(root, &mut left, forest))?;
         let mut height = 4;
         while left.len() > 1 {
             let block = left.split_off(left.len().saturating_sub(height));
@@ -48,7 +49,7 @@ impl Join<'_> {
             let found = self.link_across(&block, &left, forest)?;
             height = self.next_height(height, found, left.len());
             if found > left.len() / 8 {
-                self.peel(commonest(&block, forest).0, &mut left, forest)?;
+                self.peel(forest.commonest(block.into_iter()).0, &mut left, forest)?;
             }
         }
         Ok(())
@@ -61,7 +62,7 @@ impl Join<'_> {
             return Ok(0.0);
         }
         self.link_all(&sample, forest)?;
-        Ok(commonest(&sample, forest).1 as f64 / sample.len() as f64)
+        Ok(forest.commonest(sample.iter().copied()).1 as f64 / sample.len() as f64)
     }
 
     /// Takes out of `left` the component of `member`, comparing its rows only with those outside it.
@@ -88,6 +89,12 @@ impl Join<'_> {
 
     /// Unites the pairs of a query and a target that are within the radius, and counts them.
     fn link_across(&self, queries: &[u32], targets: &[u32], forest: &Forest) -> Result<usize> {
+        // Each query has a cost of its own, so the shorter list supplies them.
+        let (queries, targets) =
+            if targets.len() < queries.len() { (targets, queries) } else { (queries, targets) };
+        if queries.is_empty() {
+            return Ok(0);
+        }
         let counts = work::map(targets.chunks(self.method.tile().1), |targets| {
             let (mut count, mut difference) = (0, self.codes.blank());
             self.tile(queries, targets, |edges| {
@@ -139,15 +146,4 @@ impl Join<'_> {
         }
         Ok(())
     }
-}
-
-/// The root that most of these rows have, and how many have it.
-fn commonest(rows: &[u32], forest: &Forest) -> (u32, usize) {
-    let mut roots: Vec<u32> = rows.iter().map(|&row| forest.root(row)).collect();
-    roots.sort_unstable();
-    roots
-        .chunk_by(|a, b| a == b)
-        .map(|same| (same[0], same.len()))
-        .max_by_key(|&(_, count)| count)
-        .unwrap_or((0, 0))
 }

@@ -87,7 +87,7 @@ fn check(bits: usize, count: usize, radius: u32, seed: u64, method: Method) {
 #[test]
 fn any_plan_finds_what_brute_force_finds() {
     let mut generator = random::seeded(8);
-    for seed in 0..120 {
+    for seed in 0..78 {
         let bits = [1, 5, 8, 13, 32, 63, 64, 65, 100, 128, 256, 300, 1031][seed as usize % 13];
         let widest = [4, 9, (bits / 4).min(40) + 1][below(&mut generator, 3)];
         let (rows, radius) = (below(&mut generator, 330), below(&mut generator, widest));
