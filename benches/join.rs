@@ -12,7 +12,8 @@ use std::time::Instant;
 use nearbit::{Context, ErrorKind, Index};
 use rand::{RngCore, SeedableRng};
 
-const CASES: [&str; 7] = [
+const CASES: [&str; 8] = [
+    "random:64:200000:12",
     "random:64:1000000:3",
     "random:64:10000000:3",
     "random:64:100000000:3",

@@ -4,13 +4,16 @@
     tests/ray/isolate python benches/ray_join.py [MILLIONS...] [--partition-rows N]
 
 The codes have 64 bits and are random, but one in ten is within 3 bits of the one before it. They are
-shuffled, and read from Parquet. Each size gets a new cluster, so that a worker's peak is its own.
+shuffled, and read from Parquet. Each size gets a new cluster. A worker's peak is the most private
+memory seen in any worker process, looking every 20 ms; the object store, which Ray bounds, is apart.
 """
 
 import argparse
+import contextlib
 import logging
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -33,6 +36,21 @@ class LastRecord(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.record = record
+
+
+class WorkerPeak(threading.Thread):
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.bytes, self.done = 0, threading.Event()
+        self.start()
+
+    def run(self) -> None:
+        while not self.done.wait(0.02):
+            for process in Path("/proc").glob("[0-9]*"):
+                with contextlib.suppress(OSError, IndexError):
+                    if (process / "comm").read_text().startswith("ray::"):
+                        kib = (process / "status").read_text().split("RssAnon:")[1].split()[0]
+                        self.bytes = max(self.bytes, 1024 * int(kib))
 
 
 def make_codes(rows: int) -> NDArray[np.uint64]:
@@ -67,9 +85,10 @@ def measure(rows: int, partition_rows: int, folder: Path) -> None:
             index.add(codes)
             expected = getattr(index, call)(RADIUS, threads=2)
             alone, start = time.perf_counter() - start, time.perf_counter()
-            dataset = ray.data.read_parquet(str(folder))
+            peak, dataset = WorkerPeak(), ray.data.read_parquet(str(folder))
             found = getattr(nearbit.ray, call)(dataset, RADIUS, partition_rows=partition_rows)
             seconds = time.perf_counter() - start
+            peak.done.set()
             columns = [
                 column.to_numpy() for column in pa.concat_tables(ray.get(found.to_arrow_refs())).columns
             ]
@@ -80,7 +99,7 @@ def measure(rows: int, partition_rows: int, folder: Path) -> None:
             print(
                 f"{rows:>11,} rows {-(-rows // partition_rows):3} partitions  {call:8} {seconds:6.1f} s  "
                 f"one process {alone:5.2f} s  {last.record.shuffled_bytes / rows:5.1f} bytes shuffled a row  "
-                f"worker's peak {last.record.worker_peak_bytes / 1e6:5.0f} MB",
+                f"worker's peak {peak.bytes / 1e6:5.0f} MB",
                 flush=True,
             )
     finally:

@@ -55,32 +55,66 @@ impl Cover {
         in_key as f64 / parts as f64
     }
 
+    /// Whether so many varying bits are enough to put one in every part.
+    pub(super) fn suits(self, varying: usize) -> bool {
+        self.parts().0 <= varying
+    }
+
     /// The bit positions of each key.
     pub(super) fn keys(self, stats: &BitStats) -> Vec<Vec<u32>> {
         let (parts, in_key) = self.parts();
-        let dealt = stats.deal(parts);
-        let (mut left, mut keys) = (&dealt[..], Vec::new());
+        // Each part goes to a slot: how far through its group that is, the group's first key, and a block.
+        let (mut slots, mut keys) = (Vec::new(), Vec::new());
         for group in 0..self.lower + self.higher {
             let order = self.order + usize::from(group < self.higher);
-            let (blocks, in_block) = ((1usize << order) - 1, in_key >> (order - 1));
-            let own;
-            (own, left) = left.split_at(blocks * in_block);
-            keys.extend((1..=blocks).map(|key| {
-                let chosen = own
-                    .chunks(in_block)
-                    .zip(1usize..)
-                    .filter(|(_, block)| (block & key).count_ones() % 2 == 1);
-                chosen.flat_map(|(parts, _)| parts.iter().flatten().copied()).collect()
-            }));
+            let (blocks, first) = ((1usize << order) - 1, keys.len());
+            let size = blocks * (in_key >> (order - 1));
+            let numbers = (0..size).zip(block_numbers(order));
+            slots.extend(numbers.map(|(at, block)| (((2 * at + 1) << 16) / size, first, blocks, block)));
+            keys.resize(first + blocks, Vec::new());
+        }
+        // Parts of few bits are unequal, so the groups take turns at them, the richest first.
+        let worth =
+            |part: &[u32]| stats.entropy(&part[..part.len().min(8)]) + part.len().saturating_sub(8) as f64;
+        let mut dealt: Vec<_> = stats.deal(parts).into_iter().map(|part| (worth(&part), part)).collect();
+        dealt.sort_by(|a, b| b.0.total_cmp(&a.0));
+        slots.sort_unstable();
+        for ((_, first, blocks, block), (_, part)) in slots.into_iter().zip(dealt) {
+            for key in (1..=blocks).filter(|key| (key & block).count_ones() % 2 == 1) {
+                keys[first + key - 1].extend(&part);
+            }
         }
         keys
     }
 }
 
+/// A group's block numbers, over and over, in an order in which any run is shared evenly among the
+/// keys: the powers of x modulo a primitive polynomial.
+fn block_numbers(order: usize) -> impl Iterator<Item = usize> {
+    let polynomial = [0b11, 0b111, 0b1011, 0b1_0011, 0b10_0101, 0b100_0011][order - 1];
+    std::iter::successors(Some(1), move |&number| {
+        Some((number << 1) ^ ((number >> (order - 1)) * polynomial))
+    })
+}
+
 #[cfg(test)]
 mod tests {
+    use rand::RngCore;
+
     use super::*;
     use crate::join::rows::Key;
+    use crate::support::random;
+
+    #[test]
+    fn no_key_is_much_shorter_than_planned() {
+        let mut sample = vec![0; 8 * 2000];
+        random::seeded(0).fill_bytes(&mut sample);
+        let stats = BitStats::measure(&sample, 64);
+        for cover in (0..20).flat_map(Cover::all).filter(|cover| cover.suits(64)) {
+            let shortest = cover.keys(&stats).iter().map(Vec::len).min().unwrap();
+            assert!(shortest as f64 >= 0.75 * 64.0 * cover.share() - 1.0, "{cover:?}: {shortest} bits");
+        }
+    }
 
     #[test]
     fn every_difference_within_the_radius_leaves_a_key_shared() {

@@ -40,7 +40,10 @@ impl Shuffle {
         let survey = Survey::new(codes, &rows, 1 << 14)?;
         let moves =
             |cover: Cover| cover.key_count() as f64 * tiles(total as f64 * survey.sharing(cover.share()));
-        match Cover::all(radius).min_by(|&a, &b| moves(a).total_cmp(&moves(b))) {
+        match Cover::all(radius)
+            .filter(|cover| cover.suits(survey.varying))
+            .min_by(|&a, &b| moves(a).total_cmp(&moves(b)))
+        {
             Some(cover) if moves(cover) <= tiles(total as f64) => plan::positions(codes, &rows, cover),
             _ => Ok(vec![Vec::new()]),
         }

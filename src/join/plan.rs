@@ -25,7 +25,7 @@ pub(super) struct Survey {
     rows: f64,
     bits: usize,
     /// How many bits were seen to vary.
-    varying: usize,
+    pub(super) varying: usize,
     /// The share of pairs at each distance that was seen, nearest first.
     shares: Vec<(u32, f64)>,
 }
@@ -167,7 +167,7 @@ pub(super) fn choose(
         survey.shares.retain(|&(distance, _)| distance > radius);
     }
     let passed = FOLDS.map(|fold| survey.passed(fold, radius));
-    for cover in Cover::all(radius) {
+    for cover in Cover::all(radius).filter(|cover| cover.suits(survey.varying)) {
         let met = survey.met(cover.share());
         for (&fold, passed) in FOLDS.iter().zip(&passed) {
             let cost = cover.key_count() as f64 * costs.pass(count, fold, &met, passed);

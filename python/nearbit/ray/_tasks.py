@@ -6,7 +6,6 @@ only on its arguments, as a set of rows, so Ray may run any task again after los
 
 import logging
 import numbers
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -96,26 +95,18 @@ def batched(counts: Sequence[int], room: int) -> list[slice]:
 
 
 class Meter:
-    """Adds up what one call's tasks report, and logs it."""
+    """Waits for one call's tasks, and counts the bytes that they shuffle."""
 
     def __init__(self) -> None:
         self.shuffled = 0
-        self.peak = 0
 
     def read(self, reports: Iterable[Ref]) -> list[Any]:
         """Waits for tasks, and returns their notes."""
-        results = fetch(list(reports))
-        self.peak = max([self.peak, *(peak for _, peak in results)])
-        return [note for note, _ in results]
+        return fetch(list(reports))
 
     def finish(self, call: str, rows: int) -> None:
-        figures = {"rows": rows, "shuffled_bytes": self.shuffled, "worker_peak_bytes": self.peak}
-        log.info(
-            "%s: %d rows, %d bytes shuffled, %d bytes at most in a worker",
-            call,
-            *figures.values(),
-            extra=figures,
-        )
+        figures = {"rows": rows, "shuffled_bytes": self.shuffled}
+        log.info("%s: %d rows, %d bytes shuffled", call, rows, self.shuffled, extra=figures)
 
 
 def start(function: Callable[..., tuple[Any, ...]], outputs: int, *arguments: Any) -> tuple[Ref, list[Ref]]:
@@ -131,18 +122,8 @@ def _runner() -> Any:
 
 
 def _run(function: Callable[..., tuple[Any, ...]], *arguments: Any) -> Any:
-    note, *outputs = function(*arguments)
-    report = note, _peak_memory()
-    return (report, *outputs) if outputs else report
-
-
-def _peak_memory() -> int:
-    """The most that this process has had resident, with the pages of the object store that it touched."""
-    if sys.platform == "win32":
-        return 0
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    results = function(*arguments)
+    return results if len(results) > 1 else results[0]
 
 
 def fetch(refs: list[Ref]) -> list[Any]:
