@@ -229,9 +229,14 @@ impl Columns<'_> {
             Some(run[0]..run[0] + run.len()).filter(|run| run.len() > 1)
         };
         if let Some(run) = longest(&|a, b| stem(a).is_some() && stem(a) == stem(b)) {
-            return Some(run);
+            // A column of the series that has no numbers is a fault to be named, not the series' end.
+            let in_series = |&column: &usize| stem(column) == stem(run.start);
+            let start = (0..run.start).rev().take_while(in_series).last().unwrap_or(run.start);
+            return Some(start..run.end + (run.end..self.columns.len()).take_while(in_series).count());
         }
-        let mut run = longest(&|_, _| true).filter(|run| run.len() == numeric.len())?;
+        let mut run = longest(&|_, _| true).filter(|run| {
+            numeric.iter().all(|column| run.contains(column) || *column == 0 && run.len() >= WIDE)
+        })?;
         let (first, rest) = (&self.facts[run.start], &self.facts[run.start + 1..run.end]);
         let unlike_the_rest = rest.iter().all(|facts| facts.span.is_real())
             || rest.len() >= WIDE

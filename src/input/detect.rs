@@ -41,10 +41,9 @@ const FOREIGN: &[(&[u8], &str)] = &[
     (b"\x80\x05\x95", "a Python pickle; save the array with numpy.save, or the frame with to_parquet"),
     (b"FEA1", "in version 1 of Feather; write it again with pyarrow.feather.write_feather"),
     (b"version https://git-lfs", "a Git LFS pointer; fetch the file with `git lfs pull`"),
-    (b"IBwF", FAISS_BINARY),
-    (b"IBHf", FAISS_BINARY),
-    (b"IBHh", FAISS_BINARY),
-    (b"IBm2", FAISS_BINARY),
+    (b"IBw", FAISS_BINARY),
+    (b"IBH", FAISS_BINARY),
+    (b"IBF", FAISS_BINARY),
     (b"IxF2", FAISS_FLOAT),
     (b"IxFI", FAISS_FLOAT),
     (b"IwFl", FAISS_FLOAT),
@@ -110,13 +109,18 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
     {
         return Ok(format);
     }
-    if let Some(&(_, format)) = MAGIC.iter().find(|(magic, _)| head.starts_with(magic)) {
+    // A few letters could as well start a label or a code, but text has no zero bytes after them.
+    let has_zero = head.iter().take(16).any(|&byte| byte == 0);
+    let starts = |magic: &[u8]| {
+        head.starts_with(magic) && (has_zero || magic.len() > 4 || !magic.iter().all(u8::is_ascii_graphic))
+    };
+    if let Some(&(_, format)) = MAGIC.iter().find(|(magic, _)| starts(magic)) {
         return Ok(format);
     }
     if is_arrow_stream(head) {
         return Ok(Format::Arrow);
     }
-    if let Some((_, advice)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
+    if let Some((_, advice)) = FOREIGN.iter().find(|(magic, _)| starts(magic)) {
         return Err(bad_file!("this is {advice}"));
     }
     let could_be_raw = options.bits.is_some() && options.format.is_none();

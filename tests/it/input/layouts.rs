@@ -124,6 +124,10 @@ fn what_is_not_understood_is_not_read_as_something_else() {
     assert_refused(plain("a.txt", "dc f4 bb 99\nf4 be a9 7c\n"), &["--column"]);
     assert_refused(plain("a.csv", "a,1\nb,2\nc,3\n"), &["--column"]);
     assert_refused(plain("a.csv", "doc,simhash\nx,\"1,276,586,094,810\"\n"), &["line 2", "\"1,276"]);
+    assert_refused(plain("a.csv", "x0,x1,x2,x3\n0.5,1.5,,2.5\n1.5,0.5,,3.5\n"), &["line 2", "no value"]);
+    for text in ["FEA1C3D200FF00FF\n", "IBM2 00ff00ff00ff00ff\n"] {
+        assert_eq!(plain("a", text).unwrap().width(), 64);
+    }
     let rows = plain("a.txt", "not-a-hash foo\ndcf4bb99f4bea973 bar\n").unwrap();
     assert!(rows.notes()[0].contains("line 1"));
     assert_eq!(read("a.csv", "name,phash,size\n", ReadOptions::new().bits(8)).unwrap().len(), 0);
