@@ -201,6 +201,7 @@ impl<'a> VectorRows<'a> {
     }
 
     /// Replaces `buffer` with the values as `f64`, which is exact. Fails on NaN or infinity.
+    #[allow(clippy::useless_conversion, reason = "one line serves every type")]
     pub(crate) fn to_f64(self, buffer: &mut Vec<f64>) -> Result<()> {
         buffer.clear();
         memory::reserve(buffer, self.len * self.dim, "the vectors")?;

@@ -260,7 +260,7 @@ mod tests {
 
     #[test]
     fn no_rows_or_no_blocks_deal_nothing() {
-        assert_eq!(BitStats::measure(&[], 9).deal(2), [[], []]);
+        assert_eq!(BitStats::measure(&[], 9).deal(2), [[0u32; 0]; 2]);
         assert_eq!(BitStats::measure(&[], 9).entropy(&[0, 8]), 0.0);
         assert!(BitStats::measure(&[1, 2, 3], 8).deal(0).is_empty());
     }

@@ -221,7 +221,7 @@ impl Evidence<'_> {
         let is_int8 =
             span.element == Some(Element::I8) || signed && (!unsigned || self.options.int8.is_some());
         let packed_fits = !span.is_real() && self.bits().is_some_and(|bits| bits.div_ceil(8) == len);
-        if !span.beyond_bits && !(packed_fits && len > 1) && !(is_int8 && self.options.int8.is_some()) {
+        if !(span.beyond_bits || packed_fits && len > 1 || is_int8 && self.options.int8.is_some()) {
             let words =
                 self.bits() == Some(len * 64) && matches!(span.element, Some(Element::I64 | Element::U64));
             return match len {

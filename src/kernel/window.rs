@@ -55,16 +55,14 @@ impl<const F: usize> Kernel for Window<'_, F> {
             let end = reach[strip] as usize;
             for first in (strip * STRIP..end.min((strip + 1) * STRIP)).step_by(S::LANES) {
                 let held = hold(simd, &entries[first..first + S::LANES]);
-                let mut later = first + 1;
                 // Only the lanes before a row count, so that no pair is met twice or a row with itself.
                 let mut earlier = 0u32;
-                for entry in &entries[later..end] {
+                for (later, entry) in (first + 1..).zip(&entries[first + 1..end]) {
                     earlier = earlier << 1 | 1;
                     let lanes = simd.less(distances(simd, &held, &entry.words), limit) & earlier;
                     if lanes != 0 {
                         record(hits, first, later, lanes);
                     }
-                    later += 1;
                 }
                 steps += end - first;
             }

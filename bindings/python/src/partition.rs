@@ -62,7 +62,7 @@ fn split<'py>(
     let values = values.as_slice()?;
     let (ids, values, ends) = call::run(py, Some(1), || {
         let salt = mix(salt);
-        let part = |number: u64| ((mix(mix(number) ^ salt) >> 32) * u64::from(parts) >> 32) as u32;
+        let part = |number: u64| (((mix(mix(number) ^ salt) >> 32) * u64::from(parts)) >> 32) as u32;
         let homes: Vec<u32> = match key {
             Some((bits, key)) => Shuffle::new(bits, 0, &[key])?
                 .hashes(values)?
