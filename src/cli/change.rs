@@ -44,7 +44,12 @@ pub(super) fn build(args: &Build) -> Result<()> {
             let input = Input::open(&args.base, flags)?;
             let reading = input.reading(None)?;
             Base::check(reading.shape, *goal)?;
-            (input.into_base(reading, None, flags)?, None)
+            if reading.is_fps() {
+                tell(
+                    "note: FPS has its own bit order; give bare hex from it with --query-format fps or --input-format fps",
+                );
+            }
+            (input.into_base(reading, flags)?, None)
         }
     };
     let sample = queries.as_ref().map(|queries| (queries, 0..queries.len()));
@@ -67,7 +72,7 @@ pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()>
     let (before, labelled) = (base.len(), base.has_labels());
     let reading = input.reading_like(Reading::of_shape(base.shape()), &name)?;
     let unlabelled = matches!(&input, Input::Data(file) if !file.has_labels());
-    input.add_to(&mut base, reading, None)?;
+    input.add_to(&mut base, reading)?;
     let added = base.len() - before;
     if added > 0 {
         base.save(path)?;

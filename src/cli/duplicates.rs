@@ -25,7 +25,7 @@ fn load(args: &Join) -> Result<(Box<Index>, u32)> {
         return Err(refusal());
     }
     let radius = whole_radius(args.radius)?;
-    let Base::Codes(index) = input.into_base(reading, None, &args.reading)? else { return Err(refusal()) };
+    let Base::Codes(index) = input.into_base(reading, &args.reading)? else { return Err(refusal()) };
     Ok((index, radius))
 }
 

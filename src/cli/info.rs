@@ -52,7 +52,7 @@ pub(super) fn run(Info { file, reading: flags }: &Info) -> Result<()> {
         }
         let reading = file.reading(None)?;
         report.add("read as", file.describe(reading));
-        describe(&Input::Data(file.into()).into_base(reading, None, flags)?, &mut report)?;
+        describe(&Input::Data(file.into()).into_base(reading, flags)?, &mut report)?;
         return output::print(&report.0);
     };
     report.add("read as", format_args!("a nearbit file that holds {}", container.kind()));

@@ -136,29 +136,24 @@ impl Input {
         }
     }
 
-    fn tell_notes(&self, reading: Reading, partner: Option<Reading>) {
+    fn tell_notes(&self) {
         if let Self::Data(file) = self {
-            file.notes(reading, partner).iter().for_each(|note| tell(format_args!("note: {note}")));
+            file.notes().iter().for_each(|note| tell(format_args!("note: {note}")));
         }
     }
 
-    pub(super) fn into_base(self, reading: Reading, partner: Option<Reading>, flags: &Flags) -> Result<Base> {
+    pub(super) fn into_base(self, reading: Reading, flags: &Flags) -> Result<Base> {
         let metric = self.metric(reading, flags);
         if let Self::Saved(_, base) = self {
             return Ok(base);
         }
         let mut base = Base::new(reading.shape, metric.unwrap_or_default())?;
-        self.add_to(&mut base, reading, partner)?;
+        self.add_to(&mut base, reading)?;
         Ok(base)
     }
 
     /// Adds the rows a batch at a time, so that they are never in memory twice.
-    pub(super) fn add_to(
-        mut self,
-        base: &mut Base,
-        reading: Reading,
-        partner: Option<Reading>,
-    ) -> Result<()> {
+    pub(super) fn add_to(mut self, base: &mut Base, reading: Reading) -> Result<()> {
         let name = self.name().to_string();
         match &mut self {
             Self::Saved(_, saved) => base.add(&saved.rows(&saved.sorted_ids()?, saved.has_labels())?, 0)?,
@@ -172,7 +167,7 @@ impl Input {
                 })?;
             }
         }
-        self.tell_notes(reading, partner);
+        self.tell_notes();
         Ok(())
     }
 
@@ -266,14 +261,14 @@ pub(super) fn with_queries(
         let (ours, theirs) = agree(&base, &queries)?;
         Base::check(ours.shape, goal)?;
         let rows = queries.rows(for_metric(theirs, base.metric(ours, flags)))?;
-        queries.tell_notes(theirs, Some(ours));
+        queries.tell_notes();
         Ok((ours, theirs, rows))
     };
     let options = query_options(paths[0], paths[1], flags, own);
     let second_try = |error| options.get(1).and_then(|options| attempt(options).ok()).ok_or(error);
     let (ours, theirs, queries) = attempt(&options[0]).or_else(second_try)?;
     let saved = matches!(base, Input::Saved(..));
-    Ok(Loaded { base: base.into_base(ours, Some(theirs), flags)?, queries, saved })
+    Ok(Loaded { base: base.into_base(ours, flags)?, queries, saved })
 }
 
 /// Refuses to put a command's output in place of a data file that it reads.

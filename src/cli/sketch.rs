@@ -20,7 +20,7 @@ fn open(path: &Path, args: &Sketch) -> Result<(DataFile, Reading)> {
     }
     let file = opened.survey(&args.layout.options().vectors())?;
     let reading = file.reading(None)?;
-    file.notes(reading, None).iter().for_each(|note| tell(format_args!("note: {note}")));
+    file.notes().iter().for_each(|note| tell(format_args!("note: {note}")));
     Ok((file, reading))
 }
 

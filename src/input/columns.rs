@@ -205,9 +205,15 @@ impl Columns<'_> {
         match (long, role) {
             (true, Role::Rows) => Some(Rank::NamedLong),
             (true, Role::Unknown) => Some(Rank::Long),
+            // As in "simhash_text", where the last word says what was hashed.
+            (true, Role::Label(_)) if self.name(column).is_some_and(names::hashes_something) => {
+                Some(Rank::NamedLong)
+            }
+            (true, Role::Label(_)) if self.name(column).is_some_and(names::mentions_rows) => Some(Rank::Long),
             (true, Role::Label(_) | Role::Digest) => Some(Rank::Misnamed),
             (false, Role::Rows) => Some(Rank::NamedShort),
-            (false, _) if facts.lengths.longest < 2 || facts.counts_up() && facts.is_numeric() => None,
+            (false, _) if facts.lengths.longest < 2 && facts.zero_x == 0 => None,
+            (false, _) if facts.counts_up() && facts.is_numeric() => None,
             (false, _) if self.name(column).is_none() => {
                 Some(Rank::Short(facts.lengths.is_uniform() && usual > 1, facts.lengths.longest))
             }

@@ -102,6 +102,12 @@ pub(super) fn hex(evidence: &Evidence<'_>) -> Result<Reading> {
         Some(Format::HexBytes) => Some(Layout::Bytes),
         Some(Format::HexInteger) => Some(Layout::Integer),
         _ if prefixed => Some(Layout::Integer),
+        None if facts.backslash_x == 0 && evidence.partner.is_some_and(Reading::is_fps) => {
+            return Err(bad_file!(
+                "beside an FPS file, bare hex could be in its bit order or in the usual one; choose fps or hex-bytes \
+                 with --query-format for queries, or --input-format"
+            ));
+        }
         _ => (facts.backslash_x > 0).then_some(Layout::Bytes),
     };
     if matches!(layout, None | Some(Layout::Integer))

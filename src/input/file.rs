@@ -6,7 +6,7 @@ use super::columns::{Choice, Columns};
 use super::decode::Decoder;
 use super::facts::Facts;
 use super::options::ReadOptions;
-use super::reading::{Evidence, Layout, Notation, Reading};
+use super::reading::{Evidence, Reading};
 use super::rows::Rows;
 use super::source::Source;
 use super::table::{Cell, Table};
@@ -98,23 +98,16 @@ impl DataFile {
     }
 
     /// Guesses that the user should hear of.
-    pub(crate) fn notes(&self, reading: Reading, partner: Option<Reading>) -> Vec<String> {
+    pub(crate) fn notes(&self) -> Vec<String> {
         let mut notes = self.table.about().notes.clone();
         notes.extend(self.choice.note.clone());
         notes.extend((self.len() == 0).then(|| "it has no rows".into()));
-        if let (Notation::Hex(_, layout), Some(Notation::Hex(_, Layout::Fps))) =
-            (reading.notation, partner.map(|partner| partner.notation))
-            && layout != Layout::Fps
-            && self.options.format.is_none()
-        {
-            notes.push("read as plain hex; if its bits are in FPS order too, give --input-format fps".into());
-        }
         notes.iter().map(|note| format!("{}: {note}", self.name)).collect()
     }
 
     pub(super) fn read_alone(mut self) -> Result<Rows> {
         let reading = self.reading(None)?;
-        let (description, notes) = (self.describe(reading), self.notes(reading, None));
+        let (description, notes) = (self.describe(reading), self.notes());
         Ok(Rows { description, notes, ..self.read_all(reading)? })
     }
 

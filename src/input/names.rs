@@ -102,6 +102,16 @@ pub(super) fn role(name: &str) -> Role {
     words.iter().rev().find_map(of_word).unwrap_or(Role::Unknown)
 }
 
+/// Whether any word of the name stands for codes or vectors.
+pub(super) fn mentions_rows(name: &str) -> bool {
+    words(name).iter().any(|word| role(word) == Role::Rows)
+}
+
+/// Whether it does so, and goes on to name their content, such as an image or a text.
+pub(super) fn hashes_something(name: &str) -> bool {
+    mentions_rows(name) && role(name) == Role::Label(LABELS.len() - 1)
+}
+
 /// For a name such as `dim_12`, what comes before its number.
 pub(super) fn stem(name: &str) -> Option<&str> {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());

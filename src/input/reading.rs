@@ -100,6 +100,10 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
+    pub(crate) fn is_fps(self) -> bool {
+        matches!(self.notation, Notation::Hex(_, Layout::Fps))
+    }
+
     pub(super) fn new(shape: Shape, notation: Notation) -> Self {
         Self { shape, notation, refuse_zero: false }
     }
@@ -218,8 +222,8 @@ impl Evidence<'_> {
             let commas = self.facts.iter().all(|facts| facts.decimal_points == 0);
             return Ok(Reading::new(Shape::Vectors(len), Notation::Vector { element, commas }));
         }
-        let is_int8 =
-            span.element == Some(Element::I8) || signed && (!unsigned || self.options.int8.is_some());
+        let is_int8 = span.element == Some(Element::I8)
+            || span.element != Some(Element::U8) && signed && (!unsigned || self.options.int8.is_some());
         let packed_fits = !span.is_real() && self.bits().is_some_and(|bits| bits.div_ceil(8) == len);
         if !(span.beyond_bits || packed_fits && len > 1 || is_int8 && self.options.int8.is_some()) {
             let words =

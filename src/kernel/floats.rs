@@ -53,7 +53,8 @@ impl Measure {
     pub(crate) fn square(self, distance: f32) -> f64 {
         match self {
             Measure::Cosine if distance >= 2.0 => f64::INFINITY,
-            Measure::Cosine => 2.0 * f64::from(distance),
+            // Squares below the least `f32` were measured as zero.
+            Measure::Cosine => 2.0 * f64::from(distance) + 1e-37,
             _ => f64::from(distance) * f64::from(distance),
         }
     }

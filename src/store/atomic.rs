@@ -94,7 +94,10 @@ impl Draft {
         }
         fs::rename(self.name.insert(name), &self.target)?;
         self.name = None;
-        sync_folder(folder_of(&self.target))
+        let unsynced = |error: io::Error| {
+            io::Error::new(error.kind(), format!("saved, but its folder could not be synced: {error}"))
+        };
+        sync_folder(folder_of(&self.target)).map_err(unsynced)
     }
 }
 

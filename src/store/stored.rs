@@ -80,7 +80,7 @@ macro_rules! stored_methods {
             ///
             /// # Errors
             /// If the file cannot be written, or if this was opened from a file that proves to be damaged.
-            /// The old file then stays as it was.
+            /// The old file then stays as it was, unless the message says that only syncing the folder failed.
             pub fn save(&self, path: impl AsRef<std::path::Path>) -> $crate::Result<()> {
                 $crate::store::save(self, path.as_ref())
             }

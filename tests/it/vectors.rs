@@ -142,9 +142,9 @@ fn recall_is_a_floor_for_other_goals_filters_and_later_rows() {
         let far_side: Vec<u64> = (0..7000).filter(|&row| rows[row as usize * dim] > 0.0).collect();
         assert_floor(&index, &queries, 10, 0.9, all.allow(&far_side));
 
-        // The nearest rows of some queries go, and rows unlike the old ones come.
-        index.remove(index.search(&queries[..20 * dim], 25).unwrap().ids()).unwrap();
-        assert_floor(&index, &queries[..20 * dim], 10, 0.8, all);
+        // The nearest rows of some queries go, too few to bring on a new tuning, and rows unlike the old ones come.
+        index.remove(index.search(&queries[..16 * dim], 25).unwrap().ids()).unwrap();
+        assert_floor(&index, &queries[..16 * dim], 10, 0.8, all);
         let unlike: Vec<f32> = rows[7000 * dim..].iter().map(|value| 0.5 - value).collect();
         index.add(&unlike[..403 * dim]).unwrap();
         assert_floor(&index, &queries, 10, 0.9, all);
@@ -242,4 +242,14 @@ fn bad_input_names_its_row_and_adds_nothing() {
     assert_eq!((all.ids(), all.distances()), (&[9, 4, 10][..], &[0.0, 1.0, 2.0][..]));
     assert_eq!(index.range_search(&[5_u8, 0], f32::INFINITY).unwrap(), all);
     assert_eq!((index.label(4), index.plans().len()), (Some("south"), 0));
+}
+
+#[test]
+fn cosine_distances_that_underflow_are_alike_in_any_batch() {
+    let tiny = clustered(600, 24, 1).into_iter().enumerate();
+    let rows: Vec<f32> = tiny.map(|(i, value)| if i % 24 == 0 { 1.0 } else { value * 1e-23 }).collect();
+    let index = filled(24, Metric::Cosine, &rows);
+    let (alone, batch) =
+        (index.range_search(&rows[..24], 0.0).unwrap(), index.range_search(&rows[..96 * 24], 0.0).unwrap());
+    assert_eq!(alone.get(0), batch.get(0));
 }

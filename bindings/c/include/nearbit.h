@@ -24,6 +24,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// The count that goes with a NULL list of allowed ids, to allow every row.
+#define NEARBIT_ALLOW_ALL SIZE_MAX
+
 // How a call ended. A later release may add failures, so compare with NEARBIT_OK.
 typedef enum nearbit_status {
   // The call succeeded.
@@ -38,6 +41,8 @@ typedef enum nearbit_status {
   NEARBIT_TOO_LARGE = 4,
   // A bug in nearbit. Free any handle that the call was changing, and do not use it again.
   NEARBIT_INTERNAL = 5,
+  // Never returned. It keeps room in the type for the statuses of later releases.
+  NEARBIT_STATUS_MAX = 2147483647,
 } nearbit_status;
 
 // Every id, ascending, and the lowest id of its cluster, as two arrays.
@@ -186,7 +191,7 @@ enum nearbit_status nearbit_index_search(const struct nearbit_index *index,
                                          struct nearbit_matches **out);
 
 // As nearbit_index_search, with a floor for the mean recall (1 is exact), and only among the
-// `allow_count` ids in `allow`. NULL and 0 allow every row; any other pointer and 0 allow none.
+// `allow_count` ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
 enum nearbit_status nearbit_index_search_with(const struct nearbit_index *index,
                                               const uint8_t *queries,
                                               size_t count,
@@ -204,7 +209,7 @@ enum nearbit_status nearbit_index_range_search(const struct nearbit_index *index
                                                struct nearbit_matches **out);
 
 // As nearbit_index_range_search, with a floor for the mean recall (1 is exact), and only among the
-// `allow_count` ids in `allow`. NULL and 0 allow every row; any other pointer and 0 allow none.
+// `allow_count` ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
 enum nearbit_status nearbit_index_range_search_with(const struct nearbit_index *index,
                                                     const uint8_t *queries,
                                                     size_t count,

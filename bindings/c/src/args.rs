@@ -69,7 +69,7 @@ pub(crate) unsafe fn rows<'a, T>(
     }
 }
 
-/// A place for `count` rows of `width` integers, which are written and never read.
+/// A place for `count` rows of `width` integers, each of which is written before it is read.
 pub(crate) unsafe fn output_rows<'a, T>(
     pointer: *mut T,
     count: usize,
@@ -147,14 +147,14 @@ pub(crate) unsafe fn with_names(
     Ok(add(&options)?)
 }
 
-/// A search's options, where a null `allow` allows every row.
+/// A search's options, where a null `allow` with the count `NEARBIT_ALLOW_ALL` allows every row.
 pub(crate) unsafe fn search_options<'a>(
     recall: f64,
     allow: *const u64,
     count: usize,
 ) -> Result<SearchOptions<'a>> {
     let options = SearchOptions::new().recall(recall);
-    if allow.is_null() && count == 0 {
+    if allow.is_null() && count == usize::MAX {
         return Ok(options);
     }
     // SAFETY: the caller vouches for the pointer.

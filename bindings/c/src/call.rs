@@ -25,6 +25,8 @@ pub enum nearbit_status {
     NEARBIT_TOO_LARGE = 4,
     /// A bug in nearbit. Free any handle that the call was changing, and do not use it again.
     NEARBIT_INTERNAL = 5,
+    /// Never returned. It keeps room in the type for the statuses of later releases.
+    NEARBIT_STATUS_MAX = 0x7FFF_FFFF,
 }
 
 /// A status and its message.

@@ -121,11 +121,11 @@ pub unsafe extern "C" fn nearbit_index_search(
     out: *mut *mut nearbit_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_index_search_with(index, queries, count, k, 1.0, null(), 0, out) }
+    unsafe { nearbit_index_search_with(index, queries, count, k, 1.0, null(), usize::MAX, out) }
 }
 
 /// As nearbit_index_search, with a floor for the mean recall (1 is exact), and only among the
-/// `allow_count` ids in `allow`. NULL and 0 allow every row; any other pointer and 0 allow none.
+/// `allow_count` ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbit_index_search_with(
     index: *const nearbit_index,
@@ -158,11 +158,11 @@ pub unsafe extern "C" fn nearbit_index_range_search(
     out: *mut *mut nearbit_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_index_range_search_with(index, queries, count, radius, 1.0, null(), 0, out) }
+    unsafe { nearbit_index_range_search_with(index, queries, count, radius, 1.0, null(), usize::MAX, out) }
 }
 
 /// As nearbit_index_range_search, with a floor for the mean recall (1 is exact), and only among the
-/// `allow_count` ids in `allow`. NULL and 0 allow every row; any other pointer and 0 allow none.
+/// `allow_count` ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbit_index_range_search_with(
     index: *const nearbit_index,

@@ -131,7 +131,7 @@ pub unsafe extern "C" fn nearbit_vector_index_search(
     out: *mut *mut nearbit_vector_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_vector_index_search_with(index, queries, count, k, 1.0, null(), 0, out) }
+    unsafe { nearbit_vector_index_search_with(index, queries, count, k, 1.0, null(), usize::MAX, out) }
 }
 
 /// As nearbit_index_search_with.
@@ -167,7 +167,9 @@ pub unsafe extern "C" fn nearbit_vector_index_range_search(
     out: *mut *mut nearbit_vector_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_vector_index_range_search_with(index, queries, count, radius, 1.0, null(), 0, out) }
+    unsafe {
+        nearbit_vector_index_range_search_with(index, queries, count, radius, 1.0, null(), usize::MAX, out)
+    }
 }
 
 /// As nearbit_index_range_search_with.

@@ -69,7 +69,7 @@ static void searches(const nearbit_index *index) {
     HOLDS(nearbit_matches_ids(matches), uint64_t, 80);
     nearbit_matches_free(matches);
 
-    OK(nearbit_index_range_search_with(index, CODES, 1, 12, 1, allow, 0, &matches));
+    OK(nearbit_index_range_search_with(index, CODES, 1, 12, 1, NULL, 0, &matches));
     HOLDS(nearbit_matches_lims(matches), size_t, 0, 0);
     nearbit_matches_free(matches);
 

@@ -161,8 +161,12 @@ impl Delimited {
     fn is_row(&self, line: &[u8], cells: &[Cell<'_>]) -> bool {
         let key = cells.get(self.key).map_or(&b""[..], Cell::as_text);
         let line = line.strip_prefix(super::encoding::BOM).unwrap_or(line);
+        let spaced = self.dialect.delimiter == b' ';
+        // With every field there, "#2.jpg," is a row that lacks its code.
+        let is_full =
+            || self.key > 0 && !spaced && cells.len() == self.columns.len() && !line.starts_with(b"# ");
         !(key.len() <= 2 && sniff::is_blank(cells)
-            || header::is_comment(line, key, self.dialect.delimiter == b' ')
+            || header::is_comment(line, key, spaced) && !is_full()
             || self
                 .header
                 .as_deref()

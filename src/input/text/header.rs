@@ -61,12 +61,20 @@ pub(super) fn find(
     if options.header == Some(false) || first == lines.len() {
         return Ok(Start { header: None, data: first, notes: Vec::new() });
     }
-    let zero_alone = lines[first].cells.len() == 1 && lines[first].field(0) == b"0";
-    if zero_alone && is_table && decimal && usual >= 8 && options.header.is_none() {
+    let counts = lines[first].fields().zip(0..).all(|(field, n)| field == n.to_string().as_bytes());
+    if counts
+        && !layout.wide
+        && !sample.is_numbered_header(first)
+        && is_table
+        && decimal
+        && usual >= 8
+        && options.header.is_none()
+    {
         return Err(bad_file!(
-            "line {}: \"0\" could be a code, or the name that pandas gives to a column; choose with --no-header or \
+            "line {}: {} could be a row, or the names that pandas gives to columns; choose with --no-header or \
              --header",
-            lines[first].number
+            lines[first].number,
+            quote(lines[first].text.trim_ascii())
         ));
     }
     let mut data = (first..lines.len()).find(|&at| sample.is_data(at)).unwrap_or(lines.len());
@@ -183,7 +191,10 @@ impl Sample<'_> {
         let (line, fields) = (&self.lines[at], self.layout.fields);
         let filled = line.fields().filter(|field| !field.is_empty()).count();
         match self.is_spaced() {
-            true => self.layout.wide && line.cells.len() == fields || fields == 1 && line.cells.len() == 1,
+            true => {
+                self.layout.wide && line.cells.len() == fields
+                    || fields == 1 && line.cells.len() == 1 && !line.text.contains(&b',')
+            }
             false => {
                 line.cells.len() + 1 >= fields && (filled > 1 || fields == 1 || line.field(0).is_empty())
             }

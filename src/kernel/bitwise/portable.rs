@@ -33,7 +33,7 @@ impl Bitwise for Portable {
         }
         fn unzip(a: V, b: V) -> (V, V) {
             let (a, b) = (a.to_array(), b.to_array());
-            (V::new([a[0], a[2], b[0], b[2]]), V::new([a[1], a[3], b[1], b[3]]))
+            (V::from([a[0], a[2], b[0], b[2]]), V::from([a[1], a[3], b[1], b[3]]))
         }
         fn less(a: V, b: V) -> u32 { cast::<V, i32x4>(a - b).to_bitmask() }
         fn nonzero(a: V) -> u32 { cast::<V, i32x4>(a | (V::splat(0) - a)).to_bitmask() }
@@ -48,7 +48,7 @@ impl Bitwise for Portable {
         // SAFETY: each arm reads the pieces that the caller vouches for.
         unsafe {
             match WORDS {
-                1 => V::new(strided(from, stride)),
+                1 => cast(strided::<u32, 4>(from, stride)),
                 2 => cast(strided::<u64, 2>(from, stride)),
                 _ => self.load_bits(from),
             }

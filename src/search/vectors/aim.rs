@@ -5,7 +5,7 @@ use super::sample::MAX_QUERIES;
 use crate::codes::VectorRows;
 use crate::search::{Goal, Target};
 use crate::store::{Reader, Writer, damaged};
-use crate::support::{Column, Result, work};
+use crate::support::{Column, Result, random, work};
 
 #[derive(Clone)]
 pub(crate) struct VectorAim {
@@ -17,7 +17,7 @@ pub(crate) struct VectorAim {
 }
 
 impl VectorAim {
-    /// Checks every query, and keeps some that are evenly spaced.
+    /// Checks every query, and keeps some in random order, since a calibration may use only the first.
     pub(crate) fn new(
         space: &Space,
         (target, recall): (Target, f64),
@@ -30,7 +30,7 @@ impl VectorAim {
         queries
             .blocks()
             .try_for_each(|block| work::check().and(space.convert(block, &mut buffer).map(drop)))?;
-        for at in (0..kept).map(|i| (i as u64 * queries.len() as u64 / kept as u64) as usize) {
+        for at in random::sample(queries.len(), kept, 0) {
             sample.extend_from_slice(space.convert(queries.slice(at..at + 1), &mut buffer)?);
         }
         Ok(Self { target, recall, memory, sample })

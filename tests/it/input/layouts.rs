@@ -254,9 +254,23 @@ fn vectors_in_text() {
     }
     assert_refused(plain("a", "0.5,1.5,2.5\n0.5,1.5,2.5\n0.5,1.5\n"), &["line 3"]);
     assert_refused(plain("a", "0.5,1.5,2.5\n0.5,nan,2.5\n0.5,1.5,2.5\n"), &["line 2", "nan"]);
-    assert_refused(plain("a", "v\n[0.5 1.5 ... 2.5]\n"), &["line 2", "..."]);
+    assert_refused(plain("a.csv", "v\n[0.5 1.5 ... 2.5]\n"), &["line 2", "..."]);
     assert_eq!(
         plain("a", "1 0 1 1 0 0 0 0 1\n0 0 0 0 0 0 0 1 1\n").unwrap().codes().unwrap(),
         [0xb0, 0x80, 1, 0x80]
     );
+}
+
+#[test]
+fn a_hash_named_after_what_it_hashes_is_still_the_code() {
+    check("a.csv", "url,status_code,simhash_text\n", "N,200,D", "page#");
+    check("a.csv", "path,phash_image\n", "N,H", "img#.jpg");
+}
+
+#[test]
+fn a_row_is_neither_invented_nor_dropped() {
+    let rows = lines(&words(9), |at, word| format!("{},{word}", 1000 + at));
+    assert_refused(plain("a.csv", format!("0,1\n{rows}")), &["line 1", "--header"]);
+    let text = "path,hash\na.jpg,c3d2e1f0a1b2c3d4\n#2.jpg,\nc.jpg,c3d2e1f0a1b2c3d6\n";
+    assert_refused(plain("a.csv", text), &["line 3"]);
 }
