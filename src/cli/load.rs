@@ -262,11 +262,11 @@ pub(super) fn with_queries(
         Base::check(ours.shape, goal)?;
         let rows = queries.rows(for_metric(theirs, base.metric(ours, flags)))?;
         queries.tell_notes();
-        Ok((ours, theirs, rows))
+        Ok((ours, rows))
     };
     let options = query_options(paths[0], paths[1], flags, own);
     let second_try = |error| options.get(1).and_then(|options| attempt(options).ok()).ok_or(error);
-    let (ours, theirs, queries) = attempt(&options[0]).or_else(second_try)?;
+    let (ours, queries) = attempt(&options[0]).or_else(second_try)?;
     let saved = matches!(base, Input::Saved(..));
     Ok(Loaded { base: base.into_base(ours, flags)?, queries, saved })
 }

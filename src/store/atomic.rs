@@ -4,7 +4,6 @@ use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use super::lock::is_at;
 use crate::support::{Error, Result, work};
 
 /// How many saves to one path may be under way at once.
@@ -127,6 +126,18 @@ fn claim_name<T>(target: &Path, create: impl Fn(&Path) -> io::Result<T>) -> io::
         }
     }
     Err(io::Error::other(format!("{SLOTS} other saves to this path are under way")))
+}
+
+/// Whether `path` still leads to `file`.
+pub(super) fn is_at(file: &File, path: &Path) -> bool {
+    #[cfg(unix)]
+    let identity = |metadata: Metadata| {
+        use std::os::unix::fs::MetadataExt;
+        (metadata.dev(), metadata.ino())
+    };
+    #[cfg(not(unix))]
+    let identity = |metadata: Metadata| (metadata.len(), metadata.modified().ok());
+    matches!((file.metadata().map(identity), fs::metadata(path).map(identity)), (Ok(a), Ok(b)) if a == b)
 }
 
 /// Makes a rename durable, where the folder can be opened and its file system can sync it.

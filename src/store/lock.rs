@@ -1,10 +1,11 @@
 //! Makes processes take turns to change a file, so that none overwrites another's change.
 
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{File, OpenOptions, TryLockError};
 use std::io::ErrorKind;
 use std::path::Path;
 use std::time::Duration;
 
+use super::atomic::is_at;
 use crate::support::{Error, Result, work};
 
 /// The right to open, change and save the file at a path, once. Readers need no lock.
@@ -42,16 +43,4 @@ impl Lock {
             work::check()?;
         }
     }
-}
-
-/// Whether `path` still leads to `file`.
-pub(super) fn is_at(file: &File, path: &Path) -> bool {
-    #[cfg(unix)]
-    let identity = |metadata: fs::Metadata| {
-        use std::os::unix::fs::MetadataExt;
-        (metadata.dev(), metadata.ino())
-    };
-    #[cfg(not(unix))]
-    let identity = |metadata: fs::Metadata| (metadata.len(), metadata.modified().ok());
-    matches!((file.metadata().map(identity), fs::metadata(path).map(identity)), (Ok(a), Ok(b)) if a == b)
 }

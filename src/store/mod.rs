@@ -6,6 +6,7 @@
 mod atomic;
 mod container;
 mod layout;
+#[cfg(any(feature = "cli", test))]
 mod lock;
 mod reader;
 mod stored;
@@ -15,7 +16,10 @@ mod writer;
 
 pub(crate) use atomic::replace;
 pub(crate) use container::{Container, Origin};
-pub(crate) use layout::{Kind, MAGIC, damaged};
+#[cfg(feature = "cli")]
+pub(crate) use layout::MAGIC;
+pub(crate) use layout::{Kind, damaged};
+#[cfg(any(feature = "cli", test))]
 pub(crate) use lock::Lock;
 pub(crate) use reader::Reader;
 pub(crate) use stored::{Stored, save, stored_methods, to_bytes};

@@ -26,6 +26,7 @@ pub enum nearbit_status {
     /// A bug in nearbit. Free any handle that the call was changing, and do not use it again.
     NEARBIT_INTERNAL = 5,
     /// Never returned. It keeps room in the type for the statuses of later releases.
+    #[allow(dead_code)]
     NEARBIT_STATUS_MAX = 0x7FFF_FFFF,
 }
 
