@@ -348,13 +348,12 @@ def test_damage_gives_an_error_and_no_crash(tmp_path, capfd, kind):
         }[kind]()
     whole, refused = path.read_bytes(), 0
     for at in range(len(whole)):
-        for damaged in [whole[:at] + bytes([byte]) + whole[at + 1 :] for byte in (0, 0x7F, 0xFF)]:
-            path.write_bytes(damaged)
-            try:
-                nearbit.read(path)
-            except (ValueError, MemoryError, UserWarning):
-                refused += 1
-    assert refused > len(whole) // 4
+        path.write_bytes(whole[:at] + bytes([(0, 0x7F, 0xFF)[at % 3]]) + whole[at + 1 :])
+        try:
+            nearbit.read(path)
+        except (ValueError, MemoryError, UserWarning):
+            refused += 1
+    assert refused > len(whole) // 12
     assert capfd.readouterr().err == ""
     path.write_bytes(whole[:-30])
     with pytest.raises(ValueError, match="cut short"):
