@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Cursor, Seek, SeekFrom, Write};
 use std::path::Path;
 
+use super::writer::BUFFER;
 use super::{Kind, Origin, Reader, Writer, replace};
 use crate::support::{Error, ErrorKind, Result, memory};
 
@@ -32,7 +33,7 @@ pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<()> {
             return file.write_all(&to_bytes(value)?).map_err(failed);
         }
         value.origin().verify()?;
-        let mut sink = BufWriter::with_capacity(64 << 10, file);
+        let mut sink = BufWriter::with_capacity(BUFFER, file);
         Writer::write_all(&mut sink, &failed, T::KIND, |writer| value.write(writer))
     })
 }

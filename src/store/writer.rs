@@ -11,6 +11,10 @@ use crate::support::{Column, Error, Result, work};
 /// Bytes are checksummed and written in pieces that stay in the cache between the two.
 const PIECE: usize = 256 << 10;
 
+/// A file is written in aligned parts of exactly this size, so that Linux caches it in huge pages,
+/// which a mapping then shares. No piece lies across two parts, so a buffer of this size fills evenly.
+pub(super) const BUFFER: usize = 2 << 20;
+
 /// Where a file's bytes go.
 pub(super) trait Sink: Write + Seek {}
 impl<T: Write + Seek> Sink for T {}
@@ -101,7 +105,9 @@ impl<'a> Writer<'a> {
     }
 
     fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        let (before, after) =
+            bytes.split_at(bytes.len().min(BUFFER - (self.written % BUFFER as u64) as usize));
         self.written += bytes.len() as u64;
-        self.sink.write_all(bytes).map_err(self.failed)
+        self.sink.write_all(before).and_then(|()| self.sink.write_all(after)).map_err(self.failed)
     }
 }
