@@ -205,15 +205,20 @@ pub(super) fn check_saved(name: &str, base: &Base, flags: &Flags) -> Result<()> 
 /// may settle what it leaves open, such as the width of short integers.
 fn agree(base: &Input, queries: &Input) -> Result<(Reading, Reading)> {
     let alone = if queries.is_empty() { base.reading_alone() } else { base.reading(None) };
-    let open =
-        base.is_empty() || !alone.as_ref().is_ok_and(|reading| matches!(reading.shape, Shape::Vectors(_)));
+    let settled = |reading: &Reading| matches!(reading.shape, Shape::Vectors(_)) || reading.is_fps();
+    let open = base.is_empty() || !alone.as_ref().is_ok_and(settled);
     let led_by_queries = || {
         let theirs = queries.reading(None).ok()?;
         let allowed = open && (base.is_empty() || matches!(theirs.shape, Shape::Codes(_)));
         Some((base.reading_like(theirs, "").ok().filter(|_| allowed)?, theirs))
     };
     let led_by_base = alone.and_then(|ours| Ok((ours, queries.reading_like(ours, base.name())?)));
-    led_by_base.or_else(|error| led_by_queries().ok_or(error))
+    let (ours, theirs) = led_by_base.or_else(|error| led_by_queries().ok_or(error))?;
+    if theirs.is_fps() {
+        // Bare hex in the base is in doubt too.
+        base.reading_like(theirs, queries.name())?;
+    }
+    Ok((ours, theirs))
 }
 
 /// The options to try on the queries, in order. Flags that describe the base apply where they fit.

@@ -14,5 +14,7 @@ pub use metric::Metric;
 pub(crate) use packed::{MAX_BITS, Packed, Width};
 pub use roster::AddOptions;
 pub(crate) use roster::{Filter, Roster};
+#[cfg(feature = "input")]
+pub(crate) use vectors::MAX_DIM;
 pub use vectors::Vectors;
-pub(crate) use vectors::{MAX_DIM, Values, VectorRows, check_dim};
+pub(crate) use vectors::{Values, VectorRows, check_dim};
