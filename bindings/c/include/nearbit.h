@@ -27,6 +27,9 @@
 // The count that goes with a NULL list of allowed ids, to allow every row.
 #define NEARBIT_ALLOW_ALL SIZE_MAX
 
+// The budget that lets tuning use half of the free memory.
+#define NEARBIT_DEFAULT_MEMORY UINT64_MAX
+
 // How a call ended. A later release may add failures, so compare with NEARBIT_OK.
 typedef enum nearbit_status {
   // The call succeeded.
@@ -78,16 +81,6 @@ const char *nearbit_last_error(void);
 // Limits later calls from this thread to `threads` threads. With 1 the calling thread works alone;
 // 0, the default, means all cores.
 void nearbit_set_threads(size_t threads);
-
-// The library's version, such as "1.2.3". The text lasts for ever.
-const char *nearbit_version(void);
-
-// The SIMD tier in use: "avx512", "avx2", "neon" or "portable". The text lasts for ever.
-// Fails, as every call that computes does, if NEARBIT_SIMD names a tier that this CPU lacks.
-enum nearbit_status nearbit_simd(const char **name);
-
-// Reads the whole of a saved file of any kind, and fails if any byte of it has changed.
-enum nearbit_status nearbit_verify(const char *path);
 
 // Writes the Hamming distance between two codes of `bits` bits to `*distance`.
 enum nearbit_status nearbit_hamming(size_t bits, const uint8_t *a, const uint8_t *b, uint32_t *distance);
@@ -220,7 +213,8 @@ enum nearbit_status nearbit_index_range_search_with(const struct nearbit_index *
                                                     struct nearbit_matches **out);
 
 // Prepares for searches of the `k` nearest at this recall. It is optional, and affects only speed.
-// `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in bytes, or 0.
+// `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in bytes, or
+// NEARBIT_DEFAULT_MEMORY. A budget of 0 builds nothing.
 enum nearbit_status nearbit_index_tune_nearest(struct nearbit_index *index,
                                                size_t k,
                                                double recall,
@@ -246,6 +240,16 @@ enum nearbit_status nearbit_index_open(const char *path, struct nearbit_index **
 
 // Opens a copy of a saved file's `size` bytes, and checks every checksum.
 enum nearbit_status nearbit_index_from_bytes(const uint8_t *bytes, size_t size, struct nearbit_index **out);
+
+// The library's version, such as "1.2.3". The text lasts for ever.
+const char *nearbit_version(void);
+
+// The SIMD tier in use: "avx512", "avx2", "neon" or "portable". The text lasts for ever.
+// Fails, as every call that computes does, if NEARBIT_SIMD names a tier that this CPU lacks.
+enum nearbit_status nearbit_simd(const char **name);
+
+// Reads the whole of a saved file of any kind, and fails if any byte of it has changed.
+enum nearbit_status nearbit_verify(const char *path);
 
 // Frees matches, and the arrays that they gave.
 void nearbit_matches_free(struct nearbit_matches *matches);

@@ -8,8 +8,6 @@ use std::mem::MaybeUninit;
 use std::path::Path;
 use std::slice;
 
-use nearbit::{AddOptions, SearchOptions, TuneOptions};
-
 use crate::call::{Failure, Result};
 
 fn check<T>(pointer: *const T, name: &str) -> Result<()> {
@@ -95,7 +93,7 @@ pub(crate) unsafe fn codes<'a>(
 }
 
 /// Like [`rows`], where null means that the argument is left out.
-unsafe fn optional<'a, T>(pointer: *const T, count: usize, name: &str) -> Result<Option<&'a [T]>> {
+pub(crate) unsafe fn optional<'a, T>(pointer: *const T, count: usize, name: &str) -> Result<Option<&'a [T]>> {
     // SAFETY: the caller vouches for the pointer.
     (!pointer.is_null()).then(|| unsafe { rows(pointer, count, 1, name) }).transpose()
 }
@@ -121,55 +119,6 @@ pub(crate) unsafe fn path<'a>(pointer: *const c_char) -> Result<&'a Path> {
     // SAFETY: the caller vouches for the pointer.
     let path = unsafe { text(pointer, "path") }?;
     Ok(Path::new(path))
-}
-
-/// Calls `add` with the ids and labels of `count` rows. Either may be null.
-pub(crate) unsafe fn with_names(
-    ids: *const u64,
-    labels: *const *const c_char,
-    count: usize,
-    add: impl FnOnce(&AddOptions<'_>) -> nearbit::Result<()>,
-) -> Result<()> {
-    let (mut options, mut texts) = (AddOptions::new(), Vec::new());
-    // SAFETY: the caller vouches for both arrays, and for each label.
-    unsafe {
-        if let Some(ids) = optional(ids, count, "ids")? {
-            options = options.ids(ids);
-        }
-        if let Some(labels) = optional(labels, count, "labels")? {
-            texts.try_reserve_exact(count).map_err(|error| Failure::too_large(format!("labels: {error}")))?;
-            for &label in labels {
-                texts.push(text(label, "labels")?);
-            }
-            options = options.labels(&texts);
-        }
-    }
-    Ok(add(&options)?)
-}
-
-/// A search's options, where a null `allow` with the count `NEARBIT_ALLOW_ALL` allows every row.
-pub(crate) unsafe fn search_options<'a>(
-    recall: f64,
-    allow: *const u64,
-    count: usize,
-) -> Result<SearchOptions<'a>> {
-    let options = SearchOptions::new().recall(recall);
-    if allow.is_null() && count == usize::MAX {
-        return Ok(options);
-    }
-    // SAFETY: the caller vouches for the pointer.
-    Ok(options.allow(unsafe { rows(allow, count, 1, "allow") }?))
-}
-
-/// Completes a tuning goal. No sample and a budget of 0 leave the defaults.
-pub(crate) fn tune_options<'a, T, Q: From<&'a [T]>>(
-    goal: TuneOptions<Q>,
-    recall: f64,
-    sample: &'a [T],
-    memory: u64,
-) -> TuneOptions<Q> {
-    let goal = if sample.is_empty() { goal } else { goal.queries(Q::from(sample)) };
-    if memory == 0 { goal } else { goal.memory(memory) }.recall(recall)
 }
 
 /// Returns a label, which has no zero at its end, and reports its length.

@@ -8,6 +8,7 @@ use nearbit::{Index, TuneOptions};
 use crate::args;
 use crate::call::{call, free, make, nearbit_status};
 use crate::matches::nearbit_matches;
+use crate::options::{self, ALLOW_ALL};
 
 /// Binary codes with ids, searched by Hamming distance.
 pub struct nearbit_index(pub(crate) Index);
@@ -91,7 +92,7 @@ pub unsafe extern "C" fn nearbit_index_add_with(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let codes = args::codes(codes, count, index.bits(), "codes")?;
-        args::with_names(ids, labels, count, |options| index.add_with(codes, options))
+        options::add(ids, labels, count, |options| index.add_with(codes, options))
     })
 }
 
@@ -121,7 +122,7 @@ pub unsafe extern "C" fn nearbit_index_search(
     out: *mut *mut nearbit_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_index_search_with(index, queries, count, k, 1.0, null(), usize::MAX, out) }
+    unsafe { nearbit_index_search_with(index, queries, count, k, 1.0, null(), ALLOW_ALL, out) }
 }
 
 /// As nearbit_index_search, with a floor for the mean recall (1 is exact), and only among the
@@ -142,7 +143,7 @@ pub unsafe extern "C" fn nearbit_index_search_with(
         make(out, || {
             let index = &args::handle(index, "index")?.0;
             let queries = args::codes(queries, count, index.bits(), "queries")?;
-            let options = args::search_options(recall, allow, allow_count)?;
+            let options = options::search(recall, allow, allow_count)?;
             Ok(nearbit_matches(index.search_with(queries, k, &options)?))
         })
     }
@@ -158,7 +159,7 @@ pub unsafe extern "C" fn nearbit_index_range_search(
     out: *mut *mut nearbit_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_index_range_search_with(index, queries, count, radius, 1.0, null(), usize::MAX, out) }
+    unsafe { nearbit_index_range_search_with(index, queries, count, radius, 1.0, null(), ALLOW_ALL, out) }
 }
 
 /// As nearbit_index_range_search, with a floor for the mean recall (1 is exact), and only among the
@@ -179,14 +180,15 @@ pub unsafe extern "C" fn nearbit_index_range_search_with(
         make(out, || {
             let index = &args::handle(index, "index")?.0;
             let queries = args::codes(queries, count, index.bits(), "queries")?;
-            let options = args::search_options(recall, allow, allow_count)?;
+            let options = options::search(recall, allow, allow_count)?;
             Ok(nearbit_matches(index.range_search_with(queries, radius, &options)?))
         })
     }
 }
 
 /// Prepares for searches of the `k` nearest at this recall. It is optional, and affects only speed.
-/// `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in bytes, or 0.
+/// `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in bytes, or
+/// NEARBIT_DEFAULT_MEMORY. A budget of 0 builds nothing.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbit_index_tune_nearest(
     index: *mut nearbit_index,
@@ -200,7 +202,7 @@ pub unsafe extern "C" fn nearbit_index_tune_nearest(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::codes(queries, count, index.bits(), "queries")?;
-        index.tune(&args::tune_options(TuneOptions::nearest(k), recall, sample, memory))?;
+        index.tune(&options::tune(TuneOptions::nearest(k), recall, sample, memory))?;
         Ok(())
     })
 }
@@ -219,7 +221,7 @@ pub unsafe extern "C" fn nearbit_index_tune_within(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::codes(queries, count, index.bits(), "queries")?;
-        index.tune(&args::tune_options(TuneOptions::within(radius), recall, sample, memory))?;
+        index.tune(&options::tune(TuneOptions::within(radius), recall, sample, memory))?;
         Ok(())
     })
 }

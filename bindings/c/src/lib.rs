@@ -10,6 +10,8 @@ mod call;
 mod distance;
 mod duplicates;
 mod index;
+mod library;
 mod matches;
+mod options;
 mod sketcher;
 mod vector_index;

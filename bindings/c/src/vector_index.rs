@@ -8,6 +8,7 @@ use nearbit::{Metric, TuneOptions, VectorIndex};
 use crate::args;
 use crate::call::{call, free, make, nearbit_status};
 use crate::matches::nearbit_vector_matches;
+use crate::options::{self, ALLOW_ALL};
 
 /// Real vectors with ids, searched by cosine, Euclidean or Manhattan distance.
 pub struct nearbit_vector_index(VectorIndex);
@@ -101,7 +102,7 @@ pub unsafe extern "C" fn nearbit_vector_index_add_with(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let vectors = args::rows(vectors, count, index.dim(), "vectors")?;
-        args::with_names(ids, labels, count, |options| index.add_with(vectors, options))
+        options::add(ids, labels, count, |options| index.add_with(vectors, options))
     })
 }
 
@@ -131,7 +132,7 @@ pub unsafe extern "C" fn nearbit_vector_index_search(
     out: *mut *mut nearbit_vector_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_vector_index_search_with(index, queries, count, k, 1.0, null(), usize::MAX, out) }
+    unsafe { nearbit_vector_index_search_with(index, queries, count, k, 1.0, null(), ALLOW_ALL, out) }
 }
 
 /// As nearbit_index_search_with.
@@ -151,7 +152,7 @@ pub unsafe extern "C" fn nearbit_vector_index_search_with(
         make(out, || {
             let index = &args::handle(index, "index")?.0;
             let queries = args::rows(queries, count, index.dim(), "queries")?;
-            let options = args::search_options(recall, allow, allow_count)?;
+            let options = options::search(recall, allow, allow_count)?;
             Ok(nearbit_vector_matches(index.search_with(queries, k, &options)?))
         })
     }
@@ -168,7 +169,7 @@ pub unsafe extern "C" fn nearbit_vector_index_range_search(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     unsafe {
-        nearbit_vector_index_range_search_with(index, queries, count, radius, 1.0, null(), usize::MAX, out)
+        nearbit_vector_index_range_search_with(index, queries, count, radius, 1.0, null(), ALLOW_ALL, out)
     }
 }
 
@@ -189,7 +190,7 @@ pub unsafe extern "C" fn nearbit_vector_index_range_search_with(
         make(out, || {
             let index = &args::handle(index, "index")?.0;
             let queries = args::rows(queries, count, index.dim(), "queries")?;
-            let options = args::search_options(recall, allow, allow_count)?;
+            let options = options::search(recall, allow, allow_count)?;
             Ok(nearbit_vector_matches(index.range_search_with(queries, radius, &options)?))
         })
     }
@@ -209,7 +210,7 @@ pub unsafe extern "C" fn nearbit_vector_index_tune_nearest(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::rows(queries, count, index.dim(), "queries")?;
-        index.tune(&args::tune_options(TuneOptions::nearest(k), recall, sample, memory))?;
+        index.tune(&options::tune(TuneOptions::nearest(k), recall, sample, memory))?;
         Ok(())
     })
 }
@@ -228,7 +229,7 @@ pub unsafe extern "C" fn nearbit_vector_index_tune_within(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::rows(queries, count, index.dim(), "queries")?;
-        index.tune(&args::tune_options(TuneOptions::within(radius), recall, sample, memory))?;
+        index.tune(&options::tune(TuneOptions::within(radius), recall, sample, memory))?;
         Ok(())
     })
 }

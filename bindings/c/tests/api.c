@@ -109,7 +109,7 @@ static void hamming_index(void) {
     INVALID(nearbit_index_add_with(index, CODES, 1, NULL, (const char *[]){"\xFF"}), "UTF-8");
     INVALID(nearbit_index_add(NULL, CODES, 1), "index: found NULL");
     EXPECT(nearbit_index_len(index) == 4 && nearbit_index_bits(index) == 12);
-    OK(nearbit_index_tune_nearest(index, 2, 1, NULL, 0, 0));
+    OK(nearbit_index_tune_nearest(index, 2, 1, NULL, 0, NEARBIT_DEFAULT_MEMORY));
     OK(nearbit_index_tune_within(index, 1, 0.9, CODES, 4, 1 << 20));
     searches(index);
     duplicates(index);
@@ -168,8 +168,8 @@ static void vector_index(void) {
     EXPECT(nearbit_vector_index_len(index) == 3 && nearbit_vector_index_dim(index) == 2);
     EXPECT(nearbit_vector_index_contains(index, 9) && *nearbit_vector_index_label(index, 9, &size) == 'b');
     EXPECT(!strcmp(nearbit_vector_index_metric(index), "euclidean"));
-    OK(nearbit_vector_index_tune_nearest(index, 1, 0.9, VECTORS, 3, 0));
-    OK(nearbit_vector_index_tune_within(index, 5, 1, NULL, 0, 0));
+    OK(nearbit_vector_index_tune_nearest(index, 1, 0.9, VECTORS, 3, NEARBIT_DEFAULT_MEMORY));
+    OK(nearbit_vector_index_tune_within(index, 5, 1, NULL, 0, NEARBIT_DEFAULT_MEMORY));
     OK(nearbit_vector_index_save(index, "vectors"));
     vector_searches(index);
     OK(nearbit_vector_index_open("vectors", &index));
@@ -231,6 +231,31 @@ static void threads(void) {
     nearbit_index_free(index);
 }
 
+// The size of the file of an index that was tuned within this budget.
+static long tuned_size(uint64_t memory) {
+    enum { ROWS = 20000 };
+    static uint64_t codes[ROWS];
+    for (uint64_t row = 0; row < ROWS; row++) codes[row] = row * 0x9E3779B97F4A7C15u;
+    nearbit_index *index;
+    OK(nearbit_index_new(64, &index));
+    OK(nearbit_index_add(index, (uint8_t *)codes, ROWS));
+    OK(nearbit_index_tune_within(index, 0, 1, NULL, 0, memory));
+    OK(nearbit_index_save(index, "tuned"));
+    nearbit_index_free(index);
+
+    FILE *stream = fopen("tuned", "rb");
+    EXPECT(stream && !fseek(stream, 0, SEEK_END));
+    long size = ftell(stream);
+    fclose(stream);
+    return size;
+}
+
+// A budget of 0 is a budget like any other: it has no room for tables.
+static void budgets(void) {
+    long bare = tuned_size(0);
+    EXPECT(bare == tuned_size(1) && bare < tuned_size(NEARBIT_DEFAULT_MEMORY));
+}
+
 int main(void) {
     const char *tier;
     EXPECT(!*nearbit_last_error() && strchr(nearbit_version(), '.'));
@@ -244,6 +269,7 @@ int main(void) {
     vector_index();
     sketcher();
     threads();
+    budgets();
     printf("api: %d passed, 0 failed\n", passed);
     return 0;
 }
