@@ -1,4 +1,4 @@
-//! Hooks for this repository's benchmarks, fuzz targets and Ray package. Not covered by any promise.
+//! Hooks for this repository's benchmarks, fuzz targets and Python package. Not covered by any promise.
 
 use crate::join;
 pub use crate::join::partition;

@@ -41,20 +41,17 @@ pub mod input;
 pub mod internals;
 
 #[cfg(feature = "cli")]
+#[doc(hidden)]
 pub mod cli;
 
-pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
-
-/// The crate whose bit slices [`pack_bits`] takes.
-pub use bitvec;
 pub use codes::{AddOptions, Metric, Vectors};
-/// The 16-bit float that [`Vectors`] takes, from the `half` crate.
+/// The 16-bit float that [`Vectors`] takes, from version 2 of the `half` crate.
 pub use half::f16;
 pub use hash::{Projector, SketchOptions, Sketcher};
-
-pub use index::{Clusters, Pair, Pairs, VectorIndex};
-pub use index::{Index, Saved, SearchOptions, TuneOptions, distance, lsh, open, pack_bits, verify};
+pub use index::{Clusters, Index, Pair, Pairs, Saved, SearchOptions, TuneOptions, VectorIndex};
+pub use index::{distance, lsh, open, pack_bits, verify};
 pub use search::{Matches, Plan};
+pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/duplicates.md")]

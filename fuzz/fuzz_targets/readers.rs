@@ -54,7 +54,7 @@ fn options(option: u8, bits: u8) -> ReadOptions {
 
 fn check_consistent(name: &str, bytes: Vec<u8>, options: &ReadOptions) {
     let Ok(rows) = read_bytes(name, bytes, options) else { return };
-    let (len, width) = (rows.len(), rows.width());
+    let (len, width) = (rows.len(), rows.bits().xor(rows.dim()).unwrap());
     assert!((0..len).all(|row| rows.label(row).is_some() == rows.has_labels()));
     match rows.into_values() {
         Values::Codes(codes) => {

@@ -13,7 +13,8 @@ from ._nearbit import (
     simd,
     verify,
 )
-from ._read import Rows, read
+from ._read import read
+from ._rows import Rows
 
 __all__ = [
     "Index",

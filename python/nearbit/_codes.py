@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._columns import plain, stack
-from ._read import Rows
+from ._rows import Rows
 
 Packed = NDArray[np.uint8]
 

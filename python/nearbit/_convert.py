@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ._codes import codes
 from ._columns import plain, stack
-from ._read import Rows
+from ._rows import Rows
 
 __all__ = ["codes", "ids", "labels", "vectors"]
 
@@ -21,7 +21,9 @@ _ID = "an integer from 0 to 2**63 - 1"
 def vectors(value: Any, dim: int, name: str) -> NDArray[Any]:
     """An aligned, C-contiguous array of `dim` columns: float16, 32 or 64, or 8-bit integers."""
     if isinstance(value, Rows) and value.bits is not None:
-        raise TypeError(f'{name}: found codes, expected vectors. If they are, read with metric="euclidean"')
+        raise TypeError(
+            f'{name}: found codes, expected vectors. To read bytes as vectors, pass metric="euclidean"'
+        )
     rows = plain(value, name)
     array = stack(rows, name) if isinstance(rows, list) else rows
     if array.dtype.kind not in "iuf":

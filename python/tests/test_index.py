@@ -117,6 +117,7 @@ def test_remove_and_allow_under_every_plan(goal):
     if goal is not None:
         plan = index.tune(**goal, queries=queries)
         assert plan.method in str(plan) and plan.speed_up > 0 and plan.memory <= goal.get("memory", 10**8)
+        assert f"about {plan.candidates:.0f} a query" in str(plan)
         assert [kept.method for kept in index.plans] == [plan.method]
     assert index.remove(ids[::3]) == 10_000
     distances = hamming(queries, codes)

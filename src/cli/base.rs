@@ -75,8 +75,9 @@ pub(super) fn whole_radius(radius: f64) -> Result<u32> {
 }
 
 fn codes(rows: &Rows, range: Range<usize>) -> Result<&[u8]> {
-    let bytes = rows.width().div_ceil(8);
-    let codes = rows.codes().ok_or_else(|| bad_file!("found vectors, expected codes"))?;
+    let (codes, bits) =
+        rows.codes().zip(rows.bits()).ok_or_else(|| bad_file!("found vectors, expected codes"))?;
+    let bytes = bits.div_ceil(8);
     Ok(&codes[range.start * bytes..range.end * bytes])
 }
 

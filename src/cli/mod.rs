@@ -1,4 +1,4 @@
-//! The `nearbit` command, as a function, so that other packages can install it too.
+//! The `nearbit` command, as a function, so that the Python package can install it too.
 
 mod args;
 mod escape;

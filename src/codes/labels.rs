@@ -10,7 +10,11 @@ const ABSENT: u64 = 1 << 63;
 #[derive(Clone, Debug)]
 pub(crate) enum NewLabels<'a> {
     Each(Vec<&'a str>),
-    Joined { text: &'a str, ends: &'a [u64] },
+    #[cfg_attr(not(any(feature = "cli", feature = "internals")), allow(dead_code))]
+    Joined {
+        text: &'a str,
+        ends: &'a [u64],
+    },
 }
 
 impl NewLabels<'_> {
@@ -110,5 +114,21 @@ impl Labels {
             found if found > rows => Err(invalid!("found {found} labels, expected at most {rows}")),
             _ => Ok(labels),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn joined_labels_are_cut_at_their_ends() {
+        let (mut labels, new) = (Labels::default(), NewLabels::Joined { text: "éab!", ends: &[2, 2, 4] });
+        labels.reserve(4, new.check(3).unwrap()).unwrap();
+        labels.extend(1, &new);
+        assert_eq!([0, 1, 2, 3, 4].map(|row| labels.get(row)), [None, Some("é"), Some(""), Some("ab"), None]);
+
+        let error = NewLabels::Joined { text: "é", ends: &[1] }.check(1).unwrap_err().to_string();
+        assert_eq!(error, "labels: row 0: found the end 1, expected a character boundary from 0 to 2");
     }
 }

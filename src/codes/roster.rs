@@ -3,59 +3,18 @@
 //! An index keeps its own columns beside a roster, row for row. To add, it calls [`Roster::prepare`],
 //! reserves its own room, calls [`Roster::commit`] and appends, so that a refused add adds nothing.
 
-use std::hash::BuildHasher;
 use std::sync::OnceLock;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
-
 use super::ids::{IdView, Ids, MAX_ID};
-use super::labels::{Labels, NewLabels};
+use super::labels::Labels;
+use super::lookup::Lookup;
 use super::mask::{self, Mask};
+use super::{AddOptions, Filter};
 use crate::store::{Reader, Writer};
 use crate::support::{Column, Error, ErrorKind, Result, invalid, memory};
 
 /// The most rows in one index.
 pub(crate) const MAX_ROWS: usize = u32::MAX as usize;
-
-/// The ids and labels of the rows being added.
-///
-/// ```
-/// let mut index = nearbit::Index::new(8)?;
-/// index.add_with(&[0x0F, 0xFF], &nearbit::AddOptions::new().ids(&[70, 80]).labels(&["cat", "dog"]))?;
-/// assert_eq!(index.label(80), Some("dog"));
-/// # Ok::<(), nearbit::Error>(())
-/// ```
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct AddOptions<'a> {
-    ids: Option<&'a [u64]>,
-    labels: Option<NewLabels<'a>>,
-}
-
-impl<'a> AddOptions<'a> {
-    /// No labels, and ids numbered on from the highest ever used (from 0 at first).
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// An id for each row, from 0 to 2^63 - 1. None may be present already, or repeated.
-    pub fn ids(mut self, ids: &'a [u64]) -> Self {
-        self.ids = Some(ids);
-        self
-    }
-
-    /// A label for each row: any text, saved with the index. Labels may repeat.
-    pub fn labels(mut self, labels: &'a [impl AsRef<str>]) -> Self {
-        self.labels = Some(NewLabels::Each(labels.iter().map(AsRef::as_ref).collect()));
-        self
-    }
-
-    /// The labels as one text, with the byte offset at which each row's label ends.
-    pub fn joined_labels(mut self, text: &'a str, ends: &'a [u64]) -> Self {
-        self.labels = Some(NewLabels::Joined { text, ends });
-        self
-    }
-}
 
 /// A checked add, for which the roster has room.
 #[must_use]
@@ -65,38 +24,6 @@ pub(crate) struct Addition<'a> {
     /// Whether each new id is above all before it.
     rising: bool,
     next_id: u64,
-}
-
-/// The live rows, found by their ids.
-#[derive(Clone, Default)]
-struct Lookup {
-    rows: HashTable<u32>,
-    hasher: DefaultHashBuilder,
-}
-
-impl Lookup {
-    fn reserve(&mut self, more: usize, ids: IdView<'_>) -> Result<()> {
-        let bytes = 12 * (self.rows.len() as u128 + more as u128);
-        if self.rows.capacity() - self.rows.len() < more {
-            memory::ensure(bytes, "the map of ids")?;
-        }
-        let rehash = |&row: &u32| self.hasher.hash_one(ids.get(row));
-        self.rows.try_reserve(more, rehash).map_err(|_| memory::too_large(bytes, "the map of ids"))
-    }
-
-    fn find(&self, id: u64, ids: IdView<'_>) -> Option<u32> {
-        self.rows.find(self.hasher.hash_one(id), |&row| ids.get(row) == id).copied()
-    }
-
-    /// Returns false, and changes nothing, if a row with the same id is there.
-    fn insert(&mut self, row: u32, ids: IdView<'_>) -> bool {
-        let id = ids.get(row);
-        let fresh = self.find(id, ids).is_none();
-        if fresh {
-            self.rows.insert_unique(self.hasher.hash_one(id), row, |&row| self.hasher.hash_one(ids.get(row)));
-        }
-        fresh
-    }
 }
 
 #[derive(Clone, Default)]
@@ -298,10 +225,8 @@ impl Roster {
         for &id in ids {
             let Some(row) = self.row_of(id) else { continue };
             mask::set(self.dead.tail_mut(), row, true);
-            if let Some(Lookup { rows, hasher }) = self.lookup.get_mut()
-                && let Ok(entry) = rows.find_entry(hasher.hash_one(id), |&other| other == row)
-            {
-                entry.remove();
+            if let Some(lookup) = self.lookup.get_mut() {
+                lookup.remove(id, row);
             }
             found += 1;
         }
@@ -339,26 +264,7 @@ impl Roster {
         let mut rows = Vec::new();
         memory::reserve(&mut rows, allow.len(), "the filter")?;
         rows.extend(allow.iter().filter_map(|&id| self.row_of(id)));
-        let mut excluded = Vec::new();
-        if rows.len() < self.rows / 1024 {
-            rows.sort_unstable();
-            rows.dedup();
-        } else {
-            excluded = Filter::mask_of(&rows, self.rows);
-            rows.clear();
-            for (first, &word) in (0..=u32::MAX).step_by(32).zip(&excluded) {
-                let mut admitted = !word;
-                while admitted != 0 {
-                    rows.push(first + admitted.trailing_zeros());
-                    admitted &= admitted - 1;
-                }
-            }
-        }
-        Ok(Filter {
-            rows,
-            total: self.rows,
-            excluded: if excluded.is_empty() { OnceLock::new() } else { excluded.into() },
-        })
+        Ok(Filter::new(rows, self.rows))
     }
 
     /// `roster` has four u64: the rows stored, how many of them are removed, one above the highest id
@@ -398,31 +304,5 @@ fn check_range(ids: &[u64], name: &str) -> Result<()> {
     match ids.iter().position(|&id| id > MAX_ID) {
         Some(at) => Err(invalid!("{name}: item {at}: found {}, expected an id from 0 to 2^63 - 1", ids[at])),
         None => Ok(()),
-    }
-}
-
-/// The rows that a search may return.
-pub(crate) struct Filter {
-    rows: Vec<u32>,
-    total: usize,
-    /// A narrow filter seldom needs its mask, which takes time in proportion to the whole index.
-    excluded: OnceLock<Vec<u32>>,
-}
-
-impl Filter {
-    /// The admitted rows, in order. All are live.
-    pub(crate) fn rows(&self) -> &[u32] {
-        &self.rows
-    }
-
-    /// Every other row.
-    pub(crate) fn mask(&self) -> Mask<'_> {
-        Mask(self.excluded.get_or_init(|| Self::mask_of(&self.rows, self.total)))
-    }
-
-    fn mask_of(rows: &[u32], total: usize) -> Vec<u32> {
-        let mut words = vec![!0; total.div_ceil(32)];
-        rows.iter().for_each(|&row| mask::set(&mut words, row, false));
-        words
     }
 }

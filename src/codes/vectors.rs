@@ -22,6 +22,9 @@ const BLOCK: usize = 1 << 15;
 /// use nearbit::Vectors;
 ///
 /// let two_rows = Vectors::from(&[1.0_f32, 0.0, 0.0, 0.0, 1.0, 0.0]).with_dim(3);
+/// assert_eq!(nearbit::Sketcher::new(3, 8, 0)?.sketch(two_rows)?.len(), 2);
+/// assert!(nearbit::Sketcher::new(2, 8, 0)?.sketch(two_rows).is_err());
+/// # Ok::<(), nearbit::Error>(())
 /// ```
 #[derive(Clone, Copy)]
 pub struct Vectors<'a> {
@@ -85,8 +88,8 @@ impl<'a> Vectors<'a> {
     }
 
     /// Makes errors count rows from `first`, for a batch that is part of something longer.
-    #[must_use]
-    pub fn numbered_from(mut self, first: usize) -> Self {
+    #[cfg(any(feature = "input", test))]
+    pub(crate) fn numbered_from(mut self, first: usize) -> Self {
         self.first = first;
         self
     }

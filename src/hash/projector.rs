@@ -48,7 +48,7 @@ impl Projector {
     ///
     /// # Errors
     /// Unless `epsilon` and `success` lie strictly between 0 and 1, or if the answer is too large to count.
-    pub fn dims_for(rows: u64, epsilon: f64, success: f64) -> Result<usize> {
+    pub fn dims_for(rows: usize, epsilon: f64, success: f64) -> Result<usize> {
         for (name, value) in [("epsilon", epsilon), ("success", success)] {
             if !(value > 0.0 && value < 1.0) {
                 return Err(invalid!("{name}: found {value}, expected a number above 0 and below 1"));

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::planes;
-use crate::codes::{Values, VectorRows, Vectors, check_dim};
+use crate::codes::{Values, VectorRows, Vectors, Width, check_dim};
 use crate::kernel::matrix::{ShortMatrix, batch_rows};
 use crate::kernel::quantize::Quantized;
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
@@ -154,10 +154,7 @@ impl Sketcher {
 
 fn check_shape(dim: usize, bits: usize) -> Result<()> {
     check_dim(dim, "dim")?;
-    match bits {
-        1..=65_536 => Ok(()),
-        _ => Err(invalid!("bits: found {bits}, expected 1 to 65536")),
-    }
+    Width::new(bits).map(drop)
 }
 
 fn pack(mut weights: Vec<[i16; 2]>, dim: usize) -> Result<ShortMatrix> {

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::options::{SearchOptions, Target, TuneOptions, check_k};
+use super::options::{SearchOptions, Target, TuneOptions, nearest};
+use super::roster::roster_methods;
 use crate::codes::{AddOptions, Packed, Roster, Width};
 use crate::search::{Aim, Goal, Matches, Plan, Planner, Request, Rows};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, stored_methods};
@@ -45,40 +46,9 @@ impl Index {
         self.rows.codes.width().bits()
     }
 
-    /// The number of rows.
-    pub fn len(&self) -> usize {
-        self.rows.roster.len()
-    }
-
-    /// Whether there are no rows.
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    /// Whether a row has this id.
-    pub fn contains(&self, id: u64) -> bool {
-        self.rows.roster.row_of(id).is_some()
-    }
-
     /// The code of the row that has this id, with its padding bits clear.
     pub fn code(&self, id: u64) -> Option<&[u8]> {
         self.rows.roster.row_of(id).map(|row| self.rows.codes.row(row as usize))
-    }
-
-    /// The label of the row that has this id, if it was given one.
-    pub fn label(&self, id: u64) -> Option<&str> {
-        self.rows.roster.label(self.rows.roster.row_of(id)?)
-    }
-
-    /// Whether rows were added with labels.
-    pub fn has_labels(&self) -> bool {
-        self.rows.roster.has_labels()
-    }
-
-    /// Every row's id, in no particular order.
-    pub fn ids(&self) -> impl Iterator<Item = u64> {
-        let ids = self.rows.roster.ids();
-        self.rows.roster.live().map(move |row| ids.get(row))
     }
 
     /// Every row's id and code, in the order of [`Self::ids`].
@@ -136,7 +106,7 @@ impl Index {
     /// If `queries` is not whole rows, `k` is 0, an option is out of range, or the result would not
     /// fit in memory.
     pub fn search_with(&self, queries: &[u8], k: usize, options: &SearchOptions<'_>) -> Result<Matches> {
-        self.answer(queries, Goal::Nearest(check_k(k)?), options)
+        self.answer(queries, nearest(k)?, options)
     }
 
     /// All rows within `radius` of each query, the radius included, exactly.
@@ -162,8 +132,7 @@ impl Index {
 
     fn answer(&self, queries: &[u8], goal: Goal, options: &SearchOptions<'_>) -> Result<Matches> {
         let queries = self.rows.codes.width().rows(queries, "queries")?;
-        let (tier, recall) = (simd()?, options.checked_recall()?);
-        let filter = options.allow.map(|ids| self.rows.roster.filter(ids)).transpose()?;
+        let (tier, (recall, filter)) = (simd()?, options.checked(&self.rows.roster)?);
         self.planner.answer(&self.rows, &Request { tier, queries, goal, recall, filter: filter.as_ref() })
     }
 
@@ -189,6 +158,8 @@ impl Index {
         self.planner.plans(simd().unwrap_or_else(|_| Tier::available()[0]), &self.rows)
     }
 }
+
+roster_methods!(Index, rows.roster);
 
 impl fmt::Debug for Index {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

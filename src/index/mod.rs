@@ -6,6 +6,7 @@ mod duplicates;
 mod hamming;
 pub mod lsh;
 mod options;
+mod roster;
 mod saved;
 mod vectors;
 

@@ -1,5 +1,9 @@
 //! The options of searching and tuning, which all kinds of index share.
 
+use std::fmt::Display;
+
+use crate::codes::{Filter, Roster};
+use crate::search::Goal;
 pub(crate) use crate::search::Target;
 use crate::support::{Result, invalid};
 
@@ -16,7 +20,7 @@ use crate::support::{Result, invalid};
 #[must_use]
 pub struct SearchOptions<'a> {
     recall: f64,
-    pub(crate) allow: Option<&'a [u64]>,
+    allow: Option<&'a [u64]>,
 }
 
 impl Default for SearchOptions<'_> {
@@ -46,8 +50,9 @@ impl<'a> SearchOptions<'a> {
         self
     }
 
-    pub(crate) fn checked_recall(&self) -> Result<f64> {
-        check_recall(self.recall)
+    /// The recall, if it makes sense, and the rows of `roster` that are allowed.
+    pub(super) fn checked(&self, roster: &Roster) -> Result<(f64, Option<Filter>)> {
+        Ok((check_recall(self.recall)?, self.allow.map(|ids| roster.filter(ids)).transpose()?))
     }
 }
 
@@ -58,9 +63,23 @@ fn check_recall(recall: f64) -> Result<f64> {
     Err(invalid!("recall: found {recall}, expected a share above 0 and at most 1"))
 }
 
-/// Checks the `k` of a search.
-pub(crate) fn check_k(k: usize) -> Result<usize> {
-    if k == 0 { Err(invalid!("k: found 0, expected at least 1")) } else { Ok(k) }
+/// Fails unless the argument `name` is at least 1.
+pub(super) fn check_count(count: usize, name: &str) -> Result<()> {
+    if count == 0 { Err(invalid!("{name}: found 0, expected at least 1")) } else { Ok(()) }
+}
+
+fn check_radius(radius: impl Copy + Display + Into<f64>) -> Result<()> {
+    if radius.into() >= 0.0 { Ok(()) } else { Err(invalid!("radius: found {radius}, expected 0 or more")) }
+}
+
+/// The goal of a search for the `k` nearest rows.
+pub(super) fn nearest(k: usize) -> Result<Goal> {
+    check_count(k, "k").map(|()| Goal::Nearest(k))
+}
+
+/// The goal of a search within a real radius. Collectors order such distances by their bits.
+pub(super) fn within(radius: f32) -> Result<Goal> {
+    check_radius(radius).map(|()| Goal::Within(radius.abs().to_bits()))
 }
 
 /// The searches that an index should become fast at.
@@ -73,7 +92,7 @@ pub(crate) fn check_k(k: usize) -> Result<usize> {
 /// assert_eq!(plan.method(), "scan");
 /// # Ok::<(), nearbit::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct TuneOptions<Q> {
     target: Target,
@@ -114,9 +133,8 @@ impl<Q> TuneOptions<Q> {
     /// The target and the recall, if they make sense.
     pub(crate) fn checked(&self) -> Result<(Target, f64)> {
         match self.target {
-            Target::Nearest(k) => check_k(k).map(drop)?,
-            Target::Within(radius) if radius >= 0.0 => {}
-            Target::Within(radius) => return Err(invalid!("radius: found {radius}, expected 0 or more")),
+            Target::Nearest(k) => check_count(k, "k")?,
+            Target::Within(radius) => check_radius(radius)?,
         }
         Ok((self.target, check_recall(self.recall)?))
     }

@@ -2,12 +2,13 @@
 
 use std::fmt;
 
-use super::options::{SearchOptions, TuneOptions, check_k};
+use super::options::{SearchOptions, TuneOptions, nearest, within};
+use super::roster::roster_methods;
 use crate::codes::{AddOptions, Metric, Roster, Vectors, check_dim};
 use crate::search::vectors::{Space, VectorAim, VectorPlanner, VectorRequest};
 use crate::search::{Goal, Matches, Plan};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
-use crate::support::{Column, Result, invalid, simd};
+use crate::support::{Column, Result, simd};
 
 /// Real vectors of one dimension, searched by cosine, Euclidean or Manhattan distance.
 ///
@@ -54,40 +55,9 @@ impl VectorIndex {
         self.space.metric
     }
 
-    /// The number of rows.
-    pub fn len(&self) -> usize {
-        self.space.roster.len()
-    }
-
-    /// Whether there are no rows.
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    /// Whether a row has this id.
-    pub fn contains(&self, id: u64) -> bool {
-        self.space.roster.row_of(id).is_some()
-    }
-
     /// A copy of the vector that has this id. Under cosine it has been scaled to length 1.
     pub fn vector(&self, id: u64) -> Option<Vec<f32>> {
         self.space.roster.row_of(id).map(|row| self.space.row(row).to_vec())
-    }
-
-    /// The label of the row that has this id, if it was given one.
-    pub fn label(&self, id: u64) -> Option<&str> {
-        self.space.roster.label(self.space.roster.row_of(id)?)
-    }
-
-    /// Whether rows were added with labels.
-    pub fn has_labels(&self) -> bool {
-        self.space.roster.has_labels()
-    }
-
-    /// Every row's id, in no particular order.
-    pub fn ids(&self) -> impl Iterator<Item = u64> {
-        let ids = self.space.roster.ids();
-        self.space.roster.live().map(move |row| ids.get(row))
     }
 
     /// Adds rows, numbered on from the highest id ever used (from 0 at first).
@@ -144,7 +114,7 @@ impl VectorIndex {
         k: usize,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        self.answer(queries.into(), Goal::Nearest(check_k(k)?), options)
+        self.answer(queries.into(), nearest(k)?, options)
     }
 
     /// All rows within `radius` of each query, the radius included, exactly.
@@ -166,16 +136,12 @@ impl VectorIndex {
         radius: f32,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        if radius.is_nan() || radius < 0.0 {
-            return Err(invalid!("radius: found {radius}, expected 0 or more"));
-        }
-        self.answer(queries.into(), Goal::Within(radius.abs().to_bits()), options)
+        self.answer(queries.into(), within(radius)?, options)
     }
 
     fn answer(&self, queries: Vectors<'_>, goal: Goal, options: &SearchOptions<'_>) -> Result<Matches<f32>> {
         let queries = queries.rows(self.dim(), "queries")?;
-        let (tier, recall) = (simd()?, options.checked_recall()?);
-        let filter = options.allow.map(|ids| self.space.roster.filter(ids)).transpose()?;
+        let (tier, (recall, filter)) = (simd()?, options.checked(&self.space.roster)?);
         self.planner
             .answer(&self.space, VectorRequest { tier, queries, goal, recall, filter: filter.as_ref() })
     }
@@ -217,6 +183,8 @@ impl VectorIndex {
         self.planner.plans(&self.space)
     }
 }
+
+roster_methods!(VectorIndex, space.roster);
 
 impl fmt::Debug for VectorIndex {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -10,7 +10,7 @@
 //! # let path = folder.path().join("photos.csv");
 //! # std::fs::write(&path, "name,phash\ncat.jpg,ffd8a0c4e0f01e3c\ndog.jpg,81c3e7ff7e3c1800\n").unwrap();
 //! let rows = nearbit::input::read(&path)?;
-//! assert_eq!((rows.len(), rows.width()), (2, 64));
+//! assert_eq!((rows.len(), rows.bits()), (2, Some(64)));
 //! assert_eq!(rows.label(1), Some("dog.jpg"));
 //! assert_eq!(rows.codes().unwrap()[..2], [0xff, 0xd8]);
 //! # Ok::<(), nearbit::Error>(())

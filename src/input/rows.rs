@@ -58,9 +58,14 @@ impl Rows {
         self.len == 0
     }
 
-    /// The bits in a code, or the values in a vector.
-    pub fn width(&self) -> usize {
-        self.width
+    /// The bits in a code, or `None` if the rows are vectors.
+    pub fn bits(&self) -> Option<usize> {
+        self.codes().map(|_| self.width)
+    }
+
+    /// The values in a vector, or `None` if the rows are codes.
+    pub fn dim(&self) -> Option<usize> {
+        self.codes().is_none().then_some(self.width)
     }
 
     /// The packed codes, or `None` if the rows are vectors.
@@ -122,7 +127,7 @@ impl fmt::Debug for Rows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Rows")
             .field("len", &self.len)
-            .field("width", &self.width)
+            .field(if self.codes().is_some() { "bits" } else { "dim" }, &self.width)
             .field("description", &self.description)
             .finish_non_exhaustive()
     }

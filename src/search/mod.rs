@@ -6,6 +6,7 @@ mod cells;
 mod collector;
 pub(crate) mod costs;
 mod matches;
+#[cfg(feature = "internals")]
 mod padded;
 mod plan;
 mod planner;

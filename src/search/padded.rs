@@ -1,4 +1,4 @@
-//! Lays matches out as two rectangular arrays, as NumPy and faiss have them.
+//! Lays matches out as two rectangular arrays, for the Python package.
 
 use super::Matches;
 use crate::support::{Result, invalid, memory};
@@ -17,6 +17,7 @@ impl<D: Copy> Matches<D> {
     ///
     /// # Errors
     /// If the arrays would not fit in memory.
+    #[doc(hidden)]
     pub fn into_padded(self, k: usize, missing: D) -> Result<(Vec<i64>, Vec<D>)> {
         if k > isize::MAX as usize / size_of::<i64>() {
             return Err(invalid!("k: found {k}, expected a number of places that fits in memory"));

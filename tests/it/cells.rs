@@ -68,7 +68,7 @@ fn tuned(rows: usize, options: TuneOptions<&[u8]>) -> Index {
 fn recall_is_a_floor_for_any_k_and_target() {
     let (sample, queries) = (smooth(2, 1500), smooth(3, 500));
     let options = TuneOptions::nearest(10).recall(0.9);
-    for index in [tuned(30_000, options), tuned(30_000, options.queries(&sample[..]))] {
+    for index in [tuned(30_000, options.clone()), tuned(30_000, options.queries(&sample[..]))] {
         for (k, asked) in [(10, 0.9), (1, 0.8), (3, 0.97), (50, 0.6), (100, 0.99), (10, 0.3)] {
             let found = recall(&index, &queries, k, SearchOptions::new(), asked);
             assert!(found >= asked && (found < 0.98 || asked > 0.9), "{found} for {asked} at k {k}");

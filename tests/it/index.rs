@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use nearbit::bitvec::prelude::*;
+use bitvec::prelude::*;
 use nearbit::{AddOptions, Context, ErrorKind, Index, SearchOptions, TuneOptions, pack_bits};
 
 use crate::reference::{Random, Reference, SHAPES, Shape, answers};
@@ -54,7 +54,7 @@ fn ids_are_numbered_on_from_the_highest_ever_used() {
     index.add_with(&[2, 3], &AddOptions::new().ids(&[1 << 40, 7]).labels(&["far", ""])).unwrap();
     assert_eq!(index.remove(&[1 << 40, 1 << 40, 99, 1]).unwrap(), 2);
     index.add(&[4]).unwrap();
-    index.add_with(&[5], &AddOptions::new().ids(&[1]).joined_labels("é!", &[2])).unwrap();
+    index.add_with(&[5], &AddOptions::new().ids(&[1]).labels(&["é"])).unwrap();
     let mut rows: Vec<_> = index.entries().map(|(id, code)| (id, code[0], index.label(id))).collect();
     rows.sort_unstable();
     assert_eq!(rows, [(0, 0, None), (1, 5, Some("é")), (7, 3, Some("")), ((1 << 40) + 1, 4, None)]);
@@ -77,11 +77,6 @@ fn a_refused_add_says_why_and_adds_nothing() {
         ),
         (2, options(), "ids: found none, and numbering on from 9223372036854775807 would pass 2^63 - 1"),
         (2, options().ids(&[1]).labels(&["a", "b"]), "labels: found 2, expected 1, one for each row"),
-        (
-            2,
-            options().ids(&[1]).joined_labels("é", &[1]),
-            "labels: row 0: found the end 1, expected a character boundary from 0 to 2",
-        ),
     ] {
         let error = index.add_with(&vec![0; codes], &options).unwrap_err();
         assert_eq!((error.kind(), error.to_string().as_str()), (ErrorKind::InvalidArgument, message));
@@ -168,7 +163,14 @@ fn removed_and_filtered_rows_are_never_returned() {
 fn bit_slices_of_any_order_pack_alike() {
     let expected = [0b1011_0000, 0b1000_0000, 0b0000_0001, 0];
     let bits = bits![u16, Lsb0; 1, 0, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0];
-    assert_eq!(pack_bits(bits, 9).unwrap(), expected);
-    assert_eq!(pack_bits(&bits.iter().by_vals().collect::<BitVec<u8, Msb0>>(), 9).unwrap(), expected);
-    assert_eq!(pack_bits(bits, 4).unwrap_err().to_string(), "codes: found 18 bits, expected a multiple of 4");
+    assert_eq!(pack_bits(bits.iter().by_vals(), 9).unwrap(), expected);
+    assert_eq!(pack_bits(bits.iter().by_vals().collect::<BitVec<u8, Msb0>>(), 9).unwrap(), expected);
+    let bools: Vec<bool> = bits.iter().by_vals().collect();
+    assert_eq!(pack_bits(&bools, 9).unwrap(), expected);
+    assert_eq!(pack_bits(&bools[..3], 1).unwrap(), [0x80, 0, 0x80]);
+    assert!(pack_bits(&bools[..0], 9).unwrap().is_empty());
+    assert_eq!(
+        pack_bits(&bools, 4).unwrap_err().to_string(),
+        "codes: found 18 bits, expected a multiple of 4"
+    );
 }

@@ -139,7 +139,7 @@ fn orthogonal_planes_vary_less_and_a_centre_moves_the_origin() {
 #[test]
 fn a_projection_keeps_every_distance() {
     let (rows, dim, epsilon) = (60, 700, 0.2);
-    let out_dim = Projector::dims_for(rows as u64, epsilon, 0.99).unwrap();
+    let out_dim = Projector::dims_for(rows, epsilon, 0.99).unwrap();
     // To first order it is ln(2 * pairs / 0.01) / epsilon^2, which is 319.
     assert!((300..340).contains(&out_dim), "{out_dim}");
     let vectors = pattern(rows * dim);

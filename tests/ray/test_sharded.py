@@ -42,7 +42,7 @@ def test_answers_equal_one_machines_ties_included(tmp_path):
         sharded.save()
     with pytest.raises(ValueError, match="closed"):
         sharded.search(queries, 1)
-    assert sum(len(nearbit.open(path)) for path in tmp_path.glob("*.nbit")) == 5000
+    assert sum(len(nearbit.open(path)) for path in tmp_path.glob("*.nearbit")) == 5000
 
 
 def test_a_folder_is_replaced_whole_and_checked(tmp_path):

@@ -58,6 +58,11 @@ pub(crate) fn bit_radius(value: &Any<'_>) -> PyResult<u32> {
     Ok(whole::<u64>(value, "radius")?.try_into().unwrap_or(u32::MAX))
 }
 
+/// The radius of a search whose distances are `f32`.
+pub(crate) fn real_radius(value: &Any<'_>) -> PyResult<f32> {
+    Ok(radius(value)? as f32)
+}
+
 /// A `str`, `bytes` or `os.PathLike`.
 pub(crate) fn path(value: &Any<'_>) -> PyResult<PathBuf> {
     let decoded = value.py().import("os")?.call_method1("fsdecode", (value,));

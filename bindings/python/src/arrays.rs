@@ -25,7 +25,7 @@ impl<'py, T: Element> Array<'py, T> {
     }
 
     /// The items, row after row. Take them before the GIL is released.
-    pub(crate) fn as_slice(&self) -> &[T] {
+    pub(crate) fn view(&self) -> &[T] {
         // SAFETY: our reference keeps the array alive and stops `resize`. As with NumPy's own
         // functions that release the GIL, callers must not write to an argument during the call.
         unsafe { self.0.as_slice() }.expect("the array is aligned and contiguous")
@@ -73,13 +73,13 @@ impl<'py> Reals<'py> {
     }
 
     /// The rows. Take them before the GIL is released.
-    pub(crate) fn as_vectors(&self) -> Vectors<'_> {
+    pub(crate) fn view(&self) -> Vectors<'_> {
         match self {
-            Self::F32(array) => array.as_slice().into(),
-            Self::F64(array) => array.as_slice().into(),
-            Self::F16(array) => array.as_slice().into(),
-            Self::U8(array) => array.as_slice().into(),
-            Self::I8(array) => array.as_slice().into(),
+            Self::F32(array) => array.view().into(),
+            Self::F64(array) => array.view().into(),
+            Self::F16(array) => array.view().into(),
+            Self::U8(array) => array.view().into(),
+            Self::I8(array) => array.view().into(),
         }
     }
 }
@@ -100,8 +100,8 @@ pub(crate) fn vectors<'py>(value: &Any<'py>, dim: usize, name: &str) -> PyResult
 pub(crate) struct Ids<'py>(Array<'py, i64>);
 
 impl Ids<'_> {
-    pub(crate) fn as_slice(&self) -> &[u64] {
-        bytemuck::cast_slice(self.0.as_slice())
+    pub(crate) fn view(&self) -> &[u64] {
+        bytemuck::cast_slice(self.0.view())
     }
 }
 
@@ -118,7 +118,7 @@ pub(crate) fn found_ids<'py>(value: &Any<'py>) -> PyResult<Ids<'py>> {
 fn ids_from<'py>(lowest: i64, value: &Any<'py>, name: &str) -> PyResult<Ids<'py>> {
     let borrow = |value: &Any<'py>| {
         let array = Array::<i64>::borrow(value)?;
-        (array.0.ndim() == 1 && array.as_slice().iter().all(|&id| id >= lowest)).then_some(Ids(array))
+        (array.0.ndim() == 1 && array.view().iter().all(|&id| id >= lowest)).then_some(Ids(array))
     };
     borrow(value).map_or_else(|| convert(value.py(), "ids", (value, name, lowest), borrow), Ok)
 }

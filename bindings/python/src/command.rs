@@ -1,71 +1,8 @@
-//! The readers and the command line, which `nearbit.read` and `nearbit.__main__` call.
+//! The command line, which `nearbit.__main__` calls.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 
-use nearbit::input::{self, ReadOptions, Values};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
-
-use crate::args::{self, Any};
-use crate::call::{self, exception};
-use crate::results::matrix;
-
-/// The values, the bits of a code, the labels, the description and the notes.
-type Read<'py> = (Any<'py>, Option<usize>, Option<Vec<Bound<'py, PyString>>>, String, Vec<String>);
-
-/// The keywords of `nearbit.read` as the reader's options.
-fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
-    let mut options = ReadOptions::new();
-    for (name, value) in given.iter().filter(|(_, value)| !value.is_none()) {
-        let name: &str = name.extract()?;
-        let text = || args::text(&value, name);
-        let flag = || value.extract::<bool>().map_err(|_| args::wrong_type(&value, name, "True or False"));
-        options = match name {
-            "input_format" => options.format(text()?.parse().map_err(exception)?),
-            "column" => options.column(text()?),
-            "label" => options.label(text()?),
-            "labels" if flag()? => options,
-            "labels" => options.no_labels(),
-            "bits" => options.bits(args::bits(&value)?),
-            "int8" => options.int8(text()?.parse().map_err(exception)?),
-            "metric" => match text()?.as_str() {
-                "hamming" => options.codes(),
-                "cosine" | "euclidean" | "manhattan" => options.vectors(),
-                _ => return Err(args::wrong_value(&value, name, "hamming, cosine, euclidean or manhattan")),
-            },
-            "header" => options.header(flag()?),
-            "encoding" => options.encoding(text()?),
-            _ => return Err(PyValueError::new_err(format!("there is no option {name}"))),
-        };
-    }
-    Ok(options)
-}
-
-#[pyfunction]
-pub(crate) fn read_rows<'py>(
-    #[pyo3(from_py_with = args::path)] path: PathBuf,
-    keywords: &Bound<'py, PyDict>,
-    #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-) -> PyResult<Read<'py>> {
-    let (py, options) = (keywords.py(), options(keywords)?);
-    let rows = call::run(py, threads, || input::read_with(&path, &options))?;
-    let label = |row| PyString::new(py, rows.label(row).unwrap_or_default());
-    let labels = rows.has_labels().then(|| (0..rows.len()).map(label).collect());
-    let (description, notes) = (rows.description().to_owned(), rows.notes().to_vec());
-    let bits = rows.codes().map(|_| rows.width());
-    let shape = (rows.len(), bits.map_or(rows.width(), |bits| bits.div_ceil(8)));
-    let values = match rows.into_values() {
-        Values::Codes(items) | Values::U8(items) => matrix::<_, u8>(py, items, shape).into_any(),
-        Values::F32(items) => matrix::<_, f32>(py, items, shape).into_any(),
-        Values::F64(items) => matrix::<_, f64>(py, items, shape).into_any(),
-        Values::F16(items) => matrix::<_, nearbit::f16>(py, items, shape).into_any(),
-        Values::I8(items) => matrix::<_, i8>(py, items, shape).into_any(),
-        _ => return Err(PyValueError::new_err("found values of a type that has no NumPy form")),
-    };
-    Ok((values, bits, labels, description, notes))
-}
 
 /// Runs the command line, whose first argument is the program's name, and returns its exit status.
 #[pyfunction]

@@ -1,14 +1,15 @@
 //! `nearbit.Index`.
 
-use pyo3::exceptions::PyKeyError;
+use numpy::ndarray::IntoDimension;
 use pyo3::prelude::*;
 
 use crate::args::{self, Any};
-use crate::methods::{index_methods, roster_methods, saved_methods};
-use crate::options::{self, Plan};
-use crate::results::{self, Matrix, Nearest, Within};
+use crate::arrays::{self, Array};
+use crate::call;
+use crate::methods::{roster_methods, saved_methods};
+use crate::results::{self, Matrix};
+use crate::searches::{search_methods, tuning_methods};
 use crate::shared::Shared;
-use crate::{arrays, call};
 
 /// Binary codes of `bits` bits (1 to 65,536), searched by Hamming distance.
 ///
@@ -36,9 +37,42 @@ impl From<nearbit::Index> for Index {
     }
 }
 
-index_methods!(Index);
 roster_methods!(Index);
 saved_methods!(Index, nearbit::Index);
+tuning_methods!(Index, bit_radius);
+
+search_methods! {
+    Index;
+
+    /// Adds rows: all of them or, after an error, none.
+    ///
+    /// `ids` gives each row a new id from 0 to 2**63 - 1. Without it, rows are numbered on from the
+    /// highest id ever used. `labels` gives each row a string, which is saved with it.
+    add(codes);
+
+    /// The `k` nearest rows of each query: `(distances, ids)`, each of shape (queries, k).
+    ///
+    /// Rows come by distance, then id. Where there are too few, ids are -1 and distances the largest
+    /// `int32`. A `recall` below 1 lets a tuned index miss some rows for speed. `allow` lists the only
+    /// ids that may be returned.
+    search;
+
+    /// Every row within `radius` of each query, inclusive: `(lims, distances, ids)`.
+    ///
+    /// The matches of query `q` are `ids[lims[q]:lims[q + 1]]`, by distance, then id. `recall` and
+    /// `allow` are as in `search`.
+    range_search(u32 = bit_radius);
+}
+
+impl Index {
+    fn rows<'py>(&self, value: &Any<'py>, name: &str) -> PyResult<Array<'py, u8>> {
+        arrays::codes(value, self.bits, name)
+    }
+
+    fn distances<'py>(&self, py: Python<'py>, distances: Vec<u32>, shape: impl IntoDimension) -> Any<'py> {
+        results::shaped::<_, i32, _>(py, distances, shape).into_any()
+    }
+}
 
 #[pymethods]
 impl Index {
@@ -47,103 +81,10 @@ impl Index {
         nearbit::Index::new(bits).map(Self::from).map_err(call::exception)
     }
 
-    /// Adds rows: all of them or, after an error, none.
-    ///
-    /// `ids` gives each row a new id from 0 to 2**63 - 1. Without it, rows are numbered on from the
-    /// highest id ever used. `labels` gives each row a string, which is saved with it.
-    #[pyo3(signature = (codes, ids=None, *, labels=None, threads=None))]
-    fn add(
-        &self,
-        codes: &Any<'_>,
-        ids: Option<&Any<'_>>,
-        labels: Option<&Any<'_>>,
-        #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-    ) -> PyResult<()> {
-        let (py, codes) = (codes.py(), arrays::codes(codes, self.bits, "codes")?);
-        let (ids, labels) = (arrays::optional_ids(ids, "ids")?, arrays::labels(labels)?);
-        let (codes, options) = (codes.as_slice(), options::add(&ids, &labels));
-        self.inner.write(py, threads, |index| index.add_with(codes, &options))
-    }
-
-    /// Prepares for searches of the `k` nearest rows, or within `radius`, and returns the plan.
-    ///
-    /// Tuning is optional and never changes an exact answer. With neither goal, `k` is 10; the
-    /// index keeps one goal of each kind. `recall` is what searches will ask for, `queries` a sample
-    /// of real queries, and `memory` a budget in bytes.
-    #[pyo3(signature = (k=None, radius=None, recall=1.0, queries=None, memory=None, *, threads=None))]
-    #[expect(clippy::too_many_arguments)]
-    fn tune(
-        &self,
-        py: Python<'_>,
-        k: Option<&Any<'_>>,
-        radius: Option<&Any<'_>>,
-        #[pyo3(from_py_with = args::recall)] recall: f64,
-        queries: Option<&Any<'_>>,
-        #[pyo3(from_py_with = args::memory)] memory: Option<u64>,
-        #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-    ) -> PyResult<Plan> {
-        let radius = radius.map(args::bit_radius).transpose()?.map(f64::from);
-        let queries = queries.map(|queries| arrays::codes(queries, self.bits, "queries")).transpose()?;
-        let options = options::tune(k, radius, recall, queries.as_ref().map(|q| q.as_slice()), memory)?;
-        self.inner.write(py, threads, |index| index.tune(&options)).map(Plan::from)
-    }
-
-    /// The `k` nearest rows of each query: `(distances, ids)`, each of shape (queries, k).
-    ///
-    /// Rows come by distance, then id. Where there are too few, ids are -1 and distances the largest
-    /// `int32`. A `recall` below 1 lets a tuned index miss some rows for speed. `allow` lists the only
-    /// ids that may be returned.
-    #[pyo3(signature = (queries, k, recall=1.0, allow=None, *, threads=None))]
-    fn search<'py>(
-        &self,
-        queries: &Any<'py>,
-        #[pyo3(from_py_with = args::k)] k: usize,
-        #[pyo3(from_py_with = args::recall)] recall: f64,
-        allow: Option<&Any<'py>>,
-        #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-    ) -> PyResult<Nearest<'py, i32>> {
-        let (py, queries) = (queries.py(), arrays::codes(queries, self.bits, "queries")?);
-        let allow = arrays::optional_ids(allow, "allow")?;
-        let (queries, options) = (queries.as_slice(), options::search(recall, &allow));
-        let padded = self
-            .inner
-            .read(py, threads, |index| results::pad(index.search_with(queries, k, &options)?, k))?;
-        Ok(results::nearest(py, padded))
-    }
-
-    /// Every row within `radius` of each query, inclusive: `(lims, distances, ids)`.
-    ///
-    /// The matches of query `q` are `ids[lims[q]:lims[q + 1]]`, by distance, then id. `recall` and
-    /// `allow` are as in `search`.
-    #[pyo3(signature = (queries, radius, recall=1.0, allow=None, *, threads=None))]
-    fn range_search<'py>(
-        &self,
-        queries: &Any<'py>,
-        #[pyo3(from_py_with = args::bit_radius)] radius: u32,
-        #[pyo3(from_py_with = args::recall)] recall: f64,
-        allow: Option<&Any<'py>>,
-        #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-    ) -> PyResult<Within<'py, i32>> {
-        let (py, queries) = (queries.py(), arrays::codes(queries, self.bits, "queries")?);
-        let allow = arrays::optional_ids(allow, "allow")?;
-        let (queries, options) = (queries.as_slice(), options::search(recall, &allow));
-        let matches =
-            self.inner.read(py, threads, |index| index.range_search_with(queries, radius, &options))?;
-        Ok(results::within(py, matches))
-    }
-
     /// The packed code of each id, as `uint8` rows. An absent id raises `KeyError`.
     fn codes<'py>(&self, ids: &Any<'py>) -> PyResult<Matrix<'py, u8>> {
-        let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
-        let ids = ids.as_slice();
-        results::filled(py, (ids.len(), self.bits.div_ceil(8)), |codes| {
-            let absent = self.inner.read(py, None, |index| {
-                let mut rows = ids.iter().zip(codes.chunks_exact_mut(self.bits.div_ceil(8)));
-                Ok(rows.try_for_each(|(&id, row)| {
-                    index.code(id).map(|code| row.copy_from_slice(code)).ok_or(id)
-                }))
-            })?;
-            absent.map_err(PyKeyError::new_err)
+        results::stored_rows(&self.inner, ids, self.bits.div_ceil(8), |index, id, row| {
+            index.code(id).map(|code| row.copy_from_slice(code))
         })
     }
 

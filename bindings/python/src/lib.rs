@@ -17,7 +17,11 @@ mod lsh;
 mod methods;
 mod options;
 mod partition;
+mod plan;
+#[cfg(feature = "cli")]
+mod read;
 mod results;
+mod searches;
 mod shared;
 mod sketch;
 mod vector_index;
@@ -40,7 +44,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<sketch::Projector>()?;
     module.add_class::<sketch::Sketcher>()?;
     module.add_class::<index::Index>()?;
-    module.add_class::<options::Plan>()?;
+    module.add_class::<plan::Plan>()?;
     lsh::register(module)?;
     module.add_function(wrap_pyfunction!(files::open, module)?)?;
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;
@@ -48,7 +52,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<vector_index::VectorIndex>()?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     #[cfg(feature = "cli")]
-    module.add_function(wrap_pyfunction!(command::read_rows, module)?)?;
+    module.add_function(wrap_pyfunction!(read::read_rows, module)?)?;
     #[cfg(feature = "cli")]
     module.add_function(wrap_pyfunction!(command::run_command, module)?)?;
     Ok(())

@@ -41,7 +41,7 @@ macro_rules! saved_methods {
 }
 pub(crate) use saved_methods;
 
-/// `len`, `in` and `remove`, for a class that holds rows with ids.
+/// `len`, `in`, `remove`, `ids` and `labels`, for a class that holds rows with ids.
 macro_rules! roster_methods {
     ($class:ty) => {
         #[pyo3::pymethods]
@@ -63,19 +63,10 @@ macro_rules! roster_methods {
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<usize> {
                 let (py, ids) = (ids.py(), $crate::arrays::ids(ids, "ids")?);
-                let ids = ids.as_slice();
+                let ids = ids.view();
                 self.inner.write(py, threads, |inner| inner.remove(ids))
             }
-        }
-    };
-}
-pub(crate) use roster_methods;
 
-/// `ids` and `labels`, for a class that holds rows with ids.
-macro_rules! listing_methods {
-    ($class:ty) => {
-        #[pyo3::pymethods]
-        impl $class {
             /// Every id, ascending, as an `int64` array.
             fn ids<'py>(&self, py: Python<'py>) -> PyResult<$crate::results::Vector<'py, i64>> {
                 let ids = self.inner.read(py, None, |inner| {
@@ -89,7 +80,7 @@ macro_rules! listing_methods {
             /// The label of each id, as a list. An id that is absent or has no label gives `None`.
             fn labels(&self, ids: &Bound<'_, PyAny>) -> PyResult<Vec<Option<String>>> {
                 let (py, ids) = (ids.py(), $crate::arrays::found_ids(ids)?);
-                let ids = ids.as_slice();
+                let ids = ids.view();
                 self.inner.read(py, None, |inner| {
                     Ok(ids.iter().map(|&id| inner.label(id).map(str::to_owned)).collect())
                 })
@@ -97,21 +88,4 @@ macro_rules! listing_methods {
         }
     };
 }
-pub(crate) use listing_methods;
-
-/// `ids`, `labels` and `plans`, for the two kinds of index.
-macro_rules! index_methods {
-    ($class:ty) => {
-        $crate::methods::listing_methods!($class);
-
-        #[pyo3::pymethods]
-        impl $class {
-            /// The plans in force: at most one for `k` and one for a radius.
-            #[getter]
-            fn plans(&self, py: Python<'_>) -> PyResult<Vec<$crate::options::Plan>> {
-                self.inner.read(py, None, |inner| Ok(inner.plans().into_iter().map(Into::into).collect()))
-            }
-        }
-    };
-}
-pub(crate) use index_methods;
+pub(crate) use roster_methods;

@@ -1,4 +1,4 @@
-//! Keyword arguments as the engine's options, and the plan that tuning returns.
+//! Keyword arguments as the engine's options.
 
 use nearbit::{AddOptions, SearchOptions, TuneOptions};
 use pyo3::exceptions::PyValueError;
@@ -13,7 +13,7 @@ const DEFAULT_K: usize = 10;
 pub(crate) fn add<'a>(ids: &'a Option<Ids<'_>>, labels: &'a Option<Vec<String>>) -> AddOptions<'a> {
     let mut options = AddOptions::new();
     if let Some(ids) = ids {
-        options = options.ids(ids.as_slice());
+        options = options.ids(ids.view());
     }
     if let Some(labels) = labels {
         options = options.labels(labels);
@@ -24,7 +24,7 @@ pub(crate) fn add<'a>(ids: &'a Option<Ids<'_>>, labels: &'a Option<Vec<String>>)
 pub(crate) fn search<'a>(recall: f64, allow: &'a Option<Ids<'_>>) -> SearchOptions<'a> {
     let options = SearchOptions::new().recall(recall);
     match allow {
-        Some(allow) => options.allow(allow.as_slice()),
+        Some(allow) => options.allow(allow.view()),
         None => options,
     }
 }
@@ -51,39 +51,4 @@ pub(crate) fn tune<Q>(
         options = options.memory(memory);
     }
     Ok(options)
-}
-
-/// What `tune` chose, and what it expects of that. Print it for the details.
-#[pyclass(frozen, module = "nearbit")]
-pub(crate) struct Plan(nearbit::Plan);
-
-impl From<nearbit::Plan> for Plan {
-    fn from(plan: nearbit::Plan) -> Self {
-        Self(plan)
-    }
-}
-
-#[pymethods]
-impl Plan {
-    /// The way of searching, such as "scan", "tables" or "cells".
-    #[getter]
-    fn method(&self) -> &str {
-        self.0.method()
-    }
-
-    /// The bytes that the plan adds to the index.
-    #[getter]
-    fn memory(&self) -> u64 {
-        self.0.memory()
-    }
-
-    /// How many times as fast as the scan the plan expects to be.
-    #[getter]
-    fn speed_up(&self) -> f64 {
-        self.0.speed_up()
-    }
-
-    fn __repr__(&self) -> String {
-        self.0.to_string()
-    }
 }

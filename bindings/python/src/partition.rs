@@ -43,7 +43,7 @@ fn mix(number: u64) -> u64 {
 #[pyfunction]
 fn keys(sample: &Any<'_>, bits: usize, radius: u32, total: u64, room: u64) -> PyResult<Keys> {
     let codes = arrays::codes(sample, bits, "sample")?;
-    let codes = codes.as_slice();
+    let codes = codes.view();
     call::run(sample.py(), Some(1), || Shuffle::choose(codes, bits, radius, total, room))
 }
 
@@ -57,7 +57,7 @@ fn split<'py>(
     key: Option<(usize, Vec<u32>)>,
 ) -> PyResult<(Column<'py, i64>, Column<'py, u8>, Vec<usize>)> {
     let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
-    let (ids, width) = (ids.as_slice(), values.shape()[1]);
+    let (ids, width) = (ids.view(), values.shape()[1]);
     same_length(ids.len(), values.shape()[0])?;
     let values = values.as_slice()?;
     let (ids, values, ends) = call::run(py, Some(1), || {
@@ -102,7 +102,7 @@ fn pairs<'py>(
     threads: Option<usize>,
 ) -> PyResult<(u64, Column<'py, i64>, Column<'py, i64>, Column<'py, i32>)> {
     let (py, ids, codes) = (ids.py(), arrays::ids(ids, "ids")?, arrays::codes(codes, bits, "codes")?);
-    let (ids, codes) = (ids.as_slice(), codes.as_slice());
+    let (ids, codes) = (ids.view(), codes.view());
     same_length(ids.len(), codes.len() / bits.div_ceil(8).max(1))?;
     let (mut count, mut found) = (0, Vec::new());
     call::run(py, threads, || {
@@ -137,7 +137,7 @@ fn components<'py>(
     threads: Option<usize>,
 ) -> PyResult<Column<'py, u32>> {
     let (py, codes) = (codes.py(), arrays::codes(codes, bits, "codes")?);
-    let codes = codes.as_slice();
+    let codes = codes.view();
     let roots = call::run(py, threads, || Shuffle::new(bits, radius, &keys)?.components(codes))?;
     Ok(PyArray1::from_vec(py, roots))
 }
@@ -146,7 +146,7 @@ fn components<'py>(
 #[pyfunction]
 fn stars<'py>(left: &Any<'py>, right: &Any<'py>) -> PyResult<(Column<'py, i64>, Column<'py, i64>)> {
     let (py, left, right) = (left.py(), arrays::ids(left, "left")?, arrays::ids(right, "right")?);
-    let (left, right) = (left.as_slice(), right.as_slice());
+    let (left, right) = (left.view(), right.view());
     let (ids, lowest) = call::run(py, Some(1), || partition::stars(left, right))?;
     Ok((id_column(py, ids), id_column(py, lowest)))
 }
@@ -156,7 +156,7 @@ fn stars<'py>(left: &Any<'py>, right: &Any<'py>) -> PyResult<(Column<'py, i64>, 
 fn relabel<'py>(ids: &Any<'py>, old: &Any<'py>, new: &Any<'py>) -> PyResult<Column<'py, i64>> {
     let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
     let (old, new) = (arrays::ids(old, "old")?, arrays::ids(new, "new")?);
-    let (ids, old, new) = (ids.as_slice(), old.as_slice(), new.as_slice());
+    let (ids, old, new) = (ids.view(), old.view(), new.view());
     same_length(old.len(), new.len())?;
     let relabelled = py.detach(|| {
         let partners: hashbrown::HashMap<u64, u64> = old.iter().copied().zip(new.iter().copied()).collect();

@@ -2,10 +2,15 @@
 
 use bytemuck::Pod;
 use nearbit::Matches;
-use numpy::ndarray::Array2;
-use numpy::{Element, PyArray1, PyArray2, PyArrayMethods};
+use numpy::ndarray::{Array, IntoDimension};
+use numpy::{Element, PyArray, PyArray1, PyArray2, PyArrayMethods};
+use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
+
+use crate::args::Any;
+use crate::arrays;
+use crate::shared::Shared;
 
 /// A one-dimensional NumPy array.
 pub(crate) type Vector<'py, T> = Bound<'py, PyArray1<T>>;
@@ -18,74 +23,67 @@ pub(crate) fn vector<T: Pod, U: Pod + Element>(py: Python<'_>, items: Vec<T>) ->
     PyArray1::from_vec(py, bytemuck::cast_vec(items))
 }
 
-/// Like [`vector`], for `items` that are rows of the given shape, one after another.
+/// Like [`vector`], for `items` that fill the given shape, row after row.
+pub(crate) fn shaped<T: Pod, U: Pod + Element, S: IntoDimension>(
+    py: Python<'_>,
+    items: Vec<T>,
+    shape: S,
+) -> Bound<'_, PyArray<U, S::Dim>> {
+    let array = Array::from_shape_vec(shape, bytemuck::cast_vec(items));
+    PyArray::from_owned_array(py, array.expect("the items fill the shape"))
+}
+
+/// [`shaped`], in two dimensions.
 pub(crate) fn matrix<T: Pod, U: Pod + Element>(
     py: Python<'_>,
     items: Vec<T>,
     shape: (usize, usize),
 ) -> Matrix<'_, U> {
-    let array = Array2::from_shape_vec(shape, bytemuck::cast_vec(items));
-    PyArray2::from_owned_array(py, array.expect("the items fill the shape"))
+    shaped(py, items, shape)
 }
 
 /// `(distances, ids)`, with a row for each query.
-pub(crate) type Nearest<'py, D> = (Matrix<'py, D>, Matrix<'py, i64>);
+pub(crate) type Nearest<'py> = (Any<'py>, Matrix<'py, i64>);
 
 /// `(lims, distances, ids)`.
-pub(crate) type Within<'py, D> = (Vector<'py, i64>, Vector<'py, D>, Vector<'py, i64>);
+pub(crate) type Within<'py> = (Vector<'py, i64>, Any<'py>, Vector<'py, i64>);
 
 /// A distance as the engine gives it.
-pub(crate) trait Distance: Pod + Send {
-    /// The type that NumPy sees the same bits as.
-    type Item: Pod + Element;
+pub(crate) trait Distance: Copy {
     /// The distance of a row that is not there.
     const MISSING: Self;
 }
 
 impl Distance for u32 {
-    type Item = i32;
     const MISSING: Self = i32::MAX as u32;
 }
 
 impl Distance for f32 {
-    type Item = f32;
     const MISSING: Self = f32::INFINITY;
 }
 
-/// Matches with exactly `k` places for each query.
-pub(crate) struct Padded<D> {
-    shape: (usize, usize),
-    ids: Vec<i64>,
-    distances: Vec<D>,
+/// The ids and distances, with exactly `k` places for each query. It needs no GIL.
+pub(crate) fn padded<D: Distance>(matches: Matches<D>, k: usize) -> nearbit::Result<(Vec<i64>, Vec<D>)> {
+    matches.into_padded(k, D::MISSING)
 }
 
-/// Fills each query's matches up to `k`. It needs no GIL.
-pub(crate) fn pad<D: Distance>(matches: Matches<D>, k: usize) -> nearbit::Result<Padded<D>> {
-    let shape = (matches.len(), k);
-    let (ids, distances) = matches.into_padded(k, D::MISSING)?;
-    Ok(Padded { shape, ids, distances })
-}
-
-pub(crate) fn nearest<D: Distance>(py: Python<'_>, padded: Padded<D>) -> Nearest<'_, D::Item> {
-    (matrix(py, padded.distances, padded.shape), matrix(py, padded.ids, padded.shape))
-}
-
-pub(crate) fn within<D: Distance>(py: Python<'_>, matches: Matches<D>) -> Within<'_, D::Item> {
-    let (lims, ids, distances) = matches.into_parts();
-    let lims = lims.into_iter().map(|lim| lim as i64).collect();
-    (PyArray1::from_vec(py, lims), vector(py, distances), vector(py, ids))
-}
-
-/// A new array that `fill` writes. One that is too large raises `MemoryError`.
-pub(crate) fn filled<'py, T: Element>(
-    py: Python<'py>,
-    shape: (usize, usize),
-    fill: impl FnOnce(&mut [T]) -> PyResult<()>,
+/// A row of `width` items for each of `ids`. `copy` writes it, or gives `None` for an absent id.
+pub(crate) fn stored_rows<'py, I: Send + Sync, T: Element>(
+    index: &Shared<I>,
+    ids: &Any<'py>,
+    width: usize,
+    copy: impl Fn(&I, u64, &mut [T]) -> Option<()> + Sync,
 ) -> PyResult<Matrix<'py, T>> {
+    let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
+    let ids = ids.view();
+    // NumPy allocates, so an array that is too large raises `MemoryError`.
     let array: Matrix<'_, T> =
-        py.import("numpy")?.call_method1("zeros", (shape, T::get_dtype(py)))?.cast_into()?;
-    fill(array.readwrite().as_slice_mut()?)?;
-    Ok(array)
+        py.import("numpy")?.call_method1("zeros", ((ids.len(), width), T::get_dtype(py)))?.cast_into()?;
+    let mut writable = array.readwrite();
+    let mut rows = ids.iter().zip(writable.as_slice_mut()?.chunks_exact_mut(width));
+    let copied =
+        index.read(py, None, |index| Ok(rows.try_for_each(|(&id, row)| copy(index, id, row).ok_or(id))))?;
+    copied.map(|()| array).map_err(PyKeyError::new_err)
 }
 
 /// A copy as `bytes`. One that is too large raises `MemoryError`.

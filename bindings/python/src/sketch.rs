@@ -11,7 +11,6 @@ use crate::{arrays, call};
 
 args::readers! {
     out_dim: usize = whole("out_dim");
-    row_count: u64 = whole("rows");
     epsilon: f64 = real("epsilon");
 }
 
@@ -62,7 +61,7 @@ impl Sketcher {
         let centre = centre.map(|centre| arrays::vectors(centre, dim, "centre")).transpose()?;
         let mut options = SketchOptions::new().seed(seed).orthogonal(orthogonal);
         if let Some(centre) = &centre {
-            options = options.centre(centre.as_vectors());
+            options = options.centre(centre.view());
         }
         call::run(py, threads, || nearbit::Sketcher::with_options(dim, bits, &options)).map(Self::from)
     }
@@ -84,7 +83,7 @@ impl Sketcher {
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Matrix<'py, u8>> {
         let (py, vectors) = (vectors.py(), arrays::vectors(vectors, self.dim, "vectors")?);
-        let vectors = vectors.as_vectors();
+        let vectors = vectors.view();
         let codes = self.inner.read(py, threads, |sketcher| sketcher.sketch(vectors))?;
         let shape = (codes.len() / self.bits.div_ceil(8), self.bits.div_ceil(8));
         Ok(results::matrix(py, codes, shape))
@@ -140,7 +139,7 @@ impl Projector {
     #[staticmethod]
     #[pyo3(signature = (rows, epsilon, success=0.99))]
     fn dims_for(
-        #[pyo3(from_py_with = row_count)] rows: u64,
+        #[pyo3(from_py_with = args::rows)] rows: usize,
         #[pyo3(from_py_with = epsilon)] epsilon: f64,
         #[pyo3(from_py_with = args::success)] success: f64,
     ) -> PyResult<usize> {
@@ -155,7 +154,7 @@ impl Projector {
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Matrix<'py, f32>> {
         let (py, vectors) = (vectors.py(), arrays::vectors(vectors, self.dim, "vectors")?);
-        let vectors = vectors.as_vectors();
+        let vectors = vectors.view();
         let images = self.inner.read(py, threads, |projector| projector.project(vectors))?;
         let shape = (images.len() / self.out_dim, self.out_dim);
         Ok(results::matrix(py, images, shape))

@@ -29,7 +29,7 @@ def clusters(
     """Groups the rows that chains of pairs at most `radius` bits apart connect.
 
     Returns a data set, in no order, with every `id` and its `cluster`: the lowest id in its group.
-    The other arguments are those of `pairs`.
+    The other arguments are as in `pairs`.
     """
     radius = min(whole(radius, "radius", 0), 2**32 - 1)
     threads = None if threads is None else whole(threads, "threads", 0)

@@ -19,7 +19,7 @@ from ._tasks import RETRIES, Table, fetch, start, whole
 
 MANIFEST = "shards.json"
 VERSION = 1
-SHARD_NAME = re.compile(r"shard-[0-9]+-[0-9a-f]{12}\.nbit")
+SHARD_NAME = re.compile(r"shard-[0-9]+-[0-9a-f]{12}\.nearbit")
 
 # Nearest neighbours are merged for about this many answers at a time.
 MERGED = 1 << 22
@@ -78,7 +78,7 @@ class ShardedIndex:
             raise ValueError("dataset: found no rows, expected some, or bits= to say how wide a code is")
         folder.mkdir(parents=True, exist_ok=True)
         build = uuid.uuid4().hex[:12]
-        names = [f"shard-{shard:05}-{build}.nbit" for shard in range(shards)]
+        names = [f"shard-{shard:05}-{build}.nearbit" for shard in range(shards)]
         parts = zip(names, source.by_id(shards, codes=True), strict=True)
         reports = [start(_write_shard, 0, folder / name, source.bits, *part.refs)[0] for name, part in parts]
         try:

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use super::options::check_count;
 use super::{Family, Options};
 use crate::codes::Vectors;
 use crate::hash::families::Functions;
+use crate::index::options::check_count;
 use crate::support::{Result, invalid, memory, simd, work};
 
 /// Independent draws of a [`Family`], each of which maps a row to an integer.

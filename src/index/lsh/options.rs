@@ -73,8 +73,3 @@ impl Options {
         Ok((law, self.success.unwrap_or(0.9)))
     }
 }
-
-/// Fails unless the argument `name` is at least 1.
-pub(super) fn check_count(count: usize, name: &str) -> Result<()> {
-    if count == 0 { Err(invalid!("{name}: found 0, expected at least 1")) } else { Ok(()) }
-}

@@ -7,7 +7,7 @@ use super::buckets::Pace;
 use super::points::Ruler;
 use crate::codes::{Mask, Vectors};
 use crate::hash::families::{Block, Law};
-use crate::index::options::{SearchOptions, check_k};
+use crate::index::options::{SearchOptions, nearest, within};
 use crate::search::batch::{self, Chunks};
 use crate::search::{Collector, Goal, Matches, Scope};
 use crate::support::{Result, Tier, invalid, simd};
@@ -32,7 +32,7 @@ impl Tables {
         k: usize,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        self.collect(queries.into(), Goal::Nearest(check_k(k)?), options)
+        self.collect(queries.into(), nearest(k)?, options)
     }
 
     /// The rows within `radius` of each query, the radius included, that share a bucket with it.
@@ -53,10 +53,7 @@ impl Tables {
         radius: f32,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        if radius.is_nan() || radius < 0.0 {
-            return Err(invalid!("radius: found {radius}, expected 0 or more"));
-        }
-        self.collect(queries.into(), Goal::Within(radius.abs().to_bits()), options)
+        self.collect(queries.into(), within(radius)?, options)
     }
 
     /// For each query, the first row found within c times the designed radius, or none.
@@ -129,13 +126,12 @@ impl Tables {
         options: &SearchOptions<'_>,
         search: impl Fn(Tier, Block<'_>, Mask<'_>, &mut [Collector<'_>]) -> Result<()> + Sync,
     ) -> Result<Matches<f32>> {
-        let recall = options.checked_recall()?;
+        let (recall, filter) = options.checked(&self.roster)?;
         if recall < 1.0 {
             return Err(invalid!(
                 "recall: found {recall}, but LSH tables take none: hashes and tables decide it"
             ));
         }
-        let filter = options.allow.map(|ids| self.roster.filter(ids)).transpose()?;
         let scope = Scope::new(&self.roster, filter.as_ref());
         answer(
             self.law(),

@@ -1,11 +1,11 @@
 //! [`Tables`] in a file.
 
 use super::buckets::Buckets;
-use super::options::check_count;
 use super::points::Points;
 use super::{Family, Guarantee, Tables};
 use crate::codes::Roster;
 use crate::hash::families::{Functions, Keyer, Law};
+use crate::index::options::check_count;
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
 use crate::support::{Result, simd};
 

@@ -4,11 +4,12 @@ use std::fmt;
 
 use super::buckets::Buckets;
 use super::design::Design;
-use super::options::check_count;
 use super::points::Points;
 use super::{Family, Guarantee, Options};
 use crate::codes::{AddOptions, Roster, Vectors};
 use crate::hash::families::{Keyer, Law};
+use crate::index::options::check_count;
+use crate::index::roster::roster_methods;
 use crate::store::Origin;
 use crate::support::{Result, memory, simd};
 
@@ -143,32 +144,6 @@ impl Tables {
         self.guarantee.map(|guarantee| guarantee.cap(self.tables(), self.len()))
     }
 
-    /// The number of rows.
-    pub fn len(&self) -> usize {
-        self.roster.len()
-    }
-
-    /// Whether there are no rows.
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    /// Whether a row has this id.
-    pub fn contains(&self, id: u64) -> bool {
-        self.roster.row_of(id).is_some()
-    }
-
-    /// Every row's id, in no particular order.
-    pub fn ids(&self) -> impl Iterator<Item = u64> {
-        let ids = self.roster.ids();
-        self.roster.live().map(move |row| ids.get(row))
-    }
-
-    /// The label of the row that has this id, if it was given one.
-    pub fn label(&self, id: u64) -> Option<&str> {
-        self.roster.label(self.roster.row_of(id)?)
-    }
-
     /// Adds rows, numbered on from the highest id ever used (from 0 at first).
     ///
     /// # Errors
@@ -218,6 +193,8 @@ impl Tables {
         Ok(())
     }
 }
+
+roster_methods!(Tables, roster);
 
 impl fmt::Debug for Tables {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

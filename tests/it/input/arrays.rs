@@ -45,9 +45,9 @@ fn the_type_and_the_values_say_what_the_rows_are() {
 #[test]
 fn a_late_value_changes_the_reading_of_all() {
     let mut data = vec![1; 1 << 20];
-    assert_eq!(plain("a", npy("|u1", false, "131072, 8", &data)).unwrap().width(), 8);
+    assert_eq!(plain("a", npy("|u1", false, "131072, 8", &data)).unwrap().bits(), Some(8));
     data[(1 << 20) - 1] = 2;
-    assert_eq!(plain("a", npy("|u1", false, "131072, 8", &data)).unwrap().width(), 64);
+    assert_eq!(plain("a", npy("|u1", false, "131072, 8", &data)).unwrap().bits(), Some(64));
 }
 
 #[test]

@@ -20,8 +20,8 @@ fn damaged_files_are_read_or_refused() {
             for damaged in changed.iter().map(Vec::as_slice).chain([&file[..at], &file[at..]]) {
                 match plain(name, damaged) {
                     Ok(rows) => {
-                        let bytes = rows.len() * rows.width().div_ceil(8);
-                        assert!(rows.codes().is_none_or(|codes| codes.len() == bytes));
+                        let bytes = rows.bits().map(|bits| rows.len() * bits.div_ceil(8));
+                        assert_eq!(rows.codes().map(<[u8]>::len), bytes);
                     }
                     Err(message) => assert!(message.starts_with(name), "{message}"),
                 }

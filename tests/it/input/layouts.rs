@@ -126,7 +126,7 @@ fn what_is_not_understood_is_not_read_as_something_else() {
     assert_refused(plain("a.csv", "doc,simhash\nx,\"1,276,586,094,810\"\n"), &["line 2", "\"1,276"]);
     assert_refused(plain("a.csv", "x0,x1,x2,x3\n0.5,1.5,,2.5\n1.5,0.5,,3.5\n"), &["line 2", "no value"]);
     for text in ["FEA1C3D200FF00FF\n", "IBM2 00ff00ff00ff00ff\n"] {
-        assert_eq!(plain("a", text).unwrap().width(), 64);
+        assert_eq!(plain("a", text).unwrap().bits(), Some(64));
     }
     let rows = plain("a.txt", "not-a-hash foo\ndcf4bb99f4bea973 bar\n").unwrap();
     assert!(rows.notes()[0].contains("line 1"));
@@ -139,7 +139,7 @@ fn what_is_not_understood_is_not_read_as_something_else() {
     ] {
         let rows =
             read("a.csv", text, ReadOptions::new().vectors()).unwrap_or_else(|error| panic!("{error}"));
-        assert_eq!((rows.len(), rows.width()), (3, 2), "{text}");
+        assert_eq!((rows.len(), rows.dim()), (3, Some(2)), "{text}");
     }
 }
 
@@ -250,7 +250,7 @@ fn vectors_in_text() {
     ] {
         let rows = plain("-", text).unwrap_or_else(|error| panic!("{error}\n{text}"));
         assert_eq!(labels(&rows), names.map(|names| names.map(String::from).to_vec()), "{text}");
-        assert_eq!((rows.width(), &rows.into_values()), (3, &expected), "{text}");
+        assert_eq!((rows.dim(), &rows.into_values()), (Some(3), &expected), "{text}");
     }
     assert_refused(plain("a", "0.5,1.5,2.5\n0.5,1.5,2.5\n0.5,1.5\n"), &["line 3"]);
     assert_refused(plain("a", "0.5,1.5,2.5\n0.5,nan,2.5\n0.5,1.5,2.5\n"), &["line 2", "nan"]);

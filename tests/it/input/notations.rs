@@ -133,7 +133,7 @@ fn hex_at_other_widths_follows_its_digit_count_or_format() {
     assert_eq!(code("2bcc", bits(14).format(Format::HexBytes)), Ok(vec![0x2b, 0xcc]));
     assert_eq!(code("\\x2bcc", bits(14)), Ok(vec![0x2b, 0xcc]));
     assert_refused(read("a", "ffd8a0c4e0f01e3c", bits(256)), &["64 bits", "256"]);
-    assert_eq!(plain("a", "f".repeat(16_384)).unwrap().width(), 65_536);
+    assert_eq!(plain("a", "f".repeat(16_384)).unwrap().bits(), Some(65_536));
     assert_refused(plain("a", "f".repeat(16_386)), &["65536"]);
 }
 
@@ -141,7 +141,7 @@ fn hex_at_other_widths_follows_its_digit_count_or_format() {
 fn fps_runs_from_the_low_end_of_each_byte() {
     let rows =
         plain("a", "#FPS1\n#num_bits=13\n#type=Test/1\n0110\tethyl acetate\textra\n8000\t702\n").unwrap();
-    assert_eq!((rows.width(), rows.codes().unwrap()), (13, &[0x80, 0x08, 0x01, 0x00][..]));
+    assert_eq!((rows.bits(), rows.codes().unwrap()), (Some(13), &[0x80, 0x08, 0x01, 0x00][..]));
     assert_eq!(labels(&rows).unwrap(), ["ethyl acetate", "702"]);
     assert_eq!(plain("a.fps", "0110\ta\n").unwrap().codes().unwrap(), [0x80, 0x08]);
     assert_refused(plain("a", "#FPS1\n#num_bits=24\n0110\ta\n"), &["line 3", "6 hex digits"]);

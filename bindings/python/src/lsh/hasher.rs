@@ -52,7 +52,7 @@ impl Hasher {
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Matrix<'py, i64>> {
         let (py, rows) = (rows.py(), super::rows(rows, self.0.family(), self.0.dim(), "rows")?);
-        let rows = rows.as_vectors();
+        let rows = rows.view();
         let values = call::run(py, threads, || self.0.hash(rows))?;
         let shape = (values.len() / self.0.hashes(), self.0.hashes());
         Ok(results::matrix(py, values, shape))
@@ -143,7 +143,7 @@ pub(crate) fn unary<'py>(
     #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
 ) -> PyResult<Matrix<'py, u8>> {
     let (py, rows) = (rows.py(), arrays::vectors(rows, dim, "rows")?);
-    let rows = rows.as_vectors();
+    let rows = rows.view();
     let codes = call::run(py, threads, || lsh::unary(rows, dim, levels))?;
     let bytes = (dim * levels).div_ceil(8);
     let shape = (codes.len() / bytes, bytes);

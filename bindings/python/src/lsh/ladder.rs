@@ -39,7 +39,7 @@ impl Ladder {
         // Converting the rows takes a `dim` that makes sense, so an empty ladder checks it first.
         call::run(py, threads, || lsh::Ladder::new(family, dim, &[0_u8; 0], c, &options))?;
         let data = super::rows(data, family, dim, "data")?;
-        let rows = data.as_vectors();
+        let rows = data.view();
         let ladder = call::run(py, threads, || lsh::Ladder::new(family, dim, rows, c, &options))?;
         Ok(Self { ladder, data: data.as_any().call_method0("copy")?.unbind() })
     }
@@ -55,7 +55,7 @@ impl Ladder {
     ) -> PyResult<Answers<'py>> {
         let (py, family) = (queries.py(), self.ladder.family());
         let queries = super::rows(queries, family, self.dim(), "queries")?;
-        let queries = queries.as_vectors();
+        let queries = queries.view();
         super::answers(py, family, call::run(py, threads, || self.ladder.nearest(queries))?)
     }
 

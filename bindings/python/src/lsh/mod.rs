@@ -6,7 +6,7 @@ mod tables;
 
 use nearbit::Matches;
 use nearbit::lsh::{Family, Options};
-use numpy::PyArray1;
+use numpy::ndarray::IntoDimension;
 use pyo3::prelude::*;
 
 pub(crate) use tables::Tables;
@@ -62,11 +62,12 @@ fn rows<'py>(value: &Any<'py>, family: Family, dim: usize, name: &str) -> PyResu
 }
 
 /// `int32` for Hamming distances, where infinity becomes the largest, and otherwise `float32`.
-fn distances(py: Python<'_>, family: Family, distances: Vec<f32>) -> Any<'_> {
-    match family {
-        Family::Bits => PyArray1::from_vec(py, distances.into_iter().map(|d| d as i32).collect()).into_any(),
-        _ => PyArray1::from_vec(py, distances).into_any(),
+fn distances(py: Python<'_>, family: Family, distances: Vec<f32>, shape: impl IntoDimension) -> Any<'_> {
+    if family != Family::Bits {
+        return results::shaped::<_, f32, _>(py, distances, shape).into_any();
     }
+    let counts: Vec<i32> = distances.into_iter().map(|distance| distance as i32).collect();
+    results::shaped::<_, i32, _>(py, counts, shape).into_any()
 }
 
 /// Distances and ids, with one of each for a query.
@@ -74,6 +75,6 @@ type Answers<'py> = (Any<'py>, Vector<'py, i64>);
 
 /// For matches of at most one row a query.
 fn answers(py: Python<'_>, family: Family, matches: Matches<f32>) -> PyResult<Answers<'_>> {
-    let (ids, found) = matches.into_padded(1, f32::INFINITY).map_err(call::exception)?;
-    Ok((distances(py, family, found), results::vector(py, ids)))
+    let (ids, found) = results::padded(matches, 1).map_err(call::exception)?;
+    Ok((distances(py, family, found, ids.len()), results::vector(py, ids)))
 }

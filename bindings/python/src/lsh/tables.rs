@@ -1,16 +1,17 @@
 //! `nearbit.lsh.Tables`.
 
 use nearbit::lsh::{self, Family, Guarantee};
-use numpy::PyArray1;
+use numpy::ndarray::IntoDimension;
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 
 use super::{Answers, arg};
 use crate::args::{self, Any};
-use crate::methods::{listing_methods, roster_methods, saved_methods};
-use crate::results::{self, Matrix, Vector};
+use crate::arrays::{self, Reals};
+use crate::methods::{roster_methods, saved_methods};
+use crate::searches::search_methods;
 use crate::shared::Shared;
-use crate::{arrays, call, options};
+use crate::{call, options};
 
 /// `tables` hash tables, each keyed by `hashes` draws of a family. A query measures the rows that
 /// share a bucket with it, by their true distance.
@@ -58,9 +59,38 @@ impl From<lsh::Tables> for Tables {
     }
 }
 
-listing_methods!(Tables);
 roster_methods!(Tables);
 saved_methods!(Tables, lsh::Tables);
+
+search_methods! {
+    Tables;
+
+    /// Adds rows: all of them or, after an error, none. `ids` and `labels` are as in `nearbit.Index`.
+    add(rows);
+
+    /// The `k` nearest of the rows that share a bucket with each query: `(distances, ids)`.
+    ///
+    /// Each has the shape (queries, k). Where there are too few rows, ids are -1 and distances the
+    /// largest `int32` or `inf`. `allow` lists the only ids that may be returned. Here `hashes` and
+    /// `tables` decide the recall, so `recall` must stay as it is.
+    search;
+
+    /// The rows within `radius` of each query that share a bucket with it: `(lims, distances, ids)`.
+    ///
+    /// The matches of query `q` are `ids[lims[q]:lims[q + 1]]`, by distance, then id. `recall` and
+    /// `allow` are as in `search`.
+    range_search(f32 = real_radius);
+}
+
+impl Tables {
+    fn rows<'py>(&self, value: &Any<'py>, name: &str) -> PyResult<Reals<'py>> {
+        super::rows(value, self.family, self.dim, name)
+    }
+
+    fn distances<'py>(&self, py: Python<'py>, distances: Vec<f32>, shape: impl IntoDimension) -> Any<'py> {
+        super::distances(py, self.family, distances, shape)
+    }
+}
 
 #[pymethods]
 impl Tables {
@@ -107,70 +137,6 @@ impl Tables {
             .map(Self::from)
     }
 
-    /// Adds rows: all of them or, after an error, none. `ids` and `labels` are as in `nearbit.Index`.
-    #[pyo3(signature = (rows, ids=None, *, labels=None, threads=None))]
-    fn add(
-        &self,
-        rows: &Any<'_>,
-        ids: Option<&Any<'_>>,
-        labels: Option<&Any<'_>>,
-        #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-    ) -> PyResult<()> {
-        let (py, rows) = (rows.py(), super::rows(rows, self.family, self.dim, "rows")?);
-        let (ids, labels) = (arrays::optional_ids(ids, "ids")?, arrays::labels(labels)?);
-        let (rows, options) = (rows.as_vectors(), options::add(&ids, &labels));
-        self.inner.write(py, threads, |tables| tables.add_with(rows, &options))
-    }
-
-    /// The `k` nearest of the rows that share a bucket with each query: `(distances, ids)`.
-    ///
-    /// Each has the shape (queries, k). Where there are too few rows, ids are -1 and distances the
-    /// largest `int32` or `inf`. `allow` lists the only ids that may be returned. Here `hashes` and
-    /// `tables` decide the recall, so `recall` must stay as it is.
-    #[pyo3(signature = (queries, k, recall=1.0, allow=None, *, threads=None))]
-    fn search<'py>(
-        &self,
-        queries: &Any<'py>,
-        #[pyo3(from_py_with = args::k)] k: usize,
-        #[pyo3(from_py_with = args::recall)] recall: f64,
-        allow: Option<&Any<'py>>,
-        #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-    ) -> PyResult<(Any<'py>, Matrix<'py, i64>)> {
-        let (py, queries) = (queries.py(), super::rows(queries, self.family, self.dim, "queries")?);
-        let allow = arrays::optional_ids(allow, "allow")?;
-        let (queries, options) = (queries.as_vectors(), options::search(recall, &allow));
-        let (ids, distances) = self.inner.read(py, threads, |tables| {
-            tables.search_with(queries, k, &options)?.into_padded(k, f32::INFINITY)
-        })?;
-        let shape = (ids.len() / k, k);
-        let distances = super::distances(py, self.family, distances).call_method1("reshape", shape)?;
-        Ok((distances, results::matrix(py, ids, shape)))
-    }
-
-    /// The rows within `radius` of each query that share a bucket with it: `(lims, distances, ids)`.
-    ///
-    /// The matches of query `q` are `ids[lims[q]:lims[q + 1]]`, by distance, then id. `recall` and
-    /// `allow` are as in `search`.
-    #[pyo3(signature = (queries, radius, recall=1.0, allow=None, *, threads=None))]
-    fn range_search<'py>(
-        &self,
-        queries: &Any<'py>,
-        #[pyo3(from_py_with = args::radius)] radius: f64,
-        #[pyo3(from_py_with = args::recall)] recall: f64,
-        allow: Option<&Any<'py>>,
-        #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
-    ) -> PyResult<(Vector<'py, i64>, Any<'py>, Vector<'py, i64>)> {
-        let (py, queries) = (queries.py(), super::rows(queries, self.family, self.dim, "queries")?);
-        let allow = arrays::optional_ids(allow, "allow")?;
-        let (queries, options) = (queries.as_vectors(), options::search(recall, &allow));
-        let matches = self
-            .inner
-            .read(py, threads, |tables| tables.range_search_with(queries, radius as f32, &options))?;
-        let (lims, ids, distances) = matches.into_parts();
-        let lims = PyArray1::from_iter(py, lims.into_iter().map(|lim| lim as i64));
-        Ok((lims, super::distances(py, self.family, distances), results::vector(py, ids)))
-    }
-
     /// After `design`: for each query, the first row found within `c * radius`, or the id -1.
     ///
     /// Returns `(distances, ids)`, each of shape (queries,). A query gives up after `cap` rows that
@@ -182,9 +148,9 @@ impl Tables {
         allow: Option<&Any<'py>>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Answers<'py>> {
-        let (py, queries) = (queries.py(), super::rows(queries, self.family, self.dim, "queries")?);
+        let (py, queries) = (queries.py(), self.rows(queries, "queries")?);
         let allow = arrays::optional_ids(allow, "allow")?;
-        let (queries, options) = (queries.as_vectors(), options::search(1.0, &allow));
+        let (queries, options) = (queries.view(), options::search(1.0, &allow));
         super::answers(
             py,
             self.family,
