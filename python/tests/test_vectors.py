@@ -107,6 +107,13 @@ def test_an_unknown_metric_gets_the_known_ones():
         nearbit.VectorIndex(3, "dot")
 
 
+def test_options_of_the_wrong_type_are_named():
+    with pytest.raises(TypeError, match=r"^metric: found None, expected a string"):
+        nearbit.VectorIndex(3, None)
+    with pytest.raises(TypeError, match=r"^orthogonal: found 'yes', expected True or False"):
+        nearbit.Sketcher(3, 8, orthogonal="yes")
+
+
 @pytest.mark.parametrize("orthogonal", [False, True])
 def test_differing_bits_estimate_the_angle(orthogonal):
     vectors = gaussian(30, 50) + 1

@@ -53,6 +53,16 @@ pub(crate) fn text(value: &Any<'_>, name: &str) -> PyResult<String> {
     value.extract().map_err(|_| wrong_type(value, name, "a string"))
 }
 
+/// `True` or `False`.
+pub(crate) fn flag(value: &Any<'_>, name: &str) -> PyResult<bool> {
+    value.extract().map_err(|_| wrong_type(value, name, "True or False"))
+}
+
+/// A metric's name. It is borrowed, so that a signature can show its default.
+pub(crate) fn metric<'a>(value: &'a Any<'_>) -> PyResult<&'a str> {
+    value.extract().map_err(|_| wrong_type(value, "metric", "a string"))
+}
+
 /// A Hamming radius. One past `u32::MAX` takes in no more rows than that does.
 pub(crate) fn bit_radius(value: &Any<'_>) -> PyResult<u32> {
     Ok(whole::<u64>(value, "radius")?.try_into().unwrap_or(u32::MAX))

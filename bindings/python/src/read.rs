@@ -20,7 +20,7 @@ fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
     for (name, value) in given.iter().filter(|(_, value)| !value.is_none()) {
         let name: &str = name.extract()?;
         let text = || args::text(&value, name);
-        let flag = || value.extract::<bool>().map_err(|_| args::wrong_type(&value, name, "True or False"));
+        let flag = || args::flag(&value, name);
         options = match name {
             "input_format" => options.format(text()?.parse().map_err(exception)?),
             "column" => options.column(text()?),

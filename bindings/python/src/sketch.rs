@@ -12,6 +12,7 @@ use crate::{arrays, call};
 args::readers! {
     out_dim: usize = whole("out_dim");
     epsilon: f64 = real("epsilon");
+    orthogonal: bool = flag("orthogonal");
 }
 
 /// Turns vectors of `dim` numbers into codes of `bits` bits: the signs of Gaussian projections.
@@ -55,7 +56,7 @@ impl Sketcher {
         #[pyo3(from_py_with = args::bits)] bits: usize,
         #[pyo3(from_py_with = args::seed)] seed: u64,
         centre: Option<&Any<'_>>,
-        orthogonal: bool,
+        #[pyo3(from_py_with = orthogonal)] orthogonal: bool,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
         let centre = centre.map(|centre| arrays::vectors(centre, dim, "centre")).transpose()?;

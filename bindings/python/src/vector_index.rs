@@ -73,7 +73,10 @@ impl VectorIndex {
 impl VectorIndex {
     #[new]
     #[pyo3(signature = (dim, metric="cosine"))]
-    fn new(#[pyo3(from_py_with = args::dim)] dim: usize, metric: &str) -> PyResult<Self> {
+    fn new(
+        #[pyo3(from_py_with = args::dim)] dim: usize,
+        #[pyo3(from_py_with = args::metric)] metric: &str,
+    ) -> PyResult<Self> {
         let index = metric.parse().and_then(|metric| nearbit::VectorIndex::new(dim, metric));
         index.map(Self::from).map_err(call::exception)
     }
