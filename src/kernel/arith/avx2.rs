@@ -11,6 +11,9 @@ use crate::kernel::dispatch::Avx2;
 type F = __m256;
 type V = __m256i;
 
+/// The smallest page of x86-64.
+const PAGE: usize = 4096;
+
 impl Arith for Avx2 {
     type Floats = F;
     type Products = V;
@@ -42,11 +45,26 @@ impl Arith for Avx2 {
 
     #[inline(always)]
     fn load_few(self, values: &[f32]) -> F {
-        // SAFETY: only the lanes in the mask are read, and `self` proves the instructions.
+        // Intel promises that a lane outside the mask cannot fault. AMD does not, and under qemu it does.
+        if values.is_empty() || values.as_ptr().addr() % PAGE > PAGE - size_of::<F>() {
+            return cast(padded(values));
+        }
+        // SAFETY: only the lanes in the mask are read, the others lie in the same page, and `self`
+        // proves the instructions.
         unsafe {
             let count = _mm256_set1_epi32(values.len().min(8) as i32);
             let mask = _mm256_cmpgt_epi32(count, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
             _mm256_maskload_ps(values.as_ptr(), mask)
         }
     }
+}
+
+#[cold]
+#[inline(always)]
+fn padded(values: &[f32]) -> [f32; 8] {
+    let mut lanes = [0.0; 8];
+    for (i, lane) in lanes.iter_mut().enumerate() {
+        *lane = values.get(i).copied().unwrap_or(0.0);
+    }
+    lanes
 }

@@ -72,3 +72,30 @@ pub(crate) trait Arith: Bitwise {
         floats
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::kernel::{Kernel, Simd};
+    use crate::support::Tier;
+
+    #[test]
+    fn a_few_values_load_from_every_place_in_a_page() {
+        struct Few<'a>(&'a [f32]);
+        impl Kernel for Few<'_> {
+            type Output = ();
+
+            #[inline(always)]
+            fn run<S: Simd>(self, simd: S) {
+                let mut lanes = vec![f32::NAN; S::LANES];
+                for count in 0..S::LANES {
+                    simd.store_floats(simd.load_few(&self.0[..count]), &mut lanes);
+                    assert_eq!(lanes, [&self.0[..count], &vec![0.0; S::LANES - count]].concat());
+                }
+            }
+        }
+        let values: Vec<f32> = (1..1100_u16).map(f32::from).collect();
+        for tier in Tier::available() {
+            values.windows(16).for_each(|values| tier.run(Few(values)));
+        }
+    }
+}

@@ -46,9 +46,10 @@ pub(crate) trait Bitwise: Copy {
     fn xor_where(self, sum: Self::Bits, term: Self::Bits, a: Self::Bits, bit: Self::Bits) -> Self::Bits;
 
     /// Fills the register with pieces of `WORDS` lanes, a power of two, read `stride` bytes apart.
+    /// A piece that is wider than the register is cut short.
     ///
     /// # Safety
-    /// `4 * WORDS` bytes must be readable at `from + i * stride` for each i below `LANES / WORDS`.
+    /// `4 * WORDS` bytes must be readable at `from`, and at `from + i * stride` for i below `LANES / WORDS`.
     unsafe fn load_pieces<const WORDS: usize>(self, from: *const u8, stride: usize) -> Self::Bits;
 
     /// # Safety
