@@ -23,7 +23,12 @@ pub(crate) fn replace(path: &Path, write: impl FnOnce(&File) -> Result<()>) -> R
         Err(error) if error.kind() == ErrorKind::NotFound && path.file_name().is_some() => None,
         Err(error) => return Err(io(error)),
     };
-    let draft = Draft::new(follow_links(path)).map_err(io)?;
+    let target = follow_links(path);
+    // The link in `/proc` for a deleted file opens it, but reads as a name that was never the file's.
+    if old.is_some() && !target.exists() && path.exists() {
+        return Err(io(io::Error::other("found a file that is in no folder, so it cannot be replaced")));
+    }
+    let draft = Draft::new(target).map_err(io)?;
     if let Some(old) = &old {
         inherit(&draft.file, old);
     }

@@ -156,6 +156,17 @@ fn a_save_keeps_links_and_permissions() {
     assert_eq!(fs::metadata(&real).unwrap().permissions().mode() & 0o777, 0o640);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_without_a_name_is_not_saved_under_another() {
+    use std::os::fd::AsRawFd;
+    let folder = tempfile::tempdir().unwrap();
+    let file = tempfile::tempfile_in(folder.path()).unwrap();
+    let error = save(&sample::<0>(), format!("/proc/self/fd/{}", file.as_raw_fd()).as_ref()).unwrap_err();
+    assert!(error.to_string().contains("in no folder"), "{error}");
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+}
+
 #[cfg(unix)]
 #[test]
 fn a_pipe_carries_a_file() {
