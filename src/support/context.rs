@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::fmt;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::{Result, Tier};
@@ -26,7 +27,9 @@ pub struct Context {
 }
 
 thread_local! {
-    static CURRENT: RefCell<Context> = const { RefCell::new(Context::new()) };
+    /// It owns nothing outside [`Context::run`]. Having no destructor, it still serves the calls that are
+    /// made as a thread ends: from `atexit`, or from the destructor of a static or thread-local object.
+    static CURRENT: ManuallyDrop<RefCell<Context>> = const { ManuallyDrop::new(RefCell::new(Context::new())) };
 }
 
 impl Context {
@@ -59,7 +62,7 @@ impl Context {
         struct Restore(Context);
         impl Drop for Restore {
             fn drop(&mut self) {
-                CURRENT.set(std::mem::take(&mut self.0));
+                CURRENT.with(|current| std::mem::swap(&mut *current.borrow_mut(), &mut self.0));
             }
         }
         let merged = Self::current(|outer| Self {
@@ -67,12 +70,12 @@ impl Context {
             tier: self.tier.or(outer.tier),
             stop: self.stop.as_ref().or(outer.stop.as_ref()).cloned(),
         });
-        let _restore = Restore(CURRENT.replace(merged));
+        let _restore = Restore(CURRENT.with(|current| current.replace(merged)));
         calls()
     }
 
     pub(super) fn current<R>(read: impl FnOnce(&Context) -> R) -> R {
-        CURRENT.with_borrow(read)
+        CURRENT.with(|current| read(&current.borrow()))
     }
 }
 

@@ -28,14 +28,20 @@ impl Pool {
     pub(super) fn get() -> Option<Arc<Pool>> {
         static POOL: RwLock<Option<Arc<Pool>>> = RwLock::new(None);
         let process = process::id();
-        if let Some(pool) = POOL.try_read().ok()?.as_ref().filter(|pool| pool.process == process) {
-            return Some(pool.clone());
+        let ours = |pool: &Option<Arc<Pool>>| pool.as_ref().filter(|pool| pool.process == process).cloned();
+        if let Some(pool) = ours(&*POOL.try_read().ok()?) {
+            return Some(pool);
+        }
+        // Built under the lock, or each of the threads that start at once would leave a pool behind.
+        let mut slot = POOL.try_write().ok()?;
+        if let Some(pool) = ours(&slot) {
+            return Some(pool);
         }
         let count = cores().max(2) - 1;
         let builder = ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("nearbit-{i}"));
         let pool = Arc::new(Pool { workers: builder.build().ok()?, idle: count.into(), process });
         // The parent's pool is leaked: dropping it would signal threads that this process lacks.
-        mem::forget(POOL.try_write().ok()?.replace(pool.clone()));
+        mem::forget(slot.replace(pool.clone()));
         Some(pool)
     }
 

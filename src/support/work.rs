@@ -133,6 +133,24 @@ mod tests {
     }
 
     #[test]
+    fn work_can_be_done_while_a_thread_ends() {
+        struct Farewell(mpsc::Sender<Vec<u32>>);
+        impl Drop for Farewell {
+            fn drop(&mut self) {
+                self.0.send(Context::new().run(|| map(0..3, Ok)).unwrap()).unwrap();
+            }
+        }
+        thread_local!(static LAST: std::cell::Cell<Option<Farewell>> = const { std::cell::Cell::new(None) });
+        let (sender, receiver) = mpsc::channel();
+        std::thread::spawn(|| {
+            // Set first, so destroyed after all that the work below sets up.
+            LAST.set(Some(Farewell(sender)));
+            map(0..3, Ok).unwrap()
+        });
+        assert_eq!(receiver.recv().unwrap(), [0, 1, 2]);
+    }
+
+    #[test]
     fn a_stop_reaches_tasks_that_would_never_end() {
         let start = std::time::Instant::now();
         let context = Context::new().stop_when(move || start.elapsed().as_millis() > 20);
