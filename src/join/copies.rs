@@ -23,18 +23,22 @@ pub(super) fn collapse(codes: Rows<'_>, rows: &mut Vec<u32>, method: Method) -> 
     let repeats = work::map(0..buckets.parts(), |part| {
         let spread = |&(hash, _): &(u64, u32)| hash.wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(32);
         let mut seen = HashTable::with_capacity(buckets.size(part).min(1 << 16));
-        let mut repeats = Vec::new();
+        let (mut repeats, mut room) = (Vec::new(), Ok(()));
         buckets.visit(part, |bin, place, &[fold]| {
             let hash = (bin as u64) << 32 | u64::from(fold);
             let row = |place: u32| rows[place as usize];
             let same =
                 |&(other, at): &(u64, u32)| other == hash && codes.code(row(at)) == codes.code(row(place));
             match seen.entry(spread(&(hash, place)), same, spread) {
-                Entry::Occupied(first) => repeats.push(Repeat { first: row(first.get().1), row: row(place) }),
+                Entry::Occupied(_) if room.is_err() => {}
+                Entry::Occupied(first) => {
+                    let repeat = Repeat { first: row(first.get().1), row: row(place) };
+                    room = memory::push(&mut repeats, repeat, "the join");
+                }
                 Entry::Vacant(free) => drop(free.insert((hash, place))),
             }
         });
-        Ok(repeats)
+        room.map(|()| repeats)
     })?;
     drop(buckets);
     let mut repeated = bitvec![0; codes.len()];

@@ -68,6 +68,7 @@ impl Join<'_> {
     /// Takes out of `left` the component of `member`, comparing its rows only with those outside it.
     fn peel(&self, member: u32, left: &mut Vec<u32>, forest: &Forest) -> Result<()> {
         let (mut inside, mut height, mut found) = (Vec::new(), 16, 1);
+        memory::reserve(&mut inside, left.len(), "the clusters")?;
         loop {
             if found > 0 {
                 let root = forest.root(member);
@@ -136,6 +137,7 @@ impl Join<'_> {
                 &mut collectors,
             )?;
             for (&a, collector) in queries.iter().zip(&mut collectors) {
+                memory::reserve(&mut edges, rows.len(), "the join")?;
                 collector.drain(|distance, b| edges.push(Edge { a, b, distance }))?;
             }
             if !edges.is_empty() {
