@@ -90,8 +90,10 @@ pub unsafe extern "C" fn nearbit_index_add_with(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     call(|| unsafe {
-        let index = &mut args::handle_mut(index, "index")?.0;
-        let codes = args::codes(codes, count, index.bits(), "codes")?;
+        let codes = args::codes(codes, count, args::handle(index, "index")?.0.bits(), "codes")?;
+        // One code may be the index's own, from `nearbit_index_code`, which the add would move.
+        let copy = (count == 1).then(|| codes.to_vec());
+        let (index, codes) = (&mut args::handle_mut(index, "index")?.0, copy.as_deref().unwrap_or(codes));
         options::add(ids, labels, count, |options| index.add_with(codes, options))
     })
 }

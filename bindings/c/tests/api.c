@@ -256,6 +256,24 @@ static void budgets(void) {
     EXPECT(bare == tuned_size(1) && bare < tuned_size(NEARBIT_DEFAULT_MEMORY));
 }
 
+static void own_codes(void) {
+    nearbit_index *index;
+    uint8_t code[512];
+    memset(code, 0xA5, sizeof code);
+    OK(nearbit_index_new(8 * sizeof code, &index));
+    OK(nearbit_index_add(index, code, 1));
+    for (uint64_t id = 1; id < 40; id++) {
+        OK(nearbit_index_add(index, nearbit_index_code(index, 0), 1));
+        EXPECT(!memcmp(nearbit_index_code(index, id), code, sizeof code));
+    }
+    nearbit_index_free(index);
+}
+
+static void at_exit(void) {
+    uint32_t distance;
+    if (nearbit_hamming(12, CODES, CODES + 2, &distance) != NEARBIT_OK) _Exit(EXIT_FAILURE);
+}
+
 int main(void) {
     const char *tier;
     EXPECT(!*nearbit_last_error() && strchr(nearbit_version(), '.'));
@@ -270,6 +288,8 @@ int main(void) {
     sketcher();
     threads();
     budgets();
+    own_codes();
+    EXPECT(!atexit(at_exit));
     printf("api: %d passed, 0 failed\n", passed);
     return 0;
 }
