@@ -51,3 +51,8 @@ pub fn force_vector_cells(
 ) -> Result<crate::Plan> {
     index.tune_as(options, true)
 }
+
+/// Makes room for `more` items, or fails as the engine does when `what` would not fit in memory.
+pub fn reserve<T>(vec: &mut Vec<T>, more: usize, what: &str) -> Result<()> {
+    crate::support::memory::reserve(vec, more, what)
+}

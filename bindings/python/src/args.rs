@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::PyBool;
+use pyo3::types::{PyBool, PyByteArray, PyBytes};
 
 /// Any Python object.
 pub(crate) type Any<'py> = Bound<'py, PyAny>;
@@ -81,6 +81,10 @@ pub(crate) fn path(value: &Any<'_>) -> PyResult<PathBuf> {
 
 /// `bytes` or a `bytearray`.
 pub(crate) fn data(value: &Any<'_>) -> PyResult<PyBackedBytes> {
+    if value.is_instance_of::<PyByteArray>() {
+        // Python makes the copy, since PyO3's aborts if memory is short.
+        return data(&value.py().get_type::<PyBytes>().call1((value,))?);
+    }
     value
         .extract()
         .map_err(|_| PyTypeError::new_err(format!("data: found {}, expected bytes", value.get_type())))

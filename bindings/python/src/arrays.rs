@@ -1,14 +1,17 @@
 //! Borrows array arguments. What is not already laid out for the engine goes through
 //! `nearbit._convert`, which converts it or says what is wrong with it.
 
+use nearbit::internals::reserve;
 use nearbit::{Vectors, f16};
 use numpy::{Element, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::call::PyCallArgs;
-use pyo3::exceptions::PySystemError;
+use pyo3::exceptions::{PySystemError, PyUnicodeEncodeError};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyList, PyString};
 
-use crate::args::Any;
+use crate::args::{self, Any};
+use crate::call::exception;
 
 /// An aligned, C-contiguous NumPy array.
 pub(crate) struct Array<'py, T>(Bound<'py, PyArrayDyn<T>>);
@@ -128,7 +131,29 @@ pub(crate) fn optional_ids<'py>(value: Option<&Any<'py>>, name: &str) -> PyResul
     value.map(|value| ids(value, name)).transpose()
 }
 
+/// Labels as one text, and the byte at which each ends.
+pub(crate) struct Labels {
+    pub(crate) text: String,
+    pub(crate) ends: Vec<u64>,
+}
+
 /// The argument `labels`, if it was given.
-pub(crate) fn labels(value: Option<&Any<'_>>) -> PyResult<Option<Vec<String>>> {
-    value.map(|value| convert(value.py(), "labels", (value,), |list| Some(list.extract()))?).transpose()
+pub(crate) fn labels(value: Option<&Any<'_>>) -> PyResult<Option<Labels>> {
+    let Some(value) = value else { return Ok(None) };
+    let list = convert(value.py(), "labels", (value,), |list| list.cast::<PyList>().ok().cloned())?;
+    let (mut text, mut ends) = (Vec::new(), Vec::new());
+    reserve(&mut ends, list.len(), "the labels").map_err(exception)?;
+    for (row, item) in list.iter().enumerate() {
+        let label = item.cast::<PyString>()?.to_str().map_err(|error| {
+            if error.is_instance_of::<PyUnicodeEncodeError>(item.py()) {
+                args::wrong_value(&item, &format!("labels: row {row}"), "text without surrogates")
+            } else {
+                error
+            }
+        })?;
+        reserve(&mut text, label.len(), "the labels").map_err(exception)?;
+        text.extend_from_slice(label.as_bytes());
+        ends.push(text.len() as u64);
+    }
+    Ok(Some(Labels { text: String::from_utf8(text)?, ends }))
 }

@@ -70,7 +70,9 @@ macro_rules! roster_methods {
             /// Every id, ascending, as an `int64` array.
             fn ids<'py>(&self, py: Python<'py>) -> PyResult<$crate::results::Vector<'py, i64>> {
                 let ids = self.inner.read(py, None, |inner| {
-                    let mut ids: Vec<u64> = inner.ids().collect();
+                    let mut ids = Vec::new();
+                    nearbit::internals::reserve(&mut ids, inner.len(), "the ids")?;
+                    ids.extend(inner.ids());
                     ids.sort_unstable();
                     Ok(ids)
                 })?;
@@ -78,12 +80,18 @@ macro_rules! roster_methods {
             }
 
             /// The label of each id, as a list. An id that is absent or has no label gives `None`.
-            fn labels(&self, ids: &Bound<'_, PyAny>) -> PyResult<Vec<Option<String>>> {
+            fn labels<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, pyo3::types::PyList>> {
                 let (py, ids) = (ids.py(), $crate::arrays::found_ids(ids)?);
                 let ids = ids.view();
-                self.inner.read(py, None, |inner| {
-                    Ok(ids.iter().map(|&id| inner.label(id).map(str::to_owned)).collect())
-                })
+                self.inner.peek(py, |inner| {
+                    let labels = $crate::call::run(py, None, || {
+                        let mut labels = Vec::new();
+                        nearbit::internals::reserve(&mut labels, ids.len(), "the labels")?;
+                        labels.extend(ids.iter().map(|&id| inner.label(id)));
+                        Ok(labels)
+                    })?;
+                    $crate::results::strings(py, labels)
+                })?
             }
         }
     };

@@ -5,18 +5,18 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::args::{self, Any};
-use crate::arrays::Ids;
+use crate::arrays::{Ids, Labels};
 
 /// The goal of a `tune` that names none.
 const DEFAULT_K: usize = 10;
 
-pub(crate) fn add<'a>(ids: &'a Option<Ids<'_>>, labels: &'a Option<Vec<String>>) -> AddOptions<'a> {
+pub(crate) fn add<'a>(ids: &'a Option<Ids<'_>>, labels: &'a Option<Labels>) -> AddOptions<'a> {
     let mut options = AddOptions::new();
     if let Some(ids) = ids {
         options = options.ids(ids.view());
     }
     if let Some(labels) = labels {
-        options = options.labels(labels);
+        options = options.joined_labels(&labels.text, &labels.ends);
     }
     options
 }

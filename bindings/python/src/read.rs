@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use nearbit::input::{self, ReadOptions, Values};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{PyDict, PyList};
 
 use crate::args::{self, Any};
 use crate::call::{self, exception};
-use crate::results::matrix;
+use crate::results::{matrix, strings};
 
 /// The values, the bits of a code, the labels, the description and the notes.
-type Read<'py> = (Any<'py>, Option<usize>, Option<Vec<Bound<'py, PyString>>>, String, Vec<String>);
+type Read<'py> = (Any<'py>, Option<usize>, Option<Bound<'py, PyList>>, String, Vec<String>);
 
 /// The keywords of `nearbit.read` as the reader's options.
 fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
@@ -50,8 +50,8 @@ pub(crate) fn read_rows<'py>(
 ) -> PyResult<Read<'py>> {
     let (py, options) = (keywords.py(), options(keywords)?);
     let rows = call::run(py, threads, || input::read_with(&path, &options))?;
-    let label = |row| PyString::new(py, rows.label(row).unwrap_or_default());
-    let labels = rows.has_labels().then(|| (0..rows.len()).map(label).collect());
+    let labels = (0..rows.len()).map(|row| Some(rows.label(row).unwrap_or_default()));
+    let labels = rows.has_labels().then(|| strings(py, labels)).transpose()?;
     let (description, notes) = (rows.description().to_owned(), rows.notes().to_vec());
     let bits = rows.bits();
     let shape = (rows.len(), bits.map(|bits| bits.div_ceil(8)).or(rows.dim()).unwrap_or_default());

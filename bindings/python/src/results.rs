@@ -6,7 +6,7 @@ use numpy::ndarray::{Array, IntoDimension};
 use numpy::{Element, PyArray, PyArray1, PyArray2, PyArrayMethods};
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyList, PyString};
 
 use crate::args::Any;
 use crate::arrays;
@@ -92,4 +92,16 @@ pub(crate) fn bytes<'py>(py: Python<'py>, data: &[u8]) -> PyResult<Bound<'py, Py
         copy.copy_from_slice(data);
         Ok(())
     })
+}
+
+/// A list of `str` and `None`. One that is too large raises `MemoryError`.
+pub(crate) fn strings<'py, 'a>(
+    py: Python<'py>,
+    texts: impl IntoIterator<Item = Option<&'a str>>,
+) -> PyResult<Bound<'py, PyList>> {
+    let list = PyList::empty(py);
+    for text in texts {
+        list.append(text.map(|text| PyString::from_bytes(py, text.as_bytes())).transpose()?)?;
+    }
+    Ok(list)
 }
