@@ -6,12 +6,13 @@ use half::f16;
 
 use super::bad_file;
 use super::facts::HUGE;
+use super::hex::{self, Alphabet};
 use super::numbers::{Element, Number, Numbers};
 use super::options::Int8;
 use super::reading::{Layout, Notation, Reading, Shape};
 use super::rows::{Labels, Rows, Values};
-use super::table::{Cell, quote};
-use super::token::{self, Alphabet, DIGITS, Digits, Prefix, Token};
+use super::table::{Cell, Grid, quote};
+use super::token::{self, Digits, Prefix, Token};
 use crate::support::{Error, Result, memory};
 
 /// Evaluates `$body` with `$values` bound to the vector inside, whatever its type.
@@ -84,6 +85,40 @@ impl Decoder {
         }
         self.rows.len += 1;
         self.rows.labels.as_mut().map_or(Ok(()), |labels| push_label(labels, label))
+    }
+
+    /// Adds the rows of a grid for as long as they have good codes in `column`. Returns how many.
+    pub(super) fn push_grid(&mut self, grid: &Grid<'_>, column: usize, label: Option<usize>) -> Result<usize> {
+        let (notation, bits) = (self.reading.notation, self.rows.width);
+        let Values::Codes(codes) = &mut self.rows.values else { return Ok(0) };
+        let label = label.filter(|&label| label < grid.width);
+        let Ok(text) = str::from_utf8(if label.is_some() { grid.text } else { b"" }) else { return Ok(0) };
+        if column >= grid.width {
+            return Ok(0);
+        }
+        let (start, bytes, mut count) = (codes.len(), bits.div_ceil(8), 0);
+        memory::reserve(codes, grid.len() * bytes, "the rows")?;
+        codes.resize(start + grid.len() * bytes, 0);
+        for (field, code) in grid.column(column).zip(codes[start..].chunks_exact_mut(bytes)) {
+            if from_text(notation, &grid.text[field], bits, code).is_none() {
+                break;
+            }
+            count += 1;
+        }
+        codes.truncate(start + count * bytes);
+        self.rows.len += count;
+        if let Some(labels) = &mut self.rows.labels {
+            reserve_labels(labels, count, text.len())?;
+            let Labels { text: all, ends } = labels;
+            match label {
+                Some(label) => ends.extend(grid.column(label).take(count).map(|field| {
+                    all.push_str(&text[field]);
+                    all.len() as u64
+                })),
+                None => ends.resize(ends.len() + count, all.len() as u64),
+            }
+        }
+        Ok(count)
     }
 
     fn push_array(&mut self, cells: &[Cell<'_>]) -> Result<()> {
@@ -233,36 +268,39 @@ fn clear_padding(codes: &mut [u8], bits: usize) {
 /// Fills `code`, which is zeros, from one number or string of digits.
 #[inline]
 fn spelled(notation: Notation, cell: &Cell<'_>, bits: usize, code: &mut [u8]) -> Option<()> {
-    let text = match cell {
-        Cell::Text(text) => &**text,
-        Cell::Bytes(bytes) => bytes,
-        Cell::Number(Number::Integer(value)) if notation == Notation::Decimal => {
-            return integer(*value, bits, code);
-        }
-        _ => return None,
-    };
-    if let Notation::Hex(len, layout) = notation
-        && text.len() == len
-        && from_hex(text, code)
-    {
-        return arrange(layout, bits, code);
+    match cell {
+        Cell::Text(text) => from_text(notation, text, bits, code),
+        Cell::Bytes(bytes) => from_text(notation, bytes, bits, code),
+        Cell::Number(Number::Integer(value)) if notation == Notation::Decimal => integer(*value, bits, code),
+        _ => None,
     }
+}
+
+#[inline(always)]
+fn from_text(notation: Notation, text: &[u8], bits: usize, code: &mut [u8]) -> Option<()> {
+    match notation {
+        Notation::Hex(len, layout) if text.len() == len && hex::decode(text, code) => arrange(layout, bits, code),
+        _ => from_token(notation, text, bits, code),
+    }
+}
+
+fn from_token(notation: Notation, text: &[u8], bits: usize, code: &mut [u8]) -> Option<()> {
     code.fill(0);
     match (notation, token::classify(text)) {
         (Notation::Hex(len, layout), Token::Digits(found))
             if found.digits.len() == len && !found.negative =>
         {
-            from_hex(found.digits, code).then(|| arrange(layout, bits, code))?
+            hex::decode(found.digits, code).then(|| arrange(layout, bits, code))?
         }
         (Notation::Hex(len, layout), Token::Escaped(escapes)) if escapes.len() == len * 2 => {
             let mut bytes = escapes.chunks(4).zip(code.chunks_mut(1));
-            bytes.all(|(escape, byte)| from_hex(&escape[2..], byte)).then(|| arrange(layout, bits, code))?
+            bytes.all(|(escape, byte)| hex::decode(&escape[2..], byte)).then(|| arrange(layout, bits, code))?
         }
         (Notation::ShortHex { prefixed }, Token::Digits(found))
             if found.prefix == Prefix::ZeroX || !prefixed && !found.negative =>
         {
             let zeros = found.digits.iter().take_while(|&&digit| digit == b'0').count();
-            from_hex(&found.digits[zeros..], code).then(|| align(found.negative, bits, code))?
+            hex::decode(&found.digits[zeros..], code).then(|| align(found.negative, bits, code))?
         }
         (Notation::Binary { short }, Token::Digits(found)) if !found.negative => {
             let bare = (found.is_decimal() && found.alphabet == Alphabet::Binary).then_some(found.digits);
@@ -279,33 +317,17 @@ fn spelled(notation: Notation, cell: &Cell<'_>, bits: usize, code: &mut [u8]) ->
     }
 }
 
-/// Writes hex digits at the end of `code`. Returns whether they are hex, and fit.
-#[inline]
-fn from_hex(digits: &[u8], code: &mut [u8]) -> bool {
-    let Some(start) = code.len().checked_sub(digits.len().div_ceil(2)) else { return false };
-    let (odd, pairs) = digits.as_rchunks::<2>();
-    let mut flags = 0;
-    for (byte, [high, low]) in code[start + odd.len()..].iter_mut().zip(pairs) {
-        let (high, low) = (DIGITS[usize::from(*high)], DIGITS[usize::from(*low)]);
-        flags |= high | low;
-        *byte = high << 4 | low & 15;
-    }
-    if let [digit] = odd {
-        flags |= DIGITS[usize::from(*digit)];
-        code[start] = DIGITS[usize::from(*digit)] & 15;
-    }
-    flags < 0x40
-}
-
 /// Turns the bytes that hex spells into a code.
-#[inline]
+#[inline(always)]
 fn arrange(layout: Layout, bits: usize, code: &mut [u8]) -> Option<()> {
     match layout {
         Layout::Integer => return align(false, bits, code),
         Layout::Fps => code.iter_mut().for_each(|byte| *byte = byte.reverse_bits()),
         Layout::Bytes => {}
     }
-    clear_padding(code, bits);
+    if !bits.is_multiple_of(8) {
+        clear_padding(code, bits);
+    }
     Some(())
 }
 
@@ -409,18 +431,25 @@ fn bad_code(notation: Notation, cell: &Cell<'_>, bits: usize) -> Error {
     bad_file!("found {cell}, expected {expected}{hint}")
 }
 
+/// Makes room for `count` labels of `bytes` in all.
+#[inline]
+fn reserve_labels(Labels { text, ends }: &mut Labels, count: usize, bytes: usize) -> Result<()> {
+    if text.capacity() - text.len() < bytes {
+        let more = bytes.max(text.len());
+        memory::ensure(more as u128, "the labels")?;
+        text.try_reserve(more).map_err(|_| memory::too_large(more as u128, "the labels"))?;
+    }
+    memory::reserve(ends, count, "the labels")
+}
+
 fn push_label(labels: &mut Labels, cell: &Cell<'_>) -> Result<()> {
-    let Labels { text, ends } = labels;
     let most = match cell {
         Cell::Text(bytes) => bytes.len(),
         Cell::Bytes(bytes) => bytes.len() * 2,
         _ => 0,
     };
-    if text.capacity() - text.len() < most {
-        let more = most.max(text.len());
-        memory::ensure(more as u128, "the labels")?;
-        text.try_reserve(more).map_err(|_| memory::too_large(more as u128, "the labels"))?;
-    }
+    reserve_labels(labels, 1, most)?;
+    let Labels { text, ends } = labels;
     // Writing to a `String` cannot fail.
     match cell {
         Cell::Missing => {}
@@ -435,7 +464,6 @@ fn push_label(labels: &mut Labels, cell: &Cell<'_>) -> Result<()> {
         Cell::Number(number) => _ = write!(text, "{number}"),
         Cell::List(_) | Cell::Other(_) => return Err(bad_file!("found {cell}, expected a label")),
     }
-    memory::reserve(ends, 1, "the labels")?;
     ends.push(text.len() as u64);
     Ok(())
 }

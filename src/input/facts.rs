@@ -2,9 +2,10 @@
 //!
 //! Decisions follow the majority of the rows, so that the second pass can name the row that differs.
 
+use super::hex::{self, Alphabet};
 use super::numbers::{Number, Numbers, Span};
 use super::table::Cell;
-use super::token::{self, Alphabet, Digits, Prefix, Token};
+use super::token::{self, Digits, Prefix, Token};
 
 /// Whole numbers from here up are too long for a spreadsheet, and too large for a count or a date.
 pub(super) const HUGE: f64 = 1e14;
@@ -100,20 +101,27 @@ impl Facts {
     pub(super) fn add(&mut self, cell: &Cell<'_>) {
         match cell {
             Cell::Missing => return,
-            Cell::Text(text) => match token::classify(text) {
-                Token::Missing => return,
-                Token::Digits(digits) => self.add_digits(digits),
-                token => self.add_token(token, text),
-            },
+            Cell::Text(text) => return self.add_text(text),
             Cell::Bytes(bytes) => {
                 self.bytes += 1;
-                self.hex_bytes += u64::from(token::alphabet(bytes).is_some());
+                self.hex_bytes += u64::from(hex::alphabet(bytes).is_some());
                 self.lengths.add(bytes.len(), 1);
             }
             Cell::Number(Number::Real(value)) if value.is_nan() => return,
             Cell::Number(number) => self.add_number(*number),
             Cell::List(numbers) => return self.add_lists(*numbers, numbers.len(), 1),
             Cell::Other(_) => {}
+        }
+        self.present += 1;
+    }
+
+    #[inline(always)]
+    pub(super) fn add_text(&mut self, text: &[u8]) {
+        match token::classify(text) {
+            Token::Missing => return,
+            Token::Digits(digits) => self.add_digits(digits),
+            Token::Other if self.text_varies => self.text += 1,
+            token => self.add_token(token, text),
         }
         self.present += 1;
     }
@@ -126,21 +134,25 @@ impl Facts {
         self.span.add_all(numbers);
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_digits(&mut self, found: Digits<'_>) {
         let digits = found.digits;
         self.lengths.add(digits.len(), 1);
-        self.leading_zeros += u64::from(digits.len() > 1 && digits[0] == b'0');
+        self.leading_zeros += u64::from(matches!(digits, [b'0', _, ..]));
         match found.prefix {
             Prefix::ZeroX => self.zero_x += 1,
             Prefix::BackslashX => self.backslash_x += 1,
             Prefix::None if found.negative => self.negative += 1,
             Prefix::None => self.bare[found.alphabet as usize] += 1,
         }
-        if !found.is_decimal() {
-            self.zero_b += u64::from(found.after_0b().is_some());
-            return;
+        match found.is_decimal() {
+            true => self.add_decimal(found),
+            false => self.zero_b += u64::from(found.after_0b().is_some()),
         }
+    }
+
+    fn add_decimal(&mut self, found: Digits<'_>) {
+        let digits = found.digits;
         if found.alphabet == Alphabet::Binary && digits.len() >= 8 {
             let ones = digits.iter().filter(|&&digit| digit == b'1').count();
             self.mixed_bits += u64::from(ones.min(digits.len() - ones) >= 3);

@@ -1,5 +1,6 @@
 //! A data file that has been surveyed, and can now be decoded whole or in batches.
 
+use std::ops::Range;
 use std::path::Path;
 
 use super::columns::{Choice, Columns};
@@ -9,10 +10,10 @@ use super::options::ReadOptions;
 use super::reading::{Evidence, Reading};
 use super::rows::Rows;
 use super::source::Source;
-use super::table::{Cell, Table};
+use super::table::{Cell, Grid, Table, Visitor};
 use super::{bad_file, detect};
 use crate::codes::Width;
-use crate::support::Result;
+use crate::support::{Error, Result};
 
 /// About how many bytes of codes, values of vectors or bytes of labels a batch has.
 const BATCH: usize = 1 << 20;
@@ -128,39 +129,72 @@ impl DataFile {
     }
 
     /// Decodes all the rows, handing over every `capacity` of them. Returns those left.
-    fn decode(&mut self, reading: Reading, capacity: usize, mut take: Option<Take<'_>>) -> Result<Rows> {
+    fn decode(&mut self, reading: Reading, capacity: usize, take: Option<Take<'_>>) -> Result<Rows> {
         let Choice { rows: run, label, .. } = self.choice.clone();
         let wanted: Vec<_> = run.clone().chain(label).collect();
-        let mut decoder = Decoder::new(reading, self.has_labels(), capacity).map_err(|e| e.at(&self.name))?;
-        let (expected, mut seen, mut refusal) = (self.len(), 0, None);
-        let changed = || bad_file!("the file has changed while it was being read");
-        let scanned = self.table.scan(Some(&wanted), &mut |cells| {
-            seen += 1;
-            let label = label.and_then(|label| cells.get(label)).unwrap_or(&Cell::Missing);
-            match cells.get(run.clone()) {
-                _ if seen > expected => return Err(changed()),
-                Some(cells) => decoder.push(cells, label)?,
-                None if run.len() == 1 => decoder.push(&[Cell::Missing], label)?,
-                None => return Err(bad_file!("found {} fields, expected {}", cells.len(), run.end)),
-            }
-            let rows = &decoder.rows;
-            if let Some(take) = &mut take
-                && (rows.len >= capacity
-                    || rows.labels.as_ref().is_some_and(|all| all.text.len() >= 4 * BATCH))
-            {
-                refusal = take(rows).err();
-                decoder.clear();
-            }
-            // Any error ends the scan; the refusal takes its place below.
-            if refusal.is_some() { Err(changed()) } else { Ok(()) }
-        });
-        match (refusal, scanned) {
+        let decoder = Decoder::new(reading, self.has_labels(), capacity).map_err(|e| e.at(&self.name))?;
+        let mut pass = SecondPass { decoder, run, label, left: self.len(), capacity, take, refusal: None };
+        let scanned = self.table.scan(Some(&wanted), &mut pass);
+        match (pass.refusal, scanned) {
             (Some(refusal), _) => Err(refusal),
             (_, Err(error)) => Err(error.at(&self.name)),
-            _ if seen < expected => Err(changed().at(&self.name)),
-            _ => Ok(decoder.rows),
+            _ if pass.left > 0 => Err(changed().at(&self.name)),
+            _ => Ok(pass.decoder.rows),
         }
     }
 }
 
 type Take<'a> = &'a mut dyn FnMut(&Rows) -> Result<()>;
+
+fn changed() -> Error {
+    bad_file!("the file has changed while it was being read")
+}
+
+struct SecondPass<'a> {
+    decoder: Decoder,
+    run: Range<usize>,
+    label: Option<usize>,
+    /// The rows that the survey counted, and that are still to come.
+    left: u64,
+    capacity: usize,
+    take: Option<Take<'a>>,
+    /// The error from `take`, which must not be blamed on a line.
+    refusal: Option<Error>,
+}
+
+impl SecondPass<'_> {
+    #[inline]
+    fn hand_over_if_full(&mut self) -> Result<()> {
+        let rows = &self.decoder.rows;
+        if let Some(take) = &mut self.take
+            && (rows.len >= self.capacity || rows.labels.as_ref().is_some_and(|all| all.text.len() >= 4 * BATCH))
+        {
+            self.refusal = take(rows).err();
+            self.decoder.clear();
+        }
+        // Any error ends the scan, and the refusal then takes its place.
+        if self.refusal.is_some() { Err(changed()) } else { Ok(()) }
+    }
+}
+
+impl Visitor for SecondPass<'_> {
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        self.left = self.left.checked_sub(1).ok_or_else(changed)?;
+        let label = self.label.and_then(|label| cells.get(label)).unwrap_or(&Cell::Missing);
+        match cells.get(self.run.clone()) {
+            Some(cells) => self.decoder.push(cells, label)?,
+            None if self.run.len() == 1 => self.decoder.push(&[Cell::Missing], label)?,
+            None => return Err(bad_file!("found {} fields, expected {}", cells.len(), self.run.end)),
+        }
+        self.hand_over_if_full()
+    }
+
+    fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
+        if self.run.len() > 1 || grid.len() as u64 > self.left {
+            return Ok(0);
+        }
+        let taken = self.decoder.push_grid(grid, self.run.start, self.label)?;
+        self.left -= taken as u64;
+        self.hand_over_if_full().map(|()| taken)
+    }
+}

@@ -23,6 +23,7 @@ mod options;
 mod rows;
 mod source;
 
+mod hex;
 mod numbers;
 mod table;
 mod token;

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 
 use super::facts::Facts;
 use super::numbers::{Number, Numbers};
@@ -86,8 +87,50 @@ pub(super) struct About {
     pub(super) byte_vectors: bool,
 }
 
-/// Takes one row. Its cells are in the order of the columns; those left off the end are missing.
-pub(super) type Visit<'v> = dyn FnMut(&[Cell<'_>]) -> Result<()> + 'v;
+/// Rows of text that have the same number of fields.
+pub(super) struct Grid<'a> {
+    pub(super) text: &'a [u8],
+    /// Where each field lies in the text, row after row.
+    pub(super) fields: &'a [Range<usize>],
+    /// The fields in a row; at least 1.
+    pub(super) width: usize,
+}
+
+impl Grid<'_> {
+    pub(super) fn len(&self) -> usize {
+        self.fields.len() / self.width
+    }
+
+    /// Where the fields of a row lie.
+    pub(super) fn fields(&self, row: usize) -> impl Iterator<Item = Range<usize>> {
+        self.fields[row * self.width..][..self.width].iter().cloned()
+    }
+
+    /// Where the fields of a column lie. It must be below the width.
+    #[inline]
+    pub(super) fn column(&self, column: usize) -> impl Iterator<Item = Range<usize>> {
+        self.fields.chunks_exact(self.width).map(move |row| row[column].clone())
+    }
+}
+
+pub(super) trait Visitor {
+    /// Takes one row. Its cells are in the order of the columns; those left off the end are missing.
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()>;
+
+    /// Takes the first rows of a grid as [`Self::row`] would, but faster, and returns how many. The
+    /// rest then come one by one, so a bad row is simply left for `row` to name.
+    fn grid(&mut self, _: &Grid<'_>) -> Result<usize> {
+        Ok(0)
+    }
+}
+
+impl<F: FnMut(&[Cell<'_>]) -> Result<()>> Visitor for F {
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        self(cells)
+    }
+}
+
+pub(super) type Visit<'v> = dyn Visitor + 'v;
 
 pub(super) trait Table {
     fn about(&self) -> &About;
@@ -101,17 +144,45 @@ pub(super) trait Table {
 
     /// The facts about each column.
     fn survey(&mut self) -> Result<Vec<Facts>> {
-        let (mut facts, mut rows) = (Vec::new(), 0);
-        self.scan(None, &mut |cells| {
-            if facts.len() < cells.len() {
-                facts.resize_with(cells.len(), Facts::default);
-            }
-            facts.iter_mut().zip(cells).for_each(|(facts, cell)| facts.add(cell));
-            rows += 1;
-            Ok(())
-        })?;
+        let mut survey = Survey::default();
+        self.scan(None, &mut survey)?;
+        let Survey { mut facts, rows } = survey;
         facts.resize_with(self.columns().len(), Facts::default);
         facts.iter_mut().for_each(|facts| facts.rows = rows);
         Ok(facts)
+    }
+}
+
+#[derive(Default)]
+struct Survey {
+    facts: Vec<Facts>,
+    rows: u64,
+}
+
+impl Survey {
+    #[inline]
+    fn first(&mut self, columns: usize) -> &mut [Facts] {
+        if self.facts.len() < columns {
+            self.facts.resize_with(columns, Facts::default);
+        }
+        &mut self.facts[..columns]
+    }
+}
+
+impl Visitor for Survey {
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        self.first(cells.len()).iter_mut().zip(cells).for_each(|(facts, cell)| facts.add(cell));
+        self.rows += 1;
+        Ok(())
+    }
+
+    fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
+        for (column, facts) in self.first(grid.width).iter_mut().enumerate() {
+            for field in grid.column(column) {
+                facts.add_text(&grid.text[field]);
+            }
+        }
+        self.rows += grid.len() as u64;
+        Ok(grid.len())
     }
 }

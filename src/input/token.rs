@@ -1,14 +1,7 @@
 //! What one piece of text could be: digits in some base, a real number, a list, or none of those.
 
+use super::hex::{Alphabet, alphabet};
 use super::numbers::Number;
-
-/// The smallest set of digits that spells a text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Alphabet {
-    Binary,
-    Decimal,
-    Hex,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Prefix {
@@ -41,39 +34,6 @@ pub(super) enum Token<'a> {
     Other,
 }
 
-/// For each byte: its value as a hex digit in the low four bits, and above them a flag each for
-/// "not 0 or 1", "not decimal" and "not hex".
-pub(super) const DIGITS: [u8; 256] = {
-    let mut table = [0x70; 256];
-    let mut value = 0;
-    while value < 16 {
-        let flags = if value < 2 {
-            0
-        } else if value < 10 {
-            0x10
-        } else {
-            0x30
-        };
-        table[b"0123456789abcdef"[value] as usize] = flags | value as u8;
-        table[b"0123456789ABCDEF"[value] as usize] = flags | value as u8;
-        value += 1;
-    }
-    table
-};
-
-#[inline]
-pub(super) fn alphabet(text: &[u8]) -> Option<Alphabet> {
-    if DIGITS[usize::from(*text.first()?)] >= 0x40 {
-        return None;
-    }
-    match text.iter().fold(0, |flags, &byte| flags | DIGITS[usize::from(byte)]) >> 4 {
-        0 => Some(Alphabet::Binary),
-        1 => Some(Alphabet::Decimal),
-        3 => Some(Alphabet::Hex),
-        _ => None,
-    }
-}
-
 impl Digits<'_> {
     pub(super) fn is_decimal(&self) -> bool {
         self.alphabet <= Alphabet::Decimal && self.prefix == Prefix::None
@@ -99,13 +59,17 @@ impl Digits<'_> {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn classify(text: &[u8]) -> Token<'_> {
-    match alphabet(text) {
-        Some(alphabet) => {
+    match (alphabet(text), text) {
+        (Some(alphabet), _) => {
             Token::Digits(Digits { digits: text, alphabet, prefix: Prefix::None, negative: false })
         }
-        None => classify_marked(unwrap(text)),
+        // Most labels are told by their ends: they are longer than any word that we know, and have no marks.
+        (None, [b'A'..=b'Z' | b'a'..=b'z' | b'/', _, _, _, fifth, .., b'!'..=b'~']) if *fifth != b'=' => {
+            Token::Other
+        }
+        _ => classify_marked(unwrap(text)),
     }
 }
 

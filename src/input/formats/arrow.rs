@@ -103,7 +103,7 @@ impl Batches {
         }
         for row in 0..batch.num_rows() {
             places.iter().zip(&columns).for_each(|(&place, column)| cells[place] = column.get(row));
-            visit(&cells).map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
+            visit.row(&cells).map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
         }
         Ok(())
     }

@@ -288,7 +288,7 @@ impl Table for Arrays {
                 for (&(at, matrix), block) in chosen.iter().zip(&loaded) {
                     cells[at] = matrix.cell(block, row);
                 }
-                visit(&cells).map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
+                visit.row(&cells).map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
             }
         }
         Ok(())

@@ -53,7 +53,7 @@ impl Parts {
         }
         if table.columns().is_empty() {
             // The keys of JSON are known only after a scan.
-            table.scan(None, &mut |_| Ok(()))?;
+            table.scan(None, &mut |_: &[Cell<'_>]| Ok(()))?;
         }
         // Named columns are matched by name, and others by their place.
         let mut places = Vec::new();
@@ -72,10 +72,10 @@ impl Parts {
         if places.iter().copied().eq(0..places.len()) {
             return table.scan(wanted.as_deref(), visit);
         }
-        table.scan(wanted.as_deref(), &mut |cells| {
+        table.scan(wanted.as_deref(), &mut |cells: &[Cell<'_>]| {
             let mut moved = vec![Cell::Missing; self.columns.len()];
             places.iter().zip(cells).for_each(|(&place, cell)| moved[place] = cell.clone());
-            visit(&moved)
+            visit.row(&moved)
         })
     }
 }

@@ -1,13 +1,14 @@
 //! Text with a row on each line: CSV, TSV, a code and a label, PDQ lists and FPS.
 
 use super::header::{self, Start};
+use super::plain::Splitter;
 use super::sniff::{self, Layout, Line};
 use super::split::{Dialect, Quotes, Surplus};
 use crate::input::bad_file;
 use crate::input::options::{Format, ReadOptions};
 use crate::input::source::Source;
 use crate::input::table::{About, Cell, Column, Table, Visit, quote};
-use crate::support::Result;
+use crate::support::{Error, Result};
 
 struct Delimited {
     source: Source,
@@ -187,7 +188,7 @@ impl Delimited {
                 *text = text.strip_prefix(&prefix[..]).unwrap_or(text);
             }
         }
-        visit(cells)
+        visit.row(cells)
     }
 }
 
@@ -201,17 +202,34 @@ impl Table for Delimited {
     }
 
     fn scan(&mut self, _: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
-        let (offset, mut number) = self.start;
+        let ((offset, mut number), mut fields) = (self.start, Vec::new());
+        let Self { dialect, key, .. } = *self;
+        let plain = Splitter { dialect, key, columns: self.columns.len(), header: self.header.as_deref() };
+        let at_line = |number: u64| move |error: Error| error.at(format_args!("line {number}"));
         self.source.for_each_block(offset, |block, last| {
-            let (mut rest, mut cells) = (block, Vec::new());
-            while !rest.is_empty()
-                && let Some(record) = self.dialect.split(rest, last, &mut cells)
-            {
+            // After each miss, more lines go the careful way before the plain one is tried again.
+            let (mut rest, mut cells, mut misses, mut careful) = (block, Vec::new(), 0, 0);
+            while !rest.is_empty() {
+                if careful == 0 && self.prefixes.is_empty() {
+                    let grid = plain.split(rest, &mut fields);
+                    if grid.len() > 0 {
+                        for row in visit.grid(&grid)?..grid.len() {
+                            cells.clear();
+                            cells.extend(grid.fields(row).map(|field| Cell::text(&rest[field])));
+                            visit.row(&cells).map_err(at_line(number + row as u64))?;
+                        }
+                        (rest, number, misses) = (&rest[grid.text.len()..], number + grid.len() as u64, 0);
+                        continue;
+                    }
+                    misses += 1;
+                    careful = misses;
+                }
+                let Some(record) = dialect.split(rest, last, &mut cells) else { break };
                 if self.is_row(&rest[..record.len], &cells) {
-                    self.visit_row(&mut cells, visit)
-                        .map_err(|error| error.at(format_args!("line {number}")))?;
+                    self.visit_row(&mut cells, visit).map_err(at_line(number))?;
                 }
                 (rest, number) = (&rest[record.len..], number + record.lines);
+                careful = u32::saturating_sub(careful, 1);
             }
             Ok(block.len() - rest.len())
         })

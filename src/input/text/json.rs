@@ -133,7 +133,7 @@ impl JsonLines {
         let is_vector = text.starts_with('[') && !text[1..].contains(['"', '[', '{']);
         if is_vector || !text.starts_with(['[', '{']) {
             self.place(None, 0)?;
-            return visit(&[cell(text)?]);
+            return visit.row(&[cell(text)?]);
         }
         let Members(members) =
             serde_json::from_str(text).map_err(|error| not_json(text.as_bytes(), &error))?;
@@ -143,7 +143,7 @@ impl JsonLines {
             cells.resize(cells.len().max(place + 1), Cell::Missing);
             cells[place] = cell(value.get())?;
         }
-        visit(&cells)
+        visit.row(&cells)
     }
 
     /// The rows in a file's only value, unless that is itself one row.
@@ -175,7 +175,7 @@ impl JsonLines {
         let Some(key) = key else { return self.visit_row(row, visit) };
         self.columns.resize_with(2, Column::default);
         self.about.fixed_columns = true;
-        visit(&[cell(row.get())?, cell(key.get())?])
+        visit.row(&[cell(row.get())?, cell(key.get())?])
     }
 
     /// Visits the values in `text`, which starts on line `number`. Returns the bytes used.

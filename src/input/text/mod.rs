@@ -4,6 +4,7 @@ mod delimited;
 mod encoding;
 mod header;
 mod json;
+mod plain;
 mod sniff;
 mod split;
 

@@ -63,7 +63,7 @@ impl Dialect {
     }
 
     #[inline]
-    fn is_padding(&self, byte: u8) -> bool {
+    pub(super) fn is_padding(&self, byte: u8) -> bool {
         byte == b' ' || byte == b'\t' && self.delimiter != b'\t'
     }
 
