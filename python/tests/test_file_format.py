@@ -104,6 +104,8 @@ def check_rows(index, roster, rows, measure, candidates=lambda query, rows: np.o
 
 def check_index(file, index):
     (bits,) = file.numbers("bits")
+    if "hex_source" in file.sections:
+        assert list(file.numbers("hex_source")) in ([1], [2])
     for goal in ("nearest", "within"):
         if f"{goal}/goal" in file.sections:
             _, recall, _, _, queries = file.numbers(f"{goal}/goal")

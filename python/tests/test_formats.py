@@ -358,3 +358,17 @@ def test_damage_gives_an_error_and_no_crash(tmp_path, capfd, kind):
     path.write_bytes(whole[:-30])
     with pytest.raises(ValueError, match="cut short"):
         nearbit.read(path)
+
+
+def test_a_sparse_matrix_is_named(tmp_path):
+    """These are the arrays that scipy.sparse.save_npz writes."""
+    np.savez(tmp_path / "a.npz", indices=[1, 5], indptr=[0, 1, 2], format=b"csr", shape=(2, 8), data=[1, 1])
+    with pytest.raises(ValueError, match="sparse matrix"):
+        nearbit.read(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize("kind", [pa.decimal32, pa.decimal64, pa.decimal128])
+def test_whole_decimals_are_labels(tmp_path, kind):
+    ids = pa.array([Decimal(7 * row) for row in range(ROWS)], kind(9, 0))
+    pq.write_table(pa.table({"id": ids, "hash": HEX}), tmp_path / "a.parquet")
+    check(tmp_path / "a.parquet", labels=[str(7 * row) for row in range(ROWS)])

@@ -8,7 +8,8 @@ use super::args::Goal;
 use super::interrupt;
 use super::messages::Progress;
 use super::output::Field;
-use crate::input::{Labels, Rows, Shape, Values, bad_file};
+use crate::codes::HexSource;
+use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{AddOptions, Index, Matches, Metric, Plan, SearchOptions, TuneOptions, VectorIndex, Vectors};
@@ -125,6 +126,24 @@ impl Base {
         match self {
             Self::Codes(index) => Shape::Codes(index.bits()),
             Self::Vectors(index) => Shape::Vectors(index.dim()),
+        }
+    }
+
+    /// What other rows must agree with.
+    pub(super) fn reading(&self) -> Reading {
+        let mut reading = Reading::of_shape(self.shape());
+        if let Self::Codes(index) = self {
+            reading.hex_source = index.hex_source;
+        }
+        reading
+    }
+
+    /// Notes that rows have been added that were read in this way.
+    pub(super) fn remember(&mut self, reading: Reading) {
+        if let Self::Codes(index) = self
+            && reading.hex_source != HexSource::Other
+        {
+            index.hex_source = reading.hex_source;
         }
     }
 

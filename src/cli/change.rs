@@ -10,7 +10,6 @@ use super::base::Base;
 use super::load::{self, Input, Loaded, Opened};
 use super::messages::{count, tell};
 use super::output::Field;
-use crate::input::Reading;
 use crate::store::{Container, Lock};
 use crate::support::{Error, Result, invalid};
 
@@ -44,11 +43,6 @@ pub(super) fn build(args: &Build) -> Result<()> {
             let input = Input::open(&args.base, flags)?;
             let reading = input.reading(None)?;
             Base::check(reading.shape, *goal)?;
-            if reading.is_fps() {
-                tell(
-                    "note: FPS has its own bit order; give bare hex from it with --query-format fps or --input-format fps",
-                );
-            }
             (input.into_base(reading, flags)?, None)
         }
     };
@@ -70,7 +64,7 @@ pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()>
     let (mut base, name) = (Base::read(&Container::open(path)?)?, path.display().to_string());
     load::check_saved(&name, &base, flags)?;
     let (before, labelled) = (base.len(), base.has_labels());
-    let reading = input.reading_like(Reading::of_shape(base.shape()), &name)?;
+    let reading = input.reading_like(base.reading(), &name)?;
     let unlabelled = matches!(&input, Input::Data(file) if !file.has_labels());
     input.add_to(&mut base, reading)?;
     let added = base.len() - before;

@@ -8,6 +8,7 @@ use super::args::{Goal, Measure, QueryReading, Reading as Flags};
 use super::base::Base;
 use super::messages::{Progress, tell};
 use crate::Metric;
+use crate::codes::HexSource;
 use crate::input::{DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file};
 use crate::store::{Container, MAGIC};
 use crate::support::{Result, invalid};
@@ -101,7 +102,7 @@ impl Input {
     pub(super) fn reading(&self, partner: Option<Reading>) -> Result<Reading> {
         match self {
             Self::Data(file) => file.reading(partner),
-            Self::Saved(_, base) => Ok(Reading::of_shape(base.shape())),
+            Self::Saved(_, base) => Ok(base.reading()),
         }
     }
 
@@ -116,13 +117,27 @@ impl Input {
     /// The reading that matches `expected`, which is that of the file named `other`.
     pub(super) fn reading_like(&self, expected: Reading, other: &str) -> Result<Reading> {
         let reading = self.reading(Some(expected))?;
+        if let (HexSource::Bare, HexSource::Fps, bare, fps) | (HexSource::Fps, HexSource::Bare, fps, bare) =
+            (reading.hex_source, expected.hex_source, self.name(), other)
+        {
+            return Err(bad_file!(
+                "{bare}: its rows come from bare hex, which could be in the FPS bit order of {fps} or in the usual \
+                 one; give --input-format fps or hex-bytes when that hex is read or built into an index"
+            ));
+        }
         if reading.shape == expected.shape {
             return Ok(reading);
         }
         let (name, found, shape) = (self.name(), reading.shape, expected.shape);
         let padded =
             matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
-        let hint = if padded { "; if the difference is padding, give --bits" } else { "" };
+        let hint = match () {
+            _ if padded => "; if the difference is padding, give --bits".into(),
+            _ if expected.could_be_bits() => {
+                format!("; {other} has only 0 and 1, which --metric hamming reads as bits")
+            }
+            _ => String::new(),
+        };
         Err(bad_file!("{name}: found {found}, expected {shape} as in {other}{hint}"))
     }
 
@@ -167,6 +182,7 @@ impl Input {
                 })?;
             }
         }
+        base.remember(reading);
         self.tell_notes();
         Ok(())
     }
@@ -213,12 +229,7 @@ fn agree(base: &Input, queries: &Input) -> Result<(Reading, Reading)> {
         Some((base.reading_like(theirs, "").ok().filter(|_| allowed)?, theirs))
     };
     let led_by_base = alone.and_then(|ours| Ok((ours, queries.reading_like(ours, base.name())?)));
-    let (ours, theirs) = led_by_base.or_else(|error| led_by_queries().ok_or(error))?;
-    if theirs.is_fps() {
-        // Bare hex in the base is in doubt too.
-        base.reading_like(theirs, queries.name())?;
-    }
-    Ok((ours, theirs))
+    led_by_base.or_else(|error| led_by_queries().ok_or(error))
 }
 
 /// The options to try on the queries, in order. Flags that describe the base apply where they fit.

@@ -1,6 +1,7 @@
 //! What an index stores of its rows: packed codes, real vectors, ids, labels and the removed rows.
 
 mod filter;
+mod hex_source;
 mod ids;
 mod labels;
 mod lookup;
@@ -12,6 +13,7 @@ mod roster;
 mod vectors;
 
 pub(crate) use filter::Filter;
+pub(crate) use hex_source::HexSource;
 pub(crate) use ids::IdView;
 pub(crate) use mask::Mask;
 pub use metric::Metric;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::options::{SearchOptions, Target, TuneOptions, nearest};
 use super::roster::roster_methods;
-use crate::codes::{AddOptions, Packed, Roster, Width};
+use crate::codes::{AddOptions, HexSource, Packed, Roster, Width};
 use crate::search::{Aim, Goal, Matches, Plan, Planner, Request, Rows};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, stored_methods};
 use crate::support::{Result, Tier, simd};
@@ -28,6 +28,8 @@ use crate::support::{Result, Tier, simd};
 pub struct Index {
     pub(crate) rows: Rows,
     pub(crate) planner: Planner,
+    /// Set and heeded by the command line alone.
+    pub(crate) hex_source: HexSource,
     origin: Origin,
 }
 
@@ -38,7 +40,12 @@ impl Index {
     /// If `bits` is not from 1 to 65,536.
     pub fn new(bits: usize) -> Result<Self> {
         let rows = Rows { codes: Packed::new(Width::new(bits)?), roster: Roster::default() };
-        Ok(Self { rows, planner: Planner::default(), origin: Origin::default() })
+        Ok(Self {
+            rows,
+            planner: Planner::default(),
+            hex_source: HexSource::Other,
+            origin: Origin::default(),
+        })
     }
 
     /// The bits in a code.
@@ -170,11 +177,12 @@ impl fmt::Debug for Index {
 impl Stored for Index {
     const KIND: Kind = Kind::Index;
 
-    /// `bits` (one u64), the roster's sections, `codes` (every stored row), and the planner's.
+    /// `bits` (one u64), the roster's sections, `codes` (every stored row), `hex_source`, and the planner's.
     fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         writer.slice("bits", &[self.bits() as u64])?;
         self.rows.roster.write(writer)?;
         self.rows.codes.write(writer, "codes")?;
+        self.hex_source.write(writer)?;
         self.planner.write(writer)
     }
 
@@ -183,7 +191,7 @@ impl Stored for Index {
         let (width, roster) = (Width::new(bits.try_into().unwrap_or(usize::MAX))?, Roster::read(reader)?);
         let mut rows = Rows { codes: Packed::read(reader, "codes", width, roster.rows())?, roster };
         let planner = Planner::read(reader, &mut rows)?;
-        Ok(Self { rows, planner, origin: reader.origin() })
+        Ok(Self { rows, planner, hex_source: HexSource::read(reader)?, origin: reader.origin() })
     }
 
     fn origin(&self) -> &Origin {

@@ -88,7 +88,12 @@ impl Decoder {
     }
 
     /// Adds the rows of a grid for as long as they have good codes in `column`. Returns how many.
-    pub(super) fn push_grid(&mut self, grid: &Grid<'_>, column: usize, label: Option<usize>) -> Result<usize> {
+    pub(super) fn push_grid(
+        &mut self,
+        grid: &Grid<'_>,
+        column: usize,
+        label: Option<usize>,
+    ) -> Result<usize> {
         let (notation, bits) = (self.reading.notation, self.rows.width);
         let Values::Codes(codes) = &mut self.rows.values else { return Ok(0) };
         let label = label.filter(|&label| label < grid.width);
@@ -96,15 +101,20 @@ impl Decoder {
         if column >= grid.width {
             return Ok(0);
         }
-        let (start, bytes, mut count) = (codes.len(), bits.div_ceil(8), 0);
+        let (start, bytes) = (codes.len(), bits.div_ceil(8));
         memory::reserve(codes, grid.len() * bytes, "the rows")?;
         codes.resize(start + grid.len() * bytes, 0);
-        for (field, code) in grid.column(column).zip(codes[start..].chunks_exact_mut(bytes)) {
-            if from_text(notation, &grid.text[field], bits, code).is_none() {
-                break;
-            }
-            count += 1;
-        }
+        let fields = grid.column(column).map(|field| &grid.text[field]);
+        let mut rows = fields.zip(codes[start..].chunks_exact_mut(bytes));
+        let bad = match notation {
+            // Here the digits are the code, with nothing to arrange.
+            Notation::Hex(len, Layout::Bytes) if len * 4 == bits => rows.position(|(text, code)| {
+                !(text.len() == 2 * code.len() && hex::decode(text, code)
+                    || from_token(notation, text, bits, code).is_some())
+            }),
+            _ => rows.position(|(text, code)| from_text(notation, text, bits, code).is_none()),
+        };
+        let count = bad.unwrap_or(grid.len());
         codes.truncate(start + count * bytes);
         self.rows.len += count;
         if let Some(labels) = &mut self.rows.labels {
@@ -279,7 +289,12 @@ fn spelled(notation: Notation, cell: &Cell<'_>, bits: usize, code: &mut [u8]) ->
 #[inline(always)]
 fn from_text(notation: Notation, text: &[u8], bits: usize, code: &mut [u8]) -> Option<()> {
     match notation {
-        Notation::Hex(len, layout) if text.len() == len && hex::decode(text, code) => arrange(layout, bits, code),
+        Notation::Hex(len, layout) if text.len() == len && hex::decode(text, code) => {
+            arrange(layout, bits, code)
+        }
+        Notation::ShortHex { .. } if matches!(text, [b'0', b'x', _, ..]) && hex::decode(&text[2..], code) => {
+            align(false, bits, code)
+        }
         _ => from_token(notation, text, bits, code),
     }
 }
@@ -294,7 +309,9 @@ fn from_token(notation: Notation, text: &[u8], bits: usize, code: &mut [u8]) -> 
         }
         (Notation::Hex(len, layout), Token::Escaped(escapes)) if escapes.len() == len * 2 => {
             let mut bytes = escapes.chunks(4).zip(code.chunks_mut(1));
-            bytes.all(|(escape, byte)| hex::decode(&escape[2..], byte)).then(|| arrange(layout, bits, code))?
+            bytes
+                .all(|(escape, byte)| hex::decode(&escape[2..], byte))
+                .then(|| arrange(layout, bits, code))?
         }
         (Notation::ShortHex { prefixed }, Token::Digits(found))
             if found.prefix == Prefix::ZeroX || !prefixed && !found.negative =>

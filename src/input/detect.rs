@@ -41,11 +41,14 @@ const FOREIGN: &[(&[u8], &str)] = &[
     (b"\x80\x05\x95", "a Python pickle; save the array with numpy.save, or the frame with to_parquet"),
     (b"FEA1", "in version 1 of Feather; write it again with pyarrow.feather.write_feather"),
     (b"version https://git-lfs", "a Git LFS pointer; fetch the file with `git lfs pull`"),
+    (b"FPB1\r\n\0\0", "in chemfp's binary format; convert it with `fpcat data.fpb -o data.fps`"),
     (b"IBw", FAISS_BINARY),
     (b"IBH", FAISS_BINARY),
     (b"IBF", FAISS_BINARY),
     (b"IxF2", FAISS_FLOAT),
     (b"IxFI", FAISS_FLOAT),
+    (b"IxMp", FAISS_FLOAT),
+    (b"IxM2", FAISS_FLOAT),
     (b"IwFl", FAISS_FLOAT),
     (b"IHNf", FAISS_FLOAT),
 ];
@@ -73,7 +76,9 @@ pub(super) fn table(name: &str, mut source: Source, options: &ReadOptions) -> Re
         Format::Npz => npy::open_archive(source),
         Format::Faiss => faiss::open(source),
         format @ (Format::Fvecs | Format::Bvecs) => vecs::open_vecs(source, format),
-        format @ (Format::Fbin | Format::U8bin | Format::I8bin) => vecs::open_bin(source, format),
+        format @ (Format::Fbin | Format::F16bin | Format::U8bin | Format::I8bin) => {
+            vecs::open_bin(source, format)
+        }
         Format::Raw => {
             let bits =
                 options.bits.ok_or_else(|| invalid!("raw bytes do not show their width; give --bits"))?;
@@ -100,12 +105,20 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
         "ndjson" | "json" => Some(Format::Jsonl),
         "txt" => Some(Format::Text),
         "tab" => Some(Format::Tsv),
-        "ivecs" => return Err(bad_file!("an .ivecs file holds the answers to a benchmark, not its rows")),
+        "ivecs" | "ibin" => {
+            return Err(bad_file!("an .{extension} file holds the answers to a benchmark, not its rows"));
+        }
         _ => extension.parse().ok().filter(|format| *format == Fps || !notation(format)),
     };
     // These begin with a count, which could look like anything.
-    if let Some(format @ (Format::Fvecs | Format::Bvecs | Format::Fbin | Format::U8bin | Format::I8bin)) =
-        named
+    if let Some(
+        format @ (Format::Fvecs
+        | Format::Bvecs
+        | Format::Fbin
+        | Format::F16bin
+        | Format::U8bin
+        | Format::I8bin),
+    ) = named
     {
         return Ok(format);
     }

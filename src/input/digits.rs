@@ -4,6 +4,7 @@ use super::bad_file;
 use super::facts::Facts;
 use super::options::Format;
 use super::reading::{Evidence, Layout, Notation, Reading};
+use crate::codes::HexSource;
 use crate::support::Result;
 
 pub(super) fn decide(evidence: &Evidence<'_>) -> Result<Reading> {
@@ -94,7 +95,6 @@ fn dropped_zeros(facts: &Facts, radix: u64) -> bool {
 
 pub(super) fn hex(evidence: &Evidence<'_>) -> Result<Reading> {
     let facts = &evidence.facts[0];
-    let (usual, longest) = (facts.lengths.usual(), facts.lengths.longest);
     let prefixed = facts.zero_x * 2 >= facts.spelled().max(1);
     let layout = match evidence.options.format {
         _ if evidence.about.fps => Some(Layout::Fps),
@@ -102,21 +102,30 @@ pub(super) fn hex(evidence: &Evidence<'_>) -> Result<Reading> {
         Some(Format::HexBytes) => Some(Layout::Bytes),
         Some(Format::HexInteger) => Some(Layout::Integer),
         _ if prefixed => Some(Layout::Integer),
-        None if facts.backslash_x == 0 && evidence.partner.is_some_and(Reading::is_fps) => {
-            return Err(bad_file!(
-                "beside an FPS file, bare hex could be in its bit order or in the usual one; choose fps or hex-bytes \
-                 with --query-format for queries, or --input-format"
-            ));
-        }
         _ => (facts.backslash_x > 0).then_some(Layout::Bytes),
     };
+    let hex_source = match layout {
+        Some(Layout::Fps) => HexSource::Fps,
+        None if !matches!(evidence.options.format, Some(Format::Hex | Format::Pdq)) => HexSource::Bare,
+        _ => HexSource::Other,
+    };
+    if hex_source == HexSource::Bare && evidence.partner.is_some_and(Reading::is_fps) {
+        return Err(bad_file!(
+            "beside rows from FPS, bare hex could be in their bit order or in the usual one; choose fps or \
+             hex-bytes with --query-format for queries, or --input-format"
+        ));
+    }
+    Ok(Reading { hex_source, ..hex_in(layout, evidence, prefixed)? })
+}
+
+/// The reading of hex, in `layout` if that is known.
+fn hex_in(layout: Option<Layout>, evidence: &Evidence<'_>, prefixed: bool) -> Result<Reading> {
+    let lengths = &evidence.facts[0].lengths;
+    let (usual, longest) = (lengths.usual(), lengths.longest);
     if matches!(layout, None | Some(Layout::Integer))
         && let Some(bits) = short_hex_bits(evidence, prefixed)
     {
-        return Reading::codes(
-            bits,
-            Notation::ShortHex { prefixed: prefixed && !facts.lengths.is_uniform() },
-        );
+        return Reading::codes(bits, Notation::ShortHex { prefixed: prefixed && !lengths.is_uniform() });
     }
     // A header's width stands even against most of the rows, so that the first of them is named.
     let stated = evidence.about.bits.filter(|_| evidence.options.bits.is_none());

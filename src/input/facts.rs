@@ -89,6 +89,8 @@ pub(super) struct Facts {
     /// Of digits, bytes or lists.
     pub(super) lengths: Lengths,
     pub(super) span: Span,
+    /// Whether the last cell is a word such as "Total".
+    pub(super) ends_in_summary: bool,
     /// Whole numbers that are one more than the number before them.
     steps: u64,
     previous: Option<i128>,
@@ -115,8 +117,32 @@ impl Facts {
         self.present += 1;
     }
 
+    /// As [`Self::add`] for each text. Bare hex as long as the longest so far is only counted.
+    pub(super) fn add_texts<'a>(&mut self, texts: impl Iterator<Item = &'a [u8]>) {
+        let (len, mut count, mut padded) = (self.lengths.longest, 0, 0);
+        for text in texts {
+            match *text {
+                [first, second, ..]
+                    if text.len() == len
+                        && [first, second] != *b"0b"
+                        && hex::alphabet(text) == Some(Alphabet::Hex) =>
+                {
+                    count += 1;
+                    padded += u64::from(first == b'0');
+                }
+                _ => self.add_text(text),
+            }
+        }
+        if count > 0 {
+            self.lengths.add(len, count);
+            self.bare[Alphabet::Hex as usize] += count;
+            self.present += count;
+            self.leading_zeros += padded;
+        }
+    }
+
     #[inline(always)]
-    pub(super) fn add_text(&mut self, text: &[u8]) {
+    fn add_text(&mut self, text: &[u8]) {
         match token::classify(text) {
             Token::Missing => return,
             Token::Digits(digits) => self.add_digits(digits),
@@ -269,5 +295,27 @@ impl Facts {
     /// The text, if it is the same in every row.
     pub(super) fn constant(&self) -> Option<&[u8]> {
         self.first_text.as_deref().filter(|_| !self.text_varies && self.text == self.rows)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand::seq::IndexedRandom;
+
+    use super::*;
+
+    #[test]
+    fn texts_count_the_same_together_as_one_by_one() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(0);
+        let kinds =
+            ["00ff", "a0ff", "0b01", "0b2f", "0110", "1234", "0xff", "-123", "f", "fff", "", "none", "1.25"];
+        for _ in 0..500 {
+            let texts: Vec<_> = (0..24).map(|_| kinds.choose(&mut random).unwrap().as_bytes()).collect();
+            let (mut together, mut singly) = (Facts::default(), Facts::default());
+            texts.chunks(6).for_each(|some| together.add_texts(some.iter().copied()));
+            texts.iter().for_each(|text| singly.add(&Cell::text(text)));
+            assert_eq!(format!("{together:?}"), format!("{singly:?}"));
+        }
     }
 }

@@ -10,6 +10,7 @@ use super::options::ReadOptions;
 use super::reading::{Evidence, Reading};
 use super::rows::Rows;
 use super::source::Source;
+use super::summary::{self, Foot, Head};
 use super::table::{Cell, Grid, Table, Visitor};
 use super::{bad_file, detect};
 use crate::codes::Width;
@@ -24,6 +25,7 @@ pub(crate) struct DataFile {
     facts: Vec<Facts>,
     choice: Choice,
     options: ReadOptions,
+    foot_notes: Vec<String>,
 }
 
 impl DataFile {
@@ -46,14 +48,26 @@ impl DataFile {
     ) -> Result<Self> {
         options.bits.map(Width::new).transpose()?;
         let survey = || -> Result<Self> {
-            let mut table = open()?;
-            let facts = table.survey()?;
-            if facts.is_empty() {
-                return Err(bad_file!("found no columns"));
+            let choose = |table: &mut dyn Table| {
+                let facts = table.survey()?;
+                if facts.is_empty() {
+                    return Err(bad_file!("found no columns"));
+                }
+                let choice =
+                    Columns { columns: table.columns(), facts: &facts }.choose(table.about(), options)?;
+                Ok((facts, choice))
+            };
+            let (mut table, mut foot_notes) = (open()?, Vec::new());
+            let (mut facts, mut choice) = choose(&mut *table)?;
+            if facts.iter().any(|facts| facts.ends_in_summary) {
+                let Foot { rows, notes } = summary::find(&mut *table, choice.rows.clone())?;
+                if let Some(rows) = rows {
+                    table = Box::new(Head { table, rows });
+                    (facts, choice) = choose(&mut *table)?;
+                }
+                foot_notes = notes;
             }
-            let choice =
-                Columns { columns: table.columns(), facts: &facts }.choose(table.about(), options)?;
-            Ok(Self { name: name.into(), table, facts, choice, options: options.clone() })
+            Ok(Self { name: name.into(), table, facts, choice, options: options.clone(), foot_notes })
         };
         survey().map_err(|error| error.at(name))
     }
@@ -101,7 +115,7 @@ impl DataFile {
     /// Guesses that the user should hear of.
     pub(crate) fn notes(&self) -> Vec<String> {
         let mut notes = self.table.about().notes.clone();
-        notes.extend(self.choice.note.clone());
+        notes.extend(self.choice.note.iter().chain(&self.foot_notes).cloned());
         notes.extend((self.len() == 0).then(|| "it has no rows".into()));
         notes.iter().map(|note| format!("{}: {note}", self.name)).collect()
     }
@@ -167,7 +181,8 @@ impl SecondPass<'_> {
     fn hand_over_if_full(&mut self) -> Result<()> {
         let rows = &self.decoder.rows;
         if let Some(take) = &mut self.take
-            && (rows.len >= self.capacity || rows.labels.as_ref().is_some_and(|all| all.text.len() >= 4 * BATCH))
+            && (rows.len >= self.capacity
+                || rows.labels.as_ref().is_some_and(|all| all.text.len() >= 4 * BATCH))
         {
             self.refusal = take(rows).err();
             self.decoder.clear();
@@ -184,7 +199,7 @@ impl Visitor for SecondPass<'_> {
         match cells.get(self.run.clone()) {
             Some(cells) => self.decoder.push(cells, label)?,
             None if self.run.len() == 1 => self.decoder.push(&[Cell::Missing], label)?,
-            None => return Err(bad_file!("found {} fields, expected {}", cells.len(), self.run.end)),
+            None => return Err(bad_file!("found {} of the {} fields expected", cells.len(), self.run.end)),
         }
         self.hand_over_if_full()
     }

@@ -40,6 +40,7 @@ mod detect;
 mod digits;
 mod file;
 mod reading;
+mod summary;
 
 use std::path::Path;
 

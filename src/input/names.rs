@@ -1,4 +1,4 @@
-//! What a column's name suggests that it holds.
+//! What the name of a column, or of a row, suggests that it holds.
 
 /// A column's likely part, by its name alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,6 +110,35 @@ pub(super) fn mentions_rows(name: &str) -> bool {
 /// Whether it does so, and goes on to name their content, such as an image or a text.
 pub(super) fn hashes_something(name: &str) -> bool {
     mentions_rows(name) && role(name) == Role::Label(LABELS.len() - 1)
+}
+
+/// What a row under a table may say about the rows above it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Statistic {
+    Sum,
+    Mean,
+    Count,
+}
+
+/// The statistic that a label such as "Total" announces.
+pub(super) fn statistic(label: &[u8]) -> Option<Statistic> {
+    let label = label.trim_ascii();
+    let label = label.strip_suffix(b":").unwrap_or(label);
+    if label.len() > 24 || label.iter().any(|byte| byte.is_ascii_digit() || *byte == b'.') {
+        return None;
+    }
+    match &*str::from_utf8(label).ok()?.to_lowercase() {
+        "total" | "totals" | "grand total" | "subtotal" | "sum" | "all" | "summe" | "gesamt" | "ergebnis"
+        | "gesamtergebnis" | "totale" | "totaal" | "total général" | "total general" | "somme" | "suma"
+        | "summa" | "итого" | "итог" | "合計" | "合计" | "总计" | "集計" | "합계" => {
+            Some(Statistic::Sum)
+        }
+        "mean" | "average" | "avg" | "mittelwert" | "moyenne" | "promedio" | "平均" => {
+            Some(Statistic::Mean)
+        }
+        "count" => Some(Statistic::Count),
+        _ => None,
+    }
 }
 
 /// For a name such as `dim_12`, what comes before its number.

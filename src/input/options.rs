@@ -41,6 +41,8 @@ formats! {
     Bvecs "bvecs",
     /// `f32` vectors after a row count and a length.
     Fbin "fbin",
+    /// 16-bit float vectors after a row count and a length.
+    F16bin "f16bin",
     /// `u8` vectors after a row count and a length.
     U8bin "u8bin",
     /// `i8` vectors after a row count and a length.

@@ -7,7 +7,7 @@ use super::numbers::{Element, Span};
 use super::options::{Int8, ReadOptions};
 use super::table::{About, Column};
 use super::{bad_file, digits};
-use crate::codes::{Width, check_dim};
+use crate::codes::{HexSource, Width, check_dim};
 use crate::support::Result;
 
 /// What the rows are.
@@ -63,10 +63,12 @@ pub(super) enum Notation {
     Bits,
     /// A number for every 64 bits.
     Words,
-    /// Real numbers, and whether a comma may be their decimal mark.
     Vector {
         element: Element,
+        /// Whether a comma may be the decimal mark.
         commas: bool,
+        /// Whether every value is 0 or 1.
+        only_bits: bool,
     },
     /// The rows of a saved index, or of a file that has none.
     Unknown,
@@ -97,15 +99,16 @@ pub(crate) struct Reading {
     pub(super) notation: Notation,
     /// Whether a vector of zeros is a bad row.
     pub(crate) refuse_zero: bool,
+    pub(crate) hex_source: HexSource,
 }
 
 impl Reading {
     pub(crate) fn is_fps(self) -> bool {
-        matches!(self.notation, Notation::Hex(_, Layout::Fps))
+        self.hex_source == HexSource::Fps
     }
 
     pub(super) fn new(shape: Shape, notation: Notation) -> Self {
-        Self { shape, notation, refuse_zero: false }
+        Self { shape, notation, refuse_zero: false, hex_source: HexSource::Other }
     }
 
     pub(super) fn codes(bits: usize, notation: Notation) -> Result<Self> {
@@ -116,6 +119,12 @@ impl Reading {
     #[cfg(feature = "cli")]
     pub(crate) fn is_byte_vectors(self) -> bool {
         matches!(self.notation, Notation::Vector { element: Element::U8 | Element::I8, .. })
+    }
+
+    /// Whether these vectors could as well be codes, with a number for each bit.
+    #[cfg(feature = "cli")]
+    pub(crate) fn could_be_bits(self) -> bool {
+        matches!(self.notation, Notation::Vector { only_bits: true, .. })
     }
 
     /// Rows of which only the shape is known.
@@ -220,11 +229,20 @@ impl Evidence<'_> {
                 Some(element) => element,
             };
             let commas = self.facts.iter().all(|facts| facts.decimal_points == 0);
-            return Ok(Reading::new(Shape::Vectors(len), Notation::Vector { element, commas }));
+            let notation = Notation::Vector { element, commas, only_bits: !span.beyond_bits };
+            return Ok(Reading::new(Shape::Vectors(len), notation));
         }
         let is_int8 = span.element == Some(Element::I8)
             || span.element != Some(Element::U8) && signed && (!unsigned || self.options.int8.is_some());
-        let packed_fits = !span.is_real() && self.bits().is_some_and(|bits| bits.div_ceil(8) == len);
+        // The other file's width alone does not make bytes of many wider numbers that are all 0 or 1.
+        let could_be_bytes = matches!(span.element, Some(Element::U8 | Element::I8))
+            || self.stated_bits().is_some()
+            || span.max == 0
+            || self.facts[0].rows.saturating_mul(len as u64) < 32;
+        let packed_fits = could_be_bytes
+            && !self.column.booleans
+            && !span.is_real()
+            && self.bits().is_some_and(|bits| bits.div_ceil(8) == len);
         if !(span.beyond_bits || packed_fits && len > 1 || is_int8 && self.options.int8.is_some()) {
             let words =
                 self.bits() == Some(len * 64) && matches!(span.element, Some(Element::I64 | Element::U64));

@@ -5,6 +5,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::facts::Facts;
+use super::names;
 use super::numbers::{Number, Numbers};
 use crate::support::Result;
 
@@ -63,6 +64,8 @@ pub(super) struct Column {
     pub(super) integer_bits: Option<usize>,
     /// The numbers in each of the column's lists, if the file declares that.
     pub(super) list_len: Option<usize>,
+    /// Whether the file declares the items of its lists to be booleans.
+    pub(super) booleans: bool,
 }
 
 impl Column {
@@ -117,7 +120,7 @@ pub(super) trait Visitor {
     /// Takes one row. Its cells are in the order of the columns; those left off the end are missing.
     fn row(&mut self, cells: &[Cell<'_>]) -> Result<()>;
 
-    /// Takes the first rows of a grid as [`Self::row`] would, but faster, and returns how many. The
+    /// Takes the first rows of a grid, which has some, as [`Self::row`] would, but faster, and returns how many. The
     /// rest then come one by one, so a bad row is simply left for `row` to name.
     fn grid(&mut self, _: &Grid<'_>) -> Result<usize> {
         Ok(0)
@@ -171,16 +174,20 @@ impl Survey {
 
 impl Visitor for Survey {
     fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
-        self.first(cells.len()).iter_mut().zip(cells).for_each(|(facts, cell)| facts.add(cell));
+        for (facts, cell) in self.first(cells.len()).iter_mut().zip(cells) {
+            let words = facts.text;
+            facts.add(cell);
+            facts.ends_in_summary = facts.text > words && names::statistic(cell.as_text()).is_some();
+        }
         self.rows += 1;
         Ok(())
     }
 
     fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
         for (column, facts) in self.first(grid.width).iter_mut().enumerate() {
-            for field in grid.column(column) {
-                facts.add_text(&grid.text[field]);
-            }
+            facts.add_texts(grid.column(column).map(|field| &grid.text[field]));
+            let last = grid.fields[grid.fields.len() - grid.width + column].clone();
+            facts.ends_in_summary = names::statistic(&grid.text[last]).is_some();
         }
         self.rows += grid.len() as u64;
         Ok(grid.len())

@@ -61,14 +61,20 @@ impl Digits<'_> {
 
 #[inline(always)]
 pub(super) fn classify(text: &[u8]) -> Token<'_> {
+    if let Some(digits) = text.strip_prefix(b"0x")
+        && let Some(alphabet) = alphabet(digits)
+    {
+        return Token::Digits(Digits { digits, alphabet, prefix: Prefix::ZeroX, negative: false });
+    }
     match (alphabet(text), text) {
         (Some(alphabet), _) => {
             Token::Digits(Digits { digits: text, alphabet, prefix: Prefix::None, negative: false })
         }
-        // Most labels are told by their ends: they are longer than any word that we know, and have no marks.
+        // Most labels show by their ends that they are no number, no word that we know, and have no marks.
         (None, [b'A'..=b'Z' | b'a'..=b'z' | b'/', _, _, _, fifth, .., b'!'..=b'~']) if *fifth != b'=' => {
             Token::Other
         }
+        (None, [b'0'..=b'9', second, .., b'a'..=b'z']) if *second != b'X' => Token::Other,
         _ => classify_marked(unwrap(text)),
     }
 }
@@ -148,4 +154,20 @@ pub(super) fn items(list: &[u8]) -> impl Iterator<Item = &[u8]> {
     let commas = list.contains(&b',');
     let separates = move |byte: &u8| if commas { *byte == b',' } else { byte.is_ascii_whitespace() };
     list.split(separates).filter(move |item| commas || !item.is_empty()).map(<[u8]>::trim_ascii)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shortcuts_agree_with_the_full_rules() {
+        let parts =
+            ["", "0", "7", "0x", "0X", "f", "e", "L", "z", "/", ".", "-", " ", "hash=", "false", "\u{a0}"];
+        for number in 0..1 << 16 {
+            let text: String = (0..4).map(|at| parts[number >> (4 * at) & 15]).collect();
+            let (quick, full) = (classify(text.as_bytes()), classify_marked(unwrap(text.as_bytes())));
+            assert_eq!(format!("{quick:?}"), format!("{full:?}"), "{text:?}");
+        }
+    }
 }

@@ -136,4 +136,25 @@ fn bare_hex_beside_an_fps_file_needs_its_bit_order() {
     folder.fails("search a.fps q.txt -k 1", 1, &["q.txt", "--query-format"]);
     folder.fails("search q.txt a.fps -k 1", 1, &["q.txt", "--input-format"]);
     assert_eq!(folder.rows("search a.fps q.txt -k 1 --query-format fps"), ["copy one 0"]);
+    folder.fails("search a.fps q.txt --input-format tsv", 1, &["q.txt", "--query-format"]);
+
+    folder.ok("build a.fps -o fps");
+    folder.ok("build q.txt -o bare");
+    let saved = (folder.read("fps"), folder.read("bare"));
+    for doubtful in ["search fps q.txt", "search q.txt fps", "add fps q.txt"] {
+        folder.fails(doubtful, 1, &["q.txt", "bare hex", "--input-format"]);
+    }
+    for doubtful in ["search bare a.fps", "search a.fps bare", "add bare a.fps", "search fps bare"] {
+        folder.fails(doubtful, 1, &["bare: ", "bare hex", "--input-format"]);
+    }
+    assert!(saved == (folder.read("fps"), folder.read("bare")));
+    assert_eq!(folder.rows("search fps q.txt -k 1 --query-format fps"), ["copy one 0"]);
+    assert_eq!(folder.rows("search fps a.fps -k 1"), ["one one 0", "two two 0"]);
+
+    // Once its order has been stated, hex may be mixed with FPS, which the index then remembers.
+    folder.ok("build q.txt -o mixed --input-format hex-bytes");
+    folder.ok("add mixed a.fps");
+    folder.ok("remove mixed copy");
+    folder.ok("build mixed -o mixed --radius 2");
+    folder.fails("search mixed q.txt", 1, &["q.txt", "--query-format"]);
 }

@@ -150,3 +150,40 @@ fn the_sample_gives_answers_that_make_sense() {
         assert!(pairs.iter().any(|found| *found == pair), "{out}");
     }
 }
+
+/// A NumPy file of one row of two bytes.
+fn npy(descr: &str, bytes: [u8; 2]) -> Vec<u8> {
+    let header = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': (1, 2), }}\n");
+    [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), &bytes].concat()
+}
+
+#[test]
+fn a_matrix_of_bits_meets_packed_codes() {
+    let matrix = |zero: &str, one: &str| format!("{}{one}\n", format!("{zero} ").repeat(15));
+    let folder = Folder::with(&[
+        ("floats.txt", &matrix("0.000000000000000000e+00", "1.000000000000000000e+00")),
+        ("integers.txt", &matrix("0", "1").repeat(3)),
+        ("wide", &"0123456789abcdef".repeat(2)),
+    ]);
+    folder.write("q.npy", npy("|u1", [0, 7]));
+    folder.fails("search floats.txt q.npy", 1, &["floats.txt has only 0 and 1", "--metric hamming"]);
+    assert_eq!(folder.rows("search floats.txt q.npy --metric hamming"), ["0 0 2"]);
+    assert_eq!(folder.rows("search q.npy floats.txt"), ["0 0 2"]);
+    assert_eq!(folder.rows("search integers.txt q.npy -k 1"), ["0 0 2"]);
+    // Sixteen bits are not sixteen bytes, whatever the other file would like.
+    folder.fails("search wide integers.txt", 1, &["16 bits", "128 bits"]);
+}
+
+#[test]
+fn int8_applies_only_to_the_file_that_is_signed() {
+    let folder = Folder::with(&[]);
+    folder.write("signed.npy", npy("|i1", [0x7f, 0x83]));
+    folder.write("unsigned.npy", npy("|u1", [0x7f, 0x02]));
+    for files in ["signed.npy unsigned.npy", "unsigned.npy signed.npy"] {
+        assert_eq!(folder.rows(&format!("search {files} --int8 offset")), ["0 0 2"]);
+        folder.fails(&format!("search {files}"), 1, &["--int8 offset", "--int8 raw"]);
+    }
+    folder.write("unsigned.npy", npy("|u1", [0xff, 0x03]));
+    assert_eq!(folder.rows("search signed.npy unsigned.npy --int8 offset"), ["0 0 0"]);
+    assert_eq!(folder.rows("search signed.npy unsigned.npy --int8 raw"), ["0 0 2"]);
+}

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Decimal128Type, Float16Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
-    UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+    Decimal32Type, Decimal64Type, Decimal128Type, Float16Type, Float32Type, Float64Type, Int8Type, Int16Type,
+    Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_schema::{DataType, Field};
@@ -21,6 +21,14 @@ pub(super) fn column(field: &Field) -> Column {
     }
     column.integer_bits =
         data_type.primitive_width().filter(|_| data_type.is_integer()).map(|bytes| bytes * 8);
+    if let DataType::List(item)
+    | DataType::LargeList(item)
+    | DataType::ListView(item)
+    | DataType::LargeListView(item)
+    | DataType::FixedSizeList(item, _) = data_type
+    {
+        column.booleans = *item.data_type() == DataType::Boolean;
+    }
     column
 }
 
@@ -31,7 +39,8 @@ fn is_number(data_type: &DataType) -> bool {
 pub(super) fn is_usable(data_type: &DataType) -> bool {
     use DataType::*;
     match data_type {
-        Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView | Decimal128(_, 0) => true,
+        Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView => true,
+        Decimal32(_, 0) | Decimal64(_, 0) | Decimal128(_, 0) => true,
         FixedSizeBinary(len) => *len > 0,
         FixedSizeList(item, len) => *len > 0 && is_number(item.data_type()),
         List(item) | LargeList(item) | ListView(item) | LargeListView(item) => is_number(item.data_type()),
@@ -117,7 +126,7 @@ impl<'a> Cells<'a> {
     }
 
     pub(super) fn get(&self, row: usize) -> Cell<'_> {
-        let array = self.array;
+        let (array, whole) = (self.array, |value| Cell::Number(Number::Integer(value)));
         match &self.form {
             _ if array.is_null(row) => Cell::Missing,
             Form::Numbers(buffer) => Cell::Number(buffer.numbers().get(row)),
@@ -136,9 +145,9 @@ impl<'a> Cells<'a> {
                 DataType::LargeBinary => Cell::Bytes(array.as_binary::<i64>().value(row)),
                 DataType::BinaryView => Cell::Bytes(array.as_binary_view().value(row)),
                 DataType::FixedSizeBinary(_) => Cell::Bytes(array.as_fixed_size_binary().value(row)),
-                DataType::Decimal128(..) => {
-                    Cell::Number(Number::Integer(array.as_primitive::<Decimal128Type>().value(row)))
-                }
+                DataType::Decimal32(..) => whole(array.as_primitive::<Decimal32Type>().value(row).into()),
+                DataType::Decimal64(..) => whole(array.as_primitive::<Decimal64Type>().value(row).into()),
+                DataType::Decimal128(..) => whole(array.as_primitive::<Decimal128Type>().value(row)),
                 _ => Cell::Missing,
             },
         }

@@ -41,6 +41,7 @@ pub(super) struct Matrix {
     pub(super) fortran: Option<Vec<usize>>,
     /// Whether each row follows its own length, as a 32-bit integer.
     pub(super) prefixed: bool,
+    pub(super) booleans: bool,
 }
 
 impl Matrix {
@@ -54,7 +55,18 @@ impl Matrix {
         size: usize,
     ) -> Self {
         let source = source.clone();
-        Self { source, offset, rows, len, item, size, big_endian: false, fortran: None, prefixed: false }
+        Self {
+            source,
+            offset,
+            rows,
+            len,
+            item,
+            size,
+            big_endian: false,
+            fortran: None,
+            prefixed: false,
+            booleans: false,
+        }
     }
 
     fn row_bytes(&self) -> usize {
@@ -251,6 +263,7 @@ impl Arrays {
             name,
             integer_bits: integers.then_some(matrix.size * 8),
             list_len: matrix.len,
+            booleans: matrix.booleans,
         });
         self.matrices.push(matrix);
     }

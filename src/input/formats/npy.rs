@@ -91,6 +91,7 @@ impl Header {
         };
         let mut matrix = Matrix::new(source, self.offset, rows, len, item, size);
         matrix.big_endian = self.descr.starts_with('>');
+        matrix.booleans = self.descr.ends_with("b1");
         matrix.fortran = (self.fortran && extents.len() > 1).then(|| extents[1..].to_vec());
         matrix.check_fills_file()?;
         if self.descr.contains('S') && matrix.is_padded_text()? {
@@ -115,6 +116,12 @@ pub(in crate::input) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
     if archive.index_for_name("xl/workbook.xml").is_some() || archive.index_for_name("content.xml").is_some()
     {
         return Err(bad_file!("this is a workbook; save the sheet as CSV, with the codes formatted as text"));
+    }
+    let has = |name: &str| archive.index_for_name(name).is_some();
+    if has("format.npy") && ["indptr.npy", "row.npy", "coords.npy", "offsets.npy"].into_iter().any(has) {
+        return Err(bad_file!(
+            "this is a SciPy sparse matrix; save it with numpy.save('dense.npy', matrix.toarray())"
+        ));
     }
     let (mut arrays, alone) = (Arrays::new("NumPy archive"), archive.len() == 1);
     arrays.about.fixed_columns = false;

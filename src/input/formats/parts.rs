@@ -11,6 +11,9 @@ use crate::support::{Error, Result};
 /// Folders nested deeper than this are taken for a loop of links.
 const DEEPEST: usize = 16;
 
+/// Thousands of parts may all give the same note.
+const MOST_NOTES: usize = 10;
+
 /// Files that sit beside the parts and describe them.
 const BESIDE: &[&str] = &["readme.md", "dataset_info.json", "state.json", "license"];
 
@@ -38,6 +41,11 @@ impl Parts {
             Self { folder: folder.into(), parts, open, about: About::default(), columns: Vec::new() };
         let first = all.parts.first().ok_or_else(|| bad_file!("found a folder with no data files in it"))?;
         all.about = all.open_part(first).map_err(|error| error.at(first.display()))?.about().clone();
+        all.about.notes.clear();
+        if folder.join("_delta_log").is_dir() {
+            let note = "this is a Delta Lake table, whose log is not read: rows that it has deleted or replaced count too";
+            all.about.notes.push(note.into());
+        }
         all.about.format = format!("folder of {} parts: {}", all.parts.len(), all.about.format);
         Ok(all)
     }
@@ -50,6 +58,11 @@ impl Parts {
         let mut table = self.open_part(part)?;
         if (table.about().bits, table.about().fps) != (self.about.bits, self.about.fps) {
             return Err(bad_file!("its header disagrees with that of the first part"));
+        }
+        for note in table.about().notes.iter().map(|note| format!("{}: {note}", part.display())) {
+            if self.about.notes.len() < MOST_NOTES && !self.about.notes.contains(&note) {
+                self.about.notes.push(note);
+            }
         }
         if table.columns().is_empty() {
             // The keys of JSON are known only after a scan.

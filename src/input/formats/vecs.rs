@@ -10,6 +10,7 @@ use crate::support::Result;
 fn item(format: Format) -> (Item, usize) {
     match format {
         Format::Fvecs | Format::Fbin => (Item::Float, 4),
+        Format::F16bin => (Item::Float, 2),
         Format::I8bin => (Item::Signed, 1),
         _ => (Item::Unsigned, 1),
     }
@@ -69,12 +70,12 @@ pub(in crate::input) fn resembles(head: &[u8], len: u64) -> Option<Format> {
     let (first, second) = (word(head, 0)?, word(head, 1)?);
     let fills = |format: &Format| {
         let size = item(*format).1 as u64;
-        if matches!(format, Format::Fbin | Format::U8bin) {
+        if matches!(format, Format::Fbin | Format::F16bin | Format::U8bin) {
             return first > 0 && second > 0 && (first * second).checked_mul(size) == Some(len - 8);
         }
         let stride = 4 + first * size;
         let next = head.get(stride as usize..).and_then(|rest| word(rest, 0));
         first > 1 && len.is_multiple_of(stride) && next.is_none_or(|next| next == first)
     };
-    [Format::Fbin, Format::U8bin, Format::Fvecs, Format::Bvecs].into_iter().find(fills)
+    [Format::Fbin, Format::F16bin, Format::U8bin, Format::Fvecs, Format::Bvecs].into_iter().find(fills)
 }

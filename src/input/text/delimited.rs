@@ -183,6 +183,15 @@ impl Delimited {
             }
             cells.truncate(count);
         }
+        // PDQ's tools end every line with the file's name, but leave out other fields on some.
+        if let (Some(prefix), Some(last)) = (self.prefixes.last(), cells.last())
+            && (1..self.prefixes.len()).contains(&cells.len())
+            && !prefix.is_empty()
+            && last.as_text().starts_with(prefix)
+        {
+            let (place, absent) = (cells.len() - 1, self.prefixes.len() - cells.len());
+            cells.splice(place..place, std::iter::repeat_n(Cell::Missing, absent));
+        }
         for (cell, prefix) in cells.iter_mut().zip(&self.prefixes) {
             if let Cell::Text(std::borrow::Cow::Borrowed(text)) = cell {
                 *text = text.strip_prefix(&prefix[..]).unwrap_or(text);

@@ -11,6 +11,7 @@ use serde_json::value::RawValue;
 use super::encoding::BOM;
 use super::sniff::weight;
 use crate::input::bad_file;
+use crate::input::names::{Role, role};
 use crate::input::numbers::Number;
 use crate::input::source::Source;
 use crate::input::table::{About, Cell, Column, Table, Visit, quote};
@@ -171,6 +172,17 @@ impl JsonLines {
         holds_rows.then_some(Members(items))
     }
 
+    /// Whether a file's only value is a whole table, kept by columns or with its names set apart.
+    fn is_frame(value: &str) -> bool {
+        let Ok(Members(members)) = serde_json::from_str(value) else { return false };
+        let keys = || members.iter().filter_map(|(key, _)| Some(key.as_ref()?.get().trim_matches('"')));
+        let has = |name| keys().any(|key| key == name);
+        let all_start = |first| members.iter().all(|(_, member)| member.get().starts_with(first));
+        has("data") && (has("columns") || has("schema"))
+            || keys().count() > 0 && all_start('{')
+            || keys().count() > 1 && all_start('[') && keys().any(|key| matches!(role(key), Role::Label(_)))
+    }
+
     fn visit_member(&mut self, key: Option<&RawValue>, row: &RawValue, visit: &mut Visit<'_>) -> Result<()> {
         let Some(key) = key else { return self.visit_row(row, visit) };
         self.columns.resize_with(2, Column::default);
@@ -211,6 +223,11 @@ impl JsonLines {
                 for (at, (key, row)) in rows.into_iter().enumerate() {
                     self.visit_member(key, row, visit).map_err(|error| error.at(format_args!("row {at}")))?;
                 }
+            } else if is_all && Self::is_frame(value.get()) {
+                return Err(bad_file!(
+                    "found a whole table in one JSON object, expected a row on each line, as pandas writes with \
+                     to_json(path, orient='records', lines=True)"
+                ));
             } else {
                 self.visit_row(value, visit).map_err(at_line)?;
             }

@@ -25,16 +25,52 @@ pub(super) struct Splitter<'a> {
 impl Splitter<'_> {
     /// The plain lines with which `text` starts, as far as they have the same number of fields.
     pub(super) fn split<'a>(&self, text: &'a [u8], fields: &'a mut Vec<Range<usize>>) -> Grid<'a> {
+        // Owned, its length can stay in a register.
+        let mut own = std::mem::take(fields);
+        own.clear();
+        let (len, width) = match self.dialect.surplus {
+            Surplus::InFirst => self.lines::<true>(text, &mut own),
+            _ => match self.lone_fields(text, &mut own) {
+                0 => self.lines::<false>(text, &mut own),
+                len => (len, 1),
+            },
+        };
+        *fields = own;
+        Grid { text: &text[..len], fields, width }
+    }
+
+    /// Splits lines that are one field and nothing else. Returns their bytes.
+    #[inline(always)]
+    fn lone_fields(&self, text: &[u8], fields: &mut Vec<Range<usize>>) -> usize {
+        let (mut stops, mut line) = (Stops::new(text, self.dialect), 0);
+        while self.key == 0
+            && fields.len() < FIELDS
+            && let Some(stop) = stops.next()
+            && let [b'$'..=b'~', .., before, last, end] = text[line..=stop]
+            && end == self.dialect.newline
+            && (last > b' ' || last == b'\r' && before > b' ')
+            && let field = (line..stop - usize::from(last == b'\r'))
+            && self.header.is_none_or(|header| header != &text[field.clone()])
+        {
+            fields.push(field);
+            line = stop + 1;
+        }
+        line
+    }
+
+    /// Splits lines of any number of fields. Returns their bytes, and that number.
+    #[inline(always)]
+    fn lines<const IN_FIRST: bool>(&self, text: &[u8], fields: &mut Vec<Range<usize>>) -> (usize, usize) {
         let Dialect { delimiter, newline, quotes, surplus } = self.dialect;
         let spaced = delimiter == b' ';
         let most = if let Surplus::InLast(most) = surplus { most } else { usize::MAX };
-        let mut stops = Stops::new(text, [newline, delimiter, if spaced { b'\t' } else { delimiter }]);
+        let key = if IN_FIRST { 1 } else { self.key };
+        let mut stops = Stops::new(text, self.dialect);
         // The start of the line, the start of the field, and how many fields the whole lines have.
         let (mut line, mut from, mut whole, mut width) = (0, 0, 0, 0);
-        fields.clear();
         while let Some(stop) = stops.next() {
             let ends = text[stop] == newline;
-            if surplus == Surplus::InFirst {
+            if IN_FIRST {
                 if !ends {
                     from = stop + 1;
                     continue;
@@ -47,8 +83,8 @@ impl Splitter<'_> {
             } else if !ends && fields.len() - whole + 1 == most {
                 continue;
             }
-            let mut field = from..stop;
-            if from == stop || text[from] <= b'"' || text[stop - 1] <= b' ' {
+            let mut field = from..stop - usize::from(matches!(text[from..stop], [.., b'\r']));
+            if !matches!(text[field.clone()], [b'#'..=0xff, .., b'!'..=0xff]) {
                 field.start += text[from..stop].iter().take_while(|&&b| self.dialect.is_padding(b)).count();
                 field.end = field.start + text[field.start..stop].trim_ascii_end().len();
                 if text[field.start] == b'"' && quotes != Quotes::Never {
@@ -62,7 +98,7 @@ impl Splitter<'_> {
             if ends {
                 let row = &fields[whole..];
                 if row.len() != width && (whole > 0 || row.len() > self.columns)
-                    || !row.get(self.key).is_some_and(|key| self.is_row(&text[line..stop], &text[key.clone()]))
+                    || !row.get(key).is_some_and(|key| self.is_row(&text[line..stop], &text[key.clone()]))
                 {
                     break;
                 }
@@ -72,7 +108,8 @@ impl Splitter<'_> {
                 }
             }
         }
-        Grid { text: &text[..line], fields: &fields[..whole], width: width.max(1) }
+        fields.truncate(whole);
+        (line, width.max(1))
     }
 
     /// Whether a line is surely no blank, comment or repeat of the header.
@@ -85,7 +122,7 @@ impl Splitter<'_> {
     }
 }
 
-/// The places of three bytes in a text, found 64 bytes at a time.
+/// The places of the delimiters and line endings in a text, found 64 bytes at a time.
 struct Stops<'a> {
     text: &'a [u8],
     wanted: [u8x16; 3],
@@ -95,7 +132,8 @@ struct Stops<'a> {
 }
 
 impl<'a> Stops<'a> {
-    fn new(text: &'a [u8], wanted: [u8; 3]) -> Self {
+    fn new(text: &'a [u8], Dialect { delimiter, newline, .. }: Dialect) -> Self {
+        let wanted = [newline, delimiter, if delimiter == b' ' { b'\t' } else { delimiter }];
         Self { text, wanted: wanted.map(u8x16::splat), mask: 0, end: 0 }
     }
 
@@ -154,7 +192,7 @@ mod tests {
                 let record = dialect.split(&text[used..], true, &mut cells).unwrap();
                 let careful = cells.iter().map(|cell| cell.as_text());
                 let plain = grid.fields(row).map(|field| &text[field]);
-assert!(plain.eq(careful), "{dialect:?}\n{}", text[used..].escape_ascii());
+                assert!(plain.eq(careful), "{dialect:?}\n{}", text[used..].escape_ascii());
                 assert_eq!(record.lines, 1);
                 used += record.len;
             }

@@ -67,3 +67,26 @@ fn raw_bytes_need_a_width_and_no_other_likely_reading() {
     );
     assert_refused(plain("a.hdf5", b"\x89HDF\r\n\x1a\n\0\0"), &["HDF5", "h5py", "numpy.save"]);
 }
+
+#[test]
+fn booleans_are_never_packed_bytes() {
+    let file = npy("|b1", false, "1, 8", &[1, 0, 0, 1, 0, 0, 0, 0]);
+    assert_refused(read("a.npy", file, ReadOptions::new().bits(64)), &["8 bits", "64 bits"]);
+}
+
+#[test]
+fn half_floats_after_their_counts() {
+    let rows = plain("a.f16bin", [1, 0, 0, 0, 2, 0, 0, 0, 0x00, 0x3c, 0x00, 0xc0]).unwrap();
+    assert_eq!(rows.into_values(), Values::F16([1.0, -2.0].map(half::f16::from_f32).into()));
+}
+
+#[test]
+fn a_folder_tells_what_it_guessed_in_any_part() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("1.txt"), "00ff00ff tea\n").unwrap();
+    std::fs::write(folder.path().join("2.txt"), b"ff00ff00 caf\xe9\n").unwrap();
+    std::fs::create_dir(folder.path().join("_delta_log")).unwrap();
+    let rows = nearbit::input::read(folder.path()).unwrap();
+    let [delta, code_page] = rows.notes() else { panic!("{:?}", rows.notes()) };
+    assert!(delta.contains("Delta Lake") && code_page.contains("2.txt: not UTF-8"));
+}

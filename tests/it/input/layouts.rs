@@ -151,6 +151,10 @@ fn pdq_lists() {
     check("a", "", "hash=P", "");
     check("a", "", "hash=P,norm=128,delta=0,quality=100,filename=N", "#.jpg");
     check("a", "", "pdq P", "");
+    let hash = "0123456789abcdef".repeat(4);
+    let detailed = format!("hash={hash},quality=100,dims=640,hashSeconds=0.002,filename=a.jpg\n");
+    let turned = format!("hash={hash},xform=rot90,filename=a.jpg\n");
+    assert_eq!(labels(&plain("a", detailed + &turned.repeat(8)).unwrap()).unwrap(), ["a.jpg"; 9]);
 }
 
 #[test]
@@ -169,6 +173,13 @@ fn json_lines() {
     assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n{\"hash\": null}\n"), &["line 2", "no value"]);
     let rows = plain("a.json", r#"{"a.jpg": "00ff", "b.jpg": "ff00"}"#).unwrap();
     assert_eq!(labels(&rows).unwrap(), ["a.jpg", "b.jpg"]);
+    for frame in [
+        r#"{"name": {"0": "a", "1": "b"}, "hash": {"0": "00ff", "1": "ff00"}}"#,
+        r#"{"columns": ["name", "hash"], "index": [0, 1], "data": [["a", "00ff"], ["b", "ff00"]]}"#,
+        r#"{"ids": [0, 1], "hashes": [1234567890123456789, 987654321987654321]}"#,
+    ] {
+        assert_refused(plain("a.json", frame), &["whole table", "lines=True"]);
+    }
     let words = words(20_000);
     let rows = plain("a", lines(&words, |row, word| format!(r#"{{"id":{row},"simhash":{word}}}"#))).unwrap();
     assert!(rows.codes() == Some(&packed(&words)[..]));
@@ -273,4 +284,88 @@ fn a_row_is_neither_invented_nor_dropped() {
     assert_refused(plain("a.csv", format!("0,1\n{rows}")), &["line 1", "--header"]);
     let text = "path,hash\na.jpg,c3d2e1f0a1b2c3d4\n#2.jpg,\nc.jpg,c3d2e1f0a1b2c3d6\n";
     assert_refused(plain("a.csv", text), &["line 3"]);
+}
+
+/// A byte-order mark may start any line, as in files joined end to end, and makes it be read by itself.
+#[test]
+fn lines_read_many_at_a_time_are_read_as_one_by_one() {
+    let words = words(2500);
+    let layouts = [
+        ("", "H"),
+        ("phash\n", "H\r"),
+        ("", "0xH"),
+        ("", "H\tN"),
+        ("", "H  my N"),
+        ("", "my N: H"),
+        ("name,size,hash\n", "N, 7, H\r"),
+        ("doc;simhash\n", "N;D"),
+        ("#FPS1\n#num_bits=61\n", "H\tN"),
+        ("", "N 0.5 -1 I"),
+    ];
+    let odd = [
+        "",
+        "# a comment",
+        "HEAD",
+        "LINE ",
+        " LINE",
+        "\"LINE\"",
+        "LINE,x,y;z",
+        "0123456789abcdef",
+        "oops",
+        "é",
+    ];
+    let mut refused = 0;
+    for ((head, row), odd) in layouts.into_iter().flat_map(|layout| odd.map(|odd| (layout, odd))) {
+        let outcome = |mark: &str| {
+            let line = |at: usize, word: u64| {
+                let line = row.replace('D', &(word as i64).to_string()).replace('I', &at.to_string());
+                let line = line.replace('N', &format!("café{at}.jpg")).replace('H', &format!("{word:016x}"));
+                let odd = odd.replace("LINE", &line).replace("HEAD", head.lines().last().unwrap_or(""));
+                format!("{}{}", if at > 0 { mark } else { "" }, if at == 2222 { odd } else { line })
+            };
+            let rows = plain("a.txt", head.to_string() + &lines(&words, line))?;
+            Ok::<_, String>((rows.description().to_string(), labels(&rows), rows.into_values()))
+        };
+        let (together, singly) = (outcome(""), outcome("\u{feff}"));
+        assert!(together == singly, "{row:?} {odd:?}: {:?} {:?}", together.err(), singly.err());
+        refused += usize::from(together.is_err());
+    }
+    assert!((20..60).contains(&refused), "{refused}");
+}
+
+#[test]
+fn totals_at_the_foot_are_skipped_only_if_they_add_up() {
+    let words = words(30);
+    let hashes = "doc,simhash\n".to_string() + &lines(&words, |at, word| format!("d{at},{}", word as i64));
+    let sum: i128 = words.iter().map(|&word| i128::from(word as i64)).sum();
+    let hex = "name,size,hash\n".to_string() + &lines(&words, |at, word| format!("a{at}.jpg,2,{word:016x}"));
+    let vectors = "word,x0,x1,x2\ncat,0.5,-1,2\ndog,1.25,4,0\nfox,0.25,0,1\n";
+    let bits = "a 1 0 1 1 0 0 0 0\nb 1 0 0 1 0 0 0 1\n";
+    let lists = "{\"id\":\"a\",\"v\":[0.5,1]}\n{\"id\":\"b\",\"v\":[2,0.25]}\n";
+    for (table, foot) in [
+        (&*hashes, format!("Total,{sum}\n")),
+        (&hashes, format!("SUM,{}\n\n", sum as i64)),
+        (&hashes, format!("Summe:,{:.14E}\n", sum as f64)),
+        (&hashes, "Total,30\n".into()),
+        (&hex, "Total,60,\n".into()),
+        (vectors, "Grand Total,2,3,3\n".into()),
+        (vectors, "Total,2,3,3\nmean,0.667,1,1\n".into()),
+        (bits, "total 2 0 1 2 0 0 0 1\n".into()),
+        (lists, "{\"id\":\"Total\",\"v\":[2.5,1.25]}\n".into()),
+    ] {
+        let (clean, footed) = (plain("a", table).unwrap(), plain("a", table.to_string() + &foot).unwrap());
+        assert!(footed.notes()[0].contains("skipped the row"), "{foot}");
+        assert_eq!(labels(&footed), labels(&clean), "{foot}");
+        assert_eq!(footed.into_values(), clean.into_values(), "{foot}");
+    }
+    for (table, last, notes) in [
+        (&*hashes, "Total,1234567890123456789", 1),
+        (vectors, "Total,2,3,3.5", 1),
+        (vectors, "mean,2,3,3", 1),
+        (vectors, "wolf,2,3,3", 0),
+        (&hex, "Total,60,00ff00ff00ff00ff", 0),
+    ] {
+        let rows = plain("a", table.to_string() + last).unwrap();
+        assert_eq!((rows.len(), rows.notes().len()), (table.lines().count(), notes), "{last}");
+    }
 }
