@@ -4,10 +4,13 @@
 //!
 //! The figures of interest are ratios within a group. Everything runs on one thread, on random codes.
 
+mod harness;
+
 use std::hint::black_box;
 use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput};
+use harness::Harness;
 use nearbit::{AddOptions, Context, Index, TuneOptions};
 use rand::{Rng, RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -33,10 +36,13 @@ fn index(rows: usize, tuned: bool) -> Index {
 }
 
 /// The same searches of an index in memory, of one with a tenth of its rows removed, and of its file.
-fn searches(criterion: &mut Criterion) {
+fn searches(harness: &mut Harness) {
     let folder = tempfile::tempdir().unwrap();
     for (name, tuned, count) in [("scan-one", false, 1), ("scan-batch", false, 256), ("tables", true, 10_000)]
     {
+        if !harness.wants(name) {
+            continue;
+        }
         let (whole, path) = (index(ROWS, tuned), folder.path().join(name));
         whole.save(&path).unwrap();
         let (mut holed, mut random) = (whole.clone(), ChaCha8Rng::seed_from_u64(1));
@@ -47,14 +53,18 @@ fn searches(criterion: &mut Criterion) {
             if tuned { index.range_search(&queries, RADIUS) } else { index.search(&queries, 10) }
         };
 
-        let mut group = criterion.benchmark_group(name);
-        group.sampling_mode(SamplingMode::Flat);
-        for (case, index) in
-            [("memory", &whole), ("tenth-removed", &holed), ("mapped", &Index::open(&path).unwrap())]
-        {
-            assert!(search(index).unwrap().iter().map(|(ids, _)| ids[0]).eq(targets.iter().copied()));
-            group.bench_function(case, |bencher| bencher.iter(|| search(index).unwrap()));
-        }
+        let mapped = Index::open(&path).unwrap();
+        let calls =
+            [("memory", &whole), ("tenth-removed", &holed), ("mapped", &mapped)].map(|(case, index)| {
+                assert!(search(index).unwrap().iter().map(|(ids, _)| ids[0]).eq(targets.iter().copied()));
+                (case.to_owned(), move || search(index).unwrap())
+            });
+        let [memory, holed, mapped] = harness.race(name, calls);
+        println!(
+            "{name}: {:.2} of the time with a tenth removed, {:.2} mapped",
+            holed / memory,
+            mapped / memory
+        );
     }
 }
 
@@ -106,7 +116,8 @@ fn whole_files(criterion: &mut Criterion) {
 fn main() {
     let quick = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200));
     let mut criterion = quick.measurement_time(Duration::from_secs(1)).configure_from_args();
-    for group in [searches, single_adds, opening, whole_files] {
+    Harness::run(searches);
+    for group in [single_adds, opening, whole_files] {
         Context::new().threads(1).run(|| group(&mut criterion));
     }
     criterion.final_summary();

@@ -15,29 +15,33 @@ use nearbit::{Index, TuneOptions};
 
 const QUERIES: usize = 2048;
 
-/// Microseconds a query, alone and in a batch, once the index is tuned with this method or with its own.
-fn measure(
-    harness: &mut Harness,
-    case: &str,
-    plain: &Index,
-    queries: &[u8],
-    radius: u32,
-    method: Option<Method>,
-) -> [f64; 2] {
-    let (mut index, stride) = (plain.clone(), plain.bits() / 8);
+/// The index tuned with this method or with its own, and a name for it.
+fn tuned(plain: &Index, queries: &[u8], radius: u32, method: Option<Method>) -> (String, Index) {
+    let mut index = plain.clone();
     force(&mut index, method);
     let plan = index.tune(&TuneOptions::within(radius)).unwrap();
-    let some = &queries[..16 * stride];
+    let some = &queries[..16 * plain.bits() / 8];
     assert!(index.range_search(some, radius).unwrap() == plain.range_search(some, radius).unwrap());
-    [1, 128].map(|batch| {
-        let name = format!(
-            "{} {}, batch {batch}",
-            if method.is_some() { "forced" } else { "planned" },
-            plan.method()
-        );
-        let search = in_turn(queries, batch * stride, |queries| index.range_search(queries, radius).unwrap());
-        harness.time(case, &name, search) * 1e6 / batch as f64
-    })
+    (format!("{} {}", if method.is_some() { "forced" } else { "planned" }, plan.method()), index)
+}
+
+/// Microseconds a query for each index, in calls of `batch` queries. `together` queries are timed as one.
+fn measure<const N: usize>(
+    harness: &mut Harness,
+    case: &str,
+    indexes: &[(String, Index); N],
+    (queries, radius): (&[u8], u32),
+    (batch, together): (usize, usize),
+) -> [f64; N] {
+    let calls = indexes.each_ref().map(|(name, index)| {
+        let stride = index.bits() / 8;
+        let search = move |queries: &[u8]| {
+            let found = |queries| index.range_search(queries, radius).unwrap().ids().len();
+            queries.chunks(batch * stride).map(found).sum::<usize>()
+        };
+        (format!("{name}, batch {batch}"), in_turn(queries, together * stride, search))
+    });
+    harness.race(case, calls).map(|time| time * 1e6 / together as f64)
 }
 
 fn filled(bits: usize, codes: &[u8]) -> Index {
@@ -60,13 +64,12 @@ fn crossover(harness: &mut Harness) {
             let plain = filled(bits, &codes);
             for radius in wanted {
                 let queries = random.near(&codes, bits, QUERIES, radius as usize);
-                let [scan, tables, planned] = [Some(Method::Scan), Some(Method::Tables), None]
-                    .map(|method| measure(harness, &name(radius), &plain, &queries, radius, method));
-                for (i, batch) in [1, 128].into_iter().enumerate() {
-                    lines.push(format!(
-                        "{bits},{radius},{batch},{rows},{:.3},{:.3},{:.3}",
-                        scan[i], tables[i], planned[i]
-                    ));
+                let indexes = [Some(Method::Scan), Some(Method::Tables), None]
+                    .map(|method| tuned(&plain, &queries, radius, method));
+                for batch in [1, 128] {
+                    let [scan, tables, planned] =
+                        measure(harness, &name(radius), &indexes, (&queries, radius), (batch, batch));
+                    lines.push(format!("{bits},{radius},{batch},{rows},{scan:.3},{tables:.3},{planned:.3}"));
                 }
             }
         }
@@ -88,13 +91,15 @@ fn skewed(harness: &mut Harness) {
     ] {
         let (case, mut random) = (format!("skewed/{shape:?}"), Random(1));
         if harness.wants(&case) {
-            // Half of the repeated shape's rows, and so of its queries, are one code.
+            // Half of the repeated shape's rows, and so of its queries, are one code, so all are timed together.
             let codes = random.codes(shape, bits, 200_000);
             let (plain, queries) =
                 (filled(bits, &codes), random.near(&codes, bits, 128, radius as usize / 2));
-            let [scan, planned] = [Some(Method::Scan), None]
-                .map(|method| measure(harness, &case, &plain, &queries, radius, method));
-            let [alone, batch] = [0, 1].map(|i| planned[i] / scan[i]);
+            let indexes = [Some(Method::Scan), None].map(|method| tuned(&plain, &queries, radius, method));
+            let [alone, batch] = [1, 128].map(|batch| {
+                let [scan, planned] = measure(harness, &case, &indexes, (&queries, radius), (batch, 128));
+                planned / scan
+            });
             lines.push(format!("{case}: {alone:.3} of the scan's time alone, {batch:.3} in a batch"));
         }
     }

@@ -34,10 +34,10 @@ def measure(w: Workload, contender: str) -> list[Timing]:
     """Times the contender's settings in this process."""
     base, queries = w.load()
     timings: list[Timing] = []
-    settings, reached = CONTENDERS[contender](w, base), None
+    settings, enough = CONTENDERS[contender](w, base), None
     while True:
         try:
-            label, search, build = settings.send(reached)
+            label, search, build = settings.send(enough)
         except StopIteration:
             return timings if w.curve else [best(timings)]
         call = partial(in_batches, search, w.batch, queries) if w.batch else partial(search, queries)
@@ -50,6 +50,8 @@ def measure(w: Workload, contender: str) -> list[Timing]:
             seconds = min(seconds, *(timed(call)[1] for _ in range(4)))
         us, build = float(f"{seconds / len(queries) * 1e6:.5g}"), round(build, 4)
         timings.append({"label": label, "us": us, "recall": recall, "build": build, "reached": reached})
+        # Looking harder only takes longer, so a setting that is far behind ends its series too.
+        enough = reached or any(t["reached"] and us > 2 * t["us"] for t in timings)
 
 
 def run(name: str, contender: str, threads: int, rebuild: bool = False) -> list[Timing]:

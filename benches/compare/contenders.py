@@ -16,7 +16,7 @@ from workloads import SAMPLE, Workload
 T = TypeVar("T")
 Search = Callable[[Rows], Any]
 Setting = tuple[str, Search, float]  # label, search, build seconds
-Settings = Generator[Setting, bool | None, None]  # is told whether each one reached the recall
+Settings = Generator[Setting, bool | None, None]  # is told whether to stop looking harder
 PROBES = (2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96, 128, 192, 256)
 CURVE = (0.6, 0.8, 0.9, 0.95, 0.99)
 

@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 
 use criterion::{Criterion, SamplingMode};
 
+const ROUNDS: usize = 8;
+
 pub struct Harness {
     criterion: Criterion,
     filter: Option<String>,
@@ -45,6 +47,27 @@ impl Harness {
                 time
             })
         });
+        best
+    }
+
+    /// The same for several calls that are to be compared. After Criterion has had each, they run in
+    /// turn for some rounds, so that a slow moment of the machine favours none.
+    pub fn race<T, const N: usize>(
+        &mut self,
+        case: &str,
+        mut calls: [(String, impl FnMut() -> T); N],
+    ) -> [f64; N] {
+        let repeats = calls.each_mut().map(|(name, call)| (0.01 / self.time(case, name, call)).ceil() as u32);
+        let mut best = [f64::INFINITY; N];
+        for _ in 0..ROUNDS {
+            for (((_, call), repeats), best) in calls.iter_mut().zip(repeats).zip(&mut best) {
+                // Each finds the cache as it leaves it, not as the one before did.
+                (0..repeats).for_each(|_| drop(black_box(call())));
+                let start = Instant::now();
+                (0..repeats).for_each(|_| drop(black_box(call())));
+                *best = best.min(start.elapsed().as_secs_f64() / f64::from(repeats));
+            }
+        }
         best
     }
 }

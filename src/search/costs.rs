@@ -63,9 +63,11 @@ impl Costs {
         }
     }
 
-    /// To bring a row from memory, when this many are read in order.
+    /// To bring a row to the core, when this many are read in order. Those that the cache cannot keep
+    /// cost six times as much.
     pub(crate) fn stream(&self, rows: usize) -> f64 {
-        self.stride * if self.stride * rows as f64 > 16e6 { 0.028 } else { 0.012 }
+        let beyond = (1.0 - 10e6 / (self.stride * rows as f64)).max(0.0);
+        self.stride * (0.012 + 0.06 * beyond)
     }
 
     /// To fetch and measure a row that lies anywhere among this many.
@@ -78,15 +80,12 @@ impl Costs {
     pub(crate) fn way(&self, rows: usize, queries: usize) -> (Way, f64) {
         let (stream, rows, queries) = (self.stream(rows), rows as f64, queries.max(1) as f64);
         let chain = 50.0 + 8.0 * self.stride + 256.0 * self.row;
+        // A tile is fetched while the one before is measured, which hides about half of the wait.
+        let tiled = |each: f64, pack: f64| (each + (pack + stream / 2.0) / queries).max(stream / queries);
         let ways = [
             (Way::Rows, rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries),
-            (
-                Way::Lanes,
-                rows * ((self.lane + self.screened) / 2.0 + (self.pack + stream / 2.0) / queries)
-                    .max(stream / queries)
-                    + 100.0 / queries,
-            ),
-            (Way::Planes, rows * (self.plane + (self.transpose + stream / 2.0) / queries) + chain),
+            (Way::Lanes, rows * tiled((self.lane + self.screened) / 2.0, self.pack) + 100.0 / queries),
+            (Way::Planes, rows * tiled(self.plane, self.transpose) + chain),
         ];
         ways.into_iter().reduce(|best, way| if way.1 < best.1 { way } else { best }).unwrap_or(ways[0])
     }
