@@ -18,7 +18,7 @@ struct Run {
     output: String,
 }
 
-/// The best of three runs of `nearbit ARGUMENTS` on one thread.
+/// The best of five runs of `nearbit ARGUMENTS` on one thread.
 fn run(folder: &Path, arguments: &[&str]) -> Run {
     let once = |_| {
         let mut command = Command::new(env::current_exe().unwrap());
@@ -31,7 +31,7 @@ fn run(folder: &Path, arguments: &[&str]) -> Run {
         let peak = messages.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
         (seconds, peak.map(|kib| kib.parse::<f64>().unwrap() * 1024.0))
     };
-    let (seconds, peak_bytes) = (0..3).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+    let (seconds, peak_bytes) = (0..5).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
     Run { seconds, peak_bytes, output: fs::read_to_string(folder.join("out")).unwrap() }
 }
 
@@ -52,7 +52,8 @@ fn write(path: &Path, rows: usize, bytes: usize, labelled: bool, seed: u64) -> (
         line.push(b'\n');
         file.write_all(&line).unwrap();
     }
-    file.flush().unwrap();
+    // Otherwise the system writes it out while the runs are being timed.
+    file.into_inner().unwrap().sync_all().unwrap();
     (codes, label_bytes)
 }
 
