@@ -124,14 +124,14 @@ fn sum<S: Simd, const SQUARED: bool>(simd: S, a: &[f32], b: &[f32]) -> f64 {
 #[inline(always)]
 pub(crate) fn fetch<T>(items: &[T]) {
     let start = items.as_ptr().cast::<u8>();
-    for line in 0..size_of_val(items).min(4096).div_ceil(64) {
+    for line in 0..(start.addr() % 64 + size_of_val(items).min(4096)).div_ceil(64) {
         prefetch_far(start.wrapping_add(64 * line));
     }
 }
 
 /// How many rows to [`fetch`] ahead of the one being measured.
 pub(crate) fn rows_ahead(dim: usize) -> usize {
-    (1600 / dim).clamp(2, 16)
+    (4096 / dim).clamp(2, 16)
 }
 
 struct ToEach<'a> {

@@ -4,7 +4,8 @@
 //! an easy query ends early, and a row that is found at one horizon is found at any greater one.
 //!
 //! Cells are visited in growing waves, nearest first, and the horizon is brought in between them. The
-//! visits of a whole batch's wave are sorted by cell, so that each cell is read from memory once.
+//! visits of a whole batch's wave are sorted by cell, so that each cell is read from memory once. Its
+//! rows are then measured as one list, so that memory is never left idle between two queries.
 
 use std::mem;
 
@@ -23,9 +24,15 @@ use crate::support::{Result, work};
 /// A shortlist that grows to this many rows is dealt with at once.
 const LONG: usize = 8192;
 
+/// Each wave may visit this many times the cells of the one before.
+const GROWTH: usize = 6;
+
+/// The queries whose rows are measured as one list.
+const GROUP: usize = 32;
+
 /// The most queries to answer together: their scores should stay in cache.
 pub(super) fn batch(cells: &Cells) -> usize {
-    ((1 << 19) / cells.len()).clamp(48, 512)
+    ((1 << 20) / cells.len()).clamp(48, 1024)
 }
 
 /// How hard a search looks.
@@ -101,6 +108,8 @@ struct Search<'s, 'c> {
     /// How many cells the next wave may visit; 0 once the last has been planned.
     wave: usize,
     shortlist: Shortlist,
+    /// Whether the shortlist may have rows of use beyond those last chosen.
+    more: bool,
     /// The keys of the masked rows that were within the horizon when they were measured.
     masked: Vec<u32>,
     report: Report,
@@ -128,12 +137,16 @@ struct Probe<'a> {
     mission: Mission<'a>,
     picker: Picker,
     finds: Finds,
+    stops: Vec<Stop>,
+    chosen: Vec<Candidate>,
 }
 
-/// Rows to measure, in the order of their estimates, and whether the shortlist may have more.
-struct Candidates {
-    rows: Vec<(f32, u32)>,
-    more: bool,
+/// A row that a query is about to measure.
+#[derive(Clone, Copy)]
+struct Candidate {
+    at: u32,
+    row: u32,
+    estimate: f32,
 }
 
 impl<'a> Batch<'a> {
@@ -145,7 +158,8 @@ impl<'a> Batch<'a> {
         own: &[u32],
         collectors: &mut [Collector<'_>],
     ) -> Result<Vec<Report>> {
-        let mut probe = Probe { batch: self, mission, picker: Picker::default(), finds: Finds::default() };
+        let (picker, finds) = (Picker::default(), Finds::default());
+        let mut probe = Probe { batch: self, mission, picker, finds, stops: Vec::new(), chosen: Vec::new() };
         let searches = collectors.iter_mut().enumerate().map(|(at, collector)| Search {
             at,
             own: own.get(at).copied().unwrap_or(NO_ROW),
@@ -154,6 +168,7 @@ impl<'a> Batch<'a> {
             share: mission.effort.share,
             wave: if let Goal::Nearest(_) = mission.goal { mission.first } else { usize::MAX },
             shortlist: Shortlist::default(),
+            more: false,
             masked: Vec::new(),
             report: Report { abandoned: probe.batch.nearest[at].is_none(), ..Report::default() },
         });
@@ -165,42 +180,32 @@ impl<'a> Batch<'a> {
 
 impl Probe<'_> {
     fn run(&mut self, searches: &mut [Search<'_, '_>]) -> Result<()> {
-        let (mut stops, mut spare) = (Vec::new(), Shortlist::default());
-        for search in &mut *searches {
-            self.start(search, &mut stops, &mut spare)?;
-        }
         let mut active: Vec<usize> =
             (0..searches.len()).filter(|&at| !searches[at].report.abandoned).collect();
+        // Neighbours in this order share cells and rows.
+        active.sort_by_key(|&at| self.batch.homes[at]);
+        if let Goal::Nearest(_) = self.mission.goal {
+            let mut spares: Vec<_> = active.iter().take(GROUP).map(|_| Shortlist::default()).collect();
+            active.chunks(GROUP).try_for_each(|group| self.start(searches, group, &mut spares))?;
+            active.retain(|&at| !searches[at].report.abandoned);
+        }
         while !active.is_empty() {
-            stops.clear();
-            active.iter().for_each(|&at| self.plan(&mut searches[at], &mut stops));
-            if active.len() > 1 {
-                let (numbers, cells): (Vec<u32>, Vec<u32>) =
-                    (0..).zip(stops.iter().map(|stop| stop.cell)).unzip();
-                let groups = Groups::new(&numbers, &cells, self.batch.cells.len())?;
-                stops = groups.all().iter().map(|&number| stops[number as usize]).collect();
-            }
-            for (number, &stop) in stops.iter().enumerate() {
-                if number % 256 == 0 {
-                    work::check()?;
-                }
-                self.scan(&mut searches[stop.at as usize], stop, stops.get(number + 1));
-            }
-            // A query's rows arrive from memory while those of the one before are measured.
-            let mut waiting = None;
-            for at in active.iter().map(Some).chain([None]) {
+            self.visit(searches, &active)?;
+            for group in active.chunks(GROUP) {
                 work::check()?;
-                let chosen = at.map(|&at| {
+                for &at in group {
                     let count = if searches[at].wave > 0 { self.k() } else { self.k().saturating_mul(4) };
-                    (at, self.choose(&mut searches[at], count))
-                });
-                let Some((at, best)) = mem::replace(&mut waiting, chosen) else { continue };
-                let search = &mut searches[at];
-                if self.measure(search, best) && search.wave == 0 {
-                    self.drain(search);
+                    self.choose(&mut searches[at], count);
                 }
-                if search.wave == 0 {
-                    self.finish(search);
+                self.measure(searches, 0);
+                for &at in group {
+                    let search = &mut searches[at];
+                    if search.wave == 0 && search.more {
+                        self.drain(search);
+                    }
+                    if search.wave == 0 {
+                        self.finish(search);
+                    }
                 }
             }
             active.retain(|&at| searches[at].wave > 0 && !searches[at].report.abandoned);
@@ -208,33 +213,61 @@ impl Probe<'_> {
         Ok(())
     }
 
-    /// Visits the nearest cells until the query has a horizon. Until then every row is listed, so that
-    /// is done for one query at a time, in a `spare` list that stays in cache.
+    /// Visits the nearest cells until each query of the group has a horizon. Until then every row is
+    /// listed, so that is done in `spares` that stay in cache.
     fn start(
         &mut self,
-        search: &mut Search<'_, '_>,
-        stops: &mut Vec<Stop>,
-        spare: &mut Shortlist,
+        searches: &mut [Search<'_, '_>],
+        group: &[usize],
+        spares: &mut [Shortlist],
     ) -> Result<()> {
-        let Goal::Nearest(k) = self.mission.goal else { return Ok(()) };
-        mem::swap(&mut search.shortlist, spare);
-        while search.square == f32::INFINITY && search.wave > 0 && !search.report.abandoned {
-            work::check()?;
-            stops.clear();
-            self.plan(search, stops);
-            stops
-                .iter()
-                .enumerate()
-                .for_each(|(number, &stop)| self.scan(search, stop, stops.get(number + 1)));
-            while self.measure_best(search, k) && search.square == f32::INFINITY {}
+        group.iter().zip(&mut *spares).for_each(|(&at, spare)| mem::swap(&mut searches[at].shortlist, spare));
+        let mut blind = group.to_vec();
+        while !blind.is_empty() {
+            self.visit(searches, &blind)?;
+            blind.iter().for_each(|&at| self.choose(&mut searches[at], self.k()));
+            self.measure(searches, 0);
+            blind.retain(|&at| {
+                let search = &mut searches[at];
+                while search.more && search.square == f32::INFINITY {
+                    self.measure_best(search, self.k());
+                }
+                search.square == f32::INFINITY && search.wave > 0 && !search.report.abandoned
+            });
         }
-        mem::swap(&mut search.shortlist, spare);
-        let picks = self.picker.least(self.batch.tier, &spare.estimates, usize::MAX, search.limit());
-        let (Shortlist { estimates, rows }, room) = (&mut search.shortlist, picks.len() + 128);
-        (*estimates, *rows) = (Vec::with_capacity(room), Vec::with_capacity(room));
-        estimates.extend(picks.iter().map(|pick| pick.value()));
-        rows.extend(picks.iter().map(|pick| spare.rows[pick.place()]));
-        spare.clear();
+        for (&at, spare) in group.iter().zip(spares) {
+            let search = &mut searches[at];
+            mem::swap(&mut search.shortlist, spare);
+            let picks = self.picker.least(self.batch.tier, &spare.estimates, usize::MAX, search.limit());
+            let (Shortlist { estimates, rows }, room) = (&mut search.shortlist, picks.len() + 128);
+            (*estimates, *rows) = (Vec::with_capacity(room), Vec::with_capacity(room));
+            estimates.extend(picks.iter().map(|pick| pick.value()));
+            rows.extend(picks.iter().map(|pick| spare.rows[pick.place()]));
+            spare.clear();
+        }
+        Ok(())
+    }
+
+    /// Scans the next wave of each of these queries.
+    fn visit(&mut self, searches: &mut [Search<'_, '_>], some: &[usize]) -> Result<()> {
+        let mut stops = mem::take(&mut self.stops);
+        stops.clear();
+        some.iter().for_each(|&at| self.plan(&mut searches[at], &mut stops));
+        if some.len() > GROUP {
+            let (numbers, cells): (Vec<u32>, Vec<u32>) =
+                (0..).zip(stops.iter().map(|stop| stop.cell)).unzip();
+            let groups = Groups::new(&numbers, &cells, self.batch.cells.len())?;
+            stops = groups.all().iter().map(|&number| stops[number as usize]).collect();
+        } else if some.len() > 1 {
+            stops.sort_by_key(|stop| stop.cell);
+        }
+        for (number, &stop) in stops.iter().enumerate() {
+            if number % 256 == 0 {
+                work::check()?;
+            }
+            self.scan(&mut searches[stop.at as usize], stop, stops.get(number + 1));
+        }
+        self.stops = stops;
         Ok(())
     }
 
@@ -255,7 +288,7 @@ impl Probe<'_> {
             stops.push(Stop { at: at as u32, cell: cell as u32, visit: batch.visit(at, cell, effort.slack) });
             batch.scores[scores.start + cell] = f32::INFINITY;
         }
-        search.wave = if picks.len() < search.wave { 0 } else { search.wave.saturating_mul(3) };
+        search.wave = if picks.len() < search.wave { 0 } else { search.wave.saturating_mul(GROWTH) };
     }
 
     /// Puts the rows of a cell whose estimates are good enough on the shortlist.
@@ -314,54 +347,68 @@ impl Probe<'_> {
     fn drain(&mut self, search: &mut Search<'_, '_>) {
         // The best few bring the horizon in, and spare the sorting of many others.
         let mut count = self.k().saturating_mul(4);
-        while self.measure_best(search, count) {
+        search.more = true;
+        while search.more {
+            self.measure_best(search, count);
             count = count.saturating_mul(4);
         }
         search.shortlist.clear();
     }
 
-    /// Measures the `count` rows with the least estimates. Returns whether others could be of use.
-    fn measure_best(&mut self, search: &mut Search<'_, '_>, count: usize) -> bool {
-        let best = self.choose(search, count);
-        self.measure(search, best)
+    /// Measures the `count` rows with the least estimates.
+    fn measure_best(&mut self, search: &mut Search<'_, '_>, count: usize) {
+        let at = search.at;
+        self.choose(search, count);
+        self.measure(std::slice::from_mut(search), at);
     }
 
-    /// Takes the `count` rows with the least estimates off the shortlist, and starts to fetch them.
-    fn choose(&mut self, search: &mut Search<'_, '_>, count: usize) -> Candidates {
-        let Batch { tier, space, cells, .. } = self.batch;
+    /// Moves the `count` rows with the least estimates from the shortlist to those chosen, least first.
+    fn choose(&mut self, search: &mut Search<'_, '_>, count: usize) {
+        let Batch { tier, cells, .. } = self.batch;
         let counts_masked = self.counts_masked();
         search.shortlist.pad();
         let picks = self.picker.least(tier, &search.shortlist.estimates, count, search.limit());
         picks.sort_unstable();
-        let mut best = Candidates { rows: Vec::with_capacity(picks.len()), more: picks.len() == count };
+        search.more = picks.len() == count;
         for pick in picks {
             search.shortlist.estimates[pick.place()] = f32::INFINITY;
             match search.shortlist.rows[pick.place()] {
                 // Only a damaged file has rows out of range.
                 row if row as usize >= cells.sketched || row == search.own => {}
                 row if self.mission.mask.excludes(row) && !counts_masked => {}
-                row => best.rows.push((pick.value(), row)),
+                row => self.chosen.push(Candidate { at: search.at as u32, row, estimate: pick.value() }),
             }
         }
-        fetch(self.batch.query(search.at));
-        best.rows.iter().take(rows_ahead(space.dim)).for_each(|&(_, row)| fetch(space.row(row)));
-        best
     }
 
-    /// Measures candidates while they could be of use. Returns whether others could be too.
-    fn measure(&self, search: &mut Search<'_, '_>, best: Candidates) -> bool {
+    /// Measures the chosen rows that could still be of use. `searches` begins with that of query `first`.
+    fn measure(&mut self, searches: &mut [Search<'_, '_>], first: usize) {
         let Batch { tier, space, .. } = self.batch;
-        let (query, ahead) = (self.batch.query(search.at), rows_ahead(space.dim));
-        for (at, &(estimate, row)) in best.rows.iter().enumerate() {
+        let (ahead, mut fetched, mut in_flight, mut query) = (rows_ahead(space.dim), 0, 0, u32::MAX);
+        for place in 0..self.chosen.len() {
+            // A row that is passed over now will be when its turn comes: a horizon only comes in.
+            while let Some(later) = self.chosen.get_mut(fetched).filter(|_| in_flight <= ahead) {
+                if later.estimate < searches[later.at as usize - first].limit() {
+                    if mem::replace(&mut query, later.at) != later.at {
+                        fetch(self.batch.query(later.at as usize));
+                    }
+                    fetch(space.row(later.row));
+                    in_flight += 1;
+                } else {
+                    later.estimate = f32::INFINITY;
+                }
+                fetched += 1;
+            }
+            let Candidate { at, row, estimate } = self.chosen[place];
+            let search = &mut searches[at as usize - first];
+            in_flight -= usize::from(estimate < f32::INFINITY);
             search.report.abandoned |= search.report.work.vectors >= self.mission.budget;
             if estimate >= search.limit() || search.report.abandoned {
-                return false;
-            }
-            if let Some(&(_, later)) = best.rows.get(at + ahead).filter(|later| later.0 < search.limit()) {
-                fetch(space.row(later));
+                search.more = false;
+                continue;
             }
             search.report.work.vectors += 1.0;
-            let key = space.measure().between(tier, query, space.row(row)).to_bits();
+            let key = space.measure().between(tier, self.batch.query(search.at), space.row(row)).to_bits();
             if key < search.collector.limit() && self.mission.mask.excludes(row) {
                 search.masked.push(key);
             } else if key < search.collector.limit() {
@@ -370,7 +417,7 @@ impl Probe<'_> {
                 search.square = self.square(search.collector);
             }
         }
-        best.more
+        self.chosen.clear();
     }
 
     /// Whether removed rows are measured too, to learn if the calibration still holds for the query.

@@ -18,6 +18,8 @@ pub(super) struct Batch<'a> {
     squares: Vec<f32>,
     /// Each one's least score and its squared distance to that centre, unless it is out of range.
     pub(super) nearest: Vec<Option<(f32, f32)>>,
+    /// Each one's nearest centre.
+    pub(super) homes: Vec<u32>,
     /// A row for each query. A search makes a score infinite once it has visited the cell.
     pub(super) scores: Vec<f32>,
     projections: Vec<i16>,
@@ -30,20 +32,20 @@ impl<'a> Batch<'a> {
         let mut projections = memory::zeroed(count * cells.bits, "the queries")?;
         let size = batch_rows(space.dim).min(48).min(count);
         let (mut rounded, mut products) = (Quantized::new(space.dim, size)?, vec![0.0; size * cells.bits]);
-        let (mut squares, mut nearest) = (Vec::with_capacity(count), vec![0; count]);
+        let (mut squares, mut homes) = (Vec::with_capacity(count), vec![0; count]);
         for (first, queries) in (0..).step_by(size).zip(queries.chunks(size * space.dim)) {
             rounded.clear();
             squares
                 .extend(queries.chunks(space.dim).map(|query| cells.frame.round(tier, query, &mut rounded)));
             guide.planes.multiply(tier, &rounded, &mut products);
             quantize::saturate(tier, &products, guide.scale, &mut projections[first * cells.bits..]);
-            guide.centres.score(tier, &rounded, &mut scores[first * cells.len()..], &mut nearest[first..]);
+            guide.centres.score(tier, &rounded, &mut scores[first * cells.len()..], &mut homes[first..]);
         }
-        let least = |at: usize| scores[at * cells.len() + nearest[at] as usize];
+        let least = |at: usize| scores[at * cells.len() + homes[at] as usize];
         let nearest =
             (0..count).map(|at| squares[at].map(|square| (least(at), square + 2.0 * least(at)))).collect();
         let squares = squares.into_iter().map(|square| square.unwrap_or(0.0)).collect();
-        Ok(Self { tier, space, cells, guide, queries, squares, nearest, scores, projections })
+        Ok(Self { tier, space, cells, guide, queries, squares, nearest, homes, scores, projections })
     }
 
     #[inline]
