@@ -13,12 +13,12 @@ const BACKLOG: usize = 4096;
 
 /// About how many bytes ahead to prefetch, and the most of one cell.
 const AHEAD: usize = 12 << 10;
-const MAX_PREFETCH: usize = 32 << 10;
+pub(super) const MAX_PREFETCH: usize = 32 << 10;
 
 /// The rows that are measured between two looks at their distances.
 const BLOCK: usize = 2048;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Window {
     query: u32,
     start: u32,
@@ -38,9 +38,10 @@ pub(super) struct Visitor<'a> {
     pub(super) tier: Tier,
     pub(super) queries: &'a Queries,
     costs: Costs,
-    rows: Run<'a>,
+    pub(super) rows: Run<'a>,
     sweep: Sweep<'a>,
     block: Block,
+    /// Those of the stops, and then room for more.
     windows: Vec<Window>,
     stops: Vec<Stop>,
     /// The rows scanned since the caller was last asked whether to stop.
@@ -64,32 +65,38 @@ impl<'a> Visitor<'a> {
         }
     }
 
-    /// Adds a window of the current cell.
+    /// Takes the rows that each query wants of one cell, and returns whether the backlog was scanned.
     #[inline]
-    pub(super) fn add(&mut self, query: u32, rows: Range<usize>) {
-        // With no branch: whether a far cell is ruled out cannot be predicted.
-        let len = self.windows.len() + usize::from(!rows.is_empty());
-        self.windows.push(Window { query, start: rows.start as u32, end: rows.end as u32 });
-        self.windows.truncate(len);
-    }
-
-    #[inline]
-    pub(super) fn end_cell(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
-        let windows = self.stops.last().map_or(0, |stop| stop.windows.end)..self.windows.len();
+    pub(super) fn visit(
+        &mut self,
+        wanted: impl ExactSizeIterator<Item = (u32, Range<usize>)>,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<bool> {
+        let first = self.stops.last().map_or(0, |stop| stop.windows.end);
+        if self.windows.len() < first + wanted.len() {
+            self.windows.resize(first + wanted.len(), Window::default());
+        }
+        let (room, mut windows) = (&mut self.windows[..], first..first);
+        for (query, rows) in wanted {
+            // With no branch: whether a far cell is ruled out cannot be predicted.
+            room[windows.end] = Window { query, start: rows.start as u32, end: rows.end as u32 };
+            windows.end += usize::from(!rows.is_empty());
+        }
         if windows.is_empty() {
-            return Ok(());
+            return Ok(false);
         }
         let widen = |(start, end, total): (u32, u32, usize), window: &Window| {
             (start.min(window.start), end.max(window.end), total + (window.end - window.start) as usize)
         };
         let (start, end, total) = self.windows[windows.clone()].iter().fold((u32::MAX, 0, 0), widen);
+        let full = windows.end >= BACKLOG;
         self.stops.push(Stop { windows, span: start as usize..end as usize, total });
-        if self.windows.len() < BACKLOG { Ok(()) } else { self.finish(collectors) }
+        if full { self.finish(collectors).map(|()| true) } else { Ok(false) }
     }
 
     /// Scans all that was collected.
     pub(super) fn finish(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
-        let (mut stops, mut windows, rows) =
+        let (mut stops, windows, rows) =
             (std::mem::take(&mut self.stops), std::mem::take(&mut self.windows), self.rows);
         let bytes = |stop: &Stop| {
             let bytes = rows.part(stop.span.start, stop.span.len()).bytes();
@@ -120,7 +127,6 @@ impl<'a> Visitor<'a> {
             self.check()?;
         }
         stops.clear();
-        windows.clear();
         (self.stops, self.windows) = (stops, windows);
         Ok(())
     }

@@ -4,11 +4,13 @@
 //! near cells, which the batch then visits in order, so that a cell is read once for all its queries.
 //! An exact query goes on to every other cell that the triangle inequality leaves.
 
+use std::mem;
+
 use super::calibrate::cutoff;
-use super::visitor::Visitor;
+use super::visitor::{MAX_PREFETCH, Visitor};
 use super::{Cell, Cells, RINGS, Rule};
 use crate::codes::Packed;
-use crate::kernel::{FAR, Queries, lanes, padded, rows, select};
+use crate::kernel::{FAR, Queries, gather, lanes, padded, rows, select};
 use crate::search::table::Table;
 use crate::search::{Chunks, Collector, Goal};
 use crate::support::{Result, Tier};
@@ -39,7 +41,7 @@ impl Cells {
     ) -> Result<()> {
         let mut walk = Walk::new(self, tier, codes, queries);
         for query in 0..queries.len() {
-            let least = walk.measure_centres(query);
+            let least = walk.turn_to(query);
             match goal {
                 Goal::Within(_) => walk.queue_rest(query, 0),
                 Goal::Nearest(k) => {
@@ -93,6 +95,8 @@ pub(super) struct Walk<'a> {
     packed_centres: Option<lanes::Tile>,
     /// The current query's distance from each centre.
     pub(super) distances: Vec<u32>,
+    /// The same for the next query, with the least of them, if that has been measured.
+    upcoming: (Vec<u32>, Option<u32>),
     places: Vec<u32>,
     /// Cell, query and distance from the centre, in fields of 16, 32 and 16 bits.
     near: Vec<u64>,
@@ -117,6 +121,7 @@ impl<'a> Walk<'a> {
             cells,
             packed_centres,
             distances,
+            upcoming: (Vec::new(), None),
             places,
             near: vec![],
             exact: vec![],
@@ -139,6 +144,30 @@ impl<'a> Walk<'a> {
         }
     }
 
+    /// As [`Self::measure_centres`], for queries that come in order. It measures the next one too,
+    /// whose first cell can then be fetched while this one's is scanned.
+    fn turn_to(&mut self, query: usize) -> u32 {
+        let least = self.upcoming.1.take().unwrap_or_else(|| {
+            let least = self.measure_centres(query);
+            mem::swap(&mut self.distances, &mut self.upcoming.0);
+            least
+        });
+        if query + 1 < self.visitor.queries.len() {
+            self.distances.resize(self.upcoming.0.len(), FAR);
+            self.upcoming.1 = Some(self.measure_centres(query + 1));
+        }
+        mem::swap(&mut self.distances, &mut self.upcoming.0);
+        least
+    }
+
+    /// The rows of the next query's nearest cell, if that is known.
+    fn upcoming_rows(&mut self) -> &'a [u8] {
+        let (distances, Some(least)) = &self.upcoming else { return &[] };
+        select::below(self.visitor.tier, distances, *least, least + 1, 1, &mut self.places);
+        let cell = self.places.first().map(|&cell| self.cells.cells[cell as usize]);
+        cell.map_or(&[], |cell| self.visitor.rows.part(cell.start as usize, cell.len()).bytes())
+    }
+
     /// Scans the nearest cells until they have held a few times `k` rows and the collector is full.
     pub(super) fn start(
         &mut self,
@@ -149,19 +178,21 @@ impl<'a> Walk<'a> {
     ) -> Start {
         let mut start = Start { least, seen: 0, kth: None };
         let (mut scanned, mut wanted, mut done) = (0, 1, 0);
-        let enough = k.saturating_mul(4).max(64);
+        let (enough, mut next) = (k.saturating_mul(4).max(64), self.upcoming_rows());
         while done < self.cells.cells.len() && (scanned < enough || start.kth.is_none()) {
             let limit = if done == 0 { least + 1 } else { FAR };
             select::below(self.visitor.tier, &self.distances, least, limit, wanted, &mut self.places);
             let seen = start.seen;
             for &cell in self.places.iter().filter(|&&cell| self.distances[cell as usize] >= seen) {
                 let (distance, cell) = (self.distances[cell as usize], self.cells.cells[cell as usize]);
-                self.visitor.scan(query, cell.start as usize..cell.end as usize, &[], collector);
+                self.visitor.scan(query, cell.start as usize..cell.end as usize, next, collector);
+                next = next.get(cell.len() * self.visitor.rows.stride()..).unwrap_or_default();
                 (scanned, start.seen) = (scanned + cell.len(), start.seen.max(distance + 1));
             }
             (done, start.kth) = (self.places.len(), collector.kth());
             wanted = done + done.div_ceil(2);
         }
+        gather::expect_all(&next[..next.len().min(MAX_PREFETCH)]);
         start
     }
 
@@ -205,25 +236,29 @@ impl<'a> Walk<'a> {
         let Self { cells: Cells { cells, rings, .. }, near, exact, waiting, visitor, .. } = self;
         let rings: &[[u32; RINGS]] = rings.as_slice();
         sort_by_cell(near, cells.len())?;
+        let mut wanted = Vec::new();
         for visits in near.chunk_by(|a, b| a >> 48 == b >> 48) {
             let number = (visits[0] >> 48) as usize;
-            for &visit in visits {
+            wanted.extend(visits.iter().map(|&visit| {
                 let (query, distance) = ((visit >> 16) as u32, u32::from(visit as u16));
-                visitor.add(
-                    query,
-                    cells[number].window(&rings[number], distance, collectors[query as usize].limit()),
-                );
-            }
-            visitor.end_cell(collectors)?;
+                (query, cells[number].window(&rings[number], distance, collectors[query as usize].limit()))
+            }));
+            visitor.visit(wanted.drain(..), collectors)?;
         }
-        for (number, (cell, rings)) in cells.iter().zip(rings).enumerate().take_while(|_| !exact.is_empty()) {
-            for (&(query, from), distances) in exact.iter().zip(waiting.chunks_exact(pitch)) {
-                let distance = u32::from(distances[number]);
-                if distance >= from {
-                    visitor.add(query, cell.window(rings, distance, collectors[query as usize].limit()));
-                }
+        // The limits are copied, since the collectors are too large to stay in the nearest cache.
+        let (mut limits, mut stale) = (Vec::new(), true);
+        for (number, (&cell, rings)) in cells.iter().zip(rings).enumerate().take_while(|_| !exact.is_empty())
+        {
+            if stale {
+                limits.clear();
+                limits.extend(exact.iter().map(|&(query, _)| collectors[query as usize].limit()));
             }
-            visitor.end_cell(collectors)?;
+            let each = exact.iter().zip(&limits).zip(waiting.chunks_exact(pitch));
+            let wanted = each.map(|((&(query, from), &limit), distances)| {
+                let distance = u32::from(distances[number]);
+                (query, if distance >= from { cell.window(rings, distance, limit) } else { 0..0 })
+            });
+            stale = visitor.visit(wanted, collectors)?;
         }
         visitor.finish(collectors)?;
         near.clear();
