@@ -1,4 +1,4 @@
-//! What the fuzz targets share. Run one with `RUSTC_BOOTSTRAP=1 cargo fuzz run NAME`.
+//! What the fuzz targets share. Run one with `scripts/fuzz SECONDS NAME`.
 
 /// Runs `calls` on the calling thread alone, so that an input always takes the same path.
 pub fn alone<R>(calls: impl FnOnce() -> R) -> R {
