@@ -117,8 +117,8 @@ def check_vector_index(file, index):
     dim, metric = file.numbers("shape")
     for goal in ("nearest", "within"):
         if f"{goal}/goal" in file.sections:
-            _, recall, _ = file.numbers(f"{goal}/goal")
-            assert 0 < as_float(recall) <= 1 and len(file.take(f"{goal}/sample", "f4")) % dim == 0
+            _, recall, _, _, queries = file.numbers(f"{goal}/goal")
+            assert 0 < as_float(recall) <= 1 and len(file.take(f"{goal}/queries", "f4")) == queries * dim
     rows = file.take("vectors", "f4").reshape(-1, dim)
     check_rows(index, file.roster(), rows, ("cosine", "euclidean", "manhattan")[metric])
 

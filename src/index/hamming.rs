@@ -157,7 +157,7 @@ impl Index {
             Target::Within(radius) => Goal::Within(radius.min(width.bits() as f64) as u32),
         };
         let sample = width.rows(options.queries.unwrap_or_default(), "queries")?;
-        self.planner.tune(&mut self.rows, Aim::new(goal, recall, options.memory, width, sample)?)
+        self.planner.tune(&mut self.rows, Aim::of_codes(goal, recall, options.memory, width, sample)?)
     }
 
     /// The current plan for each goal that the index was tuned for.

@@ -4,7 +4,6 @@ use std::fmt::Display;
 
 use crate::codes::{Filter, Roster};
 use crate::search::Goal;
-pub(crate) use crate::search::Target;
 use crate::support::{Result, invalid};
 
 /// How exact a search must be, and which rows it may return.
@@ -70,6 +69,13 @@ pub(super) fn check_count(count: usize, name: &str) -> Result<()> {
 
 fn check_radius(radius: impl Copy + Display + Into<f64>) -> Result<()> {
     if radius.into() >= 0.0 { Ok(()) } else { Err(invalid!("radius: found {radius}, expected 0 or more")) }
+}
+
+/// The kind of query that an index is tuned for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Target {
+    Nearest(usize),
+    Within(f64),
 }
 
 /// The goal of a search for the `k` nearest rows.

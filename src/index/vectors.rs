@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::options::{SearchOptions, TuneOptions, nearest, within};
+use super::options::{SearchOptions, Target, TuneOptions, nearest, within};
 use super::roster::roster_methods;
 use crate::codes::{AddOptions, Metric, Roster, Vectors, check_dim};
 use crate::search::vectors::{Space, VectorAim, VectorPlanner, VectorRequest};
@@ -174,7 +174,12 @@ impl VectorIndex {
     /// With `forced`, cells are built and used however few the rows are.
     pub(crate) fn tune_as(&mut self, options: &TuneOptions<Vectors<'_>>, forced: bool) -> Result<Plan> {
         let queries = options.queries.unwrap_or((&[0.0_f32; 0]).into()).rows(self.dim(), "queries")?;
-        let aim = VectorAim::new(&self.space, options.checked()?, options.memory, queries)?;
+        let (target, recall) = options.checked()?;
+        let goal = match target {
+            Target::Nearest(k) => nearest(k),
+            Target::Within(radius) => within((radius as f32).min(f32::MAX)),
+        };
+        let aim = VectorAim::of_vectors(goal?, recall, options.memory, &self.space, queries)?;
         self.planner.tune(&self.space, aim, forced)
     }
 

@@ -1,26 +1,115 @@
 //! What the user asked `tune` for. It is kept, so that the index can tune itself again as it changes.
 
-use super::{Goal, Target};
+use super::Goal;
 use crate::codes::{Packed, Width};
 use crate::kernel::Run;
-use crate::store::{Reader, Writer};
-use crate::support::{Result, Tier, invalid, memory, random};
+use crate::store::{Reader, Writer, damaged};
+use crate::support::{Result, Tier, memory, random};
 
 /// The most sample queries that are kept, and the number of rows that stand in for them.
 const SAMPLE: usize = 2048;
 
+/// The names of the two kinds of goal in a file, in the order of [`Goal::kind`].
+pub(super) const KINDS: [&str; 2] = ["nearest", "within"];
+
+/// The sample queries of an aim: codes, or real vectors.
+pub(crate) trait Kept: Sized {
+    /// The width or the dimension.
+    type Shape: Copy;
+
+    fn count(&self) -> usize;
+    fn write(&self, writer: &mut Writer<'_>, name: &str) -> Result<()>;
+    fn read(reader: &Reader<'_>, name: &str, shape: Self::Shape, count: usize) -> Result<Self>;
+    /// The key of the greatest radius.
+    fn widest(shape: Self::Shape) -> u32;
+    /// The radius with this key, as people write it.
+    fn radius(key: u32) -> String;
+}
+
 #[derive(Clone)]
-pub(crate) struct Aim {
+pub(crate) struct Aim<Q = Packed> {
     pub(super) goal: Goal,
     pub(super) recall: f64,
-    memory: Option<u64>,
-    queries: Packed,
+    pub(super) memory: Option<u64>,
+    /// Without any, rows stand in for them.
+    pub(super) queries: Q,
     /// The rows that the index had when it was tuned.
     pub(super) rows: usize,
 }
 
+impl<Q: Kept> Aim<Q> {
+    /// The bytes that may be built for it.
+    pub(super) fn budget(&self) -> u64 {
+        self.memory.unwrap_or_else(|| memory::available() / 2)
+    }
+
+    /// The goal, as a plan prints it.
+    pub(super) fn describe(&self) -> String {
+        let exactness = if self.recall < 1.0 { format!("recall {}", self.recall) } else { "exact".into() };
+        match self.goal {
+            Goal::Nearest(k) => format!("{k} nearest, {exactness}"),
+            Goal::Within(key) => format!("radius {}, {exactness}", Q::radius(key)),
+        }
+    }
+
+    /// `goal` has five u64: k or the radius's key, the recall as the bits of an f64, the memory budget
+    /// (all ones for none), the rows at tuning, and the number of sample queries. `queries` has those.
+    pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
+        let memory = self.memory.map_or(u64::MAX, |bytes| bytes.min(u64::MAX - 1));
+        let (rows, queries) = (self.rows as u64, self.queries.count() as u64);
+        writer.scope(KINDS[self.goal.kind()], |writer| {
+            writer.slice("goal", &[self.goal.size(), self.recall.to_bits(), memory, rows, queries])?;
+            self.queries.write(writer, "queries")
+        })
+    }
+
+    /// The aim of each kind, where the file has one.
+    pub(super) fn read(reader: &Reader<'_>, shape: Q::Shape) -> Result<[Option<Self>; 2]> {
+        let count = |number: u64| number.try_into().unwrap_or(usize::MAX);
+        let read = |reader: Reader<'_>, nearest: bool| {
+            if !reader.has("goal") {
+                return Ok(None);
+            }
+            let [size, recall, memory, rows, queries] = reader.numbers::<u64, 5>("goal")?;
+            let (recall, memory) = (f64::from_bits(recall), Some(memory).filter(|&bytes| bytes != u64::MAX));
+            let in_range = if nearest { size > 0 } else { size <= Q::widest(shape).into() };
+            if !(in_range && recall > 0.0 && recall <= 1.0) {
+                return Err(damaged!("the goal {size} at recall {recall} is out of range"));
+            }
+            let goal = if nearest { Goal::Nearest(count(size)) } else { Goal::Within(size as u32) };
+            let queries = Q::read(&reader, "queries", shape, count(queries))?;
+            Ok(Some(Self { goal, recall, memory, queries, rows: count(rows) }))
+        };
+        Ok([read(reader.scope(KINDS[0]), true)?, read(reader.scope(KINDS[1]), false)?])
+    }
+}
+
+impl Kept for Packed {
+    type Shape = Width;
+
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn write(&self, writer: &mut Writer<'_>, name: &str) -> Result<()> {
+        Packed::write(self, writer, name)
+    }
+
+    fn read(reader: &Reader<'_>, name: &str, width: Width, count: usize) -> Result<Self> {
+        Packed::read(reader, name, width, count)
+    }
+
+    fn widest(width: Width) -> u32 {
+        width.bits() as u32
+    }
+
+    fn radius(key: u32) -> String {
+        key.to_string()
+    }
+}
+
 impl Aim {
-    pub(crate) fn new(
+    pub(crate) fn of_codes(
         goal: Goal,
         recall: f64,
         memory: Option<u64>,
@@ -33,51 +122,7 @@ impl Aim {
     }
 
     pub(super) fn brief(&self, tier: Tier, forced: bool) -> Brief<'_> {
-        let budget = self.memory.unwrap_or_else(|| memory::available() / 2);
-        Brief { tier, goal: self.goal, recall: self.recall, budget, forced, aim: self }
-    }
-
-    pub(super) fn describe(&self) -> String {
-        match self.goal {
-            Goal::Nearest(k) => Target::Nearest(k).describe(self.recall),
-            Goal::Within(radius) => Target::Within(radius.into()).describe(self.recall),
-        }
-    }
-
-    /// `goal` has five u64: k or the radius, the recall as the bits of an f64, the memory budget
-    /// (all ones for none), the rows at tuning, and the number of sample queries. `queries` has those.
-    pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        let size = match self.goal {
-            Goal::Nearest(k) => k as u64,
-            Goal::Within(radius) => radius.into(),
-        };
-        let memory = self.memory.map_or(u64::MAX, |bytes| bytes.min(u64::MAX - 1));
-        writer.slice(
-            "goal",
-            &[size, self.recall.to_bits(), memory, self.rows as u64, self.queries.len() as u64],
-        )?;
-        self.queries.write(writer, "queries")
-    }
-
-    pub(super) fn read(reader: &Reader<'_>, width: Width, nearest: bool) -> Result<Option<Self>> {
-        if !reader.has("goal") {
-            return Ok(None);
-        }
-        let [size, recall, memory, rows, queries] = reader.numbers::<u64, 5>("goal")?;
-        let (recall, count) = (f64::from_bits(recall), |number: u64| number.try_into().unwrap_or(usize::MAX));
-        let in_range = if nearest { size > 0 } else { size <= width.bits() as u64 };
-        if !(in_range && recall > 0.0 && recall <= 1.0) {
-            return Err(invalid!("found the goal {size} at recall {recall}, which is out of range"));
-        }
-        let goal = if nearest { Goal::Nearest(count(size)) } else { Goal::Within(size as u32) };
-        let (queries, memory) = (Packed::read(reader, "queries", width, count(queries))?, Some(memory));
-        Ok(Some(Self {
-            goal,
-            recall,
-            memory: memory.filter(|&bytes| bytes != u64::MAX),
-            queries,
-            rows: count(rows),
-        }))
+        Brief { tier, goal: self.goal, recall: self.recall, budget: self.budget(), forced, aim: self }
     }
 }
 

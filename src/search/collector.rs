@@ -25,6 +25,21 @@ pub(crate) enum Goal {
     Within(u32),
 }
 
+impl Goal {
+    /// 0 for the nearest rows, 1 for a radius.
+    pub(super) fn kind(self) -> usize {
+        usize::from(matches!(self, Self::Within(_)))
+    }
+
+    /// Its k, or the key of its radius.
+    pub(super) fn size(self) -> u64 {
+        match self {
+            Self::Nearest(k) => k as u64,
+            Self::Within(key) => key.into(),
+        }
+    }
+}
+
 /// What the collectors of one call share: the rows' ids, and which rows may be returned.
 pub(crate) struct Scope<'a> {
     ids: IdView<'a>,

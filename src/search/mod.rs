@@ -24,7 +24,6 @@ pub(crate) use batch::Chunks;
 pub(crate) use collector::{Block, Collector, Goal, Numbering, Scope};
 pub use matches::Matches;
 pub use plan::Plan;
-pub(crate) use plan::Target;
 pub use planner::Method;
 pub(crate) use planner::Planner;
 pub(crate) use rows::{Request, Rows};

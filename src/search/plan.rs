@@ -4,24 +4,6 @@ use std::fmt;
 
 use crate::support::memory;
 
-/// The kind of query that an index is tuned for.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Target {
-    Nearest(usize),
-    Within(f64),
-}
-
-impl Target {
-    /// The goal, as a plan prints it.
-    pub(crate) fn describe(self, recall: f64) -> String {
-        let exactness = if recall < 1.0 { format!("recall {recall}") } else { "exact".into() };
-        match self {
-            Self::Nearest(k) => format!("{k} nearest, {exactness}"),
-            Self::Within(radius) => format!("radius {radius}, {exactness}"),
-        }
-    }
-}
-
 /// How an index will answer one kind of query. Printing it shows every figure.
 ///
 /// The figures are the planner's estimates, and the printed text may change between releases.

@@ -178,9 +178,7 @@ impl Planner {
         if self.nearest.is_none() && self.within.is_none() {
             return Ok(());
         }
-        for (name, aim) in [("nearest", &self.nearest), ("within", &self.within)] {
-            aim.iter().try_for_each(|aim| writer.scope(name, |writer| aim.write(writer)))?;
-        }
+        self.nearest.iter().chain(&self.within).try_for_each(|aim| aim.write(writer))?;
         writer.derived("plan", VERSION, |writer| {
             writer.slice("rows", &[self.planned as u32, self.settled as u32])?;
             self.tables
@@ -191,9 +189,8 @@ impl Planner {
     }
 
     pub(crate) fn read(reader: &Reader<'_>, rows: &mut Rows) -> Result<Self> {
-        let aim = |name: &str, nearest: bool| Aim::read(&reader.scope(name), rows.codes.width(), nearest);
-        let mut planner =
-            Self { nearest: aim("nearest", true)?, within: aim("within", false)?, ..Self::default() };
+        let [nearest, within] = Aim::read(reader, rows.codes.width())?;
+        let mut planner = Self { nearest, within, ..Self::default() };
         let Some(plan) = reader.derived("plan", VERSION) else {
             let aims = [planner.nearest.clone(), planner.within.clone()];
             // The index is right without them, so it opens even if they cannot be rebuilt.

@@ -40,14 +40,6 @@ pub(super) fn widest(goal: Goal) -> Goal {
     if let Goal::Nearest(k) = goal { Goal::Nearest(k.saturating_mul(2).max(100)) } else { goal }
 }
 
-/// A goal's k or radius key.
-fn size(goal: Goal) -> u64 {
-    match goal {
-        Goal::Nearest(k) => k as u64,
-        Goal::Within(key) => key.into(),
-    }
-}
-
 #[derive(Clone)]
 pub(super) struct Calibration {
     ladder: Vec<Effort>,
@@ -100,14 +92,15 @@ impl Calibration {
                 shares.map(|share| Goal::Within((f32::from_bits(key) * share).to_bits())).into()
             }
         };
-        goals.sort_by_key(|&goal| size(goal));
+        goals.sort_by_key(|&goal| goal.size());
         goals.dedup();
         let floors = work::map(&goals, |&goal| Ok(trial.floors(&sightings, &ladder, goal)))?.concat();
-        let (marks, tuned) = (goals.into_iter().map(size).collect(), safe_effort(trial.cells.bits, recall));
+        let (marks, tuned) =
+            (goals.into_iter().map(Goal::size).collect(), safe_effort(trial.cells.bits, recall));
         let mut calibration = Self { ladder, marks, floors, tuned, work: Work::default() };
 
         let mut measured = None;
-        if let Some(mut high) = calibration.rung(size(goal), size(goal), recall) {
+        if let Some(mut high) = calibration.rung(goal.size(), goal.size(), recall) {
             let mut low = high.saturating_sub(15);
             while low < high {
                 let middle = low.midpoint(high);
@@ -130,8 +123,8 @@ impl Calibration {
     /// Once the rows have `changed`, the k nearest may be more or fewer of those that were calibrated.
     pub(super) fn effort(&self, goal: Goal, recall: f64, changed: bool) -> Option<Effort> {
         let (low, high) = match goal {
-            Goal::Nearest(k) if changed => (size(goal).div_ceil(2), (k as u64).saturating_mul(2)),
-            _ => (size(goal), size(goal)),
+            Goal::Nearest(k) if changed => (goal.size().div_ceil(2), (k as u64).saturating_mul(2)),
+            _ => (goal.size(), goal.size()),
         };
         self.rung(low, high, recall).map(|rung| self.ladder[rung])
     }

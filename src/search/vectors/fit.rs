@@ -10,14 +10,12 @@ use super::frame::Frame;
 use super::sample::{MAX_QUERIES, Sample};
 use super::shape::Brief;
 use crate::search::Goal;
+use crate::search::aim::KINDS;
 use crate::store::{Reader, Writer};
-use crate::support::{Result, Tier, memory, random};
+use crate::support::{Result, Tier, random};
 
 /// With fewer rows, a scan is as quick as anything.
 const FEW_ROWS: usize = 1000;
-
-/// The names of the two kinds of goal, in a file.
-pub(super) const KINDS: [&str; 2] = ["nearest", "within"];
 
 #[derive(Clone)]
 pub(super) struct Fit {
@@ -34,12 +32,8 @@ impl Fit {
     /// Cells for the aims, shaped for the first that they can serve, or `None` if a scan is better.
     pub(super) fn new(tier: Tier, space: &Space, aims: &[&VectorAim], forced: bool) -> Result<Option<Self>> {
         let (rows, costs) = (space.roster.len(), Costs::new(tier, space));
-        let budget =
-            aims.iter().filter_map(|aim| aim.memory).min().unwrap_or_else(|| memory::available() / 2);
-        if aims.is_empty()
-            || rows < if forced { 2 } else { FEW_ROWS }
-            || Cells::memory_for(rows, space.dim, 16, 128) > budget
-        {
+        let Some(budget) = aims.iter().map(|aim| aim.budget()).min() else { return Ok(None) };
+        if rows < if forced { 2 } else { FEW_ROWS } || Cells::memory_for(rows, space.dim, 16, 128) > budget {
             return Ok(None);
         }
         let live = space.roster.live_rows()?;
@@ -51,7 +45,7 @@ impl Fit {
         let shuffled: Vec<u32> = random::sample(rows, wanted, 0).into_iter().map(|at| live[at]).collect();
         // Rows that stand in for queries must not draw the centres towards themselves.
         let stand_ins =
-            if aims.iter().any(|aim| aim.sample.is_empty()) { MAX_QUERIES.min(rows / 2) } else { 0 };
+            if aims.iter().any(|aim| aim.queries.values.is_empty()) { MAX_QUERIES.min(rows / 2) } else { 0 };
         let (own, training) = shuffled.split_at(stand_ins);
         let frame =
             Frame::of(tier, &training.iter().take(255).map(|&row| space.row(row)).collect::<Vec<_>>());
@@ -67,12 +61,12 @@ impl Fit {
         let pays = |cells, bits, work| forced || costs.probe(cells, bits, work) < costs.scan(rows, 1) / 2.0;
         let (mut samples, mut chosen) = (Vec::new(), None);
         for aim in aims {
-            let goal = aim.goal();
+            let goal = aim.goal;
             if matches!(goal, Goal::Nearest(k) if k > rows || !pays(0, 0, Work { vectors: k as f64, ..Work::default() }))
             {
                 continue;
             }
-            let sample = match aim.sample.as_slice() {
+            let sample = match aim.queries.values.as_slice() {
                 [] => Sample::new(tier, space, &space.copy(own)?, own, calibration::widest(goal))?,
                 queries => Sample::new(tier, space, queries, &[], calibration::widest(goal))?,
             };
@@ -102,8 +96,8 @@ impl Fit {
         let mut calibrations = [None, None];
         for (aim, sample) in &samples {
             let trial = Trial { tier, space, cells: &cells, sample };
-            calibrations[aim.kind()] =
-                Some(Calibration::new(trial, aim.goal(), aim.recall, cell_share, first)?);
+            calibrations[aim.goal.kind()] =
+                Some(Calibration::new(trial, aim.goal, aim.recall, cell_share, first)?);
         }
         let useful =
             calibrations.iter().flatten().any(|calibration| pays(shape.cells, shape.bits, calibration.work));

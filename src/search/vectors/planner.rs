@@ -1,10 +1,10 @@
 //! Chooses between the scan and the cells for each call, and keeps the cells fit as the rows change.
 
 use super::Space;
-use super::aim::{self, VectorAim};
+use super::aim::VectorAim;
 use super::calibration::{safe_effort, safe_slack};
 use super::costs::{Costs, Work};
-use super::fit::{Fit, KINDS};
+use super::fit::Fit;
 use super::probe::{self, Mission};
 use super::queries::Batch;
 use super::scan::{self, Selection};
@@ -72,14 +72,14 @@ impl VectorPlanner {
         if recall >= 1.0 {
             return None;
         }
-        let (costs, cells, kind) = (Costs::new(tier, space), &fit.cells, aim::kind(goal));
+        let (costs, cells, kind) = (Costs::new(tier, space), &fit.cells, goal.kind());
         // A filter may pick just the rows that lie in far cells, so no calibration holds under one.
         let calibrated =
             self.aims[kind].as_ref().zip(fit.calibrations[kind].as_ref()).filter(|_| filter.is_none());
         let effort = calibrated.and_then(|(aim, calibration)| {
             let other = calibration.effort(goal, recall, self.changes > 0);
-            let tuned = (aim.goal() == goal && recall <= aim.recall && self.changes == 0)
-                .then_some(calibration.tuned);
+            let tuned =
+                (aim.goal == goal && recall <= aim.recall && self.changes == 0).then_some(calibration.tuned);
             let effort = other
                 .into_iter()
                 .chain(tuned)
@@ -117,7 +117,7 @@ impl VectorPlanner {
 
     /// Replaces the aim of its kind. With `forced`, cells are built and used however few the rows are.
     pub(crate) fn tune(&mut self, space: &Space, aim: VectorAim, forced: bool) -> Result<Plan> {
-        let (kind, tier) = (aim.kind(), simd()?);
+        let (kind, tier) = (aim.goal.kind(), simd()?);
         let other = self.aims[1 - kind].as_ref().filter(|other| other.recall < 1.0);
         if aim.recall < 1.0 || other.is_none() {
             let aims: Vec<_> = [&aim].into_iter().filter(|aim| aim.recall < 1.0).chain(other).collect();
@@ -172,9 +172,11 @@ impl VectorPlanner {
     }
 
     fn plan(&self, tier: Tier, space: &Space, aim: &VectorAim) -> Plan {
-        let (goal, rows) = (aim.target.describe(aim.recall), space.roster.len());
-        let fit =
-            self.fit.as_ref().and_then(|fit| Some((&fit.cells, fit.calibrations[aim.kind()].as_ref()?.work)));
+        let (goal, rows) = (aim.describe(), space.roster.len());
+        let fit = self
+            .fit
+            .as_ref()
+            .and_then(|fit| Some((&fit.cells, fit.calibrations[aim.goal.kind()].as_ref()?.work)));
         let Some((cells, mut work)) = fit else { return Plan::scan(goal, rows) };
         work.sketches += cells.sketches().1 as f64;
         let costs = Costs::new(tier, space);
@@ -186,9 +188,7 @@ impl VectorPlanner {
 
     // nearest/ and within/: the aim of that kind, if there is one. The rest is derived.
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        for (kind, aim) in KINDS.into_iter().zip(&self.aims) {
-            aim.iter().try_for_each(|aim| writer.scope(kind, |writer| aim.write(writer)))?;
-        }
+        self.aims.iter().flatten().try_for_each(|aim| aim.write(writer))?;
         writer.derived("cells", VERSION, |writer| {
             writer.slice("changes", &[self.changes, self.due])?;
             self.fit.iter().try_for_each(|fit| fit.write(writer))
@@ -196,9 +196,7 @@ impl VectorPlanner {
     }
 
     pub(crate) fn read(reader: &Reader<'_>, space: &Space) -> Result<Self> {
-        let [nearest, within] =
-            [0, 1].map(|kind| VectorAim::read(&reader.scope(KINDS[kind]), kind, space.dim));
-        let mut planner = Self { aims: [nearest?, within?], ..Self::default() };
+        let mut planner = Self { aims: VectorAim::read(reader, space.dim)?, ..Self::default() };
         match reader.derived("cells", VERSION) {
             Some(reader) => {
                 [planner.changes, planner.due] = reader.numbers("changes")?;
