@@ -118,6 +118,10 @@ pub(super) enum Statistic {
     Sum,
     Mean,
     Count,
+    Least,
+    Greatest,
+    /// One that is not checked, such as the median.
+    Other,
 }
 
 /// The statistic that a label such as "Total" announces.
@@ -137,6 +141,9 @@ pub(super) fn statistic(label: &[u8]) -> Option<Statistic> {
             Some(Statistic::Mean)
         }
         "count" => Some(Statistic::Count),
+        "min" | "minimum" => Some(Statistic::Least),
+        "max" | "maximum" => Some(Statistic::Greatest),
+        "median" | "std" | "stdev" | "stddev" | "var" | "variance" => Some(Statistic::Other),
         _ => None,
     }
 }

@@ -18,40 +18,97 @@ pub(super) struct Foot {
     pub(super) notes: Vec<String>,
 }
 
+/// A longer run of such words is a column of data.
+const MAX_ROWS: usize = 8;
+
+/// A row whose first text is a word such as "Total".
+struct Suspect {
+    statistic: Statistic,
+    word: String,
+    values: Vec<Number>,
+}
+
 /// Checks the last rows against the others, in the columns of `run`.
 pub(super) fn find(table: &mut dyn Table, run: Range<usize>) -> Result<Foot> {
-    let (mut sums, mut values, mut rows) = (Vec::<Sum>::new(), Vec::new(), 0);
-    // The words of the summaries since the last real row, and that row's own word.
-    let (mut summaries, mut doubtful) = (Vec::new(), None);
+    let (mut body, mut values, mut suspects) = (Body::default(), Vec::new(), Vec::<Suspect>::new());
+    // Whether the words since the last ordinary row are too many, or too alike, to be a foot.
+    let mut crowded = false;
     table.scan(None, &mut |cells: &[Cell<'_>]| {
         let own = cells.get(run.start..run.end.min(cells.len())).unwrap_or_default();
         values.clear();
         let numeric = own.iter().all(|cell| numbers(cell, &mut values));
-        let word =
-            cells.iter().find_map(|cell| Some((names::statistic(cell.as_text())?, quote(cell.as_text()))));
-        let is = |statistic| values.iter().zip(&sums).all(|(&value, sum)| sum.has(statistic, value, rows));
-        let fits = |statistic| {
-            values.is_empty()
-                || values.len() == sums.len() && is(statistic)
-                || statistic != Statistic::Mean && values.iter().all(|value| value.to_f64() == rows as f64)
+        let is_text = |cell: &&Cell<'_>| match cell {
+            Cell::Text(text) => !matches!(token::classify(text), Token::Missing | Token::List(_)),
+            _ => false,
         };
-        match word {
-            Some((statistic, word)) if rows >= 2 && numeric && fits(statistic) => summaries.push(word),
-            word => {
-                doubtful = word.filter(|_| rows >= 2 && numeric).map(|(_, word)| word);
-                rows += 1 + std::mem::take(&mut summaries).len() as u64;
-                sums.resize_with(sums.len().max(values.len()), Sum::default);
-                sums.iter_mut().zip(&values).for_each(|(sum, &value)| sum.add(value));
+        let word = cells
+            .iter()
+            .filter(is_text)
+            .map(Cell::as_text)
+            .find(|text| token::classify(text).number().is_none());
+        let word = word.filter(|_| numeric).and_then(|word| Some((names::statistic(word)?, quote(word))));
+        crowded = word.as_ref().is_some_and(|(_, word)| {
+            crowded || suspects.len() == MAX_ROWS || suspects.iter().any(|suspect| suspect.word == *word)
+        });
+        match word.filter(|_| !crowded) {
+            Some((statistic, word)) => suspects.push(Suspect { statistic, word, values: values.clone() }),
+            None => {
+                suspects.drain(..).for_each(|suspect| body.add(&suspect.values));
+                body.add(&values);
             }
         }
         Ok(())
     })?;
-    let kept = doubtful.map(|word| {
-        format!("read the row {word} at the end as data, since it does not sum up the rows above")
-    });
-    let skipped = |word| format!("skipped the row {word} at the end as a summary of the rows above");
-    let notes = kept.into_iter().chain(summaries.iter().take(5).map(skipped)).collect();
-    Ok(Foot { rows: (!summaries.is_empty()).then_some(rows), notes })
+    let mut notes = Vec::new();
+    for (at, Suspect { word, values, .. }) in suspects.iter().enumerate() {
+        let verdicts = || suspects[at..].iter().filter_map(|suspect| body.is_summed_up_by(suspect));
+        if body.rows >= 2 && verdicts().next().is_some() && verdicts().all(|fits| fits) {
+            let words = suspects[at..].iter().map(|suspect| &suspect.word);
+            notes.extend(
+                words.map(|word| format!("skipped the row {word} at the end as a summary of the rows above")),
+            );
+            return Ok(Foot { rows: Some(body.rows), notes });
+        }
+        if body.rows >= 2 {
+            notes.push(format!(
+                "read the row {word} at the end as data, since it does not sum up the rows above"
+            ));
+        }
+        body.add(values);
+    }
+    Ok(Foot { rows: None, notes })
+}
+
+/// The rows above a foot.
+#[derive(Default)]
+struct Body {
+    sums: Vec<Sum>,
+    rows: u64,
+}
+
+impl Body {
+    fn add(&mut self, values: &[Number]) {
+        self.rows += 1;
+        self.sums.resize_with(self.sums.len().max(values.len()), Sum::default);
+        self.sums.iter_mut().zip(values).for_each(|(sum, &value)| sum.add(value));
+    }
+
+    /// Whether a row's numbers are what its word says. `None` if that cannot be told.
+    fn is_summed_up_by(&self, Suspect { statistic, values, .. }: &Suspect) -> Option<bool> {
+        let counts = matches!(statistic, Statistic::Sum | Statistic::Count)
+            && values.iter().all(|value| value.to_f64() == self.rows as f64);
+        if values.is_empty() || counts {
+            return Some(true);
+        }
+        let decimals =
+            |value: &Number| value.to_f64().to_string().split_once('.').map_or(0, |(_, part)| part.len());
+        let unit = 0.1_f64.powi(values.iter().map(decimals).max().unwrap_or(0) as i32);
+        let mut each = values.iter().zip(&self.sums);
+        (*statistic != Statistic::Other).then(|| {
+            values.len() == self.sums.len()
+                && each.all(|(&value, sum)| sum.has(*statistic, value, self.rows, unit))
+        })
+    }
 }
 
 /// Appends the numbers in a cell. Returns false if it holds anything else but a summary's word.
@@ -78,6 +135,8 @@ struct Sum {
     wrapped: u64,
     all: f64,
     squares: f64,
+    /// The least and the greatest value.
+    range: Option<(f64, f64)>,
     has_reals: bool,
 }
 
@@ -87,24 +146,28 @@ impl Sum {
             Number::Integer(value) => self.wrapped = self.wrapped.wrapping_add(value as u64),
             Number::Real(_) => self.has_reals = true,
         }
-        self.all += value.to_f64();
-        self.squares += value.to_f64().powi(2);
+        let value = value.to_f64();
+        (self.all, self.squares) = (self.all + value, self.squares + value * value);
+        self.range = Some(self.range.map_or((value, value), |(low, high)| (low.min(value), high.max(value))));
     }
 
-    /// Whether `value` is this statistic of the `rows` values, but for rounding.
-    fn has(&self, statistic: Statistic, value: Number, rows: u64) -> bool {
-        // Reals may be shown with few digits. Of long integers, a spreadsheet keeps 15.
-        let share = if self.has_reals { 1e-2 } else { 1e-12 };
+    /// Whether `value`, whose last digit is worth `unit`, is this statistic of the `rows` values.
+    fn has(&self, statistic: Statistic, value: Number, rows: u64, unit: f64) -> bool {
+        let (rows, (low, high)) = (rows as f64, self.range.unwrap_or_default());
+        // Reals may have been added in single precision. Of long integers, a spreadsheet keeps 15 digits.
+        let (share, size) = (if self.has_reals { 1e-4 } else { 1e-12 }, (self.squares / rows).sqrt());
+        // Every real above may have been rounded too, but a number with few digits must still be close.
+        let rounding = if self.has_reals { unit.min(0.02 * size) } else { 0.0 };
         let near = |expected: f64, slack: f64| (value.to_f64() - expected).abs() <= slack;
         match (statistic, value) {
             (Statistic::Sum, Number::Integer(value)) if !self.has_reals && value as u64 == self.wrapped => {
                 true
             }
-            (Statistic::Sum, _) => near(self.all, share * self.squares.sqrt()),
-            (Statistic::Mean, _) => {
-                near(self.all / rows as f64, (share * (self.squares / rows as f64).sqrt()).max(0.005))
-            }
-            (Statistic::Count, _) => false,
+            (Statistic::Sum, _) => near(self.all, (rounding + share * size) * rows.sqrt()),
+            (Statistic::Mean, _) => near(self.all / rows, unit.min(0.02 * size) + share * size),
+            (Statistic::Least, _) => near(low, rounding + share * size),
+            (Statistic::Greatest, _) => near(high, rounding + share * size),
+            (Statistic::Count | Statistic::Other, _) => false,
         }
     }
 }

@@ -178,9 +178,18 @@ impl JsonLines {
         let keys = || members.iter().filter_map(|(key, _)| Some(key.as_ref()?.get().trim_matches('"')));
         let has = |name| keys().any(|key| key == name);
         let all_start = |first| members.iter().all(|(_, member)| member.get().starts_with(first));
-        has("data") && (has("columns") || has("schema"))
+        let lists_data = members.iter().any(|(key, member)| {
+            key.is_some_and(|key| key.get() == "\"data\"") && member.get().starts_with('[')
+        });
+        let length =
+            |member: &RawValue| serde_json::from_str(member.get()).map_or(0, |Members(items)| items.len());
+        let level = || members.windows(2).all(|pair| length(pair[0].1) == length(pair[1].1));
+        lists_data && (has("columns") || has("schema"))
             || keys().count() > 0 && all_start('{')
-            || keys().count() > 1 && all_start('[') && keys().any(|key| matches!(role(key), Role::Label(_)))
+            || keys().count() > 1
+                && all_start('[')
+                && keys().any(|key| matches!(role(key), Role::Label(_)))
+                && level()
     }
 
     fn visit_member(&mut self, key: Option<&RawValue>, row: &RawValue, visit: &mut Visit<'_>) -> Result<()> {

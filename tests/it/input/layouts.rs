@@ -180,6 +180,12 @@ fn json_lines() {
     ] {
         assert_refused(plain("a.json", frame), &["whole table", "lines=True"]);
     }
+    for row in [
+        r#"{"labels": ["cat"], "embedding": [0.1, 0.2, 0.3]}"#,
+        r#"{"id": "a", "schema": "v1", "data": "00ff00ff00ff00ff"}"#,
+    ] {
+        assert_eq!(plain("a.jsonl", row).unwrap().len(), 1, "{row}");
+    }
     let words = words(20_000);
     let rows = plain("a", lines(&words, |row, word| format!(r#"{{"id":{row},"simhash":{word}}}"#))).unwrap();
     assert!(rows.codes() == Some(&packed(&words)[..]));
@@ -350,6 +356,8 @@ fn totals_at_the_foot_are_skipped_only_if_they_add_up() {
         (&hex, "Total,60,\n".into()),
         (vectors, "Grand Total,2,3,3\n".into()),
         (vectors, "Total,2,3,3\nmean,0.667,1,1\n".into()),
+        (vectors, "Total,2,3,3\nMedian,0.5,0,1\nMax,1.25,4,2\nMin,0.25,-1,0\n".into()),
+        (&format!("{vectors}mean,4,1,1\nelk,4,1,1\n"), "mean,2,1,1\n".into()),
         (bits, "total 2 0 1 2 0 0 0 1\n".into()),
         (lists, "{\"id\":\"Total\",\"v\":[2.5,1.25]}\n".into()),
     ] {
@@ -362,10 +370,21 @@ fn totals_at_the_foot_are_skipped_only_if_they_add_up() {
         (&*hashes, "Total,1234567890123456789", 1),
         (vectors, "Total,2,3,3.5", 1),
         (vectors, "mean,2,3,3", 1),
+        (vectors, "median,0.5,0,1", 1),
         (vectors, "wolf,2,3,3", 0),
+        (
+            "word,x0,x1,x2\na,1013.21,1014.14,1012.61\nb,1013.44,1014.23,1011.57\n",
+            "mean,1013.16,1012.35,1012.89",
+            1,
+        ),
+        ("name,x0,x1,x2,pooling\na,0.5,1,2,mean\nb,1.5,3,2,mean\n", "c,1,2,2,mean", 0),
+        ("name,x0,x1,x2\nmean,0.5,1,2\nmean,1.5,3,2\n", "mean,1,2,2", 0),
         (&hex, "Total,60,00ff00ff00ff00ff", 0),
     ] {
         let rows = plain("a", table.to_string() + last).unwrap();
         assert_eq!((rows.len(), rows.notes().len()), (table.lines().count(), notes), "{last}");
     }
+    let grouped =
+        "name,hash,group\n".to_string() + &lines(&words, |at, word| format!("a{at}.jpg,{word:016x},a"));
+    assert_refused(plain("a", grouped + "last.jpg,,all\n"), &["line 32", "no value"]);
 }
