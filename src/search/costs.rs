@@ -49,7 +49,7 @@ impl Costs {
         let spills = if words * lanes > 256.0 { 1.4 } else { 1.0 };
         Self {
             stride: stride as f64,
-            row: (count * slots + 0.35 * slots.min(lanes) + 0.4) / lanes,
+            row: (count * slots + 0.35 * slots.min(lanes) + 1.2) / lanes,
             pack,
             lane: (count * words + 0.6) / lanes,
             screened: (count * words * if screen::STRIDES.contains(&stride) { 0.68 } else { 1.0 } + 0.6)

@@ -140,7 +140,7 @@ fn choose(brief: &Brief<'_>, codes: &Packed, sample: &Sample, reach: Reach) -> R
         let trial = Tables::build(brief.tier, layout, &part, reach)?;
         let share = trial.trial(brief, queries, rows).1;
         let score = share * thrift(&trial.layout, rows);
-        if (share < 0.8 || brief.forced) && best.as_ref().is_none_or(|(best, _)| score < *best) {
+        if (share < 0.9 || brief.forced) && best.as_ref().is_none_or(|(best, _)| score < *best) {
             best = Some((score, trial.layout));
         }
     }
