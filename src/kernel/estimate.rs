@@ -1,6 +1,7 @@
 //! Estimates squared distances from sketches of the offsets of rows and a query from one centre.
 //!
 //! The share of differing bits estimates the angle at the centre, and the law of cosines does the rest.
+//! A plane that the query lies close to says little, so a visit may leave such bits out of the count.
 //! Rows come in blocks of 16, one a lane: a line for each word of the sketch, then one of lengths.
 
 use std::f32::consts::{FRAC_PI_2, PI};
@@ -20,6 +21,14 @@ pub(crate) const STEP: usize = 128;
 /// An estimate is lowered by this share of the query's squared offset, which covers its rounding.
 const TOLERANCE: f32 = 4e-4;
 
+/// Where bits are left out, it is those whose projections are within this many standard deviations of
+/// zero. That takes about a quarter off the variance of angles above 40 degrees, and blurs small ones.
+pub(crate) const CUT: f32 = 0.5;
+
+/// How much faster than among all bits the share that differ then falls from a right angle: the mean
+/// size of a normal variable beyond [`CUT`], over its plain mean size.
+const CONTRAST: f32 = 1.43;
+
 /// The most bits in a sketch.
 pub(crate) const MAX_BITS: usize = 2048;
 
@@ -38,21 +47,42 @@ pub(crate) struct Visit {
     pub(crate) offset: f32,
     /// How many differing bits are forgiven. Infinity gives the bound of the triangle inequality.
     pub(crate) slack: f32,
+    /// A bit counts if the projections of the query and the centre differ by more than this. All do at -1.
+    pub(crate) cut: i16,
+}
+
+/// The angle for a count of differing bits: the lesser of two lines, of which the steep one starts at zero.
+#[derive(Clone, Copy)]
+struct Angles {
+    start: f32,
+    gentle: f32,
+    steep: f32,
+}
+
+impl Angles {
+    #[inline(always)]
+    fn new(visit: Visit, mask: &[u32]) -> Self {
+        let step = PI / mask.iter().fold(0, |count, word| count + word.count_ones()).max(1) as f32;
+        if visit.cut < 0 {
+            return Self { start: 0.0, gentle: step, steep: step };
+        }
+        Self { start: FRAC_PI_2 - FRAC_PI_2 / CONTRAST, gentle: step / CONTRAST, steep: 4.0 * step }
+    }
 }
 
 impl Visit {
     /// The estimate for one row: what the kernel computes, written plainly.
-    pub(crate) fn estimate(self, length: f32, differing: u32, bits: usize) -> f32 {
-        let angle = ((differing as f32 - self.slack) * PI / bits as f32).max(0.0);
+    pub(crate) fn estimate(self, length: f32, differing: f32, bits: usize) -> f32 {
+        let angle = ((differing - self.slack) * PI / bits as f32).max(0.0);
         self.base() + length * (length - 2.0 * self.offset * angle.cos())
     }
 
     /// The least slack with which a row's estimate is within `limit`; infinite if there is none.
-    pub(crate) fn slack_needed(self, length: f32, differing: u32, bits: usize, limit: f32) -> f32 {
+    pub(crate) fn slack_needed(self, length: f32, differing: f32, bits: usize, limit: f32) -> f32 {
         match (self.base() + length * length - limit) / (2.0 * self.offset * length).max(f32::MIN_POSITIVE) {
             cosine if cosine > 1.0 => f32::INFINITY,
             cosine if cosine < -1.0 || self.slack == f32::INFINITY => f32::NEG_INFINITY,
-            cosine => differing as f32 - cosine.acos() * bits as f32 / PI,
+            cosine => differing - cosine.acos() * bits as f32 / PI,
         }
     }
 
@@ -63,10 +93,16 @@ impl Visit {
 }
 
 /// A query's sketch for a cell has the bits where its projection on a plane is above the centre's.
+/// Its mask has those that count.
 #[inline(always)]
-fn sketch<S: Simd>(simd: S, query: &[i16], centre: &[i16], words: &mut [u32]) {
-    for ((word, query), centre) in words.iter_mut().zip(query.as_chunks().0).zip(centre.as_chunks().0) {
-        *word = simd.above_shorts(query, centre);
+fn sketch<S: Simd>(simd: S, query: &[i16], centre: &[i16], cut: i16, words: &mut [u32], mask: &mut [u32]) {
+    let planes = query.as_chunks::<32>().0.iter().zip(centre.as_chunks::<32>().0);
+    for ((word, mask), (query, centre)) in words.iter_mut().zip(mask).zip(planes) {
+        let mut gaps = [0; 32];
+        for at in 0..32 {
+            gaps[at] = query[at].max(centre[at]).saturating_sub(query[at].min(centre[at]));
+        }
+        (*word, *mask) = (simd.above_shorts(query, centre), simd.above_shorts(&gaps, &[cut; 32]));
     }
 }
 
@@ -91,13 +127,25 @@ pub(crate) struct Finds {
     /// Hamming distances, and then the bits of estimates.
     values: [u32; MAX_BLOCKS * ROWS],
     rows: [u32; MAX_BLOCKS * ROWS],
-    /// The query's sketch.
-    pub(crate) sketch: [u32; MAX_BITS / 32],
+    /// The query's sketch, and the bits of it that count.
+    sketch: [u32; MAX_BITS / 32],
+    mask: [u32; MAX_BITS / 32],
+}
+
+impl Finds {
+    /// After an [`Estimate`] of this visit: the angle to a row, as so many of its sketch's `bits`.
+    pub(crate) fn differing(&self, visit: Visit, bits: usize, row: impl Iterator<Item = u32>) -> f32 {
+        let mask = &self.mask[..bits / 32];
+        let each = self.sketch.iter().zip(mask).zip(row);
+        let count = each.map(|((own, mask), word)| ((own ^ word) & mask).count_ones()).sum::<u32>() as f32;
+        let Angles { start, gentle, steep } = Angles::new(visit, mask);
+        (start + gentle * count).min(steep * count) * bits as f32 / PI
+    }
 }
 
 impl Default for Finds {
     fn default() -> Self {
-        Self { sketch: [0; _], values: [0; _], rows: [0; _] }
+        Self { sketch: [0; _], mask: [0; _], values: [0; _], rows: [0; _] }
     }
 }
 
@@ -119,7 +167,9 @@ impl<'a> Kernel for Estimate<'a> {
         let Self { query, centre, visit, limit, blocks, rows, next, finds } = self;
         let (words, size) = (query.len() / 32, block_words(query.len()));
         let (own, values) = (&mut finds.sketch[..words], &mut finds.values[..rows.len()]);
-        sketch(simd, query, centre, own);
+        let counted = &mut finds.mask[..words];
+        sketch(simd, query, centre, visit.cut, own, counted);
+        let own = (&*own, &*counted);
         let (pairs, last) = values.as_chunks_mut::<{ 2 * ROWS }>();
         for (pair, counts) in pairs.iter_mut().enumerate() {
             count::<S, 2>(simd, own, &blocks[2 * pair * size..], next.get(2 * pair * size..), counts);
@@ -134,17 +184,21 @@ impl<'a> Kernel for Estimate<'a> {
             );
         }
 
-        let step = PI / query.len() as f32;
-        let (start, twice) = (simd.fill(FRAC_PI_2 + visit.slack * step), simd.fill(-2.0 * visit.offset));
+        let Angles { start, gentle, steep } = Angles::new(visit, own.1);
+        let right = simd.fill(FRAC_PI_2 + visit.slack * PI / query.len() as f32);
+        let twice = simd.fill(-2.0 * visit.offset);
         let mut masks = [0_u16; MAX_BLOCKS];
         for (block, (values, mask)) in values.as_chunks_mut::<ROWS>().0.iter_mut().zip(&mut masks).enumerate()
         {
             let lengths = &blocks[block * size + words * ROWS..][..ROWS];
             for lane in (0..ROWS).step_by(S::LANES) {
+                let counts = simd.to_floats(simd.load_words(&values[lane..]));
+                let angle = simd.least(
+                    simd.mul_add(counts, simd.fill(gentle), simd.fill(start)),
+                    simd.times(counts, simd.fill(steep)),
+                );
                 // The cosine of the angle is the sine of what it lacks of a right angle.
-                let lack =
-                    simd.mul_add(simd.to_floats(simd.load_words(&values[lane..])), simd.fill(-step), start);
-                let cosine = sine(simd, simd.least(lack, simd.fill(FRAC_PI_2)));
+                let cosine = sine(simd, simd.least(simd.minus(right, angle), simd.fill(FRAC_PI_2)));
                 let length: S::Floats = cast(simd.load_words(&lengths[lane..]));
                 let estimates =
                     simd.mul_add(length, simd.mul_add(cosine, twice, length), simd.fill(visit.base()));
@@ -173,7 +227,7 @@ impl<'a> Kernel for Estimate<'a> {
 #[inline(always)]
 fn count<S: Simd, const N: usize>(
     simd: S,
-    sketch: &[u32],
+    (sketch, mask): (&[u32], &[u32]),
     blocks: &[u32],
     next: Option<&[u32]>,
     counts: &mut [u32],
@@ -187,14 +241,16 @@ fn count<S: Simd, const N: usize>(
         let (mut sums, mut start) = ([simd.splat(0); N], 0);
         while start < sketch.len() {
             let (end, mut tallies) = (sketch.len().min(start + S::TALLIES / 4 * 4), [simd.splat(0); N]);
-            for (first, four) in (start..).step_by(4).zip(sketch[start..end].as_chunks::<4>().0) {
-                for (word, &own) in (first..).zip(four) {
+            let fours = sketch[start..end].as_chunks::<4>().0.iter().zip(mask[start..end].as_chunks::<4>().0);
+            for (first, (four, masks)) in (start..).step_by(4).zip(fours) {
+                for (word, (&own, &mask)) in (first..).zip(four.iter().zip(masks)) {
                     for (block, tally) in tallies.iter_mut().enumerate() {
                         // SAFETY: each of the `N` blocks has a line of `ROWS` for each word of the sketch.
                         let rows = unsafe {
                             simd.load_bits(blocks.as_ptr().add(block * size + word * ROWS + lane).cast())
                         };
-                        *tally = simd.add(*tally, simd.tally(simd.xor(rows, simd.splat(own))));
+                        let differing = simd.and(simd.xor(rows, simd.splat(own)), simd.splat(mask));
+                        *tally = simd.add(*tally, simd.tally(differing));
                     }
                 }
             }
@@ -225,6 +281,31 @@ mod tests {
     use crate::support::random;
 
     #[test]
+    fn a_cut_keeps_wide_angles_true_and_steadies_them() {
+        let (mut generator, bits, finds) = (random::seeded(1), 512, &mut Finds::default());
+        let mut normal = || (0..12).map(|_| generator.random::<f32>()).sum::<f32>() - 6.0;
+        for angle in [45.0, 60.0, 90.0].map(f32::to_radians) {
+            let mut errors = [0.0; 2];
+            for _ in 0..300 {
+                let query: Vec<i16> = (0..bits).map(|_| (1000.0 * normal()) as i16).collect();
+                let mut above =
+                    |own: i16| f32::from(own) * angle.cos() + 1000.0 * normal() * angle.sin() > 0.0;
+                let word =
+                    |own: &[i16]| own.iter().rev().fold(0, |word, &own| word << 1 | u32::from(above(own)));
+                let (row, centre): (Vec<u32>, _) = (query.chunks(32).map(word).collect(), vec![0; bits]);
+                for (error, cut) in errors.iter_mut().zip([-1, (1000.0 * CUT) as i16]) {
+                    let (query, centre, visit) = (&query, &centre, Visit { offset: 1.0, slack: 0.0, cut });
+                    Estimate { query, centre, visit, limit: 0.0, blocks: &[], rows: &[], next: &[], finds }
+                        .on(Tier::available()[0]);
+                    *error += (finds.differing(visit, bits, row.iter().copied()) * PI / bits as f32 - angle)
+                        .powi(2);
+                }
+            }
+            assert!(errors[1] < 0.92 * errors[0], "{angle}: {errors:?}");
+        }
+    }
+
+    #[test]
     fn estimates_match_the_plain_formula() {
         let mut generator = random::seeded(0);
         for bits in [128, 896, 2048] {
@@ -242,8 +323,14 @@ mod tests {
                     (block[word * ROWS], block[word * ROWS + 9]) = (sketch(1, word), !sketch(1, word));
                 }
             }
-            let visits = [(1, 0.7, 5.0), (0, 1.0, f32::INFINITY), (0, 0.2, -3.0)];
-            let visits = visits.map(|(cell, offset, slack)| (cell, Visit { offset, slack }));
+            let visits = [
+                (1, 0.7, 5.0, -1),
+                (0, 1.0, f32::INFINITY, 1),
+                (0, 0.2, -3.0, -1),
+                (1, 0.7, 2.0, 1),
+                (1, 0.5, 0.0, 9),
+            ];
+            let visits = visits.map(|(cell, offset, slack, cut)| (cell, Visit { offset, slack, cut }));
             let rows: Vec<u32> = (0..3 * ROWS as u32).collect();
             for (tier, (cell, visit)) in
                 Tier::available().into_iter().flat_map(|tier| visits.map(|visit| (tier, visit)))
@@ -270,9 +357,16 @@ mod tests {
                 );
                 for (found, row) in all {
                     let row = &blocks[row / ROWS * size + row % ROWS..];
-                    let words = (0..bits / 32).map(|word| row[word * ROWS] ^ sketch(cell, word));
-                    let (length, differing) =
-                        (f32::from_bits(row[lengths]), words.map(u32::count_ones).sum());
+                    let words = || (0..bits / 32).map(|word| row[word * ROWS]);
+                    let differs =
+                        |bit: usize| (row[bit / 32 * ROWS] ^ sketch(cell, bit / 32)) >> (bit % 32) & 1;
+                    let counted = (0..bits).filter(|&bit| (query[bit] - centre[bit]).abs() > visit.cut);
+                    let share =
+                        counted.clone().map(differs).sum::<u32>() as f32 / counted.count().max(1) as f32;
+                    let angle =
+                        if visit.cut < 0 { share } else { (0.5 + (share - 0.5) / CONTRAST).min(4.0 * share) };
+                    let (length, differing) = (f32::from_bits(row[lengths]), angle * bits as f32);
+                    assert!((finds.differing(visit, bits, words()) - differing).abs() < 1e-2);
                     assert!((found - visit.estimate(length, differing, bits)).abs() < 2e-4, "{tier} {bits}");
                     let needed = |limit| visit.slack_needed(length, differing, bits, limit);
                     assert!(needed(found + 1e-3) <= visit.slack && needed(found - 1e-3) >= visit.slack);

@@ -42,7 +42,7 @@ impl Picker {
         assert!(values.len().is_multiple_of(MAX_LANES) && count > 0);
         tier.run(Least { picker: self, values, count, limit });
         if self.picks.len() > count {
-            self.picks.sort_unstable();
+            self.picks.select_nth_unstable(count);
             self.picks.truncate(count);
         }
         &mut self.picks

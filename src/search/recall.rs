@@ -1,8 +1,11 @@
 //! Turns the recall measured on a sample into a floor that other queries like it will keep.
 
-/// Standard errors between a sample's mean and the floor. It allows for the error of the sample and
-/// for that of a caller's own test on about a thousand queries.
-const ERRORS: f64 = 4.5;
+/// The floor is at least this many standard errors below a sample's mean.
+const ERRORS: f64 = 3.6;
+
+/// A caller's own test on this many queries errs too. The floor allows this many times both errors.
+const TESTED: f64 = 1000.0;
+const JOINT_ERRORS: f64 = 2.6;
 
 /// The recalls of the sample's queries under one setting.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,6 +39,7 @@ impl Tally {
         let queries = self.queries + 1.0;
         let mean = self.sum / queries;
         let variance = (self.squares / queries - mean * mean).max(0.0);
-        (mean - ERRORS * (variance / queries).sqrt()).max(0.0)
+        let errors = ERRORS.max(JOINT_ERRORS * (1.0 + queries / TESTED).sqrt());
+        (mean - errors * (variance / queries).sqrt()).max(0.0)
     }
 }

@@ -7,7 +7,7 @@
 use super::Space;
 use super::cells::Cells;
 use super::costs::Work;
-use super::probe::{self, Effort, Mission, reach_unit};
+use super::probe::{self, Effort, Mission, reach_unit, remoteness};
 use super::queries::Batch;
 use super::sample::{Sample, normal_above, quantile};
 use crate::codes::{Mask, Metric, Roster};
@@ -32,7 +32,7 @@ pub(super) fn safe_slack(bits: usize, recall: f64) -> f32 {
 
 /// The effort that needs no calibration: every cell, with the safe slack.
 pub(super) fn safe_effort(bits: usize, recall: f64) -> Effort {
-    Effort { reach: f32::INFINITY, slack: safe_slack(bits, recall), share: 1.0 }
+    Effort { reach: f32::INFINITY, slack: safe_slack(bits, recall), share: 1.0, cut: 0.0 }
 }
 
 /// The widest goal that a sample must answer for [`Calibration::new`].
@@ -54,12 +54,12 @@ pub(super) struct Calibration {
 /// Where a true answer lies, as seen from its query.
 #[derive(Clone, Copy)]
 struct Sighting {
-    /// How far its cell's score is above the least, and the squared distance to the nearest centre.
+    /// The remoteness of its cell, and the squared distance to the nearest centre.
     gap: f32,
     nearest: f32,
     visit: Visit,
     length: f32,
-    differing: u32,
+    differing: f32,
 }
 
 /// The cells, and a sample to calibrate them on.
@@ -69,6 +69,8 @@ pub(super) struct Trial<'a> {
     pub(super) space: &'a Space,
     pub(super) cells: &'a Cells,
     pub(super) sample: &'a Sample,
+    /// As in an [`Effort`].
+    pub(super) cut: f32,
 }
 
 impl Calibration {
@@ -192,18 +194,20 @@ impl Recalls {
 impl Trial<'_> {
     /// Every true answer of every query; none for a query that cells cannot serve.
     fn sightings(self) -> Result<Vec<Vec<Sighting>>> {
-        let Self { tier, space, cells, sample } = self;
+        let Self { tier, space, cells, sample, cut } = self;
         let places = cells.places()?;
         let batches = sample.queries.chunks(BATCH * space.dim).zip(sample.answers.chunks(BATCH));
         let sightings = work::map(batches, |(queries, answers)| {
             let (batch, mut finds) = (Batch::new(tier, space, cells, queries)?, Finds::default());
             let each = answers.iter().enumerate().map(|(at, answers)| {
                 let Some((least, nearest)) = batch.nearest[at] else { return Vec::new() };
+                let scores = &batch.scores[at * cells.len()..][..cells.len()];
                 let sight = |row: u32| {
                     let (cell, length, words) = cells.entry(places[row as usize]);
-                    let (gap, visit) = (batch.score(at, cell) - least, batch.visit(at, cell, 0.0));
+                    let (gap, visit) =
+                        (remoteness(scores, least, batch.score(at, cell)), batch.visit(at, cell, 0.0, cut));
                     batch.estimate(at, cell, visit, &mut finds).on(tier);
-                    let differing = finds.sketch.iter().zip(words).map(|(a, b)| (a ^ b).count_ones()).sum();
+                    let differing = finds.differing(visit, cells.bits, words);
                     Sighting { gap, nearest, visit, length, differing }
                 };
                 answers.iter().map(|neighbour| neighbour.row).map(sight).collect()
@@ -215,7 +219,7 @@ impl Trial<'_> {
 
     /// A rung of any ladder.
     fn plain_effort(self) -> Effort {
-        Effort { reach: 0.0, slack: (self.cells.bits as f32).sqrt() / 4.0, share: 1.0 }
+        Effort { reach: 0.0, slack: (self.cells.bits as f32).sqrt() / 4.0, share: 1.0, cut: self.cut }
     }
 
     /// For each true answer of a query, the least effort that is sure to find it. Its share varies
@@ -298,7 +302,7 @@ impl Trial<'_> {
 
     /// Searches for up to `most` queries. Returns the floor of their recall, and their mean work.
     fn run(self, goal: Goal, effort: Effort, first: usize, most: usize) -> Result<(f64, Work)> {
-        let Self { tier, space, cells, sample } = self;
+        let Self { tier, space, cells, sample, .. } = self;
         let mission =
             Mission { goal, effort, tail_slack: 0.0, first, mask: Mask::default(), budget: f64::INFINITY };
         let (numbers, count) = (Roster::numbered(space.roster.rows()), sample.len().min(most));

@@ -40,7 +40,7 @@ impl Costs {
 
     /// To fetch a vector from anywhere in memory and measure it.
     pub(super) fn vector(self) -> f64 {
-        60.0 + 0.3 * self.dim
+        50.0 + 0.27 * self.dim
     }
 
     /// For each query of a batch: to measure every row, and to bound every row first.
@@ -68,7 +68,7 @@ impl Costs {
     /// To scan the sketches of this much work.
     pub(super) fn sketches(self, bits: usize, work: Work) -> f64 {
         let bits = bits as f64;
-        work.cells * (20.0 + 0.04 * bits) + work.sketches * self.slow * (0.25 + 0.0014 * bits)
+        work.cells * (40.0 + 0.06 * bits) + work.sketches * self.slow * (0.3 + 0.0018 * bits)
     }
 
     /// One query of a batch through cells.

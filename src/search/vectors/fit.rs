@@ -95,7 +95,7 @@ impl Fit {
         let first = ((shape.work.cells / 12.0).round() as usize).max(1);
         let mut calibrations = [None, None];
         for (aim, sample) in &samples {
-            let trial = Trial { tier, space, cells: &cells, sample };
+            let trial = Trial { tier, space, cells: &cells, sample, cut: shape.cut };
             calibrations[aim.goal.kind()] =
                 Some(Calibration::new(trial, aim.goal, aim.recall, cell_share, first)?);
         }

@@ -39,19 +39,35 @@ pub(super) fn batch(cells: &Cells) -> usize {
 #[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct Effort {
-    /// A cell is visited if its score is within this many of [`reach_unit`] of the nearest cell's.
+    /// A cell is visited if its [`remoteness`] is within this many of [`reach_unit`].
     pub(super) reach: f32,
     /// The differing bits that a row is forgiven.
     pub(super) slack: f32,
     /// A row is measured if its estimate is within this share of the squared horizon. It is 1, but
     /// under Manhattan distance, where rows are far nearer by the Euclidean one that sketches estimate.
     pub(super) share: f32,
+    /// The standard deviations within which a projection's bit is left out: 0, or `estimate::CUT`.
+    pub(super) cut: f32,
 }
 
 /// The unit of [`Effort::reach`], for a squared horizon and a squared distance to the nearest centre.
 #[inline]
 pub(super) fn reach_unit(horizon: f32, nearest: f32) -> f32 {
     horizon.sqrt() * nearest.max(1e-9).sqrt()
+}
+
+/// How remote a cell is whose score is `gap` above the least, and that is the `rank`-th nearest.
+///
+/// A query that is about equally far from hundreds of centres finds little in each, so the rank counts
+/// too. On sentence embeddings that nearly halves the rows scanned for a recall.
+#[inline]
+fn weigh(gap: f32, rank: usize) -> f32 {
+    gap * (rank as f32).sqrt().sqrt()
+}
+
+/// The remoteness of a cell, given a query's scores for all cells and the least of them.
+pub(super) fn remoteness(scores: &[f32], least: f32, score: f32) -> f32 {
+    weigh(score - least, scores.iter().fold(0, |rank, &other| rank + u32::from(other <= score)) as usize)
 }
 
 /// What the queries of one call share.
@@ -107,6 +123,8 @@ struct Search<'s, 'c> {
     share: f32,
     /// How many cells the next wave may visit; 0 once the last has been planned.
     wave: usize,
+    /// How many cells have been planned.
+    planned: usize,
     shortlist: Shortlist,
     /// Whether the shortlist may have rows of use beyond those last chosen.
     more: bool,
@@ -168,6 +186,7 @@ impl<'a> Batch<'a> {
             share: mission.effort.share,
             wave: if let Goal::Nearest(_) = mission.goal { mission.first } else { usize::MAX },
             shortlist: Shortlist::default(),
+            planned: 0,
             more: false,
             masked: Vec::new(),
             report: Report { abandoned: probe.batch.nearest[at].is_none(), ..Report::default() },
@@ -278,14 +297,21 @@ impl Probe<'_> {
         // Zero times infinity is NaN, which `min` passes over.
         let margin = (effort.reach * reach_unit(search.square, nearest)).min(f32::INFINITY);
         let scores = at * batch.cells.len()..(at + 1) * batch.cells.len();
-        let picks = self.picker.least(
-            batch.tier,
-            &batch.scores[scores.clone()],
-            search.wave,
-            (least + margin).next_up(),
-        );
+        let limit = (least + margin / weigh(1.0, search.planned + 1)).next_up();
+        let mut picks = self.picker.least(batch.tier, &batch.scores[scores.clone()], search.wave, limit);
+        if margin < f32::INFINITY {
+            picks.sort_unstable();
+            let ranked = picks.iter().zip(search.planned + 1..);
+            let near = ranked.take_while(|&(pick, rank)| weigh(pick.value() - least, rank) <= margin).count();
+            picks = &mut picks[..near];
+        }
+        search.planned += picks.len();
         for cell in picks.iter().map(|pick| pick.place()) {
-            stops.push(Stop { at: at as u32, cell: cell as u32, visit: batch.visit(at, cell, effort.slack) });
+            stops.push(Stop {
+                at: at as u32,
+                cell: cell as u32,
+                visit: batch.visit(at, cell, effort.slack, effort.cut),
+            });
             batch.scores[scores.start + cell] = f32::INFINITY;
         }
         search.wave = if picks.len() < search.wave { 0 } else { search.wave.saturating_mul(GROWTH) };
@@ -327,7 +353,7 @@ impl Probe<'_> {
         let Batch { tier, space, cells, .. } = self.batch;
         search.shortlist.clear();
         if cells.sketches().1 > 0 {
-            let visit = self.batch.visit(search.at, cells.len(), self.mission.tail_slack);
+            let visit = self.batch.visit(search.at, cells.len(), self.mission.tail_slack, 0.0);
             search.share = 1.0;
             self.scan(search, Stop { at: search.at as u32, cell: cells.len() as u32, visit }, None);
             self.drain(search);

@@ -2,6 +2,7 @@
 
 use super::Space;
 use super::cells::{Cells, Guide};
+use crate::hash::planes;
 use crate::kernel::estimate::{Estimate, Finds, Visit};
 use crate::kernel::floats::Measure;
 use crate::kernel::matrix::batch_rows;
@@ -59,9 +60,9 @@ impl<'a> Batch<'a> {
         if cell < self.cells.len() { self.scores[at * self.cells.len() + cell] } else { 0.0 }
     }
 
-    /// The query's visit to a cell that it has not visited yet.
+    /// The query's visit to a cell that it has not visited yet. `cut` is as in an effort.
     #[inline]
-    pub(super) fn visit(&self, at: usize, cell: usize, slack: f32) -> Visit {
+    pub(super) fn visit(&self, at: usize, cell: usize, slack: f32, cut: f32) -> Visit {
         let length = self.squares[at];
         let mut square = length + 2.0 * self.score(at, cell);
         if square < 0.02 * length {
@@ -70,7 +71,12 @@ impl<'a> Batch<'a> {
             square = self.cells.frame.square(Measure::Euclidean, offset);
         }
         let slack = if self.guide.resolves(cell, square, length) { slack } else { f32::INFINITY };
-        Visit { offset: square.sqrt(), slack }
+        let deviation = square.sqrt() * self.guide.scale * planes::SPREAD;
+        Visit {
+            offset: square.sqrt(),
+            slack,
+            cut: if cut > 0.0 { (cut * deviation).min(16_000.0) as i16 } else { -1 },
+        }
     }
 
     /// A centre's projection on each plane.

@@ -7,8 +7,8 @@ use crate::codes::Roster;
 use crate::search::{Goal, Scope, batch};
 use crate::support::{Result, Tier};
 
-/// The most queries in a sample.
-pub(super) const MAX_QUERIES: usize = 2000;
+/// The most queries in a sample. Answering them exactly is the largest part of tuning.
+pub(super) const MAX_QUERIES: usize = 1000;
 
 /// A sample takes no more queries once it has this many true answers.
 const MAX_ANSWERS: usize = 1 << 20;

@@ -7,10 +7,10 @@ use super::cells::Cells;
 use super::centres::{self, Centres};
 use super::costs::{Costs, Work};
 use super::frame::Frame;
-use super::probe::reach_unit;
+use super::probe::{reach_unit, remoteness};
 use super::sample::{Sample, normal_above, normal_below, quantile};
 use crate::codes::Metric;
-use crate::kernel::estimate::{MAX_BITS, ROWS, STEP};
+use crate::kernel::estimate::{CUT, MAX_BITS, ROWS, STEP};
 use crate::kernel::floats::Measure;
 use crate::kernel::quantize::Quantized;
 use crate::search::Goal;
@@ -27,6 +27,8 @@ const FALL: f64 = -0.5;
 pub(super) struct Shape {
     pub(super) cells: usize,
     pub(super) bits: usize,
+    /// As in an effort.
+    pub(super) cut: f32,
     /// What a query is expected to do.
     pub(super) work: Work,
 }
@@ -56,12 +58,16 @@ impl Brief<'_> {
         let (rows, costs) = (self.space.roster.len() as f64, Costs::new(self.tier, self.space));
         let tried = ((rows.sqrt() / 2.0) as usize).next_multiple_of(ROWS).max(ROWS);
         let (visited, crowd) = self.try_out(tried)?;
+        let mut angles: Vec<f32> =
+            crowd.iter().filter(|row| row.angle <= row.widest).map(|row| row.angle as f32).collect();
+        angles.sort_unstable_by(f32::total_cmp);
+        let cut = if quantile(&angles, 0.25) > 40.0 / 180.0 { CUT } else { 0.0 };
         // More cells than this would take long to learn, and hold too few rows to fill their blocks.
         let most = (4.0 * rows.sqrt()).min(rows / 32.0).max(ROWS as f64);
         let counts = (0..).map(|step| (ROWS as f64 * 1.2_f64.powi(step)) as usize / ROWS * ROWS);
         let mut shapes = Vec::new();
         for bits in (STEP..=MAX_BITS).step_by(STEP) {
-            let vectors = self.measured(&crowd, bits);
+            let vectors = self.measured(&crowd, bits, cut);
             for cells in counts.clone().take_while(|&cells| cells as f64 <= most) {
                 let share =
                     (visited * (cells as f64 / tried as f64).powf(FALL)).clamp(1.0 / cells as f64, 1.0);
@@ -69,6 +75,7 @@ impl Brief<'_> {
                 shapes.push(Shape {
                     cells,
                     bits,
+                    cut,
                     work: Work { cells: share * cells as f64, sketches, vectors },
                 });
             }
@@ -77,7 +84,9 @@ impl Brief<'_> {
             Cells::memory_for(rows as usize, self.space.dim, shape.cells, shape.bits) <= memory
         });
         let cost = |shape: &Shape| costs.probe(shape.cells, shape.bits, shape.work);
-        Ok(shapes.into_iter().min_by(|a, b| cost(a).total_cmp(&cost(b))))
+        let Some(&best) = shapes.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))) else { return Ok(None) };
+        // The cost is flat around its least, and fewer cells are built sooner.
+        Ok(shapes.into_iter().find(|shape| shape.bits == best.bits && cost(shape) <= 1.02 * cost(&best)))
     }
 
     /// The share of the rows that a query visits with this many cells, and the rows near some queries.
@@ -96,7 +105,8 @@ impl Brief<'_> {
             |query: usize| frame.square(space.measure(), sample.truth(query, goal).1).max(f32::MIN_POSITIVE);
         let reach = |query: usize, cell: usize| {
             let least = scores[query * count + nearest[query] as usize];
-            (scores[query * count + cell] - least) / reach_unit(horizon(query), squares[query] + 2.0 * least)
+            remoteness(&scores[query * count..][..count], least, scores[query * count + cell])
+                / reach_unit(horizon(query), squares[query] + 2.0 * least)
         };
         let square =
             |a: &[f32], b: &[f32]| frame.square(Measure::Euclidean, Measure::Euclidean.between(tier, a, b));
@@ -145,11 +155,13 @@ impl Brief<'_> {
     }
 
     /// How many rows a query is expected to measure, with sketches of this many bits.
-    fn measured(&self, crowd: &[Crowder], bits: usize) -> f64 {
+    fn measured(&self, crowd: &[Crowder], bits: usize, cut: f32) -> f64 {
         // Most true answers lie well within the horizon, and so need less slack than one right on it.
         let slack = (normal_above((1.0 - self.recall) / 4.0) - 1.0).max(0.0);
-        // Orthogonal planes take about this much off the spread of the count.
-        let spread = |angle: f64| (0.85 * (angle * (1.0 - angle) / bits as f64).sqrt()).max(1e-6);
+        // Orthogonal planes take some off the variance, most when they span the space, and so does a cut.
+        let spanned = (bits as f64 / self.space.dim as f64).min(1.0);
+        let left = 1.0 - 0.3 * spanned - if cut > 0.0 { 0.2 } else { 0.0 };
+        let spread = |angle: f64| (left * angle * (1.0 - angle) / bits as f64).sqrt().max(1e-6);
         let chance =
             |row: &Crowder| normal_below((row.widest + slack * spread(0.4) - row.angle) / spread(row.angle));
         crowd.iter().map(chance).filter(|chance| !chance.is_nan()).sum::<f64>()
