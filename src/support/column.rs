@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
-use super::{Result, memory};
+use super::{Result, memory, pages};
 
 /// Bytes that outlive whatever borrows from them: a mapped file, or a caller's buffer.
 pub(crate) type Bytes = Arc<dyn AsRef<[u8]> + Send + Sync>;
@@ -14,7 +14,6 @@ pub(crate) type Bytes = Arc<dyn AsRef<[u8]> + Send + Sync>;
 const LINE: usize = 64;
 
 /// A growable array. Appending to a mapped one copies nothing of the file.
-#[derive(Clone)]
 pub(crate) struct Column<T> {
     head: Option<(Bytes, Range<usize>)>,
     /// The tail is `owned[skip..]`.
@@ -32,6 +31,19 @@ pub(crate) struct View<'a, T> {
 impl<T> Default for Column<T> {
     fn default() -> Self {
         Self { head: None, owned: Vec::new(), skip: 0 }
+    }
+}
+
+/// A copy is as quick to read as the original: it too starts on a cache line, and asks for huge pages.
+impl<T: Pod> Clone for Column<T> {
+    fn clone(&self) -> Self {
+        let tail = &self.owned[self.skip..];
+        let mut owned = Vec::with_capacity(if tail.is_empty() { 0 } else { tail.len() + LINE });
+        pages::prefer_huge_pages(&mut owned);
+        let skip = if tail.is_empty() { 0 } else { Self::gap(&owned) };
+        owned.resize(skip, T::zeroed());
+        owned.extend_from_slice(tail);
+        Self { head: self.head.clone(), owned, skip }
     }
 }
 
@@ -183,5 +195,19 @@ impl<'a, T: Copy> View<'a, T> {
     #[inline]
     pub(crate) fn row(self, row: usize, width: usize) -> &'a [T] {
         self.range(row * width..(row + 1) * width).expect("the row is in the column")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_starts_on_a_cache_line() {
+        for len in [1, 7, 100, 5000] {
+            let column = Column::from((0..len).collect::<Vec<u32>>());
+            let copy = column.clone();
+            assert_eq!((copy.as_slice(), copy.as_slice().as_ptr().addr() % LINE), (column.as_slice(), 0));
+        }
     }
 }
