@@ -47,7 +47,7 @@ def ratios(entries: dict[str, Entry], title: str) -> Figure:
     for line, (name, ratio) in enumerate(known.items()):
         text = f"{ratio:.1f}x  {str(results.fastest_peer(entries[name])).replace('_', ' ')}"
         axes.annotate(text, (max(ratio, 1), line), (4, 0), textcoords="offset points", va="center", size=9)
-    low, high = min(1, 0.9 * min(known.values(), default=2)), 3.5 * max(known.values(), default=1)
+    low, high = min(1, 0.9 * min(known.values(), default=2)), 4.5 * max(known.values(), default=1)
     axes.set_xticks([tick for tick in (0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if low <= tick <= high])
     axes.set(xlim=(low, high), ylim=(len(known) - 0.4, -0.6), title=title)
     axes.set_xlabel("times as fast as the fastest peer, which is named (log scale)")
