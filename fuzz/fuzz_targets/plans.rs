@@ -54,7 +54,7 @@ fn play(bits: usize, random: &mut Random, steps: &[Step]) {
                     TuneOptions::within(size % 24)
                 };
                 let options = goal.recall(if exact { 1.0 } else { 0.6 }).queries(&codes[..3 * stride]);
-                index.tune(&memory.map_or(options, |bytes| options.memory(bytes.into()))).unwrap();
+                index.tune(&memory.map_or(options.clone(), |bytes| options.memory(bytes.into()))).unwrap();
             }
             Step::Search { batch, k, radius, one_in } => {
                 let (k, radius) = (usize::from(k) + 1, radius % 24);

@@ -28,7 +28,7 @@ const VALUES: [u8; 256] = {
 /// The value of each hex digit, and more than 15 for any other byte.
 #[inline(always)]
 fn values(digits: [u8; 16]) -> u8x16 {
-    let (digits, all) = (u8x16::new(digits), u8x16::splat);
+    let (digits, all) = (u8x16::from(digits), u8x16::splat);
     let decimal = digits - all(b'0');
     let letter = ((digits | all(0x20)) - all(b'a')).saturating_add(all(10));
     // The bytes just after '9' must not pass for 10 to 15.

@@ -143,7 +143,7 @@ impl<'a> Stops<'a> {
         while self.mask == 0 {
             let [a, b, c] = self.wanted;
             for (at, &bytes) in self.text[self.end..].first_chunk::<64>()?.as_chunks().0.iter().enumerate() {
-                let bytes = u8x16::new(bytes);
+                let bytes = u8x16::from(bytes);
                 let found = bytes.simd_eq(a) | bytes.simd_eq(b) | bytes.simd_eq(c);
                 self.mask |= u64::from(found.to_bitmask()) << (16 * at);
             }
