@@ -77,6 +77,21 @@ fn heavy_queries_new_rows_and_removals_stay_exact() {
 }
 
 #[test]
+fn queries_that_the_tables_hand_to_the_scan_are_answered() {
+    let mut random = Random(5);
+    let (light, heavy) = (random.codes(Shape::Noise, 256, 40_000), random.codes(Shape::Noise, 256, 1));
+    let reference = Reference::new(256, &[&light[..], &heavy.repeat(10_000)].concat(), 0..);
+    let (mut index, sample) = (reference.index(), random.near(&light, 256, 200, 3));
+    assert_eq!(index.tune(&TuneOptions::within(3).queries(&sample[..])).unwrap().method(), "tables");
+    // A heavy query among light ones, and a batch that starts with several.
+    for queries in
+        [[&sample[..320], &heavy, &sample[320..640]].concat(), [&heavy.repeat(3), &sample[..64]].concat()]
+    {
+        assert!(answers(&index.range_search(&queries, 3).unwrap()) == reference.within(&queries, 3));
+    }
+}
+
+#[test]
 fn a_lower_recall_probes_less_and_is_kept() {
     let mut random = Random(4);
     let codes = random.codes(Shape::Noise, 256, 20_000);
