@@ -4,13 +4,14 @@
 //! and no other thread may write to them, or read those that are borrowed mutably.
 
 use std::ffi::{CStr, c_char};
+use std::fmt::Display;
 use std::mem::MaybeUninit;
 use std::path::Path;
 use std::slice;
 
 use crate::call::{Failure, Result};
 
-fn check<T>(pointer: *const T, name: &str) -> Result<()> {
+fn check<T>(pointer: *const T, name: impl Display) -> Result<()> {
     if pointer.is_null() {
         return Err(Failure::invalid(format!("{name}: found NULL, expected a pointer")));
     }
@@ -98,14 +99,14 @@ pub(crate) unsafe fn optional<'a, T>(pointer: *const T, count: usize, name: &str
     (!pointer.is_null()).then(|| unsafe { rows(pointer, count, 1, name) }).transpose()
 }
 
-unsafe fn c_string<'a>(pointer: *const c_char, name: &str) -> Result<&'a CStr> {
+unsafe fn c_string<'a>(pointer: *const c_char, name: impl Display) -> Result<&'a CStr> {
     // SAFETY: the pointer is not null, and the caller vouches that a zero ends the text.
     check(pointer, name).map(|()| unsafe { CStr::from_ptr(pointer) })
 }
 
-pub(crate) unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Result<&'a str> {
+pub(crate) unsafe fn text<'a>(pointer: *const c_char, name: impl Display) -> Result<&'a str> {
     // SAFETY: the caller vouches for the pointer.
-    let text = unsafe { c_string(pointer, name) }?;
+    let text = unsafe { c_string(pointer, &name) }?;
     text.to_str().map_err(|_| Failure::invalid(format!("{name}: found {text:?}, expected UTF-8")))
 }
 

@@ -38,10 +38,6 @@ impl Failure {
     pub(crate) fn invalid(message: String) -> Self {
         Self(nearbit_status::NEARBIT_INVALID_ARGUMENT, message)
     }
-
-    pub(crate) fn too_large(message: String) -> Self {
-        Self(nearbit_status::NEARBIT_TOO_LARGE, message)
-    }
 }
 
 impl From<nearbit::Error> for Failure {

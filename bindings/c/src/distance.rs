@@ -31,7 +31,10 @@ pub unsafe extern "C" fn nearbit_one_to_many(
     distances: *mut u32,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_many_to_many(bits, query, 1, rows, count, distances) }
+    call(|| unsafe {
+        let (query, rows) = (args::codes(query, 1, bits, "query")?, args::codes(rows, count, bits, "rows")?);
+        Ok(distance::one_to_many(query, rows, bits, args::output_rows(distances, count, 1, "distances")?)?)
+    })
 }
 
 /// Writes the distance from query q to row r to `distances[q * row_count + r]`, for every q and r.

@@ -2,10 +2,11 @@
 
 use std::ffi::c_char;
 
+use nearbit::internals::reserve;
 use nearbit::{AddOptions, SearchOptions, TuneOptions};
 
 use crate::args::{optional, rows, text};
-use crate::call::{Failure, Result};
+use crate::call::Result;
 
 /// `NEARBIT_ALLOW_ALL`, which `cbindgen.toml` defines.
 pub(crate) const ALLOW_ALL: usize = usize::MAX;
@@ -20,21 +21,35 @@ pub(crate) unsafe fn add(
     count: usize,
     add: impl FnOnce(&AddOptions<'_>) -> nearbit::Result<()>,
 ) -> Result<()> {
-    let (mut options, mut texts) = (AddOptions::new(), Vec::new());
-    // SAFETY: the caller vouches for both arrays, and for each label.
-    unsafe {
-        if let Some(ids) = optional(ids, count, "ids")? {
-            options = options.ids(ids);
-        }
-        if let Some(labels) = optional(labels, count, "labels")? {
-            texts.try_reserve_exact(count).map_err(|error| Failure::too_large(format!("labels: {error}")))?;
-            for &label in labels {
-                texts.push(text(label, "labels")?);
-            }
-            options = options.labels(&texts);
-        }
+    // SAFETY: the caller vouches for both arrays.
+    let (ids, labels) = unsafe { (optional(ids, count, "ids")?, optional(labels, count, "labels")?) };
+    // SAFETY: the caller vouches for each label.
+    let labels = labels.map(|labels| unsafe { join(labels) }).transpose()?;
+    let mut options = AddOptions::new();
+    if let Some(ids) = ids {
+        options = options.ids(ids);
+    }
+    if let Some((text, ends)) = &labels {
+        options = options.joined_labels(text, ends);
     }
     Ok(add(&options)?)
+}
+
+/// The labels as one text, and the byte at which each ends.
+unsafe fn join(labels: &[*const c_char]) -> Result<(String, Vec<u64>)> {
+    let (mut joined, mut ends) = (Vec::new(), Vec::new());
+    reserve(&mut ends, labels.len(), "the labels")?;
+    for (row, &label) in labels.iter().enumerate() {
+        // SAFETY: the caller vouches for each label.
+        let label = unsafe { text(label, format_args!("labels: row {row}")) }?;
+        if joined.capacity() - joined.len() < label.len() {
+            let more = label.len().max(joined.len() / 2);
+            reserve(&mut joined, more, "the labels")?;
+        }
+        joined.extend_from_slice(label.as_bytes());
+        ends.push(joined.len() as u64);
+    }
+    Ok((String::from_utf8(joined).expect("each label is UTF-8"), ends))
 }
 
 /// A search's options, where a null `allow` with the count [`ALLOW_ALL`] allows every row.

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 
 #define EXPECT(condition) expect(condition, __LINE__, #condition)
 #define OK(call) EXPECT((call) == NEARBIT_OK)
@@ -48,6 +49,7 @@ static void distances(void) {
     OK(nearbit_many_to_many(12, NULL, 0, CODES, 4, NULL));
     INVALID(nearbit_hamming(0, CODES, CODES, found), "bits");
     INVALID(nearbit_one_to_many(12, CODES, CODES, 4, NULL), "distances: found NULL");
+    INVALID(nearbit_one_to_many(12, NULL, CODES, 4, found), "query: found NULL");
 }
 
 static void searches(const nearbit_index *index) {
@@ -107,6 +109,7 @@ static void hamming_index(void) {
     OK(nearbit_index_add_with(index, CODES + 4, 2, (uint64_t[]){70, 80}, (const char *[]){"cat", ""}));
     INVALID(nearbit_index_add_with(index, CODES, 1, (uint64_t[]){70}, NULL), "70");
     INVALID(nearbit_index_add_with(index, CODES, 1, NULL, (const char *[]){"\xFF"}), "UTF-8");
+    INVALID(nearbit_index_add_with(index, CODES, 2, NULL, (const char *[]){"a", NULL}), "labels: row 1: ");
     INVALID(nearbit_index_add(NULL, CODES, 1), "index: found NULL");
     EXPECT(nearbit_index_len(index) == 4 && nearbit_index_bits(index) == 12);
     OK(nearbit_index_tune_nearest(index, 2, 1, NULL, 0, NEARBIT_DEFAULT_MEMORY));
@@ -269,6 +272,30 @@ static void own_codes(void) {
     nearbit_index_free(index);
 }
 
+// However little memory is left, a labelled add is done whole or is refused.
+static void short_of_memory(void) {
+    enum { ROWS = 4000000 };
+    const char *preloaded = getenv("LD_PRELOAD");
+    if (preloaded && strstr(preloaded, "valgrind")) return; // It would run short itself.
+    uint8_t *codes = calloc(ROWS, 1);
+    const char **labels = malloc(ROWS * sizeof *labels);
+    struct rlimit before;
+    EXPECT(codes && labels && !getrlimit(RLIMIT_DATA, &before));
+    for (size_t row = 0; row < ROWS; row++) labels[row] = "a";
+    nearbit_status status = NEARBIT_TOO_LARGE;
+    for (rlim_t bytes = 64 << 20; status != NEARBIT_OK; bytes += 16 << 20) {
+        nearbit_index *index;
+        OK(nearbit_index_new(8, &index));
+        EXPECT(bytes < 1 << 30 && !setrlimit(RLIMIT_DATA, &(struct rlimit){bytes, before.rlim_max}));
+        status = nearbit_index_add_with(index, codes, ROWS, NULL, labels);
+        EXPECT(!setrlimit(RLIMIT_DATA, &before) && (status == NEARBIT_OK || status == NEARBIT_TOO_LARGE));
+        EXPECT(nearbit_index_len(index) == (status == NEARBIT_OK ? ROWS : 0));
+        nearbit_index_free(index);
+    }
+    free(labels);
+    free(codes);
+}
+
 static void at_exit(void) {
     uint32_t distance;
     if (nearbit_hamming(12, CODES, CODES + 2, &distance) != NEARBIT_OK) _Exit(EXIT_FAILURE);
@@ -289,6 +316,7 @@ int main(void) {
     threads();
     budgets();
     own_codes();
+    short_of_memory();
     EXPECT(!atexit(at_exit));
     printf("api: %d passed, 0 failed\n", passed);
     return 0;
