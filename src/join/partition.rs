@@ -1,6 +1,8 @@
-//! The share of a join that one machine of a cluster does, on rows that were shuffled by a key.
+//! The share of a join that one machine of a cluster does, with the shuffle of rows by a key.
 
 use std::ops::ControlFlow;
+
+use hashbrown::HashMap;
 
 use super::cover::Cover;
 use super::forest::Forest;
@@ -62,7 +64,7 @@ impl Shuffle {
     }
 
     /// A hash of each row's key, the same on every machine.
-    pub fn hashes(&self, codes: &[u8]) -> Result<Vec<u32>> {
+    fn hashes(&self, codes: &[u8]) -> Result<Vec<u32>> {
         let (codes, rows) = open(codes, self.bits)?;
         let mut hashes = memory::zeroed(rows.len(), "the shuffle")?;
         codes.hash(&rows, &self.keys[self.pass()], &mut hashes);
@@ -111,6 +113,85 @@ impl Shuffle {
     }
 }
 
+/// Rows in the order of their parts.
+pub struct Parts {
+    /// Each row's id.
+    pub ids: Vec<u64>,
+    /// Each row's bytes.
+    pub values: Vec<u8>,
+    /// The row at which each part ends.
+    pub ends: Vec<usize>,
+}
+
+/// Spreads every bit of a number over the whole result, in the same way on every machine.
+fn mix(number: u64) -> u64 {
+    let product = u128::from(number ^ 0x243F_6A88_85A3_08D3) * 0x9E37_79B9_7F4A_7C15;
+    (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93)
+}
+
+/// Sorts rows of `width` bytes into parts by a hash of their key, or else of their id. Rows keep their
+/// order within a part, and each salt deals them differently.
+pub fn split(
+    ids: &[u64],
+    values: &[u8],
+    width: usize,
+    parts: u32,
+    salt: u64,
+    key: Option<&Shuffle>,
+) -> Result<Parts> {
+    if ids.len().checked_mul(width) != Some(values.len()) {
+        return Err(invalid!("values: found {} bytes, expected {} rows of {width}", values.len(), ids.len()));
+    }
+    let salt = mix(salt);
+    let part = |number: u64| (((mix(mix(number) ^ salt) >> 32) * u64::from(parts)) >> 32) as u32;
+    let homes = match key {
+        Some(key) if key.bits.div_ceil(8) != width => {
+            return Err(invalid!("values: found rows of {width} bytes, expected codes of {} bits", key.bits));
+        }
+        Some(key) => {
+            let mut homes = key.hashes(values)?;
+            homes.iter_mut().for_each(|home| *home = part((*home).into()));
+            homes
+        }
+        None => {
+            let mut homes = memory::zeroed(ids.len(), "the shuffle")?;
+            homes.iter_mut().zip(ids).for_each(|(home, &id)| *home = part(id));
+            homes
+        }
+    };
+    let mut sorted = Parts {
+        ids: memory::zeroed(ids.len(), "the shuffle")?,
+        values: memory::zeroed(values.len(), "the shuffle")?,
+        ends: memory::zeroed(parts.max(1) as usize, "the shuffle")?,
+    };
+    // Each end begins at its part's start, and moves on as the part is filled.
+    homes.iter().for_each(|&home| sorted.ends[home as usize] += 1);
+    sorted.ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    for (row, (&home, &id)) in homes.iter().zip(ids).enumerate() {
+        let at = &mut sorted.ends[home as usize];
+        sorted.ids[*at] = id;
+        sorted.values[*at * width..][..width].copy_from_slice(&values[row * width..][..width]);
+        *at += 1;
+    }
+    Ok(sorted)
+}
+
+/// The ids, with each one that is in `old` replaced by its partner in `new`.
+pub fn relabel(ids: &[u64], old: &[u64], new: &[u64]) -> Result<Vec<u64>> {
+    if old.len() != new.len() {
+        return Err(invalid!("new: found {} ids, expected {}, one for each old id", new.len(), old.len()));
+    }
+    // An entry takes 17 bytes, and a map may have over twice the room that it needs.
+    let (mut partners, bytes) = (HashMap::new(), 40 * old.len() as u128);
+    memory::ensure(bytes, "the clusters")?;
+    partners.try_reserve(old.len()).map_err(|_| memory::too_large(bytes, "the clusters"))?;
+    partners.extend(old.iter().copied().zip(new.iter().copied()));
+    let mut relabelled = Vec::new();
+    memory::reserve(&mut relabelled, ids.len(), "the clusters")?;
+    relabelled.extend(ids.iter().map(|id| partners.get(id).unwrap_or(id)));
+    Ok(relabelled)
+}
+
 /// Replaces a graph by one with the same components in which each node is tied to the lowest of its own.
 /// Returns the nodes that are not the lowest, ascending, and the lowest for each.
 pub fn stars(left: &[u64], right: &[u64]) -> Result<(Vec<u64>, Vec<u64>)> {
@@ -133,4 +214,39 @@ pub fn stars(left: &[u64], right: &[u64]) -> Result<(Vec<u64>, Vec<u64>)> {
     left.iter().zip(right).for_each(|(&a, &b)| forest.unite(a, b));
     let roots = forest.into_roots().into_iter().map(|root| nodes[root as usize]);
     Ok(nodes.iter().copied().zip(roots).filter(|(node, root)| node != root).unzip())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_split_keeps_every_row_and_puts_a_key_in_one_part() {
+        let ids: Vec<u64> = (0..256).collect();
+        let values: Vec<u8> = (0..=255).flat_map(|id| [id, !id]).collect();
+        let top_half = Shuffle::new(16, 0, &[vec![0, 1, 2, 3]]).unwrap();
+        for (key, together) in [(None, 1), (Some(&top_half), 16)] {
+            let parts = split(&ids, &values, 2, 3, 7, key).unwrap();
+            assert!(parts.ids.iter().flat_map(|&id| [id as u8, !id as u8]).eq(parts.values));
+            let [a, b, 256] = parts.ends[..] else { panic!("{:?}", parts.ends) };
+            for part in [&parts.ids[..a], &parts.ids[a..b], &parts.ids[b..]] {
+                assert!(!part.is_empty() && part.is_sorted());
+                assert!(
+                    part.chunk_by(|a, b| a / together == b / together)
+                        .all(|run| run.len() as u64 == together)
+                );
+            }
+            let mut all = parts.ids;
+            all.sort_unstable();
+            assert_eq!(all, ids);
+        }
+        assert!(split(&ids, &values, 3, 3, 7, None).is_err());
+        assert!(split(&ids, &values[..256], 1, 3, 7, Some(&top_half)).is_err());
+    }
+
+    #[test]
+    fn relabelling_takes_one_step() {
+        assert_eq!(relabel(&[5, 3, 9, 5], &[5, 3], &[3, 1]).unwrap(), [3, 1, 9, 3]);
+        assert!(relabel(&[5], &[5], &[]).is_err());
+    }
 }

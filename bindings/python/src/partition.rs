@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use nearbit::internals::partition::{self, Shuffle};
+use nearbit::internals::partition::{self, Parts, Shuffle};
 use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -33,12 +33,6 @@ fn same_length(a: usize, b: usize) -> PyResult<()> {
     if a == b { Ok(()) } else { Err(PyValueError::new_err(format!("found columns of {a} and {b} rows"))) }
 }
 
-/// Spreads every bit of a number over the whole result, in the same way on every machine.
-fn mix(number: u64) -> u64 {
-    let product = u128::from(number ^ 0x243F_6A88_85A3_08D3) * 0x9E37_79B9_7F4A_7C15;
-    (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93)
-}
-
 /// The bit positions of the keys to shuffle `total` rows by, into partitions of `room` rows.
 #[pyfunction]
 fn keys(sample: &Any<'_>, bits: usize, radius: u32, total: u64, room: u64) -> PyResult<Keys> {
@@ -58,30 +52,10 @@ fn split<'py>(
 ) -> PyResult<(Column<'py, i64>, Column<'py, u8>, Vec<usize>)> {
     let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
     let (ids, width) = (ids.view(), values.shape()[1]);
-    same_length(ids.len(), values.shape()[0])?;
     let values = values.as_slice()?;
-    let (ids, values, ends) = call::run(py, Some(1), || {
-        let salt = mix(salt);
-        let part = |number: u64| (((mix(mix(number) ^ salt) >> 32) * u64::from(parts)) >> 32) as u32;
-        let homes: Vec<u32> = match key {
-            Some((bits, key)) => Shuffle::new(bits, 0, &[key])?
-                .hashes(values)?
-                .into_iter()
-                .map(|hash| part(hash.into()))
-                .collect(),
-            None => ids.iter().map(|&id| part(id)).collect(),
-        };
-        let mut next = vec![0; parts.max(1) as usize];
-        homes.iter().for_each(|&home| next[home as usize] += 1);
-        next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-        let (mut sorted_ids, mut sorted) = (vec![0; ids.len()], vec![0; values.len()]);
-        for (row, (&home, &id)) in homes.iter().zip(ids).enumerate() {
-            let at = &mut next[home as usize];
-            sorted_ids[*at] = id;
-            sorted[*at * width..][..width].copy_from_slice(&values[row * width..][..width]);
-            *at += 1;
-        }
-        Ok((sorted_ids, sorted, next))
+    let Parts { ids, values, ends } = call::run(py, Some(1), || {
+        let key = key.map(|(bits, key)| Shuffle::new(bits, 0, &[key])).transpose()?;
+        partition::split(ids, values, width, parts, salt, key.as_ref())
     })?;
     Ok((id_column(py, ids), PyArray1::from_vec(py, values), ends))
 }
@@ -157,10 +131,5 @@ fn relabel<'py>(ids: &Any<'py>, old: &Any<'py>, new: &Any<'py>) -> PyResult<Colu
     let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
     let (old, new) = (arrays::ids(old, "old")?, arrays::ids(new, "new")?);
     let (ids, old, new) = (ids.view(), old.view(), new.view());
-    same_length(old.len(), new.len())?;
-    let relabelled = py.detach(|| {
-        let partners: hashbrown::HashMap<u64, u64> = old.iter().copied().zip(new.iter().copied()).collect();
-        ids.iter().map(|id| *partners.get(id).unwrap_or(id)).collect()
-    });
-    Ok(id_column(py, relabelled))
+    Ok(id_column(py, call::run(py, Some(1), || partition::relabel(ids, old, new))?))
 }
