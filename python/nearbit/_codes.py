@@ -150,9 +150,10 @@ def _one(item: Any, bits: int) -> bytes:
             raise ValueError(f"found {len(code)} bytes, expected {size} for {bits} bits")
         return code
     if isinstance(item, (int, np.integer)) and not isinstance(item, bool):
-        number = int(item)
-        if bits == 64 and -(2**63) <= number < 0:  # A database or Java holds it signed.
-            number += 2**64
+        number, width = int(item), 8 * item.itemsize if isinstance(item, np.integer) else 64
+        # A database or Java holds it signed. A signed byte has two readings.
+        if bits == width > 8 and -(2 ** (bits - 1)) <= number < 0:
+            number += 2**bits
         if number >> bits:
             raise ValueError(_does_not_fit(number, bits))
         return (number << (8 * size - bits)).to_bytes(size, "big")
@@ -174,11 +175,17 @@ def _parse(text: str, bits: int) -> bytes | int:
             f"found {len(digits)} hex digits, which at {bits} bits could be an integer or padded bytes; "
             "expected int(code, 16) for the one or bytes.fromhex(code) for the other"
         )
+    binary = not prefix and len(digits) == bits and not digits.strip("01")
+    if binary and len(digits) == as_bytes and "1" in digits:
+        raise ValueError(
+            f"found {digits!r}, which at {bits} bits could be bits or a padded byte; "
+            "expected int(code, 2) for the one or bytes.fromhex(code) for the other"
+        )
     if len(digits) == as_bytes:
         return bytes.fromhex(digits)
     if not prefix and len(digits) == as_integer:
         return int(digits, 16)
-    if not prefix and len(digits) == bits and not digits.strip("01"):
+    if binary:
         return int(digits, 2)
     counts = as_bytes if prefix or as_bytes == as_integer else f"{as_integer} or {as_bytes}"
     raise ValueError(

@@ -5,11 +5,14 @@ None of those libraries is imported unless the caller's value comes from it.
 
 import reprlib
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._errors import TooLargeError
 
 Plain = NDArray[Any] | list[Any]
 
@@ -48,9 +51,22 @@ def plain(value: Any, name: str) -> Plain:
         if array.ndim == 0:
             return [array[()]]
         return list(array.tolist()) if array.dtype.kind in "OUT" else array
+    if isinstance(value, range):
+        with holding(value, name):
+            return list(value)
     if isinstance(value, Iterable) and not isinstance(value, Mapping):
         return list(value)
     return [value]
+
+
+@contextmanager
+def holding(numbers: range, name: str) -> Iterator[None]:
+    """For writing out a range, which may stand for more numbers than memory holds."""
+    try:
+        yield
+    except (MemoryError, OverflowError, ValueError):
+        message = f"{name}: found {numbers}, expected no more numbers than memory can hold"
+        raise TooLargeError(message) from None
 
 
 def stack(rows: list[Any], name: str) -> NDArray[Any]:

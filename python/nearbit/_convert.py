@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._codes import codes
-from ._columns import plain, stack
+from ._columns import holding, plain, stack
 from ._rows import Rows
 
 __all__ = ["codes", "ids", "labels", "vectors"]
@@ -40,6 +40,8 @@ def vectors(value: Any, dim: int, name: str) -> NDArray[Any]:
 
 def ids(value: Any, name: str, lowest: int = 0) -> NDArray[np.int64]:
     """An aligned, contiguous, one-dimensional `int64` array with nothing below `lowest` in it."""
+    if isinstance(value, range) and value[1:]:
+        return _from_range(value, name, lowest)
     rows = plain(value, name)
     if isinstance(rows, list):
         if set(map(type, rows)) != {int} or min(rows) < lowest or max(rows) >= 2**63:
@@ -56,6 +58,17 @@ def ids(value: Any, name: str, lowest: int = 0) -> NDArray[np.int64]:
     for row in (int(rows.argmin()), int(rows.argmax())):
         _check_id(rows[row], name, row, lowest)
     return np.require(rows, np.int64, ["C", "A"])
+
+
+def _from_range(numbers: range, name: str, lowest: int) -> NDArray[np.int64]:
+    """A list on the way would take five times the memory."""
+    for item in (numbers[0], numbers[-1]):
+        _check_id(item, name, numbers.index(item), lowest)
+    with holding(numbers, name):
+        # `np.arange` counts in floats, and so would miscount large ids.
+        steps = np.full(len(numbers), numbers.step % 2**64, np.uint64)
+    steps[0] = numbers.start % 2**64
+    return steps.cumsum(out=steps).view(np.int64)
 
 
 def _check_id(item: Any, name: str, row: int, lowest: int) -> None:

@@ -32,6 +32,11 @@ KINDS = {
 }
 
 
+def test_bytes_take_a_limit_on_threads():
+    data = tuned_index().to_bytes(threads=1)
+    assert nearbit.Index.from_bytes(data, threads=1).to_bytes() == data
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_comes_back(kind, tmp_path):
     make, answer = KINDS[kind]

@@ -136,6 +136,13 @@ def test_packed_rows_come_before_columns_of_bits():
     assert stored(np.array([[1], [0]]), 1).tolist() == [[128], [0]]
 
 
+@pytest.mark.parametrize("kind", [np.int16, np.int32, np.int64])
+def test_a_signed_integer_as_wide_as_the_code_is_its_bits(kind):
+    size = kind().itemsize
+    for codes in (kind(-2), [kind(-2)], kind([-2])):
+        assert stored(codes, 8 * size).tolist() == [[255] * (size - 1) + [254]]
+
+
 def test_the_digit_count_tells_an_integer_from_bytes():
     assert stored(["abc", "abc0", "0xabc"], 12).tolist() == [[0xAB, 0xC0]] * 3
 
@@ -167,6 +174,9 @@ def test_the_digit_count_tells_an_integer_from_bytes():
         (["abcd", "abcg"], 16, ValueError, "row 1: found 'abcg'"),
         (["abcd", "ab  "], 16, ValueError, "row 1"),
         (["0ab0"], 13, ValueError, "could be an integer or padded bytes"),
+        (["10"], 2, ValueError, "could be bits or a padded byte"),
+        ([np.int32(-1)], 64, ValueError, "row 0: found -1"),
+        ([np.int8(-1)], 8, ValueError, "row 0: found -1"),
         (["fff"], 10, ValueError, "found 4095"),
         ([[0, 1], [0]], 2, ValueError, "row 1"),
         ([[0, 1], [0, None]], 2, TypeError, "row 1: found None"),
@@ -197,6 +207,18 @@ def test_forms_of_ids(column):
     index.add([1, 2, 3], column([30, 10, 20]))
     assert index.search(1, 3, allow=column([10, 20]))[1].tolist() == [[20, 10, -1]]
     assert index.remove(column([10, 11])) == 1
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [range(0), range(4, 5, 2**70), range(9, -1, -3), range(2**63 - 3, 2**63), range(1, 2**63, 2**62 - 1)],
+)
+def test_a_range_of_ids(ids):
+    index = nearbit.Index(8)
+    index.add(range(len(ids)), ids)
+    assert index.codes(list(ids)).ravel().tolist() == list(range(len(ids)))
+    with pytest.raises(ValueError, match=r"^ids: row 2: found -1"):
+        index.remove(range(1, -2, -1))
 
 
 @pytest.mark.parametrize("column", [np.array, pa.array, pd.Series, pl.Series])

@@ -70,7 +70,11 @@ pub(crate) fn bit_radius(value: &Any<'_>) -> PyResult<u32> {
 
 /// The radius of a search whose distances are `f32`.
 pub(crate) fn real_radius(value: &Any<'_>) -> PyResult<f32> {
-    Ok(radius(value)? as f32)
+    match radius(value)? {
+        // Rounding would take a tiny one to zero.
+        radius if radius < 0.0 => Err(wrong_value(value, "radius", "0 or more")),
+        radius => Ok(radius as f32),
+    }
 }
 
 /// A `str`, `bytes` or `os.PathLike`.

@@ -19,21 +19,28 @@ macro_rules! saved_methods {
             }
 
             /// The bytes that `save` would write.
-            fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, pyo3::types::PyBytes>> {
-                $crate::results::bytes(py, &self.inner.read(py, None, |inner| inner.to_bytes())?)
+            #[pyo3(signature = (*, threads=None))]
+            fn to_bytes<'py>(
+                &self,
+                py: Python<'py>,
+                #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
+            ) -> PyResult<Bound<'py, pyo3::types::PyBytes>> {
+                $crate::results::bytes(py, &self.inner.read(py, threads, |inner| inner.to_bytes())?)
             }
 
             /// Reads what `to_bytes` or `save` wrote.
             #[classmethod]
+            #[pyo3(signature = (data, *, threads=None))]
             fn from_bytes(
                 class: &Bound<'_, pyo3::types::PyType>,
                 #[pyo3(from_py_with = $crate::args::data)] data: pyo3::pybacked::PyBackedBytes,
+                #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<Self> {
-                $crate::call::run(class.py(), None, || <$engine>::from_bytes(&data)).map(Self::from)
+                $crate::call::run(class.py(), threads, || <$engine>::from_bytes(&data)).map(Self::from)
             }
 
             fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, pyo3::types::PyTuple>> {
-                let arguments = (this.get().to_bytes(this.py())?,);
+                let arguments = (this.get().to_bytes(this.py(), None)?,);
                 (this.get_type().getattr("from_bytes")?, arguments).into_pyobject(this.py())
             }
         }
