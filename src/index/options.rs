@@ -125,6 +125,17 @@ impl<Q> TuneOptions<Q> {
     }
 
     /// A sample of real queries; a thousand or two are enough. Without one, rows stand in for them.
+    ///
+    /// Give codes as a slice, and vectors through `into`.
+    ///
+    /// ```
+    /// use nearbit::{Index, Metric, TuneOptions, VectorIndex};
+    ///
+    /// let (codes, vectors) = (vec![0x0F_u8, 0xFF], vec![3.0_f32, 4.0]);
+    /// Index::new(8)?.tune(&TuneOptions::nearest(1).queries(&codes[..]))?;
+    /// VectorIndex::new(2, Metric::Cosine)?.tune(&TuneOptions::nearest(1).queries((&vectors).into()))?;
+    /// # Ok::<(), nearbit::Error>(())
+    /// ```
     pub fn queries(mut self, queries: Q) -> Self {
         self.queries = Some(queries);
         self
