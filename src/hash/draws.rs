@@ -1,7 +1,10 @@
 //! Random real numbers that are the same for a seed on every CPU and in every release.
 //!
-//! They use ChaCha8, the arithmetic that IEEE 754 defines exactly, and `libm`: never the platform's
-//! maths library. Users store what is computed from them, so a test pins the stream.
+//! They use ChaCha8 and the arithmetic that IEEE 754 defines exactly: never a maths library, not even
+//! `libm`, whose version a user's build chooses. Users store what is computed from them, so tests pin
+//! the stream.
+
+use std::f64::consts::{LN_2, SQRT_2};
 
 use rand::RngCore;
 
@@ -45,7 +48,7 @@ impl Draws {
         self.spare.take().unwrap_or_else(|| {
             let (x, y) = self.point();
             let square = x * x + y * y;
-            let scale = (-2.0 * libm::log(square) / square).sqrt();
+            let scale = (-2.0 * ln(square) / square).sqrt();
             self.spare = Some(y * scale);
             x * scale
         })
@@ -68,9 +71,29 @@ impl Draws {
     }
 }
 
+/// The natural logarithm of a positive normal number, to about 15 digits. Every rounding here is pinned.
+fn ln(x: f64) -> f64 {
+    // Take out the power of two that leaves a number between √½ and √2.
+    let exponent = ((x * SQRT_2).to_bits() >> 52) as i64 - 1023;
+    let rest = f64::from_bits(x.to_bits().wrapping_add_signed(-exponent << 52));
+    // ln rest = 2 (t + t³/3 + t⁵/5 + ...), and |t| is below 0.172.
+    let t = (rest - 1.0) / (rest + 1.0);
+    let series = (0..11).rev().fold(0.0, |sum, term| sum * (t * t) + 1.0 / f64::from(2 * term + 1));
+    exponent as f64 * LN_2 + 2.0 * t * series
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_logarithm_is_accurate() {
+        let mut draws = Draws::new(0);
+        let spread = (0..20_000).map(|step| (1.0 - draws.uniform()) * 0.5_f64.powi(step % 120));
+        for x in spread.chain([1.0, 1_f64.next_down(), SQRT_2 / 2.0, (SQRT_2 / 2.0).next_down()]) {
+            assert!((ln(x) - x.ln()).abs() <= 1e-15 * x.ln().abs(), "{x:e}");
+        }
+    }
 
     #[test]
     fn the_stream_never_changes() {
@@ -79,6 +102,17 @@ mod tests {
         let sum = normals.iter().fold(0_u32, |sum, value| sum.wrapping_mul(31).wrapping_add(value.to_bits()));
         assert_eq!((normals[0], sum), (1.8292917, 4229816972));
         assert_eq!((draws.uniform(), draws.cauchy()), (0.9219937041708467, 0.45761858459845894));
+    }
+
+    /// Rounding to `f32` hides a change in the last bit from all but a few draws in a billion.
+    #[test]
+    fn not_even_the_last_bit_changes() {
+        let sums = [(0, 0), (u64::MAX, 5)].map(|(seed, stream)| {
+            let mut draws = Draws::new(seed);
+            draws.generator().set_stream(stream);
+            (0..100_000).fold(0_u64, |sum, _| sum.wrapping_mul(31).wrapping_add(draws.normal().to_bits()))
+        });
+        assert_eq!(sums, [18122955814217676521, 7977977995800522572]);
     }
 
     #[test]
