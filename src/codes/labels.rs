@@ -1,7 +1,7 @@
 //! A piece of text for each row that was given one.
 
 use crate::store::{Reader, Writer};
-use crate::support::{Column, Result, invalid};
+use crate::support::{Column, Result, invalid, memory};
 
 /// Set in the end of a row that has no label.
 const ABSENT: u64 = 1 << 63;
@@ -10,6 +10,8 @@ const ABSENT: u64 = 1 << 63;
 #[derive(Clone, Debug)]
 pub(crate) enum NewLabels<'a> {
     Each(Vec<&'a str>),
+    /// So many that there was no room to list them.
+    Unlisted(usize),
     #[cfg_attr(not(any(feature = "cli", feature = "internals")), allow(dead_code))]
     Joined {
         text: &'a str,
@@ -17,11 +19,21 @@ pub(crate) enum NewLabels<'a> {
     },
 }
 
-impl NewLabels<'_> {
+impl<'a> NewLabels<'a> {
+    pub(super) fn each(labels: &'a [impl AsRef<str>]) -> Self {
+        let mut list = Vec::new();
+        if memory::reserve(&mut list, labels.len(), "the labels").is_err() {
+            return Self::Unlisted(labels.len());
+        }
+        list.extend(labels.iter().map(AsRef::as_ref));
+        Self::Each(list)
+    }
+
     /// Checks that there is one for each row, and returns their bytes in all.
     pub(super) fn check(&self, rows: usize) -> Result<usize> {
         let (found, bytes) = match *self {
             Self::Each(ref labels) => (labels.len(), labels.iter().map(|label| label.len()).sum()),
+            Self::Unlisted(count) => return Err(memory::too_large(16 * count as u128, "the labels")),
             Self::Joined { text, ends } => {
                 let mut start = 0;
                 for (row, &end) in ends.iter().enumerate() {
@@ -77,6 +89,7 @@ impl Labels {
                 self.text.extend_from_slice(&text.as_bytes()[..ends.last().map_or(0, |&end| end as usize)]);
                 self.ends.extend(ends.iter().map(|end| start + end));
             }
+            NewLabels::Unlisted(_) => unreachable!("the check refuses them"),
         }
     }
 

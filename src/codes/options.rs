@@ -31,7 +31,7 @@ impl<'a> AddOptions<'a> {
 
     /// A label for each row: any text, saved with the index. Labels may repeat.
     pub fn labels(mut self, labels: &'a [impl AsRef<str>]) -> Self {
-        self.labels = Some(NewLabels::Each(labels.iter().map(AsRef::as_ref).collect()));
+        self.labels = Some(NewLabels::each(labels));
         self
     }
 
