@@ -28,70 +28,73 @@ pub(crate) struct Window {
 /// Meanwhile it prefetches `next`.
 pub(crate) fn narrow(tile: &Tile, queries: &Queries, windows: &mut Vec<Window>, next: &[u8]) {
     assert!(tile.rows <= MAX_ROWS && STRIDES.contains(&tile.stride) && queries.stride() == tile.stride);
-    macro_rules! by_pairs {
-        ($($pairs:literal)*) => {
-            match tile.stride.div_ceil(8) {
-                $($pairs => tile.tier.run(Screen::<$pairs> { tile, queries, windows, next }),)*
+    macro_rules! by_words {
+        ($($words:literal)*) => {
+            match tile.stride.div_ceil(4) {
+                $($words => tile.tier.run(Screen::<$words> { tile, queries, windows, next }),)*
                 _ => unreachable!("the stride was checked"),
             }
         };
     }
-    by_pairs!(1 2 3 4 5 6 7 8);
+    by_words!(2 3 4 5 6 7 8 9 10 11 12 13 14 15 16);
 }
 
-struct Screen<'a, const PAIRS: usize> {
+struct Screen<'a, const WORDS: usize> {
     tile: &'a Tile,
     queries: &'a Queries,
     windows: &'a mut Vec<Window>,
     next: &'a [u8],
 }
 
-impl<const PAIRS: usize> Kernel for Screen<'_, PAIRS> {
+impl<const WORDS: usize> Kernel for Screen<'_, WORDS> {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let Self { tile, queries, windows, next } = self;
-        // Words are paired from the outside in, so an odd middle one is paired with itself and counts once.
-        let words = tile.stride.div_ceil(4).clamp(2 * PAIRS - 1, 2 * PAIRS);
-        let (registers, each): (&[S::Bits], _) =
-            (bytemuck::cast_slice(&tile.lines), MAX_LANES / S::LANES * words);
+        let registers: &[[S::Bits; WORDS]] = bytemuck::cast_slice(&tile.lines).as_chunks().0;
+        let each = MAX_LANES / S::LANES;
         let groups: u32 = windows.iter().map(|window| (window.end - window.start).div_ceil(16)).sum();
-        let (share, mut ahead, mut kept) = (next.len().div_ceil(groups.max(1) as usize), 0, 0);
-        let (mut goal, zero) = (0, simd.splat(0));
+        // Every group fetches as many lines, and so does every window, so that no branch is mispredicted.
+        let (lines, groups) = (next.len().div_ceil(LINE), groups.max(1) as usize);
+        let (group_lines, window_lines) = (lines / groups, (lines % groups).div_ceil(windows.len().max(1)));
+        let (mut line, mut kept, zero) = (0, 0, simd.splat(0));
+        let mut fetch = |count: usize| {
+            for _ in 0..count {
+                prefetch_far(next.as_ptr().wrapping_add(line.min(lines - 1) * LINE));
+                line += 1;
+            }
+        };
         for at in 0..windows.len() {
             let window = windows[at];
             let (query, limit) =
                 (queries.get(window.query as usize).words(), simd.splat(window.limit.min(FAR)));
-            let mut pairs = [(zero, zero); PAIRS];
-            for (i, pair) in pairs.iter_mut().enumerate() {
-                *pair = (simd.splat(query[i]), simd.splat(query[words - 1 - i]));
+            let mut words = [zero; WORDS];
+            for (word, &own) in words.iter_mut().zip(&query[..WORDS]) {
+                *word = simd.splat(own);
             }
-            let (first, end) = (window.start as usize / MAX_LANES, (window.end as usize).div_ceil(MAX_LANES));
-            let (mut rest, mut passed) = (&registers[first * each..end * each], 0u64);
-            for group in first..end {
+            // A bit for each group, the last one's lowest.
+            let (end, mut passed) = (window.end.div_ceil(16), 0u64);
+            for group in registers[window.start as usize / 16 * each..end as usize * each].chunks_exact(each)
+            {
                 let mut lanes = 0;
-                for _ in 0..MAX_LANES / S::LANES {
-                    let codes;
-                    (codes, rest) = rest.split_at(words);
-                    let (front, back) = (&codes[..PAIRS], &codes[words - PAIRS..]);
+                for codes in group {
                     let mut tally = zero;
-                    for i in 0..PAIRS {
-                        let merged = simd
-                            .or(simd.xor(front[i], pairs[i].0), simd.xor(back[PAIRS - 1 - i], pairs[i].1));
+                    // Words are paired from the outside in, so an odd middle one is paired with itself.
+                    for front in 0..WORDS.div_ceil(2) {
+                        let back = WORDS - 1 - front;
+                        let merged =
+                            simd.or(simd.xor(codes[front], words[front]), simd.xor(codes[back], words[back]));
                         tally = simd.add(tally, simd.tally(merged));
                     }
                     lanes |= simd.less(simd.settle(tally), limit);
                 }
-                passed |= u64::from(lanes != 0) << group;
-                goal += share;
-                while ahead < goal {
-                    prefetch_far(next.as_ptr().wrapping_add(ahead));
-                    ahead += LINE;
-                }
+                passed = passed << 1 | u64::from(lanes != 0);
+                fetch(group_lines);
             }
-            let (start, end) =
-                (16 * passed.trailing_zeros(), window.end.min(16 * (64 - passed.leading_zeros())));
+            fetch(window_lines);
+            let start = 16 * (end - (64 - passed.leading_zeros()));
+            let end = window.end.min(16 * end.saturating_sub(passed.trailing_zeros()));
             windows[kept] = Window { start, end, ..window };
             kept += usize::from(passed != 0);
         }

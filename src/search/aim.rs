@@ -9,6 +9,9 @@ use crate::support::{Result, Tier, memory, random};
 /// The most sample queries that are kept, and the number of rows that stand in for them.
 const SAMPLE: usize = 2048;
 
+/// The most near copies of a row that are held out with it, when it stands in for a query.
+pub(super) const MAX_COPIES: usize = 64;
+
 /// The names of the two kinds of goal in a file, in the order of [`Goal::kind`].
 pub(super) const KINDS: [&str; 2] = ["nearest", "within"];
 
@@ -41,6 +44,12 @@ impl<Q: Kept> Aim<Q> {
     /// The bytes that may be built for it.
     pub(super) fn budget(&self) -> u64 {
         self.memory.unwrap_or_else(|| memory::available() / 2)
+    }
+
+    /// Whether some of this many rows must stand in for queries: if the user gave none, or once the
+    /// rows have grown by half, since later queries may be like the new ones.
+    pub(super) fn needs_stand_ins(&self, rows: usize) -> bool {
+        self.queries.count() == 0 || rows > self.rows.saturating_add(self.rows / 2)
     }
 
     /// The goal, as a plan prints it.
@@ -151,14 +160,13 @@ impl Sample {
 }
 
 impl Brief<'_> {
-    /// The user's sample, or rows if there is none. Once the rows have grown, both: later queries may
-    /// be like the new rows, and a recall must hold for each.
+    /// The user's sample, rows that stand in for one, or both. A recall must hold for each.
     pub(super) fn samples(&self, codes: &Packed) -> Result<Vec<Sample>> {
         let mut samples = Vec::new();
         if self.aim.queries.len() > 0 {
             samples.push(Sample { codes: self.aim.queries.clone(), rows: Vec::new() });
         }
-        if samples.is_empty() || codes.len() > self.aim.rows.saturating_add(self.aim.rows / 2) {
+        if self.aim.needs_stand_ins(codes.len()) {
             let rows: Vec<u32> =
                 random::sample(codes.len(), SAMPLE, 1).into_iter().map(|row| row as u32).collect();
             samples.push(Sample { codes: codes.select(&rows)?, rows });

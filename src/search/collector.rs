@@ -237,6 +237,9 @@ impl<'a> Collector<'a> {
     }
 
     fn absorb_some(&mut self, tier: Tier, block: &mut Block, least: u32, limit: u32, rows: Numbering<'_>) {
+        // Rows that all come after the k-th lose their ties, however many there are.
+        let later = matches!(rows, Numbering::From(first) if self.full && first > self.entries[self.k - 1] as u32 as usize);
+        let limit = if later { limit.min(self.limit_onward()) } else { limit };
         let keys = &mut block.keys[..crate::kernel::padded(block.rows)];
         // The k least of the block can be picked out at once only if all may be returned.
         let keep = match rows {

@@ -11,7 +11,7 @@ use crate::store::{Reader, Writer};
 use crate::support::{Result, Tier, simd};
 
 /// Raise it when the meaning of any saved table, cell or setting changes: older files are then rebuilt.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// New rows are scanned until there are this many, and more than a share of the rest: an eighth if they
 /// trickle in, a thirty-second if they come in one call. That bounds what upkeep costs for each row.

@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 use super::walk::{Start, Walk};
 use super::{Cells, RINGS};
 use crate::codes::{Packed, Roster};
-use crate::search::aim::{Brief, Sample};
+use crate::search::aim::{Brief, MAX_COPIES, Sample};
 use crate::search::recall::Tally;
 use crate::search::{Collector, Goal, Scope, scan};
 use crate::store::{Reader, Writer};
@@ -24,9 +24,6 @@ const WEIGHT: i64 = 10;
 /// Every k up to this is calibrated, and the tuned one up to [`MAX_K`]. Larger ones are exact.
 const USUAL_K: usize = 128;
 const MAX_K: usize = 2048;
-
-/// The most near copies of a row that are held out with it.
-const MAX_COPIES: usize = 64;
 
 /// The queries on which costs are measured.
 const COSTED: usize = 48;
@@ -210,17 +207,17 @@ impl Trials {
             let queries = codes.width().queries(part.bytes());
             let mut walk = Walk::new(cells, brief.tier, codes, &queries);
             let trial = |query: usize| {
-                let least = walk.measure_centres(query);
+                walk.turn_to(query);
                 let (rows, distances) = truth.get(first + query).unwrap_or_default();
                 let copies = if held_out { copies(distances, most) } else { Some(0) };
                 let (telling, copies) = (copies.is_some(), copies.unwrap_or(0));
                 let others = rows.iter().zip(distances).skip(copies);
                 let home = |row: u64| cells.cells.partition_point(|cell| u64::from(cell.end) <= row);
                 let answers: Vec<(u32, u32)> =
-                    others.map(|(&row, &distance)| (distance, walk.distances[home(row)])).collect();
+                    others.map(|(&row, &distance)| (distance, walk.bearing.distances[home(row)])).collect();
                 let outcome = |&k: &usize| {
                     let mut collector = Collector::new(&scope, Goal::Nearest(k + copies));
-                    let mut start = walk.start(query, least, k, &mut collector);
+                    let mut start = walk.start(query, k, &mut collector);
                     let mut seen: Vec<u32> = collector.rows().map(|(distance, _)| distance).collect();
                     seen.retain(|&distance| distance >= answers[0].0);
                     start.kth = Some(*seen.select_nth_unstable(k - 1).1);
@@ -236,7 +233,7 @@ impl Trials {
                 };
                 let each = ks.iter().map(outcome).collect();
                 let distances = if first + query < COSTED {
-                    walk.distances[..cells.cells.len()].to_vec()
+                    walk.bearing.distances[..cells.cells.len()].to_vec()
                 } else {
                     vec![]
                 };

@@ -40,25 +40,36 @@ impl Cell {
         (self.end - self.start) as usize
     }
 
-    /// The ring of the rows at this distance from the centre, which is from `low` to `high`.
+    fn rows(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    /// The ring of the rows at this distance from the centre. Those of `low` to `high` are from 0 to
+    /// `RINGS - 2`, so the last ring is empty and starts at the cell's end.
     #[inline]
-    fn ring(self, distance: u32) -> usize {
-        let shift = u32::BITS - ((self.high - self.low) / RINGS as u32).leading_zeros();
-        ((distance - self.low) >> shift) as usize
+    fn ring(self, distance: i64) -> i64 {
+        let shift = u32::BITS - ((self.high - self.low) / (RINGS as u32 - 1)).leading_zeros();
+        (distance - i64::from(self.low)) >> shift
     }
 
     /// Rows that include all those nearer than `limit` to a query at `distance` from the centre.
     /// By the triangle inequality, their own distance from the centre differs by less than `limit`.
+    ///
+    /// The rings of a damaged file can lead outside the cell.
     #[inline]
     fn window(self, rings: &[u32; RINGS], distance: u32, limit: u32) -> Range<usize> {
-        let (least, most) = ((distance + 1).saturating_sub(limit), (distance + limit).saturating_sub(1));
-        let start_of = |ring: usize| {
-            let row = rings[ring % RINGS].max(self.start).min(self.end);
-            select_unpredictable(ring < RINGS, row, self.end) as usize
+        let (distance, reach) = (i64::from(distance), i64::from(limit) - 1);
+        let start_of = |ring: i64| {
+            let ring = select_unpredictable(ring < 0, 0, ring as usize);
+            rings[select_unpredictable(ring < RINGS, ring, RINGS - 1)] as usize
         };
-        let ring = |distance: u32| self.ring(distance.max(self.low).min(self.high));
-        let misses = (least > self.high) | (most < self.low);
-        start_of(ring(least))..select_unpredictable(misses, 0, start_of(ring(most) + 1))
+        start_of(self.ring(distance - reach))..start_of(self.ring(distance + reach) + 1)
+    }
+
+    /// Whether that window is the whole cell, which takes no look at the rings.
+    #[inline]
+    fn is_wanted_whole(self, distance: u32, limit: u32) -> bool {
+        distance.abs_diff(self.low).max(distance.abs_diff(self.high)) < limit
     }
 }
 
@@ -121,7 +132,9 @@ impl Cells {
             };
             let cell =
                 Cell { start: order.len() as u32, end: (order.len() + sorted.len()) as u32, low, high };
-            let before = |ring: usize| sorted.partition_point(|key| cell.ring(distance(key)) < ring) as u32;
+            let before = |ring: usize| {
+                sorted.partition_point(|key| cell.ring(distance(key).into()) < ring as i64) as u32
+            };
             rings.push(std::array::from_fn(|ring| cell.start + before(ring)));
             order.extend(sorted.iter().map(|&key| key as u32));
             kept.push(centre);

@@ -65,13 +65,13 @@ impl<'a> Visitor<'a> {
         }
     }
 
-    /// Takes the rows that each query wants of one cell, and returns whether the backlog was scanned.
+    /// Takes the rows that each query wants of one cell. Any outside the cell are left out.
     #[inline]
     pub(super) fn visit(
         &mut self,
+        cell: Range<usize>,
         wanted: impl ExactSizeIterator<Item = (u32, Range<usize>)>,
-        collectors: &mut [Collector<'_>],
-    ) -> Result<bool> {
+    ) {
         let first = self.stops.last().map_or(0, |stop| stop.windows.end);
         if self.windows.len() < first + wanted.len() {
             self.windows.resize(first + wanted.len(), Window::default());
@@ -82,16 +82,19 @@ impl<'a> Visitor<'a> {
             room[windows.end] = Window { query, start: rows.start as u32, end: rows.end as u32 };
             windows.end += usize::from(!rows.is_empty());
         }
-        if windows.is_empty() {
-            return Ok(false);
-        }
         let widen = |(start, end, total): (u32, u32, usize), window: &Window| {
             (start.min(window.start), end.max(window.end), total + (window.end - window.start) as usize)
         };
         let (start, end, total) = self.windows[windows.clone()].iter().fold((u32::MAX, 0, 0), widen);
-        let full = windows.end >= BACKLOG;
-        self.stops.push(Stop { windows, span: start as usize..end as usize, total });
-        if full { self.finish(collectors).map(|()| true) } else { Ok(false) }
+        let span = cell.start.max(start as usize)..cell.end.min(end as usize);
+        if !span.is_empty() {
+            self.stops.push(Stop { windows, span, total });
+        }
+    }
+
+    /// Whether it is time to [`Self::finish`].
+    pub(super) fn is_full(&self) -> bool {
+        self.stops.last().is_some_and(|stop| stop.windows.end >= BACKLOG)
     }
 
     /// Scans all that was collected.
@@ -114,13 +117,9 @@ impl<'a> Visitor<'a> {
                 self.sweep(stop, windows, next, collectors);
             } else {
                 for &Window { query, start, end } in windows {
-                    self.scan(
-                        query as usize,
-                        start as usize..end as usize,
-                        next,
-                        &mut collectors[query as usize],
-                    );
-                    next = next.get((end - start) as usize * rows.stride()..).unwrap_or_default();
+                    let own = stop.span.start.max(start as usize)..stop.span.end.min(end as usize);
+                    self.scan(query as usize, own.clone(), next, &mut collectors[query as usize]);
+                    next = next.get(own.len() * rows.stride()..).unwrap_or_default();
                 }
                 gather::expect_all(next);
             }

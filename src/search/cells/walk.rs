@@ -4,6 +4,7 @@
 //! near cells, which the batch then visits in order, so that a cell is read once for all its queries.
 //! An exact query goes on to every other cell that the triangle inequality leaves.
 
+use std::hint::select_unpredictable;
 use std::mem;
 
 use super::calibrate::cutoff;
@@ -41,11 +42,11 @@ impl Cells {
     ) -> Result<()> {
         let mut walk = Walk::new(self, tier, codes, queries);
         for query in 0..queries.len() {
-            let least = walk.turn_to(query);
+            walk.turn_to(query);
             match goal {
                 Goal::Within(_) => walk.queue_rest(query, 0),
                 Goal::Nearest(k) => {
-                    let start = walk.start(query, least, k, &mut collectors[query]);
+                    let start = walk.start(query, k, &mut collectors[query]);
                     let rule = match rule {
                         // Excluded rows may crowd round just this query, so it counts them for itself.
                         Rule::Near { recall, ranks, .. } if collectors[query].is_masked() => {
@@ -90,18 +91,34 @@ pub(super) struct Start {
     pub(super) kth: Option<u32>,
 }
 
+/// Where a query lies among the centres.
+#[derive(Default)]
+pub(super) struct Bearing {
+    /// Its distance from each, the least of those, and the centres at that distance.
+    pub(super) distances: Vec<u32>,
+    least: u32,
+    nearest: Vec<u32>,
+}
+
+/// An exact query that has cells to visit, from this distance on.
+struct Rest {
+    query: u32,
+    from: u32,
+    /// A copy of its collector's, since the collectors are too large to stay in the nearest cache.
+    limit: u32,
+}
+
 pub(super) struct Walk<'a> {
     cells: &'a Cells,
     packed_centres: Option<lanes::Tile>,
-    /// The current query's distance from each centre.
-    pub(super) distances: Vec<u32>,
-    /// The same for the next query, with the least of them, if that has been measured.
-    upcoming: (Vec<u32>, Option<u32>),
+    /// Those of the current query and of the next.
+    pub(super) bearing: Bearing,
+    upcoming: Bearing,
     places: Vec<u32>,
     /// Cell, query and distance from the centre, in fields of 16, 32 and 16 bits.
     near: Vec<u64>,
-    /// Each exact query with the distance below which its cells are done, and its distances.
-    exact: Vec<(u32, u32)>,
+    /// The exact queries, and their distances from the centres.
+    exact: Vec<Rest>,
     waiting: Vec<u16>,
     visitor: Visitor<'a>,
 }
@@ -116,81 +133,66 @@ impl<'a> Walk<'a> {
         });
         // Cells are built in one piece, so their rows are all in the first run.
         let visitor = Visitor::new(tier, codes.runs(0..cells.rows())[0].1, queries);
-        let (distances, places) = (vec![FAR; padded(count)], Vec::new());
-        Self {
-            cells,
-            packed_centres,
-            distances,
-            upcoming: (Vec::new(), None),
-            places,
-            near: vec![],
-            exact: vec![],
-            waiting: vec![],
-            visitor,
-        }
+        let (bearing, upcoming, places, near, exact, waiting) = Default::default();
+        Self { cells, packed_centres, bearing, upcoming, places, near, exact, waiting, visitor }
     }
 
-    /// Makes this the current query, and returns its distance from the nearest centre.
-    pub(super) fn measure_centres(&mut self, query: usize) -> u32 {
-        let (query, count) = (self.visitor.queries.get(query), self.cells.cells.len());
-        match &self.packed_centres {
-            Some(tile) => tile.distances(query, 0..count, &[], &mut self.distances),
-            None => rows::distances(
-                self.visitor.tier,
-                query,
-                self.cells.centres.runs(0..count)[0].1,
-                &mut self.distances,
-            ),
+    /// Makes this the current query. They must come in order: the next one is measured too, so that
+    /// its first cell can be fetched while this one's is scanned.
+    pub(super) fn turn_to(&mut self, query: usize) {
+        if query == 0 {
+            self.look_ahead(0);
         }
+        mem::swap(&mut self.bearing, &mut self.upcoming);
+        self.look_ahead(query + 1);
     }
 
-    /// As [`Self::measure_centres`], for queries that come in order. It measures the next one too,
-    /// whose first cell can then be fetched while this one's is scanned.
-    fn turn_to(&mut self, query: usize) -> u32 {
-        let least = self.upcoming.1.take().unwrap_or_else(|| {
-            let least = self.measure_centres(query);
-            mem::swap(&mut self.distances, &mut self.upcoming.0);
-            least
-        });
-        if query + 1 < self.visitor.queries.len() {
-            self.distances.resize(self.upcoming.0.len(), FAR);
-            self.upcoming.1 = Some(self.measure_centres(query + 1));
+    fn look_ahead(&mut self, query: usize) {
+        let Bearing { distances, least, nearest } = &mut self.upcoming;
+        let (tier, queries, count) = (self.visitor.tier, self.visitor.queries, self.cells.cells.len());
+        if query == queries.len() {
+            return nearest.clear();
         }
-        mem::swap(&mut self.distances, &mut self.upcoming.0);
-        least
-    }
-
-    /// The rows of the next query's nearest cell, if that is known.
-    fn upcoming_rows(&mut self) -> &'a [u8] {
-        let (distances, Some(least)) = &self.upcoming else { return &[] };
-        select::below(self.visitor.tier, distances, *least, least + 1, 1, &mut self.places);
-        let cell = self.places.first().map(|&cell| self.cells.cells[cell as usize]);
-        cell.map_or(&[], |cell| self.visitor.rows.part(cell.start as usize, cell.len()).bytes())
+        distances.resize(padded(count), 0);
+        *least = match &self.packed_centres {
+            Some(tile) => tile.distances(queries.get(query), 0..count, &[], distances),
+            None => {
+                rows::distances(tier, queries.get(query), self.cells.centres.runs(0..count)[0].1, distances)
+            }
+        };
+        select::below(tier, distances, *least, *least + 1, usize::MAX, nearest);
     }
 
     /// Scans the nearest cells until they have held a few times `k` rows and the collector is full.
-    pub(super) fn start(
-        &mut self,
-        query: usize,
-        least: u32,
-        k: usize,
-        collector: &mut Collector<'_>,
-    ) -> Start {
-        let mut start = Start { least, seen: 0, kth: None };
-        let (mut scanned, mut wanted, mut done) = (0, 1, 0);
-        let (enough, mut next) = (k.saturating_mul(4).max(64), self.upcoming_rows());
-        while done < self.cells.cells.len() && (scanned < enough || start.kth.is_none()) {
-            let limit = if done == 0 { least + 1 } else { FAR };
-            select::below(self.visitor.tier, &self.distances, least, limit, wanted, &mut self.places);
+    pub(super) fn start(&mut self, query: usize, k: usize, collector: &mut Collector<'_>) -> Start {
+        let (Bearing { distances, least, nearest }, cells) = (&self.bearing, &self.cells.cells);
+        let mut start = Start { least: *least, seen: 0, kth: None };
+        let upcoming = self.upcoming.nearest.first().map(|&cell| cells[cell as usize]);
+        let mut next =
+            upcoming.map_or(&[][..], |cell| self.visitor.rows.part(cell.start as usize, cell.len()).bytes());
+        let (enough, mut scanned) = (k.saturating_mul(4).max(64), 0);
+        self.places.clone_from(nearest);
+        loop {
             let seen = start.seen;
-            for &cell in self.places.iter().filter(|&&cell| self.distances[cell as usize] >= seen) {
-                let (distance, cell) = (self.distances[cell as usize], self.cells.cells[cell as usize]);
-                self.visitor.scan(query, cell.start as usize..cell.end as usize, next, collector);
+            for &cell in self.places.iter().filter(|&&cell| distances[cell as usize] >= seen) {
+                let (distance, cell) = (distances[cell as usize], cells[cell as usize]);
+                self.visitor.scan(query, cell.rows(), next, collector);
                 next = next.get(cell.len() * self.visitor.rows.stride()..).unwrap_or_default();
                 (scanned, start.seen) = (scanned + cell.len(), start.seen.max(distance + 1));
             }
-            (done, start.kth) = (self.places.len(), collector.kth());
-            wanted = done + done.div_ceil(2);
+            start.kth = collector.kth();
+            let done = self.places.len();
+            if done == cells.len() || scanned >= enough && start.kth.is_some() {
+                break;
+            }
+            select::below(
+                self.visitor.tier,
+                distances,
+                *least,
+                FAR,
+                done + done.div_ceil(2),
+                &mut self.places,
+            );
         }
         gather::expect_all(&next[..next.len().min(MAX_PREFETCH)]);
         start
@@ -199,18 +201,23 @@ impl<'a> Walk<'a> {
     /// The place of the k-th admitted row among all the rows of the cells that [`Self::start`] just scanned.
     fn rank(&mut self, query: usize, start: Start) -> usize {
         let cells = self.places.iter().map(|&cell| self.cells.cells[cell as usize]);
-        let nearer = |cell: Cell| {
-            self.visitor.count(query, cell.start as usize..cell.end as usize, start.kth.unwrap_or(FAR))
-        };
+        let nearer = |cell: Cell| self.visitor.count(query, cell.rows(), start.kth.unwrap_or(FAR));
         1 + cells.map(nearer).sum::<usize>()
     }
 
     /// Queues the unseen cells nearer than `cutoff`, or about `most` of them, and returns how far they reach.
     fn queue_near(&mut self, query: usize, start: Start, cutoff: u32, most: usize) -> u32 {
-        select::below(self.visitor.tier, &self.distances, start.least, cutoff, most, &mut self.places);
+        select::below(
+            self.visitor.tier,
+            &self.bearing.distances,
+            start.least,
+            cutoff,
+            most,
+            &mut self.places,
+        );
         let mut reached = start.seen;
         for &cell in &self.places {
-            let distance = self.distances[cell as usize];
+            let distance = self.bearing.distances[cell as usize];
             if distance >= start.seen {
                 self.near.push(u64::from(cell) << 48 | (query as u64) << 16 | u64::from(distance as u16));
                 reached = reached.max(distance + 1);
@@ -221,14 +228,14 @@ impl<'a> Walk<'a> {
 
     /// Queues the cells from this distance on.
     fn queue_rest(&mut self, query: usize, from: u32) {
-        self.exact.push((query as u32, from));
-        self.waiting.extend(self.distances.iter().map(|&distance| distance as u16));
+        self.exact.push(Rest { query: query as u32, from, limit: 0 });
+        self.waiting.extend(self.bearing.distances.iter().map(|&distance| distance as u16));
         self.waiting.resize(self.exact.len() * self.pitch(), 0);
     }
 
     /// How far apart two queries' waiting distances are: an odd number of lines, to spread over the cache.
     fn pitch(&self) -> usize {
-        self.distances.len().next_multiple_of(32) | 32
+        self.bearing.distances.len().next_multiple_of(32) | 32
     }
 
     fn flush(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
@@ -236,29 +243,36 @@ impl<'a> Walk<'a> {
         let Self { cells: Cells { cells, rings, .. }, near, exact, waiting, visitor, .. } = self;
         let rings: &[[u32; RINGS]] = rings.as_slice();
         sort_by_cell(near, cells.len())?;
-        let mut wanted = Vec::new();
         for visits in near.chunk_by(|a, b| a >> 48 == b >> 48) {
-            let number = (visits[0] >> 48) as usize;
-            wanted.extend(visits.iter().map(|&visit| {
+            let (cell, rings) = (cells[(visits[0] >> 48) as usize], &rings[(visits[0] >> 48) as usize]);
+            let wanted = visits.iter().map(|&visit| {
                 let (query, distance) = ((visit >> 16) as u32, u32::from(visit as u16));
-                (query, cells[number].window(&rings[number], distance, collectors[query as usize].limit()))
-            }));
-            visitor.visit(wanted.drain(..), collectors)?;
-        }
-        // The limits are copied, since the collectors are too large to stay in the nearest cache.
-        let (mut limits, mut stale) = (Vec::new(), true);
-        for (number, (&cell, rings)) in cells.iter().zip(rings).enumerate().take_while(|_| !exact.is_empty())
-        {
-            if stale {
-                limits.clear();
-                limits.extend(exact.iter().map(|&(query, _)| collectors[query as usize].limit()));
-            }
-            let each = exact.iter().zip(&limits).zip(waiting.chunks_exact(pitch));
-            let wanted = each.map(|((&(query, from), &limit), distances)| {
-                let distance = u32::from(distances[number]);
-                (query, if distance >= from { cell.window(rings, distance, limit) } else { 0..0 })
+                match collectors[query as usize].limit() {
+                    limit if cell.is_wanted_whole(distance, limit) => (query, cell.rows()),
+                    limit => (query, cell.window(rings, distance, limit)),
+                }
             });
-            stale = visitor.visit(wanted, collectors)?;
+            visitor.visit(cell.rows(), wanted);
+            if visitor.is_full() {
+                visitor.finish(collectors)?;
+            }
+        }
+        let far = if exact.is_empty() { &[] } else { &cells[..] };
+        for (number, (&cell, own)) in far.iter().zip(rings).enumerate() {
+            if number == 0 || visitor.is_full() {
+                visitor.finish(collectors)?;
+                exact.iter_mut().for_each(|rest| rest.limit = collectors[rest.query as usize].limit());
+            }
+            if let Some(later) = rings.get(number + 16) {
+                gather::expect_all(bytemuck::bytes_of(later));
+            }
+            let column = &waiting[number..];
+            let wanted = exact.iter().enumerate().map(move |(at, rest)| {
+                let distance = column[at * pitch];
+                let rows = cell.window(own, distance.into(), rest.limit);
+                (rest.query, rows.start..select_unpredictable(u32::from(distance) >= rest.from, rows.end, 0))
+            });
+            visitor.visit(cell.rows(), wanted);
         }
         visitor.finish(collectors)?;
         near.clear();
