@@ -18,6 +18,9 @@ pub(crate) enum Measure {
 /// A sum of squares in this range lost nothing to overflow or underflow.
 const SAFE_SQUARES: std::ops::Range<f32> = 1e-28..f32::INFINITY;
 
+/// The values in a cache line.
+const LINE: usize = 16;
+
 /// The values summed in `f32` before the sum moves to an `f64`.
 const STRETCH: usize = 4096;
 
@@ -46,7 +49,23 @@ impl Measure {
         distances: &mut [f32],
     ) {
         assert_eq!(picks.len(), distances.len());
-        tier.run(Gather { measure: self, query, rows, picks, distances });
+        let (row, ahead) = (|&pick: &u32| rows.row(pick as usize, query.len()), rows_ahead(query.len()));
+        picks.iter().take(ahead).map(row).for_each(fetch);
+        self.scattered(tier, |at| (query, row(&picks[at])), |at| picks.get(at + ahead).map(row), distances);
+    }
+
+    /// The distance within each `pair` of vectors, while the row that is wanted `later` is fetched.
+    ///
+    /// It takes two pairs at a time, and asks for a line as it reads one. Memory then delivers about a
+    /// quarter more than when each row is asked for in one burst.
+    pub(crate) fn scattered<'a>(
+        self,
+        tier: Tier,
+        pair: impl Fn(usize) -> (&'a [f32], &'a [f32]),
+        later: impl Fn(usize) -> Option<&'a [f32]>,
+        distances: &mut [f32],
+    ) {
+        tier.run(Scattered { measure: self, pair, later, distances });
     }
 
     /// The square of the Euclidean distance at this one; for Manhattan, the most that it can be.
@@ -60,16 +79,29 @@ impl Measure {
     }
 
     #[inline(always)]
-    fn of<S: Simd>(self, simd: S, a: &[f32], b: &[f32]) -> f32 {
-        match self {
-            Measure::Manhattan => sum::<S, false>(simd, a, b) as f32,
-            Measure::Cosine => (0.5 * sum::<S, true>(simd, a, b) as f32).min(2.0),
-            Measure::Euclidean => match sum::<S, true>(simd, a, b) as f32 {
-                square if SAFE_SQUARES.contains(&square) => square.sqrt(),
-                _ => extreme_euclidean(a, b),
-            },
+    fn of<S: Simd, const N: usize>(self, simd: S, pairs: [Pair<'_>; N]) -> [f32; N] {
+        let mut distances = match self {
+            Measure::Manhattan => sums::<S, false, N>(simd, pairs),
+            _ => sums::<S, true, N>(simd, pairs),
+        };
+        for (distance, pair) in distances.iter_mut().zip(pairs) {
+            *distance = match self {
+                Measure::Manhattan => *distance,
+                Measure::Cosine => (0.5 * *distance).min(2.0),
+                Measure::Euclidean if SAFE_SQUARES.contains(distance) => distance.sqrt(),
+                Measure::Euclidean => extreme_euclidean(pair.a, pair.b),
+            };
         }
+        distances
     }
+}
+
+/// Two vectors to measure, and where to fetch as many values meanwhile, if anywhere.
+#[derive(Clone, Copy)]
+struct Pair<'a> {
+    a: &'a [f32],
+    b: &'a [f32],
+    later: Option<*const f32>,
 }
 
 #[cold]
@@ -81,9 +113,9 @@ fn extreme_euclidean(a: &[f32], b: &[f32]) -> f32 {
     differences.map(|difference| difference * difference).sum::<f64>().sqrt() as f32
 }
 
-/// The sum of the squared or absolute differences.
+/// For each pair, the sum of the squared or absolute differences. It does not depend on `N`.
 #[inline(always)]
-fn sum<S: Simd, const SQUARED: bool>(simd: S, a: &[f32], b: &[f32]) -> f64 {
+fn sums<S: Simd, const SQUARED: bool, const N: usize>(simd: S, pairs: [Pair<'_>; N]) -> [f32; N] {
     #[inline(always)]
     fn step<S: Simd, const SQUARED: bool>(simd: S, sum: S::Floats, a: S::Floats, b: S::Floats) -> S::Floats {
         let difference = simd.minus(a, b);
@@ -93,31 +125,41 @@ fn sum<S: Simd, const SQUARED: bool>(simd: S, a: &[f32], b: &[f32]) -> f64 {
             simd.plus(sum, simd.magnitude(difference))
         }
     }
-    let (mut total, mut a, mut b) = (0.0, a, &b[..a.len()]);
-    loop {
-        let (mut x, mut y);
-        ((x, a), (y, b)) = (a.split_at(a.len().min(STRETCH)), b.split_at(a.len().min(STRETCH)));
-        let mut sums = [simd.fill(0.0); 4];
-        while x.len() >= 4 * S::LANES {
-            for (i, sum) in sums.iter_mut().enumerate() {
-                let at = i * S::LANES;
-                *sum = step::<S, SQUARED>(simd, *sum, simd.load_floats(&x[at..]), simd.load_floats(&y[at..]));
+    let (dim, mut totals, mut at) = (pairs[0].a.len(), [0.0; N], 0);
+    assert!(pairs.iter().all(|pair| pair.a.len() == dim && pair.b.len() == dim));
+    while at < dim {
+        let (end, mut sums) = (dim.min(at + STRETCH), [[simd.fill(0.0); 4]; N]);
+        while at + 4 * S::LANES <= end {
+            for (sums, Pair { a, b, later }) in sums.iter_mut().zip(pairs) {
+                let (a, b) = (&a[at..at + 4 * S::LANES], &b[at..at + 4 * S::LANES]);
+                for (sum, i) in sums.iter_mut().zip((0..).step_by(S::LANES)) {
+                    if let Some(later) = later.filter(|_| i % LINE == 0) {
+                        prefetch_far(later.wrapping_add(at + i));
+                    }
+                    *sum =
+                        step::<S, SQUARED>(simd, *sum, simd.load_floats(&a[i..]), simd.load_floats(&b[i..]));
+                }
             }
-            (x, y) = (&x[4 * S::LANES..], &y[4 * S::LANES..]);
+            at += 4 * S::LANES;
         }
-        let mut sum = simd.plus(simd.plus(sums[0], sums[1]), simd.plus(sums[2], sums[3]));
-        while x.len() >= S::LANES {
-            sum = step::<S, SQUARED>(simd, sum, simd.load_floats(x), simd.load_floats(y));
-            (x, y) = (&x[S::LANES..], &y[S::LANES..]);
+        for ((total, sums), Pair { a, b, later }) in totals.iter_mut().zip(sums).zip(pairs) {
+            if let Some(later) = later {
+                (at..end).step_by(LINE).chain([end - 1]).for_each(|at| prefetch_far(later.wrapping_add(at)));
+            }
+            let (mut a, mut b) = (&a[at..end], &b[at..end]);
+            let mut sum = simd.plus(simd.plus(sums[0], sums[1]), simd.plus(sums[2], sums[3]));
+            while a.len() >= S::LANES {
+                sum = step::<S, SQUARED>(simd, sum, simd.load_floats(a), simd.load_floats(b));
+                (a, b) = (&a[S::LANES..], &b[S::LANES..]);
+            }
+            if !a.is_empty() {
+                sum = step::<S, SQUARED>(simd, sum, simd.load_few(a), simd.load_few(b));
+            }
+            *total += f64::from(simd.total(sum));
         }
-        if !x.is_empty() {
-            sum = step::<S, SQUARED>(simd, sum, simd.load_few(x), simd.load_few(y));
-        }
-        total += f64::from(simd.total(sum));
-        if a.is_empty() {
-            return total;
-        }
+        at = end;
     }
+    totals.map(|total| total as f32)
 }
 
 /// Asks for the first few kilobytes of a slice; the processor follows on from there.
@@ -129,9 +171,12 @@ pub(crate) fn fetch<T>(items: &[T]) {
     }
 }
 
-/// How many rows to [`fetch`] ahead of the one being measured.
+/// The most rows to fetch ahead of the one being measured.
+pub(crate) const MAX_AHEAD: usize = 16;
+
+/// How many to fetch ahead: an even number.
 pub(crate) fn rows_ahead(dim: usize) -> usize {
-    (4096 / dim).clamp(2, 16)
+    (4096 / dim).clamp(2, MAX_AHEAD) / 2 * 2
 }
 
 struct ToEach<'a> {
@@ -148,34 +193,38 @@ impl Kernel for ToEach<'_> {
     fn run<S: Simd>(self, simd: S) {
         let dim = self.query.len();
         for (row, distance) in self.distances.iter_mut().enumerate() {
-            *distance = self.measure.of(simd, self.query, &self.rows[row * dim..][..dim]);
+            [*distance] = self
+                .measure
+                .of(simd, [Pair { a: self.query, b: &self.rows[row * dim..][..dim], later: None }]);
         }
     }
 }
 
-struct Gather<'a> {
+struct Scattered<'d, P, L> {
     measure: Measure,
-    query: &'a [f32],
-    rows: View<'a, f32>,
-    picks: &'a [u32],
-    distances: &'a mut [f32],
+    pair: P,
+    later: L,
+    distances: &'d mut [f32],
 }
 
-impl Kernel for Gather<'_> {
+impl<'a, P, L> Kernel for Scattered<'_, P, L>
+where
+    P: Fn(usize) -> (&'a [f32], &'a [f32]),
+    L: Fn(usize) -> Option<&'a [f32]>,
+{
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let dim = self.query.len();
-        let ahead = rows_ahead(dim);
-        for &pick in self.picks.iter().take(ahead) {
-            fetch(self.rows.row(pick as usize, dim));
-        }
-        for (at, (&pick, distance)) in self.picks.iter().zip(self.distances).enumerate() {
-            if let Some(&later) = self.picks.get(at + ahead) {
-                fetch(self.rows.row(later as usize, dim));
-            }
-            *distance = self.measure.of(simd, self.query, self.rows.row(pick as usize, dim));
+        let pair = |at: usize| {
+            let (a, b) = (self.pair)(at);
+            Pair { a, b, later: Some((self.later)(at).unwrap_or(b).as_ptr()) }
+        };
+        for first in (0..self.distances.len()).step_by(2) {
+            // An odd last pair is measured twice.
+            let second = (first + 1).min(self.distances.len() - 1);
+            let [one, other] = self.measure.of(simd, [pair(first), pair(second)]);
+            (self.distances[first], self.distances[second]) = (one, other);
         }
     }
 }
@@ -205,9 +254,9 @@ mod tests {
                     for tier in Tier::available() {
                         let found = measure.between(tier, query, last);
                         assert!((found - expected).abs() <= 2e-6 * expected, "{measure:?} {tier} {dim}");
-                        let mut gathered = [1.0; 2];
-                        measure.gather(tier, query, rows[..].into(), &[2, 0], &mut gathered);
-                        assert_eq!(gathered, [found, 0.0]);
+                        let mut gathered = [1.0; 5];
+                        measure.gather(tier, query, rows[..].into(), &[2, 0, 0, 2, 2], &mut gathered);
+                        assert_eq!(gathered, [found, 0.0, 0.0, found, found]);
                     }
                 }
             }

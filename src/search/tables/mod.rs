@@ -95,11 +95,15 @@ impl Tables {
         self.layout.memory(rows)
     }
 
-    /// How far to probe for this recall. What was measured at the tuned radius also holds below it.
+    /// How far to probe for this recall. A smaller radius gets the very search that was measured at the
+    /// tuned one, signatures included, in which nearer rows are the likelier to be found.
     pub(crate) fn reach(&self, radius: u32, recall: f64) -> Reach {
         let enough =
             self.floors.iter().take_while(|[_, floor]| *floor >= recall && radius <= self.tuned.radius);
-        Reach { radius, probed: enough.last().map_or(radius, |&[probed, _]| radius.min(probed as u32)) }
+        match enough.last() {
+            Some(&[probed, _]) if (probed as u32) < radius => Reach { probed: probed as u32, ..self.tuned },
+            _ => Reach { radius, probed: radius },
+        }
     }
 
     /// The nanoseconds that a query in a batch of this size is expected to take.

@@ -59,6 +59,9 @@ impl Kept for KeptVectors {
     }
 
     fn radius(key: u32) -> String {
-        f32::from_bits(key).to_string()
+        match f32::from_bits(key) {
+            radius if radius == 0.0 || (1e-6..1e12).contains(&radius) => radius.to_string(),
+            radius => format!("{radius:e}"),
+        }
     }
 }

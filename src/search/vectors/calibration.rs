@@ -90,13 +90,14 @@ impl Calibration {
                 marks.map(Goal::Nearest).into()
             }
             Goal::Within(key) => {
-                let shares = [0.0, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0];
+                let shares = [0.0, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0];
                 shares.map(|share| Goal::Within((f32::from_bits(key) * share).to_bits())).into()
             }
         };
         goals.sort_by_key(|&goal| goal.size());
         goals.dedup();
-        let floors = work::map(&goals, |&goal| Ok(trial.floors(&sightings, &ladder, goal)))?.concat();
+        let spans = (0..goals.len()).map(|at| (goals[at.saturating_sub(1)], goals[at]));
+        let floors = work::map(spans, |span| Ok(trial.floors(&sightings, &ladder, span)))?.concat();
         let (marks, tuned) =
             (goals.into_iter().map(Goal::size).collect(), safe_effort(trial.cells.bits, recall));
         let mut calibration = Self { ladder, marks, floors, tuned, work: Work::default() };
@@ -182,12 +183,14 @@ impl Recalls {
     /// A floor both for the mean over queries and for the share of all answers, which rests on the
     /// queries that have most of them and so needs a wider margin.
     fn floor(&self) -> f64 {
-        if self.answers == 0.0 {
-            return 0.0;
-        }
         let margin = self.shares / self.queries - self.tally.floor();
         let widening = (self.queries * self.squares).sqrt() / self.answers;
         self.tally.floor().min(self.found / self.answers - margin * widening)
+    }
+
+    /// The floor of all the groups of queries that have answers, or 0 if none has.
+    fn least_floor(groups: &[Self]) -> f64 {
+        groups.iter().filter(|group| group.answers > 0.0).map(Self::floor).reduce(f64::min).unwrap_or(0.0)
     }
 }
 
@@ -224,17 +227,22 @@ impl Trial<'_> {
 
     /// For each true answer of a query, the least effort that is sure to find it. Its share varies
     /// under Manhattan distance, and its slack under the others.
+    ///
+    /// An answer is hardest to find right on the horizon. So for a radius, each is taken at the least
+    /// one from `narrowest` on that includes it.
     fn needs(
         self,
         sightings: &[Vec<Sighting>],
         query: usize,
-        goal: Goal,
+        (narrowest, goal): (Goal, Goal),
     ) -> impl ExactSizeIterator<Item = Effort> {
         let (answers, horizon) = self.sample.truth(query, goal);
-        let square = self.cells.frame.square(self.space.measure(), horizon).max(f32::MIN_POSITIVE);
+        let horizon = if let Goal::Within(key) = narrowest { f32::from_bits(key) } else { horizon };
         let (bits, plain) = (self.cells.bits, self.plain_effort());
-        sightings[query].iter().take(answers.len()).map(
-            move |&Sighting { gap, nearest, visit, length, differing }| {
+        sightings[query].iter().zip(answers).map(
+            move |(&Sighting { gap, nearest, visit, length, differing }, answer)| {
+                let square = self.cells.frame.square(self.space.measure(), horizon.max(answer.distance));
+                let square = square.max(f32::MIN_POSITIVE);
                 let reach = gap / reach_unit(square, nearest).max(f32::MIN_POSITIVE);
                 if self.space.metric == Metric::Manhattan {
                     let estimate =
@@ -250,7 +258,7 @@ impl Trial<'_> {
     /// Rising efforts, each of which misses a tenth fewer of the goal's true answers than the one before.
     fn ladder(self, sightings: &[Vec<Sighting>], goal: Goal, cell_share: f64) -> Vec<Effort> {
         let needs: Vec<Effort> =
-            (0..self.sample.len()).flat_map(|query| self.needs(sightings, query, goal)).collect();
+            (0..self.sample.len()).flat_map(|query| self.needs(sightings, query, (goal, goal))).collect();
         let sorted = |part: fn(&Effort) -> f32| {
             let mut values: Vec<f32> =
                 needs.iter().map(part).filter(|&value| value < f32::INFINITY).collect();
@@ -280,11 +288,11 @@ impl Trial<'_> {
         rungs.collect()
     }
 
-    /// The recall that each rung is sure to keep for a goal.
-    fn floors(self, sightings: &[Vec<Sighting>], ladder: &[Effort], goal: Goal) -> Vec<f32> {
-        let mut recalls = [Recalls::default(); RUNGS];
+    /// The recall that each rung is sure to keep for the second goal, and for any radius between the two.
+    fn floors(self, sightings: &[Vec<Sighting>], ladder: &[Effort], span: (Goal, Goal)) -> Vec<f32> {
+        let mut recalls = [[Recalls::default(); 2]; RUNGS];
         for query in 0..self.sample.len() {
-            let (needs, mut first_found) = (self.needs(sightings, query, goal), [0; RUNGS + 1]);
+            let (needs, mut first_found) = (self.needs(sightings, query, span), [0; RUNGS + 1]);
             let (answers, mut found) = (needs.len(), 0);
             for need in needs {
                 let finds = |rung: &Effort| {
@@ -294,10 +302,10 @@ impl Trial<'_> {
             }
             for (recalls, more) in recalls.iter_mut().zip(first_found) {
                 found += more;
-                recalls.add(found, answers);
+                recalls[self.sample.group(query)].add(found, answers);
             }
         }
-        recalls.iter().map(|recalls| (recalls.floor() as f32).next_down()).collect()
+        recalls.iter().map(|recalls| (Recalls::least_floor(recalls) as f32).next_down()).collect()
     }
 
     /// Searches for up to `most` queries. Returns the floor of their recall, and their mean work.
@@ -313,7 +321,7 @@ impl Trial<'_> {
             let mut collectors: Vec<_> = range.clone().map(|_| Collector::new(&scope, goal)).collect();
             let batch =
                 Batch::new(tier, space, cells, &sample.queries[start * space.dim..range.end * space.dim])?;
-            let reports = batch.answer(mission, &sample.own[range.clone()], &mut collectors)?;
+            let reports = batch.answer(mission, &sample.hidden[range.clone()], &mut collectors)?;
             let each = range.zip(collectors).zip(reports).map(|((query, mut collector), report)| {
                 let (answers, horizon) = sample.truth(query, goal);
                 let found = collector.rows().filter(|&(key, _)| key <= horizon.to_bits()).count();
@@ -321,13 +329,13 @@ impl Trial<'_> {
             });
             Ok(each.collect::<Vec<_>>())
         })?;
-        let (mut recalls, mut mean) = (Recalls::default(), Work::default());
-        for (found, answers, work) in results.into_iter().flatten() {
-            recalls.add(found, answers);
+        let (mut recalls, mut mean) = ([Recalls::default(); 2], Work::default());
+        for (query, (found, answers, work)) in results.into_iter().flatten().enumerate() {
+            recalls[sample.group(query)].add(found, answers);
             mean.cells += work.cells / count as f64;
             mean.sketches += work.sketches / count as f64;
             mean.vectors += work.vectors / count as f64;
         }
-        Ok((recalls.floor(), mean))
+        Ok((Recalls::least_floor(&recalls), mean))
     }
 }

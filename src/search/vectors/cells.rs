@@ -215,6 +215,11 @@ impl Cells {
         (self.rows.len(), self.span(self.len()).len() * ROWS)
     }
 
+    /// How many rows the index had when they were built, removed ones included.
+    pub(super) fn rows_at_building(&self) -> usize {
+        self.sketched.saturating_sub(self.sketches().1)
+    }
+
     /// The place of each row among the blocks.
     pub(super) fn places(&self) -> Result<Vec<usize>> {
         let mut places = memory::zeroed(self.sketched, "the cells")?;

@@ -45,7 +45,7 @@ impl Fit {
         let shuffled: Vec<u32> = random::sample(rows, wanted, 0).into_iter().map(|at| live[at]).collect();
         // Rows that stand in for queries must not draw the centres towards themselves.
         let stand_ins =
-            if aims.iter().any(|aim| aim.queries.values.is_empty()) { MAX_QUERIES.min(rows / 2) } else { 0 };
+            if aims.iter().any(|aim| aim.needs_stand_ins(rows)) { MAX_QUERIES.min(rows / 2) } else { 0 };
         let (own, training) = shuffled.split_at(stand_ins);
         let frame =
             Frame::of(tier, &training.iter().take(255).map(|&row| space.row(row)).collect::<Vec<_>>());
@@ -66,10 +66,13 @@ impl Fit {
             {
                 continue;
             }
-            let sample = match aim.queries.values.as_slice() {
-                [] => Sample::new(tier, space, &space.copy(own)?, own, calibration::widest(goal))?,
-                queries => Sample::new(tier, space, queries, &[], calibration::widest(goal))?,
-            };
+            let (own, widest) =
+                (if aim.needs_stand_ins(rows) { own } else { &[] }, calibration::widest(goal));
+            let sample = Sample::new(tier, space, aim.queries.values.as_slice(), widest)?;
+            let sample = sample.with_rows(tier, space, own, widest)?;
+            if sample.len() == 0 {
+                continue;
+            }
             if chosen.is_none() {
                 let brief = Brief {
                     tier,

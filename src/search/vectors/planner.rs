@@ -73,9 +73,11 @@ impl VectorPlanner {
             return None;
         }
         let (costs, cells, kind) = (Costs::new(tier, space), &fit.cells, goal.kind());
-        // A filter may pick just the rows that lie in far cells, so no calibration holds under one.
-        let calibrated =
-            self.aims[kind].as_ref().zip(fit.calibrations[kind].as_ref()).filter(|_| filter.is_none());
+        // A filter may pick just the rows that lie in far cells, and removals may leave just those within
+        // a radius. No calibration holds then. (For the nearest rows, each query counts what it has lost.)
+        let removals = self.changes > (space.roster.rows() - cells.rows_at_building()) as u64;
+        let holds = filter.is_none() && !(removals && matches!(goal, Goal::Within(_)));
+        let calibrated = self.aims[kind].as_ref().zip(fit.calibrations[kind].as_ref()).filter(|_| holds);
         let effort = calibrated.and_then(|(aim, calibration)| {
             let other = calibration.effort(goal, recall, self.changes > 0);
             let tuned =
@@ -133,7 +135,7 @@ impl VectorPlanner {
 
     fn adopt(&mut self, space: &Space, fit: Option<Fit>) {
         // Under Manhattan distance most of the tail is measured, so it is kept shorter.
-        let share = if space.metric == Metric::Manhattan { 16 } else { 4 };
+        let share = if space.metric == Metric::Manhattan { 16 } else { 8 };
         (self.fit, self.changes, self.due) = (fit, 0, (space.roster.len() as u64 / share).max(256));
     }
 

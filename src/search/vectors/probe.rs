@@ -16,7 +16,7 @@ use super::queries::Batch;
 use super::space::horizon;
 use crate::codes::Mask;
 use crate::kernel::estimate::{Estimate, Finds, ROWS, Visit};
-use crate::kernel::floats::{fetch, rows_ahead};
+use crate::kernel::floats::{MAX_AHEAD, fetch, rows_ahead};
 use crate::kernel::picks::Picker;
 use crate::search::{Collector, Goal};
 use crate::support::{Result, work};
@@ -115,8 +115,8 @@ impl Shortlist {
 /// The search of one query.
 struct Search<'s, 'c> {
     at: usize,
-    /// A row that is not to be found.
-    own: u32,
+    /// Rows with keys below this are not to be found.
+    hidden: u32,
     collector: &'s mut Collector<'c>,
     /// The squared horizon in the frame, and the share of it that an estimate must be within.
     square: f32,
@@ -168,19 +168,19 @@ struct Candidate {
 }
 
 impl<'a> Batch<'a> {
-    /// Offers each query's collector the rows that the mission finds. `own` has a row for each query
-    /// to pass over, or is empty.
+    /// Offers each query's collector the rows that the mission finds. `hidden` is as in a sample,
+    /// or empty.
     pub(super) fn answer(
         self,
         mission: Mission<'a>,
-        own: &[u32],
+        hidden: &[u32],
         collectors: &mut [Collector<'_>],
     ) -> Result<Vec<Report>> {
-        let (picker, finds) = (Picker::default(), Finds::default());
-        let mut probe = Probe { batch: self, mission, picker, finds, stops: Vec::new(), chosen: Vec::new() };
+        let (picker, finds, stops, chosen) = Default::default();
+        let mut probe = Probe { batch: self, mission, picker, finds, stops, chosen };
         let searches = collectors.iter_mut().enumerate().map(|(at, collector)| Search {
             at,
-            own: own.get(at).copied().unwrap_or(NO_ROW),
+            hidden: hidden.get(at).copied().unwrap_or(0),
             square: probe.square(collector),
             collector,
             share: mission.effort.share,
@@ -366,7 +366,7 @@ impl Probe<'_> {
         search.shortlist = Shortlist::default();
         // A query that has lost most of its neighbours is no longer like the sample.
         let lost = search.masked.iter().filter(|&&key| key < search.collector.limit()).count();
-        search.report.abandoned |= lost > self.k().max(2);
+        search.report.abandoned |= lost > self.k() / 2;
     }
 
     /// Measures every row of the shortlist that could be of use, and empties it.
@@ -400,7 +400,7 @@ impl Probe<'_> {
             search.shortlist.estimates[pick.place()] = f32::INFINITY;
             match search.shortlist.rows[pick.place()] {
                 // Only a damaged file has rows out of range.
-                row if row as usize >= cells.sketched || row == search.own => {}
+                row if row as usize >= cells.sketched => {}
                 row if self.mission.mask.excludes(row) && !counts_masked => {}
                 row => self.chosen.push(Candidate { at: search.at as u32, row, estimate: pick.value() }),
             }
@@ -410,40 +410,59 @@ impl Probe<'_> {
     /// Measures the chosen rows that could still be of use. `searches` begins with that of query `first`.
     fn measure(&mut self, searches: &mut [Search<'_, '_>], first: usize) {
         let Batch { tier, space, .. } = self.batch;
-        let (ahead, mut fetched, mut in_flight, mut query) = (rows_ahead(space.dim), 0, 0, u32::MAX);
-        for place in 0..self.chosen.len() {
-            // A row that is passed over now will be when its turn comes: a horizon only comes in.
-            while let Some(later) = self.chosen.get_mut(fetched).filter(|_| in_flight <= ahead) {
-                if later.estimate < searches[later.at as usize - first].limit() {
-                    if mem::replace(&mut query, later.at) != later.at {
-                        fetch(self.batch.query(later.at as usize));
+        let (mut chosen, ahead) = (mem::take(&mut self.chosen), rows_ahead(space.dim));
+        // The rows in `fetched` are on their way from memory, and those from `waiting` on are yet to be judged.
+        let (mut fetched, mut waiting, mut query) = (0..0, 0, u32::MAX);
+        while !fetched.is_empty() || waiting < chosen.len() {
+            let ready = fetched.len();
+            while fetched.len() < ready + ahead && waiting < chosen.len() {
+                let candidate = chosen[waiting];
+                if self.admits(&mut searches[candidate.at as usize - first], candidate) {
+                    if mem::replace(&mut query, candidate.at) != candidate.at {
+                        fetch(self.batch.query(candidate.at as usize));
                     }
-                    fetch(space.row(later.row));
-                    in_flight += 1;
-                } else {
-                    later.estimate = f32::INFINITY;
+                    chosen[fetched.end] = candidate;
+                    fetched.end += 1;
                 }
-                fetched += 1;
+                waiting += 1;
             }
-            let Candidate { at, row, estimate } = self.chosen[place];
-            let search = &mut searches[at as usize - first];
-            in_flight -= usize::from(estimate < f32::INFINITY);
-            search.report.abandoned |= search.report.work.vectors >= self.mission.budget;
-            if estimate >= search.limit() || search.report.abandoned {
-                search.more = false;
-                continue;
+            let (now, later) = chosen[fetched.clone()].split_at(ready);
+            let row = |candidate: &Candidate| space.row(candidate.row);
+            later.iter().skip(ready).map(row).for_each(fetch);
+            let pair = |at: usize| (self.batch.query(now[at].at as usize), row(&now[at]));
+            let distances = &mut [0.0; MAX_AHEAD][..ready];
+            space.measure().scattered(tier, pair, |at| later.get(at).map(row), distances);
+            for (candidate, distance) in now.iter().zip(distances) {
+                self.record(&mut searches[candidate.at as usize - first], distance.to_bits(), candidate.row);
             }
-            search.report.work.vectors += 1.0;
-            let key = space.measure().between(tier, self.batch.query(search.at), space.row(row)).to_bits();
-            if key < search.collector.limit() && self.mission.mask.excludes(row) {
-                search.masked.push(key);
-            } else if key < search.collector.limit() {
-                search.collector.offer(key, row);
-                search.collector.refresh();
-                search.square = self.square(search.collector);
-            }
+            fetched.start += ready;
         }
-        self.chosen.clear();
+        chosen.clear();
+        self.chosen = chosen;
+    }
+
+    /// Whether a row is still worth measuring. If it is not, neither are the query's later ones.
+    #[inline]
+    fn admits(&self, search: &mut Search<'_, '_>, candidate: Candidate) -> bool {
+        search.report.abandoned |= search.report.work.vectors >= self.mission.budget;
+        let worth = candidate.estimate < search.limit() && !search.report.abandoned;
+        search.more &= worth;
+        search.report.work.vectors += f64::from(worth);
+        worth
+    }
+
+    #[inline]
+    fn record(&self, search: &mut Search<'_, '_>, key: u32, row: u32) {
+        if !(search.hidden..search.collector.limit()).contains(&key) {
+            return;
+        }
+        if self.mission.mask.excludes(row) {
+            search.masked.push(key);
+        } else {
+            search.collector.offer(key, row);
+            search.collector.refresh();
+            search.square = self.square(search.collector);
+        }
     }
 
     /// Whether removed rows are measured too, to learn if the calibration still holds for the query.

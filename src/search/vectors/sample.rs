@@ -1,9 +1,10 @@
 //! Sample queries and their true answers, which tuning measures itself against.
 
 use super::Space;
-use super::cells::NO_ROW;
 use super::scan::{self, Selection};
 use crate::codes::Roster;
+use crate::kernel::floats::Measure;
+use crate::search::aim::MAX_COPIES;
 use crate::search::{Goal, Scope, batch};
 use crate::support::{Result, Tier};
 
@@ -12,6 +13,9 @@ pub(super) const MAX_QUERIES: usize = 1000;
 
 /// A sample takes no more queries once it has this many true answers.
 const MAX_ANSWERS: usize = 1 << 20;
+
+/// A row's near copies are at least this many times nearer than its other neighbours.
+const GAP: f64 = 4.0;
 
 /// A true answer.
 #[derive(Clone, Copy)]
@@ -22,26 +26,25 @@ pub(super) struct Neighbour {
 
 pub(super) struct Sample {
     pub(super) queries: Vec<f32>,
-    /// For each query, the row that stands in for it, which is left out of its answers.
-    pub(super) own: Vec<u32>,
+    /// For each query, the key below which rows are left out of its answers.
+    pub(super) hidden: Vec<u32>,
     /// For each query, its true answers, nearest first.
     pub(super) answers: Vec<Vec<Neighbour>>,
+    /// How many queries are the user's. Rows stand in for the rest.
+    given: usize,
 }
 
 impl Sample {
-    /// Answers as many of the queries as is affordable. `own` has their rows, or is empty.
-    pub(super) fn new(tier: Tier, space: &Space, queries: &[f32], own: &[u32], goal: Goal) -> Result<Self> {
+    /// Answers as many of the queries as is affordable.
+    pub(super) fn new(tier: Tier, space: &Space, queries: &[f32], goal: Goal) -> Result<Self> {
         let (numbers, dim) = (Roster::numbered(space.roster.rows()), space.dim);
         let scope = Scope::unmasked(&numbers, space.roster.len());
-        let (most, goal) = match goal {
-            Goal::Nearest(k) => (k, Goal::Nearest(k.saturating_add(usize::from(!own.is_empty())))),
-            Goal::Within(_) => (usize::MAX, goal),
-        };
+        let most = if let Goal::Nearest(k) = goal { k } else { usize::MAX };
         let (mut answers, mut total) = (Vec::<Vec<Neighbour>>::new(), 0);
         while answers.len() < queries.len() / dim && total < MAX_ANSWERS {
             // Until some are answered, each query may have every row for an answer.
             let each = if answers.is_empty() { most.min(space.roster.len()) } else { total / answers.len() };
-            let (first, rest) = (answers.len(), &queries[answers.len() * dim..]);
+            let rest = &queries[answers.len() * dim..];
             let count = (MAX_ANSWERS / each.max(1)).max(16).min(rest.len() / dim);
             let matches = batch::answer(&scope, goal, count, scan::chunks(dim), |range, collectors| {
                 scan::scan(
@@ -53,18 +56,36 @@ impl Sample {
                 )
             })?;
             total += matches.ids().len();
-            for (query, (rows, keys)) in (first..).zip(matches.iter()) {
-                let all = rows
-                    .iter()
-                    .zip(keys)
-                    .map(|(&row, &key)| Neighbour { row: row as u32, distance: f32::from_bits(key) });
-                answers.push(
-                    all.filter(|neighbour| own.get(query) != Some(&neighbour.row)).take(most).collect(),
-                );
+            let neighbour =
+                |(&row, &key): (&u64, &u32)| Neighbour { row: row as u32, distance: f32::from_bits(key) };
+            answers.extend(matches.iter().map(|(rows, keys)| rows.iter().zip(keys).map(neighbour).collect()));
+        }
+        let given = answers.len();
+        Ok(Self { queries: queries[..given * dim].to_vec(), hidden: vec![0; given], answers, given })
+    }
+
+    /// Adds rows that stand in for queries. Each is held out with its near copies, which other queries
+    /// may not have. One with too many shows nothing, and is dropped.
+    pub(super) fn with_rows(mut self, tier: Tier, space: &Space, rows: &[u32], goal: Goal) -> Result<Self> {
+        let (most, wider) = match goal {
+            Goal::Nearest(k) => (k, Goal::Nearest(k.saturating_add(MAX_COPIES))),
+            Goal::Within(_) => (usize::MAX, goal),
+        };
+        let all = Self::new(tier, space, &space.copy(rows)?, wider)?;
+        for (query, mut answers) in all.queries.chunks(space.dim).zip(all.answers) {
+            let copies = copies(space.measure(), &answers);
+            if (1..=MAX_COPIES).contains(&copies) {
+                self.hidden.push(answers[copies - 1].distance.to_bits() + 1);
+                self.queries.extend_from_slice(query);
+                self.answers.push(answers.drain(copies..).take(most).collect());
             }
         }
-        let own = (0..answers.len()).map(|query| own.get(query).copied().unwrap_or(NO_ROW)).collect();
-        Ok(Self { queries: queries[..answers.len() * dim].to_vec(), own, answers })
+        Ok(self)
+    }
+
+    /// 0 for one of the user's queries, and 1 for a row. A recall must hold for each group on its own.
+    pub(super) fn group(&self, query: usize) -> usize {
+        usize::from(query >= self.given)
     }
 
     pub(super) fn len(&self) -> usize {
@@ -85,6 +106,14 @@ impl Sample {
             }
         }
     }
+}
+
+/// How many of a row's nearest are itself and its near copies: those at distance 0, and those before
+/// the last wide gap among the first few.
+fn copies(measure: Measure, nearest: &[Neighbour]) -> usize {
+    let square = |at: usize| measure.square(nearest[at].distance);
+    let gap = (1..nearest.len().min(MAX_COPIES + 1)).rfind(|&at| square(at) > GAP * GAP * square(at - 1));
+    gap.unwrap_or(0).max(nearest.partition_point(|neighbour| neighbour.distance == 0.0))
 }
 
 /// The value below which this share of the sorted values lies, or 0 if there are none.

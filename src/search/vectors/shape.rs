@@ -132,10 +132,11 @@ impl Brief<'_> {
         let (deep, mut crowd) = (routed.min(DEEP), Vec::new());
         let answers = (0..deep).map(|at| sample.truth(at, goal).0.len()).sum::<usize>() / deep;
         let around = Goal::Nearest(1000 + 8 * answers.min(4000));
-        let around =
-            Sample::new(tier, space, &sample.queries[..deep * space.dim], &sample.own[..deep], around)?;
+        let around = Sample::new(tier, space, &sample.queries[..deep * space.dim], around)?;
         for (at, neighbours) in around.answers.iter().enumerate() {
-            let rows: Vec<u32> = neighbours.iter().map(|neighbour| neighbour.row).collect();
+            let seen =
+                neighbours.iter().filter(|neighbour| neighbour.distance.to_bits() >= sample.hidden[at]);
+            let rows: Vec<u32> = seen.map(|neighbour| neighbour.row).collect();
             for (&row, cell) in rows.iter().zip(centres.assign(tier, space, frame, &rows)?) {
                 if reach(at, cell as usize) <= most {
                     let (row, centre) = (space.row(row), &points[cell as usize * space.dim..][..space.dim]);
