@@ -27,7 +27,7 @@ def timed(action: Callable[[], T]) -> tuple[T, float]:
 
 
 def cached_faiss(w: Workload, base: Rows, factory: str) -> tuple[Any, float]:
-    """The index, and the time that one thread took to build it. Both are kept beside the data."""
+    """The index, and the CPU time that one thread took to build it. Both are kept beside the data."""
     import faiss
 
     binary = w.metric == "hamming"
@@ -36,7 +36,10 @@ def cached_faiss(w: Workload, base: Rows, factory: str) -> tuple[Any, float]:
         make = faiss.index_binary_factory if binary else faiss.index_factory
         index = make(base.shape[1] * (8 if binary else 1), factory)
         faiss.omp_set_num_threads(1)
-        seconds = timed(lambda: (index.train(base[:100_000]), index.add(base)))[1]
+        start = time.process_time()
+        index.train(base[:100_000])
+        index.add(base)
+        seconds = time.process_time() - start
         faiss.omp_set_num_threads(w.threads)
         path.with_suffix(".seconds").write_text(str(seconds))
         (faiss.write_index_binary if binary else faiss.write_index)(index, f"{path}.part")
