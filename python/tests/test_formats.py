@@ -360,6 +360,18 @@ def test_damage_gives_an_error_and_no_crash(tmp_path, capfd, kind):
         nearbit.read(path)
 
 
+def test_spark_ml_vectors(tmp_path):
+    fields = {"type": pa.int8(), "size": pa.int32(), "indices": pa.list_(pa.int32())}
+    kind = pa.struct(fields | {"values": pa.list_(pa.float64())})
+    vectors, ids = [{"type": 1, "values": row} for row in VECTORS.tolist()], WORDS.view(np.int64)
+    pq.write_table(pa.table({"id": ids, "result": pa.array(vectors, kind)}), tmp_path / "a")
+    check(tmp_path / "a", VECTORS, [str(number) for number in ids])
+    vectors[2000] |= {"type": 0, "size": 99, "indices": list(range(12))}
+    pq.write_table(pa.table({"id": ids, "result": pa.array(vectors, kind)}), tmp_path / "a")
+    with pytest.raises(ValueError, match="row 2000: found a sparse vector"):
+        nearbit.read(tmp_path / "a")
+
+
 def test_a_sparse_matrix_is_named(tmp_path):
     """These are the arrays that scipy.sparse.save_npz writes."""
     np.savez(tmp_path / "a.npz", indices=[1, 5], indptr=[0, 1, 2], format=b"csr", shape=(2, 8), data=[1, 1])

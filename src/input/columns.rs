@@ -48,14 +48,38 @@ impl Columns<'_> {
         let label = label.filter(|found| found.is_ok() || !options.optional_label).transpose()?;
         let asked = named(&options.column).map(|name| self.find_run(&name));
         let lacks = options.optional_column && asked.as_ref().is_some_and(Result::is_err);
-        let rows = match asked.filter(|_| !lacks) {
-            Some(run) => run?,
-            None if about.fixed_columns || self.columns.len() == 1 => 0..1,
-            None => self.guess_rows(label, options)?,
+        let guess = |label| match about.fixed_columns || self.columns.len() == 1 {
+            true => Ok(0..1),
+            false => self.guess_rows(label, options),
         };
-        let note = (lacks && self.name(rows.start).is_some()).then(|| {
-            format!("it lacks the column that --column names, so {} is used", self.title_of_run(&rows))
-        });
+        let asked = asked.filter(|_| !lacks).transpose()?;
+        // The number of another file's labels may be that of this one's codes.
+        let by_number = |label: usize| options.optional_label && self.name(label) != options.label.as_deref();
+        let leaves_rows = |label: usize| match &asked {
+            Some(run) => !run.contains(&label),
+            None => guess(Some(label))
+                .is_ok_and(|run| !run.contains(&label) && (run.len() > 1 || self.rank(run.start).is_some())),
+        };
+        let label = label.filter(|&label| !by_number(label) || leaves_rows(label));
+        let rows = asked.clone().map_or_else(|| guess(label), Ok)?;
+        let title = self.title_of_run(&rows);
+        let note = if about.fixed_columns {
+            let stated = |name: &Option<String>, optional: bool| name.is_some() && !optional;
+            (stated(&options.column, options.optional_column)
+                || stated(&options.label, options.optional_label))
+            .then(|| "it has no columns for --column or --label to choose from".into())
+        } else if lacks && self.name(rows.start).is_some() {
+            Some(format!("it lacks the column that --column names, so {title} is used"))
+        } else if asked.is_none() {
+            let doubtful = self.is_doubtful(&rows, label.filter(|&label| !by_number(label)));
+            doubtful.then(|| format!("took {title} for the codes; --column names another"))
+        } else if options.optional_column && self.name(rows.start) != options.column.as_deref() {
+            let likelier = guess(label).ok().filter(|run| *run != rows && !self.is_doubtful(run, label));
+            let likelier = likelier.map(|run| self.title_of_run(&run));
+            likelier.map(|other| format!("--column chose {title}, not {other}; --query-column names another"))
+        } else {
+            None
+        };
         let label = match label {
             _ if options.no_labels => None,
             Some(label) if self.facts[label].rows != self.facts[rows.start].rows => {
@@ -175,6 +199,20 @@ impl Columns<'_> {
         }
     }
 
+    /// Whether a column was taken for the codes only for want of a better one.
+    fn is_doubtful(&self, rows: &Range<usize>, label: Option<usize>) -> bool {
+        let rivals =
+            || self.all().filter(|&c| c != rows.start && Some(c) != label).filter_map(|c| self.rank(c));
+        match self.rank(rows.start) {
+            _ if rows.len() > 1 || self.columns.len() == 1 => false,
+            Some(Rank::Misnamed) => true,
+            Some(Rank::Short(..)) if self.facts[..rows.start].iter().any(|facts| facts.present == 0) => true,
+            Some(Rank::Short(..)) => rivals().any(|rank| matches!(rank, Rank::Short(_, 8..) | Rank::Long)),
+            None => matches!(self.role(rows.start), Role::Label(_) | Role::Detail),
+            _ => false,
+        }
+    }
+
     /// Whether the columns can hold the kind of row that the user asked for.
     fn suits(&self, run: &Range<usize>, options: &ReadOptions) -> bool {
         let facts = &self.facts[run.start];
@@ -227,6 +265,7 @@ impl Columns<'_> {
             let facts = &self.facts[*column];
             (facts.is_numeric() || vectors && facts.reals > 0)
                 && matches!(self.role(*column), Role::Rows | Role::Unknown)
+                && !self.name(*column).is_some_and(names::is_class)
         };
         let numeric: Vec<_> = filled.iter().copied().filter(numeric).collect();
         let stem = |column: usize| self.name(column).and_then(names::stem);
@@ -282,13 +321,17 @@ impl Columns<'_> {
                 _ if kind == Kind::Bytes && facts.lengths.longest > 256 => None,
                 _ if is_pdq && facts.constant() == Some(b"pdq") => None,
                 Role::Label(rank) if kind != Kind::Reals => {
-                    Some((u8::from(constant), u8::from(!words), rank))
+                    // In a data set for training, "label" is the class.
+                    Some((u8::from(constant || rank == 0 && facts.repeats()), u8::from(!words), rank))
                 }
+                // pandas writes ids as floats if one of them is missing.
+                Role::Label(names::ID) if facts.huge_reals == 0 => Some((3, 0, 0)),
                 Role::Unknown if kind == Kind::Text => Some((1 + u8::from(constant), 2, 0)),
                 Role::Unknown if unnamed && quality && (others.len() > 1 || facts.span.max == 100) => None,
                 Role::Unknown if unnamed && (others.len() == 1 || kind == Kind::Digits) => Some((3, 0, 0)),
                 Role::Unknown if others.len() == 1 && kind == Kind::Digits => {
-                    (self.name(column) != Some("index") && self.rank(column).is_none()).then_some((3, 0, 0))
+                    let names_rows = self.name(column) != Some("index") && !facts.repeats();
+                    (names_rows && self.rank(column).is_none()).then_some((3, 0, 0))
                 }
                 Role::FrameIndex if kind == Kind::Text => Some((4, 0, 0)),
                 Role::Digest => Some((5, 0, 0)),

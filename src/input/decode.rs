@@ -419,7 +419,9 @@ fn bad_code(notation: Notation, cell: &Cell<'_>, bits: usize) -> Error {
         Notation::ShortHex { .. } => format!("a hex integer that fits {bits} bits"),
         Notation::Binary { .. } => format!("{bits} digits, each 0 or 1"),
         // A column with no good row at all has no notation.
-        _ if matches!(token, Token::Other | Token::Missing) => "a code in hex, binary or decimal".into(),
+        _ if matches!(token, Token::Other | Token::Missing | Token::List(_)) => {
+            "a code in hex, binary or decimal".into()
+        }
         _ => format!("an integer that fits {bits} bits"),
     };
     let real = match (cell, token) {

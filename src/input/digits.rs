@@ -205,10 +205,11 @@ fn binary(evidence: &Evidence<'_>) -> Result<Reading> {
 
 fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
     let (facts, asked) = (&evidence.facts[0], evidence.options.format == Some(Format::Decimal));
-    if facts.rounded >= 3 && facts.rounded == facts.long_decimals && !asked {
+    let typed = evidence.column.integer_bits.is_some();
+    if !typed && facts.rounded >= 3 && facts.rounded * 2 > facts.long_decimals && !asked {
         return Err(bad_file!(
-            "every long number ends in zeros after its 15th digit, as if a spreadsheet had rounded it; export \
-             the codes again as text, or give --input-format decimal if they are right"
+            "most long numbers end in zeros, as if a spreadsheet or JavaScript had rounded them; export the \
+             codes again as text, or give --input-format decimal if they are right"
         ));
     }
     // A number of n decimal digits needs at least (n - 1) log2(10) bits.
@@ -224,7 +225,7 @@ fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
         }
     };
     let bits = match evidence.stated_bits().or(evidence.bits().filter(agrees)) {
-        Some(bits) if bits > 64 && evidence.column.integer_bits.is_some() => own,
+        Some(bits) if bits > 64 && typed => own,
         Some(bits) => bits,
         None if own == 64 && min < -1 << 24 && facts.span.within(i32::MIN, i32::MAX) && facts.rows > 1 => {
             return Err(bad_file!(

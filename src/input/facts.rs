@@ -10,6 +10,9 @@ use super::token::{self, Digits, Prefix, Token};
 /// Whole numbers from here up are too long for a spreadsheet, and too large for a count or a date.
 pub(super) const HUGE: f64 = 1e14;
 
+/// This many texts are enough to show that they name classes, and not rows.
+const SAMPLED: u64 = 4096;
+
 /// How many cells there are of each length.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Lengths {
@@ -73,9 +76,10 @@ pub(super) struct Facts {
     pub(super) leading_zeros: u64,
     /// Strings of 0 and 1 with too many of each to be hex.
     pub(super) mixed_bits: u64,
-    /// Decimals of 17 to 20 digits, and those of them that have only zeros after the 15th.
+    /// Integers of 17 to 20 digits, and those of them that end in 00. A repeat of the last such is neither.
     pub(super) long_decimals: u64,
     pub(super) rounded: u64,
+    last_rounded: u64,
     /// Integers that the format itself marks as such.
     pub(super) integers: u64,
     pub(super) reals: u64,
@@ -96,6 +100,8 @@ pub(super) struct Facts {
     previous: Option<i128>,
     first_text: Option<Vec<u8>>,
     text_varies: bool,
+    /// Checksums of the first [`SAMPLED`] texts.
+    sampled: Vec<u32>,
 }
 
 impl Facts {
@@ -146,7 +152,7 @@ impl Facts {
         match token::classify(text) {
             Token::Missing => return,
             Token::Digits(digits) => self.add_digits(digits),
-            Token::Other if self.text_varies => self.text += 1,
+            Token::Other if self.text_varies && self.text >= SAMPLED => self.text += 1,
             token => self.add_token(token, text),
         }
         self.present += 1;
@@ -183,10 +189,6 @@ impl Facts {
             let ones = digits.iter().filter(|&&digit| digit == b'1').count();
             self.mixed_bits += u64::from(ones.min(digits.len() - ones) >= 3);
         }
-        if (17..=20).contains(&digits.len()) {
-            self.long_decimals += 1;
-            self.rounded += u64::from(digits[15..].iter().all(|&digit| digit == b'0'));
-        }
         self.add_integer(found.decimal().unwrap_or(if found.negative { i128::MIN } else { i128::MAX }));
     }
 
@@ -203,6 +205,7 @@ impl Facts {
             Token::Bool(value) => self.add_number(Number::Integer(value.into())),
             Token::List(list) if self.add_text_list(list) => {}
             _ => {
+                self.sampled.extend((self.text < SAMPLED).then(|| crc32fast::hash(text)));
                 self.text += 1;
                 if !self.text_varies {
                     self.text_varies = self.first_text.get_or_insert_with(|| text.to_vec()) != text;
@@ -244,6 +247,14 @@ impl Facts {
     #[inline]
     fn add_integer(&mut self, value: i128) {
         self.span.add(Number::Integer(value));
+        if let Ok(size @ 10_000_000_000_000_000..) = u64::try_from(value.unsigned_abs())
+            && size != self.last_rounded
+        {
+            self.long_decimals += 1;
+            if size % 100 == 0 {
+                (self.rounded, self.last_rounded) = (self.rounded + 1, size);
+            }
+        }
         self.steps += u64::from(self.previous == Some(value.wrapping_sub(1)));
         self.previous = Some(value);
     }
@@ -290,6 +301,16 @@ impl Facts {
     /// Whether the column counts the rows.
     pub(super) fn counts_up(&self) -> bool {
         self.rows > 1 && self.steps + 1 == self.rows
+    }
+
+    /// Whether most values come more than once, as the names or numbers of classes do.
+    pub(super) fn repeats(&self) -> bool {
+        let distinct = self.sampled.iter().collect::<hashbrown::HashSet<_>>().len();
+        match self.kind() {
+            _ if self.present < 8 => false,
+            Kind::Text => distinct * 2 <= self.sampled.len(),
+            _ => self.is_numeric() && self.span.within(-1, self.present / 2),
+        }
     }
 
     /// The text, if it is the same in every row.

@@ -41,9 +41,11 @@ const ROWS: &[&str] = &[
 const LABELS: &[&[&str]] = &[
     &["label"],
     &["name", "filename", "file", "path", "filepath", "url", "uri"],
-    &["id", "key", "uuid", "guid", "uid", "docid"],
+    &["id", "key", "uuid", "guid", "uid", "docid", "cid"],
     &["title", "image", "img", "photo", "picture", "doc", "document", "word", "smile", "text", "sentence"],
 ];
+/// The place of "id" and its like in [`LABELS`].
+pub(super) const ID: usize = 2;
 const DIGESTS: &[&str] = &["md", "sha", "crc", "etag", "checksum", "digest", "blake", "xxh", "commit"];
 const DETAILS: &[&str] = &[
     "quality",
@@ -110,6 +112,11 @@ pub(super) fn mentions_rows(name: &str) -> bool {
 /// Whether it does so, and goes on to name their content, such as an image or a text.
 pub(super) fn hashes_something(name: &str) -> bool {
     mentions_rows(name) && role(name) == Role::Label(LABELS.len() - 1)
+}
+
+/// Whether it is a usual name for the answers in a data set for training.
+pub(super) fn is_class(name: &str) -> bool {
+    ["class", "target", "category"].iter().any(|class| class.eq_ignore_ascii_case(name))
 }
 
 /// What a row under a table may say about the rows above it.

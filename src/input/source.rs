@@ -60,6 +60,11 @@ impl Source {
         self.len
     }
 
+    /// The first `len` bytes, or all there are.
+    pub(super) fn truncated(self, len: u64) -> Self {
+        Self { len: len.min(self.len), ..self }
+    }
+
     /// Fills `buffer` from `offset`, or fails if the source ends first.
     pub(super) fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.check_range(offset, buffer.len())?;

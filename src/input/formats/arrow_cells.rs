@@ -8,7 +8,7 @@ use arrow_array::types::{
     Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use arrow_array::{Array, ArrowPrimitiveType};
-use arrow_schema::{DataType, Field};
+use arrow_schema::{DataType, Field, Fields};
 
 use crate::input::numbers::{Number, Numbers};
 use crate::input::table::{Cell, Column};
@@ -36,6 +36,13 @@ fn is_number(data_type: &DataType) -> bool {
     data_type.is_integer() || data_type.is_floating() || *data_type == DataType::Boolean
 }
 
+/// Whether a struct is a vector of Spark ML.
+fn is_spark_vector(fields: &Fields) -> bool {
+    fields.iter().map(|field| field.name()).eq(["type", "size", "indices", "values"])
+        && *fields[0].data_type() == DataType::Int8
+        && is_usable(fields[3].data_type())
+}
+
 pub(super) fn is_usable(data_type: &DataType) -> bool {
     use DataType::*;
     match data_type {
@@ -45,6 +52,7 @@ pub(super) fn is_usable(data_type: &DataType) -> bool {
         FixedSizeList(item, len) => *len > 0 && is_number(item.data_type()),
         List(item) | LargeList(item) | ListView(item) | LargeListView(item) => is_number(item.data_type()),
         Dictionary(_, values) => is_usable(values),
+        Struct(fields) => is_spark_vector(fields),
         _ => is_number(data_type),
     }
 }
@@ -108,6 +116,8 @@ enum Form<'a> {
         buffer: Buffer<'a>,
     },
     Dictionary(Vec<usize>, Box<Cells<'a>>),
+    /// The type of each vector, which is 1 if it is dense, and its values.
+    Spark(&'a [i8], Box<Cells<'a>>),
 }
 
 impl<'a> Cells<'a> {
@@ -120,6 +130,7 @@ impl<'a> Cells<'a> {
             None => Buffer::new(array, 0..array.len())
                 .map(Form::Numbers)
                 .or_else(|| lists(array))
+                .or_else(|| spark_vectors(array))
                 .unwrap_or(Form::Plain),
         };
         Self { array, form }
@@ -131,6 +142,8 @@ impl<'a> Cells<'a> {
             _ if array.is_null(row) => Cell::Missing,
             Form::Numbers(buffer) => Cell::Number(buffer.numbers().get(row)),
             Form::Dictionary(keys, values) => values.get(keys[row]),
+            Form::Spark(types, values) if types[row] == 1 => values.get(row),
+            Form::Spark(..) => Cell::Other("a sparse vector (Spark's vector_to_array makes it dense)"),
             Form::Lists { ranges, items, start, buffer } => match ranges[row].clone() {
                 range if items.null_count() > 0 && range.clone().any(|at| items.is_null(at)) => {
                     Cell::Other("a list with a null in it")
@@ -152,6 +165,11 @@ impl<'a> Cells<'a> {
             },
         }
     }
+}
+
+fn spark_vectors(array: &dyn Array) -> Option<Form<'_>> {
+    let [types, _, _, values] = array.as_struct_opt()?.columns() else { return None };
+    Some(Form::Spark(types.as_primitive_opt::<Int8Type>()?.values(), Box::new(Cells::new(values))))
 }
 
 fn lists(array: &dyn Array) -> Option<Form<'_>> {

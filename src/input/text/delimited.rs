@@ -1,5 +1,6 @@
 //! Text with a row on each line: CSV, TSV, a code and a label, PDQ lists and FPS.
 
+use super::frame;
 use super::header::{self, Start};
 use super::plain::Splitter;
 use super::sniff::{self, Layout, Line};
@@ -8,6 +9,7 @@ use crate::input::bad_file;
 use crate::input::options::{Format, ReadOptions};
 use crate::input::source::Source;
 use crate::input::table::{About, Cell, Column, Table, Visit, quote};
+use crate::input::token::{Token, classify};
 use crate::support::{Error, Result};
 
 struct Delimited {
@@ -40,20 +42,23 @@ pub(super) fn open(
         layout.key = 0;
         let delimiter = if head.contains(&b'\t') { b'\t' } else { b' ' };
         let surplus = if delimiter == b' ' { Surplus::InLast(2) } else { Surplus::InLast(3) };
-        layout.dialect = Dialect { delimiter, quotes: Quotes::Never, surplus, ..layout.dialect };
+        layout.dialect = Dialect { delimiter, extra: None, quotes: Quotes::Never, surplus, ..layout.dialect };
     }
     if about.fps || layout.dialect.surplus == Surplus::InFirst {
         lines = sniff::sample(head, whole, &layout.dialect);
     }
-    let options = if about.fps { &options.clone().header(false) } else { options };
-    let is_table = matches!(format, Format::Csv | Format::Tsv);
+    let options = if about.fps { &ReadOptions::new().header(false) } else { options };
+    let below_rules = frame::remove_rules(&mut lines);
+    let is_table = matches!(format, Format::Csv | Format::Tsv) || below_rules.is_some();
     let Start { header, data, notes } = header::find(&lines, &layout, options, is_table)?;
     about.notes.extend(notes);
+    if layout.wide {
+        check_labels(&lines[data..], &layout, &mut about)?;
+    }
     about.format = describe(&layout, &about, header.is_some());
-    let start = match (lines.get(data), data.checked_sub(1).map(|before| &lines[before])) {
-        (Some(line), _) => (line.offset as u64, line.number),
-        (None, Some(before)) => ((before.offset + before.text.len()) as u64, before.number + 1),
-        (None, None) => (0, 1),
+    let start = match lines.get(data) {
+        Some(line) => (line.offset as u64, line.number),
+        None => lines.last().map(Line::end).max(below_rules).unwrap_or((0, 1)),
     };
     let Layout { dialect, key, .. } = layout;
     let mut table = Delimited {
@@ -71,6 +76,34 @@ pub(super) fn open(
         None => table.name_from_rows(lines.get(data), &layout),
     }
     Ok(Box::new(table))
+}
+
+/// Guards against a number that could belong to the label or to the vector after it, in every row.
+fn check_labels(rows: &[Line<'_>], layout: &Layout, about: &mut About) -> Result<()> {
+    let Some(Line { number, text, .. }) = rows.first() else { return Ok(()) };
+    let spaces = |text: &[u8]| memchr::memchr_iter(b' ', text.trim_ascii()).count();
+    let is_parted = |line: &Line<'_>| {
+        let mut parts = line.text.trim_ascii().split(|&byte| byte == b'\t').map(spaces);
+        matches!((parts.next(), parts.next(), parts.next()), (Some(1..), Some(1..), None))
+    };
+    if layout.dialect.delimiter == b' '
+        && layout.dialect.quotes == Quotes::Never
+        && rows.iter().all(is_parted)
+    {
+        return Err(bad_file!(
+            "line {number}: found spaces on both sides of a tab in {}, expected one delimiter",
+            quote(text.trim_ascii())
+        ));
+    }
+    let ends_in_value = |line: &Line<'_>| {
+        let mut parts = line.field(0).rsplit(|byte| b" \t,;|:".contains(byte)).map(classify);
+        matches!((parts.next(), parts.next()), (Some(Token::Real(..)), Some(_)))
+    };
+    if rows.iter().all(ends_in_value) {
+        let label = quote(rows[0].field(0));
+        about.notes.push(format!("line {number}: took {label} for a label, though it ends in a number"));
+    }
+    Ok(())
 }
 
 /// FPS files start with `#FPS1` and lines of `#key=value`, all of which are optional.
@@ -167,7 +200,9 @@ impl Delimited {
         let is_full =
             || self.key > 0 && !spaced && cells.len() == self.columns.len() && !line.starts_with(b"# ");
         !(key.len() <= 2 && sniff::is_blank(cells)
-            || header::is_comment(line, key, spaced) && !is_full()
+            || header::is_comment(line, key, spaced)
+                && !is_full()
+                && !header::is_vector(cells, self.columns.len())
             || self
                 .header
                 .as_deref()

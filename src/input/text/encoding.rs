@@ -4,6 +4,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, EUC_JP, Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::input::bad_file;
+use crate::input::options::ReadOptions;
 use crate::input::source::{BLOCK, Source, Spool};
 use crate::input::table::About;
 use crate::support::{Result, invalid};
@@ -44,7 +45,7 @@ pub(in crate::input) fn is_text(head: &[u8], could_be_raw: bool) -> bool {
 }
 
 /// The text as UTF-8. Unless it is that already, `about` gets the name of its encoding.
-pub(super) fn to_utf8(source: Source, asked: Option<&str>, about: &mut About) -> Result<Source> {
+pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) -> Result<Source> {
     let unknown =
         |name| invalid!("--encoding: found {name:?}, expected a name such as windows-1252 or shift_jis");
     let find = |name: &str| {
@@ -58,13 +59,17 @@ pub(super) fn to_utf8(source: Source, asked: Option<&str>, about: &mut About) ->
         };
         Encoding::for_label_no_replacement(label.as_bytes())
     };
-    let asked = asked.map(|name| find(name).ok_or_else(|| unknown(name))).transpose()?;
+    let asked =
+        options.encoding.as_deref().map(|name| find(name).ok_or_else(|| unknown(name))).transpose()?;
     let head = source.head(4096)?;
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         about.format = " in UTF-32".into();
         return from_utf32(&source, head[0] == 0);
     }
-    let known = Encoding::for_bom(&head).map(|(marked, _)| marked).or(asked).or(unmarked_utf16(&head));
+    let unmarked = unmarked_utf16(&head);
+    let is_unicode = asked.is_some() && options.optional_text && (unmarked.is_some() || is_utf8(&source)?);
+    let asked = asked.filter(|_| !is_unicode);
+    let known = Encoding::for_bom(&head).map(|(marked, _)| marked).or(asked).or(unmarked);
     let encoding = match known {
         Some(encoding) if encoding != UTF_8 => encoding,
         _ if is_utf8(&source)? => return Ok(source),

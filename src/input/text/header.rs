@@ -8,7 +8,7 @@ use super::split::Quotes;
 use crate::input::bad_file;
 use crate::input::names::{Role, role, stem};
 use crate::input::options::ReadOptions;
-use crate::input::table::quote;
+use crate::input::table::{Cell, quote};
 use crate::input::token::{Token, classify};
 use crate::support::Result;
 
@@ -27,6 +27,11 @@ pub(super) fn is_comment(line: &[u8], key: &[u8], spaced: bool) -> bool {
     line.starts_with(b"#")
         && !ERRORS.contains(&key)
         && (weight(key) == 0 || spaced && line.starts_with(b"# "))
+}
+
+/// Whether the cells are a word and the numbers that fill a row of `fields`. That word may be "#".
+pub(super) fn is_vector(cells: &[Cell<'_>], fields: usize) -> bool {
+    cells.len() == fields && fields > 3 && cells[1..].iter().all(|cell| is_number(cell.as_text()))
 }
 
 /// A column's name, without the mark that makes its header a comment.
@@ -58,27 +63,36 @@ pub(super) fn find(
         keys().all(is_decimal) && keys().all(|key| key.len() <= 20 && (key[0] != b'0' || key.len() == 1));
     let sample = Sample { lines, layout, options, usual, decimal };
     let first = (0..lines.len()).find(|&at| !sample.is_comment(at)).unwrap_or(lines.len());
-    if options.header == Some(false) || first == lines.len() {
-        return Ok(Start { header: None, data: first, notes: Vec::new() });
+    let no_header = Ok(Start { header: None, data: first, notes: Vec::new() });
+    let Some(line) = lines.get(first) else { return no_header };
+    let counts = line.fields().zip(0..).all(|(field, n)| field == n.to_string().as_bytes());
+    // What was said of another file must not turn a plain row into a header, or the reverse.
+    let is_plain = || {
+        !counts
+            && !sample.is_numbered_header(first)
+            && (sample.is_data(first) || sample.is_known_header(first))
+    };
+    let stated = options.header.filter(|_| !(options.optional_text && is_plain()));
+    if stated == Some(false) {
+        return no_header;
     }
-    let counts = lines[first].fields().zip(0..).all(|(field, n)| field == n.to_string().as_bytes());
     if counts
         && !layout.wide
         && !sample.is_numbered_header(first)
         && is_table
         && decimal
         && usual >= 8
-        && options.header.is_none()
+        && stated.is_none()
     {
         return Err(bad_file!(
             "line {}: {} could be a row, or the names that pandas gives to columns; choose with --no-header or \
              --header",
-            lines[first].number,
-            quote(lines[first].text.trim_ascii())
+            line.number,
+            quote(line.text.trim_ascii())
         ));
     }
     let mut data = (first..lines.len()).find(|&at| sample.is_data(at)).unwrap_or(lines.len());
-    if options.header == Some(true) && data == first {
+    if stated == Some(true) && data == first {
         return Ok(Start { header: Some(first), data: first + 1, notes: Vec::new() });
     }
     let known = (0..data).rfind(|&at| sample.is_known_header(at));
@@ -87,13 +101,13 @@ pub(super) fn find(
     // Whatever follows the header is a row, good or bad. Without a good row, so is the first line.
     match header {
         Some(header) if known.is_some() || data < lines.len() => data = (header + 1).max(first),
-        _ if data == lines.len() => return Ok(Start { header: None, data: first, notes: Vec::new() }),
+        _ if data == lines.len() => return no_header,
         _ => {}
     }
     let titles = (first..header.unwrap_or(data)).filter(|&at| !sample.is_comment(at));
     let shown = |at: usize| format!("line {} ({})", lines[at].number, quote(lines[at].text.trim_ascii()));
     let mut notes: Vec<_> = titles.take(5).map(|at| format!("skipped {} as a title", shown(at))).collect();
-    if let Some(header) = header.filter(|_| known.is_none() && options.header.is_none() && !layout.wide) {
+    if let Some(header) = header.filter(|_| known.is_none() && stated.is_none() && !layout.wide) {
         if layout.fields == 1 && !is_table {
             let line = &lines[header];
             return Err(bad_file!(
@@ -113,7 +127,9 @@ impl Sample<'_> {
     }
 
     fn is_comment(&self, at: usize) -> bool {
-        is_comment(self.lines[at].text, self.lines[at].field(self.layout.key), self.is_spaced())
+        let line = &self.lines[at];
+        is_comment(line.text, line.field(self.layout.key), self.is_spaced())
+            && !is_vector(&line.cells, self.layout.fields)
     }
 
     /// Whether the line is a row, good or bad.

@@ -21,6 +21,9 @@ use crate::support::{Error, Result};
 /// Objects with more keys than this among them are not the rows of a table.
 const MOST_KEYS: usize = 4096;
 
+/// An object with more codes than this, and nothing else, is not one row.
+const MOST_CODES: usize = 16;
+
 /// Whether the text is JSON. Unless it is `named` so, its whole first line must be.
 pub(super) fn resembles(head: &[u8], named: bool) -> bool {
     let text = head.strip_prefix(BOM).unwrap_or(head).trim_ascii_start();
@@ -164,9 +167,10 @@ impl JsonLines {
         let holds_rows = match value.starts_with('[') {
             true => items.is_empty() || first.is_some() && alike * 2 > items.len(),
             false => {
+                let many_codes = first != Some(b'[') && items.len() > MOST_CODES;
                 first.is_some_and(|kind| kind != b'{')
                     && alike == items.len()
-                    && items.iter().all(|(key, _)| key.is_some_and(is_label))
+                    && (many_codes || items.iter().all(|(key, _)| key.is_some_and(is_label)))
             }
         };
         holds_rows.then_some(Members(items))

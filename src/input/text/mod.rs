@@ -2,6 +2,7 @@
 
 mod delimited;
 mod encoding;
+mod frame;
 mod header;
 mod json;
 mod plain;
@@ -18,10 +19,12 @@ use crate::support::Result;
 /// `format` is what the file's name or the user suggests.
 pub(super) fn open(source: Source, format: Format, options: &ReadOptions) -> Result<Box<dyn Table>> {
     let mut about = About::default();
-    let source = encoding::to_utf8(source, options.encoding.as_deref(), &mut about)?;
-    let head = sniff::head(&source)?;
+    let source = encoding::to_utf8(source, options, &mut about)?;
+    let mut head = sniff::head(&source)?;
     if options.format == Some(Format::Jsonl) || json::resembles(&head, format == Format::Jsonl) {
         return Ok(json::open(source, about));
     }
+    let source = frame::without_foot(source)?;
+    head.truncate(source.len().min(head.len() as u64) as usize);
     delimited::open(source, &head, format, options, about)
 }

@@ -61,7 +61,7 @@ impl Splitter<'_> {
     /// Splits lines of any number of fields. Returns their bytes, and that number.
     #[inline(always)]
     fn lines<const IN_FIRST: bool>(&self, text: &[u8], fields: &mut Vec<Range<usize>>) -> (usize, usize) {
-        let Dialect { delimiter, newline, quotes, surplus } = self.dialect;
+        let Dialect { delimiter, newline, quotes, surplus, .. } = self.dialect;
         let spaced = delimiter == b' ';
         let most = if let Surplus::InLast(most) = surplus { most } else { usize::MAX };
         let key = if IN_FIRST { 1 } else { self.key };
@@ -132,8 +132,8 @@ struct Stops<'a> {
 }
 
 impl<'a> Stops<'a> {
-    fn new(text: &'a [u8], Dialect { delimiter, newline, .. }: Dialect) -> Self {
-        let wanted = [newline, delimiter, if delimiter == b' ' { b'\t' } else { delimiter }];
+    fn new(text: &'a [u8], dialect: Dialect) -> Self {
+        let wanted = [dialect.newline, dialect.delimiter, dialect.second()];
         Self { text, wanted: wanted.map(u8x16::splat), mask: 0, end: 0 }
     }
 
@@ -169,11 +169,15 @@ mod tests {
         let mut rows = 0;
         for _ in 0..40_000 {
             let surpluses = [Surplus::Split, Surplus::InFirst, Surplus::InLast(1), Surplus::InLast(2)];
+            let delimiters =
+                [(b' ', None), (b'\t', None), (b',', None), (b',', Some(b'\t')), (b' ', Some(b','))];
+            let &(delimiter, extra) = delimiters.choose(&mut random).unwrap();
             let dialect = Dialect {
-                delimiter: *b" \t,".choose(&mut random).unwrap(),
+                delimiter,
+                extra,
                 newline: *b"\n\n\r".choose(&mut random).unwrap(),
                 quotes: *[Quotes::Always, Quotes::WhereNeeded, Quotes::Never].choose(&mut random).unwrap(),
-                surplus: *surpluses.choose(&mut random).unwrap(),
+                surplus: extra.map_or(*surpluses.choose(&mut random).unwrap(), |_| Surplus::Split),
             };
             let (mut text, width) = (Vec::new(), random.random_range(1..4));
             for field in 1..40 {

@@ -32,6 +32,11 @@ pub(super) struct Line<'a> {
 }
 
 impl Line<'_> {
+    /// The offset and the number of the line after this one.
+    pub(super) fn end(&self) -> (u64, u64) {
+        ((self.offset + self.text.len()) as u64, self.number + 1)
+    }
+
     pub(super) fn field(&self, at: usize) -> &[u8] {
         self.cells.get(at).map_or(b"", Cell::as_text)
     }
@@ -100,7 +105,8 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
     };
     let mut best: Option<Layout> = None;
     for &delimiter in delimiters.iter().filter(|&&d| forced || b" \t".contains(&d) || head.contains(&d)) {
-        let dialect = Dialect { delimiter, newline, quotes: Quotes::Always, surplus: Surplus::Split };
+        let dialect =
+            Dialect { delimiter, extra: None, newline, quotes: Quotes::Always, surplus: Surplus::Split };
         let layout = judge(head, whole, dialect);
         // Words inside labels can look like numbers, so spaces must do clearly better. So must a
         // delimiter that most lines lack.
@@ -114,7 +120,20 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
             best = Some(layout);
         }
     }
-    best.expect("a space is always tried, unless a delimiter is forced")
+    let best = best.expect("a space is always tried, unless a delimiter is forced");
+    if best.wide { with_extra_delimiter(head, whole, &best).unwrap_or(best) } else { best }
+}
+
+/// The layout in which a second delimiter parts each label from a number that would be lost in it.
+fn with_extra_delimiter(head: &[u8], whole: bool, layout: &Layout) -> Option<Layout> {
+    let extras: &[u8] = if layout.dialect.delimiter == b' ' { b",;|" } else { b"\t" };
+    let parted = |&extra: &u8| {
+        let dialect = Dialect { extra: Some(extra), ..layout.dialect };
+        let parted = judge(head, whole, dialect);
+        let adds_a_number = parted.fields == layout.fields + 1 && parted.score > layout.score;
+        (parted.wide && adds_a_number).then_some(parted)
+    };
+    extras.iter().filter(|extra| head.contains(extra)).find_map(parted)
 }
 
 /// The value that occurs most often; of several, the last to be seen.
@@ -130,6 +149,13 @@ pub(super) fn commonest(values: impl Iterator<Item = usize>) -> Option<usize> {
 /// Whether `field`, which comes from `line`, stood in quotes there.
 fn is_quoted_in(line: &[u8], field: &[u8]) -> bool {
     field.contains(&b'"') || memchr::memmem::find(line, &[b"\"", field, b"\""].concat()).is_some()
+}
+
+/// Whether the line could be a header whose last column holds the codes.
+fn ends_in_name(line: &Line<'_>) -> bool {
+    !line.text.starts_with(b"#")
+        && line.fields().last().is_some_and(|name| role(&String::from_utf8_lossy(name)) == Role::Rows)
+        && line.fields().all(|name| role(&String::from_utf8_lossy(name)) != Role::Unknown)
 }
 
 fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
@@ -166,6 +192,9 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
         dialect.surplus = Surplus::InLast(fields.max(key + 2));
         return Layout { dialect, key, fields, wide: false, score: 0 };
     }
+    let names = lines.iter().take_while(|line| !has_digits(line)).filter(|line| ends_in_name(line)).last();
+    // A data frame leaves a space for the name of its index.
+    let names = names.map(|line| line.cells.len()..=line.cells.len() + usize::from(line.text[0] == b' '));
     lines.retain(has_digits);
     if lines.iter().any(|line| !line.text.starts_with(b"#")) {
         lines.retain(|line| !line.text.starts_with(b"#"));
@@ -199,12 +228,16 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
     if let Some(&key) = numeric.last().filter(|_| wide) {
         return Layout { dialect, key, fields, wide, score };
     }
-    if spaced && fields > 3 && columns.iter().all(|&sum| sum == 2 * lines.len()) {
-        // Bytes with spaces between them must not pass for one byte and a label.
+    if spaced && fields > 2 && columns.iter().all(|&sum| sum == heaviest && sum > 0) {
+        // Groups of digits with spaces between them must not pass for one group and a label.
         return Layout { dialect, key, fields, wide, score };
     }
     let ragged = lines.iter().any(|line| line.cells.len() != fields);
-    if at_end > heaviest || spaced && key > 0 && at_end == heaviest && dialect.quotes == Quotes::Never {
+    // Words before a code are one label, unless a header names each of them.
+    let words = columns.iter().filter(|&&sum| sum == 0).count();
+    let named = !ragged && fields > 2 && words <= 1 && names.is_some_and(|names| names.contains(&fields));
+    let one_label = spaced && dialect.quotes == Quotes::Never && !named;
+    if at_end > heaviest || one_label && key > 0 && at_end == heaviest {
         dialect.surplus = Surplus::InFirst;
         return Layout { dialect, key: 1, fields: 2, wide, score: score.max(at_end) };
     }

@@ -37,6 +37,8 @@ pub(super) enum Surplus {
 pub(super) struct Dialect {
     /// A space stands for any run of spaces and tabs.
     pub(super) delimiter: u8,
+    /// Another delimiter, as the tab in `label<tab>0.1,0.2`.
+    pub(super) extra: Option<u8>,
     pub(super) newline: u8,
     pub(super) quotes: Quotes,
     pub(super) surplus: Surplus,
@@ -57,14 +59,20 @@ enum Quoted<'a> {
 }
 
 impl Dialect {
+    /// What else ends a field; the delimiter again if nothing does.
+    #[inline]
+    pub(super) fn second(&self) -> u8 {
+        self.extra.unwrap_or(if self.delimiter == b' ' { b'\t' } else { self.delimiter })
+    }
+
     #[inline]
     fn find(&self, text: &[u8]) -> Option<usize> {
-        if self.delimiter == b' ' { memchr2(b' ', b'\t', text) } else { memchr(self.delimiter, text) }
+        memchr2(self.delimiter, self.second(), text)
     }
 
     #[inline]
     pub(super) fn is_padding(&self, byte: u8) -> bool {
-        byte == b' ' || byte == b'\t' && self.delimiter != b'\t'
+        byte == b' ' || byte == b'\t' && self.delimiter != b'\t' && self.extra != Some(b'\t')
     }
 
     /// Where the line that holds `from` ends, unless more text is needed to tell.
@@ -89,7 +97,10 @@ impl Dialect {
                 at += 1;
             }
             let quoted = match self.quotes != Quotes::Never && at < end && text[at] == b'"' {
-                true => self.quoted(text, at, last),
+                true => match self.quoted(text, at, last) {
+                    Quoted::No => self.escaped(&text[..end], at),
+                    quoted => quoted,
+                },
                 false => Quoted::No,
             };
             let stop = match quoted {
@@ -148,9 +159,7 @@ impl Dialect {
             }
             (close, doubled) = (close + 2, true);
         }
-        let ends = |byte: u8| {
-            byte == self.delimiter || byte == self.newline || byte == b'\t' && self.delimiter == b' '
-        };
+        let ends = |byte: u8| byte == self.delimiter || byte == self.newline || byte == self.second();
         let skipped = |&&byte: &&u8| !ends(byte) && (self.is_padding(byte) || byte == b'\r');
         let stop = close + 1 + text[close + 1..].iter().take_while(skipped).count();
         match text.get(stop) {
@@ -175,8 +184,32 @@ impl Dialect {
         Quoted::Field(inner.iter().copied().filter(keep).collect::<Vec<_>>().into(), stop)
     }
 
+    /// The field whose opening quote is at `open` in `line`, if it has `\"` for a quote, as Spark writes.
+    #[cold]
+    fn escaped<'a>(&self, line: &'a [u8], open: usize) -> Quoted<'a> {
+        let (mut field, mut rest) = (Vec::new(), &line[open + 1..]);
+        loop {
+            rest = match rest {
+                [b'\\', byte @ (b'"' | b'\\'), rest @ ..] | [byte @ (..b'"' | b'#'..), rest @ ..] => {
+                    field.push(*byte);
+                    rest
+                }
+                [b'"', after @ ..] if field.contains(&b'"') => {
+                    return match after {
+                        [] | [b'\r'] => Quoted::Field(field.into(), line.len()),
+                        [next, ..] if *next == self.delimiter => {
+                            Quoted::Field(field.into(), line.len() - after.len())
+                        }
+                        _ => Quoted::No,
+                    };
+                }
+                _ => return Quoted::No,
+            };
+        }
+    }
+
     /// Whether a quote at `open` and another some lines later are both stray: the first two lines
-    /// then have long codes in the same field.
+    /// then have long codes in the same field, or the first goes on with a vector.
     fn joins_records(&self, text: &[u8], open: usize, inner: &[u8]) -> bool {
         let Some(len) = memchr(self.newline, inner) else { return false };
         let code_at = |line: &[u8]| {
@@ -184,6 +217,8 @@ impl Dialect {
             let is_code = |field| matches!(classify(field), Token::Digits(found) if found.digits.len() >= 8);
             line.split(|&byte| byte == self.delimiter).position(is_code)
         };
+        let mut values = inner[..len].split(|&byte| byte == self.delimiter).skip(1);
         code_at(text).is_some() && code_at(text) == code_at(&text[open + len + 2..])
+            || values.clone().count() > 1 && values.all(|value| classify(value).number().is_some())
     }
 }

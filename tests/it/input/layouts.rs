@@ -144,6 +144,96 @@ fn what_is_not_understood_is_not_read_as_something_else() {
 }
 
 #[test]
+fn tables_as_database_shells_print_them() {
+    let (codes, rule) = (packed(&[0xffd8a0c4e0f01e3c, 0xff]), "+------+------------------+\n");
+    let bordered = "| name | hash |\nRULE| a b  | ffd8a0c4e0f01e3c |\n| c    | 00000000000000ff |\n";
+    for text in [
+        " id | name | hash\n----+------+-----\n  7 | a b  | ffd8a0c4e0f01e3c\n  9 | c    | 00000000000000ff\n(2 rows)\n\n",
+        "name|hash\r\na b|\\xffd8a0c4e0f01e3c\r\nc|\\x00000000000000ff\r\n(2 Zeilen)\r\n",
+        "hash              name\n----------------  ----\nffd8a0c4e0f01e3c  a b \n00000000000000ff  c   \n",
+        &format!("{rule}{}{rule}(2 rows)\n", bordered.replace("RULE", rule)),
+        &bordered.replace("RULE", "|:---|---:|\n"),
+    ] {
+        let rows = plain("-", text).unwrap_or_else(|error| panic!("{error}\n{text}"));
+        assert_eq!((rows.codes().unwrap(), rows.notes()), (&codes[..], &[][..]), "{text}");
+        assert_eq!(labels(&rows).unwrap(), ["a b", "c"], "{text}");
+    }
+    let empty = read("-", " name | hash \n------+------\n(0 rows)\n\n", ReadOptions::new().bits(64));
+    assert_eq!(empty.unwrap().len(), 0);
+    for (text, line) in [
+        ("----------------\nffd8a0c4e0f01e3c\n", "line 1"),
+        ("hash\n---\nffd8a0c4e0f01e3c\n", "line 2"),
+        ("ffd8a0c4e0f01e3c\n----------------\n", "line 2"),
+        ("ffd8a0c4e0f01e3c\n(1 row)\nffd8a0c4e0f01e3c\n", "line 2"),
+        (&format!("{rule}{}{rule}only showing top 2 rows\n", bordered.replace("RULE", rule)), "line 6"),
+    ] {
+        assert_refused(plain("-", text), &[line]);
+    }
+}
+
+#[test]
+fn a_header_parts_the_words_before_a_code() {
+    check("a.txt", "id name hash\n", "1I N H", "img#.jpg");
+    check("a.txt", "name size hash\n", "N 640 H", "img#.jpg");
+    check("a.txt", "    name  hash\n", "I  N  H", "img#.jpg");
+    check("a.txt", "file name hash\n", "N H", "my img#.jpg");
+    check("a.txt", "name hash\n", "N H", "# img.jpg");
+    assert_refused(plain("a.txt", "dcf4 bb99 f4be a973\nf4be a97c dcf4 bb9a\n"), &["--column"]);
+}
+
+#[test]
+fn classes_are_neither_names_nor_values() {
+    let words = words(20);
+    let table = |head: &str, class: [&str; 2]| {
+        let rows = lines(&words, |at, word| format!("{},{},{word:016x}", class[at % 2], 70 + at));
+        plain("a.csv", format!("{head}\n{rows}")).unwrap()
+    };
+    assert_eq!(table("label,id,hash", ["cat", "dog"]).label(1), Some("71"));
+    assert_eq!(table("label,id,hash", ["0", "1"]).label(1), Some("71"));
+    assert_eq!(table("label,size,hash", ["cat", "dog"]).label(1), Some("dog"));
+    assert_eq!(plain("a.csv", "a,b,c,class\n0.5,1.5,2.5,1\n1.5,0.5,3.5,0\n").unwrap().dim(), Some(3));
+    assert_eq!(labels(&plain("a.csv", "id,hash\n7.0,00ff00ff\n,ff00ff00\n").unwrap()).unwrap(), ["7.0", ""]);
+}
+
+#[test]
+fn a_column_taken_for_want_of_a_better_gives_a_note() {
+    for (head, row) in [("id,value\n", "W,Dn/bFjpL+dw="), ("id,value\n", "7,"), ("", ",100,a.jpg")] {
+        let text = head.to_string() + &lines(&words(9), |_, word| row.replace('W', &word.to_string()));
+        assert!(plain("a.csv", &text).unwrap().notes()[0].contains("--column"), "{text}");
+    }
+}
+
+#[test]
+fn quotes_as_spark_escapes_them() {
+    let text = r#"name,hash
+"say \"hi\", C:\\",00ff00ff
+"C:\dir, x\",ff00ff00
+"5 inch\"",f0f0f0f0
+"#;
+    let names = [r#"say "hi", C:\"#, r"C:\dir, x\", r#"5 inch""#];
+    assert_eq!(labels(&plain("a.csv", text).unwrap()).unwrap(), names);
+}
+
+#[test]
+fn no_word_and_no_value_of_a_vector_is_lost() {
+    let names = ["#", "\"a", "the", "#", "b\"", "7"];
+    let delimiters = [(" ", " "), ("\t", "\t"), ("\t", ","), ("\t", "|"), (",", " "), (";", " ")];
+    for (after, between) in delimiters {
+        // Only with commas is a quote at the start of a field sure to open it.
+        let names =
+            names.map(|name| if between == " " || between == "\t" { name } else { name.trim_matches('"') });
+        let values = ["0.5", "-1.25", "2.5", "3.75"].join(between);
+        let text = names.map(|name| format!("{name}{after}{values}\n")).concat().repeat(9);
+        let rows = plain("-", &text).unwrap_or_else(|error| panic!("{error}\n{text}"));
+        assert_eq!(labels(&rows).unwrap(), names.repeat(9), "{text}");
+        assert_eq!(rows.into_values(), Values::F64([0.5, -1.25, 2.5, 3.75].repeat(54)), "{text}");
+    }
+    assert_eq!(plain("-", "0.5 1.5 2.5 3.5\n# 1.5 2.5 3.5 4.5\n2.5 0.5 1.5 3.5\n").unwrap().len(), 2);
+    assert!(plain("-", "a:0.5,1.5,2.5,3.5\nb:1.5,2.5,3.5,4.5\n").unwrap().notes()[0].contains("a:0.5"));
+    assert_refused(plain("-", "img 1\t0.5 1.5 2.5\nimg 2\t1.5 2.5 3.5\n"), &["line 1", "tab"]);
+}
+
+#[test]
 fn pdq_lists() {
     check("a", "", "P,100,N", "my #.jpg");
     check("a", "", "P,100", "");
@@ -173,6 +263,8 @@ fn json_lines() {
     assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n{\"hash\": null}\n"), &["line 2", "no value"]);
     let rows = plain("a.json", r#"{"a.jpg": "00ff", "b.jpg": "ff00"}"#).unwrap();
     assert_eq!(labels(&rows).unwrap(), ["a.jpg", "b.jpg"]);
+    let map: Vec<_> = (0..20).map(|row| format!(r#""doc{row}": "ff{row:06}""#)).collect();
+    assert_eq!(plain("a.json", format!("{{{}}}", map.join(","))).unwrap().label(19), Some("doc19"));
     for frame in [
         r#"{"name": {"0": "a", "1": "b"}, "hash": {"0": "00ff", "1": "ff00"}}"#,
         r#"{"columns": ["name", "hash"], "index": [0, 1], "data": [["a", "00ff"], ["b", "ff00"]]}"#,

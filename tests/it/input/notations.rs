@@ -99,6 +99,10 @@ fn a_spreadsheets_damage_is_recognised() {
     assert_refused(plain("a.csv", "1,1.23457E+18\n2,9.87654E+18\n"), &["line 1", "spreadsheet"]);
     let rounded = lines(&words(9), |_, word| (word / 100_000 * 100_000).to_string());
     assert_refused(plain("a.csv", rounded), &["spreadsheet", "--input-format decimal"]);
+    // JavaScript prints the shortest digits that give the same float.
+    let floats = lines(&words(9), |_, word| format!(r#"{{"simhash": {}}}"#, word as f64));
+    assert_refused(plain("a.jsonl", floats + r#"{"simhash": 1234567890123456789}"#), &["JavaScript"]);
+    assert_eq!(plain("a", "1234567890123456700\n".repeat(9)).unwrap().len(), 9);
 }
 
 #[test]
