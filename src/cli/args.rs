@@ -285,7 +285,7 @@ impl Measure {
 #[derive(Args)]
 #[command(next_help_heading = READING)]
 pub(super) struct Reading {
-    /// [default: cosine for floats, euclidean for .bvecs and .u8bin, otherwise hamming]
+    /// The distance [default: cosine for floats, euclidean for .bvecs and .u8bin, otherwise hamming]
     #[arg(long, value_enum)]
     pub(super) metric: Option<Measure>,
     /// The width of the codes

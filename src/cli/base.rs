@@ -211,7 +211,6 @@ impl Base {
     ) -> Result<Plan> {
         let _progress = Progress::new("tuning", None);
         let sample = sample.filter(|(_, range)| !range.is_empty());
-        let goal = Goal { k: Some(goal.k().min(self.len().max(1))), ..goal };
         match self {
             Self::Codes(index) => index.tune(&tune_options(
                 goal,
@@ -246,8 +245,8 @@ impl Base {
         found.map_err(from_file)
     }
 
-    /// A copy of the rows with these ids. With `names`, each is labelled with its name.
-    pub(super) fn rows(&self, ids: &[u64], names: bool) -> Result<Rows> {
+    /// A copy of the rows with these ids. With `labels`, each is labelled as [`Self::name`] names it.
+    pub(super) fn rows(&self, ids: &[u64], labels: Option<bool>) -> Result<Rows> {
         let lost = || bad_file!("the index is damaged: a row is missing");
         let values = match self {
             Self::Codes(index) => {
@@ -267,17 +266,17 @@ impl Base {
                 Values::F32(values)
             }
         };
-        let mut labels = names.then(Labels::default);
-        if let Some(Labels { text, ends }) = &mut labels {
+        let mut names = labels.map(|_| Labels::default());
+        if let Some(Labels { text, ends }) = &mut names {
             for &id in ids {
-                match self.name(id, true) {
+                match self.name(id, labels == Some(true)) {
                     Field::Text(label) => text.push_str(label),
                     _ => text.push_str(itoa::Buffer::new().format(id)),
                 }
                 ends.push(text.len() as u64);
             }
         }
-        Ok(Rows::new(ids.len(), self.shape().width(), values, labels))
+        Ok(Rows::new(ids.len(), self.shape().width(), values, names))
     }
 
     /// The ids of all the rows, ascending.

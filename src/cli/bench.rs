@@ -36,7 +36,7 @@ pub(super) fn run(Bench { search: args, batch, memory }: &Bench) -> Result<()> {
     if !base.plans().is_empty() {
         // Only an index that has never been tuned is sure to scan.
         let mut untuned = Base::new(base.shape(), base.metric().unwrap_or_default())?;
-        base.sorted_ids()?.chunks(1 << 14).try_for_each(|ids| untuned.add(&base.rows(ids, false)?, 0))?;
+        base.sorted_ids()?.chunks(1 << 14).try_for_each(|ids| untuned.add(&base.rows(ids, None)?, 0))?;
         base = untuned;
     }
     // Recall is measured on queries that tuning has not seen.

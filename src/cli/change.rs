@@ -5,8 +5,9 @@ use std::path::Path;
 
 use hashbrown::HashMap;
 
-use super::args::{Add, Build, Remove};
+use super::args::{Add, Build, Reading as Flags, Remove, Style};
 use super::base::Base;
+use super::escape;
 use super::load::{self, Input, Loaded, Opened};
 use super::messages::{count, tell};
 use super::output::Field;
@@ -21,6 +22,16 @@ fn lock(path: &Path) -> Result<Lock> {
     Lock::acquire(path, || {
         tell(format_args!("waiting for another command to finish with {}", path.display()))
     })
+}
+
+/// Refuses `--no-labels` for rows that have come with theirs from a saved index.
+fn check_labels(rows: &Base, flags: &Flags) -> Result<()> {
+    match flags.no_labels && rows.has_labels() {
+        true => {
+            Err(invalid!("--no-labels: the rows of a saved index keep their labels; give it when you search"))
+        }
+        false => Ok(()),
+    }
 }
 
 pub(super) fn build(args: &Build) -> Result<()> {
@@ -46,6 +57,7 @@ pub(super) fn build(args: &Build) -> Result<()> {
             (input.into_base(reading, flags)?, None)
         }
     };
+    check_labels(&base, flags)?;
     let sample = queries.as_ref().map(|queries| (queries, 0..queries.len()));
     let plan = (!args.no_tune).then(|| base.tune(*goal, sample, args.memory)).transpose()?;
     let _lock = early_lock.map_or_else(|| lock(output), Ok)?;
@@ -60,6 +72,9 @@ pub(super) fn build(args: &Build) -> Result<()> {
 pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()> {
     // A slow pipe is read before the lock is taken.
     let input = Opened::new(rows)?.input(&flags.options())?;
+    if let Input::Saved(_, rows) = &input {
+        check_labels(rows, flags)?;
+    }
     let _lock = lock(path)?;
     let (mut base, name) = (Base::read(&Container::open(path)?)?, path.display().to_string());
     load::check_saved(&name, &base, flags)?;
@@ -117,11 +132,29 @@ pub(super) fn remove(Remove { index: path, names }: &Remove) -> Result<()> {
 fn find<'a>(base: &Base, names: &[&'a str]) -> (Vec<u64>, Vec<&'a str>) {
     let mut found: HashMap<&str, bool> = names.iter().map(|&name| (name, false)).collect();
     let mut ids = Vec::new();
-    for id in base.ids().take_while(|_| base.has_labels()) {
-        if let Field::Text(label) = base.name(id, true)
-            && let Some(found) = found.get_mut(label)
-        {
+    let labels = || {
+        base.ids().take_while(|_| base.has_labels()).filter_map(|id| match base.name(id, true) {
+            Field::Text(label) => Some((id, label)),
+            _ => None,
+        })
+    };
+    for (id, label) in labels() {
+        if let Some(found) = found.get_mut(label) {
             *found = true;
+            ids.push(id);
+        }
+    }
+    // A name that no row has may have been cut from our own output, with its escapes.
+    let escaped: HashMap<&[u8], &str> = (found.iter())
+        .filter(|&(name, found)| !found && name.contains('\\'))
+        .map(|(name, _)| (name.as_bytes(), *name))
+        .collect();
+    let mut printed = Vec::new();
+    for (id, label) in labels().take_while(|_| !escaped.is_empty()) {
+        printed.clear();
+        escape::field(&mut printed, label, Style::Tsv, false);
+        if let Some(name) = escaped.get(&printed[..]) {
+            found.insert(name, true);
             ids.push(id);
         }
     }

@@ -171,7 +171,9 @@ impl Input {
     pub(super) fn add_to(mut self, base: &mut Base, reading: Reading) -> Result<()> {
         let name = self.name().to_string();
         match &mut self {
-            Self::Saved(_, saved) => base.add(&saved.rows(&saved.sorted_ids()?, saved.has_labels())?, 0)?,
+            Self::Saved(_, saved) => {
+                base.add(&saved.rows(&saved.sorted_ids()?, saved.has_labels().then_some(true))?, 0)?
+            }
             Self::Data(file) => {
                 let (progress, mut first) = (Progress::new("loading", Some(file.len())), 0);
                 file.for_each_batch(for_metric(reading, base.metric()), |rows| {
@@ -187,12 +189,13 @@ impl Input {
         Ok(())
     }
 
-    fn rows(&mut self, reading: Reading) -> Result<Rows> {
+    fn rows(&mut self, reading: Reading, flags: &Flags) -> Result<Rows> {
         match self {
             Self::Data(file) => Progress::during("loading", || file.read_all(reading)),
             Self::Saved(_, base) => {
-                let ids = base.sorted_ids()?;
-                base.rows(&ids, base.has_labels() || ids.last().is_some_and(|&last| last >= ids.len() as u64))
+                let (ids, labels) = (base.sorted_ids()?, base.has_labels() && !flags.no_labels);
+                let has_gaps = ids.last().is_some_and(|&last| last >= ids.len() as u64);
+                base.rows(&ids, (labels || has_gaps).then_some(labels))
             }
         }
     }
@@ -239,6 +242,7 @@ fn query_options(base: &Path, queries: &Path, flags: &Flags, own: &QueryReading)
         format: own.query_format.or(shared.format),
         optional_column: own.query_column.is_none(),
         optional_label: own.query_label.is_none(),
+        optional_text: true,
         column: own.query_column.clone().or(shared.column.clone()),
         label: own.query_label.clone().or(shared.label.clone()),
         header: shared.header.filter(|_| base.extension() == queries.extension()),
@@ -276,7 +280,7 @@ pub(super) fn with_queries(
         let mut queries = opened.input(options)?;
         let (ours, theirs) = agree(&base, &queries)?;
         Base::check(ours.shape, goal)?;
-        let rows = queries.rows(for_metric(theirs, base.metric(ours, flags)))?;
+        let rows = queries.rows(for_metric(theirs, base.metric(ours, flags)), flags)?;
         queries.tell_notes();
         Ok((ours, rows))
     };

@@ -35,7 +35,7 @@ pub(super) fn run(args: &Search) -> Result<()> {
     let mut print = |(range, found): (Range<usize>, Found)| {
         let (lims, ids) = found.matches();
         for (query, lims) in range.zip(lims.windows(2)) {
-            let query = Field::name(queries.label(query).filter(|_| labels), query as u64);
+            let query = Field::name(queries.label(query), query as u64);
             (lims[0]..lims[1])
                 .try_for_each(|at| table.row([query, base.name(ids[at], labels), found.distance(at)]))?;
         }

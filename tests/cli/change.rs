@@ -45,6 +45,34 @@ fn labels_name_rows_through_every_change() {
 }
 
 #[test]
+fn a_name_is_removed_as_it_was_printed() {
+    let folder = Folder::with(&[("base", "00ff C:\\a.jpg\n0f0f x\\\\y\nf00f x\\y\n")]);
+    folder.ok("build base -o index");
+    assert_eq!(folder.rows("clusters index --radius 0")[0], r"C:\\a.jpg C:\\a.jpg");
+    folder.ok(r"remove index C:\\a.jpg x\\y");
+    assert_eq!(folder.rows("clusters index --radius 0"), [r"x\\y x\\y"]);
+}
+
+#[test]
+fn no_labels_gives_the_numbers_of_a_saved_index() {
+    let folder = Folder::with(&[("base", ANIMALS)]);
+    folder.ok("build base -o index");
+    folder.ok("remove index cat dog");
+    assert_eq!(folder.rows("search index index -k 1 --no-labels"), ["1 1 0", "3 3 0"]);
+    folder.fails("build index -o other --no-labels", 2, &["--no-labels"]);
+    folder.fails("add index index --no-labels", 2, &["--no-labels"]);
+}
+
+#[test]
+fn a_small_index_keeps_its_goal_for_when_it_grows() {
+    let folder = Folder::with(&[("base", ANIMALS), ("vectors", "0.5,1.5\n2.5,0.5\n")]);
+    for (base, k) in [("base", 10), ("base", usize::MAX), ("vectors", usize::MAX)] {
+        folder.ok(&format!("build {base} -o index -k {k} --recall 0.9"));
+        assert!(folder.ok("info index").contains(&format!(" {k} nearest")));
+    }
+}
+
+#[test]
 fn numbers_are_never_used_twice() {
     let folder = Folder::with(&[("base", "00ff\n0f0f\nf00f\n"), ("q", "f00f\n")]);
     ["build base -o index", "remove index 0 2", "add index q"]

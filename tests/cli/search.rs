@@ -100,6 +100,26 @@ fn flags_for_the_base_reach_the_queries_only_where_they_fit() {
 }
 
 #[test]
+fn flags_for_the_base_do_not_spoil_the_queries() {
+    let folder = Folder::with(&[
+        ("headed", "Wert\n00ff00ff\nf0f0f0f0\n"),
+        ("named", "hash\nf0f0f0f0\n"),
+        ("bare", "f0f0f0f0\n00ff00ff\n"),
+        ("first", "x,00ff00ff\n"),
+        ("last", "00ff00ff é\n"),
+        ("sized", "00ff00ff,640\n00ff00fe,480\n"),
+    ]);
+    folder.write("russian", b"00ff00ff \xcf\xf0\n");
+    assert_eq!(folder.rows("search headed bare --header -k 1"), ["0 1 0", "1 0 0"]);
+    assert_eq!(folder.rows("search headed headed --header -k 1"), ["0 0 0", "1 1 0"]);
+    assert_eq!(folder.rows("search bare named --no-header -k 1"), ["0 0 0"]);
+    assert_eq!(folder.rows("search russian last --encoding cp1251"), ["é Пр 0"]);
+    assert_eq!(folder.rows("search first last --label 1"), ["é x 0"]);
+    assert_eq!(folder.rows("search first bare --label 1 --radius 0"), ["1 x 0"]);
+    assert!(folder.piped("search first sized --column 2", "").messages.contains("--query-column"));
+}
+
+#[test]
 fn a_bad_row_stops_everything_before_any_result() {
     let folder = Folder::with(&[("good", ANIMALS), ("bad.txt", &(hex(&words(50_000, 0)) + "1.23457E+18\n"))]);
     for arguments in ["search good bad.txt", "search bad.txt good", "clusters bad.txt --radius 1"] {
