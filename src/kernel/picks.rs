@@ -65,49 +65,77 @@ impl Kernel for Least<'_> {
         if count < values.len() / 8 {
             // Deal the values into groups. At least `count` of them are no more than the `count`-th
             // least of the groups' minima, and with twice as many groups, few others are.
-            minima.clear();
-            minima.resize((2 * count).next_multiple_of(4 * MAX_LANES), f32::INFINITY);
-            for values in values.chunks(minima.len()) {
-                for (least, values) in minima.chunks_exact_mut(S::LANES).zip(values.chunks_exact(S::LANES)) {
-                    simd.store_floats(simd.least(simd.load_floats(values), simd.load_floats(least)), least);
+            let bound = match count {
+                ..=8 => bound_of_few::<S, 16>(simd, values, count),
+                9..=16 => bound_of_few::<S, 32>(simd, values, count),
+                17..=32 => bound_of_few::<S, 64>(simd, values, count),
+                _ => {
+                    minima.clear();
+                    minima.resize((2 * count).next_multiple_of(MAX_LANES), f32::INFINITY);
+                    for values in values.chunks(minima.len()) {
+                        lower(simd, minima, values);
+                    }
+                    *minima.select_nth_unstable_by(count - 1, f32::total_cmp).1
                 }
-            }
-            limit = limit.min(bound(minima, count).next_up());
+            };
+            limit = limit.min(bound.next_up());
         }
         picks.clear();
-        let limit = simd.fill(limit);
-        for (first, values) in (0..).step_by(64).zip(values.chunks(64)) {
-            let mut mask = 0;
-            for (i, values) in values.chunks_exact(S::LANES).enumerate() {
-                mask |= u64::from(simd.above(limit, simd.load_floats(values))) << (i * S::LANES);
-            }
-            while mask != 0 {
-                let at = mask.trailing_zeros() as usize;
-                picks.push(Pick::new(values[at], first + at));
-                mask &= mask - 1;
-            }
-        }
+        let (whole, rest) = values.as_chunks::<64>();
+        pick(simd, whole, limit, 0, picks);
+        pick(simd, rest.as_chunks::<MAX_LANES>().0, limit, 64 * whole.len(), picks);
     }
 }
 
-/// The `count`-th least value.
+/// Lowers each of the minima to its value, if that is less.
 #[inline(always)]
-fn bound(values: &mut [f32], count: usize) -> f32 {
-    let Ok(few) = <&[f32; 64]>::try_from(&*values) else {
-        return *values.select_nth_unstable_by(count - 1, f32::total_cmp).1;
-    };
+fn lower<S: Simd>(simd: S, minima: &mut [f32], values: &[f32]) {
+    for (least, values) in minima.chunks_exact_mut(S::LANES).zip(values.chunks_exact(S::LANES)) {
+        simd.store_floats(simd.least(simd.load_floats(values), simd.load_floats(least)), least);
+    }
+}
+
+/// The `count`-th least of the minima of `GROUPS` groups, which stay in registers.
+#[inline(always)]
+fn bound_of_few<S: Simd, const GROUPS: usize>(simd: S, values: &[f32], count: usize) -> f32 {
+    let mut minima = [f32::INFINITY; GROUPS];
+    for values in values.as_chunks::<GROUPS>().0 {
+        lower(simd, &mut minima, values);
+    }
     // Ranking each against all is vectorised, and has no branch to mispredict.
-    let mut ranks = [0_u32; 64];
-    for other in few {
-        for (rank, value) in ranks.iter_mut().zip(few) {
+    let mut ranks = [0_u32; GROUPS];
+    for other in &minima {
+        for (rank, value) in ranks.iter_mut().zip(&minima) {
             *rank += u32::from(other < value);
         }
     }
     let mut most = i32::MIN;
-    for (&rank, value) in ranks.iter().zip(few) {
+    for (&rank, value) in ranks.iter().zip(minima) {
         most = most.max(if rank < count as u32 { ordered(value.to_bits()) as i32 } else { i32::MIN });
     }
     f32::from_bits(ordered(most as u32))
+}
+
+/// Adds the values below `limit`, whose places start at `first`.
+#[inline(always)]
+fn pick<S: Simd, const N: usize>(
+    simd: S,
+    chunks: &[[f32; N]],
+    limit: f32,
+    first: usize,
+    picks: &mut Vec<Pick>,
+) {
+    for (number, values) in chunks.iter().enumerate() {
+        let mut mask = 0_u64;
+        for at in (0..N / S::LANES).map(|register| register * S::LANES) {
+            mask |= u64::from(simd.above(simd.fill(limit), simd.load_floats(&values[at..]))) << at;
+        }
+        while mask != 0 {
+            let at = mask.trailing_zeros() as usize % N;
+            picks.push(Pick::new(values[at], first + number * N + at));
+            mask &= mask - 1;
+        }
+    }
 }
 
 /// Replaces each product with `offsets[i] - product`, and returns the place of the first least result.
@@ -193,7 +221,7 @@ mod tests {
             sorted.sort_by(|a, b| a.partial_cmp(b).unwrap());
             for tier in Tier::available() {
                 for (count, limit) in
-                    [(1, 1e9), (10, 1e9), (40, 0.0), (100, 1.0), (usize::MAX, f32::INFINITY)]
+                    [(1, 1e9), (10, 1e9), (20, 1e9), (40, 0.0), (100, 1.0), (usize::MAX, f32::INFINITY)]
                 {
                     let picks = picker.least(tier, &values, count, limit);
                     picks.sort();

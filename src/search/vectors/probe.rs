@@ -28,7 +28,7 @@ const LONG: usize = 8192;
 const GROWTH: usize = 6;
 
 /// The queries whose rows are measured as one list.
-const GROUP: usize = 32;
+const GROUP: usize = 16;
 
 /// The most queries to answer together: their scores should stay in cache.
 pub(super) fn batch(cells: &Cells) -> usize {
@@ -258,7 +258,7 @@ impl Probe<'_> {
             let search = &mut searches[at];
             mem::swap(&mut search.shortlist, spare);
             let picks = self.picker.least(self.batch.tier, &spare.estimates, usize::MAX, search.limit());
-            let (Shortlist { estimates, rows }, room) = (&mut search.shortlist, picks.len() + 128);
+            let (Shortlist { estimates, rows }, room) = (&mut search.shortlist, picks.len() + 192);
             (*estimates, *rows) = (Vec::with_capacity(room), Vec::with_capacity(room));
             estimates.extend(picks.iter().map(|pick| pick.value()));
             rows.extend(picks.iter().map(|pick| spare.rows[pick.place()]));
