@@ -35,38 +35,49 @@ impl Kernel for Below<'_> {
     fn run<S: Simd>(self, simd: S) {
         let Self { values, least, mut limit, keep, places } = self;
         let plenty = keep.saturating_add(keep / 2 + 4);
-        if values.len() > plenty && limit.saturating_sub(least) > 1 && count(values, limit) > plenty {
-            // Gallops up from the least value, then halves: `low` admits too few, `limit` enough.
-            let (mut low, mut step) = (least, 16u32);
-            while limit - low > 1 {
-                let middle = low + step.min((limit - low) / 2);
-                match count(values, middle) {
-                    found if found < keep => (low, step) = (middle, step.saturating_mul(2)),
-                    found if found <= plenty => (low, limit) = (middle, middle),
-                    _ => limit = middle,
-                }
+        // Few usually are, so they are picked before they are counted.
+        if pick_all(simd, values, limit, plenty, places) {
+            return;
+        }
+        // Gallops up from the least value, then halves: `low` admits too few, `limit` enough.
+        let (mut low, mut step) = (least, 16u32);
+        while limit - low > 1 {
+            let middle = low + step.min((limit - low) / 2);
+            match count(values, middle) {
+                found if found < keep => (low, step) = (middle, step.saturating_mul(2)),
+                found if found <= plenty => (low, limit) = (middle, middle),
+                _ => limit = middle,
             }
         }
-        places.clear();
-        let limit = simd.splat(limit);
-        let (whole, rest) = values.as_chunks::<64>();
-        pick(simd, whole, limit, 0, places);
-        pick(simd, rest.as_chunks::<MAX_LANES>().0, limit, 64 * whole.len() as u32, places);
+        pick_all(simd, values, limit, usize::MAX, places);
     }
+}
+
+/// Sets `places` to those below `limit`. Gives up, and returns false, where there are more than `most`.
+#[inline(always)]
+fn pick_all<S: Simd>(simd: S, values: &[u32], limit: u32, most: usize, places: &mut Vec<u32>) -> bool {
+    places.clear();
+    let (whole, rest) = values.as_chunks::<64>();
+    pick(simd, whole, (limit, most), 0, places)
+        && pick(simd, rest.as_chunks::<MAX_LANES>().0, (limit, most), 64 * whole.len() as u32, places)
 }
 
 #[inline(always)]
 fn pick<S: Simd, const N: usize>(
     simd: S,
     chunks: &[[u32; N]],
-    limit: S::Bits,
+    (limit, most): (u32, usize),
     mut first: u32,
     places: &mut Vec<u32>,
-) {
+) -> bool {
+    let limit = simd.splat(limit);
     for values in chunks {
         let mut mask = 0u64;
         for at in 0..N / S::LANES {
             mask |= u64::from(simd.less(simd.load_words(&values[at * S::LANES..]), limit)) << (at * S::LANES);
+        }
+        if places.len() + mask.count_ones() as usize > most {
+            return false;
         }
         while mask != 0 {
             places.push(first + mask.trailing_zeros());
@@ -74,4 +85,5 @@ fn pick<S: Simd, const N: usize>(
         }
         first += N as u32;
     }
+    true
 }

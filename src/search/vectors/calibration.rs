@@ -21,6 +21,9 @@ use crate::support::{Result, Tier, work};
 const FITTED: usize = 64;
 const RUNGS: usize = 80;
 
+/// The tuned effort may stop at this many places from one rung to the next.
+const STEPS: usize = 4;
+
 /// A few queries: enough to tell the work of an effort.
 const BATCH: usize = 48;
 
@@ -103,16 +106,21 @@ impl Calibration {
         let mut calibration = Self { ladder, marks, floors, tuned, work: Work::default() };
 
         let mut measured = None;
-        if let Some(mut high) = calibration.rung(goal.size(), goal.size(), recall) {
-            let mut low = high.saturating_sub(15);
+        if let Some(rung) = calibration.rung(goal.size(), goal.size(), recall) {
+            let ladder = &calibration.ladder;
+            let effort = |step: usize| {
+                ladder[step / STEPS]
+                    .towards(ladder[step.div_ceil(STEPS)], (step % STEPS) as f32 / STEPS as f32)
+            };
+            let (mut low, mut high) = ((STEPS * rung).saturating_sub(16 * STEPS - 1), STEPS * rung);
             while low < high {
                 let middle = low.midpoint(high);
-                match trial.run(goal, calibration.ladder[middle], first, usize::MAX)? {
+                match trial.run(goal, effort(middle), first, usize::MAX)? {
                     (floor, work) if floor >= recall => (high, measured) = (middle, Some(work)),
                     _ => low = middle + 1,
                 }
             }
-            calibration.tuned = calibration.ladder[high];
+            calibration.tuned = effort(high);
         }
         calibration.work = match measured {
             Some(work) => work,

@@ -67,8 +67,9 @@ impl Costs {
 
     /// To scan the sketches of this much work.
     pub(super) fn sketches(self, bits: usize, work: Work) -> f64 {
-        let bits = bits as f64;
-        work.cells * (40.0 + 0.06 * bits) + work.sketches * self.slow * (0.3 + 0.0018 * bits)
+        // Every row of the first cell is listed and picked over, since there is no horizon yet.
+        let (bits, first) = (bits as f64, work.sketches / work.cells.max(1.0));
+        work.cells * (40.0 + 0.06 * bits) + self.slow * (work.sketches * (0.3 + 0.0018 * bits) + 2.0 * first)
     }
 
     /// One query of a batch through cells.

@@ -50,6 +50,15 @@ pub(super) struct Effort {
     pub(super) cut: f32,
 }
 
+impl Effort {
+    /// The effort that is this part of the way to a greater one.
+    pub(super) fn towards(self, other: Self, part: f32) -> Self {
+        let mix = |own: f32, other: f32| if own < other { own + (other - own) * part } else { own };
+        let (reach, slack) = (mix(self.reach, other.reach), mix(self.slack, other.slack));
+        Self { reach, slack, share: mix(self.share, other.share), cut: self.cut }
+    }
+}
+
 /// The unit of [`Effort::reach`], for a squared horizon and a squared distance to the nearest centre.
 #[inline]
 pub(super) fn reach_unit(horizon: f32, nearest: f32) -> f32 {
