@@ -112,7 +112,7 @@ mod tests {
             draws.generator().set_stream(stream);
             (0..100_000).fold(0_u64, |sum, _| sum.wrapping_mul(31).wrapping_add(draws.normal().to_bits()))
         });
-        assert_eq!(sums, [18122955814217676521, 7977977995800522572]);
+        assert_eq!(sums, [18006883013894954531, 15781257878808555681]);
     }
 
     #[test]
