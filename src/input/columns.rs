@@ -41,56 +41,105 @@ pub(super) struct Columns<'a> {
     pub(super) facts: &'a [Facts],
 }
 
+/// What a flag has found. One that was meant for another file may find nothing.
+fn unless_optional<T>(found: Option<Result<T>>, optional: bool) -> Result<Option<T>> {
+    found.filter(|found| found.is_ok() || !optional).transpose()
+}
+
 impl Columns<'_> {
     pub(super) fn choose(&self, about: &About, options: &ReadOptions) -> Result<Choice> {
-        let named = |name: &Option<String>| name.clone().filter(|_| !about.fixed_columns);
-        let label = named(&options.label).map(|name| self.find(&name, "--label"));
-        let label = label.filter(|found| found.is_ok() || !options.optional_label).transpose()?;
-        let asked = named(&options.column).map(|name| self.find_run(&name));
-        let lacks = options.optional_column && asked.as_ref().is_some_and(Result::is_err);
-        let guess = |label| match about.fixed_columns || self.columns.len() == 1 {
-            true => Ok(0..1),
-            false => self.guess_rows(label, options),
-        };
-        let asked = asked.filter(|_| !lacks).transpose()?;
+        if about.fixed_columns {
+            return Ok(self.choose_fixed(options));
+        }
+        let label = unless_optional(
+            options.label.as_ref().map(|name| self.find(name, "--label")),
+            options.optional_label,
+        )?;
+        let asked = unless_optional(
+            options.column.as_ref().map(|name| self.find_run(name)),
+            options.optional_column,
+        )?;
         // The number of another file's labels may be that of this one's codes.
-        let by_number = |label: usize| options.optional_label && self.name(label) != options.label.as_deref();
-        let leaves_rows = |label: usize| match &asked {
-            Some(run) => !run.contains(&label),
-            None => guess(Some(label))
-                .is_ok_and(|run| !run.contains(&label) && (run.len() > 1 || self.rank(run.start).is_some())),
-        };
-        let label = label.filter(|&label| !by_number(label) || leaves_rows(label));
-        let rows = asked.clone().map_or_else(|| guess(label), Ok)?;
-        let title = self.title_of_run(&rows);
-        let note = if about.fixed_columns {
-            let stated = |name: &Option<String>, optional: bool| name.is_some() && !optional;
-            (stated(&options.column, options.optional_column)
-                || stated(&options.label, options.optional_label))
-            .then(|| "it has no columns for --column or --label to choose from".into())
-        } else if lacks && self.name(rows.start).is_some() {
-            Some(format!("it lacks the column that --column names, so {title} is used"))
-        } else if asked.is_none() {
-            let doubtful = self.is_doubtful(&rows, label.filter(|&label| !by_number(label)));
-            doubtful.then(|| format!("took {title} for the codes; --column names another"))
-        } else if options.optional_column && self.name(rows.start) != options.column.as_deref() {
-            let likelier = guess(label).ok().filter(|run| *run != rows && !self.is_doubtful(run, label));
-            let likelier = likelier.map(|run| self.title_of_run(&run));
-            likelier.map(|other| format!("--column chose {title}, not {other}; --query-column names another"))
-        } else {
-            None
+        let label = label.filter(|&label| {
+            !self.is_borrowed(label, options) || self.leaves_rows(label, asked.as_ref(), options)
+        });
+        let (note, rows) = match asked {
+            Some(rows) => (self.note_on_asked(&rows, label, options), rows),
+            None => {
+                let rows = self.guess_rows(label, options)?;
+                (self.note_on_guess(&rows, label, options), rows)
+            }
         };
         let label = match label {
             _ if options.no_labels => None,
-            Some(label) if self.facts[label].rows != self.facts[rows.start].rows => {
-                let (found, expected) = (self.facts[label].rows, self.facts[rows.start].rows);
-                return Err(bad_file!("{} has {found} labels, expected {expected}", self.title(label)));
-            }
-            None if about.fixed_columns => self.facts.get(1).filter(|facts| facts.present > 0).map(|_| 1),
+            Some(label) => Some(self.check_length(label, &rows)?),
             None => self.guess_label(&rows),
-            label => label,
         };
         Ok(Choice { rows, label, note })
+    }
+
+    /// The choice where the format leaves none.
+    fn choose_fixed(&self, options: &ReadOptions) -> Choice {
+        let stated = options.column.is_some() && !options.optional_column
+            || options.label.is_some() && !options.optional_label;
+        let labelled = !options.no_labels && self.facts.get(1).is_some_and(|facts| facts.present > 0);
+        let note = stated.then(|| "it has no columns for --column or --label to choose from".into());
+        Choice { rows: 0..1, label: labelled.then_some(1), note }
+    }
+
+    /// Whether `--label` was meant for another file, and found this column by other than its exact name.
+    fn is_borrowed(&self, label: usize, options: &ReadOptions) -> bool {
+        options.optional_label && self.name(label) != options.label.as_deref()
+    }
+
+    /// Whether some other column holds the rows, if this one holds the labels.
+    fn leaves_rows(&self, label: usize, asked: Option<&Range<usize>>, options: &ReadOptions) -> bool {
+        match asked {
+            Some(run) => !run.contains(&label),
+            None => self
+                .guess_rows(Some(label), options)
+                .is_ok_and(|run| !run.contains(&label) && (run.len() > 1 || self.rank(run.start).is_some())),
+        }
+    }
+
+    /// Warns if `--column` was meant for another file, and here passes over a likelier column.
+    fn note_on_asked(
+        &self,
+        rows: &Range<usize>,
+        label: Option<usize>,
+        options: &ReadOptions,
+    ) -> Option<String> {
+        if !options.optional_column || self.name(rows.start) == options.column.as_deref() {
+            return None;
+        }
+        let likelier = self.guess_rows(label, options).ok()?;
+        let (title, other) = (self.title_of_run(rows), self.title_of_run(&likelier));
+        (likelier != *rows && !self.is_doubtful(&likelier, label))
+            .then(|| format!("--column chose {title}, not {other}; --query-column names another"))
+    }
+
+    fn note_on_guess(
+        &self,
+        rows: &Range<usize>,
+        label: Option<usize>,
+        options: &ReadOptions,
+    ) -> Option<String> {
+        let title = self.title_of_run(rows);
+        if options.column.is_some() && self.name(rows.start).is_some() {
+            return Some(format!("it lacks the column that --column names, so {title} is used"));
+        }
+        self.is_doubtful(rows, label.filter(|&label| !self.is_borrowed(label, options)))
+            .then(|| format!("took {title} for the codes; --column names another"))
+    }
+
+    /// The arrays of an archive may differ in length.
+    fn check_length(&self, label: usize, rows: &Range<usize>) -> Result<usize> {
+        match (self.facts[label].rows, self.facts[rows.start].rows) {
+            (found, expected) if found == expected => Ok(label),
+            (found, expected) => {
+                Err(bad_file!("{} has {found} labels, expected {expected}", self.title(label)))
+            }
+        }
     }
 
     /// A column as messages call it.
@@ -158,6 +207,9 @@ impl Columns<'_> {
     }
 
     fn guess_rows(&self, label: Option<usize>, options: &ReadOptions) -> Result<Range<usize>> {
+        if self.columns.len() == 1 {
+            return Ok(0..1);
+        }
         let free: Vec<_> =
             self.all().filter(|&c| Some(c) != label && self.role(c) != Role::FrameIndex).collect();
         let filled: Vec<_> = free.iter().copied().filter(|&c| self.facts[c].present > 0).collect();
