@@ -384,3 +384,46 @@ def test_whole_decimals_are_labels(tmp_path, kind):
     ids = pa.array([Decimal(7 * row) for row in range(ROWS)], kind(9, 0))
     pq.write_table(pa.table({"id": ids, "hash": HEX}), tmp_path / "a.parquet")
     check(tmp_path / "a.parquet", labels=[str(7 * row) for row in range(ROWS)])
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("writer", ["to_parquet", "to_feather"])
+@pytest.mark.parametrize("ids", [range(100, 100 + ROWS), range(0, 3 * ROWS - 1, 3), range(ROWS, 0, -1)])
+def test_a_range_index(tmp_path, writer, ids):
+    path, labels = tmp_path / "a", [str(number) for number in ids]
+    for name in ["id", "item"]:
+        getattr(pd.DataFrame({"hash": HEX}, pd.RangeIndex(ids, name=name)), writer)(path)
+        check(path, labels=labels)
+        frame = pd.DataFrame(VECTORS, pd.RangeIndex(ids, name=name), list("abcdefghijkl"))
+        getattr(frame, writer)(path)
+        check(path, VECTORS, labels)
+    getattr(pd.DataFrame({"hash": HEX}, ids), writer)(path)
+    with pytest.warns(UserWarning, match="__index_level_0__"):
+        check(path)
+    check(path, labels=labels, label="__index_level_0__")
+    getattr(pd.DataFrame({"hash": HEX, "name": NAMES}, ids), writer)(path)
+    check(path, labels=NAMES)
+
+
+def test_a_range_index_in_parts_and_out_of_date(tmp_path):
+    frame = pd.DataFrame({"hash": HEX})
+    for name, labels in [(None, None), ("id", [str(row) for row in range(ROWS)])]:
+        for start in range(0, ROWS, 1000):
+            frame.rename_axis(name)[start : start + 1000].to_parquet(tmp_path / f"{start}.parquet")
+        check(tmp_path, labels=labels)
+    np.save(tmp_path / "vectors.npy", VECTORS)
+    with pytest.warns(UserWarning, match=r"skipped vectors\.npy"):
+        nearbit.read(tmp_path)
+    pq.write_table(pa.Table.from_pandas(frame.rename_axis("id")).slice(5), tmp_path / "a")
+    check(tmp_path / "a", CODES[5:])
+
+
+@pytest.mark.parametrize("kind", ["hex", "0x", "unsigned", "signed", "bit strings", "vector lists"])
+def test_the_default_json_of_pandas(tmp_path, kind):
+    frame, values = pd.DataFrame(FRAMES[kind]), VECTORS if "vector" in kind else CODES
+    for indexed in [frame, frame.set_index("name")]:
+        indexed.to_json(tmp_path / "a.json", double_precision=15)
+        check(tmp_path / "a.json", values, NAMES)
+    frame.to_json(tmp_path / "a.json", orient="index")
+    with pytest.raises(ValueError, match="whole table"):
+        nearbit.read(tmp_path / "a.json")

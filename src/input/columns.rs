@@ -17,7 +17,7 @@ pub(super) struct Choice {
     /// One column, or several with a number each.
     pub(super) rows: Range<usize>,
     pub(super) label: Option<usize>,
-    pub(super) note: Option<String>,
+    pub(super) notes: Vec<String>,
 }
 
 /// How likely a column is to hold the rows.
@@ -75,7 +75,8 @@ impl Columns<'_> {
             Some(label) => Some(self.check_length(label, &rows)?),
             None => self.guess_label(&rows),
         };
-        Ok(Choice { rows, label, note })
+        let notes = note.into_iter().chain(self.note_on_labels(label, options)).collect();
+        Ok(Choice { rows, label, notes })
     }
 
     /// The choice where the format leaves none.
@@ -84,7 +85,12 @@ impl Columns<'_> {
             || options.label.is_some() && !options.optional_label;
         let labelled = !options.no_labels && self.facts.get(1).is_some_and(|facts| facts.present > 0);
         let note = stated.then(|| "it has no columns for --column or --label to choose from".into());
-        Choice { rows: 0..1, label: labelled.then_some(1), note }
+        let label = labelled.then_some(1);
+        Choice {
+            rows: 0..1,
+            label,
+            notes: note.into_iter().chain(self.note_on_labels(label, options)).collect(),
+        }
     }
 
     /// Whether `--label` was meant for another file, and found this column by other than its exact name.
@@ -132,6 +138,22 @@ impl Columns<'_> {
             .then(|| format!("took {title} for the codes; --column names another"))
     }
 
+    /// Warns of rows that go by their numbers, though the user may know them by something else.
+    fn note_on_labels(&self, label: Option<usize>, options: &ReadOptions) -> Option<String> {
+        if let Some(label) = label {
+            let (part, title) = (self.columns[label].absent_from.as_ref()?, self.title(label));
+            return Some(format!(
+                "{part} has no {title}, so its rows are named by their numbers; --label names another column"
+            ));
+        }
+        let is_index = |column: &&Column| column.range_index && column.absent_from.is_none();
+        let name = self.columns.iter().find(is_index).filter(|_| !options.no_labels)?.name.as_ref()?;
+        Some(format!(
+            "rows are named by their numbers from 0, not by the frame's index; --label can choose that, as {}",
+            quote(name)
+        ))
+    }
+
     /// The arrays of an archive may differ in length.
     fn check_length(&self, label: usize, rows: &Range<usize>) -> Result<usize> {
         match (self.facts[label].rows, self.facts[rows.start].rows) {
@@ -162,7 +184,10 @@ impl Columns<'_> {
     }
 
     fn role(&self, column: usize) -> Role {
-        self.name(column).map_or(Role::Unknown, names::role)
+        match self.name(column).map_or(Role::Unknown, names::role) {
+            Role::Unknown | Role::Detail if self.columns[column].range_index => Role::FrameIndex,
+            role => role,
+        }
     }
 
     fn all(&self) -> Range<usize> {
@@ -253,16 +278,38 @@ impl Columns<'_> {
 
     /// Whether a column was taken for the codes only for want of a better one.
     fn is_doubtful(&self, rows: &Range<usize>, label: Option<usize>) -> bool {
-        let rivals =
-            || self.all().filter(|&c| c != rows.start && Some(c) != label).filter_map(|c| self.rank(c));
+        let others = || self.all().filter(|&c| c != rows.start && Some(c) != label);
+        let rivals = || others().filter_map(|c| self.rank(c));
+        let is_named = |test: fn(&str) -> bool| self.name(rows.start).is_some_and(test);
+        let has_more_digits = |column: usize| {
+            let (facts, own) = (&self.facts[column], &self.facts[rows.start]);
+            let digits = |facts: &Facts| facts.lengths.longest.max(facts.span.max.to_string().len());
+            matches!(facts.kind(), Kind::Digits | Kind::Bytes)
+                && self.role(column) == Role::Unknown
+                && digits(facts) > digits(own)
+        };
+        let vaguely_named = is_named(names::suggests_digest) || is_named(names::is_other_code);
         match self.rank(rows.start) {
             _ if rows.len() > 1 || self.columns.len() == 1 => false,
+            _ if vaguely_named && rivals().any(|rank| rank >= Rank::NamedShort) => true,
+            Some(Rank::NamedShort) if vaguely_named => {
+                rivals().next().is_some() || others().any(has_more_digits)
+            }
             Some(Rank::Misnamed) => true,
             Some(Rank::Short(..)) if self.facts[..rows.start].iter().any(|facts| facts.present == 0) => true,
             Some(Rank::Short(..)) => rivals().any(|rank| matches!(rank, Rank::Short(_, 8..) | Rank::Long)),
             None => matches!(self.role(rows.start), Role::Label(_) | Role::Detail),
             _ => false,
         }
+    }
+
+    /// Whether a column has a name such as "file_hash", and the length of MD5 or of a SHA.
+    fn resembles_digest(&self, column: usize) -> bool {
+        let facts = &self.facts[column];
+        let bits = facts.lengths.usual().saturating_mul(if facts.bytes > facts.hex_bytes { 8 } else { 4 });
+        facts.hex() + facts.bytes > 0
+            && [128, 160, 256, 512].contains(&bits)
+            && self.name(column).is_some_and(names::suggests_digest)
     }
 
     /// Whether the columns can hold the kind of row that the user asked for.
@@ -293,6 +340,7 @@ impl Columns<'_> {
             _ => return None,
         };
         match (long, role) {
+            (true, Role::Rows) if self.resembles_digest(column) => Some(Rank::Long),
             (true, Role::Rows) => Some(Rank::NamedLong),
             (true, Role::Unknown) => Some(Rank::Long),
             // As in "simhash_text", where the last word says what was hashed.
@@ -360,6 +408,7 @@ impl Columns<'_> {
             .filter(|column| !rows.contains(column))
             .filter(|&column| self.facts[column].rows == code.rows && self.facts[column].present > 0)
             .collect();
+        let alone = others.iter().filter(|&&column| !self.columns[column].range_index).count() == 1;
         let is_pdq = code.hex() > 0 && code.lengths.usual() == 64;
         let preference = |column: usize| {
             let facts = &self.facts[column];
@@ -380,12 +429,16 @@ impl Columns<'_> {
                 Role::Label(names::ID) if facts.huge_reals == 0 => Some((3, 0, 0)),
                 Role::Unknown if kind == Kind::Text => Some((1 + u8::from(constant), 2, 0)),
                 Role::Unknown if unnamed && quality && (others.len() > 1 || facts.span.max == 100) => None,
-                Role::Unknown if unnamed && (others.len() == 1 || kind == Kind::Digits) => Some((3, 0, 0)),
-                Role::Unknown if others.len() == 1 && kind == Kind::Digits => {
+                Role::Unknown if unnamed && (alone || kind == Kind::Digits) => Some((3, 0, 0)),
+                Role::Unknown if alone && kind == Kind::Digits => {
                     let names_rows = self.name(column) != Some("index") && !facts.repeats();
                     (names_rows && self.rank(column).is_none()).then_some((3, 0, 0))
                 }
                 Role::FrameIndex if kind == Kind::Text => Some((4, 0, 0)),
+                // Someone has named this index, so it means something.
+                Role::FrameIndex if self.name(column).map(names::role) != Some(Role::FrameIndex) => {
+                    Some((2, 3, 0))
+                }
                 Role::Digest => Some((5, 0, 0)),
                 _ => None,
             }

@@ -115,7 +115,7 @@ impl DataFile {
     /// Guesses that the user should hear of.
     pub(crate) fn notes(&self) -> Vec<String> {
         let mut notes = self.table.about().notes.clone();
-        notes.extend(self.choice.note.iter().chain(&self.foot_notes).cloned());
+        notes.extend(self.choice.notes.iter().chain(&self.foot_notes).cloned());
         notes.extend((self.len() == 0).then(|| "it has no rows".into()));
         notes.iter().map(|note| format!("{}: {note}", self.name)).collect()
     }

@@ -71,6 +71,33 @@ const DETAILS: &[&str] = &[
     "status",
 ];
 
+/// Before "code", these make it a number from a list.
+const LISTED: &[&str] = &[
+    "status", "http", "response", "error", "exit", "return", "result", "reason", "zip", "postal", "post",
+    "area", "country", "state", "region", "currency", "language", "lang",
+];
+/// Before "hash", these most often make it a digest.
+const DIGESTED: &[&str] = &[
+    "file",
+    "content",
+    "data",
+    "blob",
+    "object",
+    "path",
+    "name",
+    "filename",
+    "url",
+    "row",
+    "record",
+    "user",
+    "email",
+    "password",
+    "git",
+    "block",
+    "tx",
+    "transaction",
+];
+
 /// The lower-case words of a name, split at punctuation, digits and the humps of camel case.
 fn words(name: &str) -> Vec<String> {
     let mut spaced = String::new();
@@ -101,7 +128,32 @@ pub(super) fn role(name: &str) -> Role {
     if words.iter().any(|word| is(word, DIGESTS)) {
         return Role::Digest;
     }
+    if qualifier(&words, "code").is_some_and(|word| LISTED.contains(&word)) {
+        return Role::Detail;
+    }
     words.iter().rev().find_map(of_word).unwrap_or(Role::Unknown)
+}
+
+/// The word before the last, if the last is `noun` or its plural.
+fn qualifier<'a>(words: &'a [String], noun: &str) -> Option<&'a str> {
+    let [.., before, last] = words else { return None };
+    last.strip_prefix(noun).is_some_and(|ending| ["", "s", "es"].contains(&ending)).then_some(before)
+}
+
+/// Whether the name is like "file_hash", which may be a code but is more often a digest.
+pub(super) fn suggests_digest(name: &str) -> bool {
+    qualifier(&words(name), "hash").is_some_and(|word| DIGESTED.contains(&word))
+}
+
+/// Whether the name is like "product_code", in which only the last word speaks of a code.
+pub(super) fn is_other_code(name: &str) -> bool {
+    qualifier(&words(name), "code").is_some_and(|word| role(word) != Role::Rows)
+}
+
+/// Whether the name of a file, without its extension, says that it holds the labels of another's rows.
+pub(super) fn is_label_file(name: &str) -> bool {
+    let is_label = |word: &String| ["id", "ids", "label", "labels", "names", "filenames"].contains(&&**word);
+    words(name).last().is_some_and(is_label) && !mentions_rows(name)
 }
 
 /// Whether any word of the name stands for codes or vectors.

@@ -243,17 +243,17 @@ impl Evidence<'_> {
             && !self.column.booleans
             && !span.is_real()
             && self.bits().is_some_and(|bits| bits.div_ceil(8) == len);
+        let could_be_words =
+            matches!(span.element, Some(Element::I64 | Element::U64)) && !self.column.narrow_items;
         if !(span.beyond_bits || packed_fits && len > 1 || is_int8 && self.options.int8.is_some()) {
-            let words =
-                self.bits() == Some(len * 64) && matches!(span.element, Some(Element::I64 | Element::U64));
+            let words = could_be_words && self.bits() == Some(len * 64);
             return match len {
                 1 if packed_fits && self.bits() != Some(1) => self.packed(1, None),
                 _ if words => Reading::codes(len * 64, Notation::Words),
                 _ => Reading::codes(len, Notation::Bits),
             };
         }
-        let as_words = span.element.is_some_and(|element| matches!(element, Element::I64 | Element::U64))
-            && (self.bits() == Some(len * 64) || !span.within(i32::MIN, u32::MAX));
+        let as_words = could_be_words && (self.bits() == Some(len * 64) || !span.within(i32::MIN, u32::MAX));
         match self.options.int8 {
             _ if span.is_real() => Err(bad_file!(
                 "found real numbers, expected codes; search them with --metric cosine, or make codes of them \
@@ -269,7 +269,9 @@ impl Evidence<'_> {
             _ if unsigned => self.packed(len, None),
             _ => Err(bad_file!(
                 "found integers from {} to {}, expected bits, bytes or 64-bit words; if they are vectors, give \
-                 --metric cosine, euclidean or manhattan",
+                 --metric cosine, euclidean or manhattan; if they are 32-bit words, save them as bytes: \
+                 array.view('u1') if they were made from packed bytes, or array.astype('>u4').view('u1') if the \
+                 top bit of the first word leads",
                 span.min,
                 span.max
             )),

@@ -66,6 +66,12 @@ pub(super) struct Column {
     pub(super) list_len: Option<usize>,
     /// Whether the file declares the items of its lists to be booleans.
     pub(super) booleans: bool,
+    /// Whether it declares them to be integers of 16 or 32 bits, which cells hold as 64.
+    pub(super) narrow_items: bool,
+    /// Whether this is a RangeIndex of pandas, which the file describes but does not store.
+    pub(super) range_index: bool,
+    /// In a folder, the first part that does not have the column.
+    pub(super) absent_from: Option<String>,
 }
 
 impl Column {

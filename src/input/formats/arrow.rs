@@ -8,6 +8,7 @@ use std::sync::Once;
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_ipc::reader::{FileReader, StreamReader};
+use arrow_schema::SchemaRef;
 use bytes::Bytes;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -15,6 +16,7 @@ use parquet::errors::ParquetError;
 use parquet::file::reader::{ChunkReader, Length};
 
 use super::arrow_cells::{self, Cells};
+use super::range_index::RangeIndex;
 use crate::input::bad_file;
 use crate::input::options::Format;
 use crate::input::source::{Reader, Source};
@@ -31,37 +33,70 @@ struct Batches {
     columns: Vec<Column>,
     /// The columns of a type that can hold rows or labels.
     usable: Vec<usize>,
+    /// If there is one, it is the last of the columns.
+    index: Option<RangeIndex>,
+}
+
+struct Opened {
+    reader: Box<dyn RecordBatchReader>,
+    /// The file's own, with its metadata.
+    schema: SchemaRef,
+    /// The rows that the file claims to have.
+    claimed: Option<i64>,
 }
 
 pub(in crate::input) fn open(source: Source, format: Format) -> Result<Box<dyn Table>> {
     let name = if format == Format::Parquet { "Parquet" } else { "Arrow" };
     let about = About { format: name.into(), ..About::default() };
-    let mut table = Batches { source, format, about, columns: Vec::new(), usable: Vec::new() };
-    for (at, field) in table.reader(None)?.0.schema().fields().iter().enumerate() {
+    let mut table = Batches { source, format, about, columns: Vec::new(), usable: Vec::new(), index: None };
+    let schema = table.reader(None)?.schema;
+    for (at, field) in schema.fields().iter().enumerate() {
         table.columns.push(arrow_cells::column(field));
         table.usable.extend(arrow_cells::is_usable(field.data_type()).then_some(at));
+    }
+    if let Some(index) = RangeIndex::of(&schema)
+        && let Some(&column) = table.usable.first()
+        && index.fits(table.count_rows(column)?)
+    {
+        table.columns.push(index.column());
+        table.index = Some(index);
     }
     Ok(Box::new(table))
 }
 
 impl Batches {
-    /// A reader of the given columns, which ascend, and the rows that the file claims to have.
-    fn reader(&self, columns: Option<&[usize]>) -> Result<(Box<dyn RecordBatchReader>, Option<i64>)> {
+    /// A reader of the given columns, which ascend.
+    fn reader(&self, columns: Option<&[usize]>) -> Result<Opened> {
         if self.format == Format::Parquet {
             let builder = self.guarded(|| ParquetRecordBatchReaderBuilder::try_new(self.source.clone()))?;
-            let rows = builder.metadata().file_metadata().num_rows();
+            let (rows, schema) = (builder.metadata().file_metadata().num_rows(), builder.schema().clone());
             let reader = self.guarded(|| {
                 let roots = |roots: &[usize]| ProjectionMask::roots(builder.parquet_schema(), roots.to_vec());
                 let mask = columns.map_or_else(ProjectionMask::all, roots);
                 builder.with_projection(mask).with_batch_size(BATCH).build()
             })?;
-            return Ok((Box::new(reader), Some(rows)));
+            return Ok(Opened { reader: Box::new(reader), schema, claimed: Some(rows) });
         }
         let (bytes, columns) = (BufReader::new(self.source.reader(0)), columns.map(<[usize]>::to_vec));
-        if self.source.head(6)? == b"ARROW1" {
-            return Ok((Box::new(self.guarded(|| FileReader::try_new(bytes, columns))?), None));
+        let reader: Box<dyn RecordBatchReader> = match self.source.head(6)? == b"ARROW1" {
+            true => Box::new(self.guarded(|| FileReader::try_new(bytes, columns))?),
+            false => Box::new(self.guarded(|| StreamReader::try_new(bytes, columns))?),
+        };
+        Ok(Opened { schema: reader.schema(), reader, claimed: None })
+    }
+
+    /// The rows that the file claims, or failing that, those in one column.
+    fn count_rows(&self, column: usize) -> Result<u64> {
+        let Opened { mut reader, claimed, .. } = self.reader(Some(&[column]))?;
+        if let Some(claimed) = claimed {
+            return Ok(claimed as u64);
         }
-        Ok((Box::new(self.guarded(|| StreamReader::try_new(bytes, columns))?), None))
+        let mut rows = 0;
+        while let Some(batch) = self.guarded(|| reader.next().transpose())? {
+            work::check()?;
+            rows += batch.num_rows() as u64;
+        }
+        Ok(rows)
     }
 
     /// Calls a library that may panic on a damaged file, and turns that into an error too.
@@ -103,6 +138,9 @@ impl Batches {
         }
         for row in 0..batch.num_rows() {
             places.iter().zip(&columns).for_each(|(&place, column)| cells[place] = column.get(row));
+            if let (Some(index), Some(last)) = (&self.index, cells.last_mut()) {
+                *last = index.get(first + row as u64);
+            }
             visit.row(&cells).map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
         }
         Ok(())
@@ -121,10 +159,13 @@ impl Table for Batches {
     fn scan(&mut self, wanted: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
         let mut places = self.usable.clone();
         places.retain(|place| wanted.is_none_or(|wanted| wanted.contains(place)));
+        if places.is_empty() && self.index.is_some() {
+            places.extend(self.usable.first());
+        }
         if places.is_empty() {
             return Err(bad_file!("found no column of integers, floats, strings, bytes or lists to read"));
         }
-        let ((mut reader, claimed), mut rows) = (self.reader(Some(&places))?, 0);
+        let (Opened { mut reader, claimed, .. }, mut rows) = (self.reader(Some(&places))?, 0);
         while let Some(batch) = self.guarded(|| reader.next().transpose())? {
             for start in (0..batch.num_rows()).step_by(BATCH) {
                 work::check()?;

@@ -28,6 +28,8 @@ pub(super) fn column(field: &Field) -> Column {
     | DataType::FixedSizeList(item, _) = data_type
     {
         column.booleans = *item.data_type() == DataType::Boolean;
+        column.narrow_items =
+            item.data_type().is_integer() && matches!(item.data_type().primitive_width(), Some(2 | 4));
     }
     column
 }

@@ -258,12 +258,14 @@ impl Arrays {
     }
 
     pub(super) fn push(&mut self, name: Option<String>, matrix: Matrix) {
-        let integers = matches!(matrix.item, Item::Unsigned | Item::Signed) && matrix.len.is_none();
+        let integers = matches!(matrix.item, Item::Unsigned | Item::Signed);
         self.columns.push(Column {
             name,
-            integer_bits: integers.then_some(matrix.size * 8),
+            integer_bits: (integers && matrix.len.is_none()).then_some(matrix.size * 8),
             list_len: matrix.len,
             booleans: matrix.booleans,
+            narrow_items: integers && matches!(matrix.size, 2 | 4),
+            ..Column::default()
         });
         self.matrices.push(matrix);
     }

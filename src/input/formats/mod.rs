@@ -8,4 +8,6 @@ pub(super) mod faiss;
 mod matrix;
 pub(super) mod npy;
 pub(super) mod parts;
+#[cfg(feature = "arrow")]
+mod range_index;
 pub(super) mod vecs;

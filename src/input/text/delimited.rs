@@ -129,6 +129,7 @@ fn read_fps_header(lines: &[Line<'_>], format: Format, about: &mut About) -> Res
 fn describe(layout: &Layout, about: &About, has_header: bool) -> String {
     let kind = match layout.dialect.delimiter {
         _ if about.fps => "FPS",
+        _ if layout.dialect.quotes == Quotes::Sql => "SQL literals",
         _ if layout.fields == 1 => "text",
         b',' => "CSV",
         b'\t' => "tab-separated text",
@@ -249,12 +250,13 @@ impl Table for Delimited {
         let ((offset, mut number), mut fields) = (self.start, Vec::new());
         let Self { dialect, key, .. } = *self;
         let plain = Splitter { dialect, key, columns: self.columns.len(), header: self.header.as_deref() };
+        let may_be_plain = self.prefixes.is_empty() && dialect.quotes != Quotes::Sql;
         let at_line = |number: u64| move |error: Error| error.at(format_args!("line {number}"));
         self.source.for_each_block(offset, |block, last| {
             // After each miss, more lines go the careful way before the plain one is tried again.
             let (mut rest, mut cells, mut misses, mut careful) = (block, Vec::new(), 0, 0);
             while !rest.is_empty() {
-                if careful == 0 && self.prefixes.is_empty() {
+                if careful == 0 && may_be_plain {
                     let grid = plain.split(rest, &mut fields);
                     if grid.len() > 0 {
                         for row in visit.grid(&grid)?..grid.len() {

@@ -1,5 +1,5 @@
 //! JSON Lines: an object or an array on each line. One array of them all is read too, and so is
-//! one object that maps labels to rows.
+//! one object that maps labels to rows, or names to columns.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -105,6 +105,15 @@ fn cell(raw: &str) -> Result<Cell<'_>> {
     })
 }
 
+/// What kind of row a value could be, if any: an object, an array, digits in a string, or a long number.
+fn kind(item: &RawValue) -> Option<u8> {
+    match item.get().as_bytes() {
+        [first @ (b'{' | b'['), ..] => Some(*first),
+        [b'"', inner @ .., b'"'] => matches!(classify(inner), Token::Digits(_)).then_some(b'"'),
+        text => matches!(classify(text), Token::Digits(found) if found.digits.len() > 10).then_some(b'0'),
+    }
+}
+
 fn not_json(text: &[u8], error: &serde_json::Error) -> Error {
     let reason = error.to_string();
     let reason = reason.rsplit_once(" at line").map_or(&*reason, |(reason, _)| reason);
@@ -153,11 +162,6 @@ impl JsonLines {
     /// The rows in a file's only value, unless that is itself one row.
     fn rows_in(value: &str) -> Option<Members<'_>> {
         let Members(items) = serde_json::from_str(value).ok()?;
-        let kind = |item: &RawValue| match item.get().as_bytes() {
-            [first @ (b'{' | b'['), ..] => Some(*first),
-            [b'"', inner @ .., b'"'] => matches!(classify(inner), Token::Digits(_)).then_some(b'"'),
-            text => matches!(classify(text), Token::Digits(found) if found.digits.len() > 10).then_some(b'0'),
-        };
         let first = items.first().and_then(|(_, item)| kind(item));
         let alike = items.iter().filter(|(_, item)| kind(item) == first).count();
         // The keys of a row are names of columns, which files and numbers are not.
@@ -174,6 +178,39 @@ impl JsonLines {
             }
         };
         holds_rows.then_some(Members(items))
+    }
+
+    /// The names and the columns in a file's only value, if it is a frame as pandas writes it by default.
+    /// A frame kept by rows has the same form, so the name of the codes must show which way it lies.
+    fn columns_in(value: &str) -> Option<Vec<(&RawValue, Members<'_>)>> {
+        let Members(members) = serde_json::from_str(value).ok()?;
+        if members.len() > MOST_KEYS || !members.iter().all(|(_, column)| column.get().starts_with('{')) {
+            return None;
+        }
+        let columns =
+            members.into_iter().map(|(name, column)| Some((name?, serde_json::from_str(column.get()).ok()?)));
+        let columns: Vec<(_, Members<'_>)> = columns.collect::<Option<_>>()?;
+        let names_rows = |key: &RawValue| !key.get().contains(['.', '/']) && role(key.get()) == Role::Rows;
+        let has_rows = |(name, Members(cells)): &(&RawValue, Members<'_>)| {
+            names_rows(name) && cells.iter().filter_map(|(_, cell)| kind(cell)).count() * 2 > cells.len()
+        };
+        let index = |at: usize| columns[at].1.0.iter().map(|(key, _)| key.map(RawValue::get));
+        let is_frame = columns.iter().any(has_rows)
+            && !columns[0].1.0.iter().any(|(key, _)| key.is_some_and(names_rows))
+            && (1..columns.len()).all(|at| index(at).eq(index(0)));
+        is_frame.then_some(columns)
+    }
+
+    /// Visits the rows of columns that have the same keys. Those are the frame's index, which comes last.
+    fn visit_columns(&mut self, columns: &[(&RawValue, Members<'_>)], visit: &mut Visit<'_>) -> Result<()> {
+        let names = columns.iter().map(|(name, _)| string(name.get())).chain([Ok("".into())]);
+        self.columns = names.map(|name| name.map(Column::named)).collect::<Result<_>>()?;
+        for (row, (key, _)) in columns[0].1.0.iter().enumerate() {
+            let values = columns.iter().map(|(_, Members(cells))| cells[row].1).chain(*key);
+            let cells: Result<Vec<_>> = values.map(|value| cell(value.get())).collect();
+            cells.and_then(|cells| visit.row(&cells)).map_err(|error| error.at(format_args!("row {row}")))?;
+        }
+        Ok(())
     }
 
     /// Whether a file's only value is a whole table, kept by columns or with its names set apart.
@@ -236,6 +273,8 @@ impl JsonLines {
                 for (at, (key, row)) in rows.into_iter().enumerate() {
                     self.visit_member(key, row, visit).map_err(|error| error.at(format_args!("row {at}")))?;
                 }
+            } else if let Some(columns) = is_all.then(|| Self::columns_in(value.get())).flatten() {
+                self.visit_columns(&columns, visit)?;
             } else if is_all && Self::is_frame(value.get()) {
                 return Err(bad_file!(
                     "found a whole table in one JSON object, expected a row on each line, as pandas writes with \

@@ -8,6 +8,7 @@ mod json;
 mod plain;
 mod sniff;
 mod split;
+mod sql;
 
 pub(super) use encoding::is_text;
 

@@ -4,6 +4,7 @@
 //! settled here: what the columns hold is decided from the whole file.
 
 use super::split::{Dialect, Quotes, Surplus};
+use super::sql;
 use crate::input::names::{Role, role};
 use crate::input::options::Format;
 use crate::input::source::Source;
@@ -97,6 +98,11 @@ pub(super) struct Layout {
 pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> Layout {
     let feeds = memchr::memchr_iter(b'\n', head).count();
     let newline = if feeds * 2 < memchr::memchr_iter(b'\r', head).count() { b'\r' } else { b'\n' };
+    if !(forced && format == Format::Tsv) && sql::resembles(head, whole) {
+        let dialect =
+            Dialect { delimiter: b',', extra: None, newline, quotes: Quotes::Sql, surplus: Surplus::Split };
+        return judge(head, whole, dialect);
+    }
     let delimiters: &[u8] = match format {
         Format::Csv if forced => b",;",
         Format::Tsv if forced => b"\t",

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use memchr::{memchr, memchr_iter, memchr2, memrchr, memrchr2};
 
 use super::encoding::BOM;
+use super::sql;
 use crate::input::table::Cell;
 use crate::input::token::{Token, classify};
 
@@ -20,6 +21,8 @@ pub(super) enum Quotes {
     /// Only around text that needs them, as writers of TSV do. Others belong to the text.
     WhereNeeded,
     Never,
+    /// Fields are SQL literals, so strings are in single quotes.
+    Sql,
 }
 
 /// What becomes of delimiters beyond the expected number.
@@ -66,6 +69,11 @@ impl Dialect {
     }
 
     #[inline]
+    fn quote(&self) -> u8 {
+        if self.quotes == Quotes::Sql { b'\'' } else { b'"' }
+    }
+
+    #[inline]
     fn find(&self, text: &[u8]) -> Option<usize> {
         memchr2(self.delimiter, self.second(), text)
     }
@@ -96,9 +104,9 @@ impl Dialect {
             while at < end && self.is_padding(text[at]) {
                 at += 1;
             }
-            let quoted = match self.quotes != Quotes::Never && at < end && text[at] == b'"' {
+            let quoted = match self.quotes != Quotes::Never && at < end && text[at] == self.quote() {
                 true => match self.quoted(text, at, last) {
-                    Quoted::No => self.escaped(&text[..end], at),
+                    Quoted::No if self.quotes != Quotes::Sql => self.escaped(&text[..end], at),
                     quoted => quoted,
                 },
                 false => Quoted::No,
@@ -117,7 +125,9 @@ impl Dialect {
                     let rest = self.surplus == Surplus::InLast(cells.len() + 1);
                     let stop = if rest { end } else { self.find(&text[at..end]).map_or(end, |len| at + len) };
                     let field = text[at..stop].trim_ascii_end();
-                    if !field.is_empty() || self.delimiter != b' ' {
+                    if self.quotes == Quotes::Sql {
+                        cells.push(sql::cell(field));
+                    } else if !field.is_empty() || self.delimiter != b' ' {
                         cells.push(Cell::text(field));
                     }
                     stop
@@ -137,7 +147,7 @@ impl Dialect {
         let first = first.trim_ascii_end();
         // As in "cat.jpg: 00ff".
         let first = first.strip_suffix(b":").filter(|_| self.delimiter == b' ').unwrap_or(first);
-        let first = match self.quotes != Quotes::Never && first.starts_with(b"\"") {
+        let first = match self.quotes != Quotes::Never && first.starts_with(&[self.quote()]) {
             true => match self.quoted(first, 0, true) {
                 Quoted::Field(field, stop) if stop == first.len() => field,
                 _ => first.into(),
@@ -150,11 +160,11 @@ impl Dialect {
     /// The field whose opening quote is at `open`.
     fn quoted<'a>(&self, text: &'a [u8], open: usize, last: bool) -> Quoted<'a> {
         let ran_out = if last || text.len() - open > LONGEST_QUOTED { Quoted::No } else { Quoted::NeedsMore };
-        let (mut close, mut doubled) = (open + 1, false);
+        let (quote, mut close, mut doubled) = (self.quote(), open + 1, false);
         loop {
-            let Some(len) = memchr(b'"', &text[close..]) else { return ran_out };
+            let Some(len) = memchr(quote, &text[close..]) else { return ran_out };
             close += len;
-            if text.get(close + 1) != Some(&b'"') {
+            if text.get(close + 1) != Some(&quote) {
                 break;
             }
             (close, doubled) = (close + 2, true);
@@ -178,8 +188,8 @@ impl Dialect {
         }
         let mut second = false;
         let keep = |byte: &u8| {
-            second = *byte == b'"' && !second;
-            *byte != b'"' || second
+            second = *byte == quote && !second;
+            *byte != quote || second
         };
         Quoted::Field(inner.iter().copied().filter(keep).collect::<Vec<_>>().into(), stop)
     }

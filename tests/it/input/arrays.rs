@@ -90,3 +90,53 @@ fn a_folder_tells_what_it_guessed_in_any_part() {
     let [delta, code_page] = rows.notes() else { panic!("{:?}", rows.notes()) };
     assert!(delta.contains("Delta Lake") && code_page.contains("2.txt: not UTF-8"));
 }
+
+fn folder(files: &[(&str, &[u8])], options: ReadOptions) -> Result<Rows, String> {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, content) in files {
+        let path = folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, content).unwrap();
+    }
+    nearbit::input::read_with(folder.path(), &options).map_err(|error| error.to_string())
+}
+
+#[test]
+fn files_side_by_side_are_not_always_parts() {
+    let array = npy("<u8", false, "3,", &packed(&words(3)));
+    let pair = |[a, b]: [&str; 2]| folder(&[(a, &array), (b, &array)], ReadOptions::new());
+    for names in [["codes.npy", "ids.npy"], ["x_0.npy", "doc_ids_0.npy"], ["codes/0.npy", "labels/0.npy"]] {
+        assert_refused(pair(names), &["beside", "numpy.savez"]);
+    }
+    assert!(pair(["base.npy", "queries.npy"]).unwrap().notes()[0].contains("base.npy and queries.npy"));
+    for names in [["codes1.npy", "codes2.npy"], ["k=x/part-0-3fa9.npy", "k=y/part-1-beef.npy"]] {
+        let rows = pair(names).unwrap();
+        assert_eq!((rows.len(), rows.notes()), (6, &[][..]));
+    }
+}
+
+#[test]
+fn a_part_whose_labels_have_another_name() {
+    let parts = |second: &str, options| {
+        let files = [("1.csv", &b"path,hash\na,00ff00ff\n"[..]), ("2.csv", second.as_bytes())];
+        folder(&files, options).unwrap()
+    };
+    let rows = parts("filename,hash\nb,ff00ff00\n", ReadOptions::new());
+    assert_eq!(labels(&rows).unwrap(), ["a", "b"]);
+    assert!(rows.notes()[0].contains(r#"2.csv: took column "filename""#));
+    for (second, note) in [
+        ("Bild,hash\nimg,ff00ff00\n", r#"2.csv has no column "path""#),
+        ("hash,size,label\nff00ff00,7,img\n", r#"1.csv has no column "label""#),
+    ] {
+        assert!(parts(second, ReadOptions::new()).notes()[0].contains(note), "{second}");
+    }
+    assert!(parts("hash,size,path\nff00ff00,7,b\n", ReadOptions::new()).notes().is_empty());
+}
+
+#[test]
+fn words_of_32_bits_are_refused_with_a_way_to_convert_them() {
+    let file = npy("<u4", false, "2, 2", &packed(&words(2)));
+    for options in [ReadOptions::new(), ReadOptions::new().bits(64), ReadOptions::new().bits(128)] {
+        assert_refused(read("a.npy", &file, options), &["view('u1')", "astype('>u4')"]);
+    }
+}

@@ -266,7 +266,10 @@ fn json_lines() {
     let map: Vec<_> = (0..20).map(|row| format!(r#""doc{row}": "ff{row:06}""#)).collect();
     assert_eq!(plain("a.json", format!("{{{}}}", map.join(","))).unwrap().label(19), Some("doc19"));
     for frame in [
-        r#"{"name": {"0": "a", "1": "b"}, "hash": {"0": "00ff", "1": "ff00"}}"#,
+        r#"{"0": {"name": "a", "hash": "00ff"}, "1": {"name": "b", "hash": "ff00"}}"#,
+        r#"{"name": {"0": "a", "1": "b"}, "hash": {"1": "00ff", "0": "ff00"}}"#,
+        r#"{"code": {"0": 0.5, "1": 1.5}, "word": {"0": 2.5, "1": 3.5}}"#,
+        r#"{"hash": {"phash": "00ff", "dhash": "ff00"}, "cat": {"phash": "0f0f", "dhash": "f0f0"}}"#,
         r#"{"columns": ["name", "hash"], "index": [0, 1], "data": [["a", "00ff"], ["b", "ff00"]]}"#,
         r#"{"ids": [0, 1], "hashes": [1234567890123456789, 987654321987654321]}"#,
     ] {
@@ -479,4 +482,62 @@ fn totals_at_the_foot_are_skipped_only_if_they_add_up() {
     let grouped =
         "name,hash,group\n".to_string() + &lines(&words, |at, word| format!("a{at}.jpg,{word:016x},a"));
     assert_refused(plain("a", grouped + "last.jpg,,all\n"), &["line 32", "no value"]);
+}
+
+#[test]
+fn a_frame_kept_by_columns_in_json() {
+    for frame in [
+        r#"{"name": {"0": "x", "1": "y"}, "hash": {"0": "00ff", "1": "ff00"}}"#,
+        r#"{"hash": {"x": "00ff", "y": "ff00"}, "size": {"x": 7, "y": null}}"#,
+    ] {
+        let rows = plain("a.json", frame).unwrap();
+        assert_eq!(rows.codes().unwrap(), [0, 255, 255, 0]);
+        assert_eq!(labels(&rows).unwrap(), ["x", "y"]);
+    }
+    assert_refused(plain("a.json", r#"{"hash": {"0": "00ff", "1": "ff00", "2": null}}"#), &["row 2"]);
+}
+
+#[test]
+fn a_status_code_or_a_digest_does_not_pass_for_the_codes() {
+    check("a.csv", "path,file_hash,phash\n", "N,HH,H", "#.png");
+    check("a.csv", "path,file_hash\n", "N,H", "#.png");
+    let table = |head: &str, row: &str| {
+        let line =
+            |_, word: u64| row.replace('H', &format!("{word:016x}")).replace('S', &(word >> 33).to_string());
+        plain("a.csv", format!("{head}\n{}", lines(&words(9), line)))
+    };
+    for (head, row) in [("url,status_code,simhash", "a/b,200,S"), ("url,fileHash,hash_code", "a/b,HH,H")] {
+        let rows = table(head, row).unwrap();
+        assert!(rows.description().contains(head.rsplit(',').next().unwrap()), "{rows:?}");
+        assert!(rows.notes().is_empty(), "{head}");
+    }
+    assert_refused(table("url,status_code,value", "a/b,200,S"), &["--column"]);
+    assert_refused(table("path,file_hash,value", "a/b,HH,H"), &["file_hash", "value", "--column"]);
+    for (head, row) in [
+        ("url,status_code,content_id", "a/b,200,H"),
+        ("url,shop_code,value", "a/b,200,S"),
+        ("url,shop_code,value", "a/b,H,H"),
+        ("path,file_hash,value", "a/b,H,H"),
+        ("path,file_hash,simhash", "a/b,HH,S"),
+    ] {
+        assert!(table(head, row).unwrap().notes()[0].contains("--column"), "{head}");
+    }
+}
+
+#[test]
+fn literals_as_sqlite_quotes_them() {
+    for head in ["", "'name','hash'\n"] {
+        for row in ["'N','H'", "'N',D\r", "'N',X'H'"] {
+            check("-", head, row, "my \"photo\", #");
+        }
+    }
+    check("-", "", "X'H'", "");
+    check("-", "", "H,N", "'#'");
+    let text =
+        "'00ff00ff','it''s'\n'ff00ff00','two\nlines'\n'f0f0f0f0',NULL\n'0f0f0f0f','a''b'\n".repeat(4000);
+    assert_eq!(labels(&plain("-", &text).unwrap()).unwrap(), ["it's", "two\nlines", "", "a'b"].repeat(4000));
+    assert_refused(plain("-", text + "NULL,'a'\n"), &["line 20001", "no value"]);
+    // A spreadsheet's mark of text opens no string.
+    check("-", "", "'H,N", "a#");
+    check("-", "", "'H", "");
 }
