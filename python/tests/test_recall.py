@@ -7,6 +7,7 @@ import nearbit
 
 DIM = 96
 MIXING = np.random.default_rng(0).standard_normal((24, DIM)) / 24**0.5
+PLANES = np.random.default_rng(0).standard_normal((24, 256))
 
 
 @pytest.fixture
@@ -58,6 +59,21 @@ def test_rows_with_copies_stand_in_for_fresh_queries(random, metric, copies, noi
     assert nearest_recall(index, spread(random, 400), k) >= 0.9
 
 
+def test_near_copies_do_not_vouch_for_a_wide_radius(random):
+    rows = np.repeat(spread(random, 2500), 5, axis=0)
+    index, queries = filled(rows + 0.02 * random.standard_normal(rows.shape)), spread(random, 2000)
+    radius = float(np.quantile(index.search(queries, 1)[0], 0.15))
+    index.tune(radius=radius, recall=0.9)
+    assert radius_recall(index, queries, radius) >= 0.9
+
+
+def test_a_tight_cluster_is_not_held_out_as_copies(random):
+    points = spread(random, 400)
+    index = filled(around(random, points, 20_000, 0.05))
+    assert index.tune(k=10, recall=0.9).speed_up > 2
+    assert nearest_recall(index, around(random, points, 400, 0.05), 10) >= 0.9
+
+
 def test_removing_the_easy_answers(random):
     points = spread(random, 200)
     index = filled(spread(random, 8000), np.repeat(points, 2, axis=0))
@@ -98,3 +114,26 @@ def test_tables_below_their_radius(random):
     index.add(codes)
     assert index.tune(radius=24, recall=0.9, queries=sample).method == "tables"
     assert radius_recall(index, queries, 12) >= 0.9
+
+
+def noisy(random, codes):
+    return codes ^ np.packbits(random.random((len(codes), 8 * codes.shape[1])) < 0.06, axis=1)
+
+
+def test_copies_do_not_vouch_for_tables(random):
+    codes = random.integers(256, size=(25_000, 16), dtype=np.uint8)
+    index = nearbit.Index(128)
+    index.add(np.repeat(codes, 2, axis=0))
+    assert index.tune(radius=16, recall=0.9).method == "tables"
+    assert radius_recall(index, noisy(random, codes[:400]), 16) >= 0.9
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_removing_the_easy_answers_from_cells_of_codes(random, k):
+    rows, points = np.split(np.packbits(random.standard_normal((41_000, 24)) @ PLANES > 0, axis=1), [40_000])
+    index = nearbit.Index(256)
+    index.add(np.vstack([rows, noisy(random, np.repeat(points, k, axis=0))]))
+    sample, queries = (noisy(random, random.choice(points, 2000)) for _ in range(2))
+    assert index.tune(k=k, recall=0.9, queries=sample).method == "cells"
+    index.remove(np.arange(len(rows), len(index)))
+    assert nearest_recall(index, queries, k) >= 0.9

@@ -83,12 +83,19 @@ impl Calibration {
     pub(super) fn rule(&self, goal: Goal, recall: f64, share: f64) -> Option<(Rule, Load)> {
         match goal {
             Goal::Within(radius) => Some((Rule::Exact, self.radii.iter().find(|at| at.k >= radius)?.load)),
-            Goal::Nearest(k) => self.for_ranks(k, (k as f64 / share) as usize, recall),
+            // However few rows are excluded, one may be the nearest, in a cell that the query has yet to see.
+            Goal::Nearest(k) => self.for_ranks(
+                k,
+                ((k as f64 / share) as usize).max(k.saturating_add(usize::from(share < 1.0))),
+                recall,
+            ),
         }
     }
 
     /// The true answers lie between rank `k` and rank `ranks` of all rows, so every k around those must hold.
     pub(super) fn for_ranks(&self, k: usize, ranks: usize, recall: f64) -> Option<(Rule, Load)> {
+        // The excluded rows may be those that made the sample easy, so harder k are heeded where there are any.
+        let furthest = if ranks > k { ranks.max(k.saturating_mul(4)) } else { k };
         // A few excluded rows only loosen the k-th distance, which widens the cutoff by itself.
         let spare = k / 8;
         let ranks = ranks.saturating_sub(spare).max(k);
@@ -102,7 +109,7 @@ impl Calibration {
         let above = |k: usize| self.settings.partition_point(|setting| (setting.k as usize) < k);
         let first = self.settings.get(above(k.saturating_add(1)).saturating_sub(1))?.k;
         let mut rest = &self.settings[above(first as usize)..];
-        let (mut margin, mut exact) = (i32::MIN, false);
+        let (mut margin, mut exact, mut loads) = (i32::MIN, false, None);
         loop {
             let own;
             (own, rest) =
@@ -110,11 +117,11 @@ impl Calibration {
             let setting = own.get(own.partition_point(|setting| setting.recall < needed))?;
             (margin, exact) = (margin.max(setting.margin), exact || setting.recall >= 1.0);
             if setting.k as usize >= ranks {
-                return Some(if exact {
-                    (Rule::Exact, own.last()?.load)
-                } else {
-                    (Rule::Near { recall, margin, ranks: ranks + spare }, setting.load)
-                });
+                let (whole, near) = *loads.get_or_insert((own.last()?.load, setting.load));
+                if setting.k as usize >= furthest || rest.is_empty() {
+                    let rule = Rule::Near { recall, margin, ranks: ranks + spare };
+                    return Some(if exact { (Rule::Exact, whole) } else { (rule, near) });
+                }
             }
         }
     }

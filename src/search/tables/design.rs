@@ -159,7 +159,8 @@ struct Truth<'a> {
     answers: Matches,
 }
 
-/// The truth for every sample, or for none if the goal is exact or the answers are too many.
+/// The truth for every sample, or for none if the goal is exact or the answers are too many. Rows alone
+/// vouch for nothing: their answers are mostly near copies, which any reach finds.
 fn truths<'a>(
     brief: &Brief<'_>,
     codes: &Packed,
@@ -167,7 +168,7 @@ fn truths<'a>(
     radius: u32,
 ) -> Result<Vec<Truth<'a>>> {
     let mut truths = Vec::new();
-    for sample in samples.iter().filter(|_| brief.recall < 1.0) {
+    for sample in samples.iter().filter(|_| brief.recall < 1.0 && samples[0].rows.is_empty()) {
         let nearest = scan::by_row(brief.tier, codes, sample.run().part(0, 32), Goal::Nearest(MAX_ANSWERS))?;
         if nearest
             .iter()

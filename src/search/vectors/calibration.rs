@@ -9,7 +9,7 @@ use super::cells::Cells;
 use super::costs::Work;
 use super::probe::{self, Effort, Mission, reach_unit, remoteness};
 use super::queries::Batch;
-use super::sample::{Sample, normal_above, quantile};
+use super::sample::{MAX_QUERIES, Sample, normal_above, quantile};
 use crate::codes::{Mask, Metric, Roster};
 use crate::kernel::estimate::{Finds, Visit};
 use crate::search::recall::Tally;
@@ -196,9 +196,16 @@ impl Recalls {
         self.tally.floor().min(self.found / self.answers - margin * widening)
     }
 
-    /// The floor of all the groups of queries that have answers, or 0 if none has.
-    fn least_floor(groups: &[Self]) -> f64 {
-        groups.iter().filter(|group| group.answers > 0.0).map(Self::floor).reduce(f64::min).unwrap_or(0.0)
+    /// The floor for the user's queries and for rows, or 0 if neither have answers. Beside the user's,
+    /// rows of which too few have answers to vouch for anything are held only to their mean.
+    fn least_floor([given, rows]: &[Self; 2]) -> f64 {
+        match (given.answers > 0.0, rows.answers > 0.0) {
+            (false, false) => 0.0,
+            (true, false) => given.floor(),
+            (false, true) => rows.floor(),
+            _ if rows.queries < MAX_QUERIES as f64 / 2.0 => given.floor().min(rows.shares / rows.queries),
+            _ => given.floor().min(rows.floor()),
+        }
     }
 }
 

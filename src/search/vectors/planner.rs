@@ -14,7 +14,7 @@ use crate::store::{Reader, Writer};
 use crate::support::{ErrorKind, Result, Tier, simd};
 
 /// The version of the sections that [`Fit`] writes.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// One call's queries and what is asked of them.
 #[derive(Clone, Copy)]

@@ -14,8 +14,10 @@ pub(super) const MAX_QUERIES: usize = 1000;
 /// A sample takes no more queries once it has this many true answers.
 const MAX_ANSWERS: usize = 1 << 20;
 
-/// A row's near copies are at least this many times nearer than its other neighbours.
+/// A row's near copies are at least this many times nearer than its other neighbours, and at most so many.
+/// More are a cluster, in which queries will fall too.
 const GAP: f64 = 4.0;
+const NEAR_COPIES: usize = 8;
 
 /// A true answer.
 #[derive(Clone, Copy)]
@@ -73,7 +75,7 @@ impl Sample {
         };
         let all = Self::new(tier, space, &space.copy(rows)?, wider)?;
         for (query, mut answers) in all.queries.chunks(space.dim).zip(all.answers) {
-            let copies = copies(space.measure(), &answers);
+            let copies = copies(space.measure(), &answers, goal);
             if (1..=MAX_COPIES).contains(&copies) {
                 self.hidden.push(answers[copies - 1].distance.to_bits() + 1);
                 self.queries.extend_from_slice(query);
@@ -108,12 +110,14 @@ impl Sample {
     }
 }
 
-/// How many of a row's nearest are itself and its near copies: those at distance 0, and those before
-/// the last wide gap among the first few.
-fn copies(measure: Measure, nearest: &[Neighbour]) -> usize {
-    let square = |at: usize| measure.square(nearest[at].distance);
-    let gap = (1..nearest.len().min(MAX_COPIES + 1)).rfind(|&at| square(at) > GAP * GAP * square(at - 1));
-    gap.unwrap_or(0).max(nearest.partition_point(|neighbour| neighbour.distance == 0.0))
+/// How many of a row's answers are itself and its copies: those at distance 0, and those before the last
+/// wide gap among the next few. That may be the gap to a radius.
+fn copies(measure: Measure, answers: &[Neighbour], goal: Goal) -> usize {
+    let radius = if let Goal::Within(key) = goal { f32::from_bits(key) } else { 0.0 };
+    let square = |at: usize| measure.square(answers.get(at).map_or(radius, |answer| answer.distance));
+    let equal = answers.partition_point(|answer| answer.distance == 0.0);
+    let mut ends = equal + 1..=answers.len().min(equal + NEAR_COPIES);
+    ends.rfind(|&end| square(end) > GAP * GAP * square(end - 1)).unwrap_or(equal)
 }
 
 /// The value below which this share of the sorted values lies, or 0 if there are none.

@@ -3,6 +3,8 @@
 //! A fixture is never written again. To add one, list it in `write_those_that_are_missing` and run
 //! `cargo test --test it -- --ignored fixtures::`.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::fmt::{Display, Write};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -130,7 +132,7 @@ fn to_bytes(saved: &Saved) -> Vec<u8> {
 
 /// Checks the answers of whatever `open` makes of each fixture, and that there is one of every kind.
 fn check_all(open: impl Fn(&Path, File) -> Saved) {
-    let mut kinds = std::collections::BTreeSet::new();
+    let mut kinds = BTreeSet::new();
     for path in fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path()) {
         if path.extension().is_none_or(|extension| extension != "nearbit") {
             continue;
@@ -176,6 +178,23 @@ fn each_gives_its_answers_when_its_derived_sections_are_of_an_unknown_version() 
         }
         Saved::from_bytes(&file.to_bytes()).unwrap()
     });
+}
+
+/// The tests of damage start from the fixtures, and a derived section of an old version is never read.
+#[test]
+fn each_derived_section_has_a_fixture_of_its_present_version() {
+    let [saved, present] = [(); 2].map(|()| RefCell::new(BTreeSet::new()));
+    let versions = |file: File| {
+        let derived = file.sections.into_iter().filter(|section| section.flags == 1);
+        derived.map(move |section| (file.kind, section.version))
+    };
+    check_all(|path, file| {
+        let opened = nearbit::open(path).unwrap();
+        saved.borrow_mut().extend(versions(file));
+        present.borrow_mut().extend(versions(File::parse(&to_bytes(&opened))));
+        opened
+    });
+    assert!(present.take().is_subset(&saved.take()), "add a fixture");
 }
 
 #[test]
