@@ -56,8 +56,7 @@ impl Measure {
 
     /// The distance within each `pair` of vectors, while the row that is wanted `later` is fetched.
     ///
-    /// It takes two pairs at a time, and asks for a line as it reads one. Memory then delivers about a
-    /// quarter more than when each row is asked for in one burst.
+    /// It asks for a line as it reads one. Memory then delivers more than when a row is asked for in a burst.
     pub(crate) fn scattered<'a>(
         self,
         tier: Tier,
@@ -78,30 +77,18 @@ impl Measure {
         }
     }
 
+    /// Meanwhile it fetches as many values from `later`.
     #[inline(always)]
-    fn of<S: Simd, const N: usize>(self, simd: S, pairs: [Pair<'_>; N]) -> [f32; N] {
-        let mut distances = match self {
-            Measure::Manhattan => sums::<S, false, N>(simd, pairs),
-            _ => sums::<S, true, N>(simd, pairs),
-        };
-        for (distance, pair) in distances.iter_mut().zip(pairs) {
-            *distance = match self {
-                Measure::Manhattan => *distance,
-                Measure::Cosine => (0.5 * *distance).min(2.0),
-                Measure::Euclidean if SAFE_SQUARES.contains(distance) => distance.sqrt(),
-                Measure::Euclidean => extreme_euclidean(pair.a, pair.b),
-            };
+    fn of<S: Simd>(self, simd: S, a: &[f32], b: &[f32], later: Option<*const f32>) -> f32 {
+        match self {
+            Measure::Manhattan => sum::<S, false>(simd, a, b, later) as f32,
+            Measure::Cosine => (0.5 * sum::<S, true>(simd, a, b, later) as f32).min(2.0),
+            Measure::Euclidean => match sum::<S, true>(simd, a, b, later) as f32 {
+                square if SAFE_SQUARES.contains(&square) => square.sqrt(),
+                _ => extreme_euclidean(a, b),
+            },
         }
-        distances
     }
-}
-
-/// Two vectors to measure, and where to fetch as many values meanwhile, if anywhere.
-#[derive(Clone, Copy)]
-struct Pair<'a> {
-    a: &'a [f32],
-    b: &'a [f32],
-    later: Option<*const f32>,
 }
 
 #[cold]
@@ -113,9 +100,9 @@ fn extreme_euclidean(a: &[f32], b: &[f32]) -> f32 {
     differences.map(|difference| difference * difference).sum::<f64>().sqrt() as f32
 }
 
-/// For each pair, the sum of the squared or absolute differences. It does not depend on `N`.
+/// The sum of the squared or absolute differences.
 #[inline(always)]
-fn sums<S: Simd, const SQUARED: bool, const N: usize>(simd: S, pairs: [Pair<'_>; N]) -> [f32; N] {
+fn sum<S: Simd, const SQUARED: bool>(simd: S, a: &[f32], b: &[f32], mut later: Option<*const f32>) -> f64 {
     #[inline(always)]
     fn step<S: Simd, const SQUARED: bool>(simd: S, sum: S::Floats, a: S::Floats, b: S::Floats) -> S::Floats {
         let difference = simd.minus(a, b);
@@ -125,41 +112,43 @@ fn sums<S: Simd, const SQUARED: bool, const N: usize>(simd: S, pairs: [Pair<'_>;
             simd.plus(sum, simd.magnitude(difference))
         }
     }
-    let (dim, mut totals, mut at) = (pairs[0].a.len(), [0.0; N], 0);
-    assert!(pairs.iter().all(|pair| pair.a.len() == dim && pair.b.len() == dim));
-    while at < dim {
-        let (end, mut sums) = (dim.min(at + STRETCH), [[simd.fill(0.0); 4]; N]);
-        while at + 4 * S::LANES <= end {
-            for (sums, Pair { a, b, later }) in sums.iter_mut().zip(pairs) {
-                let (a, b) = (&a[at..at + 4 * S::LANES], &b[at..at + 4 * S::LANES]);
-                for (sum, i) in sums.iter_mut().zip((0..).step_by(S::LANES)) {
-                    if let Some(later) = later.filter(|_| i % LINE == 0) {
-                        prefetch_far(later.wrapping_add(at + i));
-                    }
-                    *sum =
-                        step::<S, SQUARED>(simd, *sum, simd.load_floats(&a[i..]), simd.load_floats(&b[i..]));
-                }
-            }
-            at += 4 * S::LANES;
-        }
-        for ((total, sums), Pair { a, b, later }) in totals.iter_mut().zip(sums).zip(pairs) {
-            if let Some(later) = later {
-                (at..end).step_by(LINE).chain([end - 1]).for_each(|at| prefetch_far(later.wrapping_add(at)));
-            }
-            let (mut a, mut b) = (&a[at..end], &b[at..end]);
-            let mut sum = simd.plus(simd.plus(sums[0], sums[1]), simd.plus(sums[2], sums[3]));
-            while a.len() >= S::LANES {
-                sum = step::<S, SQUARED>(simd, sum, simd.load_floats(a), simd.load_floats(b));
-                (a, b) = (&a[S::LANES..], &b[S::LANES..]);
-            }
-            if !a.is_empty() {
-                sum = step::<S, SQUARED>(simd, sum, simd.load_few(a), simd.load_few(b));
-            }
-            *total += f64::from(simd.total(sum));
-        }
-        at = end;
+    if let Some(later) = later {
+        prefetch_far(later.wrapping_add(a.len()).wrapping_sub(1));
     }
-    totals.map(|total| total as f32)
+    let mut fetch = |values: usize| {
+        if let Some(later) = &mut later {
+            (0..values.div_ceil(LINE)).for_each(|line| prefetch_far(later.wrapping_add(line * LINE)));
+            *later = later.wrapping_add(values);
+        }
+    };
+    let (mut total, mut a, mut b) = (0.0, a, &b[..a.len()]);
+    loop {
+        let (mut x, mut y);
+        ((x, a), (y, b)) = (a.split_at(a.len().min(STRETCH)), b.split_at(a.len().min(STRETCH)));
+        let mut sums = [simd.fill(0.0); 4];
+        while x.len() >= 4 * S::LANES {
+            fetch(4 * S::LANES);
+            for (i, sum) in sums.iter_mut().enumerate() {
+                let at = i * S::LANES;
+                *sum = step::<S, SQUARED>(simd, *sum, simd.load_floats(&x[at..]), simd.load_floats(&y[at..]));
+            }
+            (x, y) = (&x[4 * S::LANES..], &y[4 * S::LANES..]);
+        }
+        let mut sum = simd.plus(simd.plus(sums[0], sums[1]), simd.plus(sums[2], sums[3]));
+        while x.len() >= S::LANES {
+            fetch(S::LANES);
+            sum = step::<S, SQUARED>(simd, sum, simd.load_floats(x), simd.load_floats(y));
+            (x, y) = (&x[S::LANES..], &y[S::LANES..]);
+        }
+        if !x.is_empty() {
+            fetch(S::LANES);
+            sum = step::<S, SQUARED>(simd, sum, simd.load_few(x), simd.load_few(y));
+        }
+        total += f64::from(simd.total(sum));
+        if a.is_empty() {
+            return total;
+        }
+    }
 }
 
 /// Asks for the first few kilobytes of a slice; the processor follows on from there.
@@ -174,9 +163,9 @@ pub(crate) fn fetch<T>(items: &[T]) {
 /// The most rows to fetch ahead of the one being measured.
 pub(crate) const MAX_AHEAD: usize = 16;
 
-/// How many to fetch ahead: an even number.
+/// How many to fetch ahead.
 pub(crate) fn rows_ahead(dim: usize) -> usize {
-    (4096 / dim).clamp(2, MAX_AHEAD) / 2 * 2
+    (4096 / dim).clamp(2, MAX_AHEAD)
 }
 
 struct ToEach<'a> {
@@ -193,9 +182,7 @@ impl Kernel for ToEach<'_> {
     fn run<S: Simd>(self, simd: S) {
         let dim = self.query.len();
         for (row, distance) in self.distances.iter_mut().enumerate() {
-            [*distance] = self
-                .measure
-                .of(simd, [Pair { a: self.query, b: &self.rows[row * dim..][..dim], later: None }]);
+            *distance = self.measure.of(simd, self.query, &self.rows[row * dim..][..dim], None);
         }
     }
 }
@@ -216,15 +203,9 @@ where
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let pair = |at: usize| {
+        for (at, distance) in self.distances.iter_mut().enumerate() {
             let (a, b) = (self.pair)(at);
-            Pair { a, b, later: Some((self.later)(at).unwrap_or(b).as_ptr()) }
-        };
-        for first in (0..self.distances.len()).step_by(2) {
-            // An odd last pair is measured twice.
-            let second = (first + 1).min(self.distances.len() - 1);
-            let [one, other] = self.measure.of(simd, [pair(first), pair(second)]);
-            (self.distances[first], self.distances[second]) = (one, other);
+            *distance = self.measure.of(simd, a, b, Some((self.later)(at).unwrap_or(b).as_ptr()));
         }
     }
 }
