@@ -372,6 +372,18 @@ mod tests {
     use crate::support::ErrorKind;
 
     #[test]
+    fn a_tie_goes_to_the_earlier_row_whichever_block_comes_first() {
+        let roster = Roster::numbered(300);
+        let scope = Scope::new(&roster, None);
+        let (mut collector, mut block) = (Collector::new(&scope, Goal::Nearest(2)), Block::default());
+        for first in [100, 200, 0] {
+            block.keys(16).fill(7);
+            collector.absorb(Tier::available()[0], &mut block, 7, collector.limit(), Numbering::From(first));
+        }
+        assert!(collector.rows().eq([(7, 0), (7, 1)]));
+    }
+
+    #[test]
     fn one_branch_that_ran_out_of_memory_fails_the_whole_answer() {
         let roster = Roster::numbered(10);
         let scope = Scope::new(&roster, None);

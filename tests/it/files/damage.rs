@@ -6,6 +6,7 @@ use nearbit::{Context, ErrorKind, Tier};
 use rand::{Rng, RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::sections::File;
 use super::{fixtures, hostile};
 
 #[test]
@@ -53,4 +54,22 @@ fn damage_behind_valid_checksums_is_harmless() {
         assert!(0 < opened && opened < rounds, "fixture {number}: {opened} of {rounds} damaged files opened");
     }
     assert!(failures.is_empty(), "{failures:#?}");
+}
+
+#[test]
+fn rings_that_lead_out_of_their_cell_offer_no_row_twice() {
+    let mut file = File::parse(&fs::read(fixtures::folder().join("index-cells.nearbit")).unwrap());
+    let is_rings = |name: &[u8]| name.windows(6).any(|part| part == b"/rings");
+    let rings = file.sections.iter_mut().find(|section| is_rings(&section.name)).unwrap();
+    for (at, start) in rings.bytes.as_chunks_mut().0.iter_mut().enumerate() {
+        *start = (1000 * (at as u32 % 64)).to_le_bytes();
+    }
+    let mut index = nearbit::Index::from_bytes(&file.to_bytes()).unwrap();
+    nearbit::internals::force(&mut index, nearbit::internals::Method::Cells);
+    let queries: Vec<u8> = index.ids().flat_map(|id| index.code(id).unwrap().to_vec()).collect();
+    for queries in [&queries[..8], &queries] {
+        let found = index.range_search(queries, 30).unwrap();
+        assert!(!found.ids().is_empty());
+        assert!(found.iter().all(|(ids, _)| ids.windows(2).all(|two| two[0] != two[1])));
+    }
 }
