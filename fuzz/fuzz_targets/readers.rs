@@ -20,6 +20,8 @@ const STARTS: &[(&str, &[u8])] = &[
     ("a.csv", b"name,hash\n"),
     ("a", b"00ff00ff00ff00ff a\n"),
     ("a", b"hash="),
+    ("a", b"'a',X'00ff00ff'\n"),
+    ("a", b" name | hash\n------+------\n"),
     ("a", b"#FPS1\n#num_bits="),
     ("a", b"\xff\xfe"),
     ("a.jsonl", b"{\"a\":"),

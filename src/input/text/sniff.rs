@@ -95,10 +95,22 @@ pub(super) struct Layout {
     score: usize,
 }
 
+/// The byte that ends lines. A field in quotes may hold any number of the other, so those outside decide.
+fn newline(head: &[u8], quote: u8) -> u8 {
+    let count = |text: &[u8]| [b'\n', b'\r'].map(|byte| memchr::memchr_iter(byte, text).count());
+    let outside = head.split(|&byte| byte == quote).step_by(2).map(count);
+    let [feeds, returns] = match outside.fold([0, 0], |sum, more| [sum[0] + more[0], sum[1] + more[1]]) {
+        // A stray quote hides all the rest.
+        [0, 0] => count(head),
+        counts => counts,
+    };
+    if feeds * 2 < returns { b'\r' } else { b'\n' }
+}
+
 pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> Layout {
-    let feeds = memchr::memchr_iter(b'\n', head).count();
-    let newline = if feeds * 2 < memchr::memchr_iter(b'\r', head).count() { b'\r' } else { b'\n' };
-    if !(forced && format == Format::Tsv) && sql::resembles(head, whole) {
+    let is_sql = !(forced && format == Format::Tsv) && sql::resembles(head, whole);
+    let newline = newline(head, if is_sql { b'\'' } else { b'"' });
+    if is_sql {
         let dialect =
             Dialect { delimiter: b',', extra: None, newline, quotes: Quotes::Sql, surplus: Surplus::Split };
         return judge(head, whole, dialect);

@@ -305,6 +305,17 @@ fn stray_quotes_swallow_no_rows() {
 }
 
 #[test]
+fn line_breaks_in_quotes_do_not_decide_how_lines_end() {
+    for (end, inner) in [("\n", "\r"), ("\r\n", "\r"), ("\r", "\n")] {
+        let label = format!("a{}b", inner.repeat(20));
+        let rows = plain("a.csv", format!("name,hash{end}\"{label}\",00ff00ff{end}c,ff00ff00{end}")).unwrap();
+        assert_eq!(labels(&rows), Some(vec![label, "c".into()]));
+    }
+    let stray = plain("a.csv", "5\" disk,00ff00ff\rc,ff00ff00\r").unwrap();
+    assert_eq!(labels(&stray), Some(vec!["5\" disk".into(), "c".into()]));
+}
+
+#[test]
 fn encodings_line_endings_and_gzip() {
     let text = "name,hash\r\ncafé €5,00ff00ff\r\n\r\nnaïve,ff00ff00\r\n";
     let utf16 = |mark: &str, bytes: fn(u16) -> [u8; 2]| {
