@@ -7,7 +7,8 @@
 use super::Space;
 use super::cells::Cells;
 use super::costs::Work;
-use super::probe::{self, Effort, Mission, reach_unit, remoteness};
+use super::effort::{Effort, reach_unit, remoteness};
+use super::probe::{self, Mission};
 use super::queries::Batch;
 use super::sample::{MAX_QUERIES, Sample, normal_above, quantile};
 use crate::codes::{Mask, Metric, Roster};

@@ -10,6 +10,7 @@ mod calibration;
 mod cells;
 mod centres;
 mod costs;
+mod effort;
 mod fit;
 mod frame;
 mod planner;

@@ -12,6 +12,7 @@ use std::mem;
 use super::cells::{Cells, MAX_ESTIMATE, NO_ROW};
 use super::centres::Groups;
 use super::costs::Work;
+use super::effort::{Effort, reach_unit, weigh};
 use super::queries::Batch;
 use super::space::horizon;
 use crate::codes::Mask;
@@ -33,50 +34,6 @@ const GROUP: usize = 16;
 /// The most queries to answer together: their scores should stay in cache.
 pub(super) fn batch(cells: &Cells) -> usize {
     ((1 << 20) / cells.len()).clamp(48, 1024)
-}
-
-/// How hard a search looks.
-#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-pub(super) struct Effort {
-    /// A cell is visited if its [`remoteness`] is within this many of [`reach_unit`].
-    pub(super) reach: f32,
-    /// The differing bits that a row is forgiven.
-    pub(super) slack: f32,
-    /// A row is measured if its estimate is within this share of the squared horizon. It is 1, but
-    /// under Manhattan distance, where rows are far nearer by the Euclidean one that sketches estimate.
-    pub(super) share: f32,
-    /// The standard deviations within which a projection's bit is left out: 0, or `estimate::CUT`.
-    pub(super) cut: f32,
-}
-
-impl Effort {
-    /// The effort that is this part of the way to a greater one.
-    pub(super) fn towards(self, other: Self, part: f32) -> Self {
-        let mix = |own: f32, other: f32| if own < other { own + (other - own) * part } else { own };
-        let (reach, slack) = (mix(self.reach, other.reach), mix(self.slack, other.slack));
-        Self { reach, slack, share: mix(self.share, other.share), cut: self.cut }
-    }
-}
-
-/// The unit of [`Effort::reach`], for a squared horizon and a squared distance to the nearest centre.
-#[inline]
-pub(super) fn reach_unit(horizon: f32, nearest: f32) -> f32 {
-    horizon.sqrt() * nearest.max(1e-9).sqrt()
-}
-
-/// How remote a cell is whose score is `gap` above the least, and that is the `rank`-th nearest.
-///
-/// A query that is about equally far from hundreds of centres finds little in each, so the rank counts
-/// too. On sentence embeddings that nearly halves the rows scanned for a recall.
-#[inline]
-fn weigh(gap: f32, rank: usize) -> f32 {
-    gap * (rank as f32).sqrt().sqrt()
-}
-
-/// The remoteness of a cell, given a query's scores for all cells and the least of them.
-pub(super) fn remoteness(scores: &[f32], least: f32, score: f32) -> f32 {
-    weigh(score - least, scores.iter().fold(0, |rank, &other| rank + u32::from(other <= score)) as usize)
 }
 
 /// What the queries of one call share.
