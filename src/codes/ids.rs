@@ -1,5 +1,6 @@
 //! Each row's id, in as few bytes as the ids allow.
 
+use crate::kernel::gather;
 use crate::store::{Reader, Writer};
 use crate::support::{Column, Result, View};
 
@@ -31,6 +32,18 @@ impl IdView<'_> {
             Self::Rows => row.into(),
             Self::Narrow(ids) => ids.get(row as usize).unwrap_or_default().into(),
             Self::Wide(ids) => ids.get(row as usize).unwrap_or_default() & MAX_ID,
+        }
+    }
+
+    /// Asks memory for the id of a row. Cells leave all ids in one piece, so only that is looked at.
+    pub(crate) fn expect(self, row: u32) {
+        fn expect<T: Copy>([head, tail]: [&[T]; 2], row: u32) {
+            gather::expect_far(if head.is_empty() { tail } else { head }, row as usize);
+        }
+        match self {
+            Self::Rows => {}
+            Self::Narrow(ids) => expect(ids.parts(), row),
+            Self::Wide(ids) => expect(ids.parts(), row),
         }
     }
 }

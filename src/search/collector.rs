@@ -110,6 +110,11 @@ pub(crate) struct Block {
 }
 
 impl Block {
+    /// A block that will not have to grow for this many rows.
+    pub(crate) fn with_room(rows: usize) -> Self {
+        Self { keys: Vec::with_capacity(rows), rows: 0, places: Vec::with_capacity(FEW) }
+    }
+
     /// The places for this many rows. All must be written, those past the last row with [`FAR`].
     #[inline]
     pub(crate) fn keys(&mut self, rows: usize) -> &mut [u32] {
@@ -190,6 +195,11 @@ impl<'a> Collector<'a> {
     #[inline]
     pub(crate) fn limit_onward(&self) -> u32 {
         self.limit - u32::from(self.full && self.scope.ascending)
+    }
+
+    /// Asks memory for the ids of the first few rows that are kept so far.
+    pub(crate) fn expect_ids(&self) {
+        self.entries.iter().take(FEW).for_each(|&entry| self.scope.ids.expect(entry as u32));
     }
 
     /// Whether some rows may not be returned.

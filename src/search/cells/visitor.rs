@@ -15,6 +15,9 @@ const BACKLOG: usize = 4096;
 const AHEAD: usize = 12 << 10;
 pub(super) const MAX_PREFETCH: usize = 32 << 10;
 
+/// Lists of cells start with room for this many, which spares a lone query their growth.
+pub(super) const ROOM: usize = 24;
+
 /// The rows that are measured between two looks at their distances.
 const BLOCK: usize = 2048;
 
@@ -51,7 +54,7 @@ pub(super) struct Visitor<'a> {
 impl<'a> Visitor<'a> {
     pub(super) fn new(tier: Tier, rows: Run<'a>, queries: &'a Queries) -> Self {
         let (costs, sweep, block) =
-            (Costs::new(tier, rows.stride()), Sweep::new(tier, queries), Block::default());
+            (Costs::new(tier, rows.stride()), Sweep::new(tier, queries), Block::with_room(BLOCK));
         Self {
             tier,
             queries,
@@ -59,8 +62,8 @@ impl<'a> Visitor<'a> {
             rows,
             sweep,
             block,
-            windows: Vec::new(),
-            stops: Vec::new(),
+            windows: Vec::with_capacity(ROOM),
+            stops: Vec::with_capacity(ROOM),
             unchecked: 0,
         }
     }
@@ -122,6 +125,10 @@ impl<'a> Visitor<'a> {
                     next = next.get(own.len() * rows.stride()..).unwrap_or_default();
                 }
                 gather::expect_all(next);
+            }
+            // A lone query is about to need its ids, and has nothing else to do while they come.
+            if let ([only], 2) = (&*collectors, stops.len() - at) {
+                only.expect_ids();
             }
             self.check()?;
         }

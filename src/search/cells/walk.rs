@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 use std::mem;
 
 use super::calibrate::cutoff;
-use super::visitor::{MAX_PREFETCH, Visitor};
+use super::visitor::{MAX_PREFETCH, ROOM, Visitor};
 use super::{Cell, Cells, RINGS, Rule};
 use crate::codes::Packed;
 use crate::kernel::{FAR, Queries, gather, lanes, padded, rows, select};
@@ -133,7 +133,8 @@ impl<'a> Walk<'a> {
         });
         // Cells are built in one piece, so their rows are all in the first run.
         let visitor = Visitor::new(tier, codes.runs(0..cells.rows())[0].1, queries);
-        let (bearing, upcoming, places, near, exact, waiting) = Default::default();
+        let (bearing, upcoming, exact, waiting) = Default::default();
+        let (places, near) = (Vec::with_capacity(ROOM), Vec::with_capacity(ROOM));
         Self { cells, packed_centres, bearing, upcoming, places, near, exact, waiting, visitor }
     }
 
@@ -163,13 +164,23 @@ impl<'a> Walk<'a> {
         select::below(tier, distances, *least, *least + 1, usize::MAX, nearest);
     }
 
+    /// What to fetch during the first cell: the next query's first cell, or else this one's second.
+    fn rows_to_come(&mut self) -> &'a [u8] {
+        let Bearing { distances, least, .. } = &self.bearing;
+        let cell = self.upcoming.nearest.first().copied().or_else(|| {
+            select::below(self.visitor.tier, distances, *least, FAR, 2, &mut self.places);
+            let others = self.places.iter().copied().filter(|&cell| distances[cell as usize] > *least);
+            others.min_by_key(|&cell| distances[cell as usize])
+        });
+        let cell = cell.map(|cell| self.cells.cells[cell as usize]);
+        cell.map_or(&[], |cell| self.visitor.rows.part(cell.start as usize, cell.len()).bytes())
+    }
+
     /// Scans the nearest cells until they have held a few times `k` rows and the collector is full.
     pub(super) fn start(&mut self, query: usize, k: usize, collector: &mut Collector<'_>) -> Start {
+        let mut next = self.rows_to_come();
         let (Bearing { distances, least, nearest }, cells) = (&self.bearing, &self.cells.cells);
         let mut start = Start { least: *least, seen: 0, kth: None };
-        let upcoming = self.upcoming.nearest.first().map(|&cell| cells[cell as usize]);
-        let mut next =
-            upcoming.map_or(&[][..], |cell| self.visitor.rows.part(cell.start as usize, cell.len()).bytes());
         let (enough, mut scanned) = (k.saturating_mul(4).max(64), 0);
         self.places.clone_from(nearest);
         loop {
