@@ -39,7 +39,7 @@ Prints: query, match, distance.
 Examples:
   nearbit search hashes.txt queries.txt -k 5
   echo ffd8a0c4e0f01e3c | nearbit search photos.nearbit - --radius 8")]
-    Search(Search),
+    Search(Filtered),
     /// List every pair of rows within a radius of each other
     #[command(after_help = "\
 Prints: left, right, distance.
@@ -126,6 +126,15 @@ pub(super) struct Search {
 }
 
 #[derive(Args)]
+pub(super) struct Filtered {
+    /// Match only the rows that this file names, a name on each line
+    #[arg(long, value_name = "FILE")]
+    pub(super) allow: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) search: Search,
+}
+
+#[derive(Args)]
 pub(super) struct Join {
     /// A data file or a saved index
     pub(super) base: PathBuf,
@@ -189,6 +198,9 @@ pub(super) struct Remove {
     /// A label, or the number of a row that has none; - reads a name a line from standard input
     #[arg(required = true, value_name = "NAME", allow_negative_numbers = true)]
     pub(super) names: Vec<String>,
+    /// The encoding of standard input, if it is not Unicode
+    #[arg(long, value_name = "NAME")]
+    pub(super) encoding: Option<String>,
 }
 
 #[derive(Args)]

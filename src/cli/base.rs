@@ -225,8 +225,18 @@ impl Base {
         }
     }
 
-    pub(super) fn search(&self, queries: &Rows, range: Range<usize>, goal: Goal) -> Result<Found> {
-        let (options, k) = (SearchOptions::new().recall(goal.recall), goal.k().min(self.len().max(1)));
+    /// With `allow`, only rows with those ids can match.
+    pub(super) fn search(
+        &self,
+        queries: &Rows,
+        range: Range<usize>,
+        goal: Goal,
+        allow: Option<&[u64]>,
+    ) -> Result<Found> {
+        let (mut options, k) = (SearchOptions::new().recall(goal.recall), goal.k().min(self.len().max(1)));
+        if let Some(ids) = allow {
+            options = options.allow(ids);
+        }
         let found = match (self, goal.radius) {
             (Self::Codes(index), None) => {
                 index.search_with(codes(queries, range)?, k, &options).map(Found::Codes)

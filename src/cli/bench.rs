@@ -87,8 +87,9 @@ fn time(
     let (began, mut best) = (Instant::now(), f64::INFINITY);
     loop {
         let start = Instant::now();
-        let search =
-            |first: usize| base.search(queries, first..range.end.min(first.saturating_add(batch)), goal);
+        let search = |first: usize| {
+            base.search(queries, first..range.end.min(first.saturating_add(batch)), goal, None)
+        };
         let found: Vec<Found> = range.clone().step_by(batch).map(search).collect::<Result<_>>()?;
         best = best.min(start.elapsed().as_secs_f64().max(1e-9));
         if began.elapsed() >= ENOUGH {

@@ -1,18 +1,14 @@
 //! `nearbit build`, `add` and `remove`: the commands that write an index.
 
-use std::io;
 use std::path::Path;
 
-use hashbrown::HashMap;
-
-use super::args::{Add, Build, Reading as Flags, Remove, Style};
+use super::args::{Add, Build, Reading as Flags, Remove};
 use super::base::Base;
-use super::escape;
 use super::load::{self, Input, Loaded, Opened};
 use super::messages::{count, tell};
-use super::output::Field;
+use super::names::{self, List};
 use crate::store::{Container, Lock};
-use crate::support::{Error, Result, invalid};
+use crate::support::{Result, invalid};
 
 /// Takes this process's turn to change the index at `path`.
 fn lock(path: &Path) -> Result<Lock> {
@@ -99,26 +95,21 @@ pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()>
     Ok(())
 }
 
-pub(super) fn remove(Remove { index: path, names }: &Remove) -> Result<()> {
-    let mut piped = String::new();
-    if names.iter().any(|name| name == "-") {
-        piped =
-            io::read_to_string(io::stdin()).map_err(|error| Error::io(Path::new("standard input"), error))?;
-    }
-    let piped = piped.trim_start_matches('\u{feff}').lines().filter(|name| !name.is_empty());
+pub(super) fn remove(Remove { index: path, names, encoding }: &Remove) -> Result<()> {
+    let piped = match names.iter().any(|name| name == "-") {
+        true => List::read(Path::new("-"), encoding.as_deref())?,
+        false => List::default(),
+    };
     let names: Vec<&str> =
-        names.iter().map(String::as_str).filter(|&name| name != "-").chain(piped).collect();
+        names.iter().map(String::as_str).filter(|&name| name != "-").chain(piped.names()).collect();
     let _lock = lock(path)?;
     let mut base = Base::read(&Container::open(path)?)?;
-    let (ids, absent) = find(&base, &names);
+    let (ids, absent) = names::find(&base, &names, true);
     let removed = base.remove(&ids)?;
     if removed > 0 {
         base.save(path)?;
     }
-    absent.iter().take(10).for_each(|name| tell(format_args!("note: no row is named \"{name}\"")));
-    if absent.len() > 10 {
-        tell(format_args!("note: {} more names are not in the index", absent.len() - 10));
-    }
+    names::tell_absent(&absent);
     tell(format_args!(
         "removed {}; {} has {}",
         count(removed, "row"),
@@ -126,45 +117,4 @@ pub(super) fn remove(Remove { index: path, names }: &Remove) -> Result<()> {
         count(base.len(), "row")
     ));
     Ok(())
-}
-
-/// The ids of the rows that have these names, and the names that no row has.
-fn find<'a>(base: &Base, names: &[&'a str]) -> (Vec<u64>, Vec<&'a str>) {
-    let mut found: HashMap<&str, bool> = names.iter().map(|&name| (name, false)).collect();
-    let mut ids = Vec::new();
-    let labels = || {
-        base.ids().take_while(|_| base.has_labels()).filter_map(|id| match base.name(id, true) {
-            Field::Text(label) => Some((id, label)),
-            _ => None,
-        })
-    };
-    for (id, label) in labels() {
-        if let Some(found) = found.get_mut(label) {
-            *found = true;
-            ids.push(id);
-        }
-    }
-    // A name that no row has may have been cut from our own output, with its escapes.
-    let escaped: HashMap<&[u8], &str> = (found.iter())
-        .filter(|&(name, found)| !found && name.contains('\\'))
-        .map(|(name, _)| (name.as_bytes(), *name))
-        .collect();
-    let mut printed = Vec::new();
-    for (id, label) in labels().take_while(|_| !escaped.is_empty()) {
-        printed.clear();
-        escape::field(&mut printed, label, Style::Tsv, false);
-        if let Some(name) = escaped.get(&printed[..]) {
-            found.insert(name, true);
-            ids.push(id);
-        }
-    }
-    // A number names a row only if the row has no label.
-    for (name, found) in &mut found {
-        let number = name.parse().ok().filter(|&id: &u64| id.to_string() == *name && base.contains(id));
-        if let Some(id) = number.filter(|&id| matches!(base.name(id, true), Field::Whole(_))) {
-            *found = true;
-            ids.push(id);
-        }
-    }
-    (ids, names.iter().copied().filter(|name| !found[name]).collect())
 }

@@ -98,7 +98,7 @@ fn describe(base: &Base, report: &mut Report) -> Result<()> {
     let ids = base.sorted_ids()?;
     let picked: Vec<_> = random::sample(ids.len(), SAMPLE, 0).into_iter().map(|at| ids[at]).collect();
     let goal = Goal { k: Some(2), radius: None, recall: 1.0 };
-    let found = base.search(&base.rows(&picked, None)?, 0..picked.len(), goal)?;
+    let found = base.search(&base.rows(&picked, None)?, 0..picked.len(), goal, None)?;
     // The nearest row is the row itself, or one equal to it.
     let mut distances: Vec<_> =
         (0..picked.len()).filter_map(|at| found.distances(at).get(1).copied()).collect();

@@ -9,7 +9,7 @@ use super::base::Base;
 use super::messages::{Progress, tell};
 use crate::Metric;
 use crate::codes::HexSource;
-use crate::input::{DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file};
+use crate::input::{DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text};
 use crate::store::{Container, MAGIC};
 use crate::support::{Result, invalid};
 
@@ -56,6 +56,15 @@ impl<'a> Opened<'a> {
             }
             _ => Container::open(self.path),
         }
+    }
+
+    /// The whole of a text file. `encoding` applies unless the file is Unicode.
+    pub(super) fn text(&self, encoding: Option<&str>) -> Result<String> {
+        let source = self.source.clone().ok_or_else(|| bad_file!("found a folder, expected a text file"));
+        let (text, notes) =
+            source.and_then(|source| read_text(source, encoding)).map_err(|error| error.at(&self.name))?;
+        notes.iter().for_each(|note| tell(format_args!("note: {}: {note}", self.name)));
+        Ok(text)
     }
 
     pub(super) fn survey(&self, options: &ReadOptions) -> Result<DataFile> {

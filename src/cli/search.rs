@@ -1,6 +1,7 @@
 //! `nearbit search`.
 
 use std::ops::Range;
+use std::path::Path;
 use std::sync::mpsc;
 use std::thread;
 
@@ -8,9 +9,10 @@ use super::args::{Goal, Search};
 use super::base::{Base, Found};
 use super::load::{self, Loaded};
 use super::messages::{Progress, tell};
+use super::names::{self, List};
 use super::output::{Field, Table};
 use crate::input::{Rows, Shape};
-use crate::support::{ErrorKind, Result, work};
+use crate::support::{ErrorKind, Result, invalid, work};
 
 /// About how many matches are held at a time.
 const MATCHES: usize = 1 << 20;
@@ -18,11 +20,26 @@ const MATCHES: usize = 1 << 20;
 /// The most queries searched in one call. Larger batches are no faster, and delay the first line.
 const BATCH: usize = 1 << 13;
 
-pub(super) fn run(args: &Search) -> Result<()> {
+pub(super) fn run(args: &Search, allow: Option<&Path>) -> Result<()> {
     let Search { goal, reading, .. } = args;
+    if allow.is_some_and(load::is_stdin) && (load::is_stdin(&args.base) || load::is_stdin(&args.queries)) {
+        return Err(invalid!("--allow: found -, expected a file, because standard input is already in use"));
+    }
+    let list = allow.map(|path| List::read(path, reading.options().encoding.as_deref())).transpose()?;
     let Loaded { mut base, queries, saved } =
         load::with_queries([&args.base, &args.queries], *goal, reading, &args.query_reading)?;
-    if !saved && tuning_pays(&base, queries.len(), *goal) {
+    let allowed = list.map(|list| {
+        let (ids, absent) = names::find(&base, &list.names().collect::<Vec<_>>(), !reading.no_labels);
+        names::tell_absent(&absent);
+        if ids.is_empty() {
+            tell("note: --allow names no row, so nothing can match");
+        }
+        ids
+    });
+    let allow = allowed.as_deref();
+    // Tuning takes in every row, and a scan only those that are allowed.
+    let share = allow.map_or(1.0, |ids| ids.len() as f64 / base.len().max(1) as f64);
+    if !saved && tuning_pays(&base, (queries.len() as f64 * share) as usize, *goal) {
         match base.tune(*goal, Some((&queries, 0..queries.len())), None) {
             Ok(plan) => tell(format_args!("tuned for {} queries: {}", queries.len(), plan.method())),
             // The scan needs no memory, and gives the same answers or better.
@@ -42,7 +59,7 @@ pub(super) fn run(args: &Search) -> Result<()> {
         table.flush()
     };
     if work::threads() == 1 || queries.len() <= 1 {
-        for_each_batch(base, queries, *goal, &mut print)?;
+        for_each_batch(base, queries, *goal, allow, &mut print)?;
     } else {
         // One batch is printed while the next is searched.
         thread::scope(|scope| {
@@ -50,7 +67,8 @@ pub(super) fn run(args: &Search) -> Result<()> {
             let printer = scope.spawn(move || receiver.into_iter().try_for_each(print));
             // If the printer has stopped, its own error is the one to report.
             let stopped = |_| crate::input::bad_file!("printing has stopped");
-            let searched = for_each_batch(base, queries, *goal, |batch| sender.send(batch).map_err(stopped));
+            let searched =
+                for_each_batch(base, queries, *goal, allow, |batch| sender.send(batch).map_err(stopped));
             drop(sender);
             printer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(searched)
         })?;
@@ -78,6 +96,7 @@ fn for_each_batch(
     base: &Base,
     queries: &Rows,
     goal: Goal,
+    allow: Option<&[u64]>,
     mut take: impl FnMut((Range<usize>, Found)) -> Result<()>,
 ) -> Result<()> {
     let progress = Progress::new("searching", Some(queries.len() as u64));
@@ -86,7 +105,7 @@ fn for_each_batch(
     let (mut start, mut size) = (0, (MATCHES / most.max(1)).clamp(1, BATCH / 8));
     while start < queries.len() {
         let range = start..queries.len().min(start + size);
-        let found = match base.search(queries, range.clone(), goal) {
+        let found = match base.search(queries, range.clone(), goal, allow) {
             Err(error) if error.kind() == ErrorKind::TooLarge && range.len() > 1 => {
                 size = range.len().div_ceil(16);
                 continue;

@@ -1,13 +1,10 @@
 //! Finds a file's format from its first bytes, its name and the user's word.
 
-use std::io::BufReader;
 use std::path::Path;
-
-use flate2::bufread::MultiGzDecoder;
 
 use super::formats::{faiss, npy, parts::Parts, vecs};
 use super::options::{Format, ReadOptions};
-use super::source::{BLOCK, Source};
+use super::source::Source;
 use super::table::Table;
 use super::{bad_file, text};
 use crate::support::{Result, invalid};
@@ -61,12 +58,9 @@ pub(super) fn folder(path: &Path, options: &ReadOptions) -> Result<Box<dyn Table
 pub(super) fn table(name: &str, mut source: Source, options: &ReadOptions) -> Result<Box<dyn Table>> {
     let name = name.to_lowercase();
     let as_is = options.format == Some(Format::Raw) && !name.ends_with(".gz");
-    if source.head(3)? == b"\x1f\x8b\x08" {
-        let stream = MultiGzDecoder::new(BufReader::with_capacity(BLOCK, source.reader(0)));
-        match Source::from_stream(stream, "the gzip data") {
-            Err(_) if as_is => {}
-            inflated => source = inflated?,
-        }
+    match source.inflated() {
+        Err(_) if as_is => {}
+        inflated => source = inflated?,
     }
     let extension =
         Path::new(name.trim_end_matches(".gz")).extension().and_then(|e| e.to_str()).unwrap_or("");

@@ -52,6 +52,8 @@ pub(crate) use reading::{Reading, Shape};
 pub(crate) use rows::Labels;
 pub use rows::{Rows, Values};
 pub(crate) use source::Source;
+#[cfg(feature = "cli")]
+pub(crate) use text::read_text;
 
 use crate::support::Result;
 

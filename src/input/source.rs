@@ -1,9 +1,11 @@
 //! Bytes that can be read more than once: a file, or what came from a pipe or a decompressor.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
+
+use flate2::bufread::MultiGzDecoder;
 
 use super::bad_file;
 use crate::support::{Error, ErrorKind, Result, memory, work};
@@ -54,6 +56,17 @@ impl Source {
                 Err(error) => return Err(bad_file!("{what} cannot be read to its end: {error}")),
             }
         }
+    }
+
+    /// What the bytes unpack to if they are gzipped, or else the same bytes.
+    pub(super) fn inflated(&self) -> Result<Self> {
+        if self.head(3)? != b"\x1f\x8b\x08" {
+            return Ok(self.clone());
+        }
+        Self::from_stream(
+            MultiGzDecoder::new(BufReader::with_capacity(BLOCK, self.reader(0))),
+            "the gzip data",
+        )
     }
 
     pub(crate) fn len(&self) -> u64 {

@@ -207,3 +207,44 @@ fn int8_applies_only_to_the_file_that_is_signed() {
     assert_eq!(folder.rows("search signed.npy unsigned.npy --int8 offset"), ["0 0 0"]);
     assert_eq!(folder.rows("search signed.npy unsigned.npy --int8 raw"), ["0 0 2"]);
 }
+
+#[test]
+fn only_the_allowed_rows_match() {
+    let base = words(3000, 0);
+    let allowed: String = (0..3000).step_by(7).map(|row| format!("{row}\n")).collect();
+    let folder = Folder::with(&[("base", &hex(&base)), ("q", &hex(&[5])), ("allowed", &allowed)]);
+    let mut all: Vec<_> = base.iter().map(|row| (row ^ 5).count_ones()).zip(0..).step_by(7).collect();
+    all.sort_unstable();
+    let lines: Vec<_> = all.iter().map(|(distance, row)| format!("0 {row} {distance}")).collect();
+    assert_eq!(folder.rows("search base q --allow allowed"), lines[..10]);
+    let within = all.partition_point(|&(distance, _)| distance <= 26);
+    assert_eq!(folder.rows("search base q --allow allowed --radius 26"), lines[..within]);
+
+    folder.write("base.fvecs", fvecs(&[0.0, 1.0, 0.0, 2.0, 0.0, 4.5], 2));
+    folder.write("allowed", "2\n");
+    let found = folder.rows("search base.fvecs base.fvecs --metric manhattan --allow allowed");
+    assert_eq!(found, ["0 2 3.5", "1 2 2.5", "2 2 0.0"]);
+}
+
+#[test]
+fn allowed_rows_are_named_as_they_are_printed() {
+    let folder = Folder::with(&[("base", ANIMALS), ("q", "00000000000000ff"), ("none", ""), ("two", "2")]);
+    folder.ok("build base -o saved");
+    let utf16: Vec<u8> =
+        "\u{feff}dog\r\n\r\nlynx\r\nyak\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for base in ["base", "saved"] {
+        let ended = folder.piped(&format!("search {base} q --allow -"), &utf16);
+        assert_eq!(ended.out, "query\tmatch\tdistance\n0\tlynx\t3\n0\tdog\t40\n");
+        assert!(ended.messages.contains("no row is named \"yak\""), "{ended:?}");
+        assert_eq!(folder.rows(&format!("search {base} q --allow two --no-labels")), ["0 2 40"]);
+        assert!(folder.rows(&format!("search {base} q --allow two")).is_empty());
+        assert!(folder.rows(&format!("search {base} q --allow none")).is_empty());
+    }
+    assert_eq!(folder.piped("remove saved -", &utf16).status, 0);
+    assert_eq!(folder.rows("search saved q"), ["0 cat 0", "0 kitten 1"]);
+
+    folder.write("binary", [0; 24]);
+    folder.fails("search base q --allow binary", 1, &["binary: found binary data, expected text"]);
+    folder.fails("search base q --allow .", 1, &["found a folder"]);
+    folder.fails("search base - --allow -", 2, &["--allow", "standard input"]);
+}

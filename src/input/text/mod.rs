@@ -29,3 +29,21 @@ pub(super) fn open(source: Source, format: Format, options: &ReadOptions) -> Res
     head.truncate(source.len().min(head.len() as u64) as usize);
     delimited::open(source, &head, format, options, about)
 }
+
+/// A whole text, perhaps gzipped, and notes on how it was read. `encoding` applies unless it is Unicode.
+#[cfg(feature = "cli")]
+pub(crate) fn read_text(source: Source, encoding: Option<&str>) -> Result<(String, Vec<String>)> {
+    let binary = || super::bad_file!("found binary data, expected text");
+    let source = source.inflated()?;
+    if !is_text(&source.head(4096)?, false) {
+        return Err(binary());
+    }
+    let options =
+        ReadOptions { encoding: encoding.map(String::from), optional_text: true, ..ReadOptions::new() };
+    let mut about = About::default();
+    let mut bytes = encoding::to_utf8(source, &options, &mut about)?.head(usize::MAX)?;
+    if bytes.starts_with(encoding::BOM) {
+        bytes.drain(..encoding::BOM.len());
+    }
+    Ok((String::from_utf8(bytes).map_err(|_| binary())?, about.notes))
+}

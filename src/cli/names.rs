@@ -1,0 +1,80 @@
+//! Lists of rows' names, and the rows that they stand for.
+
+use std::path::Path;
+
+use hashbrown::HashMap;
+
+use super::args::Style;
+use super::base::Base;
+use super::escape;
+use super::load::Opened;
+use super::messages::tell;
+use super::output::Field;
+use crate::support::Result;
+
+/// How many of the names that no row has are quoted.
+const QUOTED: usize = 10;
+
+/// A text with a name on each line.
+#[derive(Default)]
+pub(super) struct List(String);
+
+impl List {
+    pub(super) fn read(path: &Path, encoding: Option<&str>) -> Result<Self> {
+        Opened::new(path)?.text(encoding).map(Self)
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.split(['\n', '\r']).filter(|name| !name.is_empty())
+    }
+}
+
+pub(super) fn tell_absent(names: &[&str]) {
+    names.iter().take(QUOTED).for_each(|name| tell(format_args!("note: no row is named \"{name}\"")));
+    if names.len() > QUOTED {
+        tell(format_args!("note: {} more names are not in the index", names.len() - QUOTED));
+    }
+}
+
+/// The ids of the rows that have these names, and the names that no row has.
+///
+/// Without `by_label`, every row's name is its number.
+pub(super) fn find<'a>(base: &Base, names: &[&'a str], by_label: bool) -> (Vec<u64>, Vec<&'a str>) {
+    let mut found: HashMap<&str, bool> = names.iter().map(|&name| (name, false)).collect();
+    let mut ids = Vec::new();
+    let labels = || {
+        base.ids().take_while(|_| by_label && base.has_labels()).filter_map(|id| match base.name(id, true) {
+            Field::Text(label) => Some((id, label)),
+            _ => None,
+        })
+    };
+    for (id, label) in labels() {
+        if let Some(found) = found.get_mut(label) {
+            *found = true;
+            ids.push(id);
+        }
+    }
+    // A name that no row has may have been cut from our own output, with its escapes.
+    let escaped: HashMap<&[u8], &str> = (found.iter())
+        .filter(|&(name, found)| !found && name.contains('\\'))
+        .map(|(name, _)| (name.as_bytes(), *name))
+        .collect();
+    let mut printed = Vec::new();
+    for (id, label) in labels().take_while(|_| !escaped.is_empty()) {
+        printed.clear();
+        escape::field(&mut printed, label, Style::Tsv, false);
+        if let Some(name) = escaped.get(&printed[..]) {
+            found.insert(name, true);
+            ids.push(id);
+        }
+    }
+    // A number names a row only if the row has no label.
+    for (name, found) in &mut found {
+        let number = name.parse().ok().filter(|&id: &u64| id.to_string() == *name && base.contains(id));
+        if let Some(id) = number.filter(|&id| matches!(base.name(id, by_label), Field::Whole(_))) {
+            *found = true;
+            ids.push(id);
+        }
+    }
+    (ids, names.iter().copied().filter(|name| !found[name]).collect())
+}
