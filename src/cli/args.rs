@@ -130,6 +130,9 @@ pub(super) struct Filtered {
     /// Match only the rows that this file names, a name on each line
     #[arg(long, value_name = "FILE")]
     pub(super) allow: Option<PathBuf>,
+    /// --encoding for the file of --allow
+    #[arg(long, value_name = "NAME", requires = "allow", help_heading = READING)]
+    pub(super) allow_encoding: Option<String>,
     #[command(flatten)]
     pub(super) search: Search,
 }

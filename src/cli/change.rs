@@ -97,7 +97,7 @@ pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()>
 
 pub(super) fn remove(Remove { index: path, names, encoding }: &Remove) -> Result<()> {
     let piped = match names.iter().any(|name| name == "-") {
-        true => List::read(Path::new("-"), encoding.as_deref())?,
+        true => List::to_remove(encoding.as_deref())?,
         false => List::default(),
     };
     let names: Vec<&str> =

@@ -11,7 +11,7 @@ use crate::Metric;
 use crate::codes::HexSource;
 use crate::input::{DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text};
 use crate::store::{Container, MAGIC};
-use crate::support::{Result, invalid};
+use crate::support::{Error, Result, invalid};
 
 /// A path that has been opened, once: a pipe cannot be opened again.
 pub(super) struct Opened<'a> {
@@ -58,13 +58,14 @@ impl<'a> Opened<'a> {
         }
     }
 
-    /// The whole of a text file. `encoding` applies unless the file is Unicode.
-    pub(super) fn text(&self, encoding: Option<&str>) -> Result<String> {
+    /// The whole of a text file, and a note if its encoding is a guess. Messages call the option `flag`.
+    pub(super) fn text(&self, encoding: Option<&str>, flag: &str) -> Result<(String, Option<String>)> {
+        let placed = |message: &str| format!("{}: {}", self.name, message.replace("--encoding", flag));
         let source = self.source.clone().ok_or_else(|| bad_file!("found a folder, expected a text file"));
-        let (text, notes) =
-            source.and_then(|source| read_text(source, encoding)).map_err(|error| error.at(&self.name))?;
-        notes.iter().for_each(|note| tell(format_args!("note: {}: {note}", self.name)));
-        Ok(text)
+        match source.and_then(|source| read_text(source, encoding)) {
+            Ok((text, guess)) => Ok((text, guess.as_deref().map(placed))),
+            Err(error) => Err(Error::new(error.kind(), placed(&error.to_string()))),
+        }
     }
 
     pub(super) fn survey(&self, options: &ReadOptions) -> Result<DataFile> {

@@ -56,7 +56,7 @@ fn dispatch(command: Command) -> Result<()> {
     // A tier that the CPU lacks is refused before any file is read.
     crate::simd()?;
     match command {
-        Command::Search(args) => search::run(&args.search, args.allow.as_deref()),
+        Command::Search(args) => search::run(&args),
         Command::Pairs(args) => duplicates::pairs(&args),
         Command::Clusters(args) => duplicates::clusters(&args),
         Command::Build(args) => change::build(&args),

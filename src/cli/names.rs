@@ -10,6 +10,7 @@ use super::escape;
 use super::load::Opened;
 use super::messages::tell;
 use super::output::Field;
+use crate::input::bad_file;
 use crate::support::Result;
 
 /// How many of the names that no row has are quoted.
@@ -20,8 +21,21 @@ const QUOTED: usize = 10;
 pub(super) struct List(String);
 
 impl List {
-    pub(super) fn read(path: &Path, encoding: Option<&str>) -> Result<Self> {
-        Opened::new(path)?.text(encoding).map(Self)
+    /// The list of `--allow`.
+    pub(super) fn allowed(path: &Path, encoding: Option<&str>) -> Result<Self> {
+        let (text, guess) = Opened::new(path)?.text(encoding, "--allow-encoding")?;
+        guess.iter().for_each(|guess| tell(format_args!("note: {guess}")));
+        Ok(Self(text))
+    }
+
+    /// The list on standard input. A wrong guess at its encoding could remove the wrong rows.
+    pub(super) fn to_remove(encoding: Option<&str>) -> Result<Self> {
+        match Opened::new(Path::new("-"))?.text(encoding, "--encoding")? {
+            (text, None) => Ok(Self(text)),
+            _ => Err(bad_file!(
+                "standard input: found text that is not Unicode; give its code page with --encoding"
+            )),
+        }
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {

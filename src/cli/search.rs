@@ -1,11 +1,10 @@
 //! `nearbit search`.
 
 use std::ops::Range;
-use std::path::Path;
 use std::sync::mpsc;
 use std::thread;
 
-use super::args::{Goal, Search};
+use super::args::{Filtered, Goal, Search};
 use super::base::{Base, Found};
 use super::load::{self, Loaded};
 use super::messages::{Progress, tell};
@@ -20,12 +19,13 @@ const MATCHES: usize = 1 << 20;
 /// The most queries searched in one call. Larger batches are no faster, and delay the first line.
 const BATCH: usize = 1 << 13;
 
-pub(super) fn run(args: &Search, allow: Option<&Path>) -> Result<()> {
+pub(super) fn run(Filtered { allow, allow_encoding, search: args }: &Filtered) -> Result<()> {
+    let allow = allow.as_deref();
     let Search { goal, reading, .. } = args;
     if allow.is_some_and(load::is_stdin) && (load::is_stdin(&args.base) || load::is_stdin(&args.queries)) {
         return Err(invalid!("--allow: found -, expected a file, because standard input is already in use"));
     }
-    let list = allow.map(|path| List::read(path, reading.options().encoding.as_deref())).transpose()?;
+    let list = allow.map(|path| List::allowed(path, allow_encoding.as_deref())).transpose()?;
     let Loaded { mut base, queries, saved } =
         load::with_queries([&args.base, &args.queries], *goal, reading, &args.query_reading)?;
     let allowed = list.map(|list| {

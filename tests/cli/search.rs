@@ -248,3 +248,20 @@ fn allowed_rows_are_named_as_they_are_printed() {
     folder.fails("search base q --allow .", 1, &["found a folder"]);
     folder.fails("search base - --allow -", 2, &["--allow", "standard input"]);
 }
+
+#[test]
+fn a_list_of_names_has_its_own_encoding() {
+    let folder = Folder::with(&[("base", "ab01 č.jpg\nab03 è.jpg\nab07 猫\n"), ("q", "ab00")]);
+    folder.write("latin", b"\xe8.jpg\n");
+    folder.write("unmarked", b"\x2b\x73\n\0");
+    assert_eq!(folder.rows("search base q --allow latin"), ["0 è.jpg 2"]);
+    assert_eq!(folder.rows("search base q --allow latin --allow-encoding windows-1250"), ["0 č.jpg 1"]);
+    assert_eq!(folder.rows("search base q --allow unmarked --allow-encoding utf-16le"), ["0 猫 3"]);
+    folder.fails("search base q --allow unmarked", 1, &["unmarked: found binary", "--allow-encoding"]);
+
+    folder.ok("build base -o saved");
+    let refused = folder.piped("remove saved -", folder.read("latin"));
+    assert!(refused.status == 1 && refused.messages.contains("--encoding"), "{refused:?}");
+    assert_eq!(folder.piped("remove saved - --encoding windows-1250", folder.read("latin")).status, 0);
+    assert_eq!(folder.rows("search saved q"), ["0 è.jpg 2", "0 猫 3"]);
+}

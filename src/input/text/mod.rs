@@ -30,20 +30,20 @@ pub(super) fn open(source: Source, format: Format, options: &ReadOptions) -> Res
     delimited::open(source, &head, format, options, about)
 }
 
-/// A whole text, perhaps gzipped, and notes on how it was read. `encoding` applies unless it is Unicode.
+/// A whole text, perhaps gzipped, and a note if its encoding is a guess.
 #[cfg(feature = "cli")]
-pub(crate) fn read_text(source: Source, encoding: Option<&str>) -> Result<(String, Vec<String>)> {
-    let binary = || super::bad_file!("found binary data, expected text");
+pub(crate) fn read_text(source: Source, encoding: Option<&str>) -> Result<(String, Option<String>)> {
+    let binary = || super::bad_file!("found binary data, expected text; if it is UTF-16, --encoding says so");
     let source = source.inflated()?;
-    if !is_text(&source.head(4096)?, false) {
+    if encoding.is_none() && !is_text(&source.head(4096)?, false) {
         return Err(binary());
     }
-    let options =
-        ReadOptions { encoding: encoding.map(String::from), optional_text: true, ..ReadOptions::new() };
+    let options = ReadOptions { encoding: encoding.map(String::from), ..ReadOptions::new() };
     let mut about = About::default();
     let mut bytes = encoding::to_utf8(source, &options, &mut about)?.head(usize::MAX)?;
     if bytes.starts_with(encoding::BOM) {
         bytes.drain(..encoding::BOM.len());
     }
-    Ok((String::from_utf8(bytes).map_err(|_| binary())?, about.notes))
+    let text = String::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
+    Ok((text.ok_or_else(binary)?, about.notes.pop()))
 }
