@@ -15,9 +15,12 @@ use nearbit::{Index, SearchOptions, Sketcher, TuneOptions};
 const DIM: usize = 16;
 
 fn main() {
-    let (sketcher, mut random, mut lines) = (Sketcher::new(DIM, 256, 0).unwrap(), Random(0), Vec::new());
+    let (sketcher, mut random, mut lines) =
+        (Sketcher::new(DIM, 256, 0).unwrap(), Random(0), Vec::new());
     let mut codes = |rows: usize| {
-        let points: Vec<i8> = (0..rows * DIM).map(|_| (random.below(255) as i32 - 127) as i8).collect();
+        let points: Vec<i8> = (0..rows * DIM)
+            .map(|_| (random.below(255) as i32 - 127) as i8)
+            .collect();
         sketcher.sketch(&points[..]).unwrap()
     };
     Harness::run(|harness| {
@@ -31,10 +34,15 @@ fn main() {
             let start = Instant::now();
             let truth = index.search(&queries, 10).unwrap();
             let scan = start.elapsed().as_secs_f64();
-            let plan = index.tune(&TuneOptions::nearest(10).recall(0.9).queries(&sample[..])).unwrap();
+            let plan = index
+                .tune(&TuneOptions::nearest(10).recall(0.9).queries(&sample[..]))
+                .unwrap();
             let tuning = start.elapsed().as_secs_f64() - scan;
-            let search =
-                |queries: &[u8]| index.search_with(queries, 10, &SearchOptions::new().recall(0.9)).unwrap();
+            let search = |queries: &[u8]| {
+                index
+                    .search_with(queries, 10, &SearchOptions::new().recall(0.9))
+                    .unwrap()
+            };
             let found = search(&queries);
             let right = found
                 .iter()

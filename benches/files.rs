@@ -38,27 +38,56 @@ fn index(rows: usize, tuned: bool) -> Index {
 /// The same searches of an index in memory, of one with a tenth of its rows removed, and of its file.
 fn searches(harness: &mut Harness) {
     let folder = tempfile::tempdir().unwrap();
-    for (name, tuned, count) in [("scan-one", false, 1), ("scan-batch", false, 256), ("tables", true, 10_000)]
-    {
+    for (name, tuned, count) in [
+        ("scan-one", false, 1),
+        ("scan-batch", false, 256),
+        ("tables", true, 10_000),
+    ] {
         if !harness.wants(name) {
             continue;
         }
         let (whole, path) = (index(ROWS, tuned), folder.path().join(name));
         whole.save(&path).unwrap();
         let (mut holed, mut random) = (whole.clone(), ChaCha8Rng::seed_from_u64(1));
-        holed.remove(&Vec::from_iter((0..ROWS as u64).filter(|_| random.random_bool(0.1)))).unwrap();
-        let targets: Vec<u64> = holed.ids().step_by(holed.len() / count).take(count).collect();
-        let queries: Vec<u8> = targets.iter().flat_map(|&id| whole.code(id).unwrap()).copied().collect();
+        holed
+            .remove(&Vec::from_iter(
+                (0..ROWS as u64).filter(|_| random.random_bool(0.1)),
+            ))
+            .unwrap();
+        let targets: Vec<u64> = holed
+            .ids()
+            .step_by(holed.len() / count)
+            .take(count)
+            .collect();
+        let queries: Vec<u8> = targets
+            .iter()
+            .flat_map(|&id| whole.code(id).unwrap())
+            .copied()
+            .collect();
         let search = |index: &Index| {
-            if tuned { index.range_search(&queries, RADIUS) } else { index.search(&queries, 10) }
+            if tuned {
+                index.range_search(&queries, RADIUS)
+            } else {
+                index.search(&queries, 10)
+            }
         };
 
         let mapped = Index::open(&path).unwrap();
-        let calls =
-            [("memory", &whole), ("tenth-removed", &holed), ("mapped", &mapped)].map(|(case, index)| {
-                assert!(search(index).unwrap().iter().map(|(ids, _)| ids[0]).eq(targets.iter().copied()));
-                (case.to_owned(), move || search(index).unwrap())
-            });
+        let calls = [
+            ("memory", &whole),
+            ("tenth-removed", &holed),
+            ("mapped", &mapped),
+        ]
+        .map(|(case, index)| {
+            assert!(
+                search(index)
+                    .unwrap()
+                    .iter()
+                    .map(|(ids, _)| ids[0])
+                    .eq(targets.iter().copied())
+            );
+            (case.to_owned(), move || search(index).unwrap())
+        });
         let [memory, holed, mapped] = harness.race(name, calls);
         println!(
             "{name}: {:.2} of the time with a tenth removed, {:.2} mapped",
@@ -78,8 +107,11 @@ fn single_adds(criterion: &mut Criterion) {
                 let mut index = index(0, case == "tuned");
                 for (row, code) in (0u64..).zip(codes.chunks(BYTES).take(rows)) {
                     let id = [row.wrapping_mul(0x9E37_79B9_7F4A_7C15) & i64::MAX as u64];
-                    let options =
-                        if case == "scattered-ids" { AddOptions::new().ids(&id) } else { AddOptions::new() };
+                    let options = if case == "scattered-ids" {
+                        AddOptions::new().ids(&id)
+                    } else {
+                        AddOptions::new()
+                    };
                     index.add_with(code, &options).unwrap();
                 }
                 assert_eq!(index.len(), rows);
@@ -92,7 +124,10 @@ fn single_adds(criterion: &mut Criterion) {
 
 /// Opening a tuned index, whose time should not follow its rows.
 fn opening(criterion: &mut Criterion) {
-    let (folder, mut group) = (tempfile::tempdir().unwrap(), criterion.benchmark_group("open"));
+    let (folder, mut group) = (
+        tempfile::tempdir().unwrap(),
+        criterion.benchmark_group("open"),
+    );
     for rows in [10_000, 10_000_000] {
         let (path, mut saved) = (folder.path().join("index"), false);
         group.bench_function(rows.to_string(), |bencher| {
@@ -105,17 +140,30 @@ fn opening(criterion: &mut Criterion) {
 }
 
 fn whole_files(criterion: &mut Criterion) {
-    let (folder, mut group) = (tempfile::tempdir().unwrap(), criterion.benchmark_group("whole-file"));
+    let (folder, mut group) = (
+        tempfile::tempdir().unwrap(),
+        criterion.benchmark_group("whole-file"),
+    );
     let (index, path) = (index(ROWS, false), folder.path().join("index"));
     index.save(&path).unwrap();
-    group.sampling_mode(SamplingMode::Flat).throughput(Throughput::BytesDecimal((ROWS * BYTES) as u64));
-    group.bench_function("save", |bencher| bencher.iter(|| index.save(&path).unwrap()));
-    group.bench_function("verify", |bencher| bencher.iter(|| nearbit::verify(&path).unwrap()));
+    group
+        .sampling_mode(SamplingMode::Flat)
+        .throughput(Throughput::BytesDecimal((ROWS * BYTES) as u64));
+    group.bench_function("save", |bencher| {
+        bencher.iter(|| index.save(&path).unwrap())
+    });
+    group.bench_function("verify", |bencher| {
+        bencher.iter(|| nearbit::verify(&path).unwrap())
+    });
 }
 
 fn main() {
-    let quick = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200));
-    let mut criterion = quick.measurement_time(Duration::from_secs(1)).configure_from_args();
+    let quick = Criterion::default()
+        .sample_size(10)
+        .warm_up_time(Duration::from_millis(200));
+    let mut criterion = quick
+        .measurement_time(Duration::from_secs(1))
+        .configure_from_args();
     Harness::run(searches);
     for group in [single_adds, opening, whole_files] {
         Context::new().threads(1).run(|| group(&mut criterion));

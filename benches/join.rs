@@ -33,8 +33,14 @@ fn collection(kind: &str, bits: usize, rows: usize, radius: u32) -> nearbit::Res
         index.add(&file[header..file.len().min(header + rows * bytes)])?;
         return Ok(index);
     }
-    assert!(["random", "crowd", "families"].contains(&kind), "unknown kind {kind}");
-    let (mut generator, mut codes) = (rand_chacha::ChaCha8Rng::seed_from_u64(0), vec![0; rows * bytes]);
+    assert!(
+        ["random", "crowd", "families"].contains(&kind),
+        "unknown kind {kind}"
+    );
+    let (mut generator, mut codes) = (
+        rand_chacha::ChaCha8Rng::seed_from_u64(0),
+        vec![0; rows * bytes],
+    );
     generator.fill_bytes(&mut codes);
     for row in 1..rows {
         let (source, flips) = match kind {
@@ -59,9 +65,17 @@ fn measure<T>(case: &str, name: &str, rows: usize, call: impl FnOnce() -> T) -> 
     let result = call();
     let seconds = start.elapsed().as_secs_f64();
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let peak =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
-    let (each, bytes) = (1e9 * seconds / rows as f64, 1024.0 * peak.unwrap_or(f64::NAN) / rows as f64);
+    let peak = status.lines().find_map(|line| {
+        line.strip_prefix("VmHWM:")?
+            .split_whitespace()
+            .next()?
+            .parse()
+            .ok()
+    });
+    let (each, bytes) = (
+        1e9 * seconds / rows as f64,
+        1024.0 * peak.unwrap_or(f64::NAN) / rows as f64,
+    );
     println!("{case:28} {name:9} {seconds:9.4} s {each:9.1} ns a row {bytes:7.1} bytes a row");
     result
 }
@@ -88,11 +102,18 @@ fn run(case: &str) -> nearbit::Result<()> {
         return Ok(());
     }
     let pairs = pairs?;
-    assert!(pairs.iter().all(|pair| leaders[pair.left as usize] == leaders[pair.right as usize]));
+    assert!(
+        pairs
+            .iter()
+            .all(|pair| leaders[pair.left as usize] == leaders[pair.right as usize])
+    );
     // The pairs of a few rows must be what a search finds.
     for id in (8..rows as u64).step_by((rows / 200).max(1) * 10) {
         let near = index.range_search(index.code(id).expect("the row is there"), radius)?;
-        let listed = pairs.iter().filter(|pair| pair.left == id || pair.right == id).count();
+        let listed = pairs
+            .iter()
+            .filter(|pair| pair.left == id || pair.right == id)
+            .count();
         assert_eq!(listed + 1, near.ids().len());
     }
     println!("{case:28} {} pairs", pairs.len());
@@ -105,7 +126,10 @@ fn main() -> nearbit::Result<()> {
     while let Some(argument) = arguments.next() {
         match argument.as_str() {
             "--threads" => {
-                threads = arguments.next().and_then(|n| n.parse().ok()).expect("a number of threads")
+                threads = arguments
+                    .next()
+                    .and_then(|n| n.parse().ok())
+                    .expect("a number of threads")
             }
             "--bench" => timing = true,
             _ if argument.contains(':') => cases.push(argument),
@@ -114,7 +138,13 @@ fn main() -> nearbit::Result<()> {
     }
     if cases.is_empty() {
         // `cargo test --benches` only checks that it works.
-        cases = if timing { CASES.map(String::from).into() } else { vec!["random:64:20000:3".into()] };
+        cases = if timing {
+            CASES.map(String::from).into()
+        } else {
+            vec!["random:64:20000:3".into()]
+        };
     }
-    Context::new().threads(threads).run(|| cases.iter().try_for_each(|case| run(case)))
+    Context::new()
+        .threads(threads)
+        .run(|| cases.iter().try_for_each(|case| run(case)))
 }

@@ -21,48 +21,64 @@ fn plain(query: &[u8], codes: &[u8], distances: &mut [u32]) {
 
 fn main() {
     let mut lines = vec![
-        "bits tier      plain  one-to-many  rows  lanes  planes  keys   (ns a row and query)".to_owned(),
+        "bits tier      plain  one-to-many  rows  lanes  planes  keys   (ns a row and query)"
+            .to_owned(),
     ];
     Harness::run(|harness| {
         for bits in [64, 256, 384, 2048] {
             let (stride, mut random) = (bits / 8, Random(0));
             let rows = BYTES / stride;
-            let (codes, queries) =
-                (random.codes(Shape::Noise, bits, rows), random.codes(Shape::Noise, bits, 256));
+            let (codes, queries) = (
+                random.codes(Shape::Noise, bits, rows),
+                random.codes(Shape::Noise, bits, 256),
+            );
             let reference = Reference::new(bits, &codes, 0..);
-            let (index, query, truth) =
-                (reference.index(), &queries[..stride], reference.nearest(&queries[..4 * stride], 10));
+            let (index, query, truth) = (
+                reference.index(),
+                &queries[..stride],
+                reference.nearest(&queries[..4 * stride], 10),
+            );
             let (mut expected, mut distances) = (vec![0; rows], vec![0; rows]);
             on_every_tier(|tier| {
                 let case = format!("{bits} bits/{tier}");
                 if !harness.wants(&case) {
                     return;
                 }
-                let mut times = vec![harness.time(&case, "plain", || plain(query, &codes, &mut expected))];
+                let mut times =
+                    vec![harness.time(&case, "plain", || plain(query, &codes, &mut expected))];
                 times.push(harness.time(&case, "one to many", || {
                     nearbit::distance::one_to_many(query, &codes, bits, &mut distances)
                 }));
                 assert_eq!(distances, expected);
                 for (way, batch) in [(Way::Rows, 1), (Way::Lanes, 16), (Way::Planes, 256)] {
-                    let search =
-                        || internals::scan(&index, way, &queries[..batch * stride], Some(10), 0).unwrap();
-                    assert!(answers(&search()).iter().zip(&truth).all(|(found, truth)| found == truth));
+                    let search = || {
+                        internals::scan(&index, way, &queries[..batch * stride], Some(10), 0)
+                            .unwrap()
+                    };
+                    assert!(
+                        answers(&search())
+                            .iter()
+                            .zip(&truth)
+                            .all(|(found, truth)| found == truth)
+                    );
                     times.push(
-                        harness.time(&case, &format!("{way:?}, {batch} queries"), search) / batch as f64,
+                        harness.time(&case, &format!("{way:?}, {batch} queries"), search)
+                            / batch as f64,
                     );
                 }
                 let positions: Vec<u32> = (0..16).map(|i| i * bits as u32 / 16).collect();
                 let key = |code| {
-                    positions
-                        .iter()
-                        .rev()
-                        .fold(0, |key, &at| key << 1 | u32::from(reference::bit(code, at as usize)))
+                    positions.iter().rev().fold(0, |key, &at| {
+                        key << 1 | u32::from(reference::bit(code, at as usize))
+                    })
                 };
                 let keys = || internals::keys(&codes, bits, &positions).unwrap();
                 assert!(keys().into_iter().eq(codes.chunks(stride).map(key)));
                 times.push(harness.time(&case, "a key of 16 bits", keys));
-                let cells: String =
-                    times.iter().map(|time| format!("{:8.3}", time * 1e9 / rows as f64)).collect();
+                let cells: String = times
+                    .iter()
+                    .map(|time| format!("{:8.3}", time * 1e9 / rows as f64))
+                    .collect();
                 lines.push(format!("{bits:4} {tier:8}{cells}"));
             });
         }

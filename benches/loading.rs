@@ -22,28 +22,49 @@ struct Run {
 fn run(folder: &Path, arguments: &[&str]) -> Run {
     let once = |_| {
         let mut command = Command::new(env::current_exe().unwrap());
-        command.arg("as-nearbit").args(arguments).args(["--threads", "1"]).current_dir(folder);
-        command.stdout(File::create(folder.join("out")).unwrap()).stderr(Stdio::piped());
+        command
+            .arg("as-nearbit")
+            .args(arguments)
+            .args(["--threads", "1"])
+            .current_dir(folder);
+        command
+            .stdout(File::create(folder.join("out")).unwrap())
+            .stderr(Stdio::piped());
         let start = Instant::now();
         let ended = command.output().unwrap();
-        let (seconds, messages) = (start.elapsed().as_secs_f64(), String::from_utf8(ended.stderr).unwrap());
+        let (seconds, messages) = (
+            start.elapsed().as_secs_f64(),
+            String::from_utf8(ended.stderr).unwrap(),
+        );
         assert!(ended.status.success(), "{messages}");
-        let peak = messages.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
-        (seconds, peak.map(|kib| kib.parse::<f64>().unwrap() * 1024.0))
+        let peak = messages
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
+        (
+            seconds,
+            peak.map(|kib| kib.parse::<f64>().unwrap() * 1024.0),
+        )
     };
     let (seconds, peak_bytes) = (0..5).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
-    Run { seconds, peak_bytes, output: fs::read_to_string(folder.join("out")).unwrap() }
+    Run {
+        seconds,
+        peak_bytes,
+        output: fs::read_to_string(folder.join("out")).unwrap(),
+    }
 }
 
 /// Writes random codes, and returns them with the bytes of their labels in all.
 fn write(path: &Path, rows: usize, bytes: usize, labelled: bool, seed: u64) -> (Vec<u8>, usize) {
     let mut codes = vec![0; rows * bytes];
     rand_chacha::ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut codes);
-    let (mut file, mut label_bytes, mut line) = (BufWriter::new(File::create(path).unwrap()), 0, Vec::new());
+    let (mut file, mut label_bytes, mut line) =
+        (BufWriter::new(File::create(path).unwrap()), 0, Vec::new());
     for (row, code) in codes.chunks(bytes).enumerate() {
         line.clear();
         line.extend(
-            code.iter().flat_map(|byte| [byte >> 4, byte & 15]).map(|n| b"0123456789abcdef"[n as usize]),
+            code.iter()
+                .flat_map(|byte| [byte >> 4, byte & 15])
+                .map(|n| b"0123456789abcdef"[n as usize]),
         );
         if labelled {
             write!(line, "\tphotos/{row}.jpg").unwrap();
@@ -59,11 +80,21 @@ fn write(path: &Path, rows: usize, bytes: usize, labelled: bool, seed: u64) -> (
 
 fn loading(folder: &Path, rows: usize, bits: usize, labelled: bool) {
     let (codes, label_bytes) = write(&folder.join("base"), rows, bits / 8, labelled, 0);
-    let last: String = codes[codes.len() - bits / 8..].iter().map(|byte| format!("{byte:02x}")).collect();
+    let last: String = codes[codes.len() - bits / 8..]
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
     fs::write(folder.join("query"), last).unwrap();
     let run = run(folder, &["search", "base", "query", "-k", "1"]);
-    let name = if labelled { format!("photos/{}.jpg", rows - 1) } else { (rows - 1).to_string() };
-    assert_eq!(run.output, format!("query\tmatch\tdistance\n0\t{name}\t0\n"));
+    let name = if labelled {
+        format!("photos/{}.jpg", rows - 1)
+    } else {
+        (rows - 1).to_string()
+    };
+    assert_eq!(
+        run.output,
+        format!("query\tmatch\tdistance\n0\t{name}\t0\n")
+    );
     let megabytes = fs::metadata(folder.join("base")).unwrap().len() as f64 / 1e6;
     let memory = run.peak_bytes.map_or("unknown".into(), |peak| {
         format!(
@@ -72,7 +103,10 @@ fn loading(folder: &Path, rows: usize, bits: usize, labelled: bool) {
             peak / (codes.len() + label_bytes) as f64
         )
     });
-    let (labels, speed) = (if labelled { "labels" } else { "no labels" }, megabytes / run.seconds);
+    let (labels, speed) = (
+        if labelled { "labels" } else { "no labels" },
+        megabytes / run.seconds,
+    );
     println!(
         "{rows} lines, {bits} bits, {labels}: {:.2} s, {speed:.0} MB/s; peak memory {memory}",
         run.seconds
@@ -84,14 +118,24 @@ fn printing(folder: &Path, rows: usize) {
     let (base, _) = write(&folder.join("base"), rows, 32, true, 0);
     let (codes, _) = write(&folder.join("queries"), queries, 32, true, 1);
     run(folder, &["build", "base", "-o", "index", "--no-tune"]);
-    let whole = run(folder, &["search", "index", "queries", "-k", &k.to_string()]);
+    let whole = run(
+        folder,
+        &["search", "index", "queries", "-k", &k.to_string()],
+    );
     assert_eq!(whole.output.lines().count(), 1 + queries * k.min(rows));
     let mut index = nearbit::Index::new(256).unwrap();
     index.add(&base).unwrap();
     let start = Instant::now();
-    let found = nearbit::Context::new().threads(1).run(|| index.search(&codes, k)).unwrap();
+    let found = nearbit::Context::new()
+        .threads(1)
+        .run(|| index.search(&codes, k))
+        .unwrap();
     let searching = start.elapsed().as_secs_f64();
-    let expected = format!("photos/0.jpg\tphotos/{}.jpg\t{}", found.ids()[0], found.distances()[0]);
+    let expected = format!(
+        "photos/0.jpg\tphotos/{}.jpg\t{}",
+        found.ids()[0],
+        found.distances()[0]
+    );
     assert_eq!(whole.output.lines().nth(1), Some(&*expected));
     let (lines, seconds) = (found.ids().len(), whole.seconds);
     println!(
@@ -100,14 +144,26 @@ fn printing(folder: &Path, rows: usize) {
 }
 
 fn main() {
-    if env::args().nth(1).is_some_and(|first| first == "as-nearbit") {
+    if env::args()
+        .nth(1)
+        .is_some_and(|first| first == "as-nearbit")
+    {
         let status = nearbit::cli::run(iter::once("nearbit".into()).chain(env::args_os().skip(2)));
-        eprint!("{}", fs::read_to_string("/proc/self/status").unwrap_or_default());
+        eprint!(
+            "{}",
+            fs::read_to_string("/proc/self/status").unwrap_or_default()
+        );
         std::process::exit(status.into());
     }
     // `cargo test --benches` runs this too, without `--bench`.
-    let default = if env::args().any(|argument| argument == "--bench") { 10_000_000 } else { 1000 };
-    let rows = env::args().find_map(|argument| argument.parse().ok()).unwrap_or(default);
+    let default = if env::args().any(|argument| argument == "--bench") {
+        10_000_000
+    } else {
+        1000
+    };
+    let rows = env::args()
+        .find_map(|argument| argument.parse().ok())
+        .unwrap_or(default);
     let folder = tempfile::tempdir().unwrap();
     for (bits, labelled) in [(64, false), (64, true), (256, false), (256, true)] {
         loading(folder.path(), rows, bits, labelled);

@@ -39,7 +39,11 @@ fn grow<'a>(
                 Tables::design(family, dim, n, far / c, c, &options.clone().success(0.5)).unwrap();
             tables.add(rows(n)).unwrap();
             let all = tables.range_search(queries, f32::INFINITY).unwrap();
-            assert!(all.distances().iter().all(|&distance| (f64::from(distance) / far - 1.0).abs() < 0.2));
+            assert!(
+                all.distances()
+                    .iter()
+                    .all(|&distance| (f64::from(distance) / far - 1.0).abs() < 0.2)
+            );
             let candidates = all.ids().len() as f64 / QUERIES as f64;
             assert!(candidates < 2.0 * tables.tables() as f64);
             println!(
@@ -66,7 +70,10 @@ fn grow<'a>(
 fn slope(points: &[(f64, f64)]) -> f64 {
     let middle = points.iter().map(|(x, _)| x).sum::<f64>() / points.len() as f64;
     let rise: f64 = points.iter().map(|(x, y)| (x - middle) * y).sum();
-    rise / points.iter().map(|(x, _)| (x - middle).powi(2)).sum::<f64>()
+    rise / points
+        .iter()
+        .map(|(x, _)| (x - middle).powi(2))
+        .sum::<f64>()
 }
 
 /// Long random codes differ in very nearly half of their bits.
@@ -75,19 +82,40 @@ fn bits(criterion: &mut Criterion) {
     ChaCha8Rng::seed_from_u64(1).fill_bytes(&mut codes);
     let (queries, codes) = codes.split_at(QUERIES * BITS / 8);
     let rows = |n: usize| codes[..n * BITS / 8].into();
-    grow(criterion, (Family::Bits, BITS, Options::new()), BITS as f64 / 2.0, rows, queries.into());
+    grow(
+        criterion,
+        (Family::Bits, BITS, Options::new()),
+        BITS as f64 / 2.0,
+        rows,
+        queries.into(),
+    );
 }
 
 /// Rows and queries use different coordinates, so they meet at right angles.
 fn voronoi(criterion: &mut Criterion) {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut vectors = |count: usize, used: Range<usize>| -> Vec<f32> {
-        let value = |at: usize| if used.contains(&(at % DIM)) { random.random_range(-1.0..1.0) } else { 0.0 };
+        let value = |at: usize| {
+            if used.contains(&(at % DIM)) {
+                random.random_range(-1.0..1.0)
+            } else {
+                0.0
+            }
+        };
         (0..count * DIM).map(value).collect()
     };
-    let (values, queries) = (vectors(SIZES[2], 0..DIM / 2), vectors(QUERIES, DIM / 2..DIM));
+    let (values, queries) = (
+        vectors(SIZES[2], 0..DIM / 2),
+        vectors(QUERIES, DIM / 2..DIM),
+    );
     let rows = |n: usize| values[..n * DIM].into();
-    grow(criterion, (Family::Voronoi, DIM, Options::new().centres(32)), FRAC_PI_2, rows, (&queries).into());
+    grow(
+        criterion,
+        (Family::Voronoi, DIM, Options::new().centres(32)),
+        FRAC_PI_2,
+        rows,
+        (&queries).into(),
+    );
 }
 
 fn main() {

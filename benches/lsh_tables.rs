@@ -30,19 +30,29 @@ fn compare(criterion: &mut Criterion, rows: usize) {
         }
     }
     let mut scan = Index::new(BITS).unwrap();
-    let mut tables = Tables::design(Family::Bits, BITS, rows, RADIUS.into(), C, &Options::new()).unwrap();
+    let mut tables =
+        Tables::design(Family::Bits, BITS, rows, RADIUS.into(), C, &Options::new()).unwrap();
     scan.add(&codes).unwrap();
     tables.add(&codes).unwrap();
 
-    let (exact, found) =
-        (scan.range_search(&queries, RADIUS).unwrap(), tables.range_search(&queries, RADIUS as f32).unwrap());
+    let (exact, found) = (
+        scan.range_search(&queries, RADIUS).unwrap(),
+        tables.range_search(&queries, RADIUS as f32).unwrap(),
+    );
     assert!(
-        exact.iter().zip(found.iter()).all(|((exact, _), (found, _))| found.is_empty() || found == exact)
+        exact
+            .iter()
+            .zip(found.iter())
+            .all(|((exact, _), (found, _))| found.is_empty() || found == exact)
     );
     let recall = found.ids().len() as f64 / exact.ids().len() as f64;
     assert!(exact.ids().len() == QUERIES && recall >= 0.9);
     assert!(tables.near(&queries).unwrap().ids().len() >= found.ids().len());
-    println!("{rows} rows: {} tables of {} bits, recall {recall:.3}", tables.tables(), tables.hashes());
+    println!(
+        "{rows} rows: {} tables of {} bits, recall {recall:.3}",
+        tables.tables(),
+        tables.hashes()
+    );
 
     for batch in [1, 256] {
         let mut group = criterion.benchmark_group(format!("lsh_tables/batch{batch}"));
@@ -50,17 +60,25 @@ fn compare(criterion: &mut Criterion, rows: usize) {
         let mut time = |name: &str, search: &dyn Fn(&[u8]) -> usize| {
             let mut batches = queries.chunks(batch * BYTES).cycle();
             group.bench_function(BenchmarkId::new(name, rows), |bencher| {
-                Context::new().threads(1).run(|| bencher.iter(|| search(black_box(batches.next().unwrap()))));
+                Context::new()
+                    .threads(1)
+                    .run(|| bencher.iter(|| search(black_box(batches.next().unwrap()))));
             });
         };
-        time("scan", &|queries| scan.range_search(queries, RADIUS).unwrap().len());
-        time("tables", &|queries| tables.range_search(queries, RADIUS as f32).unwrap().len());
+        time("scan", &|queries| {
+            scan.range_search(queries, RADIUS).unwrap().len()
+        });
+        time("tables", &|queries| {
+            tables.range_search(queries, RADIUS as f32).unwrap().len()
+        });
         time("near", &|queries| tables.near(queries).unwrap().len());
     }
 }
 
 fn tables_and_scan(criterion: &mut Criterion) {
-    [10_000, 100_000, 1_000_000].into_iter().for_each(|rows| compare(criterion, rows));
+    [10_000, 100_000, 1_000_000]
+        .into_iter()
+        .for_each(|rows| compare(criterion, rows));
 }
 
 fn main() {

@@ -8,15 +8,30 @@ use rand::{Rng, SeedableRng};
 
 fn projections(criterion: &mut Criterion) {
     let mut generator = rand_chacha::ChaCha8Rng::seed_from_u64(0);
-    for (dim, bits, rows) in [(384, 512, 10_000), (384, 512, 1), (128, 64, 10_000), (1536, 1024, 1000)] {
-        let vectors: Vec<f32> = (0..rows * dim).map(|_| generator.random_range(-1.0..1.0)).collect();
-        let (sketcher, projector) =
-            (Sketcher::new(dim, bits, 0).unwrap(), Projector::new(dim, bits, 0).unwrap());
-        let (codes, projected) = (sketcher.sketch(&vectors).unwrap(), projector.project(&vectors).unwrap());
+    for (dim, bits, rows) in [
+        (384, 512, 10_000),
+        (384, 512, 1),
+        (128, 64, 10_000),
+        (1536, 1024, 1000),
+    ] {
+        let vectors: Vec<f32> = (0..rows * dim)
+            .map(|_| generator.random_range(-1.0..1.0))
+            .collect();
+        let (sketcher, projector) = (
+            Sketcher::new(dim, bits, 0).unwrap(),
+            Projector::new(dim, bits, 0).unwrap(),
+        );
+        let (codes, projected) = (
+            sketcher.sketch(&vectors).unwrap(),
+            projector.project(&vectors).unwrap(),
+        );
         // One seed gives both the same planes, so only products near zero may differ in sign.
         let bit = |at: usize| codes[at / 8] << (at % 8) >= 0x80;
         assert!(
-            projected.iter().enumerate().all(|(at, &value)| bit(at) == (value > 0.0) || value.abs() < 0.01)
+            projected
+                .iter()
+                .enumerate()
+                .all(|(at, &value)| bit(at) == (value > 0.0) || value.abs() < 0.01)
         );
 
         let mut group = criterion.benchmark_group(format!("{rows} rows, {dim} to {bits}"));

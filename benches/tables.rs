@@ -22,7 +22,18 @@ fn tuned(plain: &Index, queries: &[u8], radius: u32, method: Option<Method>) -> 
     let plan = index.tune(&TuneOptions::within(radius)).unwrap();
     let some = &queries[..16 * plain.bits() / 8];
     assert!(index.range_search(some, radius).unwrap() == plain.range_search(some, radius).unwrap());
-    (format!("{} {}", if method.is_some() { "forced" } else { "planned" }, plan.method()), index)
+    (
+        format!(
+            "{} {}",
+            if method.is_some() {
+                "forced"
+            } else {
+                "planned"
+            },
+            plan.method()
+        ),
+        index,
+    )
 }
 
 /// Microseconds a query for each index, in calls of `batch` queries. `together` queries are timed as one.
@@ -39,9 +50,14 @@ fn measure<const N: usize>(
             let found = |queries| index.range_search(queries, radius).unwrap().ids().len();
             queries.chunks(batch * stride).map(found).sum::<usize>()
         };
-        (format!("{name}, batch {batch}"), in_turn(queries, together * stride, search))
+        (
+            format!("{name}, batch {batch}"),
+            in_turn(queries, together * stride, search),
+        )
     });
-    harness.race(case, calls).map(|time| time * 1e6 / together as f64)
+    harness
+        .race(case, calls)
+        .map(|time| time * 1e6 / together as f64)
 }
 
 fn filled(bits: usize, codes: &[u8]) -> Index {
@@ -56,20 +72,36 @@ fn crossover(harness: &mut Harness) {
     for (bits, radii) in [(64, [3, 10, 15]), (256, [15, 40, 60])] {
         for rows in [10_000, 100_000, 1_000_000, 10_000_000] {
             let name = |radius| format!("crossover/{bits} bits, {rows} rows, radius {radius}");
-            let wanted: Vec<u32> = radii.into_iter().filter(|&radius| harness.wants(&name(radius))).collect();
+            let wanted: Vec<u32> = radii
+                .into_iter()
+                .filter(|&radius| harness.wants(&name(radius)))
+                .collect();
             whole &= wanted.len() == radii.len();
             let mut random = Random(0);
-            let count = if wanted.is_empty() { 0 } else { rows * bits / 64 };
-            let codes: Vec<u8> = (0..count).flat_map(|_| random.next().to_le_bytes()).collect();
+            let count = if wanted.is_empty() {
+                0
+            } else {
+                rows * bits / 64
+            };
+            let codes: Vec<u8> = (0..count)
+                .flat_map(|_| random.next().to_le_bytes())
+                .collect();
             let plain = filled(bits, &codes);
             for radius in wanted {
                 let queries = random.near(&codes, bits, QUERIES, radius as usize);
                 let indexes = [Some(Method::Scan), Some(Method::Tables), None]
                     .map(|method| tuned(&plain, &queries, radius, method));
                 for batch in [1, 128] {
-                    let [scan, tables, planned] =
-                        measure(harness, &name(radius), &indexes, (&queries, radius), (batch, batch));
-                    lines.push(format!("{bits},{radius},{batch},{rows},{scan:.3},{tables:.3},{planned:.3}"));
+                    let [scan, tables, planned] = measure(
+                        harness,
+                        &name(radius),
+                        &indexes,
+                        (&queries, radius),
+                        (batch, batch),
+                    );
+                    lines.push(format!(
+                        "{bits},{radius},{batch},{rows},{scan:.3},{tables:.3},{planned:.3}"
+                    ));
                 }
             }
         }
@@ -93,14 +125,20 @@ fn skewed(harness: &mut Harness) {
         if harness.wants(&case) {
             // Half of the repeated shape's rows, and so of its queries, are one code, so all are timed together.
             let codes = random.codes(shape, bits, 200_000);
-            let (plain, queries) =
-                (filled(bits, &codes), random.near(&codes, bits, 128, radius as usize / 2));
-            let indexes = [Some(Method::Scan), None].map(|method| tuned(&plain, &queries, radius, method));
+            let (plain, queries) = (
+                filled(bits, &codes),
+                random.near(&codes, bits, 128, radius as usize / 2),
+            );
+            let indexes =
+                [Some(Method::Scan), None].map(|method| tuned(&plain, &queries, radius, method));
             let [alone, batch] = [1, 128].map(|batch| {
-                let [scan, planned] = measure(harness, &case, &indexes, (&queries, radius), (batch, 128));
+                let [scan, planned] =
+                    measure(harness, &case, &indexes, (&queries, radius), (batch, 128));
                 planned / scan
             });
-            lines.push(format!("{case}: {alone:.3} of the scan's time alone, {batch:.3} in a batch"));
+            lines.push(format!(
+                "{case}: {alone:.3} of the scan's time alone, {batch:.3} in a batch"
+            ));
         }
     }
     println!("{}", lines.join("\n"));
@@ -111,14 +149,27 @@ fn directory(harness: &mut Harness) {
         let (case, mut random) = (format!("directory/{bits} bits"), Random(2));
         if harness.wants(&case) {
             let starts: Vec<u32> = (0..=1 << bits).map(|key| 4 * key).collect();
-            let map: hashbrown::HashMap<u32, [u32; 2]> =
-                (0..1 << bits).map(|key| (key, [4 * key, 4 * key + 4])).collect();
-            let keys: Vec<u32> = (0..1 << 20).map(|_| random.below(1 << bits) as u32).collect();
-            let flat =
-                || keys.iter().fold(0, |sum, &key| sum ^ starts[key as usize] ^ starts[key as usize + 1]);
-            let hashed = || keys.iter().map(|key| map[key]).fold(0, |sum, [start, end]| sum ^ start ^ end);
+            let map: hashbrown::HashMap<u32, [u32; 2]> = (0..1 << bits)
+                .map(|key| (key, [4 * key, 4 * key + 4]))
+                .collect();
+            let keys: Vec<u32> = (0..1 << 20)
+                .map(|_| random.below(1 << bits) as u32)
+                .collect();
+            let flat = || {
+                keys.iter().fold(0, |sum, &key| {
+                    sum ^ starts[key as usize] ^ starts[key as usize + 1]
+                })
+            };
+            let hashed = || {
+                keys.iter()
+                    .map(|key| map[key])
+                    .fold(0, |sum, [start, end]| sum ^ start ^ end)
+            };
             assert_eq!(flat(), hashed());
-            let times = [harness.time(&case, "flat", flat), harness.time(&case, "hashbrown", hashed)];
+            let times = [
+                harness.time(&case, "flat", flat),
+                harness.time(&case, "hashbrown", hashed),
+            ];
             let [flat, hashed] = times.map(|time| time * 1e9 / keys.len() as f64);
             println!("{case}: {flat:.1} ns a look-up flat, {hashed:.1} in hashbrown");
         }

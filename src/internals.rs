@@ -14,23 +14,46 @@ pub fn force(index: &mut Index, method: impl Into<Option<Method>>) {
 }
 
 /// The `k` nearest rows by one kernel, or with no `k` those within `radius`.
-pub fn scan(index: &Index, way: Way, queries: &[u8], k: Option<usize>, radius: u32) -> Result<Matches> {
-    let (tier, codes, goal) = (simd()?, &index.rows.codes, k.map_or(Goal::Within(radius), Goal::Nearest));
+pub fn scan(
+    index: &Index,
+    way: Way,
+    queries: &[u8],
+    k: Option<usize>,
+    radius: u32,
+) -> Result<Matches> {
+    let (tier, codes, goal) = (
+        simd()?,
+        &index.rows.codes,
+        k.map_or(Goal::Within(radius), Goal::Nearest),
+    );
     let queries = codes.width().rows(queries, "queries")?;
-    batch::answer(&Scope::new(&index.rows.roster, None), goal, queries.len(), CHUNKS, |range, collectors| {
-        let queries = codes.width().queries(queries.part(range.start, range.len()).bytes());
-        // Planes are chained as they would be for many rows.
-        let mut scanner = Scanner::by(way, tier, &queries, codes.len().max(1 << 16));
-        let mut runs = codes.runs(0..codes.len()).into_iter();
-        runs.try_for_each(|(first, run)| scanner.offer(run, Numbering::From(first), collectors))
-    })
+    batch::answer(
+        &Scope::new(&index.rows.roster, None),
+        goal,
+        queries.len(),
+        CHUNKS,
+        |range, collectors| {
+            let queries = codes
+                .width()
+                .queries(queries.part(range.start, range.len()).bytes());
+            // Planes are chained as they would be for many rows.
+            let mut scanner = Scanner::by(way, tier, &queries, codes.len().max(1 << 16));
+            let mut runs = codes.runs(0..codes.len()).into_iter();
+            runs.try_for_each(|(first, run)| scanner.offer(run, Numbering::From(first), collectors))
+        },
+    )
 }
 
 /// Each row's key of the sampled bits, of which the first is the lowest.
 pub fn keys(codes: &[u8], bits: usize, positions: &[u32]) -> Result<Vec<u32>> {
     let rows = crate::codes::Width::new(bits)?.rows(codes, "codes")?;
     let (mut sampler, mut keys) = (Sampler::new(rows.stride()), Vec::with_capacity(rows.len()));
-    sampler.push(positions.iter().zip(0..u32::BITS).map(|(&position, bit)| (position, 1 << bit)));
+    sampler.push(
+        positions
+            .iter()
+            .zip(0..u32::BITS)
+            .map(|(&position, bit)| (position, 1 << bit)),
+    );
     sampler.keys(simd()?, rows, |_, _, values| keys.extend(values));
     Ok(keys)
 }

@@ -26,27 +26,35 @@ impl Harness {
             .nresamples(2000)
             .warm_up_time(Duration::from_millis(15))
             .measurement_time(Duration::from_millis(80));
-        let mut harness =
-            Self { criterion, filter: std::env::args().skip(1).find(|word| !word.starts_with('-')) };
-        nearbit::Context::new().threads(1).run(|| benchmarks(&mut harness));
+        let mut harness = Self {
+            criterion,
+            filter: std::env::args().skip(1).find(|word| !word.starts_with('-')),
+        };
+        nearbit::Context::new()
+            .threads(1)
+            .run(|| benchmarks(&mut harness));
     }
 
     pub fn wants(&self, case: &str) -> bool {
-        self.filter.as_ref().is_none_or(|filter| case.contains(filter))
+        self.filter
+            .as_ref()
+            .is_none_or(|filter| case.contains(filter))
     }
 
     /// The seconds of one call, in the quickest sample.
     pub fn time<T>(&mut self, case: &str, name: &str, mut call: impl FnMut() -> T) -> f64 {
         let (mut group, mut best) = (self.criterion.benchmark_group(case), f64::INFINITY);
-        group.sampling_mode(SamplingMode::Flat).bench_function(name, |bencher| {
-            bencher.iter_custom(|calls| {
-                let start = Instant::now();
-                (0..calls).for_each(|_| drop(black_box(call())));
-                let time = start.elapsed();
-                best = best.min(time.as_secs_f64() / calls as f64);
-                time
-            })
-        });
+        group
+            .sampling_mode(SamplingMode::Flat)
+            .bench_function(name, |bencher| {
+                bencher.iter_custom(|calls| {
+                    let start = Instant::now();
+                    (0..calls).for_each(|_| drop(black_box(call())));
+                    let time = start.elapsed();
+                    best = best.min(time.as_secs_f64() / calls as f64);
+                    time
+                })
+            });
         best
     }
 
@@ -57,7 +65,9 @@ impl Harness {
         case: &str,
         mut calls: [(String, impl FnMut() -> T); N],
     ) -> [f64; N] {
-        let repeats = calls.each_mut().map(|(name, call)| (0.01 / self.time(case, name, call)).ceil() as u32);
+        let repeats = calls
+            .each_mut()
+            .map(|(name, call)| (0.01 / self.time(case, name, call)).ceil() as u32);
         let mut best = [f64::INFINITY; N];
         for _ in 0..ROUNDS {
             for (((_, call), repeats), best) in calls.iter_mut().zip(repeats).zip(&mut best) {

@@ -32,7 +32,10 @@ enum Change {
 }
 
 libfuzzer_sys::fuzz_target!(|case: Case| {
-    let (bits, radius) = (usize::from(case.bits) % 600 + 1, u32::from(case.radius) % 24);
+    let (bits, radius) = (
+        usize::from(case.bits) % 600 + 1,
+        u32::from(case.radius) % 24,
+    );
     let mut codes: Vec<Vec<u8>> = vec![vec![0; bits.div_ceil(8)]];
     for row in case.rows.iter().take(250) {
         let mut code = codes[usize::from(row.source) % codes.len()].clone();
@@ -46,17 +49,33 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
         }
         codes.push(code);
     }
-    let ids: Vec<u64> =
-        (0..codes.len() as u64).map(|row| row * (u64::from(case.scramble) + 1) % 257).collect();
-    let removed: Vec<u64> =
-        case.rows.iter().zip(&ids).filter(|(row, _)| row.removed > 230).map(|(_, &id)| id).collect();
+    let ids: Vec<u64> = (0..codes.len() as u64)
+        .map(|row| row * (u64::from(case.scramble) + 1) % 257)
+        .collect();
+    let removed: Vec<u64> = case
+        .rows
+        .iter()
+        .zip(&ids)
+        .filter(|(row, _)| row.removed > 230)
+        .map(|(_, &id)| id)
+        .collect();
     let mut index = Index::new(bits).unwrap();
-    index.add_with(&codes.concat(), &AddOptions::new().ids(&ids)).unwrap();
+    index
+        .add_with(&codes.concat(), &AddOptions::new().ids(&ids))
+        .unwrap();
     index.remove(&removed).unwrap();
 
-    let mut live: Vec<_> = ids.iter().copied().zip(&codes).filter(|(id, _)| !removed.contains(id)).collect();
+    let mut live: Vec<_> = ids
+        .iter()
+        .copied()
+        .zip(&codes)
+        .filter(|(id, _)| !removed.contains(id))
+        .collect();
     live.sort();
-    let (mut pairs, mut leaders) = (Vec::new(), live.iter().map(|&(id, _)| id).collect::<Vec<_>>());
+    let (mut pairs, mut leaders) = (
+        Vec::new(),
+        live.iter().map(|&(id, _)| id).collect::<Vec<_>>(),
+    );
     for (i, &(left, a)) in live.iter().enumerate() {
         for (j, &(right, b)) in live.iter().enumerate().skip(i + 1) {
             let distance: u32 = a.iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum();
@@ -64,16 +83,31 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
                 pairs.push((left, right, distance));
                 let (low, high) = (leaders[i].min(leaders[j]), leaders[i].max(leaders[j]));
                 if low != high {
-                    leaders.iter_mut().filter(|leader| **leader == high).for_each(|leader| *leader = low);
+                    leaders
+                        .iter_mut()
+                        .filter(|leader| **leader == high)
+                        .for_each(|leader| *leader = low);
                 }
             }
         }
     }
 
     let tiers: Vec<Tier> = Tier::available().into_iter().collect();
-    let context = Context::new().threads(1).tier(tiers[usize::from(case.tier) % tiers.len()]);
-    let (found, clusters) =
-        context.run(|| nearbit::internals::join(&index, radius, case.plan.into())).unwrap();
-    assert!(found.iter().map(|pair| (pair.left, pair.right, pair.distance)).eq(pairs));
-    assert!(clusters.iter().eq(live.iter().map(|&(id, _)| id).zip(leaders)));
+    let context = Context::new()
+        .threads(1)
+        .tier(tiers[usize::from(case.tier) % tiers.len()]);
+    let (found, clusters) = context
+        .run(|| nearbit::internals::join(&index, radius, case.plan.into()))
+        .unwrap();
+    assert!(
+        found
+            .iter()
+            .map(|pair| (pair.left, pair.right, pair.distance))
+            .eq(pairs)
+    );
+    assert!(
+        clusters
+            .iter()
+            .eq(live.iter().map(|&(id, _)| id).zip(leaders))
+    );
 });

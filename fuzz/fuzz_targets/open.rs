@@ -12,12 +12,15 @@ mod hostile;
 #[path = "../../tests/it/files/sections.rs"]
 mod sections;
 
-static FIXTURES: LazyLock<Vec<sections::File>> =
-    LazyLock::new(|| hostile::fixtures(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/v1")));
+static FIXTURES: LazyLock<Vec<sections::File>> = LazyLock::new(|| {
+    hostile::fixtures(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/v1"))
+});
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let _ = Saved::from_bytes(input);
-    let [fixture, choices, script @ ..] = input else { return };
+    let [fixture, choices, script @ ..] = input else {
+        return;
+    };
     let script = &script[..script.len().min(12 * hostile::STEP)];
     let bytes = hostile::damaged(&FIXTURES[usize::from(*fixture) % FIXTURES.len()], script);
     let tiers = Tier::available();

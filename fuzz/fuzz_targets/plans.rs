@@ -12,16 +12,33 @@ use reference::{Random, Reference, SHAPES, answers};
 
 #[derive(Arbitrary, Debug)]
 enum Step {
-    Add { rows: u8 },
-    Remove { one_in: u8 },
-    Tune { method: u8, nearest: bool, size: u8, exact: bool, memory: Option<u16> },
-    Search { batch: u8, k: u8, radius: u8, one_in: Option<u8> },
+    Add {
+        rows: u8,
+    },
+    Remove {
+        one_in: u8,
+    },
+    Tune {
+        method: u8,
+        nearest: bool,
+        size: u8,
+        exact: bool,
+        memory: Option<u16>,
+    },
+    Search {
+        batch: u8,
+        k: u8,
+        radius: u8,
+        one_in: Option<u8>,
+    },
     Reopen,
 }
 
 libfuzzer_sys::fuzz_target!(|case: (u16, u8, Vec<Step>)| {
     let (bits, mut random) = (usize::from(case.0) % 300 + 1, Random(case.1.into()));
-    let context = Context::new().threads(1).tier(random.pick(&Tier::available()));
+    let context = Context::new()
+        .threads(1)
+        .tier(random.pick(&Tier::available()));
     context.run(|| play(bits, &mut random, &case.2));
 });
 
@@ -34,18 +51,36 @@ fn play(bits: usize, random: &mut Random, steps: &[Step]) {
         match *step {
             Step::Add { rows } => {
                 let new = added..ids.len().min(added + usize::from(rows));
-                let (codes, ids) = (&codes[new.start * stride..new.end * stride], &ids[new.clone()]);
+                let (codes, ids) = (
+                    &codes[new.start * stride..new.end * stride],
+                    &ids[new.clone()],
+                );
                 index.add_with(codes, &AddOptions::new().ids(ids)).unwrap();
-                reference.rows.extend(Reference::new(bits, codes, ids.iter().copied()).rows);
+                reference
+                    .rows
+                    .extend(Reference::new(bits, codes, ids.iter().copied()).rows);
                 added = new.end;
             }
             Step::Remove { one_in } => {
-                let gone: Vec<u64> = ids.iter().copied().step_by(usize::from(one_in) + 1).collect();
+                let gone: Vec<u64> = ids
+                    .iter()
+                    .copied()
+                    .step_by(usize::from(one_in) + 1)
+                    .collect();
                 let left = reference.only(|id| !gone.contains(&id));
-                assert_eq!(index.remove(&gone).unwrap(), reference.rows.len() - left.rows.len());
+                assert_eq!(
+                    index.remove(&gone).unwrap(),
+                    reference.rows.len() - left.rows.len()
+                );
                 reference = left;
             }
-            Step::Tune { method, nearest, size, exact, memory } => {
+            Step::Tune {
+                method,
+                nearest,
+                size,
+                exact,
+                memory,
+            } => {
                 forced = [None, Some(Method::Tables), Some(Method::Cells)][usize::from(method) % 3];
                 force(&mut index, forced);
                 let goal = if nearest {
@@ -53,26 +88,54 @@ fn play(bits: usize, random: &mut Random, steps: &[Step]) {
                 } else {
                     TuneOptions::within(size % 24)
                 };
-                let options = goal.recall(if exact { 1.0 } else { 0.6 }).queries(&codes[..3 * stride]);
-                index.tune(&memory.map_or(options.clone(), |bytes| options.memory(bytes.into()))).unwrap();
+                let options = goal
+                    .recall(if exact { 1.0 } else { 0.6 })
+                    .queries(&codes[..3 * stride]);
+                index
+                    .tune(&memory.map_or(options.clone(), |bytes| options.memory(bytes.into())))
+                    .unwrap();
             }
-            Step::Search { batch, k, radius, one_in } => {
+            Step::Search {
+                batch,
+                k,
+                radius,
+                one_in,
+            } => {
                 let (k, radius) = (usize::from(k) + 1, radius % 24);
                 let queries = random.near(&codes, bits, usize::from(batch) % 12, radius.into());
-                let allow: Vec<u64> =
-                    ids.iter().copied().step_by(usize::from(one_in.unwrap_or(0)) + 1).collect();
-                let options =
-                    if one_in.is_some() { SearchOptions::new().allow(&allow) } else { SearchOptions::new() };
-                let admitted =
-                    if one_in.is_some() { &reference.only(|id| allow.contains(&id)) } else { &reference };
-                let (all, within) =
-                    (admitted.nearest(&queries, usize::MAX), admitted.within(&queries, radius.into()));
+                let allow: Vec<u64> = ids
+                    .iter()
+                    .copied()
+                    .step_by(usize::from(one_in.unwrap_or(0)) + 1)
+                    .collect();
+                let options = if one_in.is_some() {
+                    SearchOptions::new().allow(&allow)
+                } else {
+                    SearchOptions::new()
+                };
+                let admitted = if one_in.is_some() {
+                    &reference.only(|id| allow.contains(&id))
+                } else {
+                    &reference
+                };
+                let (all, within) = (
+                    admitted.nearest(&queries, usize::MAX),
+                    admitted.within(&queries, radius.into()),
+                );
                 assert_eq!(
-                    answers(&index.range_search_with(&queries, radius.into(), &options).unwrap()),
+                    answers(
+                        &index
+                            .range_search_with(&queries, radius.into(), &options)
+                            .unwrap()
+                    ),
                     within
                 );
                 let exact = answers(&index.search_with(&queries, k, &options).unwrap());
-                let rough = answers(&index.search_with(&queries, k, &options.recall(0.3)).unwrap());
+                let rough = answers(
+                    &index
+                        .search_with(&queries, k, &options.recall(0.3))
+                        .unwrap(),
+                );
                 for ((all, exact), rough) in all.iter().zip(exact).zip(rough) {
                     assert_eq!(exact, all[..k.min(all.len())]);
                     assert!(rough.len() == exact.len() && rough.is_sorted_by(|a, b| a < b));

@@ -8,9 +8,25 @@ use nearbit::input::{Format, Int8, ReadOptions, Values, read_bytes};
 
 #[derive(Arbitrary, Debug)]
 enum Case<'a> {
-    Bytes { start: u8, option: u8, bits: u8, bytes: &'a [u8] },
-    Npy { descr: u8, fortran: bool, shape: [Option<u8>; 3], option: u8, bits: u8, data: &'a [u8] },
-    Csv { notation: u8, label_first: bool, rows: Vec<(u64, &'a str)> },
+    Bytes {
+        start: u8,
+        option: u8,
+        bits: u8,
+        bytes: &'a [u8],
+    },
+    Npy {
+        descr: u8,
+        fortran: bool,
+        shape: [Option<u8>; 3],
+        option: u8,
+        bits: u8,
+        data: &'a [u8],
+    },
+    Csv {
+        notation: u8,
+        label_first: bool,
+        rows: Vec<(u64, &'a str)>,
+    },
 }
 
 /// File names, and first bytes that get the fuzzer past a format's magic number.
@@ -34,38 +50,59 @@ const STARTS: &[(&str, &[u8])] = &[
     ("a.fbin", b""),
     ("a.i8bin", b""),
 ];
-const TYPES: &[&str] =
-    &["|u1", "|i1", "|b1", ">u2", "<i4", ">i8", "<u8", "<f2", ">f4", "<f8", "<U3", "|S4", "|V2"];
+const TYPES: &[&str] = &[
+    "|u1", "|i1", "|b1", ">u2", "<i4", ">i8", "<u8", "<f2", ">f4", "<f8", "<U3", "|S4", "|V2",
+];
 
 fn options(option: u8, bits: u8) -> ReadOptions {
-    let options = if bits > 0 { ReadOptions::new().bits(bits.into()) } else { ReadOptions::new() };
+    let options = if bits > 0 {
+        ReadOptions::new().bits(bits.into())
+    } else {
+        ReadOptions::new()
+    };
     match option % 16 {
         0 => options.vectors(),
         1 => options.int8(Int8::Offset),
         2 => options.column("1:2"),
         3 => options.column("2").label("1"),
         4 => options.header(option > 127),
-        5 => options
-            .format([Format::Hex, Format::HexInteger, Format::HexBytes, Format::Fps][option as usize / 64]),
-        6 => {
-            options.format([Format::Decimal, Format::Binary, Format::Csv, Format::Raw][option as usize / 64])
-        }
+        5 => options.format(
+            [
+                Format::Hex,
+                Format::HexInteger,
+                Format::HexBytes,
+                Format::Fps,
+            ][option as usize / 64],
+        ),
+        6 => options.format(
+            [Format::Decimal, Format::Binary, Format::Csv, Format::Raw][option as usize / 64],
+        ),
         _ => options,
     }
 }
 
 fn check_consistent(name: &str, bytes: Vec<u8>, options: &ReadOptions) {
-    let Ok(rows) = read_bytes(name, bytes, options) else { return };
+    let Ok(rows) = read_bytes(name, bytes, options) else {
+        return;
+    };
     let (len, width) = (rows.len(), rows.bits().xor(rows.dim()).unwrap());
     assert!((0..len).all(|row| rows.label(row).is_some() == rows.has_labels()));
     match rows.into_values() {
         Values::Codes(codes) => {
             assert_eq!(codes.len(), len * width.div_ceil(8));
             let padding = !(0xff << (width.wrapping_neg() % 8));
-            assert!(codes.chunks(width.div_ceil(8)).all(|code| code[code.len() - 1] & padding == 0));
+            assert!(
+                codes
+                    .chunks(width.div_ceil(8))
+                    .all(|code| code[code.len() - 1] & padding == 0)
+            );
         }
-        Values::F32(values) => assert!(values.len() == len * width && values.iter().all(|v| v.is_finite())),
-        Values::F64(values) => assert!(values.len() == len * width && values.iter().all(|v| v.is_finite())),
+        Values::F32(values) => {
+            assert!(values.len() == len * width && values.iter().all(|v| v.is_finite()))
+        }
+        Values::F64(values) => {
+            assert!(values.len() == len * width && values.iter().all(|v| v.is_finite()))
+        }
         _ => {}
     }
 }
@@ -73,7 +110,11 @@ fn check_consistent(name: &str, bytes: Vec<u8>, options: &ReadOptions) {
 /// A well-formed table may be refused as doubtful, but is never misread.
 fn check_csv(notation: u8, label_first: bool, rows: &[(u64, &str)]) {
     let pair = |code: &str, label: &str| {
-        if label_first { format!("{label},{code}\n") } else { format!("{code},{label}\n") }
+        if label_first {
+            format!("{label},{code}\n")
+        } else {
+            format!("{code},{label}\n")
+        }
     };
     let mut text = pair("hash", "name");
     for (code, label) in rows {
@@ -88,8 +129,13 @@ fn check_csv(notation: u8, label_first: bool, rows: &[(u64, &str)]) {
     if notation % 3 == 2 {
         options = options.format(Format::Decimal);
     }
-    let Ok(read) = read_bytes("a.csv", text.into(), &options) else { return };
-    let codes: Vec<_> = rows.iter().flat_map(|(code, _)| code.to_be_bytes()).collect();
+    let Ok(read) = read_bytes("a.csv", text.into(), &options) else {
+        return;
+    };
+    let codes: Vec<_> = rows
+        .iter()
+        .flat_map(|(code, _)| code.to_be_bytes())
+        .collect();
     assert_eq!(read.codes(), Some(&codes[..]));
     for (row, (_, label)) in rows.iter().enumerate() {
         assert_eq!(read.label(row), Some(&*format!("x{label}")));
@@ -97,20 +143,50 @@ fn check_csv(notation: u8, label_first: bool, rows: &[(u64, &str)]) {
 }
 
 fuzz_target!(|case: Case<'_>| match case {
-    Case::Bytes { start, option, bits, bytes } => {
+    Case::Bytes {
+        start,
+        option,
+        bits,
+        bytes,
+    } => {
         let (name, start) = STARTS[start as usize % STARTS.len()];
         check_consistent(name, [start, bytes].concat(), &options(option, bits));
     }
-    Case::Npy { descr, fortran, shape, option, bits, data } => {
-        let (descr, order) = (TYPES[descr as usize % TYPES.len()], if fortran { "True" } else { "False" });
+    Case::Npy {
+        descr,
+        fortran,
+        shape,
+        option,
+        bits,
+        data,
+    } => {
+        let (descr, order) = (
+            TYPES[descr as usize % TYPES.len()],
+            if fortran { "True" } else { "False" },
+        );
         let extents: Vec<usize> = shape.iter().flatten().map(|&n| n as usize % 10).collect();
         let size = descr[2..].parse::<usize>().unwrap() * if descr.contains('U') { 4 } else { 1 };
-        let data: Vec<_> =
-            data.iter().copied().cycle().take(extents.iter().product::<usize>() * size).collect();
+        let data: Vec<_> = data
+            .iter()
+            .copied()
+            .cycle()
+            .take(extents.iter().product::<usize>() * size)
+            .collect();
         let shape: String = extents.iter().map(|n| format!("{n},")).collect();
-        let header = format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': ({shape})}}");
-        let bytes = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), &data].concat();
+        let header =
+            format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': ({shape})}}");
+        let bytes = [
+            b"\x93NUMPY\x01\0",
+            &[header.len() as u8, 0][..],
+            header.as_bytes(),
+            &data,
+        ]
+        .concat();
         check_consistent("a", bytes, &options(option, bits));
     }
-    Case::Csv { notation, label_first, rows } => check_csv(notation, label_first, &rows),
+    Case::Csv {
+        notation,
+        label_first,
+        rows,
+    } => check_csv(notation, label_first, &rows),
 });

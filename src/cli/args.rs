@@ -12,7 +12,12 @@ const READING: &str = "Reading files (an ordinary file needs none of these)";
 
 /// Fast, exact Hamming search: nearest neighbours, radius queries and near duplicates.
 #[derive(Parser)]
-#[command(name = "nearbit", bin_name = "nearbit", version, propagate_version = true)]
+#[command(
+    name = "nearbit",
+    bin_name = "nearbit",
+    version,
+    propagate_version = true
+)]
 #[command(after_help = "\
 A data file is NumPy, Parquet, Arrow, CSV, TSV, JSON Lines, text with a code on each line, FPS,
 .fvecs and its kin, a faiss IndexBinaryFlat, or a folder of parts. - is standard input.
@@ -380,20 +385,30 @@ impl Reading {
 }
 
 fn formats() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name())).try_map(|name| name.parse())
+    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name()))
+        .try_map(|name| name.parse())
 }
 
 fn positive(text: &str) -> Result<usize, &'static str> {
-    text.parse().ok().filter(|&number| number > 0).ok_or("expected a whole number, 1 or more")
+    text.parse()
+        .ok()
+        .filter(|&number| number > 0)
+        .ok_or("expected a whole number, 1 or more")
 }
 
 fn bits(text: &str) -> Result<usize, String> {
-    let bits = text.parse().ok().filter(|bits| (1..=MAX_BITS).contains(bits));
+    let bits = text
+        .parse()
+        .ok()
+        .filter(|bits| (1..=MAX_BITS).contains(bits));
     bits.ok_or_else(|| format!("expected a whole number from 1 to {MAX_BITS}"))
 }
 
 fn radius(text: &str) -> Result<f64, &'static str> {
-    let radius = text.parse().ok().filter(|radius| (0.0..f64::INFINITY).contains(radius));
+    let radius = text
+        .parse()
+        .ok()
+        .filter(|radius| (0.0..f64::INFINITY).contains(radius));
     radius.ok_or("expected a distance, 0 or more")
 }
 
@@ -407,9 +422,12 @@ fn recall(text: &str) -> Result<f64, &'static str> {
 fn size(text: &str) -> Result<u64, &'static str> {
     let number = text.trim_end_matches(char::is_alphabetic);
     let unit = text[number.len()..].to_lowercase();
-    let (base, unit) =
-        unit.strip_suffix("ib").map_or((1e3, unit.trim_end_matches('b')), |unit| (1024_f64, unit));
-    let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == unit);
+    let (base, unit) = unit
+        .strip_suffix("ib")
+        .map_or((1e3, unit.trim_end_matches('b')), |unit| (1024_f64, unit));
+    let power = ["", "k", "m", "g", "t"]
+        .iter()
+        .position(|&known| known == unit);
     match (number.trim().parse::<f64>(), power) {
         (Ok(number), Some(power)) if number >= 0.0 => Ok((number * base.powi(power as i32)) as u64),
         _ => Err("expected a size such as 1000000, 500M or 2GiB"),
@@ -429,7 +447,20 @@ mod tests {
 
     #[test]
     fn sizes_take_units() {
-        let sizes = ["12", "1.5k", "500MB", "2 GiB", "1x", "-1", "", "nan"].map(|text| size(text).ok());
-        assert_eq!(sizes, [Some(12), Some(1500), Some(500_000_000), Some(2 << 30), None, None, None, None]);
+        let sizes =
+            ["12", "1.5k", "500MB", "2 GiB", "1x", "-1", "", "nan"].map(|text| size(text).ok());
+        assert_eq!(
+            sizes,
+            [
+                Some(12),
+                Some(1500),
+                Some(500_000_000),
+                Some(2 << 30),
+                None,
+                None,
+                None,
+                None
+            ]
+        );
     }
 }

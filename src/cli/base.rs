@@ -12,7 +12,9 @@ use crate::codes::HexSource;
 use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
-use crate::{AddOptions, Index, Matches, Metric, Plan, SearchOptions, TuneOptions, VectorIndex, Vectors};
+use crate::{
+    AddOptions, Index, Matches, Metric, Plan, SearchOptions, TuneOptions, VectorIndex, Vectors,
+};
 
 pub(super) enum Base {
     Codes(Box<Index>),
@@ -57,10 +59,14 @@ impl Found {
         let lims = self.matches().0;
         let range = lims[query]..lims[query + 1];
         match self {
-            Self::Codes(found) => found.distances()[range].iter().map(|&distance| distance.into()).collect(),
-            Self::Vectors(found) => {
-                found.distances()[range].iter().map(|&distance| distance.into()).collect()
-            }
+            Self::Codes(found) => found.distances()[range]
+                .iter()
+                .map(|&distance| distance.into())
+                .collect(),
+            Self::Vectors(found) => found.distances()[range]
+                .iter()
+                .map(|&distance| distance.into())
+                .collect(),
         }
     }
 }
@@ -69,31 +75,40 @@ impl Found {
 pub(super) fn whole_radius(radius: f64) -> Result<u32> {
     match radius.fract() == 0.0 {
         true => Ok(radius as u32),
-        false => {
-            Err(invalid!("--radius: found {radius}, expected a whole number of bits for Hamming distance"))
-        }
+        false => Err(invalid!(
+            "--radius: found {radius}, expected a whole number of bits for Hamming distance"
+        )),
     }
 }
 
 fn codes(rows: &Rows, range: Range<usize>) -> Result<&[u8]> {
-    let (codes, bits) =
-        rows.codes().zip(rows.bits()).ok_or_else(|| bad_file!("found vectors, expected codes"))?;
+    let (codes, bits) = rows
+        .codes()
+        .zip(rows.bits())
+        .ok_or_else(|| bad_file!("found vectors, expected codes"))?;
     let bytes = bits.div_ceil(8);
     Ok(&codes[range.start * bytes..range.end * bytes])
 }
 
 fn vectors(rows: &Rows, range: Range<usize>) -> Result<Vectors<'_>> {
-    rows.some_vectors(range).ok_or_else(|| bad_file!("found codes, expected vectors"))
+    rows.some_vectors(range)
+        .ok_or_else(|| bad_file!("found codes, expected vectors"))
 }
 
 /// A row that the library refuses comes from a file, so it is no fault of the arguments.
 pub(super) fn from_file(error: Error) -> Error {
-    if error.kind() == ErrorKind::InvalidArgument { bad_file!("{error}") } else { error }
+    if error.kind() == ErrorKind::InvalidArgument {
+        bad_file!("{error}")
+    } else {
+        error
+    }
 }
 
 fn tune_options<Q>(goal: Goal, queries: Option<Q>, memory: Option<u64>) -> TuneOptions<Q> {
-    let mut options =
-        goal.radius.map_or(TuneOptions::nearest(goal.k()), TuneOptions::within).recall(goal.recall);
+    let mut options = goal
+        .radius
+        .map_or(TuneOptions::nearest(goal.k()), TuneOptions::within)
+        .recall(goal.recall);
     if let Some(queries) = queries {
         options = options.queries(queries);
     }
@@ -119,7 +134,9 @@ impl Base {
     }
 
     pub(super) fn save(&self, path: &Path) -> Result<()> {
-        interrupt::while_writing(|| Progress::during("saving", || either!(self, index => index.save(path))))
+        interrupt::while_writing(|| {
+            Progress::during("saving", || either!(self, index => index.save(path)))
+        })
     }
 
     pub(super) fn shape(&self) -> Shape {
@@ -149,7 +166,11 @@ impl Base {
 
     /// `None` for Hamming distance.
     pub(super) fn metric(&self) -> Option<Metric> {
-        if let Self::Vectors(index) = self { Some(index.metric()) } else { None }
+        if let Self::Vectors(index) = self {
+            Some(index.metric())
+        } else {
+            None
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -171,7 +192,14 @@ impl Base {
     /// A row's name. Without `labels`, that is its number.
     #[inline]
     pub(super) fn name(&self, id: u64, labels: bool) -> Field<'_> {
-        Field::name(if labels { either!(self, index => index.label(id)) } else { None }, id)
+        Field::name(
+            if labels {
+                either!(self, index => index.label(id))
+            } else {
+                None
+            },
+            id,
+        )
     }
 
     pub(super) fn plans(&self) -> Vec<Plan> {
@@ -199,7 +227,11 @@ impl Base {
 
     /// Refuses a goal that does not suit this kind of index.
     pub(super) fn check(shape: Shape, goal: Goal) -> Result<()> {
-        goal.radius.filter(|_| matches!(shape, Shape::Codes(_))).map(whole_radius).transpose().map(drop)
+        goal.radius
+            .filter(|_| matches!(shape, Shape::Codes(_)))
+            .map(whole_radius)
+            .transpose()
+            .map(drop)
     }
 
     /// Tunes for `goal`, with some rows of `sample` as the queries.
@@ -219,7 +251,9 @@ impl Base {
             )),
             Self::Vectors(index) => index.tune(&tune_options(
                 goal,
-                sample.map(|(rows, range)| vectors(rows, range)).transpose()?,
+                sample
+                    .map(|(rows, range)| vectors(rows, range))
+                    .transpose()?,
                 memory,
             )),
         }
@@ -233,23 +267,28 @@ impl Base {
         goal: Goal,
         allow: Option<&[u64]>,
     ) -> Result<Found> {
-        let (mut options, k) = (SearchOptions::new().recall(goal.recall), goal.k().min(self.len().max(1)));
+        let (mut options, k) = (
+            SearchOptions::new().recall(goal.recall),
+            goal.k().min(self.len().max(1)),
+        );
         if let Some(ids) = allow {
             options = options.allow(ids);
         }
         let found = match (self, goal.radius) {
-            (Self::Codes(index), None) => {
-                index.search_with(codes(queries, range)?, k, &options).map(Found::Codes)
-            }
+            (Self::Codes(index), None) => index
+                .search_with(codes(queries, range)?, k, &options)
+                .map(Found::Codes),
             (Self::Codes(index), Some(radius)) => index
                 .range_search_with(codes(queries, range)?, whole_radius(radius)?, &options)
                 .map(Found::Codes),
-            (Self::Vectors(index), None) => {
-                index.search_with(vectors(queries, range)?, k, &options).map(Found::Vectors)
-            }
+            (Self::Vectors(index), None) => index
+                .search_with(vectors(queries, range)?, k, &options)
+                .map(Found::Vectors),
             (Self::Vectors(index), Some(radius)) => {
                 let radius = (radius as f32).min(f32::MAX);
-                index.range_search_with(vectors(queries, range)?, radius, &options).map(Found::Vectors)
+                index
+                    .range_search_with(vectors(queries, range)?, radius, &options)
+                    .map(Found::Vectors)
             }
         };
         found.map_err(from_file)

@@ -13,26 +13,38 @@ use crate::support::{Result, invalid};
 /// Takes this process's turn to change the index at `path`.
 fn lock(path: &Path) -> Result<Lock> {
     if load::is_stdin(path) {
-        return Err(invalid!("an index is saved as a file, not to - (write ./- for a file of that name)"));
+        return Err(invalid!(
+            "an index is saved as a file, not to - (write ./- for a file of that name)"
+        ));
     }
     Lock::acquire(path, || {
-        tell(format_args!("waiting for another command to finish with {}", path.display()))
+        tell(format_args!(
+            "waiting for another command to finish with {}",
+            path.display()
+        ))
     })
 }
 
 /// Refuses `--no-labels` for rows that have come with theirs from a saved index.
 fn check_labels(rows: &Base, flags: &Flags) -> Result<()> {
     match flags.no_labels && rows.has_labels() {
-        true => {
-            Err(invalid!("--no-labels: the rows of a saved index keep their labels; give it when you search"))
-        }
+        true => Err(invalid!(
+            "--no-labels: the rows of a saved index keep their labels; give it when you search"
+        )),
         false => Ok(()),
     }
 }
 
 pub(super) fn build(args: &Build) -> Result<()> {
-    let Build { output, goal, reading: flags, .. } = args;
-    args.queries.iter().try_for_each(|queries| load::check_distinct(output, queries))?;
+    let Build {
+        output,
+        goal,
+        reading: flags,
+        ..
+    } = args;
+    args.queries
+        .iter()
+        .try_for_each(|queries| load::check_distinct(output, queries))?;
     let in_place = load::check_distinct(output, &args.base).err();
     // An index that is tuned in place is locked from before it is read, or a change could be lost.
     let early_lock = match in_place {
@@ -55,24 +67,45 @@ pub(super) fn build(args: &Build) -> Result<()> {
     };
     check_labels(&base, flags)?;
     let sample = queries.as_ref().map(|queries| (queries, 0..queries.len()));
-    let plan = (!args.no_tune).then(|| base.tune(*goal, sample, args.memory)).transpose()?;
+    let plan = (!args.no_tune)
+        .then(|| base.tune(*goal, sample, args.memory))
+        .transpose()?;
     let _lock = early_lock.map_or_else(|| lock(output), Ok)?;
     base.save(output)?;
-    tell(format_args!("saved {} ({}) in {}", count(base.len(), "row"), base.shape(), output.display()));
+    tell(format_args!(
+        "saved {} ({}) in {}",
+        count(base.len(), "row"),
+        base.shape(),
+        output.display()
+    ));
     plan.iter()
-        .flat_map(|plan| plan.to_string().lines().map(String::from).collect::<Vec<_>>())
+        .flat_map(|plan| {
+            plan.to_string()
+                .lines()
+                .map(String::from)
+                .collect::<Vec<_>>()
+        })
         .for_each(tell);
     Ok(())
 }
 
-pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()> {
+pub(super) fn add(
+    Add {
+        index: path,
+        rows,
+        reading: flags,
+    }: &Add,
+) -> Result<()> {
     // A slow pipe is read before the lock is taken.
     let input = Opened::new(rows)?.input(&flags.options())?;
     if let Input::Saved(_, rows) = &input {
         check_labels(rows, flags)?;
     }
     let _lock = lock(path)?;
-    let (mut base, name) = (Base::read(&Container::open(path)?)?, path.display().to_string());
+    let (mut base, name) = (
+        Base::read(&Container::open(path)?)?,
+        path.display().to_string(),
+    );
     load::check_saved(&name, &base, flags)?;
     let (before, labelled) = (base.len(), base.has_labels());
     let reading = input.reading_like(base.reading(), &name)?;
@@ -82,26 +115,43 @@ pub(super) fn add(Add { index: path, rows, reading: flags }: &Add) -> Result<()>
     if added > 0 {
         base.save(path)?;
     }
-    let last = base.ids().max().filter(|_| added > 0 && (unlabelled || !base.has_labels()));
+    let last = base
+        .ids()
+        .max()
+        .filter(|_| added > 0 && (unlabelled || !base.has_labels()));
     let numbers = match last {
         Some(last) if added == 1 => format!(" as number {last}"),
         Some(last) => format!(" as numbers {} to {last}", last + 1 - added as u64),
         None => String::new(),
     };
-    tell(format_args!("added {}{numbers}; {name} has {}", count(added, "row"), count(base.len(), "row")));
+    tell(format_args!(
+        "added {}{numbers}; {name} has {}",
+        count(added, "row"),
+        count(base.len(), "row")
+    ));
     if labelled && unlabelled && added > 0 {
         tell("note: the new rows have no labels, though others in the index do");
     }
     Ok(())
 }
 
-pub(super) fn remove(Remove { index: path, names, encoding }: &Remove) -> Result<()> {
+pub(super) fn remove(
+    Remove {
+        index: path,
+        names,
+        encoding,
+    }: &Remove,
+) -> Result<()> {
     let piped = match names.iter().any(|name| name == "-") {
         true => List::to_remove(encoding.as_deref())?,
         false => List::default(),
     };
-    let names: Vec<&str> =
-        names.iter().map(String::as_str).filter(|&name| name != "-").chain(piped.names()).collect();
+    let names: Vec<&str> = names
+        .iter()
+        .map(String::as_str)
+        .filter(|&name| name != "-")
+        .chain(piped.names())
+        .collect();
     let _lock = lock(path)?;
     let mut base = Base::read(&Container::open(path)?)?;
     let (ids, absent) = names::find(&base, &names, true);

@@ -25,7 +25,9 @@ fn load(args: &Join) -> Result<(Box<Index>, u32)> {
         return Err(refusal());
     }
     let radius = whole_radius(args.radius)?;
-    let Base::Codes(index) = input.into_base(reading, &args.reading)? else { return Err(refusal()) };
+    let Base::Codes(index) = input.into_base(reading, &args.reading)? else {
+        return Err(refusal());
+    };
     Ok((index, radius))
 }
 
@@ -33,26 +35,50 @@ fn name<'a>(index: &'a Index, id: u64, args: &Join) -> Field<'a> {
     Field::name(index.label(id).filter(|_| !args.reading.no_labels), id)
 }
 
-pub(super) fn pairs(Pairs { join: args, unordered }: &Pairs) -> Result<()> {
+pub(super) fn pairs(
+    Pairs {
+        join: args,
+        unordered,
+    }: &Pairs,
+) -> Result<()> {
     let (index, radius) = load(args)?;
     let _progress = Progress::new("finding pairs", None);
     let mut table = Table::new(args.format, ["left", "right", "distance"]);
-    let mut print = |Pair { left, right, distance, .. }| {
-        table.row([name(&index, left, args), name(&index, right, args), Field::Whole(distance.into())])
+    let mut print = |Pair {
+                         left,
+                         right,
+                         distance,
+                         ..
+                     }| {
+        table.row([
+            name(&index, left, args),
+            name(&index, right, args),
+            Field::Whole(distance.into()),
+        ])
     };
     if *unordered {
         let mut printed = Ok(());
         index.for_each_pair(radius, |pair| {
             printed = print(pair);
-            if printed.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if printed.is_ok() {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
         })?;
         printed?;
     } else {
         let too_many = |error: Error| match error.kind() {
-            ErrorKind::TooLarge => Error::new(error.kind(), format!("{error}; --unordered holds no pairs")),
+            ErrorKind::TooLarge => {
+                Error::new(error.kind(), format!("{error}; --unordered holds no pairs"))
+            }
             _ => error,
         };
-        index.pairs(radius).map_err(too_many)?.iter().try_for_each(print)?;
+        index
+            .pairs(radius)
+            .map_err(too_many)?
+            .iter()
+            .try_for_each(print)?;
     }
     table.flush()
 }

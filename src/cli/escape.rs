@@ -8,7 +8,9 @@ use super::args::Style;
 pub(super) fn field(out: &mut Vec<u8>, label: &str, style: Style, terminal: bool) {
     // A fold has no early exit, so it is vectorised.
     let special = |byte: u8| byte < 0x20 || matches!(byte, b'"' | b'\\' | 0x7f | 0xc2 | 0xe2);
-    let plain = !label.bytes().fold(false, |found, byte| found | special(byte));
+    let plain = !label
+        .bytes()
+        .fold(false, |found, byte| found | special(byte));
     match style {
         Style::Tsv if plain => out.extend_from_slice(label.as_bytes()),
         Style::Tsv => {
@@ -16,7 +18,13 @@ pub(super) fn field(out: &mut Vec<u8>, label: &str, style: Style, terminal: bool
             if label.starts_with('"') {
                 out.push(b'\\');
             }
-            label.chars().for_each(|c| if c == '\\' { out.extend(br"\\") } else { visible(out, c) });
+            label.chars().for_each(|c| {
+                if c == '\\' {
+                    out.extend(br"\\")
+                } else {
+                    visible(out, c)
+                }
+            });
         }
         Style::Csv => csv(out, label, plain, terminal),
         Style::Jsonl => {
@@ -59,8 +67,11 @@ fn json(out: &mut Vec<u8>, c: char) {
 }
 
 fn csv(out: &mut Vec<u8>, label: &str, plain: bool, terminal: bool) {
-    let is_number =
-        || label.strip_prefix('-').is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()));
+    let is_number = || {
+        label
+            .strip_prefix('-')
+            .is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
+    };
     let formula = label.starts_with(['\t', '\r'])
         || label.trim_start().starts_with(['=', '+', '-', '@']) && !is_number();
     // Spreadsheets in many countries split at semicolons.
@@ -93,9 +104,18 @@ mod tests {
     #[test]
     fn each_format_has_its_escapes() {
         let label = "a\tb\n\"c\"\\\u{1b}[2J\u{9b}é";
-        assert_eq!(written(label, Style::Tsv, false), r#"a\tb\n"c"\\\x1b[2J\u009bé"#);
-        assert_eq!(written(label, Style::Jsonl, false), r#""a\tb\n\"c\"\\\u001b[2J\u009bé""#);
-        assert_eq!(written(label, Style::Csv, false), "\"a\tb\n\"\"c\"\"\\\\x1b[2J\\u009bé\"");
+        assert_eq!(
+            written(label, Style::Tsv, false),
+            r#"a\tb\n"c"\\\x1b[2J\u009bé"#
+        );
+        assert_eq!(
+            written(label, Style::Jsonl, false),
+            r#""a\tb\n\"c\"\\\u001b[2J\u009bé""#
+        );
+        assert_eq!(
+            written(label, Style::Csv, false),
+            "\"a\tb\n\"\"c\"\"\\\\x1b[2J\\u009bé\""
+        );
         assert_eq!(written("\"a\"", Style::Tsv, false), r#"\"a""#);
     }
 
@@ -106,14 +126,28 @@ mod tests {
             for style in [Style::Tsv, Style::Csv, Style::Jsonl] {
                 assert!(!written(&label, style, true).contains(is_unsafe), "{c:?}");
             }
-            assert_eq!(serde_json::from_str::<String>(&written(&label, Style::Jsonl, false)).unwrap(), label);
+            assert_eq!(
+                serde_json::from_str::<String>(&written(&label, Style::Jsonl, false)).unwrap(),
+                label
+            );
         }
     }
 
     #[test]
     fn csv_makes_no_formula() {
         let labels = ["=1+1", "@SUM(A1)", " +x", "-2+3", "-23", "a;=1", "\t=1"];
-        let expected = ["'=1+1", "'@SUM(A1)", "' +x", "'-2+3", "-23", "\"a;=1\"", "\"'\t=1\""];
-        assert_eq!(labels.map(|label| written(label, Style::Csv, false)), expected);
+        let expected = [
+            "'=1+1",
+            "'@SUM(A1)",
+            "' +x",
+            "'-2+3",
+            "-23",
+            "\"a;=1\"",
+            "\"'\t=1\"",
+        ];
+        assert_eq!(
+            labels.map(|label| written(label, Style::Csv, false)),
+            expected
+        );
     }
 }

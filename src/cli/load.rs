@@ -9,7 +9,9 @@ use super::base::Base;
 use super::messages::{Progress, tell};
 use crate::Metric;
 use crate::codes::HexSource;
-use crate::input::{DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text};
+use crate::input::{
+    DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text,
+};
 use crate::store::{Container, MAGIC};
 use crate::support::{Error, Result, invalid};
 
@@ -27,7 +29,11 @@ pub(super) fn is_stdin(path: &Path) -> bool {
 
 impl<'a> Opened<'a> {
     pub(super) fn new(path: &'a Path) -> Result<Self> {
-        let name = if is_stdin(path) { "standard input".into() } else { path.display().to_string() };
+        let name = if is_stdin(path) {
+            "standard input".into()
+        } else {
+            path.display().to_string()
+        };
         let source = match path {
             _ if is_stdin(path) => Some(Source::from_stream(io::stdin().lock(), &name)?),
             _ if path.is_dir() => None,
@@ -38,11 +44,20 @@ impl<'a> Opened<'a> {
 
     /// The file's container, if it is one of our own files, or is named as one.
     pub(super) fn container(&self) -> Result<Option<Arc<Container>>> {
-        let Some(source) = &self.source else { return Ok(None) };
+        let Some(source) = &self.source else {
+            return Ok(None);
+        };
         let head = source.head(MAGIC.len())?;
-        let named = self.path.extension().is_some_and(|extension| extension == "nearbit");
+        let named = self
+            .path
+            .extension()
+            .is_some_and(|extension| extension == "nearbit");
         // With one byte damaged or some missing, it is still better reported as an index.
-        let same = head.iter().zip(MAGIC).filter(|&(&found, expected)| found == expected).count();
+        let same = head
+            .iter()
+            .zip(MAGIC)
+            .filter(|&(&found, expected)| found == expected)
+            .count();
         if !named && same + 1 < MAGIC.len() && (same < head.len() || same < 2) {
             return Ok(None);
         }
@@ -52,16 +67,25 @@ impl<'a> Opened<'a> {
     pub(super) fn as_container(&self) -> Result<Arc<Container>> {
         match &self.source {
             Some(source) if is_stdin(self.path) || !self.path.is_file() => {
-                Container::from_bytes(&source.head(usize::MAX)?).map_err(|error| error.at(&self.name))
+                Container::from_bytes(&source.head(usize::MAX)?)
+                    .map_err(|error| error.at(&self.name))
             }
             _ => Container::open(self.path),
         }
     }
 
     /// The whole of a text file, and a note if its encoding is a guess. Messages call the option `flag`.
-    pub(super) fn text(&self, encoding: Option<&str>, flag: &str) -> Result<(String, Option<String>)> {
-        let placed = |message: &str| format!("{}: {}", self.name, message.replace("--encoding", flag));
-        let source = self.source.clone().ok_or_else(|| bad_file!("found a folder, expected a text file"));
+    pub(super) fn text(
+        &self,
+        encoding: Option<&str>,
+        flag: &str,
+    ) -> Result<(String, Option<String>)> {
+        let placed =
+            |message: &str| format!("{}: {}", self.name, message.replace("--encoding", flag));
+        let source = self
+            .source
+            .clone()
+            .ok_or_else(|| bad_file!("found a folder, expected a text file"));
         match source.and_then(|source| read_text(source, encoding)) {
             Ok((text, guess)) => Ok((text, guess.as_deref().map(placed))),
             Err(error) => Err(Error::new(error.kind(), placed(&error.to_string()))),
@@ -127,7 +151,8 @@ impl Input {
     /// The reading that matches `expected`, which is that of the file named `other`.
     pub(super) fn reading_like(&self, expected: Reading, other: &str) -> Result<Reading> {
         let reading = self.reading(Some(expected))?;
-        if let (HexSource::Bare, HexSource::Fps, bare, fps) | (HexSource::Fps, HexSource::Bare, fps, bare) =
+        if let (HexSource::Bare, HexSource::Fps, bare, fps)
+        | (HexSource::Fps, HexSource::Bare, fps, bare) =
             (reading.hex_source, expected.hex_source, self.name(), other)
         {
             return Err(bad_file!(
@@ -139,8 +164,7 @@ impl Input {
             return Ok(reading);
         }
         let (name, found, shape) = (self.name(), reading.shape, expected.shape);
-        let padded =
-            matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
+        let padded = matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
         let hint = match () {
             _ if padded => "; if the difference is padding, give --bits".into(),
             _ if expected.could_be_bits() => {
@@ -148,12 +172,18 @@ impl Input {
             }
             _ => String::new(),
         };
-        Err(bad_file!("{name}: found {found}, expected {shape} as in {other}{hint}"))
+        Err(bad_file!(
+            "{name}: found {found}, expected {shape} as in {other}{hint}"
+        ))
     }
 
     /// The metric in which the rows are compared, or `None` for Hamming distance.
     fn metric(&self, reading: Reading, flags: &Flags) -> Option<Metric> {
-        let default = if reading.is_byte_vectors() { Metric::Euclidean } else { Metric::Cosine };
+        let default = if reading.is_byte_vectors() {
+            Metric::Euclidean
+        } else {
+            Metric::Cosine
+        };
         match (self, reading.shape) {
             (Self::Saved(_, base), _) => base.metric(),
             (_, Shape::Codes(_)) => None,
@@ -163,7 +193,9 @@ impl Input {
 
     fn tell_notes(&self) {
         if let Self::Data(file) = self {
-            file.notes().iter().for_each(|note| tell(format_args!("note: {note}")));
+            file.notes()
+                .iter()
+                .for_each(|note| tell(format_args!("note: {note}")));
         }
     }
 
@@ -181,9 +213,10 @@ impl Input {
     pub(super) fn add_to(mut self, base: &mut Base, reading: Reading) -> Result<()> {
         let name = self.name().to_string();
         match &mut self {
-            Self::Saved(_, saved) => {
-                base.add(&saved.rows(&saved.sorted_ids()?, saved.has_labels().then_some(true))?, 0)?
-            }
+            Self::Saved(_, saved) => base.add(
+                &saved.rows(&saved.sorted_ids()?, saved.has_labels().then_some(true))?,
+                0,
+            )?,
             Self::Data(file) => {
                 let (progress, mut first) = (Progress::new("loading", Some(file.len())), 0);
                 file.for_each_batch(for_metric(reading, base.metric()), |rows| {
@@ -218,14 +251,20 @@ fn for_metric(mut reading: Reading, metric: Option<Metric>) -> Reading {
 
 /// Refuses flags that contradict a saved index.
 pub(super) fn check_saved(name: &str, base: &Base, flags: &Flags) -> Result<()> {
-    if flags.metric.is_some_and(|asked| asked.metric() != base.metric()) {
+    if flags
+        .metric
+        .is_some_and(|asked| asked.metric() != base.metric())
+    {
         let metric = base.metric().map_or("hamming", Metric::name);
-        return Err(invalid!("--metric: {name} was built for {metric}, which cannot be changed"));
+        return Err(invalid!(
+            "--metric: {name} was built for {metric}, which cannot be changed"
+        ));
     }
     match flags.bits {
-        Some(bits) if base.shape() != Shape::Codes(bits) => {
-            Err(invalid!("--bits: found {bits}, but {name} holds {}", base.shape()))
-        }
+        Some(bits) if base.shape() != Shape::Codes(bits) => Err(invalid!(
+            "--bits: found {bits}, but {name} holds {}",
+            base.shape()
+        )),
         _ => Ok(()),
     }
 }
@@ -233,20 +272,33 @@ pub(super) fn check_saved(name: &str, base: &Base, flags: &Flags) -> Result<()> 
 /// Readings of a base and its queries that have the same shape. The base leads, but the queries
 /// may settle what it leaves open, such as the width of short integers.
 fn agree(base: &Input, queries: &Input) -> Result<(Reading, Reading)> {
-    let alone = if queries.is_empty() { base.reading_alone() } else { base.reading(None) };
-    let settled = |reading: &Reading| matches!(reading.shape, Shape::Vectors(_)) || reading.is_fps();
+    let alone = if queries.is_empty() {
+        base.reading_alone()
+    } else {
+        base.reading(None)
+    };
+    let settled =
+        |reading: &Reading| matches!(reading.shape, Shape::Vectors(_)) || reading.is_fps();
     let open = base.is_empty() || !alone.as_ref().is_ok_and(settled);
     let led_by_queries = || {
         let theirs = queries.reading(None).ok()?;
         let allowed = open && (base.is_empty() || matches!(theirs.shape, Shape::Codes(_)));
-        Some((base.reading_like(theirs, "").ok().filter(|_| allowed)?, theirs))
+        Some((
+            base.reading_like(theirs, "").ok().filter(|_| allowed)?,
+            theirs,
+        ))
     };
     let led_by_base = alone.and_then(|ours| Ok((ours, queries.reading_like(ours, base.name())?)));
     led_by_base.or_else(|error| led_by_queries().ok_or(error))
 }
 
 /// The options to try on the queries, in order. Flags that describe the base apply where they fit.
-fn query_options(base: &Path, queries: &Path, flags: &Flags, own: &QueryReading) -> Vec<ReadOptions> {
+fn query_options(
+    base: &Path,
+    queries: &Path,
+    flags: &Flags,
+    own: &QueryReading,
+) -> Vec<ReadOptions> {
     let shared = flags.options();
     let options = ReadOptions {
         format: own.query_format.or(shared.format),
@@ -255,10 +307,15 @@ fn query_options(base: &Path, queries: &Path, flags: &Flags, own: &QueryReading)
         optional_text: true,
         column: own.query_column.clone().or(shared.column.clone()),
         label: own.query_label.clone().or(shared.label.clone()),
-        header: shared.header.filter(|_| base.extension() == queries.extension()),
+        header: shared
+            .header
+            .filter(|_| base.extension() == queries.extension()),
         ..shared
     };
-    let unformatted = ReadOptions { format: None, ..options.clone() };
+    let unformatted = ReadOptions {
+        format: None,
+        ..options.clone()
+    };
     match options.format.filter(|_| own.query_format.is_none()) {
         None => vec![options],
         // Any file at all can be read as raw bytes.
@@ -282,7 +339,9 @@ pub(super) fn with_queries(
     own: &QueryReading,
 ) -> Result<Loaded> {
     if paths.iter().all(|path| is_stdin(path)) {
-        return Err(invalid!("the base and the queries cannot both be standard input"));
+        return Err(invalid!(
+            "the base and the queries cannot both be standard input"
+        ));
     }
     let opened = Opened::new(paths[1])?;
     let base = Input::open(paths[0], flags)?;
@@ -295,18 +354,28 @@ pub(super) fn with_queries(
         Ok((ours, rows))
     };
     let options = query_options(paths[0], paths[1], flags, own);
-    let second_try = |error| options.get(1).and_then(|options| attempt(options).ok()).ok_or(error);
+    let second_try = |error| {
+        options
+            .get(1)
+            .and_then(|options| attempt(options).ok())
+            .ok_or(error)
+    };
     let (ours, queries) = attempt(&options[0]).or_else(second_try)?;
     let saved = matches!(base, Input::Saved(..));
-    Ok(Loaded { base: base.into_base(ours, flags)?, queries, saved })
+    Ok(Loaded {
+        base: base.into_base(ours, flags)?,
+        queries,
+        saved,
+    })
 }
 
 /// Refuses to put a command's output in place of a data file that it reads.
 pub(super) fn check_distinct(output: &Path, input: &Path) -> Result<()> {
     match (output.canonicalize(), input.canonicalize()) {
-        (Ok(a), Ok(b)) if a == b && a.is_file() => {
-            Err(invalid!("--output: {} is also an input, and would be lost", output.display()))
-        }
+        (Ok(a), Ok(b)) if a == b && a.is_file() => Err(invalid!(
+            "--output: {} is also an input, and would be lost",
+            output.display()
+        )),
         _ => Ok(()),
     }
 }

@@ -31,7 +31,10 @@ pub(super) fn without_bar<T>(write: impl FnOnce() -> T) -> T {
 /// Prints a line. It may quote a file or its name, so its control characters are escaped.
 pub(super) fn tell(message: impl Display) {
     let mut line = Vec::new();
-    message.to_string().chars().for_each(|c| escape::visible(&mut line, c));
+    message
+        .to_string()
+        .chars()
+        .for_each(|c| escape::visible(&mut line, c));
     line.push(b'\n');
     let _ = without_bar(|| io::stderr().write_all(&line));
 }
@@ -56,7 +59,8 @@ impl Progress {
         let paint = move || {
             let mut wait = PATIENCE;
             while ended.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
-                let share = total.map(|total| shared.load(Ordering::Relaxed) as f64 / total.max(1) as f64);
+                let share =
+                    total.map(|total| shared.load(Ordering::Relaxed) as f64 / total.max(1) as f64);
                 let line = line(step, share, start.elapsed());
                 let mut drawn = DRAWN.lock().unwrap_or_else(PoisonError::into_inner);
                 *drawn = line.len().max(*drawn);
@@ -64,8 +68,14 @@ impl Progress {
                 wait = Duration::from_millis(100);
             }
         };
-        let painter = io::stderr().is_terminal().then(|| thread::Builder::new().spawn(paint).ok()).flatten();
-        Self { done, painter: painter.map(|painter| (alive, painter)) }
+        let painter = io::stderr()
+            .is_terminal()
+            .then(|| thread::Builder::new().spawn(paint).ok())
+            .flatten();
+        Self {
+            done,
+            painter: painter.map(|painter| (alive, painter)),
+        }
     }
 
     /// Shows `step` while `work`, whose length is unknown, runs.
@@ -98,6 +108,10 @@ fn line(step: &str, share: Option<f64>, elapsed: Duration) -> String {
         return format!("{step} [{mark:BAR$}] {seconds:.0} s");
     };
     let bar = "=".repeat((share * BAR as f64) as usize);
-    let left = if share > 0.0 { format!(", {:.0} s left", seconds / share - seconds) } else { String::new() };
+    let left = if share > 0.0 {
+        format!(", {:.0} s left", seconds / share - seconds)
+    } else {
+        String::new()
+    };
     format!("{step} [{bar:BAR$}] {:.0}%{left}", share * 100.0)
 }

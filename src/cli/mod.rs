@@ -42,12 +42,25 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return if error.use_stderr() { 2 } else { 0 };
         }
     };
-    match Context::new().threads(threads.unwrap_or(0)).run(|| dispatch(command)) {
+    match Context::new()
+        .threads(threads.unwrap_or(0))
+        .run(|| dispatch(command))
+    {
         Ok(()) => 0,
-        Err(error) if error.io_error().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) => 0,
+        Err(error)
+            if error
+                .io_error()
+                .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            0
+        }
         Err(error) => {
             messages::tell(format_args!("error: {error}"));
-            if error.kind() == ErrorKind::InvalidArgument { 2 } else { 1 }
+            if error.kind() == ErrorKind::InvalidArgument {
+                2
+            } else {
+                1
+            }
         }
     }
 }

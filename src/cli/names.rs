@@ -24,7 +24,9 @@ impl List {
     /// The list of `--allow`.
     pub(super) fn allowed(path: &Path, encoding: Option<&str>) -> Result<Self> {
         let (text, guess) = Opened::new(path)?.text(encoding, "--allow-encoding")?;
-        guess.iter().for_each(|guess| tell(format_args!("note: {guess}")));
+        guess
+            .iter()
+            .for_each(|guess| tell(format_args!("note: {guess}")));
         Ok(Self(text))
     }
 
@@ -44,9 +46,15 @@ impl List {
 }
 
 pub(super) fn tell_absent(names: &[&str]) {
-    names.iter().take(QUOTED).for_each(|name| tell(format_args!("note: no row is named \"{name}\"")));
+    names
+        .iter()
+        .take(QUOTED)
+        .for_each(|name| tell(format_args!("note: no row is named \"{name}\"")));
     if names.len() > QUOTED {
-        tell(format_args!("note: {} more names are not in the index", names.len() - QUOTED));
+        tell(format_args!(
+            "note: {} more names are not in the index",
+            names.len() - QUOTED
+        ));
     }
 }
 
@@ -57,10 +65,12 @@ pub(super) fn find<'a>(base: &Base, names: &[&'a str], by_label: bool) -> (Vec<u
     let mut found: HashMap<&str, bool> = names.iter().map(|&name| (name, false)).collect();
     let mut ids = Vec::new();
     let labels = || {
-        base.ids().take_while(|_| by_label && base.has_labels()).filter_map(|id| match base.name(id, true) {
-            Field::Text(label) => Some((id, label)),
-            _ => None,
-        })
+        base.ids()
+            .take_while(|_| by_label && base.has_labels())
+            .filter_map(|id| match base.name(id, true) {
+                Field::Text(label) => Some((id, label)),
+                _ => None,
+            })
     };
     for (id, label) in labels() {
         if let Some(found) = found.get_mut(label) {
@@ -84,11 +94,17 @@ pub(super) fn find<'a>(base: &Base, names: &[&'a str], by_label: bool) -> (Vec<u
     }
     // A number names a row only if the row has no label.
     for (name, found) in &mut found {
-        let number = name.parse().ok().filter(|&id: &u64| id.to_string() == *name && base.contains(id));
+        let number = name
+            .parse()
+            .ok()
+            .filter(|&id: &u64| id.to_string() == *name && base.contains(id));
         if let Some(id) = number.filter(|&id| matches!(base.name(id, by_label), Field::Whole(_))) {
             *found = true;
             ids.push(id);
         }
     }
-    (ids, names.iter().copied().filter(|name| !found[name]).collect())
+    (
+        ids,
+        names.iter().copied().filter(|name| !found[name]).collect(),
+    )
 }

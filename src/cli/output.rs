@@ -20,7 +20,9 @@ pub(super) enum Field<'a> {
 impl<'a> Field<'a> {
     /// A row's name: its label, or its number if it has none.
     pub(super) fn name(label: Option<&'a str>, number: u64) -> Self {
-        label.filter(|label| !label.is_empty()).map_or(Self::Whole(number), Self::Text)
+        label
+            .filter(|label| !label.is_empty())
+            .map_or(Self::Whole(number), Self::Text)
     }
 }
 
@@ -28,7 +30,11 @@ pub(super) fn print(bytes: &[u8]) -> Result<()> {
     let mut out = io::stdout().lock();
     let terminal = out.is_terminal();
     let mut write = || out.write_all(bytes).and_then(|()| out.flush());
-    let written = if terminal { messages::without_bar(write) } else { write() };
+    let written = if terminal {
+        messages::without_bar(write)
+    } else {
+        write()
+    };
     written.map_err(|error| Error::io(Path::new("standard output"), error))
 }
 
@@ -48,8 +54,17 @@ impl<const N: usize> Table<N> {
             Style::Jsonl => format!("{}\"{}\":", if at == 0 { '{' } else { ',' }, names[at]),
             _ => separator.repeat(at.min(1)),
         });
-        let header = if style == Style::Jsonl { String::new() } else { names.join(separator) + "\n" };
-        Self { style, terminal: io::stdout().is_terminal(), leads, buffer: header.into_bytes() }
+        let header = if style == Style::Jsonl {
+            String::new()
+        } else {
+            names.join(separator) + "\n"
+        };
+        Self {
+            style,
+            terminal: io::stdout().is_terminal(),
+            leads,
+            buffer: header.into_bytes(),
+        }
     }
 
     #[inline]
@@ -59,7 +74,9 @@ impl<const N: usize> Table<N> {
             out.extend_from_slice(lead.as_bytes());
             match field {
                 Field::Text(label) => escape::field(out, label, self.style, self.terminal),
-                Field::Whole(number) => out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
+                Field::Whole(number) => {
+                    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes())
+                }
                 // JSON has no infinity, but a number this large is read as one.
                 Field::Real(number) if !number.is_finite() && self.style == Style::Jsonl => {
                     out.extend(b"1e999")
@@ -68,8 +85,16 @@ impl<const N: usize> Table<N> {
                 Field::Real(number) => _ = write!(out, "{number:?}"),
             }
         }
-        out.extend_from_slice(if self.style == Style::Jsonl { b"}\n" } else { b"\n" });
-        if out.len() >= BUFFER { self.flush() } else { Ok(()) }
+        out.extend_from_slice(if self.style == Style::Jsonl {
+            b"}\n"
+        } else {
+            b"\n"
+        });
+        if out.len() >= BUFFER {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {

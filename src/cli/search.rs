@@ -19,17 +19,38 @@ const MATCHES: usize = 1 << 20;
 /// The most queries searched in one call. Larger batches are no faster, and delay the first line.
 const BATCH: usize = 1 << 13;
 
-pub(super) fn run(Filtered { allow, allow_encoding, search: args }: &Filtered) -> Result<()> {
+pub(super) fn run(
+    Filtered {
+        allow,
+        allow_encoding,
+        search: args,
+    }: &Filtered,
+) -> Result<()> {
     let allow = allow.as_deref();
     let Search { goal, reading, .. } = args;
-    if allow.is_some_and(load::is_stdin) && (load::is_stdin(&args.base) || load::is_stdin(&args.queries)) {
-        return Err(invalid!("--allow: found -, expected a file, because standard input is already in use"));
+    if allow.is_some_and(load::is_stdin)
+        && (load::is_stdin(&args.base) || load::is_stdin(&args.queries))
+    {
+        return Err(invalid!(
+            "--allow: found -, expected a file, because standard input is already in use"
+        ));
     }
-    let list = allow.map(|path| List::allowed(path, allow_encoding.as_deref())).transpose()?;
-    let Loaded { mut base, queries, saved } =
-        load::with_queries([&args.base, &args.queries], *goal, reading, &args.query_reading)?;
+    let list = allow
+        .map(|path| List::allowed(path, allow_encoding.as_deref()))
+        .transpose()?;
+    let Loaded {
+        mut base,
+        queries,
+        saved,
+    } = load::with_queries(
+        [&args.base, &args.queries],
+        *goal,
+        reading,
+        &args.query_reading,
+    )?;
     let allowed = list.map(|list| {
-        let (ids, absent) = names::find(&base, &list.names().collect::<Vec<_>>(), !reading.no_labels);
+        let (ids, absent) =
+            names::find(&base, &list.names().collect::<Vec<_>>(), !reading.no_labels);
         names::tell_absent(&absent);
         if ids.is_empty() {
             tell("note: --allow names no row, so nothing can match");
@@ -41,7 +62,11 @@ pub(super) fn run(Filtered { allow, allow_encoding, search: args }: &Filtered) -
     let share = allow.map_or(1.0, |ids| ids.len() as f64 / base.len().max(1) as f64);
     if !saved && tuning_pays(&base, (queries.len() as f64 * share) as usize, *goal) {
         match base.tune(*goal, Some((&queries, 0..queries.len())), None) {
-            Ok(plan) => tell(format_args!("tuned for {} queries: {}", queries.len(), plan.method())),
+            Ok(plan) => tell(format_args!(
+                "tuned for {} queries: {}",
+                queries.len(),
+                plan.method()
+            )),
             // The scan needs no memory, and gives the same answers or better.
             Err(error) if error.kind() == ErrorKind::TooLarge => {}
             Err(error) => return Err(error),
@@ -53,8 +78,9 @@ pub(super) fn run(Filtered { allow, allow_encoding, search: args }: &Filtered) -
         let (lims, ids) = found.matches();
         for (query, lims) in range.zip(lims.windows(2)) {
             let query = Field::name(queries.label(query), query as u64);
-            (lims[0]..lims[1])
-                .try_for_each(|at| table.row([query, base.name(ids[at], labels), found.distance(at)]))?;
+            (lims[0]..lims[1]).try_for_each(|at| {
+                table.row([query, base.name(ids[at], labels), found.distance(at)])
+            })?;
         }
         table.flush()
     };
@@ -67,10 +93,14 @@ pub(super) fn run(Filtered { allow, allow_encoding, search: args }: &Filtered) -
             let printer = scope.spawn(move || receiver.into_iter().try_for_each(print));
             // If the printer has stopped, its own error is the one to report.
             let stopped = |_| crate::input::bad_file!("printing has stopped");
-            let searched =
-                for_each_batch(base, queries, *goal, allow, |batch| sender.send(batch).map_err(stopped));
+            let searched = for_each_batch(base, queries, *goal, allow, |batch| {
+                sender.send(batch).map_err(stopped)
+            });
             drop(sender);
-            printer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(searched)
+            printer
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                .and(searched)
         })?;
     }
     table.flush()
@@ -101,7 +131,11 @@ fn for_each_batch(
 ) -> Result<()> {
     let progress = Progress::new("searching", Some(queries.len() as u64));
     // Until a radius has been tried, every row might match.
-    let most = if goal.radius.is_some() { base.len() / 16 } else { goal.k().min(base.len()) };
+    let most = if goal.radius.is_some() {
+        base.len() / 16
+    } else {
+        goal.k().min(base.len())
+    };
     let (mut start, mut size) = (0, (MATCHES / most.max(1)).clamp(1, BATCH / 8));
     while start < queries.len() {
         let range = start..queries.len().min(start + size);

@@ -16,21 +16,29 @@ fn open(path: &Path, args: &Sketch) -> Result<(DataFile, Reading)> {
     load::check_distinct(&args.output, path)?;
     let opened = Opened::new(path)?;
     if opened.container()?.is_some() {
-        return Err(bad_file!("{}: found a saved index, expected a data file of vectors", opened.name));
+        return Err(bad_file!(
+            "{}: found a saved index, expected a data file of vectors",
+            opened.name
+        ));
     }
     let file = opened.survey(&args.layout.options().vectors())?;
     let reading = file.reading(None)?;
-    file.notes().iter().for_each(|note| tell(format_args!("note: {note}")));
+    file.notes()
+        .iter()
+        .for_each(|note| tell(format_args!("note: {note}")));
     Ok((file, reading))
 }
 
 fn vectors(rows: &Rows) -> Result<Vectors<'_>> {
-    rows.vectors().ok_or_else(|| bad_file!("found codes, expected vectors"))
+    rows.vectors()
+        .ok_or_else(|| bad_file!("found codes, expected vectors"))
 }
 
 pub(super) fn run(args: &Sketch) -> Result<()> {
     let (mut file, reading) = open(&args.vectors, args)?;
-    let mut options = SketchOptions::new().seed(args.seed).orthogonal(args.orthogonal);
+    let mut options = SketchOptions::new()
+        .seed(args.seed)
+        .orthogonal(args.orthogonal);
     let centre = match &args.centre_on {
         None => None,
         Some(path) if *path == args.vectors => Some(mean(&mut file, reading)?),
@@ -38,7 +46,9 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
             let (mut other, theirs) = open(path, args)?;
             if theirs.shape != reading.shape {
                 let (name, found, expected) = (other.name(), theirs.shape, reading.shape);
-                return Err(invalid!("--centre-on: {name} has {found}, expected {expected}"));
+                return Err(invalid!(
+                    "--centre-on: {name} has {found}, expected {expected}"
+                ));
             }
             Some(mean(&mut other, theirs)?)
         }
@@ -64,7 +74,10 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
     }
     interrupt::while_writing(|| {
         store::replace(&args.output, |mut out| {
-            stream(&mut |bytes| out.write_all(bytes).map_err(|error| Error::io(&args.output, error)))
+            stream(&mut |bytes| {
+                out.write_all(bytes)
+                    .map_err(|error| Error::io(&args.output, error))
+            })
         })
     })?;
     tell(format_args!(
@@ -78,23 +91,37 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
 
 fn mean(file: &mut DataFile, reading: Reading) -> Result<Vec<f32>> {
     let (dim, rows) = (reading.shape.width(), file.len());
-    let (progress, mut sums, mut values) =
-        (Progress::new("centring", Some(rows)), vec![0.0; dim], Vec::new());
+    let (progress, mut sums, mut values) = (
+        Progress::new("centring", Some(rows)),
+        vec![0.0; dim],
+        Vec::new(),
+    );
     file.for_each_batch(reading, |batch| {
         vectors(batch)?.rows(dim, "vectors")?.to_f64(&mut values)?;
         for row in values.chunks_exact(dim) {
-            sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
+            sums.iter_mut()
+                .zip(row)
+                .for_each(|(sum, value)| *sum += value);
         }
         progress.advance(batch.len());
         Ok(())
     })?;
-    Ok(sums.into_iter().map(|sum: f64| (sum / rows.max(1) as f64) as f32).collect())
+    Ok(sums
+        .into_iter()
+        .map(|sum: f64| (sum / rows.max(1) as f64) as f32)
+        .collect())
 }
 
 /// Version 1.0 of the format: a Python literal, padded so that the data is aligned to 64 bytes.
 fn npy_header(rows: u64, bytes: usize) -> Vec<u8> {
-    let literal = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({rows}, {bytes}), }}");
+    let literal =
+        format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({rows}, {bytes}), }}");
     let len = (10 + literal.len() + 1).next_multiple_of(64) - 10;
     let text = format!("{literal:0$}\n", len - 1);
-    [b"\x93NUMPY\x01\0", &(len as u16).to_le_bytes()[..], text.as_bytes()].concat()
+    [
+        b"\x93NUMPY\x01\0",
+        &(len as u16).to_le_bytes()[..],
+        text.as_bytes(),
+    ]
+    .concat()
 }

@@ -18,7 +18,11 @@ impl Filter {
         if rows.len() < total / 1024 {
             rows.sort_unstable();
             rows.dedup();
-            return Self { rows, total, excluded: OnceLock::new() };
+            return Self {
+                rows,
+                total,
+                excluded: OnceLock::new(),
+            };
         }
         let excluded = Self::mask_of(&rows, total);
         rows.clear();
@@ -29,7 +33,11 @@ impl Filter {
                 admitted &= admitted - 1;
             }
         }
-        Self { rows, total, excluded: excluded.into() }
+        Self {
+            rows,
+            total,
+            excluded: excluded.into(),
+        }
     }
 
     /// The admitted rows, in order. All are live.
@@ -39,12 +47,16 @@ impl Filter {
 
     /// Every other row.
     pub(crate) fn mask(&self) -> Mask<'_> {
-        Mask(self.excluded.get_or_init(|| Self::mask_of(&self.rows, self.total)))
+        Mask(
+            self.excluded
+                .get_or_init(|| Self::mask_of(&self.rows, self.total)),
+        )
     }
 
     fn mask_of(rows: &[u32], total: usize) -> Vec<u32> {
         let mut words = vec![!0; total.div_ceil(32)];
-        rows.iter().for_each(|&row| mask::set(&mut words, row, false));
+        rows.iter()
+            .for_each(|&row| mask::set(&mut words, row, false));
         words
     }
 }

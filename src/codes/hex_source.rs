@@ -17,11 +17,19 @@ pub(crate) enum HexSource {
 impl HexSource {
     /// `hex_source` (one u64), unless there is nothing to say.
     pub(crate) fn write(self, writer: &mut Writer<'_>) -> Result<()> {
-        if self == Self::Other { Ok(()) } else { writer.slice("hex_source", &[self as u64]) }
+        if self == Self::Other {
+            Ok(())
+        } else {
+            writer.slice("hex_source", &[self as u64])
+        }
     }
 
     pub(crate) fn read(reader: &Reader<'_>) -> Result<Self> {
-        match reader.has("hex_source").then(|| reader.numbers::<u64, 1>("hex_source")).transpose()? {
+        match reader
+            .has("hex_source")
+            .then(|| reader.numbers::<u64, 1>("hex_source"))
+            .transpose()?
+        {
             None => Ok(Self::Other),
             Some([1]) => Ok(Self::Fps),
             Some([2]) => Ok(Self::Bare),

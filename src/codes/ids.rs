@@ -75,7 +75,11 @@ impl Ids {
 
     fn stored(capacity: usize, highest: u64) -> Result<Self> {
         let narrow = highest <= u32::MAX.into();
-        let mut ids = if narrow { Self::Narrow(Column::default()) } else { Self::Wide(Column::default()) };
+        let mut ids = if narrow {
+            Self::Narrow(Column::default())
+        } else {
+            Self::Wide(Column::default())
+        };
         ids.reserve(0, capacity, highest)?;
         Ok(ids)
     }
@@ -90,7 +94,14 @@ impl Ids {
     }
 
     pub(super) fn select(&self, rows: &[u32]) -> Result<Self> {
-        let mut selected = Self::stored(rows.len(), if matches!(self, Self::Wide(_)) { MAX_ID } else { 0 })?;
+        let mut selected = Self::stored(
+            rows.len(),
+            if matches!(self, Self::Wide(_)) {
+                MAX_ID
+            } else {
+                0
+            },
+        )?;
         let view = self.view();
         selected.extend(rows.iter().map(|&row| view.get(row)));
         Ok(selected)

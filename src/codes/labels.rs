@@ -33,13 +33,20 @@ impl<'a> NewLabels<'a> {
     pub(super) fn check(&self, rows: usize) -> Result<usize> {
         let (found, bytes) = match *self {
             Self::Each(ref labels) => (labels.len(), labels.iter().map(|label| label.len()).sum()),
-            Self::Unlisted(count) => return Err(memory::too_large(16 * count as u128, "the labels")),
+            Self::Unlisted(count) => {
+                return Err(memory::too_large(16 * count as u128, "the labels"));
+            }
             Self::Joined { text, ends } => {
                 let mut start = 0;
                 for (row, &end) in ends.iter().enumerate() {
-                    if end < start || !usize::try_from(end).is_ok_and(|end| text.is_char_boundary(end)) {
-                        let expected = format!("a character boundary from {start} to {}", text.len());
-                        return Err(invalid!("labels: row {row}: found the end {end}, expected {expected}"));
+                    if end < start
+                        || !usize::try_from(end).is_ok_and(|end| text.is_char_boundary(end))
+                    {
+                        let expected =
+                            format!("a character boundary from {start} to {}", text.len());
+                        return Err(invalid!(
+                            "labels: row {row}: found the end {end}, expected {expected}"
+                        ));
                     }
                     start = end;
                 }
@@ -47,7 +54,9 @@ impl<'a> NewLabels<'a> {
             }
         };
         if found != rows {
-            return Err(invalid!("labels: found {found}, expected {rows}, one for each row"));
+            return Err(invalid!(
+                "labels: found {found}, expected {rows}, one for each row"
+            ));
         }
         Ok(bytes)
     }
@@ -69,8 +78,16 @@ impl Labels {
     pub(super) fn get(&self, row: usize) -> Option<&str> {
         let ends = self.ends.view();
         let end = ends.get(row).filter(|end| end & ABSENT == 0)?;
-        let start = row.checked_sub(1).map_or(Some(0), |before| ends.get(before))? & !ABSENT;
-        str::from_utf8(self.text.view().range(start.try_into().ok()?..end.try_into().ok()?)?).ok()
+        let start = row
+            .checked_sub(1)
+            .map_or(Some(0), |before| ends.get(before))?
+            & !ABSENT;
+        str::from_utf8(
+            self.text
+                .view()
+                .range(start.try_into().ok()?..end.try_into().ok()?)?,
+        )
+        .ok()
     }
 
     /// Makes room for `bytes` more of text, and for the ends of `rows` rows in all.
@@ -82,11 +99,14 @@ impl Labels {
     /// Gives checked labels to the rows from `first` on.
     pub(super) fn extend(&mut self, first: usize, labels: &NewLabels<'_>) {
         let start = self.text.len() as u64;
-        self.ends.extend(std::iter::repeat_n(start | ABSENT, first - self.ends.len()));
+        self.ends
+            .extend(std::iter::repeat_n(start | ABSENT, first - self.ends.len()));
         match *labels {
             NewLabels::Each(ref labels) => labels.iter().for_each(|label| self.push(Some(label))),
             NewLabels::Joined { text, ends } => {
-                self.text.extend_from_slice(&text.as_bytes()[..ends.last().map_or(0, |&end| end as usize)]);
+                self.text.extend_from_slice(
+                    &text.as_bytes()[..ends.last().map_or(0, |&end| end as usize)],
+                );
                 self.ends.extend(ends.iter().map(|end| start + end));
             }
             NewLabels::Unlisted(_) => unreachable!("the check refuses them"),
@@ -94,8 +114,10 @@ impl Labels {
     }
 
     fn push(&mut self, label: Option<&str>) {
-        self.text.extend_from_slice(label.unwrap_or_default().as_bytes());
-        self.ends.extend([self.text.len() as u64 | if label.is_some() { 0 } else { ABSENT }]);
+        self.text
+            .extend_from_slice(label.unwrap_or_default().as_bytes());
+        self.ends
+            .extend([self.text.len() as u64 | if label.is_some() { 0 } else { ABSENT }]);
     }
 
     pub(super) fn select(&self, rows: &[u32]) -> Result<Self> {
@@ -122,7 +144,10 @@ impl Labels {
         if !reader.has("label_ends") {
             return Ok(Self::default());
         }
-        let labels = Self { text: reader.column("labels")?, ends: reader.column("label_ends")? };
+        let labels = Self {
+            text: reader.column("labels")?,
+            ends: reader.column("label_ends")?,
+        };
         match labels.ends.len() {
             found if found > rows => Err(invalid!("found {found} labels, expected at most {rows}")),
             _ => Ok(labels),
@@ -136,12 +161,30 @@ mod tests {
 
     #[test]
     fn joined_labels_are_cut_at_their_ends() {
-        let (mut labels, new) = (Labels::default(), NewLabels::Joined { text: "éab!", ends: &[2, 2, 4] });
+        let (mut labels, new) = (
+            Labels::default(),
+            NewLabels::Joined {
+                text: "éab!",
+                ends: &[2, 2, 4],
+            },
+        );
         labels.reserve(4, new.check(3).unwrap()).unwrap();
         labels.extend(1, &new);
-        assert_eq!([0, 1, 2, 3, 4].map(|row| labels.get(row)), [None, Some("é"), Some(""), Some("ab"), None]);
+        assert_eq!(
+            [0, 1, 2, 3, 4].map(|row| labels.get(row)),
+            [None, Some("é"), Some(""), Some("ab"), None]
+        );
 
-        let error = NewLabels::Joined { text: "é", ends: &[1] }.check(1).unwrap_err().to_string();
-        assert_eq!(error, "labels: row 0: found the end 1, expected a character boundary from 0 to 2");
+        let error = NewLabels::Joined {
+            text: "é",
+            ends: &[1],
+        }
+        .check(1)
+        .unwrap_err()
+        .to_string();
+        assert_eq!(
+            error,
+            "labels: row 0: found the end 1, expected a character boundary from 0 to 2"
+        );
     }
 }

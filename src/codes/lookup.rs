@@ -21,11 +21,15 @@ impl Lookup {
             memory::ensure(bytes, "the map of ids")?;
         }
         let rehash = |&row: &u32| self.hasher.hash_one(ids.get(row));
-        self.rows.try_reserve(more, rehash).map_err(|_| memory::too_large(bytes, "the map of ids"))
+        self.rows
+            .try_reserve(more, rehash)
+            .map_err(|_| memory::too_large(bytes, "the map of ids"))
     }
 
     pub(super) fn find(&self, id: u64, ids: IdView<'_>) -> Option<u32> {
-        self.rows.find(self.hasher.hash_one(id), |&row| ids.get(row) == id).copied()
+        self.rows
+            .find(self.hasher.hash_one(id), |&row| ids.get(row) == id)
+            .copied()
     }
 
     /// Returns false, and changes nothing, if a row with the same id is there.
@@ -33,13 +37,19 @@ impl Lookup {
         let id = ids.get(row);
         let fresh = self.find(id, ids).is_none();
         if fresh {
-            self.rows.insert_unique(self.hasher.hash_one(id), row, |&row| self.hasher.hash_one(ids.get(row)));
+            self.rows
+                .insert_unique(self.hasher.hash_one(id), row, |&row| {
+                    self.hasher.hash_one(ids.get(row))
+                });
         }
         fresh
     }
 
     pub(super) fn remove(&mut self, id: u64, row: u32) {
-        if let Ok(entry) = self.rows.find_entry(self.hasher.hash_one(id), |&other| other == row) {
+        if let Ok(entry) = self
+            .rows
+            .find_entry(self.hasher.hash_one(id), |&other| other == row)
+        {
             entry.remove();
         }
     }

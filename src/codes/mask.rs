@@ -18,7 +18,9 @@ impl<'a> Mask<'a> {
 
     #[inline]
     pub(crate) fn excludes(self, row: u32) -> bool {
-        self.0.get(row as usize / 32).is_some_and(|word| word >> (row % 32) & 1 == 1)
+        self.0
+            .get(row as usize / 32)
+            .is_some_and(|word| word >> (row % 32) & 1 == 1)
     }
 
     /// The excluded rows in `range`, counted from its start.

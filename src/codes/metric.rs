@@ -40,8 +40,12 @@ impl FromStr for Metric {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Metric> {
-        let named = Metric::ALL.into_iter().find(|metric| metric.name().eq_ignore_ascii_case(name));
-        named.ok_or_else(|| invalid!("metric: found {name:?}, expected cosine, euclidean or manhattan"))
+        let named = Metric::ALL
+            .into_iter()
+            .find(|metric| metric.name().eq_ignore_ascii_case(name));
+        named.ok_or_else(|| {
+            invalid!("metric: found {name:?}, expected cosine, euclidean or manhattan")
+        })
     }
 }
 

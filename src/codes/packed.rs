@@ -51,7 +51,11 @@ impl Width {
 
     /// A copy of these codes for the kernels, with the padding cleared.
     pub(crate) fn queries(self, codes: &[u8]) -> Queries {
-        Queries::new(codes.chunks_exact(self.bytes()), self.bytes(), self.last_byte())
+        Queries::new(
+            codes.chunks_exact(self.bytes()),
+            self.bytes(),
+            self.last_byte(),
+        )
     }
 }
 
@@ -64,7 +68,10 @@ pub(crate) struct Packed {
 
 impl Packed {
     pub(crate) fn new(width: Width) -> Self {
-        Self { width, bytes: Column::default() }
+        Self {
+            width,
+            bytes: Column::default(),
+        }
     }
 
     /// A copy of whole rows.
@@ -96,32 +103,47 @@ impl Packed {
     /// The rows in `range` that exist, as two runs (the second is often empty), each with its first row.
     #[inline]
     pub(crate) fn runs(&self, range: std::ops::Range<usize>) -> [(usize, Run<'_>); 2] {
-        let [head, tail] = self.view().parts().map(|part| Run::new(part, self.width.bytes()));
+        let [head, tail] = self
+            .view()
+            .parts()
+            .map(|part| Run::new(part, self.width.bytes()));
         let second = range.start.max(head.len());
         [
             (range.start, head.part(range.start, range.len())),
-            (second, tail.part(second - head.len(), range.end.saturating_sub(second))),
+            (
+                second,
+                tail.part(second - head.len(), range.end.saturating_sub(second)),
+            ),
         ]
     }
 
     /// Makes room, so that [`Self::extend`] cannot fail.
     pub(crate) fn reserve(&mut self, rows: usize) -> Result<()> {
-        self.bytes.reserve(rows.saturating_mul(self.width.bytes()), "the codes")
+        self.bytes
+            .reserve(rows.saturating_mul(self.width.bytes()), "the codes")
     }
 
     /// Appends whole rows, and clears their padding.
     pub(crate) fn extend(&mut self, codes: &[u8]) {
-        let (before, stride, last) =
-            (self.bytes.tail_mut().len(), self.width.bytes(), self.width.last_byte());
+        let (before, stride, last) = (
+            self.bytes.tail_mut().len(),
+            self.width.bytes(),
+            self.width.last_byte(),
+        );
         self.bytes.extend_from_slice(codes);
         if last != 0xFF {
-            self.bytes.tail_mut()[before..].chunks_exact_mut(stride).for_each(|row| row[stride - 1] &= last);
+            self.bytes.tail_mut()[before..]
+                .chunks_exact_mut(stride)
+                .for_each(|row| row[stride - 1] &= last);
         }
     }
 
     /// A copy of the given rows, in their order.
     pub(crate) fn select(&self, rows: &[u32]) -> Result<Self> {
-        Ok(Self { width: self.width, bytes: self.bytes.select(rows, self.width.bytes(), "the codes")? })
+        Ok(Self {
+            width: self.width,
+            bytes: self.bytes.select(rows, self.width.bytes(), "the codes")?,
+        })
     }
 
     pub(crate) fn write(&self, writer: &mut Writer<'_>, name: &str) -> Result<()> {
@@ -129,6 +151,9 @@ impl Packed {
     }
 
     pub(crate) fn read(reader: &Reader<'_>, name: &str, width: Width, rows: usize) -> Result<Self> {
-        Ok(Self { width, bytes: reader.matrix(name, rows, width.bytes())? })
+        Ok(Self {
+            width,
+            bytes: reader.matrix(name, rows, width.bytes())?,
+        })
     }
 }

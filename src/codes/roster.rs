@@ -46,7 +46,11 @@ pub(crate) struct Roster {
 impl Roster {
     /// Rows whose ids are their numbers.
     pub(crate) fn numbered(rows: usize) -> Self {
-        Self { rows, next_id: rows as u64, ..Self::default() }
+        Self {
+            rows,
+            next_id: rows as u64,
+            ..Self::default()
+        }
     }
 
     /// The rows that are stored, removed ones included.
@@ -111,7 +115,11 @@ impl Roster {
                 let (mut low, mut high) = (0, self.rows as u32);
                 while low < high {
                     let middle = low + (high - low) / 2;
-                    (low, high) = if ids.get(middle) < id { (middle + 1, high) } else { (low, middle) };
+                    (low, high) = if ids.get(middle) < id {
+                        (middle + 1, high)
+                    } else {
+                        (low, middle)
+                    };
                 }
                 ((low as usize) < self.rows && ids.get(low) == id).then_some(low)
             }
@@ -134,14 +142,28 @@ impl Roster {
 
     /// Fails if looking up many ids would be slow for lack of memory.
     fn ready_for_lookups(&self) -> Result<()> {
-        if self.shuffled { self.lookup().map(drop) } else { Ok(()) }
+        if self.shuffled {
+            self.lookup().map(drop)
+        } else {
+            Ok(())
+        }
     }
 
     /// Checks an add of `count` rows and makes room for it. Nothing that a caller can see changes.
-    pub(crate) fn prepare<'a>(&mut self, count: usize, options: &'a AddOptions<'a>) -> Result<Addition<'a>> {
-        let Some(total) = self.rows.checked_add(count).filter(|&total| total <= MAX_ROWS) else {
-            let message =
-                format!("found {count} rows to add to {}, expected at most {MAX_ROWS} in all", self.rows);
+    pub(crate) fn prepare<'a>(
+        &mut self,
+        count: usize,
+        options: &'a AddOptions<'a>,
+    ) -> Result<Addition<'a>> {
+        let Some(total) = self
+            .rows
+            .checked_add(count)
+            .filter(|&total| total <= MAX_ROWS)
+        else {
+            let message = format!(
+                "found {count} rows to add to {}, expected at most {MAX_ROWS} in all",
+                self.rows
+            );
             return Err(Error::new(ErrorKind::TooLarge, message));
         };
         let (rising, next_id) = match options.ids {
@@ -154,7 +176,11 @@ impl Roster {
                 self.next_id - 1
             ));
         }
-        let label_bytes = options.labels.as_ref().map(|labels| labels.check(count)).transpose()?;
+        let label_bytes = options
+            .labels
+            .as_ref()
+            .map(|labels| labels.check(count))
+            .transpose()?;
         let own_numbers = rising && self.next_id == self.rows as u64 && next_id == total as u64;
         if count > 0 && !(own_numbers && matches!(self.ids, Ids::Rows)) {
             self.ids.reserve(self.rows, count, next_id - 1)?;
@@ -163,13 +189,21 @@ impl Roster {
             lookup.reserve(count, self.ids.view())?;
         }
         label_bytes.map_or(Ok(()), |bytes| self.labels.reserve(total, bytes))?;
-        Ok(Addition { count, options, rising, next_id })
+        Ok(Addition {
+            count,
+            options,
+            rising,
+            next_id,
+        })
     }
 
     /// Whether the ids rise above all earlier ones, and the next id after them.
     fn check_ids(&self, ids: &[u64], count: usize) -> Result<(bool, u64)> {
         if ids.len() != count {
-            return Err(invalid!("ids: found {}, expected {count}, one for each row", ids.len()));
+            return Err(invalid!(
+                "ids: found {}, expected {count}, one for each row",
+                ids.len()
+            ));
         }
         check_range(ids, "ids")?;
         let next_id = ids.iter().fold(self.next_id, |next, id| next.max(id + 1));
@@ -179,7 +213,10 @@ impl Roster {
         }
         self.ready_for_lookups()?;
         if let Some(at) = ids.iter().position(|&id| self.row_of(id).is_some()) {
-            return Err(invalid!("ids: row {at}: found {}, which is present; expected a new id", ids[at]));
+            return Err(invalid!(
+                "ids: row {at}: found {}, which is present; expected a new id",
+                ids[at]
+            ));
         }
         if !sorted {
             let (mut seen, view) = (Lookup::default(), IdView::Wide(ids.into()));
@@ -195,7 +232,15 @@ impl Roster {
     }
 
     /// Adds the rows of the last [`Self::prepare`].
-    pub(crate) fn commit(&mut self, Addition { count, options, rising, next_id }: Addition<'_>) {
+    pub(crate) fn commit(
+        &mut self,
+        Addition {
+            count,
+            options,
+            rising,
+            next_id,
+        }: Addition<'_>,
+    ) {
         match options.ids {
             Some(ids) => self.ids.extend(ids.iter().copied()),
             None => self.ids.extend(self.next_id..next_id),
@@ -208,7 +253,8 @@ impl Roster {
                 lookup.insert(row as u32, self.ids.view());
             }
         }
-        (self.rows, self.next_id, self.shuffled) = (self.rows + count, next_id, self.shuffled || !rising);
+        (self.rows, self.next_id, self.shuffled) =
+            (self.rows + count, next_id, self.shuffled || !rising);
     }
 
     /// Marks the rows of these ids as removed, and returns how many were present.
@@ -253,8 +299,17 @@ impl Roster {
         }
         let (ids, labels) = (self.ids.select(rows)?, self.labels.select(rows)?);
         let view = ids.view();
-        let shuffled = !(0..rows.len() as u32).map(|row| view.get(row)).is_sorted_by(|a, b| a < b);
-        Ok(Self { rows: rows.len(), next_id: self.next_id, shuffled, ids, labels, ..Self::default() })
+        let shuffled = !(0..rows.len() as u32)
+            .map(|row| view.get(row))
+            .is_sorted_by(|a, b| a < b);
+        Ok(Self {
+            rows: rows.len(),
+            next_id: self.next_id,
+            shuffled,
+            ids,
+            labels,
+            ..Self::default()
+        })
     }
 
     /// The live rows among these ids. Ids that are absent or repeated do no harm.
@@ -271,8 +326,15 @@ impl Roster {
     /// ever used, and 1 if the ids do not rise from row to row (else 0). If rows are removed, `removed`
     /// has u32 words: row r is bit r % 32 of word r / 32, and rows past its end are live.
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        writer
-            .slice("roster", &[self.rows as u64, self.removed as u64, self.next_id, self.shuffled.into()])?;
+        writer.slice(
+            "roster",
+            &[
+                self.rows as u64,
+                self.removed as u64,
+                self.next_id,
+                self.shuffled.into(),
+            ],
+        )?;
         if !self.dead.is_empty() {
             writer.column("removed", &self.dead)?;
         }
@@ -283,7 +345,11 @@ impl Roster {
     /// The caller must read a section that has something for each of [`Self::rows`], which bounds them.
     pub(crate) fn read(reader: &Reader<'_>) -> Result<Self> {
         let [rows, removed, next_id, shuffled] = reader.numbers::<u64, 4>("roster")?;
-        let dead = if reader.has("removed") { reader.column("removed")? } else { Column::default() };
+        let dead = if reader.has("removed") {
+            reader.column("removed")?
+        } else {
+            Column::default()
+        };
         let fits = rows <= MAX_ROWS as u64 && dead.len() as u64 <= rows.div_ceil(32);
         if !fits
             || removed > rows.min(32 * dead.len() as u64)
@@ -296,13 +362,25 @@ impl Roster {
         }
         let (rows, removed, shuffled) = (rows as usize, removed as usize, shuffled != 0);
         let (ids, labels) = (Ids::read(reader, rows)?, Labels::read(reader, rows)?);
-        Ok(Self { rows, removed, next_id, shuffled, ids, dead, labels, lookup: OnceLock::new() })
+        Ok(Self {
+            rows,
+            removed,
+            next_id,
+            shuffled,
+            ids,
+            dead,
+            labels,
+            lookup: OnceLock::new(),
+        })
     }
 }
 
 fn check_range(ids: &[u64], name: &str) -> Result<()> {
     match ids.iter().position(|&id| id > MAX_ID) {
-        Some(at) => Err(invalid!("{name}: item {at}: found {}, expected an id from 0 to 2^63 - 1", ids[at])),
+        Some(at) => Err(invalid!(
+            "{name}: item {at}: found {}, expected an id from 0 to 2^63 - 1",
+            ids[at]
+        )),
         None => Ok(()),
     }
 }

@@ -97,14 +97,21 @@ impl<'a> Vectors<'a> {
     /// Divides the values into rows of `dim`, which is not 0. Errors call them `name`.
     pub(crate) fn rows(self, dim: usize, name: &'static str) -> Result<VectorRows<'a>> {
         let count = each_type!(self.values, values => values.len());
-        let rows = VectorRows { values: self.values, dim, len: count / dim, first: self.first, name };
+        let rows = VectorRows {
+            values: self.values,
+            dim,
+            len: count / dim,
+            first: self.first,
+            name,
+        };
         match self.dim {
             Some(found) if found != dim => {
                 Err(rows.refuse(0, format_args!("{found} values, expected {dim}")))
             }
-            _ if count % dim != 0 => {
-                Err(rows.refuse(rows.len, format_args!("{} values, expected {dim}", count % dim)))
-            }
+            _ if count % dim != 0 => Err(rows.refuse(
+                rows.len,
+                format_args!("{} values, expected {dim}", count % dim),
+            )),
             _ => Ok(rows),
         }
     }
@@ -113,7 +120,10 @@ impl<'a> Vectors<'a> {
 impl fmt::Debug for Vectors<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let count = each_type!(self.values, values => values.len());
-        f.debug_struct("Vectors").field("values", &count).field("dim", &self.dim).finish_non_exhaustive()
+        f.debug_struct("Vectors")
+            .field("values", &count)
+            .field("dim", &self.dim)
+            .finish_non_exhaustive()
     }
 }
 
@@ -153,12 +163,19 @@ impl<'a> VectorRows<'a> {
     pub(crate) fn slice(self, rows: Range<usize>) -> Self {
         let range = rows.start * self.dim..rows.end * self.dim;
         let values = each_type!(self.values, values => Vectors::from(&values[range]).values);
-        Self { values, len: rows.len(), first: self.first.saturating_add(rows.start), ..self }
+        Self {
+            values,
+            len: rows.len(),
+            first: self.first.saturating_add(rows.start),
+            ..self
+        }
     }
 
     /// The rows, `size` at a time.
     pub(crate) fn chunks(self, size: usize) -> impl ExactSizeIterator<Item = Self> + Send {
-        (0..self.len).step_by(size).map(move |start| self.slice(start..self.len.min(start + size)))
+        (0..self.len)
+            .step_by(size)
+            .map(move |start| self.slice(start..self.len.min(start + size)))
     }
 
     /// The rows, in blocks that stay in cache once converted.
@@ -174,10 +191,18 @@ impl<'a> VectorRows<'a> {
     {
         let floats = self.to_f32_unchecked(buffer)?;
         // A fold has no early exit, so it is vectorised.
-        if floats.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        if floats
+            .iter()
+            .fold(true, |finite, value| finite & value.is_finite())
+        {
             return Ok(floats);
         }
-        Err(self.refuse_value(floats.iter().position(|value| !value.is_finite()).unwrap_or(0)))
+        Err(self.refuse_value(
+            floats
+                .iter()
+                .position(|value| !value.is_finite())
+                .unwrap_or(0),
+        ))
     }
 
     /// Like [`Self::to_f32`], for a caller that looks at every value anyway.
@@ -209,10 +234,18 @@ impl<'a> VectorRows<'a> {
         buffer.clear();
         memory::reserve(buffer, self.len * self.dim, "the vectors")?;
         each_type!(self.values, values => buffer.extend(values.iter().copied().map(Into::<f64>::into)));
-        if buffer.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        if buffer
+            .iter()
+            .fold(true, |finite, value| finite & value.is_finite())
+        {
             return Ok(());
         }
-        Err(self.refuse_value(buffer.iter().position(|value| !value.is_finite()).unwrap_or(0)))
+        Err(self.refuse_value(
+            buffer
+                .iter()
+                .position(|value| !value.is_finite())
+                .unwrap_or(0),
+        ))
     }
 
     /// Appends the rows to `units`, scaled to length 1 however long or short they were.
@@ -224,9 +257,14 @@ impl<'a> VectorRows<'a> {
             one.to_f64(&mut row)?;
             let mut square = sum_of_squares(&row);
             if !(1e-200..1e200).contains(&square) {
-                let largest = row.iter().fold(0.0, |largest, value| value.abs().max(largest));
+                let largest = row
+                    .iter()
+                    .fold(0.0, |largest, value| value.abs().max(largest));
                 if largest == 0.0 {
-                    return Err(one.refuse(0, format_args!("only zeros, expected a vector with a direction")));
+                    return Err(one.refuse(
+                        0,
+                        format_args!("only zeros, expected a vector with a direction"),
+                    ));
                 }
                 row.iter_mut().for_each(|value| *value /= largest);
                 square = sum_of_squares(&row);
@@ -241,15 +279,25 @@ impl<'a> VectorRows<'a> {
     #[cold]
     pub(crate) fn refuse_value(self, at: usize) -> Error {
         let value: f64 = each_type!(self.values, values => Into::into(values[at]));
-        let expected =
-            if value.is_finite() { "a number within the range of float32" } else { "a finite number" };
-        self.refuse(at / self.dim, format_args!("{value:e} in column {}, expected {expected}", at % self.dim))
+        let expected = if value.is_finite() {
+            "a number within the range of float32"
+        } else {
+            "a finite number"
+        };
+        self.refuse(
+            at / self.dim,
+            format_args!("{value:e} in column {}, expected {expected}", at % self.dim),
+        )
     }
 
     /// An error that reads "NAME: row N has ...".
     #[cold]
     pub(crate) fn refuse(self, row: usize, has: fmt::Arguments<'_>) -> Error {
-        invalid!("{}: row {} has {has}", self.name, self.first.saturating_add(row))
+        invalid!(
+            "{}: row {} has {has}",
+            self.name,
+            self.first.saturating_add(row)
+        )
     }
 }
 
@@ -258,9 +306,13 @@ fn sum_of_squares(values: &[f64]) -> f64 {
     let (groups, rest) = values.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for group in groups {
-        sums.iter_mut().zip(group).for_each(|(sum, value)| *sum += value * value);
+        sums.iter_mut()
+            .zip(group)
+            .for_each(|(sum, value)| *sum += value * value);
     }
-    sums.into_iter().chain(rest.iter().map(|value| value * value)).sum()
+    sums.into_iter()
+        .chain(rest.iter().map(|value| value * value))
+        .sum()
 }
 
 #[cfg(test)]
@@ -268,9 +320,17 @@ mod tests {
     use super::*;
 
     fn floats<'a>(vectors: impl Into<Vectors<'a>>, dim: usize) -> Result<Vec<f32>, String> {
-        let rows = vectors.into().rows(dim, "vectors").map_err(|error| error.to_string())?;
-        let blocks = rows.chunks(2).map(|block| Ok(block.to_f32(&mut Vec::new())?.to_vec()));
-        Ok(blocks.collect::<Result<Vec<_>>>().map_err(|error| error.to_string())?.concat())
+        let rows = vectors
+            .into()
+            .rows(dim, "vectors")
+            .map_err(|error| error.to_string())?;
+        let blocks = rows
+            .chunks(2)
+            .map(|block| Ok(block.to_f32(&mut Vec::new())?.to_vec()));
+        Ok(blocks
+            .collect::<Result<Vec<_>>>()
+            .map_err(|error| error.to_string())?
+            .concat())
     }
 
     #[test]
@@ -286,18 +346,36 @@ mod tests {
     fn errors_name_the_row() {
         let error = |vectors: Vectors<'_>| floats(vectors, 2).unwrap_err();
         let nan = Vectors::from(&[0.0, 0.0, 0.0, 0.0, 0.0, f32::NAN]);
-        assert_eq!(error(nan), "vectors: row 2 has NaN in column 1, expected a finite number");
+        assert_eq!(
+            error(nan),
+            "vectors: row 2 has NaN in column 1, expected a finite number"
+        );
         assert!(error(nan.numbered_from(10)).contains("row 12 has NaN"));
-        assert_eq!(error(nan.with_dim(3)), "vectors: row 0 has 3 values, expected 2");
-        assert_eq!(error((&[0_u8; 5]).into()), "vectors: row 2 has 1 values, expected 2");
-        assert!(error((&[0.0, 1e300]).into()).contains("1e300 in column 1, expected a number within"));
+        assert_eq!(
+            error(nan.with_dim(3)),
+            "vectors: row 0 has 3 values, expected 2"
+        );
+        assert_eq!(
+            error((&[0_u8; 5]).into()),
+            "vectors: row 2 has 1 values, expected 2"
+        );
+        assert!(
+            error((&[0.0, 1e300]).into()).contains("1e300 in column 1, expected a number within")
+        );
     }
 
     #[test]
     fn any_length_but_zero_becomes_a_unit() {
         let mut units = Vec::new();
-        let rows = Vectors::from(&[3e300, 4e300, 3e-310, -4e-310, 0.0, -0.0]).rows(2, "queries").unwrap();
-        assert!(rows.append_units(&mut units).unwrap_err().to_string().contains("row 2 has only zeros"));
+        let rows = Vectors::from(&[3e300, 4e300, 3e-310, -4e-310, 0.0, -0.0])
+            .rows(2, "queries")
+            .unwrap();
+        assert!(
+            rows.append_units(&mut units)
+                .unwrap_err()
+                .to_string()
+                .contains("row 2 has only zeros")
+        );
         assert_eq!(units, [0.6, 0.8, 0.6, -0.8]);
     }
 }

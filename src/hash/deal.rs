@@ -39,10 +39,14 @@ impl BitStats {
         let words = rows.div_ceil(64).max(1);
         let mut columns = vec![0u64; bytes * 8 * words];
         for first in (0..rows).step_by(8) {
-            let starts: Vec<usize> = (first..rows.min(first + 8)).map(|i| i * given / rows * bytes).collect();
+            let starts: Vec<usize> = (first..rows.min(first + 8))
+                .map(|i| i * given / rows * bytes)
+                .collect();
             for byte in 0..bytes {
                 let changed = |start: &usize| u64::from(sample[start + byte] ^ sample[byte]);
-                let square = starts.iter().fold(0, |square, start| square << 8 | changed(start));
+                let square = starts
+                    .iter()
+                    .fold(0, |square, start| square << 8 | changed(start));
                 for bit in 0..8 {
                     let spread = (square >> (7 - bit)) & 0x0101_0101_0101_0101;
                     let gathered = spread.wrapping_mul(0x0102_0408_1020_4080) >> 56;
@@ -55,16 +59,37 @@ impl BitStats {
             .take(bits)
             .map(|column| column.iter().map(|w| w.count_ones()).sum())
             .collect();
-        let entropies = ones.iter().map(|&ones| entropy_of(&[ones, rows as u32 - ones])).collect();
-        let mut ranked: Vec<u32> = (0..bits as u32).filter(|&bit| ones[bit as usize] > 0).collect();
+        let entropies = ones
+            .iter()
+            .map(|&ones| entropy_of(&[ones, rows as u32 - ones]))
+            .collect();
+        let mut ranked: Vec<u32> = (0..bits as u32)
+            .filter(|&bit| ones[bit as usize] > 0)
+            .collect();
         ranked.sort_by_key(|&bit| {
             let ones = ones[bit as usize];
-            (Reverse(ones.min(rows as u32 - ones)), &columns[bit as usize * words..][..words])
+            (
+                Reverse(ones.min(rows as u32 - ones)),
+                &columns[bit as usize * words..][..words],
+            )
         });
         let panel = ((1 << 18) / bits).clamp(16, 256);
-        let mut stats = Self { rows, words, columns, ones, entropies, ranked, overlaps: Vec::new(), panel };
+        let mut stats = Self {
+            rows,
+            words,
+            columns,
+            ones,
+            entropies,
+            ranked,
+            overlaps: Vec::new(),
+            panel,
+        };
         let mut overlaps = vec![0.0; stats.ranked.len() * panel];
-        for (members, table) in stats.ranked.chunks(panel).zip(overlaps.chunks_mut(panel * panel)) {
+        for (members, table) in stats
+            .ranked
+            .chunks(panel)
+            .zip(overlaps.chunks_mut(panel * panel))
+        {
             for (i, &a) in members.iter().enumerate() {
                 for (j, &b) in members[..i].iter().enumerate() {
                     let overlap = stats.overlap(a, b);
@@ -82,13 +107,24 @@ impl BitStats {
         let mut dealt: Vec<Vec<(f32, u32)>> = vec![Vec::new(); blocks];
         // The bits of a float that is not negative sort as the float does.
         let mut poorest: BinaryHeap<_> = (0..blocks).map(|block| Reverse((0u32, block))).collect();
-        for (members, overlaps) in self.ranked.chunks(self.panel).zip(self.overlaps.chunks(self.panel.pow(2)))
+        for (members, overlaps) in self
+            .ranked
+            .chunks(self.panel)
+            .zip(self.overlaps.chunks(self.panel.pow(2)))
         {
-            let players: Vec<_> = (0..members.len()).map_while(|_| Some(poorest.pop()?.0)).collect();
+            let players: Vec<_> = (0..members.len())
+                .map_while(|_| Some(poorest.pop()?.0))
+                .collect();
             let mut round = Round {
-                own: members.iter().map(|&bit| self.entropies[bit as usize]).collect(),
+                own: members
+                    .iter()
+                    .map(|&bit| self.entropies[bit as usize])
+                    .collect(),
                 overlaps: overlaps.chunks(self.panel).collect(),
-                totals: players.iter().map(|&(total, _)| f32::from_bits(total)).collect(),
+                totals: players
+                    .iter()
+                    .map(|&(total, _)| f32::from_bits(total))
+                    .collect(),
                 burdens: vec![vec![0.0; members.len()]; players.len()],
                 holders: Vec::new(),
             };
@@ -96,21 +132,30 @@ impl BitStats {
             for (player, &(total, block)) in players.iter().enumerate() {
                 let hand = round.hand(player);
                 let total = f32::from_bits(total) + hand.iter().map(|&(gain, _)| gain).sum::<f32>();
-                dealt[block].extend(hand.into_iter().map(|(gain, member)| (gain, members[member])));
+                dealt[block].extend(
+                    hand.into_iter()
+                        .map(|(gain, member)| (gain, members[member])),
+                );
                 poorest.push(Reverse((total.abs().to_bits(), block)));
             }
         }
         for block in &mut dealt {
             block.sort_by(|a, b| b.0.total_cmp(&a.0));
         }
-        dealt.into_iter().map(|block| block.into_iter().map(|(_, bit)| bit).collect()).collect()
+        dealt
+            .into_iter()
+            .map(|block| block.into_iter().map(|(_, bit)| bit).collect())
+            .collect()
     }
 
     /// The estimated entropy of these positions together, in bits.
     pub(crate) fn entropy(&self, block: &[u32]) -> f64 {
         let gains = block.iter().enumerate().map(|(i, &bit)| {
             let own = self.entropies[bit as usize];
-            let shared: f32 = block[..i.min(COMPARED)].iter().map(|&other| self.overlap(bit, other)).sum();
+            let shared: f32 = block[..i.min(COMPARED)]
+                .iter()
+                .map(|&other| self.overlap(bit, other))
+                .sum();
             f64::from((own - shared).clamp(0.0, own))
         });
         gains.sum()
@@ -120,18 +165,33 @@ impl BitStats {
     fn overlap(&self, a: u32, b: u32) -> f32 {
         let (a, b) = (a as usize, b as usize);
         let column = |bit: usize| &self.columns[bit * self.words..][..self.words];
-        let both: u32 = column(a).iter().zip(column(b)).map(|(a, b)| (a & b).count_ones()).sum();
+        let both: u32 = column(a)
+            .iter()
+            .zip(column(b))
+            .map(|(a, b)| (a & b).count_ones())
+            .sum();
         let (only_a, only_b) = (self.ones[a] - both, self.ones[b] - both);
-        let joint = entropy_of(&[both, only_a, only_b, self.rows as u32 - both - only_a - only_b]);
+        let joint = entropy_of(&[
+            both,
+            only_a,
+            only_b,
+            self.rows as u32 - both - only_a - only_b,
+        ]);
         let chance = std::f32::consts::LOG2_E / self.rows.max(16) as f32;
-        self.entropies[a] + self.entropies[b] - joint - chance * self.entropies[a] * self.entropies[b]
+        self.entropies[a] + self.entropies[b]
+            - joint
+            - chance * self.entropies[a] * self.entropies[b]
     }
 }
 
 fn entropy_of(counts: &[u32]) -> f32 {
     let total: u32 = counts.iter().sum();
     let squares: u32 = counts.iter().map(|count| count * count).sum();
-    if total == 0 { 0.0 } else { libm::log2f((total * total) as f32 / squares as f32) }
+    if total == 0 {
+        0.0
+    } else {
+        libm::log2f((total * total) as f32 / squares as f32)
+    }
 }
 
 /// The deal of one panel's positions (members) among some blocks (players).
@@ -153,8 +213,12 @@ impl Round<'_> {
                 let gain = self.gain(player, member).max(1e-6);
                 libm::log2f(1.0 - libm::exp2f(-gain)) - self.totals[player]
             };
-            let offers = (0..self.totals.len()).rev().map(|player| (worth(player), player));
-            let Some((_, player)) = offers.max_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+            let offers = (0..self.totals.len())
+                .rev()
+                .map(|player| (worth(player), player));
+            let Some((_, player)) = offers.max_by(|a, b| a.0.total_cmp(&b.0)) else {
+                return;
+            };
             self.totals[player] += self.gain(player, member).max(0.0);
             self.burden(player, member, 1.0);
             self.holders.push(player);
@@ -172,7 +236,8 @@ impl Round<'_> {
         let for_p = self.gain(p, b) + self.overlaps[a][b] - self.gain(p, a);
         let for_q = self.gain(q, a) + self.overlaps[a][b] - self.gain(q, b);
         let (new_p, new_q) = (self.totals[p] + for_p, self.totals[q] + for_q);
-        if p != q && for_p + for_q > 0.01 && new_p.min(new_q) >= self.totals[p].min(self.totals[q]) {
+        if p != q && for_p + for_q > 0.01 && new_p.min(new_q) >= self.totals[p].min(self.totals[q])
+        {
             for (player, member, sign) in [(p, a, -1.0), (p, b, 1.0), (q, b, -1.0), (q, a, 1.0)] {
                 self.burden(player, member, sign);
             }
@@ -196,9 +261,13 @@ impl Round<'_> {
         let held = (0..self.own.len()).filter(|&member| self.holders[member] == player);
         let mut left: Vec<_> = held.map(|member| (self.own[member], member)).collect();
         let mut hand = Vec::new();
-        while let Some(best) = (0..left.len()).rev().max_by(|&a, &b| left[a].0.total_cmp(&left[b].0)) {
+        while let Some(best) = (0..left.len())
+            .rev()
+            .max_by(|&a, &b| left[a].0.total_cmp(&left[b].0))
+        {
             let (gain, member) = left.remove(best);
-            left.iter_mut().for_each(|(gain, other)| *gain -= self.overlaps[member][*other].max(0.0));
+            left.iter_mut()
+                .for_each(|(gain, other)| *gain -= self.overlaps[member][*other].max(0.0));
             hand.push((gain.max(0.0), member));
         }
         hand
@@ -220,14 +289,27 @@ mod tests {
 
     #[test]
     fn every_varying_bit_is_dealt_once_and_evenly() {
-        for (bits, blocks) in [(1, 1), (1, 3), (13, 4), (64, 7), (256, 16), (1001, 300), (65_536, 40)] {
+        for (bits, blocks) in [
+            (1, 1),
+            (1, 3),
+            (13, 4),
+            (64, 7),
+            (256, 16),
+            (1001, 300),
+            (65_536, 40),
+        ] {
             let stats = BitStats::measure(&random_bytes(usize::div_ceil(bits, 8) * 700), bits);
             let dealt = stats.deal(blocks);
             let mut all = dealt.concat();
             all.sort_unstable();
             assert_eq!(all, (0..bits as u32).collect::<Vec<_>>());
             let slack = 1 + bits / blocks / 50;
-            assert!(dealt.iter().all(|block| block.len().abs_diff(bits / blocks) <= slack), "{bits} bits");
+            assert!(
+                dealt
+                    .iter()
+                    .all(|block| block.len().abs_diff(bits / blocks) <= slack),
+                "{bits} bits"
+            );
         }
     }
 
@@ -235,8 +317,10 @@ mod tests {
     fn dead_bits_are_left_out_and_copies_are_kept_apart() {
         // Sixteen random bits, twice more (once inverted), and sixteen constant ones.
         let rows = random_bytes(2 * 3000);
-        let rows: Vec<u8> =
-            rows.chunks(2).flat_map(|r| [r[0], r[1], 0xF0, 0x0F, !r[0], !r[1], r[0], r[1]]).collect();
+        let rows: Vec<u8> = rows
+            .chunks(2)
+            .flat_map(|r| [r[0], r[1], 0xF0, 0x0F, !r[0], !r[1], r[0], r[1]])
+            .collect();
         let stats = BitStats::measure(&rows, 64);
         for block in stats.deal(3) {
             assert!(block.iter().all(|bit| !(16..32).contains(bit)));
@@ -250,11 +334,17 @@ mod tests {
 
     #[test]
     fn lopsided_bits_come_last_and_are_shared_by_entropy() {
-        let rows: Vec<u8> =
-            random_bytes(4 * 2000).chunks(4).flat_map(|r| [r[0] & r[1] & r[2], r[3]]).collect();
+        let rows: Vec<u8> = random_bytes(4 * 2000)
+            .chunks(4)
+            .flat_map(|r| [r[0] & r[1] & r[2], r[3]])
+            .collect();
         let stats = BitStats::measure(&rows, 16);
         let dealt = stats.deal(2);
-        assert!(dealt.iter().all(|block| block[..4].iter().all(|&bit| bit >= 8)));
+        assert!(
+            dealt
+                .iter()
+                .all(|block| block[..4].iter().all(|&bit| bit >= 8))
+        );
         assert!((stats.entropy(&dealt[0]) - stats.entropy(&dealt[1])).abs() < 0.4);
     }
 

@@ -20,7 +20,10 @@ pub(crate) struct Draws {
 
 impl Draws {
     pub(crate) fn new(seed: u64) -> Self {
-        Self { generator: random::seeded(seed), spare: None }
+        Self {
+            generator: random::seeded(seed),
+            spare: None,
+        }
     }
 
     /// The generator underneath, for integers.
@@ -78,7 +81,9 @@ fn ln(x: f64) -> f64 {
     let rest = f64::from_bits(x.to_bits().wrapping_add_signed(-exponent << 52));
     // ln rest = 2 (t + t³/3 + t⁵/5 + ...), and |t| is below 0.172.
     let t = (rest - 1.0) / (rest + 1.0);
-    let series = (0..11).rev().fold(0.0, |sum, term| sum * (t * t) + 1.0 / f64::from(2 * term + 1));
+    let series = (0..11).rev().fold(0.0, |sum, term| {
+        sum * (t * t) + 1.0 / f64::from(2 * term + 1)
+    });
     exponent as f64 * LN_2 + 2.0 * t * series
 }
 
@@ -90,7 +95,12 @@ mod tests {
     fn the_logarithm_is_accurate() {
         let mut draws = Draws::new(0);
         let spread = (0..20_000).map(|step| (1.0 - draws.uniform()) * 0.5_f64.powi(step % 120));
-        for x in spread.chain([1.0, 1_f64.next_down(), SQRT_2 / 2.0, (SQRT_2 / 2.0).next_down()]) {
+        for x in spread.chain([
+            1.0,
+            1_f64.next_down(),
+            SQRT_2 / 2.0,
+            (SQRT_2 / 2.0).next_down(),
+        ]) {
             assert!((ln(x) - x.ln()).abs() <= 1e-15 * x.ln().abs(), "{x:e}");
         }
     }
@@ -99,9 +109,14 @@ mod tests {
     fn the_stream_never_changes() {
         let mut draws = Draws::new(0);
         let normals = draws.normals(100_000, 1.0, "draws").unwrap();
-        let sum = normals.iter().fold(0_u32, |sum, value| sum.wrapping_mul(31).wrapping_add(value.to_bits()));
+        let sum = normals.iter().fold(0_u32, |sum, value| {
+            sum.wrapping_mul(31).wrapping_add(value.to_bits())
+        });
         assert_eq!((normals[0], sum), (1.8292917, 4229816972));
-        assert_eq!((draws.uniform(), draws.cauchy()), (0.9219937041708467, 0.45761858459845894));
+        assert_eq!(
+            (draws.uniform(), draws.cauchy()),
+            (0.9219937041708467, 0.45761858459845894)
+        );
     }
 
     /// Rounding to `f32` hides a change in the last bit from all but a few draws in a billion.
@@ -110,7 +125,9 @@ mod tests {
         let sums = [(0, 0), (u64::MAX, 5)].map(|(seed, stream)| {
             let mut draws = Draws::new(seed);
             draws.generator().set_stream(stream);
-            (0..100_000).fold(0_u64, |sum, _| sum.wrapping_mul(31).wrapping_add(draws.normal().to_bits()))
+            (0..100_000).fold(0_u64, |sum, _| {
+                sum.wrapping_mul(31).wrapping_add(draws.normal().to_bits())
+            })
         });
         assert_eq!(sums, [18006883013894954531, 15781257878808555681]);
     }
@@ -127,7 +144,10 @@ mod tests {
             let (mut draws, count) = (Draws::new(1), 50_000.0_f64);
             let mut values: Vec<f64> = (0..count as usize).map(|_| draw(&mut draws)).collect();
             values.sort_by(f64::total_cmp);
-            let gaps = values.iter().enumerate().map(|(i, &x)| (share_below(x) - i as f64 / count).abs());
+            let gaps = values
+                .iter()
+                .enumerate()
+                .map(|(i, &x)| (share_below(x) - i as f64 / count).abs());
             // Kolmogorov's test, at a level of 0.001.
             assert!(gaps.fold(0.0, f64::max) < 1.95 / count.sqrt());
         }

@@ -20,7 +20,11 @@ pub(crate) fn draw(dim: usize, count: usize, seed: u64, orthogonal: bool) -> Res
     memory::ensure(dim as u128 * count as u128 * 8, "the planes")?;
     let (mut draws, pairs) = (Draws::new(seed), dim.div_ceil(2));
     let mut weights: Vec<[i16; 2]> = memory::zeroed(count * pairs, "the planes")?;
-    for run in weights.chunks_mut(if orthogonal { dim.min(count) * pairs } else { pairs }) {
+    for run in weights.chunks_mut(if orthogonal {
+        dim.min(count) * pairs
+    } else {
+        pairs
+    }) {
         let mut normals = draws.normals(run.len() / pairs * dim, 1.0, "the planes")?;
         let mut scale = SPREAD;
         if orthogonal {
@@ -44,8 +48,15 @@ pub(crate) fn draw(dim: usize, count: usize, seed: u64, orthogonal: bool) -> Res
 
 /// Whether no product with this plane can overflow.
 pub(crate) fn fits(plane: &[i16]) -> bool {
-    let square = |block: &[i16]| block.iter().map(|&weight| i64::from(weight).pow(2)).sum::<i64>();
-    plane.chunks(BLOCK).all(|block| square(block) <= MAX_LENGTH * MAX_LENGTH)
+    let square = |block: &[i16]| {
+        block
+            .iter()
+            .map(|&weight| i64::from(weight).pow(2))
+            .sum::<i64>()
+    };
+    plane
+        .chunks(BLOCK)
+        .all(|block| square(block) <= MAX_LENGTH * MAX_LENGTH)
 }
 
 /// Modified Gram-Schmidt. A row meets the earlier ones in order, however the work is shared.
@@ -60,7 +71,9 @@ fn orthonormalize(mut rows: &mut [f32], dim: usize) -> Result<()> {
             orthogonal::normalize(&mut rest[..dim]);
         }
         work::for_each(rows.chunks_mut(GROUP * dim), |later| {
-            later.chunks_mut(dim).for_each(|row| orthogonal::reject(tier, row, group));
+            later
+                .chunks_mut(dim)
+                .for_each(|row| orthogonal::reject(tier, row, group));
             Ok(())
         })?;
     }
@@ -77,9 +90,16 @@ mod tests {
         let weights = draw(dim, count, 0, true).unwrap();
         let planes: Vec<&[i16]> = weights.as_flattened().chunks(dim + 1).collect();
         for (i, j) in (0..count).flat_map(|i| (i / dim * dim..=i).map(move |j| (i, j))) {
-            let dot: f32 = planes[i].iter().zip(planes[j]).map(|(&a, &b)| f32::from(a) * f32::from(b)).sum();
+            let dot: f32 = planes[i]
+                .iter()
+                .zip(planes[j])
+                .map(|(&a, &b)| f32::from(a) * f32::from(b))
+                .sum();
             let cosine = dot / (SPREAD * SPREAD * dim as f32);
-            assert!((cosine - f32::from(i == j)).abs() < 1e-3, "{i} {j} {cosine}");
+            assert!(
+                (cosine - f32::from(i == j)).abs() < 1e-3,
+                "{i} {j} {cosine}"
+            );
         }
     }
 }

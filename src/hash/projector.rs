@@ -37,8 +37,13 @@ impl Projector {
         check_dim(dim, "dim")?;
         check_dim(out_dim, "out_dim")?;
         memory::ensure(dim as u128 * out_dim as u128 * 8, "the matrix")?;
-        let weights = Draws::new(seed).normals(dim * out_dim, 1.0 / (out_dim as f64).sqrt(), "the matrix")?;
-        Ok(Self { matrix: Matrix::new(&weights, dim)?, seed, origin: Origin::default() })
+        let weights =
+            Draws::new(seed).normals(dim * out_dim, 1.0 / (out_dim as f64).sqrt(), "the matrix")?;
+        Ok(Self {
+            matrix: Matrix::new(&weights, dim)?,
+            seed,
+            origin: Origin::default(),
+        })
     }
 
     /// An `out_dim` that keeps every distance among `rows` vectors within a factor of `1 ± epsilon`,
@@ -51,12 +56,16 @@ impl Projector {
     pub fn dims_for(rows: usize, epsilon: f64, success: f64) -> Result<usize> {
         for (name, value) in [("epsilon", epsilon), ("success", success)] {
             if !(value > 0.0 && value < 1.0) {
-                return Err(invalid!("{name}: found {value}, expected a number above 0 and below 1"));
+                return Err(invalid!(
+                    "{name}: found {value}, expected a number above 0 and below 1"
+                ));
             }
         }
         let pairs = rows as f64 * rows.saturating_sub(1) as f64 / 2.0;
         // A squared distance is multiplied by a chi-squared variable over its degrees of freedom.
-        let tail = |dims: usize, by: f64| libm::exp(-(dims as f64) * (by + by * by / 2.0 - libm::log1p(by)));
+        let tail = |dims: usize, by: f64| {
+            libm::exp(-(dims as f64) * (by + by * by / 2.0 - libm::log1p(by)))
+        };
         let enough = |dims| pairs * (tail(dims, epsilon) + tail(dims, -epsilon)) <= 1.0 - success;
         let (mut low, mut high) = (0, isize::MAX as usize);
         if !enough(high) {
@@ -94,14 +103,28 @@ impl Projector {
         let (width, batch) = (self.out_dim(), batch_rows(self.dim()));
         let mut projected: Vec<f32> =
             memory::zeroed(rows.len().saturating_mul(width), "the projected vectors")?;
-        work::for_each(rows.chunks(batch).zip(projected.chunks_mut(batch * width)), |(rows, projected)| {
-            self.matrix.multiply(tier, rows.to_f32(&mut Vec::new())?, projected);
-            let finite = |row: &[f32]| row.iter().fold(true, |finite, value| finite & value.is_finite());
-            projected.chunks(width).position(|row| !finite(row)).map_or(Ok(()), |row| {
-                Err(rows
-                    .refuse(row, format_args!("values whose projection overflows, expected smaller ones")))
-            })
-        })?;
+        work::for_each(
+            rows.chunks(batch).zip(projected.chunks_mut(batch * width)),
+            |(rows, projected)| {
+                self.matrix
+                    .multiply(tier, rows.to_f32(&mut Vec::new())?, projected);
+                let finite = |row: &[f32]| {
+                    row.iter()
+                        .fold(true, |finite, value| finite & value.is_finite())
+                };
+                projected
+                    .chunks(width)
+                    .position(|row| !finite(row))
+                    .map_or(Ok(()), |row| {
+                        Err(rows.refuse(
+                            row,
+                            format_args!(
+                                "values whose projection overflows, expected smaller ones"
+                            ),
+                        ))
+                    })
+            },
+        )?;
         Ok(projected)
     }
 }
@@ -109,7 +132,11 @@ impl Projector {
 impl fmt::Debug for Projector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Projector");
-        fields.field("dim", &self.dim()).field("out_dim", &self.out_dim()).field("seed", &self.seed).finish()
+        fields
+            .field("dim", &self.dim())
+            .field("out_dim", &self.out_dim())
+            .field("seed", &self.seed)
+            .finish()
     }
 }
 
@@ -119,7 +146,10 @@ impl Stored for Projector {
     // shape: u64 dim, out_dim, seed.
     // matrix: f32, `dim` weights for each output in order.
     fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        writer.slice("shape", &[self.dim() as u64, self.out_dim() as u64, self.seed])?;
+        writer.slice(
+            "shape",
+            &[self.dim() as u64, self.out_dim() as u64, self.seed],
+        )?;
         let mut weights = Vec::new();
         memory::reserve(&mut weights, self.dim() * self.out_dim(), "the matrix")?;
         weights.extend(self.matrix.weights());
@@ -128,15 +158,23 @@ impl Stored for Projector {
 
     fn read(reader: &Reader<'_>) -> Result<Self> {
         let [dim, out_dim, seed] = reader.numbers::<u64, 3>("shape")?;
-        let [dim, out_dim] = [dim, out_dim].map(|number| usize::try_from(number).unwrap_or(usize::MAX));
+        let [dim, out_dim] =
+            [dim, out_dim].map(|number| usize::try_from(number).unwrap_or(usize::MAX));
         check_dim(dim, "dim")?;
         check_dim(out_dim, "out_dim")?;
         let weights = reader.list::<f32>("matrix")?;
-        if Some(weights.len()) != dim.checked_mul(out_dim) || weights.iter().any(|weight| !weight.is_finite())
+        if Some(weights.len()) != dim.checked_mul(out_dim)
+            || weights.iter().any(|weight| !weight.is_finite())
         {
-            return Err(damaged!("the matrix is not {out_dim} rows of {dim} finite numbers"));
+            return Err(damaged!(
+                "the matrix is not {out_dim} rows of {dim} finite numbers"
+            ));
         }
-        Ok(Self { matrix: Matrix::new(&weights, dim)?, seed, origin: reader.origin() })
+        Ok(Self {
+            matrix: Matrix::new(&weights, dim)?,
+            seed,
+            origin: reader.origin(),
+        })
     }
 
     fn origin(&self) -> &Origin {

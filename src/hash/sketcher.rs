@@ -85,10 +85,24 @@ impl Sketcher {
     /// Also if the centre has no rows, the wrong dimension, NaN or infinity.
     pub fn with_options(dim: usize, bits: usize, options: &SketchOptions<'_>) -> Result<Self> {
         check_shape(dim, bits)?;
-        let SketchOptions { seed, centre, orthogonal } = *options;
-        let centre = centre.map(|vectors| mean(vectors.rows(dim, "centre")?)).transpose()?;
+        let SketchOptions {
+            seed,
+            centre,
+            orthogonal,
+        } = *options;
+        let centre = centre
+            .map(|vectors| mean(vectors.rows(dim, "centre")?))
+            .transpose()?;
         let planes = pack(planes::draw(dim, bits, seed, orthogonal)?, dim)?;
-        Ok(Self { dim, bits, seed, orthogonal, centre, planes, origin: Origin::default() })
+        Ok(Self {
+            dim,
+            bits,
+            seed,
+            orthogonal,
+            centre,
+            planes,
+            origin: Origin::default(),
+        })
     }
 
     /// The values in a vector.
@@ -126,10 +140,13 @@ impl Sketcher {
         let (rows, tier) = (vectors.into().rows(self.dim, "vectors")?, simd()?);
         let (bytes, batch) = (self.bits.div_ceil(8), batch_rows(self.dim));
         let mut codes = memory::zeroed(rows.len().saturating_mul(bytes), "the codes")?;
-        work::for_each(rows.chunks(batch).zip(codes.chunks_mut(batch * bytes)), |(rows, codes)| {
-            self.planes.signs(tier, &self.round(tier, rows)?, codes);
-            Ok(())
-        })?;
+        work::for_each(
+            rows.chunks(batch).zip(codes.chunks_mut(batch * bytes)),
+            |(rows, codes)| {
+                self.planes.signs(tier, &self.round(tier, rows)?, codes);
+                Ok(())
+            },
+        )?;
         Ok(codes)
     }
 
@@ -145,7 +162,12 @@ impl Sketcher {
                 row.to_f32_unchecked(&mut singles)?
             };
             if !rounded.push_direction(tier, vector) {
-                return Err(row.refuse_value(vector.iter().position(|value| !value.is_finite()).unwrap_or(0)));
+                return Err(row.refuse_value(
+                    vector
+                        .iter()
+                        .position(|value| !value.is_finite())
+                        .unwrap_or(0),
+                ));
             }
         }
         Ok(rounded)
@@ -169,7 +191,9 @@ fn pack(mut weights: Vec<[i16; 2]>, dim: usize) -> Result<ShortMatrix> {
 
 fn mean(rows: VectorRows<'_>) -> Result<Vec<f64>> {
     if rows.len() == 0 {
-        return Err(invalid!("centre: found no rows, expected a mean or vectors to take the mean of"));
+        return Err(invalid!(
+            "centre: found no rows, expected a mean or vectors to take the mean of"
+        ));
     }
     let (mut mean, mut values, count) = (vec![0.0; rows.dim()], Vec::new(), rows.len() as f64);
     for block in rows.blocks() {
@@ -188,9 +212,14 @@ fn mean(rows: VectorRows<'_>) -> Result<Vec<f64>> {
 fn direction(vector: &mut [f64], centre: Option<&[f64]>, singles: &mut Vec<f32>) {
     if let Some(centre) = centre {
         // Halves cannot overflow.
-        vector.iter_mut().zip(centre).for_each(|(value, centre)| *value = *value * 0.5 - centre * 0.5);
+        vector
+            .iter_mut()
+            .zip(centre)
+            .for_each(|(value, centre)| *value = *value * 0.5 - centre * 0.5);
     }
-    let exponent = vector.iter().fold(0, |most, value| ((value.to_bits() >> 52) as i16 & 0x7FF).max(most));
+    let exponent = vector.iter().fold(0, |most, value| {
+        ((value.to_bits() >> 52) as i16 & 0x7FF).max(most)
+    });
     let scale = f64::from_bits((2046 - exponent.clamp(1, 2045) as u64) << 52);
     singles.clear();
     singles.extend(vector.iter().map(|value| (value * scale) as f32));
@@ -214,16 +243,29 @@ impl Stored for Sketcher {
     // planes: i16, `dim` weights for each bit in order, and a zero after them if `dim` is odd.
     // centre: f64, `dim` values; absent without a centre.
     fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        writer.slice("shape", &[self.dim as u64, self.bits as u64, self.seed, self.orthogonal.into()])?;
+        writer.slice(
+            "shape",
+            &[
+                self.dim as u64,
+                self.bits as u64,
+                self.seed,
+                self.orthogonal.into(),
+            ],
+        )?;
         let mut weights = Vec::new();
-        memory::reserve(&mut weights, self.planes.outputs() * self.dim.div_ceil(2), "the planes")?;
+        memory::reserve(
+            &mut weights,
+            self.planes.outputs() * self.dim.div_ceil(2),
+            "the planes",
+        )?;
         weights.extend(self.planes.weights());
         let pairs = self.dim.div_ceil(2);
         writer.parts(
             "planes",
             (0..self.bits).map(|bit| weights[(bit ^ 7) * pairs..][..pairs].as_flattened()),
         )?;
-        self.centre().map_or(Ok(()), |centre| writer.slice("centre", centre))
+        self.centre()
+            .map_or(Ok(()), |centre| writer.slice("centre", centre))
     }
 
     fn read(reader: &Reader<'_>) -> Result<Self> {
@@ -232,17 +274,34 @@ impl Stored for Sketcher {
         check_shape(dim, bits)?;
         let (weights, pairs) = (reader.list::<[i16; 2]>("planes")?, dim.div_ceil(2));
         if Some(weights.len()) != bits.checked_mul(pairs)
-            || !weights.chunks(pairs).all(|plane| planes::fits(plane.as_flattened()))
+            || !weights
+                .chunks(pairs)
+                .all(|plane| planes::fits(plane.as_flattened()))
         {
-            return Err(damaged!("the planes are not {bits} rows of {dim} small weights"));
+            return Err(damaged!(
+                "the planes are not {bits} rows of {dim} small weights"
+            ));
         }
-        let centre = reader.has("centre").then(|| reader.list::<f64>("centre")).transpose()?;
-        if centre.as_ref().is_some_and(|centre| centre.len() != dim || centre.iter().any(|x| !x.is_finite()))
+        let centre = reader
+            .has("centre")
+            .then(|| reader.list::<f64>("centre"))
+            .transpose()?;
+        if centre
+            .as_ref()
+            .is_some_and(|centre| centre.len() != dim || centre.iter().any(|x| !x.is_finite()))
         {
             return Err(damaged!("the centre is not {dim} finite numbers"));
         }
         let planes = pack(weights, dim)?;
-        Ok(Self { dim, bits, seed, orthogonal: orthogonal != 0, centre, planes, origin: reader.origin() })
+        Ok(Self {
+            dim,
+            bits,
+            seed,
+            orthogonal: orthogonal != 0,
+            centre,
+            planes,
+            origin: reader.origin(),
+        })
     }
 
     fn origin(&self) -> &Origin {

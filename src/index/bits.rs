@@ -34,7 +34,9 @@ pub fn pack_bits(codes: impl IntoIterator<Item: Borrow<bool>>, bits: usize) -> R
     }
     if at > 0 {
         let found = (packed.len() / bytes - 1) as u64 * bits as u64 + at as u64;
-        return Err(invalid!("codes: found {found} bits, expected a multiple of {bits}"));
+        return Err(invalid!(
+            "codes: found {found} bits, expected a multiple of {bits}"
+        ));
     }
     Ok(packed)
 }

@@ -28,7 +28,12 @@ pub fn hamming(a: &[u8], b: &[u8], bits: usize) -> Result<u32> {
 /// # Errors
 /// If `bits` is not from 1 to 65,536, or a length does not fit it and the others.
 pub fn one_to_many(query: &[u8], rows: &[u8], bits: usize, distances: &mut [u32]) -> Result<()> {
-    many_to_many(single(Width::new(bits)?, query, "query")?, rows, bits, distances)
+    many_to_many(
+        single(Width::new(bits)?, query, "query")?,
+        rows,
+        bits,
+        distances,
+    )
 }
 
 /// Writes the distance from each of `queries` to each of `rows`: all those of the first query, then
@@ -42,14 +47,18 @@ pub fn many_to_many(queries: &[u8], rows: &[u8], bits: usize, distances: &mut [u
     let (found, expected) = (distances.len(), queries.len() as u128 * rows.len() as u128);
     if found as u128 != expected {
         let shape = format!("{} queries by {} rows", queries.len(), rows.len());
-        return Err(invalid!("distances: found room for {found}, expected {expected} for {shape}"));
+        return Err(invalid!(
+            "distances: found room for {found}, expected {expected} for {shape}"
+        ));
     }
     if found == 0 {
         return Ok(());
     }
     let chunk = ((4 << 20) / rows.bytes().len()).clamp(16, 1024);
     work::for_each(
-        queries.parts(chunk).zip(distances.chunks_mut(chunk * rows.len())),
+        queries
+            .parts(chunk)
+            .zip(distances.chunks_mut(chunk * rows.len())),
         |((_, queries), out)| measure(tier, width, queries, rows, out),
     )
 }
@@ -57,15 +66,29 @@ pub fn many_to_many(queries: &[u8], rows: &[u8], bits: usize, distances: &mut [u
 fn single<'a>(width: Width, code: &'a [u8], name: &str) -> Result<&'a [u8]> {
     let (found, bytes, bits) = (code.len(), width.bytes(), width.bits());
     if found != bytes {
-        return Err(invalid!("{name}: found {found} bytes, expected {bytes} for a code of {bits} bits"));
+        return Err(invalid!(
+            "{name}: found {found} bytes, expected {bytes} for a code of {bits} bits"
+        ));
     }
     Ok(code)
 }
 
-fn measure(tier: Tier, width: Width, queries: Run<'_>, rows: Run<'_>, out: &mut [u32]) -> Result<()> {
-    let (queries, stride, size) =
-        (width.queries(queries.bytes()), width.bytes(), lanes::Tile::rows_that_fit(width.bytes(), 1024));
-    let (mut tile, mut block) = (lanes::Tile::new(tier, stride), vec![0; padded(size.min(rows.len()))]);
+fn measure(
+    tier: Tier,
+    width: Width,
+    queries: Run<'_>,
+    rows: Run<'_>,
+    out: &mut [u32],
+) -> Result<()> {
+    let (queries, stride, size) = (
+        width.queries(queries.bytes()),
+        width.bytes(),
+        lanes::Tile::rows_that_fit(width.bytes(), 1024),
+    );
+    let (mut tile, mut block) = (
+        lanes::Tile::new(tier, stride),
+        vec![0; padded(size.min(rows.len()))],
+    );
     let packed = queries.len() >= 3;
     for (number, (first, part)) in rows.parts(size).enumerate() {
         if packed {

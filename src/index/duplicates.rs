@@ -55,7 +55,11 @@ impl Pairs {
     /// The pairs in order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Pair> + '_ {
         let columns = self.left.iter().zip(&self.right).zip(&self.distances);
-        columns.map(|((&left, &right), &distance)| Pair { left, right, distance })
+        columns.map(|((&left, &right), &distance)| Pair {
+            left,
+            right,
+            distance,
+        })
     }
 
     /// The columns: left ids, right ids and distances.
@@ -147,7 +151,11 @@ impl Index {
             |report| join::stream_pairs(self.join_rows(), rows, radius, Method::Planned, report),
             |Edge { a, b, distance }| {
                 let (a, b) = (ids.get(a), ids.get(b));
-                visit(Pair { left: a.min(b), right: a.max(b), distance })
+                visit(Pair {
+                    left: a.min(b),
+                    right: a.max(b),
+                    distance,
+                })
             },
         )
     }
@@ -166,30 +174,57 @@ impl Index {
     }
 
     pub(crate) fn pairs_by(&self, radius: u32, method: Method) -> Result<Pairs> {
-        let (codes, rows, ids) = (self.join_rows(), self.rows.roster.live_rows()?, self.rows.roster.ids());
+        let (codes, rows, ids) = (
+            self.join_rows(),
+            self.rows.roster.live_rows()?,
+            self.rows.roster.ids(),
+        );
         let (left, right, distances) = if self.rows.roster.ascending() {
             join::sorted_pairs(codes, rows, radius, method, |row| row, |row| ids.get(row))?
         } else {
             let by_id = self.rows_by_id()?;
             let mut ranks = memory::zeroed(self.rows.roster.rows(), "the join")?;
-            by_id.iter().zip(0u32..).for_each(|(&row, rank)| ranks[row as usize] = rank);
+            by_id
+                .iter()
+                .zip(0u32..)
+                .for_each(|(&row, rank)| ranks[row as usize] = rank);
             let id = |rank: u32| ids.get(by_id[rank as usize]);
             join::sorted_pairs(codes, rows, radius, method, |row| ranks[row as usize], id)?
         };
-        Ok(Pairs { left, right, distances })
+        Ok(Pairs {
+            left,
+            right,
+            distances,
+        })
     }
 
     pub(crate) fn clusters_by(&self, radius: u32, method: Method) -> Result<Clusters> {
-        let mut roots = join::components(self.join_rows(), self.rows.roster.live_rows()?, radius, method)?;
+        let mut roots = join::components(
+            self.join_rows(),
+            self.rows.roster.live_rows()?,
+            radius,
+            method,
+        )?;
         let (by_id, view) = (self.rows_by_id()?, self.rows.roster.ids());
         let mut leaders: Vec<u64> = memory::zeroed(by_id.len(), "the clusters")?;
-        leaders.iter_mut().zip(&by_id).for_each(|(root, &row)| *root = roots[row as usize].into());
+        leaders
+            .iter_mut()
+            .zip(&by_id)
+            .for_each(|(root, &row)| *root = roots[row as usize].into());
         // From here on, a root's entry is the row of its cluster that has the lowest id.
-        by_id.iter().zip(&leaders).rev().for_each(|(&row, &root)| roots[root as usize] = row);
-        leaders.iter_mut().for_each(|leader| *leader = view.get(roots[*leader as usize]));
+        by_id
+            .iter()
+            .zip(&leaders)
+            .rev()
+            .for_each(|(&row, &root)| roots[root as usize] = row);
+        leaders
+            .iter_mut()
+            .for_each(|leader| *leader = view.get(roots[*leader as usize]));
         drop(roots);
         let mut ids: Vec<u64> = memory::zeroed(by_id.len(), "the clusters")?;
-        ids.iter_mut().zip(by_id).for_each(|(id, row)| *id = view.get(row));
+        ids.iter_mut()
+            .zip(by_id)
+            .for_each(|(id, row)| *id = view.get(row));
         Ok(Clusters { ids, leaders })
     }
 

@@ -39,7 +39,10 @@ impl Index {
     /// # Errors
     /// If `bits` is not from 1 to 65,536.
     pub fn new(bits: usize) -> Result<Self> {
-        let rows = Rows { codes: Packed::new(Width::new(bits)?), roster: Roster::default() };
+        let rows = Rows {
+            codes: Packed::new(Width::new(bits)?),
+            roster: Roster::default(),
+        };
         Ok(Self {
             rows,
             planner: Planner::default(),
@@ -55,12 +58,20 @@ impl Index {
 
     /// The code of the row that has this id, with its padding bits clear.
     pub fn code(&self, id: u64) -> Option<&[u8]> {
-        self.rows.roster.row_of(id).map(|row| self.rows.codes.row(row as usize))
+        self.rows
+            .roster
+            .row_of(id)
+            .map(|row| self.rows.codes.row(row as usize))
     }
 
     /// Every row's id and code, in the order of [`Self::ids`].
     pub fn entries(&self) -> impl Iterator<Item = (u64, &[u8])> {
-        self.ids().zip(self.rows.roster.live().map(|row| self.rows.codes.row(row as usize)))
+        self.ids().zip(
+            self.rows
+                .roster
+                .live()
+                .map(|row| self.rows.codes.row(row as usize)),
+        )
     }
 
     /// Adds rows, numbered on from the highest id ever used (from 0 at first).
@@ -78,7 +89,10 @@ impl Index {
     /// If `codes` is not whole rows, an id is present, repeated or above 2^63 - 1, or the rows would
     /// pass 2^32 - 1 or the free memory. Nothing is then added.
     pub fn add_with(&mut self, codes: &[u8], options: &AddOptions<'_>) -> Result<()> {
-        let Rows { codes: packed, roster } = &mut self.rows;
+        let Rows {
+            codes: packed,
+            roster,
+        } = &mut self.rows;
         let count = packed.width().rows(codes, "codes")?.len();
         let addition = roster.prepare(count, options)?;
         packed.reserve(count)?;
@@ -112,7 +126,12 @@ impl Index {
     /// # Errors
     /// If `queries` is not whole rows, `k` is 0, an option is out of range, or the result would not
     /// fit in memory.
-    pub fn search_with(&self, queries: &[u8], k: usize, options: &SearchOptions<'_>) -> Result<Matches> {
+    pub fn search_with(
+        &self,
+        queries: &[u8],
+        k: usize,
+        options: &SearchOptions<'_>,
+    ) -> Result<Matches> {
         self.answer(queries, nearest(k)?, options)
     }
 
@@ -134,13 +153,26 @@ impl Index {
         radius: u32,
         options: &SearchOptions<'_>,
     ) -> Result<Matches> {
-        self.answer(queries, Goal::Within(radius.min(self.bits() as u32)), options)
+        self.answer(
+            queries,
+            Goal::Within(radius.min(self.bits() as u32)),
+            options,
+        )
     }
 
     fn answer(&self, queries: &[u8], goal: Goal, options: &SearchOptions<'_>) -> Result<Matches> {
         let queries = self.rows.codes.width().rows(queries, "queries")?;
         let (tier, (recall, filter)) = (simd()?, options.checked(&self.rows.roster)?);
-        self.planner.answer(&self.rows, &Request { tier, queries, goal, recall, filter: filter.as_ref() })
+        self.planner.answer(
+            &self.rows,
+            &Request {
+                tier,
+                queries,
+                goal,
+                recall,
+                filter: filter.as_ref(),
+            },
+        )
     }
 
     /// Measures the rows and builds whatever makes such searches fastest: tables, cells or nothing.
@@ -157,12 +189,16 @@ impl Index {
             Target::Within(radius) => Goal::Within(radius.min(width.bits() as f64) as u32),
         };
         let sample = width.rows(options.queries.unwrap_or_default(), "queries")?;
-        self.planner.tune(&mut self.rows, Aim::of_codes(goal, recall, options.memory, width, sample)?)
+        self.planner.tune(
+            &mut self.rows,
+            Aim::of_codes(goal, recall, options.memory, width, sample)?,
+        )
     }
 
     /// The current plan for each goal that the index was tuned for.
     pub fn plans(&self) -> Vec<Plan> {
-        self.planner.plans(simd().unwrap_or_else(|_| Tier::available()[0]), &self.rows)
+        self.planner
+            .plans(simd().unwrap_or_else(|_| Tier::available()[0]), &self.rows)
     }
 }
 
@@ -170,7 +206,10 @@ roster_methods!(Index, rows.roster);
 
 impl fmt::Debug for Index {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Index").field("bits", &self.bits()).field("len", &self.len()).finish_non_exhaustive()
+        f.debug_struct("Index")
+            .field("bits", &self.bits())
+            .field("len", &self.len())
+            .finish_non_exhaustive()
     }
 }
 
@@ -188,10 +227,21 @@ impl Stored for Index {
 
     fn read(reader: &Reader<'_>) -> Result<Self> {
         let [bits] = reader.numbers::<u64, 1>("bits")?;
-        let (width, roster) = (Width::new(bits.try_into().unwrap_or(usize::MAX))?, Roster::read(reader)?);
-        let mut rows = Rows { codes: Packed::read(reader, "codes", width, roster.rows())?, roster };
+        let (width, roster) = (
+            Width::new(bits.try_into().unwrap_or(usize::MAX))?,
+            Roster::read(reader)?,
+        );
+        let mut rows = Rows {
+            codes: Packed::read(reader, "codes", width, roster.rows())?,
+            roster,
+        };
         let planner = Planner::read(reader, &mut rows)?;
-        Ok(Self { rows, planner, hex_source: HexSource::read(reader)?, origin: reader.origin() })
+        Ok(Self {
+            rows,
+            planner,
+            hex_source: HexSource::read(reader)?,
+            origin: reader.origin(),
+        })
     }
 
     fn origin(&self) -> &Origin {

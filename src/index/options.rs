@@ -24,7 +24,10 @@ pub struct SearchOptions<'a> {
 
 impl Default for SearchOptions<'_> {
     fn default() -> Self {
-        Self { recall: 1.0, allow: None }
+        Self {
+            recall: 1.0,
+            allow: None,
+        }
     }
 }
 
@@ -51,7 +54,10 @@ impl<'a> SearchOptions<'a> {
 
     /// The recall, if it makes sense, and the rows of `roster` that are allowed.
     pub(super) fn checked(&self, roster: &Roster) -> Result<(f64, Option<Filter>)> {
-        Ok((check_recall(self.recall)?, self.allow.map(|ids| roster.filter(ids)).transpose()?))
+        Ok((
+            check_recall(self.recall)?,
+            self.allow.map(|ids| roster.filter(ids)).transpose()?,
+        ))
     }
 }
 
@@ -59,16 +65,26 @@ fn check_recall(recall: f64) -> Result<f64> {
     if recall > 0.0 && recall <= 1.0 {
         return Ok(recall);
     }
-    Err(invalid!("recall: found {recall}, expected a share above 0 and at most 1"))
+    Err(invalid!(
+        "recall: found {recall}, expected a share above 0 and at most 1"
+    ))
 }
 
 /// Fails unless the argument `name` is at least 1.
 pub(super) fn check_count(count: usize, name: &str) -> Result<()> {
-    if count == 0 { Err(invalid!("{name}: found 0, expected at least 1")) } else { Ok(()) }
+    if count == 0 {
+        Err(invalid!("{name}: found 0, expected at least 1"))
+    } else {
+        Ok(())
+    }
 }
 
 fn check_radius(radius: impl Copy + Display + Into<f64>) -> Result<()> {
-    if radius.into() >= 0.0 { Ok(()) } else { Err(invalid!("radius: found {radius}, expected 0 or more")) }
+    if radius.into() >= 0.0 {
+        Ok(())
+    } else {
+        Err(invalid!("radius: found {radius}, expected 0 or more"))
+    }
 }
 
 /// The kind of query that an index is tuned for.
@@ -110,12 +126,20 @@ pub struct TuneOptions<Q> {
 impl<Q> TuneOptions<Q> {
     /// Searches for the `k` nearest rows.
     pub fn nearest(k: usize) -> Self {
-        Self { target: Target::Nearest(k), recall: 1.0, queries: None, memory: None }
+        Self {
+            target: Target::Nearest(k),
+            recall: 1.0,
+            queries: None,
+            memory: None,
+        }
     }
 
     /// Searches for all rows within `radius`.
     pub fn within(radius: impl Into<f64>) -> Self {
-        Self { target: Target::Within(radius.into()), ..Self::nearest(1) }
+        Self {
+            target: Target::Within(radius.into()),
+            ..Self::nearest(1)
+        }
     }
 
     /// The recall that those searches will ask for. The default is 1: exact.

@@ -12,7 +12,10 @@ use crate::support::Result;
 /// What a saved file holds.
 #[derive(Debug)]
 #[non_exhaustive]
-#[allow(clippy::large_enum_variant, reason = "it is matched at once, and a box would be in the way")]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "it is matched at once, and a box would be in the way"
+)]
 pub enum Saved {
     /// From [`Index::save`].
     Index(Index),
@@ -102,5 +105,7 @@ pub fn verify(path: impl AsRef<Path>) -> Result<()> {
 
 pub(crate) fn verify_container(container: &Arc<Container>) -> Result<()> {
     container.verify()?;
-    Saved::read(container)?.verify().map_err(|error| container.blame(error))
+    Saved::read(container)?
+        .verify()
+        .map_err(|error| container.blame(error))
 }

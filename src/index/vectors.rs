@@ -41,8 +41,17 @@ impl VectorIndex {
     /// If `dim` is not from 1 to 1,048,576.
     pub fn new(dim: usize, metric: Metric) -> Result<Self> {
         check_dim(dim, "dim")?;
-        let space = Space { dim, metric, values: Column::default(), roster: Roster::default() };
-        Ok(Self { space, planner: VectorPlanner::default(), origin: Origin::default() })
+        let space = Space {
+            dim,
+            metric,
+            values: Column::default(),
+            roster: Roster::default(),
+        };
+        Ok(Self {
+            space,
+            planner: VectorPlanner::default(),
+            origin: Origin::default(),
+        })
     }
 
     /// The values in a vector.
@@ -57,7 +66,10 @@ impl VectorIndex {
 
     /// A copy of the vector that has this id. Under cosine it has been scaled to length 1.
     pub fn vector(&self, id: u64) -> Option<Vec<f32>> {
-        self.space.roster.row_of(id).map(|row| self.space.row(row).to_vec())
+        self.space
+            .roster
+            .row_of(id)
+            .map(|row| self.space.row(row).to_vec())
     }
 
     /// Adds rows, numbered on from the highest id ever used (from 0 at first).
@@ -75,7 +87,11 @@ impl VectorIndex {
     /// Naming the row, if one has the wrong dimension, NaN or infinity, or under cosine only zeros. If
     /// an id is present, repeated or above 2^63 - 1, or the rows would pass 2^32 - 1 or the free memory.
     /// Nothing is then added.
-    pub fn add_with<'a>(&mut self, vectors: impl Into<Vectors<'a>>, options: &AddOptions<'_>) -> Result<()> {
+    pub fn add_with<'a>(
+        &mut self,
+        vectors: impl Into<Vectors<'a>>,
+        options: &AddOptions<'_>,
+    ) -> Result<()> {
         let rows = vectors.into().rows(self.dim(), "vectors")?;
         let addition = self.space.roster.prepare(rows.len(), options)?;
         self.space.append(rows)?;
@@ -121,7 +137,11 @@ impl VectorIndex {
     ///
     /// # Errors
     /// As [`Self::range_search_with`].
-    pub fn range_search<'a>(&self, queries: impl Into<Vectors<'a>>, radius: f32) -> Result<Matches<f32>> {
+    pub fn range_search<'a>(
+        &self,
+        queries: impl Into<Vectors<'a>>,
+        radius: f32,
+    ) -> Result<Matches<f32>> {
         self.range_search_with(queries, radius, &SearchOptions::new())
     }
 
@@ -139,11 +159,24 @@ impl VectorIndex {
         self.answer(queries.into(), within(radius)?, options)
     }
 
-    fn answer(&self, queries: Vectors<'_>, goal: Goal, options: &SearchOptions<'_>) -> Result<Matches<f32>> {
+    fn answer(
+        &self,
+        queries: Vectors<'_>,
+        goal: Goal,
+        options: &SearchOptions<'_>,
+    ) -> Result<Matches<f32>> {
         let queries = queries.rows(self.dim(), "queries")?;
         let (tier, (recall, filter)) = (simd()?, options.checked(&self.space.roster)?);
-        self.planner
-            .answer(&self.space, VectorRequest { tier, queries, goal, recall, filter: filter.as_ref() })
+        self.planner.answer(
+            &self.space,
+            VectorRequest {
+                tier,
+                queries,
+                goal,
+                recall,
+                filter: filter.as_ref(),
+            },
+        )
     }
 
     /// Measures the rows and, for a recall below 1, builds the cells and sketches that make such searches
@@ -172,8 +205,15 @@ impl VectorIndex {
     }
 
     /// With `forced`, cells are built and used however few the rows are.
-    pub(crate) fn tune_as(&mut self, options: &TuneOptions<Vectors<'_>>, forced: bool) -> Result<Plan> {
-        let queries = options.queries.unwrap_or((&[0.0_f32; 0]).into()).rows(self.dim(), "queries")?;
+    pub(crate) fn tune_as(
+        &mut self,
+        options: &TuneOptions<Vectors<'_>>,
+        forced: bool,
+    ) -> Result<Plan> {
+        let queries = options
+            .queries
+            .unwrap_or((&[0.0_f32; 0]).into())
+            .rows(self.dim(), "queries")?;
         let (target, recall) = options.checked()?;
         let goal = match target {
             Target::Nearest(k) => nearest(k),
@@ -218,12 +258,24 @@ impl Stored for VectorIndex {
         let [dim, metric] = reader.numbers::<u64, 2>("shape")?;
         let dim = dim.try_into().unwrap_or(usize::MAX);
         check_dim(dim, "dim")?;
-        let Some(metric) = Metric::ALL.into_iter().find(|&known| known as u64 == metric) else {
+        let Some(metric) = Metric::ALL
+            .into_iter()
+            .find(|&known| known as u64 == metric)
+        else {
             return Err(damaged!("found metric {metric}, expected 0, 1 or 2"));
         };
         let roster = Roster::read(reader)?;
-        let space = Space { dim, metric, values: reader.matrix("vectors", roster.rows(), dim)?, roster };
-        Ok(Self { planner: VectorPlanner::read(reader, &space)?, space, origin: reader.origin() })
+        let space = Space {
+            dim,
+            metric,
+            values: reader.matrix("vectors", roster.rows(), dim)?,
+            roster,
+        };
+        Ok(Self {
+            planner: VectorPlanner::read(reader, &space)?,
+            space,
+            origin: reader.origin(),
+        })
     }
 
     fn origin(&self) -> &Origin {

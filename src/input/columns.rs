@@ -52,7 +52,10 @@ impl Columns<'_> {
             return Ok(self.choose_fixed(options));
         }
         let label = unless_optional(
-            options.label.as_ref().map(|name| self.find(name, "--label")),
+            options
+                .label
+                .as_ref()
+                .map(|name| self.find(name, "--label")),
             options.optional_label,
         )?;
         let asked = unless_optional(
@@ -75,7 +78,10 @@ impl Columns<'_> {
             Some(label) => Some(self.check_length(label, &rows)?),
             None => self.guess_label(&rows),
         };
-        let notes = note.into_iter().chain(self.note_on_labels(label, options)).collect();
+        let notes = note
+            .into_iter()
+            .chain(self.note_on_labels(label, options))
+            .collect();
         Ok(Choice { rows, label, notes })
     }
 
@@ -83,13 +89,18 @@ impl Columns<'_> {
     fn choose_fixed(&self, options: &ReadOptions) -> Choice {
         let stated = options.column.is_some() && !options.optional_column
             || options.label.is_some() && !options.optional_label;
-        let labelled = !options.no_labels && self.facts.get(1).is_some_and(|facts| facts.present > 0);
-        let note = stated.then(|| "it has no columns for --column or --label to choose from".into());
+        let labelled =
+            !options.no_labels && self.facts.get(1).is_some_and(|facts| facts.present > 0);
+        let note =
+            stated.then(|| "it has no columns for --column or --label to choose from".into());
         let label = labelled.then_some(1);
         Choice {
             rows: 0..1,
             label,
-            notes: note.into_iter().chain(self.note_on_labels(label, options)).collect(),
+            notes: note
+                .into_iter()
+                .chain(self.note_on_labels(label, options))
+                .collect(),
         }
     }
 
@@ -99,12 +110,17 @@ impl Columns<'_> {
     }
 
     /// Whether some other column holds the rows, if this one holds the labels.
-    fn leaves_rows(&self, label: usize, asked: Option<&Range<usize>>, options: &ReadOptions) -> bool {
+    fn leaves_rows(
+        &self,
+        label: usize,
+        asked: Option<&Range<usize>>,
+        options: &ReadOptions,
+    ) -> bool {
         match asked {
             Some(run) => !run.contains(&label),
-            None => self
-                .guess_rows(Some(label), options)
-                .is_ok_and(|run| !run.contains(&label) && (run.len() > 1 || self.rank(run.start).is_some())),
+            None => self.guess_rows(Some(label), options).is_ok_and(|run| {
+                !run.contains(&label) && (run.len() > 1 || self.rank(run.start).is_some())
+            }),
         }
     }
 
@@ -132,10 +148,15 @@ impl Columns<'_> {
     ) -> Option<String> {
         let title = self.title_of_run(rows);
         if options.column.is_some() && self.name(rows.start).is_some() {
-            return Some(format!("it lacks the column that --column names, so {title} is used"));
+            return Some(format!(
+                "it lacks the column that --column names, so {title} is used"
+            ));
         }
-        self.is_doubtful(rows, label.filter(|&label| !self.is_borrowed(label, options)))
-            .then(|| format!("took {title} for the codes; --column names another"))
+        self.is_doubtful(
+            rows,
+            label.filter(|&label| !self.is_borrowed(label, options)),
+        )
+        .then(|| format!("took {title} for the codes; --column names another"))
     }
 
     /// Warns of rows that go by their numbers, though the user may know them by something else.
@@ -147,7 +168,13 @@ impl Columns<'_> {
             ));
         }
         let is_index = |column: &&Column| column.range_index && column.absent_from.is_none();
-        let name = self.columns.iter().find(is_index).filter(|_| !options.no_labels)?.name.as_ref()?;
+        let name = self
+            .columns
+            .iter()
+            .find(is_index)
+            .filter(|_| !options.no_labels)?
+            .name
+            .as_ref()?;
         Some(format!(
             "rows are named by their numbers from 0, not by the frame's index; --label can choose that, as {}",
             quote(name)
@@ -158,9 +185,10 @@ impl Columns<'_> {
     fn check_length(&self, label: usize, rows: &Range<usize>) -> Result<usize> {
         match (self.facts[label].rows, self.facts[rows.start].rows) {
             (found, expected) if found == expected => Ok(label),
-            (found, expected) => {
-                Err(bad_file!("{} has {found} labels, expected {expected}", self.title(label)))
-            }
+            (found, expected) => Err(bad_file!(
+                "{} has {found} labels, expected {expected}",
+                self.title(label)
+            )),
         }
     }
 
@@ -195,8 +223,12 @@ impl Columns<'_> {
     }
 
     fn listing(&self) -> String {
-        let mut names: Vec<_> =
-            self.all().take(12).filter_map(|column| self.name(column)).map(quote).collect();
+        let mut names: Vec<_> = self
+            .all()
+            .take(12)
+            .filter_map(|column| self.name(column))
+            .map(quote)
+            .collect();
         match self.columns.len() {
             count if names.is_empty() => return format!("1 to {count}"),
             13.. => names.push("...".into()),
@@ -207,16 +239,28 @@ impl Columns<'_> {
 
     fn find(&self, name: &str, flag: &str) -> Result<usize> {
         let matching = |same: &dyn Fn(&str) -> bool| {
-            let found: Vec<_> = self.all().filter(|&column| self.name(column).is_some_and(same)).collect();
+            let found: Vec<_> = self
+                .all()
+                .filter(|&column| self.name(column).is_some_and(same))
+                .collect();
             (!found.is_empty()).then_some(found)
         };
-        let found = matching(&|own| own == name).or_else(|| matching(&|own| own.eq_ignore_ascii_case(name)));
-        let numbered = name.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+        let found = matching(&|own| own == name)
+            .or_else(|| matching(&|own| own.eq_ignore_ascii_case(name)));
+        let numbered = name
+            .parse::<usize>()
+            .ok()
+            .and_then(|number| number.checked_sub(1));
         match (found.as_deref(), numbered) {
             (Some(&[column]), _) => Ok(column),
-            (Some(_), _) => Err(invalid!("{flag}: several columns are named {name:?}; give a number from 1")),
+            (Some(_), _) => Err(invalid!(
+                "{flag}: several columns are named {name:?}; give a number from 1"
+            )),
             (None, Some(column)) if column < self.columns.len() => Ok(column),
-            _ => Err(invalid!("{flag}: there is no column {name:?}; the columns are {}", self.listing())),
+            _ => Err(invalid!(
+                "{flag}: there is no column {name:?}; the columns are {}",
+                self.listing()
+            )),
         }
     }
 
@@ -225,7 +269,9 @@ impl Columns<'_> {
         match (find(name), name.split_once(':')) {
             (Err(_), Some((first, last))) => match (find(first)?, find(last)?) {
                 (first, last) if first <= last => Ok(first..last + 1),
-                _ => Err(invalid!("--column: found {name:?}, expected the earlier column first")),
+                _ => Err(invalid!(
+                    "--column: found {name:?}, expected the earlier column first"
+                )),
             },
             (found, _) => found.map(|column| column..column + 1),
         }
@@ -235,9 +281,15 @@ impl Columns<'_> {
         if self.columns.len() == 1 {
             return Ok(0..1);
         }
-        let free: Vec<_> =
-            self.all().filter(|&c| Some(c) != label && self.role(c) != Role::FrameIndex).collect();
-        let filled: Vec<_> = free.iter().copied().filter(|&c| self.facts[c].present > 0).collect();
+        let free: Vec<_> = self
+            .all()
+            .filter(|&c| Some(c) != label && self.role(c) != Role::FrameIndex)
+            .collect();
+        let filled: Vec<_> = free
+            .iter()
+            .copied()
+            .filter(|&c| self.facts[c].present > 0)
+            .collect();
         if let [only] = filled[..]
             && !free.iter().any(|&column| self.role(column) == Role::Rows)
         {
@@ -248,14 +300,24 @@ impl Columns<'_> {
             .filter(|column| !run.as_ref().is_some_and(|run| run.contains(column)))
             .filter_map(|column| Some((self.rank(column)?, column..column + 1)))
             .collect();
-        let named = free.iter().copied().find(|&column| self.role(column) == Role::Rows);
-        ranked.extend(run.and_then(|run| match run.len() >= WIDE {
-            true if self.role(run.start) == Role::Rows => Some((Rank::NamedLong, run)),
-            true => Some((Rank::Long, run)),
-            false => named.is_none_or(|named| run.contains(&named)).then_some((Rank::FewNumbers, run)),
+        let named = free
+            .iter()
+            .copied()
+            .find(|&column| self.role(column) == Role::Rows);
+        ranked.extend(run.and_then(|run| {
+            match run.len() >= WIDE {
+                true if self.role(run.start) == Role::Rows => Some((Rank::NamedLong, run)),
+                true => Some((Rank::Long, run)),
+                false => named
+                    .is_none_or(|named| run.contains(&named))
+                    .then_some((Rank::FewNumbers, run)),
+            }
         }));
         let fits = |run: &Range<usize>| self.suits(run, options);
-        if ranked.iter().any(|(rank, run)| *rank >= Rank::Long && fits(run)) {
+        if ranked
+            .iter()
+            .any(|(rank, run)| *rank >= Rank::Long && fits(run))
+        {
             ranked.retain(|(_, run)| fits(run));
         }
         let best = ranked.iter().map(|&(rank, _)| rank).max();
@@ -270,8 +332,15 @@ impl Columns<'_> {
                 self.listing()
             )),
             (several, _) => {
-                let titles: Vec<_> = several.iter().take(8).map(|(_, run)| self.title_of_run(run)).collect();
-                Err(bad_file!("the rows could be in {}; choose with --column", titles.join(" or ")))
+                let titles: Vec<_> = several
+                    .iter()
+                    .take(8)
+                    .map(|(_, run)| self.title_of_run(run))
+                    .collect();
+                Err(bad_file!(
+                    "the rows could be in {}; choose with --column",
+                    titles.join(" or ")
+                ))
             }
         }
     }
@@ -283,7 +352,8 @@ impl Columns<'_> {
         let is_named = |test: fn(&str) -> bool| self.name(rows.start).is_some_and(test);
         let has_more_digits = |column: usize| {
             let (facts, own) = (&self.facts[column], &self.facts[rows.start]);
-            let digits = |facts: &Facts| facts.lengths.longest.max(facts.span.max.to_string().len());
+            let digits =
+                |facts: &Facts| facts.lengths.longest.max(facts.span.max.to_string().len());
             matches!(facts.kind(), Kind::Digits | Kind::Bytes)
                 && self.role(column) == Role::Unknown
                 && digits(facts) > digits(own)
@@ -296,8 +366,16 @@ impl Columns<'_> {
                 rivals().next().is_some() || others().any(has_more_digits)
             }
             Some(Rank::Misnamed) => true,
-            Some(Rank::Short(..)) if self.facts[..rows.start].iter().any(|facts| facts.present == 0) => true,
-            Some(Rank::Short(..)) => rivals().any(|rank| matches!(rank, Rank::Short(_, 8..) | Rank::Long)),
+            Some(Rank::Short(..))
+                if self.facts[..rows.start]
+                    .iter()
+                    .any(|facts| facts.present == 0) =>
+            {
+                true
+            }
+            Some(Rank::Short(..)) => {
+                rivals().any(|rank| matches!(rank, Rank::Short(_, 8..) | Rank::Long))
+            }
             None => matches!(self.role(rows.start), Role::Label(_) | Role::Detail),
             _ => false,
         }
@@ -306,7 +384,10 @@ impl Columns<'_> {
     /// Whether a column has a name such as "file_hash", and the length of MD5 or of a SHA.
     fn resembles_digest(&self, column: usize) -> bool {
         let facts = &self.facts[column];
-        let bits = facts.lengths.usual().saturating_mul(if facts.bytes > facts.hex_bytes { 8 } else { 4 });
+        let bits = facts
+            .lengths
+            .usual()
+            .saturating_mul(if facts.bytes > facts.hex_bytes { 8 } else { 4 });
         facts.hex() + facts.bytes > 0
             && [128, 160, 256, 512].contains(&bits)
             && self.name(column).is_some_and(names::suggests_digest)
@@ -329,12 +410,16 @@ impl Columns<'_> {
         let regular = facts.lengths.count(usual) * 2 >= facts.present;
         let long = match facts.kind() {
             Kind::Bytes | Kind::Lists if regular => facts.kind() == Kind::Lists || usual >= 4,
-            Kind::Digits if facts.hex() + facts.mixed_bits > 0 && facts.lengths.longest >= 8 => true,
+            Kind::Digits if facts.hex() + facts.mixed_bits > 0 && facts.lengths.longest >= 8 => {
+                true
+            }
             Kind::Digits => {
                 let size = facts.span.max.max(facts.span.min.saturating_neg());
                 facts.huge_reals > 0 || usual >= 15 || size as f64 >= HUGE
             }
-            Kind::Text if role == Role::Unknown && facts.spelled() > 0 && facts.lengths.longest >= 16 => {
+            Kind::Text
+                if role == Role::Unknown && facts.spelled() > 0 && facts.lengths.longest >= 16 =>
+            {
                 return Some(Rank::Damaged);
             }
             _ => return None,
@@ -347,14 +432,17 @@ impl Columns<'_> {
             (true, Role::Label(_)) if self.name(column).is_some_and(names::hashes_something) => {
                 Some(Rank::NamedLong)
             }
-            (true, Role::Label(_)) if self.name(column).is_some_and(names::mentions_rows) => Some(Rank::Long),
+            (true, Role::Label(_)) if self.name(column).is_some_and(names::mentions_rows) => {
+                Some(Rank::Long)
+            }
             (true, Role::Label(_) | Role::Digest) => Some(Rank::Misnamed),
             (false, Role::Rows) => Some(Rank::NamedShort),
             (false, _) if facts.lengths.longest < 2 && facts.zero_x == 0 => None,
             (false, _) if facts.counts_up() && facts.is_numeric() => None,
-            (false, _) if self.name(column).is_none() => {
-                Some(Rank::Short(facts.lengths.is_uniform() && usual > 1, facts.lengths.longest))
-            }
+            (false, _) if self.name(column).is_none() => Some(Rank::Short(
+                facts.lengths.is_uniform() && usual > 1,
+                facts.lengths.longest,
+            )),
             _ => None,
         }
     }
@@ -370,17 +458,27 @@ impl Columns<'_> {
         let numeric: Vec<_> = filled.iter().copied().filter(numeric).collect();
         let stem = |column: usize| self.name(column).and_then(names::stem);
         let longest = |joined: &dyn Fn(usize, usize) -> bool| {
-            let run = numeric.chunk_by(|&a, &b| a + 1 == b && joined(a, b)).max_by_key(|run| run.len())?;
+            let run = numeric
+                .chunk_by(|&a, &b| a + 1 == b && joined(a, b))
+                .max_by_key(|run| run.len())?;
             Some(run[0]..run[0] + run.len()).filter(|run| run.len() > 1)
         };
         if let Some(run) = longest(&|a, b| stem(a).is_some() && stem(a) == stem(b)) {
             // A column of the series that has no numbers is a fault to be named, not the series' end.
             let in_series = |&column: &usize| stem(column) == stem(run.start);
-            let start = (0..run.start).rev().take_while(in_series).last().unwrap_or(run.start);
-            return Some(start..run.end + (run.end..self.columns.len()).take_while(in_series).count());
+            let start = (0..run.start)
+                .rev()
+                .take_while(in_series)
+                .last()
+                .unwrap_or(run.start);
+            return Some(
+                start..run.end + (run.end..self.columns.len()).take_while(in_series).count(),
+            );
         }
         let mut run = longest(&|_, _| true).filter(|run| {
-            numeric.iter().all(|column| run.contains(column) || *column == 0 && run.len() >= WIDE)
+            numeric
+                .iter()
+                .all(|column| run.contains(column) || *column == 0 && run.len() >= WIDE)
         })?;
         let (first, rest) = (&self.facts[run.start], &self.facts[run.start + 1..run.end]);
         let unlike_the_rest = rest.iter().all(|facts| facts.span.is_real())
@@ -389,33 +487,45 @@ impl Columns<'_> {
                 && rest.iter().all(|facts| !facts.span.beyond_bits);
         // Numbers in front of the others name the rows if they count up, or differ in kind.
         if run.start == 0 && !first.span.is_real() && first.span.min >= 0 {
-            let counts = first.counts_up() && (first.rows >= 5 || unlike_the_rest && rest.len() > 2);
+            let counts =
+                first.counts_up() && (first.rows >= 5 || unlike_the_rest && rest.len() > 2);
             let could_be_ids = first.rows >= 5 && first.span.max >= i128::from(first.rows) - 1;
-            run.start += usize::from(counts || could_be_ids && unlike_the_rest && rest.len() >= WIDE);
+            run.start +=
+                usize::from(counts || could_be_ids && unlike_the_rest && rest.len() >= WIDE);
         }
-        let reals = self.facts[run.clone()].iter().any(|facts| facts.span.is_real());
+        let reals = self.facts[run.clone()]
+            .iter()
+            .any(|facts| facts.span.is_real());
         let has_codes = filled.iter().any(|&column| {
             self.facts[column].hex() * 2 > self.facts[column].present
                 && self.facts[column].lengths.longest >= 4
         });
         let unnamed = self.name(run.start).is_none() && !has_codes && run.len() > 2;
-        (run.len() >= WIDE || run.len() > 1 && (vectors || reals && !has_codes || unnamed)).then_some(run)
+        (run.len() >= WIDE || run.len() > 1 && (vectors || reals && !has_codes || unnamed))
+            .then_some(run)
     }
 
     fn guess_label(&self, rows: &Range<usize>) -> Option<usize> {
         let code = &self.facts[rows.start];
         let others: Vec<_> = (self.all())
             .filter(|column| !rows.contains(column))
-            .filter(|&column| self.facts[column].rows == code.rows && self.facts[column].present > 0)
+            .filter(|&column| {
+                self.facts[column].rows == code.rows && self.facts[column].present > 0
+            })
             .collect();
-        let alone = others.iter().filter(|&&column| !self.columns[column].range_index).count() == 1;
+        let alone = others
+            .iter()
+            .filter(|&&column| !self.columns[column].range_index)
+            .count()
+            == 1;
         let is_pdq = code.hex() > 0 && code.lengths.usual() == 64;
         let preference = |column: usize| {
             let facts = &self.facts[column];
             let kind = facts.kind();
             let unnamed = self.name(column).is_none();
             let words = kind == Kind::Text || kind == Kind::Digits && facts.hex() > 0;
-            let quality = is_pdq && facts.is_numeric() && facts.span.within(0, 100) && !facts.counts_up();
+            let quality =
+                is_pdq && facts.is_numeric() && facts.span.within(0, 100) && !facts.counts_up();
             let constant = facts.constant().is_some() && facts.rows > 1;
             match self.role(column) {
                 _ if kind == Kind::Other || kind == Kind::Lists && !unnamed => None,
@@ -423,12 +533,20 @@ impl Columns<'_> {
                 _ if is_pdq && facts.constant() == Some(b"pdq") => None,
                 Role::Label(rank) if kind != Kind::Reals => {
                     // In a data set for training, "label" is the class.
-                    Some((u8::from(constant || rank == 0 && facts.repeats()), u8::from(!words), rank))
+                    Some((
+                        u8::from(constant || rank == 0 && facts.repeats()),
+                        u8::from(!words),
+                        rank,
+                    ))
                 }
                 // pandas writes ids as floats if one of them is missing.
                 Role::Label(names::ID) if facts.huge_reals == 0 => Some((3, 0, 0)),
                 Role::Unknown if kind == Kind::Text => Some((1 + u8::from(constant), 2, 0)),
-                Role::Unknown if unnamed && quality && (others.len() > 1 || facts.span.max == 100) => None,
+                Role::Unknown
+                    if unnamed && quality && (others.len() > 1 || facts.span.max == 100) =>
+                {
+                    None
+                }
                 Role::Unknown if unnamed && (alone || kind == Kind::Digits) => Some((3, 0, 0)),
                 Role::Unknown if alone && kind == Kind::Digits => {
                     let names_rows = self.name(column) != Some("index") && !facts.repeats();
@@ -436,7 +554,9 @@ impl Columns<'_> {
                 }
                 Role::FrameIndex if kind == Kind::Text => Some((4, 0, 0)),
                 // Someone has named this index, so it means something.
-                Role::FrameIndex if self.name(column).map(names::role) != Some(Role::FrameIndex) => {
+                Role::FrameIndex
+                    if self.name(column).map(names::role) != Some(Role::FrameIndex) =>
+                {
                     Some((2, 3, 0))
                 }
                 Role::Digest => Some((5, 0, 0)),

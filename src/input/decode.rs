@@ -41,16 +41,49 @@ impl Decoder {
     pub(super) fn new(reading: Reading, labelled: bool, capacity: usize) -> Result<Self> {
         let mut values = match (reading.shape, reading.notation) {
             (Shape::Codes(_), _) => Values::Codes(Vec::new()),
-            (_, Notation::Vector { element: Element::U8, .. }) => Values::U8(Vec::new()),
-            (_, Notation::Vector { element: Element::I8, .. }) => Values::I8(Vec::new()),
-            (_, Notation::Vector { element: Element::F16, .. }) => Values::F16(Vec::new()),
-            (_, Notation::Vector { element: Element::F64, .. }) => Values::F64(Vec::new()),
+            (
+                _,
+                Notation::Vector {
+                    element: Element::U8,
+                    ..
+                },
+            ) => Values::U8(Vec::new()),
+            (
+                _,
+                Notation::Vector {
+                    element: Element::I8,
+                    ..
+                },
+            ) => Values::I8(Vec::new()),
+            (
+                _,
+                Notation::Vector {
+                    element: Element::F16,
+                    ..
+                },
+            ) => Values::F16(Vec::new()),
+            (
+                _,
+                Notation::Vector {
+                    element: Element::F64,
+                    ..
+                },
+            ) => Values::F64(Vec::new()),
             _ => Values::F32(Vec::new()),
         };
         let items = capacity.saturating_mul(Self::items(reading.shape));
         each_type!(&mut values, values => memory::reserve(values, items, "the rows"))?;
-        let rows = Rows::new(0, reading.shape.width(), values, labelled.then(Labels::default));
-        Ok(Self { reading, rows, numbers: Vec::new() })
+        let rows = Rows::new(
+            0,
+            reading.shape.width(),
+            values,
+            labelled.then(Labels::default),
+        );
+        Ok(Self {
+            reading,
+            rows,
+            numbers: Vec::new(),
+        })
     }
 
     /// The bytes in a code, or the values in a vector.
@@ -74,17 +107,27 @@ impl Decoder {
     #[inline]
     pub(super) fn push(&mut self, cells: &[Cell<'_>], label: &Cell<'_>) -> Result<()> {
         match (self.reading.notation, cells) {
-            (Notation::Packed(_) | Notation::Bits | Notation::Words | Notation::Vector { .. }, _) => {
+            (
+                Notation::Packed(_) | Notation::Bits | Notation::Words | Notation::Vector { .. },
+                _,
+            ) => {
                 self.push_array(cells)?;
             }
             (notation, [cell]) => {
-                let (bits, code) = (self.rows.width, new_code(&mut self.rows.values, self.rows.width));
-                spelled(notation, cell, bits, code).ok_or_else(|| bad_code(notation, cell, bits))?;
+                let (bits, code) = (
+                    self.rows.width,
+                    new_code(&mut self.rows.values, self.rows.width),
+                );
+                spelled(notation, cell, bits, code)
+                    .ok_or_else(|| bad_code(notation, cell, bits))?;
             }
             _ => return Err(bad_file!("the file has changed while it was being read")),
         }
         self.rows.len += 1;
-        self.rows.labels.as_mut().map_or(Ok(()), |labels| push_label(labels, label))
+        self.rows
+            .labels
+            .as_mut()
+            .map_or(Ok(()), |labels| push_label(labels, label))
     }
 
     /// Adds the rows of a grid for as long as they have good codes in `column`. Returns how many.
@@ -95,9 +138,13 @@ impl Decoder {
         label: Option<usize>,
     ) -> Result<usize> {
         let (notation, bits) = (self.reading.notation, self.rows.width);
-        let Values::Codes(codes) = &mut self.rows.values else { return Ok(0) };
+        let Values::Codes(codes) = &mut self.rows.values else {
+            return Ok(0);
+        };
         let label = label.filter(|&label| label < grid.width);
-        let Ok(text) = str::from_utf8(if label.is_some() { grid.text } else { b"" }) else { return Ok(0) };
+        let Ok(text) = str::from_utf8(if label.is_some() { grid.text } else { b"" }) else {
+            return Ok(0);
+        };
         if column >= grid.width {
             return Ok(0);
         }
@@ -108,10 +155,12 @@ impl Decoder {
         let mut rows = fields.zip(codes[start..].chunks_exact_mut(bytes));
         let bad = match notation {
             // Here the digits are the code, with nothing to arrange.
-            Notation::Hex(len, Layout::Bytes) if len * 4 == bits => rows.position(|(text, code)| {
-                !(text.len() == 2 * code.len() && hex::decode(text, code)
-                    || from_token(notation, text, bits, code).is_some())
-            }),
+            Notation::Hex(len, Layout::Bytes) if len * 4 == bits => {
+                rows.position(|(text, code)| {
+                    !(text.len() == 2 * code.len() && hex::decode(text, code)
+                        || from_token(notation, text, bits, code).is_some())
+                })
+            }
             _ => rows.position(|(text, code)| from_text(notation, text, bits, code).is_none()),
         };
         let count = bad.unwrap_or(grid.len());
@@ -145,10 +194,15 @@ impl Decoder {
             [Cell::Bytes(bytes)] => return push_slice(reading, Numbers::U8(bytes), values),
             [Cell::Text(text)] if parse(text).is_none() => {
                 let Token::List(list) = token::classify(text) else {
-                    return Err(bad_file!("found {}, expected {} numbers", cells[0], array_len(reading)));
+                    return Err(bad_file!(
+                        "found {}, expected {} numbers",
+                        cells[0],
+                        array_len(reading)
+                    ));
                 };
                 for item in token::items(list) {
-                    self.numbers.push(parse(item).ok_or_else(|| not_a_number(&quote(item)))?);
+                    self.numbers
+                        .push(parse(item).ok_or_else(|| not_a_number(&quote(item)))?);
                 }
             }
             [cell @ (Cell::Missing | Cell::Other(_))] => {
@@ -156,8 +210,11 @@ impl Decoder {
             }
             _ => {
                 for cell in cells {
-                    let number =
-                        if let Cell::Number(number) = cell { Some(*number) } else { parse(cell.as_text()) };
+                    let number = if let Cell::Number(number) = cell {
+                        Some(*number)
+                    } else {
+                        parse(cell.as_text())
+                    };
                     self.numbers.push(number.ok_or_else(|| not_a_number(cell))?);
                 }
             }
@@ -169,7 +226,9 @@ impl Decoder {
 /// Appends a code of zeros, to be filled in.
 #[inline]
 fn new_code(values: &mut Values, bits: usize) -> &mut [u8] {
-    let Values::Codes(codes) = values else { unreachable!("a notation for codes has the shape of codes") };
+    let Values::Codes(codes) = values else {
+        unreachable!("a notation for codes has the shape of codes")
+    };
     let start = codes.len();
     codes.resize(start + bits.div_ceil(8), 0);
     &mut codes[start..]
@@ -194,13 +253,19 @@ fn push_slice(reading: Reading, numbers: Numbers<'_>, values: &mut Values) -> Re
             clear_padding(codes, reading.shape.width());
         }
         (Numbers::U8(row), Values::Codes(codes), Notation::Bits) if fits => {
-            let pack =
-                |bits: &[u8]| bits.iter().zip((0..8).rev()).map(|(&bit, at)| u8::from(bit != 0) << at).sum();
+            let pack = |bits: &[u8]| {
+                bits.iter()
+                    .zip((0..8).rev())
+                    .map(|(&bit, at)| u8::from(bit != 0) << at)
+                    .sum()
+            };
             codes.extend(row.chunks(8).map::<u8, _>(pack));
         }
         (Numbers::F32(row), Values::F32(all), _)
             if fits
-                && row.iter().fold(true, |finite, value| finite & value.is_finite())
+                && row
+                    .iter()
+                    .fold(true, |finite, value| finite & value.is_finite())
                 && row.iter().any(|&value| value != 0.0) =>
         {
             all.extend_from_slice(row);
@@ -217,7 +282,11 @@ fn push_numbers(
 ) -> Result<()> {
     let (len, bits) = (array_len(reading), reading.shape.width());
     if numbers.len() != len {
-        let unit = if matches!(reading.notation, Notation::Packed(_)) { "bytes" } else { "numbers" };
+        let unit = if matches!(reading.notation, Notation::Packed(_)) {
+            "bytes"
+        } else {
+            "numbers"
+        };
         return Err(bad_file!("found {} {unit}, expected {len}", numbers.len()));
     }
     let (min, max, expected): (i128, i128, _) = match reading.notation {
@@ -251,11 +320,19 @@ fn push_vector(
     all: &mut Values,
 ) -> Result<()> {
     let floats = numbers.map(Number::to_f64);
-    if let Some((at, value)) = floats.clone().enumerate().find(|(_, value)| !value.is_finite()) {
-        return Err(bad_file!("found {value} as value {at}, expected a finite number"));
+    if let Some((at, value)) = floats
+        .clone()
+        .enumerate()
+        .find(|(_, value)| !value.is_finite())
+    {
+        return Err(bad_file!(
+            "found {value} as value {at}, expected a finite number"
+        ));
     }
     if reading.refuse_zero && floats.clone().all(|value| value == 0.0) {
-        return Err(bad_file!("found only zeros, expected a vector with a direction for the cosine metric"));
+        return Err(bad_file!(
+            "found only zeros, expected a vector with a direction for the cosine metric"
+        ));
     }
     match all {
         Values::Codes(all) | Values::U8(all) => all.extend(floats.map(|value| value as u8)),
@@ -281,7 +358,9 @@ fn spelled(notation: Notation, cell: &Cell<'_>, bits: usize, code: &mut [u8]) ->
     match cell {
         Cell::Text(text) => from_text(notation, text, bits, code),
         Cell::Bytes(bytes) => from_text(notation, bytes, bits, code),
-        Cell::Number(Number::Integer(value)) if notation == Notation::Decimal => integer(*value, bits, code),
+        Cell::Number(Number::Integer(value)) if notation == Notation::Decimal => {
+            integer(*value, bits, code)
+        }
         _ => None,
     }
 }
@@ -292,7 +371,9 @@ fn from_text(notation: Notation, text: &[u8], bits: usize, code: &mut [u8]) -> O
         Notation::Hex(len, layout) if text.len() == len && hex::decode(text, code) => {
             arrange(layout, bits, code)
         }
-        Notation::ShortHex { .. } if matches!(text, [b'0', b'x', _, ..]) && hex::decode(&text[2..], code) => {
+        Notation::ShortHex { .. }
+            if matches!(text, [b'0', b'x', _, ..]) && hex::decode(&text[2..], code) =>
+        {
             align(false, bits, code)
         }
         _ => from_token(notation, text, bits, code),
@@ -316,14 +397,24 @@ fn from_token(notation: Notation, text: &[u8], bits: usize, code: &mut [u8]) -> 
         (Notation::ShortHex { prefixed }, Token::Digits(found))
             if found.prefix == Prefix::ZeroX || !prefixed && !found.negative =>
         {
-            let zeros = found.digits.iter().take_while(|&&digit| digit == b'0').count();
+            let zeros = found
+                .digits
+                .iter()
+                .take_while(|&&digit| digit == b'0')
+                .count();
             hex::decode(&found.digits[zeros..], code).then(|| align(found.negative, bits, code))?
         }
         (Notation::Binary { short }, Token::Digits(found)) if !found.negative => {
-            let bare = (found.is_decimal() && found.alphabet == Alphabet::Binary).then_some(found.digits);
+            let bare =
+                (found.is_decimal() && found.alphabet == Alphabet::Binary).then_some(found.digits);
             let digits = found.after_0b().or(bare)?;
-            let start = bits.checked_sub(digits.len()).filter(|&start| short || start == 0)?;
-            digits.iter().zip(start..).for_each(|(digit, at)| code[at / 8] |= (digit & 1) << (7 - at % 8));
+            let start = bits
+                .checked_sub(digits.len())
+                .filter(|&start| short || start == 0)?;
+            digits
+                .iter()
+                .zip(start..)
+                .for_each(|(digit, at)| code[at / 8] |= (digit & 1) << (7 - at % 8));
             Some(())
         }
         (Notation::Decimal, Token::Digits(found)) => match found.decimal() {
@@ -354,7 +445,9 @@ fn integer(value: i128, bits: usize, code: &mut [u8]) -> Option<()> {
         && bits == 64
     {
         *word = (value as u64).to_be_bytes();
-        return (i64::MIN.into()..=u64::MAX.into()).contains(&value).then_some(());
+        return (i64::MIN.into()..=u64::MAX.into())
+            .contains(&value)
+            .then_some(());
     }
     let size = value.unsigned_abs().to_be_bytes();
     let used = &size[value.unsigned_abs().leading_zeros() as usize / 8..];
@@ -370,7 +463,9 @@ fn long_decimal(found: Digits<'_>, bits: usize, code: &mut [u8]) -> Option<()> {
     }
     for group in found.digits.chunks(16) {
         let scale = 10_u64.pow(group.len() as u32);
-        let mut carry = group.iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
+        let mut carry = group
+            .iter()
+            .fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
         for byte in code.iter_mut().rev() {
             carry += u64::from(*byte) * scale;
             (*byte, carry) = (carry as u8, carry >> 8);
@@ -415,7 +510,9 @@ fn bad_code(notation: Notation, cell: &Cell<'_>, bits: usize) -> Error {
             format!("{len} hex digits that fit {bits} bits")
         }
         Notation::Hex(len, _) => format!("{len} hex digits"),
-        Notation::ShortHex { prefixed: true } => format!("0x and a hex integer that fits {bits} bits"),
+        Notation::ShortHex { prefixed: true } => {
+            format!("0x and a hex integer that fits {bits} bits")
+        }
         Notation::ShortHex { .. } => format!("a hex integer that fits {bits} bits"),
         Notation::Binary { .. } => format!("{bits} digits, each 0 or 1"),
         // A column with no good row at all has no notation.
@@ -456,7 +553,8 @@ fn reserve_labels(Labels { text, ends }: &mut Labels, count: usize, bytes: usize
     if text.capacity() - text.len() < bytes {
         let more = bytes.max(text.len());
         memory::ensure(more as u128, "the labels")?;
-        text.try_reserve(more).map_err(|_| memory::too_large(more as u128, "the labels"))?;
+        text.try_reserve(more)
+            .map_err(|_| memory::too_large(more as u128, "the labels"))?;
     }
     memory::reserve(ends, count, "the labels")
 }

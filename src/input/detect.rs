@@ -22,23 +22,54 @@ const MAGIC: &[(&[u8], Format)] = &[
 
 const HDF5: &str = "an HDF5 file; convert the data set that you need first, for example: python -c \"import h5py, \
                     numpy; numpy.save('train.npy', h5py.File('data.hdf5')['train'][:])\"";
-const FAISS_BINARY: &str = "a faiss index other than IndexBinaryFlat; save its codes with numpy.save";
+const FAISS_BINARY: &str =
+    "a faiss index other than IndexBinaryFlat; save its codes with numpy.save";
 const FAISS_FLOAT: &str = "a faiss index of floats; save its vectors with numpy.save('base.npy', index.reconstruct_n(0, index.ntotal))";
 
 /// Files that are not read, and what to do about them.
 const FOREIGN: &[(&[u8], &str)] = &[
     (b"\x89HDF\r\n", HDF5),
     (b"MATLAB 7.3", HDF5),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd; pipe it through `zstd -dc` and give - as the file"),
-    (b"\xfd7zXZ\0", "compressed with xz; pipe it through `xz -dc` and give - as the file"),
-    (b"BZh91AY", "compressed with bzip2; pipe it through `bzip2 -dc` and give - as the file"),
-    (b"SQLite format 3\0", "an SQLite database; export the table with `sqlite3 -csv -header`"),
-    (b"\xd0\xcf\x11\xe0", "a workbook; save the sheet as CSV, with the codes formatted as text"),
-    (b"\x80\x04\x95", "a Python pickle; save the array with numpy.save, or the frame with to_parquet"),
-    (b"\x80\x05\x95", "a Python pickle; save the array with numpy.save, or the frame with to_parquet"),
-    (b"FEA1", "in version 1 of Feather; write it again with pyarrow.feather.write_feather"),
-    (b"version https://git-lfs", "a Git LFS pointer; fetch the file with `git lfs pull`"),
-    (b"FPB1\r\n\0\0", "in chemfp's binary format; convert it with `fpcat data.fpb -o data.fps`"),
+    (
+        b"\x28\xb5\x2f\xfd",
+        "compressed with zstd; pipe it through `zstd -dc` and give - as the file",
+    ),
+    (
+        b"\xfd7zXZ\0",
+        "compressed with xz; pipe it through `xz -dc` and give - as the file",
+    ),
+    (
+        b"BZh91AY",
+        "compressed with bzip2; pipe it through `bzip2 -dc` and give - as the file",
+    ),
+    (
+        b"SQLite format 3\0",
+        "an SQLite database; export the table with `sqlite3 -csv -header`",
+    ),
+    (
+        b"\xd0\xcf\x11\xe0",
+        "a workbook; save the sheet as CSV, with the codes formatted as text",
+    ),
+    (
+        b"\x80\x04\x95",
+        "a Python pickle; save the array with numpy.save, or the frame with to_parquet",
+    ),
+    (
+        b"\x80\x05\x95",
+        "a Python pickle; save the array with numpy.save, or the frame with to_parquet",
+    ),
+    (
+        b"FEA1",
+        "in version 1 of Feather; write it again with pyarrow.feather.write_feather",
+    ),
+    (
+        b"version https://git-lfs",
+        "a Git LFS pointer; fetch the file with `git lfs pull`",
+    ),
+    (
+        b"FPB1\r\n\0\0",
+        "in chemfp's binary format; convert it with `fpcat data.fpb -o data.fps`",
+    ),
     (b"IBw", FAISS_BINARY),
     (b"IBH", FAISS_BINARY),
     (b"IBF", FAISS_BINARY),
@@ -52,18 +83,27 @@ const FOREIGN: &[(&[u8], &str)] = &[
 
 pub(super) fn folder(path: &Path, options: &ReadOptions) -> Result<Box<dyn Table>> {
     let options = options.clone();
-    Ok(Box::new(Parts::new(path, Box::new(move |name, source| table(name, source, &options)))?))
+    Ok(Box::new(Parts::new(
+        path,
+        Box::new(move |name, source| table(name, source, &options)),
+    )?))
 }
 
-pub(super) fn table(name: &str, mut source: Source, options: &ReadOptions) -> Result<Box<dyn Table>> {
+pub(super) fn table(
+    name: &str,
+    mut source: Source,
+    options: &ReadOptions,
+) -> Result<Box<dyn Table>> {
     let name = name.to_lowercase();
     let as_is = options.format == Some(Format::Raw) && !name.ends_with(".gz");
     match source.inflated() {
         Err(_) if as_is => {}
         inflated => source = inflated?,
     }
-    let extension =
-        Path::new(name.trim_end_matches(".gz")).extension().and_then(|e| e.to_str()).unwrap_or("");
+    let extension = Path::new(name.trim_end_matches(".gz"))
+        .extension()
+        .and_then(|e| e.to_str())
+        .unwrap_or("");
     let head = source.head(4096)?;
     match format(extension, &head, &source, options)? {
         Format::Npy => npy::open(source),
@@ -74,14 +114,17 @@ pub(super) fn table(name: &str, mut source: Source, options: &ReadOptions) -> Re
             vecs::open_bin(source, format)
         }
         Format::Raw => {
-            let bits =
-                options.bits.ok_or_else(|| invalid!("raw bytes do not show their width; give --bits"))?;
+            let bits = options
+                .bits
+                .ok_or_else(|| invalid!("raw bytes do not show their width; give --bits"))?;
             vecs::open_raw(source, bits)
         }
         #[cfg(feature = "arrow")]
         format @ (Format::Parquet | Format::Arrow) => super::formats::arrow::open(source, format),
         #[cfg(not(feature = "arrow"))]
-        Format::Parquet | Format::Arrow => Err(bad_file!("Parquet and Arrow need nearbit's feature `arrow`")),
+        Format::Parquet | Format::Arrow => Err(bad_file!(
+            "Parquet and Arrow need nearbit's feature `arrow`"
+        )),
         format => text::open(source, format, options),
     }
 }
@@ -89,8 +132,12 @@ pub(super) fn table(name: &str, mut source: Source, options: &ReadOptions) -> Re
 fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) -> Result<Format> {
     use Format::{Binary, Decimal, Fps, Hex, HexBytes, HexInteger, Pdq};
     // A notation says nothing about the file around it.
-    let notation =
-        |format: &Format| matches!(format, Hex | HexInteger | HexBytes | Binary | Decimal | Fps | Pdq);
+    let notation = |format: &Format| {
+        matches!(
+            format,
+            Hex | HexInteger | HexBytes | Binary | Decimal | Fps | Pdq
+        )
+    };
     if let Some(format) = options.format.filter(|format| !notation(format)) {
         return Ok(format);
     }
@@ -100,9 +147,14 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
         "txt" => Some(Format::Text),
         "tab" => Some(Format::Tsv),
         "ivecs" | "ibin" => {
-            return Err(bad_file!("an .{extension} file holds the answers to a benchmark, not its rows"));
+            return Err(bad_file!(
+                "an .{extension} file holds the answers to a benchmark, not its rows"
+            ));
         }
-        _ => extension.parse().ok().filter(|format| *format == Fps || !notation(format)),
+        _ => extension
+            .parse()
+            .ok()
+            .filter(|format| *format == Fps || !notation(format)),
     };
     // These begin with a count, which could look like anything.
     if let Some(
@@ -119,7 +171,8 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
     // A few letters could as well start a label or a code, but text has no zero bytes after them.
     let has_zero = head.iter().take(16).any(|&byte| byte == 0);
     let starts = |magic: &[u8]| {
-        head.starts_with(magic) && (has_zero || magic.len() > 4 || !magic.iter().all(u8::is_ascii_graphic))
+        head.starts_with(magic)
+            && (has_zero || magic.len() > 4 || !magic.iter().all(u8::is_ascii_graphic))
     };
     if let Some(&(_, format)) = MAGIC.iter().find(|(magic, _)| starts(magic)) {
         return Ok(format);
@@ -137,7 +190,9 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
         {
             Ok(Format::Text)
         }
-        Some(Format::Raw) | None if text::is_text(head, could_be_raw) || options.encoding.is_some() => {
+        Some(Format::Raw) | None
+            if text::is_text(head, could_be_raw) || options.encoding.is_some() =>
+        {
             Ok(Format::Text)
         }
         Some(format) if format != Format::Raw => Ok(format),

@@ -22,7 +22,11 @@ pub(super) fn decide(evidence: &Evidence<'_>) -> Result<Reading> {
 fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
     let facts = &evidence.facts[0];
     let [binaries, decimals, lettered] = facts.bare;
-    let (all, usual, uniform) = (facts.spelled(), facts.lengths.usual(), facts.lengths.is_uniform());
+    let (all, usual, uniform) = (
+        facts.spelled(),
+        facts.lengths.usual(),
+        facts.lengths.is_uniform(),
+    );
     let partner = evidence.partner.map(|partner| partner.notation);
     let surely_bits = usual >= 32 && facts.mixed_bits * 2 > all;
     let fits_hex = !surely_bits && evidence.bits().is_some_and(|bits| fits(usual, bits));
@@ -39,7 +43,8 @@ fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
     if (facts.zero_x + facts.backslash_x) * 2 >= all {
         return hex(evidence);
     }
-    let mostly_bits = facts.zero_b * 2 > all || facts.mixed_bits >= 2 && facts.mixed_bits * 2 >= all;
+    let mostly_bits =
+        facts.zero_b * 2 > all || facts.mixed_bits >= 2 && facts.mixed_bits * 2 >= all;
     if mostly_bits && !fits_hex {
         return binary(evidence);
     }
@@ -57,7 +62,11 @@ fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
         // A few rows with a letter among decimals are bad rows, not hex.
         let stray = facts.hex() * 2 <= all && (facts.negative > 0 || matches!(usual, 19 | 20))
             || facts.hex() * 10 <= all && !uniform;
-        return if stray && !padded { decimal(evidence) } else { hex(evidence) };
+        return if stray && !padded {
+            decimal(evidence)
+        } else {
+            hex(evidence)
+        };
     }
     let fits_64 = facts.span.within(0, u64::MAX);
     match partner {
@@ -106,7 +115,9 @@ pub(super) fn hex(evidence: &Evidence<'_>) -> Result<Reading> {
     };
     let hex_source = match layout {
         Some(Layout::Fps) => HexSource::Fps,
-        None if !matches!(evidence.options.format, Some(Format::Hex | Format::Pdq)) => HexSource::Bare,
+        None if !matches!(evidence.options.format, Some(Format::Hex | Format::Pdq)) => {
+            HexSource::Bare
+        }
         _ => HexSource::Other,
     };
     if hex_source == HexSource::Bare && evidence.partner.is_some_and(Reading::is_fps) {
@@ -115,7 +126,10 @@ pub(super) fn hex(evidence: &Evidence<'_>) -> Result<Reading> {
              hex-bytes with --query-format for queries, or --input-format"
         ));
     }
-    Ok(Reading { hex_source, ..hex_in(layout, evidence, prefixed)? })
+    Ok(Reading {
+        hex_source,
+        ..hex_in(layout, evidence, prefixed)?
+    })
 }
 
 /// The reading of hex, in `layout` if that is known.
@@ -125,22 +139,38 @@ fn hex_in(layout: Option<Layout>, evidence: &Evidence<'_>, prefixed: bool) -> Re
     if matches!(layout, None | Some(Layout::Integer))
         && let Some(bits) = short_hex_bits(evidence, prefixed)
     {
-        return Reading::codes(bits, Notation::ShortHex { prefixed: prefixed && !lengths.is_uniform() });
+        return Reading::codes(
+            bits,
+            Notation::ShortHex {
+                prefixed: prefixed && !lengths.is_uniform(),
+            },
+        );
     }
     // A header's width stands even against most of the rows, so that the first of them is named.
-    let stated = evidence.about.bits.filter(|_| evidence.options.bits.is_none());
-    let digits = match stated.or(evidence.bits().filter(|&bits| fits(longest, bits) && !fits(usual, bits))) {
+    let stated = evidence
+        .about
+        .bits
+        .filter(|_| evidence.options.bits.is_none());
+    let digits = match stated.or(evidence
+        .bits()
+        .filter(|&bits| fits(longest, bits) && !fits(usual, bits)))
+    {
         Some(_) if stated.is_none() => longest,
         Some(bits) => 2 * bits.div_ceil(8),
         None if usual == 0 => 16,
         None if matches!(layout, Some(Layout::Bytes | Layout::Fps)) => usual.next_multiple_of(2),
         None => usual,
     };
-    let bits = evidence.bits().filter(|&bits| fits(digits, bits)).unwrap_or(digits * 4);
+    let bits = evidence
+        .bits()
+        .filter(|&bits| fits(digits, bits))
+        .unwrap_or(digits * 4);
     let (as_integer, as_bytes) = (digits == bits.div_ceil(4), digits == 2 * bits.div_ceil(8));
     let layout = match layout {
         Some(Layout::Bytes | Layout::Fps) if !as_bytes => {
-            return Err(bad_file!("found {digits} hex digits, expected two for each byte"));
+            return Err(bad_file!(
+                "found {digits} hex digits, expected two for each byte"
+            ));
         }
         Some(layout) => layout,
         None if as_integer && as_bytes && !bits.is_multiple_of(8) => {
@@ -158,22 +188,40 @@ fn hex_in(layout: Option<Layout>, evidence: &Evidence<'_>, prefixed: bool) -> Re
 /// The width of the codes, if they are hex integers that need not have all their digits.
 fn short_hex_bits(evidence: &Evidence<'_>, prefixed: bool) -> Option<usize> {
     let facts = &evidence.facts[0];
-    let (usual, longest, uniform) =
-        (facts.lengths.usual(), facts.lengths.longest, facts.lengths.is_uniform());
+    let (usual, longest, uniform) = (
+        facts.lengths.usual(),
+        facts.lengths.longest,
+        facts.lengths.is_uniform(),
+    );
     let stated = evidence.stated_bits();
     if facts.leading_zeros > 0 && !(prefixed && stated.is_some()) || longest == 0 {
         return None;
     }
     if prefixed || evidence.options.format == Some(Format::HexInteger) {
         // One overlong row among many of a common width is a bad row, and not a wider code.
-        let regular = usual.is_multiple_of(8) && facts.lengths.count(usual) * 3 >= facts.spelled() * 2;
-        let digits = if regular && usual * 2 > longest { usual } else { longest };
-        let own = if (13..=16).contains(&digits) { 64 } else { digits.next_multiple_of(2) * 4 };
+        let regular =
+            usual.is_multiple_of(8) && facts.lengths.count(usual) * 3 >= facts.spelled() * 2;
+        let digits = if regular && usual * 2 > longest {
+            usual
+        } else {
+            longest
+        };
+        let own = if (13..=16).contains(&digits) {
+            64
+        } else {
+            digits.next_multiple_of(2) * 4
+        };
         // Codes of 64 bits or more that fill under half of their partner's width are of another kind.
         let agrees = |&bits: &usize| digits <= bits.div_ceil(4) && (own < 64 || own * 2 > bits);
         return Some(stated.or(evidence.bits().filter(agrees)).unwrap_or(own));
     }
-    let like_partner = matches!(evidence.partner, Some(Reading { notation: Notation::ShortHex { .. }, .. }));
+    let like_partner = matches!(
+        evidence.partner,
+        Some(Reading {
+            notation: Notation::ShortHex { .. },
+            ..
+        })
+    );
     match evidence.bits() {
         Some(bits) if uniform && fits(usual, bits) => None,
         Some(bits) if !(0..=2).contains(&(bits.div_ceil(4) as isize - longest as isize)) => None,
@@ -188,23 +236,39 @@ fn binary(evidence: &Evidence<'_>) -> Result<Reading> {
     let (usual, longest) = (facts.lengths.usual(), facts.lengths.longest);
     if facts.zero_b * 2 > facts.spelled() {
         let digits = longest - 2;
-        let own = if facts.lengths.is_uniform() { digits } else { digits.next_multiple_of(8) };
+        let own = if facts.lengths.is_uniform() {
+            digits
+        } else {
+            digits.next_multiple_of(8)
+        };
         let agrees = |&bits: &usize| digits <= bits && (own < 56 || own * 2 > bits);
-        let bits = evidence.stated_bits().or(evidence.bits().filter(agrees)).unwrap_or(own);
+        let bits = evidence
+            .stated_bits()
+            .or(evidence.bits().filter(agrees))
+            .unwrap_or(own);
         return Reading::codes(bits, Notation::Binary { short: true });
     }
-    let like_partner =
-        evidence.partner.is_some_and(|partner| partner.notation == Notation::Binary { short: true });
+    let like_partner = evidence
+        .partner
+        .is_some_and(|partner| partner.notation == Notation::Binary { short: true });
     let allowed = facts.leading_zeros == 0 && (evidence.stated_bits().is_some() || like_partner);
-    match evidence.bits().filter(|&bits| allowed && longest <= bits && longest * 2 > bits) {
+    match evidence
+        .bits()
+        .filter(|&bits| allowed && longest <= bits && longest * 2 > bits)
+    {
         Some(bits) => Reading::codes(bits, Notation::Binary { short: true }),
-        None if dropped_zeros(facts, 2) => Reading::codes(longest, Notation::Binary { short: true }),
+        None if dropped_zeros(facts, 2) => {
+            Reading::codes(longest, Notation::Binary { short: true })
+        }
         None => Reading::codes(usual.max(1), Notation::Binary { short: false }),
     }
 }
 
 fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
-    let (facts, asked) = (&evidence.facts[0], evidence.options.format == Some(Format::Decimal));
+    let (facts, asked) = (
+        &evidence.facts[0],
+        evidence.options.format == Some(Format::Decimal),
+    );
     let typed = evidence.column.integer_bits.is_some();
     if !typed && facts.rounded >= 3 && facts.rounded * 2 > facts.long_decimals && !asked {
         return Err(bad_file!(
@@ -213,7 +277,9 @@ fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
         ));
     }
     // A number of n decimal digits needs at least (n - 1) log2(10) bits.
-    let spelled = (facts.lengths.usual().saturating_sub(1) * 3322 / 1000).next_power_of_two().max(64);
+    let spelled = (facts.lengths.usual().saturating_sub(1) * 3322 / 1000)
+        .next_power_of_two()
+        .max(64);
     let own = evidence.column.integer_bits.unwrap_or(spelled);
     let (min, max) = (facts.span.min, facts.span.max);
     let holds = |bits: usize| bits >= 127 || min >= -1 << (bits - 1) && max < 1 << bits;
@@ -227,7 +293,11 @@ fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
     let bits = match evidence.stated_bits().or(evidence.bits().filter(agrees)) {
         Some(bits) if bits > 64 && typed => own,
         Some(bits) => bits,
-        None if own == 64 && min < -1 << 24 && facts.span.within(i32::MIN, i32::MAX) && facts.rows > 1 => {
+        None if own == 64
+            && min < -1 << 24
+            && facts.span.within(i32::MIN, i32::MAX)
+            && facts.rows > 1 =>
+        {
             return Err(bad_file!(
                 "the signed integers all fit in 32 bits, and their distances depend on their width; choose \
                  with --bits 32 or --bits 64"

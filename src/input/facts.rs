@@ -37,11 +37,18 @@ impl Lengths {
 
     /// The commonest length; of several, the one seen first.
     pub(super) fn usual(&self) -> usize {
-        self.counts.iter().rev().max_by_key(|(_, count)| count).map_or(0, |&(len, _)| len)
+        self.counts
+            .iter()
+            .rev()
+            .max_by_key(|(_, count)| count)
+            .map_or(0, |&(len, _)| len)
     }
 
     pub(super) fn count(&self, len: usize) -> u64 {
-        self.counts.iter().find(|(seen, _)| *seen == len).map_or(0, |&(_, count)| count)
+        self.counts
+            .iter()
+            .find(|(seen, _)| *seen == len)
+            .map_or(0, |&(_, count)| count)
     }
 
     pub(super) fn is_uniform(&self) -> bool {
@@ -189,7 +196,11 @@ impl Facts {
             let ones = digits.iter().filter(|&&digit| digit == b'1').count();
             self.mixed_bits += u64::from(ones.min(digits.len() - ones) >= 3);
         }
-        self.add_integer(found.decimal().unwrap_or(if found.negative { i128::MIN } else { i128::MAX }));
+        self.add_integer(found.decimal().unwrap_or(if found.negative {
+            i128::MIN
+        } else {
+            i128::MAX
+        }));
     }
 
     fn add_token(&mut self, token: Token<'_>, text: &[u8]) {
@@ -205,7 +216,8 @@ impl Facts {
             Token::Bool(value) => self.add_number(Number::Integer(value.into())),
             Token::List(list) if self.add_text_list(list) => {}
             _ => {
-                self.sampled.extend((self.text < SAMPLED).then(|| crc32fast::hash(text)));
+                self.sampled
+                    .extend((self.text < SAMPLED).then(|| crc32fast::hash(text)));
                 self.text += 1;
                 if !self.text_varies {
                     self.text_varies = self.first_text.get_or_insert_with(|| text.to_vec()) != text;
@@ -216,14 +228,18 @@ impl Facts {
 
     /// Adds a list if it starts with a number.
     fn add_text_list(&mut self, list: &[u8]) -> bool {
-        let mut numbers = token::items(list).map(|item| token::classify(item).number()).peekable();
+        let mut numbers = token::items(list)
+            .map(|item| token::classify(item).number())
+            .peekable();
         if !matches!(numbers.peek(), Some(Some(_))) {
             return false;
         }
         let len = if self.span.is_real() && self.span.beyond_bits {
             token::items(list).count()
         } else {
-            numbers.map(|number| number.into_iter().for_each(|number| self.span.add(number))).count()
+            numbers
+                .map(|number| number.into_iter().for_each(|number| self.span.add(number)))
+                .count()
         };
         self.lists += 1;
         self.lengths.add(len, 1);
@@ -271,16 +287,27 @@ impl Facts {
 
     pub(super) fn kind(&self) -> Kind {
         // A huge real number is a hash that has been rounded, and small integers fit among reals.
-        let (whole, reals) = (self.spelled() + self.integers + self.huge_reals, self.reals - self.huge_reals);
-        let among_reals = reals > 0 && self.hex() <= reals && self.lengths.longest < 8 || reals > whole;
-        let (whole, reals) = if among_reals { (0, whole + reals) } else { (whole, reals) };
+        let (whole, reals) = (
+            self.spelled() + self.integers + self.huge_reals,
+            self.reals - self.huge_reals,
+        );
+        let among_reals =
+            reals > 0 && self.hex() <= reals && self.lengths.longest < 8 || reals > whole;
+        let (whole, reals) = if among_reals {
+            (0, whole + reals)
+        } else {
+            (whole, reals)
+        };
         let counts = [
             (whole, Kind::Digits),
             (reals, Kind::Reals),
             (self.bytes, Kind::Bytes),
             (self.lists, Kind::Lists),
         ];
-        match counts.into_iter().find(|&(count, _)| count * 2 >= self.present) {
+        match counts
+            .into_iter()
+            .find(|&(count, _)| count * 2 >= self.present)
+        {
             _ if self.present == 0 => Kind::Empty,
             Some((_, kind)) => kind,
             None if self.text > 0 => Kind::Text,
@@ -315,7 +342,9 @@ impl Facts {
 
     /// The text, if it is the same in every row.
     pub(super) fn constant(&self) -> Option<&[u8]> {
-        self.first_text.as_deref().filter(|_| !self.text_varies && self.text == self.rows)
+        self.first_text
+            .as_deref()
+            .filter(|_| !self.text_varies && self.text == self.rows)
     }
 }
 
@@ -329,12 +358,18 @@ mod tests {
     #[test]
     fn texts_count_the_same_together_as_one_by_one() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(0);
-        let kinds =
-            ["00ff", "a0ff", "0b01", "0b2f", "0110", "1234", "0xff", "-123", "f", "fff", "", "none", "1.25"];
+        let kinds = [
+            "00ff", "a0ff", "0b01", "0b2f", "0110", "1234", "0xff", "-123", "f", "fff", "", "none",
+            "1.25",
+        ];
         for _ in 0..500 {
-            let texts: Vec<_> = (0..24).map(|_| kinds.choose(&mut random).unwrap().as_bytes()).collect();
+            let texts: Vec<_> = (0..24)
+                .map(|_| kinds.choose(&mut random).unwrap().as_bytes())
+                .collect();
             let (mut together, mut singly) = (Facts::default(), Facts::default());
-            texts.chunks(6).for_each(|some| together.add_texts(some.iter().copied()));
+            texts
+                .chunks(6)
+                .for_each(|some| together.add_texts(some.iter().copied()));
             texts.iter().for_each(|text| singly.add(&Cell::text(text)));
             assert_eq!(format!("{together:?}"), format!("{singly:?}"));
         }

@@ -53,8 +53,11 @@ impl DataFile {
                 if facts.is_empty() {
                     return Err(bad_file!("found no columns"));
                 }
-                let choice =
-                    Columns { columns: table.columns(), facts: &facts }.choose(table.about(), options)?;
+                let choice = Columns {
+                    columns: table.columns(),
+                    facts: &facts,
+                }
+                .choose(table.about(), options)?;
                 Ok((facts, choice))
             };
             let (mut table, mut foot_notes) = (open()?, Vec::new());
@@ -67,7 +70,14 @@ impl DataFile {
                 }
                 foot_notes = notes;
             }
-            Ok(Self { name: name.into(), table, facts, choice, options: options.clone(), foot_notes })
+            Ok(Self {
+                name: name.into(),
+                table,
+                facts,
+                choice,
+                options: options.clone(),
+                foot_notes,
+            })
         };
         survey().map_err(|error| error.at(name))
     }
@@ -89,16 +99,26 @@ impl DataFile {
     pub(crate) fn reading(&self, partner: Option<Reading>) -> Result<Reading> {
         let Choice { rows, .. } = &self.choice;
         let (facts, column) = (&self.facts[rows.clone()], &self.table.columns()[rows.start]);
-        let evidence = Evidence { facts, column, about: self.table.about(), options: &self.options, partner };
+        let evidence = Evidence {
+            facts,
+            column,
+            about: self.table.about(),
+            options: &self.options,
+            partner,
+        };
         evidence.decide().map_err(|error| error.at(&self.name))
     }
 
     /// How the file is read, for people.
     pub(crate) fn describe(&self, reading: Reading) -> String {
         let (about, Choice { rows, label, .. }) = (self.table.about(), &self.choice);
-        let columns = Columns { columns: self.table.columns(), facts: &self.facts };
+        let columns = Columns {
+            columns: self.table.columns(),
+            facts: &self.facts,
+        };
         let mut text = format!("{}; {}", about.format, reading.notation);
-        if !about.fixed_columns && (label.is_some() || columns.columns.len() > 2 || self.is_named()) {
+        if !about.fixed_columns && (label.is_some() || columns.columns.len() > 2 || self.is_named())
+        {
             text += &format!(" in {}", columns.title_of_run(rows));
         }
         match label {
@@ -117,17 +137,28 @@ impl DataFile {
         let mut notes = self.table.about().notes.clone();
         notes.extend(self.choice.notes.iter().chain(&self.foot_notes).cloned());
         notes.extend((self.len() == 0).then(|| "it has no rows".into()));
-        notes.iter().map(|note| format!("{}: {note}", self.name)).collect()
+        notes
+            .iter()
+            .map(|note| format!("{}: {note}", self.name))
+            .collect()
     }
 
     pub(super) fn read_alone(mut self) -> Result<Rows> {
         let reading = self.reading(None)?;
         let (description, notes) = (self.describe(reading), self.notes());
-        Ok(Rows { description, notes, ..self.read_all(reading)? })
+        Ok(Rows {
+            description,
+            notes,
+            ..self.read_all(reading)?
+        })
     }
 
     pub(crate) fn read_all(&mut self, reading: Reading) -> Result<Rows> {
-        self.decode(reading, usize::try_from(self.len()).unwrap_or(usize::MAX), None)
+        self.decode(
+            reading,
+            usize::try_from(self.len()).unwrap_or(usize::MAX),
+            None,
+        )
     }
 
     /// Decodes the rows a few megabytes at a time. Errors from `take` are passed on as they are.
@@ -137,17 +168,35 @@ impl DataFile {
         reading: Reading,
         mut take: impl FnMut(&Rows) -> Result<()>,
     ) -> Result<()> {
-        let rows = (BATCH / Decoder::items(reading.shape)).clamp(1, BATCH / 8).min(self.len() as usize);
+        let rows = (BATCH / Decoder::items(reading.shape))
+            .clamp(1, BATCH / 8)
+            .min(self.len() as usize);
         let rest = self.decode(reading, rows, Some(&mut take))?;
         if rest.is_empty() { Ok(()) } else { take(&rest) }
     }
 
     /// Decodes all the rows, handing over every `capacity` of them. Returns those left.
-    fn decode(&mut self, reading: Reading, capacity: usize, take: Option<Take<'_>>) -> Result<Rows> {
-        let Choice { rows: run, label, .. } = self.choice.clone();
+    fn decode(
+        &mut self,
+        reading: Reading,
+        capacity: usize,
+        take: Option<Take<'_>>,
+    ) -> Result<Rows> {
+        let Choice {
+            rows: run, label, ..
+        } = self.choice.clone();
         let wanted: Vec<_> = run.clone().chain(label).collect();
-        let decoder = Decoder::new(reading, self.has_labels(), capacity).map_err(|e| e.at(&self.name))?;
-        let mut pass = SecondPass { decoder, run, label, left: self.len(), capacity, take, refusal: None };
+        let decoder =
+            Decoder::new(reading, self.has_labels(), capacity).map_err(|e| e.at(&self.name))?;
+        let mut pass = SecondPass {
+            decoder,
+            run,
+            label,
+            left: self.len(),
+            capacity,
+            take,
+            refusal: None,
+        };
         let scanned = self.table.scan(Some(&wanted), &mut pass);
         match (pass.refusal, scanned) {
             (Some(refusal), _) => Err(refusal),
@@ -182,24 +231,40 @@ impl SecondPass<'_> {
         let rows = &self.decoder.rows;
         if let Some(take) = &mut self.take
             && (rows.len >= self.capacity
-                || rows.labels.as_ref().is_some_and(|all| all.text.len() >= 4 * BATCH))
+                || rows
+                    .labels
+                    .as_ref()
+                    .is_some_and(|all| all.text.len() >= 4 * BATCH))
         {
             self.refusal = take(rows).err();
             self.decoder.clear();
         }
         // Any error ends the scan, and the refusal then takes its place.
-        if self.refusal.is_some() { Err(changed()) } else { Ok(()) }
+        if self.refusal.is_some() {
+            Err(changed())
+        } else {
+            Ok(())
+        }
     }
 }
 
 impl Visitor for SecondPass<'_> {
     fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
         self.left = self.left.checked_sub(1).ok_or_else(changed)?;
-        let label = self.label.and_then(|label| cells.get(label)).unwrap_or(&Cell::Missing);
+        let label = self
+            .label
+            .and_then(|label| cells.get(label))
+            .unwrap_or(&Cell::Missing);
         match cells.get(self.run.clone()) {
             Some(cells) => self.decoder.push(cells, label)?,
             None if self.run.len() == 1 => self.decoder.push(&[Cell::Missing], label)?,
-            None => return Err(bad_file!("found {} of the {} fields expected", cells.len(), self.run.end)),
+            None => {
+                return Err(bad_file!(
+                    "found {} of the {} fields expected",
+                    cells.len(),
+                    self.run.end
+                ));
+            }
         }
         self.hand_over_if_full()
     }

@@ -55,10 +55,15 @@ pub(super) fn alphabet(text: &[u8]) -> Option<Alphabet> {
     let greatest = match (text.last_chunk(), both_ends(text)) {
         (Some(&last), _) => {
             let before = text[..text.len() - 1].as_chunks().0;
-            before.iter().fold(values(last), |greatest, &chunk| greatest.max(values(chunk)))
+            before
+                .iter()
+                .fold(values(last), |greatest, &chunk| greatest.max(values(chunk)))
         }
         (None, Some(ends)) => values(ends),
-        (None, None) => u8x16::splat(text.iter().fold(0, |most, &byte| VALUES[usize::from(byte)].max(most))),
+        (None, None) => u8x16::splat(
+            text.iter()
+                .fold(0, |most, &byte| VALUES[usize::from(byte)].max(most)),
+        ),
     };
     match () {
         _ if exceeds(greatest, 15) => None,
@@ -71,7 +76,9 @@ pub(super) fn alphabet(text: &[u8]) -> Option<Alphabet> {
 /// Writes hex digits at the end of `code`. Returns whether they are hex, and fit.
 #[inline(always)]
 pub(super) fn decode(digits: &[u8], code: &mut [u8]) -> bool {
-    let Some(start) = code.len().checked_sub(digits.len().div_ceil(2)) else { return false };
+    let Some(start) = code.len().checked_sub(digits.len().div_ceil(2)) else {
+        return false;
+    };
     let (odd, even) = digits.split_at(digits.len() % 2);
     let (first, bytes) = code[start..].split_at_mut(odd.len());
     let mut greatest = u8x16::splat(0);
@@ -90,7 +97,9 @@ pub(super) fn decode(digits: &[u8], code: &mut [u8]) -> bool {
     match (even.last_chunk(), both_ends(even)) {
         (Some(&last), _) => {
             let before = bytes[..len - 1].as_chunks_mut().0.iter_mut();
-            before.zip(even.as_chunks().0).for_each(|(bytes, &chunk)| *bytes = pack(chunk));
+            before
+                .zip(even.as_chunks().0)
+                .for_each(|(bytes, &chunk)| *bytes = pack(chunk));
             bytes[len - 8..].copy_from_slice(&pack(last));
         }
         (None, Some(ends)) => {
@@ -116,11 +125,16 @@ mod tests {
 
     #[test]
     fn every_byte_in_every_place_is_read_as_by_a_plain_loop() {
-        for (len, digits) in (1..=35).flat_map(|len| ["10", "907", "a3F0c"].map(|digits| (len, digits))) {
+        for (len, digits) in
+            (1..=35).flat_map(|len| ["10", "907", "a3F0c"].map(|digits| (len, digits)))
+        {
             for (at, byte) in (0..len).flat_map(|at| (0..=255).map(move |byte| (at, byte))) {
                 let mut text: Vec<u8> = digits.bytes().cycle().take(len).collect();
                 text[at] = byte;
-                let plain: Option<Vec<_>> = text.iter().map(|&byte| char::from(byte).to_digit(16)).collect();
+                let plain: Option<Vec<_>> = text
+                    .iter()
+                    .map(|&byte| char::from(byte).to_digit(16))
+                    .collect();
                 let expected = plain.as_ref().map(|values| match values.iter().max() {
                     Some(0..=1) => Alphabet::Binary,
                     Some(2..=9) => Alphabet::Decimal,
@@ -129,8 +143,13 @@ mod tests {
                 assert_eq!(alphabet(&text), expected, "{text:?}");
                 let mut code = [0; 18];
                 assert_eq!(decode(&text, &mut code), plain.is_some(), "{text:?}");
-                let nibbles = code.iter().flat_map(|&byte| [byte >> 4, byte & 15]).map(u32::from);
-                assert!(plain.is_none_or(|values| nibbles.eq([vec![0; 36 - len], values].concat())));
+                let nibbles = code
+                    .iter()
+                    .flat_map(|&byte| [byte >> 4, byte & 15])
+                    .map(u32::from);
+                assert!(
+                    plain.is_none_or(|values| nibbles.eq([vec![0; 36 - len], values].concat()))
+                );
             }
         }
     }

@@ -42,11 +42,16 @@ const LABELS: &[&[&str]] = &[
     &["label"],
     &["name", "filename", "file", "path", "filepath", "url", "uri"],
     &["id", "key", "uuid", "guid", "uid", "docid", "cid"],
-    &["title", "image", "img", "photo", "picture", "doc", "document", "word", "smile", "text", "sentence"],
+    &[
+        "title", "image", "img", "photo", "picture", "doc", "document", "word", "smile", "text",
+        "sentence",
+    ],
 ];
 /// The place of "id" and its like in [`LABELS`].
 pub(super) const ID: usize = 2;
-const DIGESTS: &[&str] = &["md", "sha", "crc", "etag", "checksum", "digest", "blake", "xxh", "commit"];
+const DIGESTS: &[&str] = &[
+    "md", "sha", "crc", "etag", "checksum", "digest", "blake", "xxh", "commit",
+];
 const DETAILS: &[&str] = &[
     "quality",
     "score",
@@ -73,8 +78,8 @@ const DETAILS: &[&str] = &[
 
 /// Before "code", these make it a number from a list.
 const LISTED: &[&str] = &[
-    "status", "http", "response", "error", "exit", "return", "result", "reason", "zip", "postal", "post",
-    "area", "country", "state", "region", "currency", "language", "lang",
+    "status", "http", "response", "error", "exit", "return", "result", "reason", "zip", "postal",
+    "post", "area", "country", "state", "region", "currency", "language", "lang",
 ];
 /// Before "hash", these most often make it a digest.
 const DIGESTED: &[&str] = &[
@@ -118,11 +123,15 @@ pub(super) fn role(name: &str) -> Role {
         return Role::FrameIndex;
     }
     let words = words(name);
-    let is = |word: &str, list: &[&str]| list.contains(&word) || list.contains(&word.trim_end_matches('s'));
+    let is = |word: &str, list: &[&str]| {
+        list.contains(&word) || list.contains(&word.trim_end_matches('s'))
+    };
     // In "hash_id" and "image_hash" alike, the last word that we know says what the column is.
     let of_word = |word: &String| match LABELS.iter().position(|list| is(word, list)) {
         Some(rank) => Some(Role::Label(rank)),
-        None if is(word, ROWS) || word.ends_with("hash") || word.ends_with("hashes") => Some(Role::Rows),
+        None if is(word, ROWS) || word.ends_with("hash") || word.ends_with("hashes") => {
+            Some(Role::Rows)
+        }
         None => is(word, DETAILS).then_some(Role::Detail),
     };
     if words.iter().any(|word| is(word, DIGESTS)) {
@@ -131,13 +140,21 @@ pub(super) fn role(name: &str) -> Role {
     if qualifier(&words, "code").is_some_and(|word| LISTED.contains(&word)) {
         return Role::Detail;
     }
-    words.iter().rev().find_map(of_word).unwrap_or(Role::Unknown)
+    words
+        .iter()
+        .rev()
+        .find_map(of_word)
+        .unwrap_or(Role::Unknown)
 }
 
 /// The word before the last, if the last is `noun` or its plural.
 fn qualifier<'a>(words: &'a [String], noun: &str) -> Option<&'a str> {
-    let [.., before, last] = words else { return None };
-    last.strip_prefix(noun).is_some_and(|ending| ["", "s", "es"].contains(&ending)).then_some(before)
+    let [.., before, last] = words else {
+        return None;
+    };
+    last.strip_prefix(noun)
+        .is_some_and(|ending| ["", "s", "es"].contains(&ending))
+        .then_some(before)
 }
 
 /// Whether the name is like "file_hash", which may be a code but is more often a digest.
@@ -152,7 +169,8 @@ pub(super) fn is_other_code(name: &str) -> bool {
 
 /// Whether the name of a file, without its extension, says that it holds the labels of another's rows.
 pub(super) fn is_label_file(name: &str) -> bool {
-    let is_label = |word: &String| ["id", "ids", "label", "labels", "names", "filenames"].contains(&&**word);
+    let is_label =
+        |word: &String| ["id", "ids", "label", "labels", "names", "filenames"].contains(&&**word);
     words(name).last().is_some_and(is_label) && !mentions_rows(name)
 }
 
@@ -168,7 +186,9 @@ pub(super) fn hashes_something(name: &str) -> bool {
 
 /// Whether it is a usual name for the answers in a data set for training.
 pub(super) fn is_class(name: &str) -> bool {
-    ["class", "target", "category"].iter().any(|class| class.eq_ignore_ascii_case(name))
+    ["class", "target", "category"]
+        .iter()
+        .any(|class| class.eq_ignore_ascii_case(name))
 }
 
 /// What a row under a table may say about the rows above it.
@@ -187,15 +207,18 @@ pub(super) enum Statistic {
 pub(super) fn statistic(label: &[u8]) -> Option<Statistic> {
     let label = label.trim_ascii();
     let label = label.strip_suffix(b":").unwrap_or(label);
-    if label.len() > 24 || label.iter().any(|byte| byte.is_ascii_digit() || *byte == b'.') {
+    if label.len() > 24
+        || label
+            .iter()
+            .any(|byte| byte.is_ascii_digit() || *byte == b'.')
+    {
         return None;
     }
     match &*str::from_utf8(label).ok()?.to_lowercase() {
-        "total" | "totals" | "grand total" | "subtotal" | "sum" | "all" | "summe" | "gesamt" | "ergebnis"
-        | "gesamtergebnis" | "totale" | "totaal" | "total général" | "total general" | "somme" | "suma"
-        | "summa" | "итого" | "итог" | "合計" | "合计" | "总计" | "集計" | "합계" => {
-            Some(Statistic::Sum)
-        }
+        "total" | "totals" | "grand total" | "subtotal" | "sum" | "all" | "summe" | "gesamt"
+        | "ergebnis" | "gesamtergebnis" | "totale" | "totaal" | "total général"
+        | "total general" | "somme" | "suma" | "summa" | "итого" | "итог" | "合計" | "合计"
+        | "总计" | "集計" | "합계" => Some(Statistic::Sum),
         "mean" | "average" | "avg" | "mittelwert" | "moyenne" | "promedio" | "平均" => {
             Some(Statistic::Mean)
         }

@@ -166,7 +166,11 @@ impl Span {
 
     #[inline]
     pub(super) fn add(&mut self, number: Number) {
-        self.add_type(if matches!(number, Number::Real(_)) { Element::F64 } else { Element::I64 });
+        self.add_type(if matches!(number, Number::Real(_)) {
+            Element::F64
+        } else {
+            Element::I64
+        });
         self.add_value(number);
     }
 
@@ -174,7 +178,9 @@ impl Span {
         self.add_type(numbers.element());
         match numbers {
             Numbers::U8(values) => {
-                self.add_value(Number::Integer(values.iter().copied().fold(0, u8::max).into()));
+                self.add_value(Number::Integer(
+                    values.iter().copied().fold(0, u8::max).into(),
+                ));
             }
             _ if self.beyond_bits && self.is_real() => {}
             _ => numbers.iter().for_each(|number| self.add_value(number)),
@@ -182,7 +188,10 @@ impl Span {
     }
 
     pub(super) fn merge(&mut self, other: &Self) {
-        other.element.into_iter().for_each(|element| self.add_type(element));
+        other
+            .element
+            .into_iter()
+            .for_each(|element| self.add_type(element));
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
         self.beyond_bits |= other.beyond_bits;
     }

@@ -77,7 +77,9 @@ pub(super) enum Notation {
 impl fmt::Display for Notation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Hex(digits, Layout::Fps) => write!(f, "{digits} hex digits, low bit of each byte first"),
+            Self::Hex(digits, Layout::Fps) => {
+                write!(f, "{digits} hex digits, low bit of each byte first")
+            }
             Self::Hex(digits, _) => write!(f, "{digits} hex digits"),
             Self::ShortHex { .. } => f.write_str("hex integers"),
             Self::Binary { .. } => f.write_str("strings of 0 and 1"),
@@ -87,7 +89,9 @@ impl fmt::Display for Notation {
             Self::Packed(Some(Int8::Raw)) => f.write_str("packed signed bytes"),
             Self::Bits => f.write_str("a 0 or 1 for each bit"),
             Self::Words => f.write_str("64-bit words, the first one leading"),
-            Self::Vector { element, .. } => write!(f, "{} values", format!("{element:?}").to_lowercase()),
+            Self::Vector { element, .. } => {
+                write!(f, "{} values", format!("{element:?}").to_lowercase())
+            }
             Self::Unknown => f.write_str("no rows"),
         }
     }
@@ -108,23 +112,41 @@ impl Reading {
     }
 
     pub(super) fn new(shape: Shape, notation: Notation) -> Self {
-        Self { shape, notation, refuse_zero: false, hex_source: HexSource::Other }
+        Self {
+            shape,
+            notation,
+            refuse_zero: false,
+            hex_source: HexSource::Other,
+        }
     }
 
     pub(super) fn codes(bits: usize, notation: Notation) -> Result<Self> {
-        Width::new(bits).map_err(|error| bad_file!("the codes are too wide or too narrow: {error}"))?;
+        Width::new(bits)
+            .map_err(|error| bad_file!("the codes are too wide or too narrow: {error}"))?;
         Ok(Self::new(Shape::Codes(bits), notation))
     }
 
     #[cfg(feature = "cli")]
     pub(crate) fn is_byte_vectors(self) -> bool {
-        matches!(self.notation, Notation::Vector { element: Element::U8 | Element::I8, .. })
+        matches!(
+            self.notation,
+            Notation::Vector {
+                element: Element::U8 | Element::I8,
+                ..
+            }
+        )
     }
 
     /// Whether these vectors could as well be codes, with a number for each bit.
     #[cfg(feature = "cli")]
     pub(crate) fn could_be_bits(self) -> bool {
-        matches!(self.notation, Notation::Vector { only_bits: true, .. })
+        matches!(
+            self.notation,
+            Notation::Vector {
+                only_bits: true,
+                ..
+            }
+        )
     }
 
     /// Rows of which only the shape is known.
@@ -167,8 +189,15 @@ impl Evidence<'_> {
                 reading.notation
             )),
             (Some(bits), shape) if shape != Shape::Codes(bits) => {
-                let by = if self.options.bits.is_some() { "--bits" } else { "the header" };
-                Err(bad_file!("found {shape} ({}), expected {bits} bits as {by} says", reading.notation))
+                let by = if self.options.bits.is_some() {
+                    "--bits"
+                } else {
+                    "the header"
+                };
+                Err(bad_file!(
+                    "found {shape} ({}), expected {bits} bits as {by} says",
+                    reading.notation
+                ))
             }
             _ => Ok(reading),
         }
@@ -202,25 +231,41 @@ impl Evidence<'_> {
 
     fn empty(&self) -> Result<Reading> {
         let declared = self.column.list_len.filter(|&len| len > 0);
-        let shape = self.stated_bits().map(Shape::Codes).or(self.partner.map(|partner| partner.shape));
+        let shape = self
+            .stated_bits()
+            .map(Shape::Codes)
+            .or(self.partner.map(|partner| partner.shape));
         match (shape, declared, self.column.integer_bits) {
             (Some(shape), ..) => Ok(Reading::of_shape(shape)),
-            (_, Some(len), _) => self.array(len, Span { beyond_bits: true, ..self.facts[0].span }),
+            (_, Some(len), _) => self.array(
+                len,
+                Span {
+                    beyond_bits: true,
+                    ..self.facts[0].span
+                },
+            ),
             (_, _, Some(bits)) => Reading::codes(bits, Notation::Decimal),
-            _ => Err(bad_file!("found no rows, so their width is unknown; --bits gives it")),
+            _ => Err(bad_file!(
+                "found no rows, so their width is unknown; --bits gives it"
+            )),
         }
     }
 
     fn wants_vectors(&self) -> Option<bool> {
         let codes = self.stated_bits().is_some() || self.options.int8.is_some();
-        let partner = self.partner.map(|partner| matches!(partner.shape, Shape::Vectors(_)));
+        let partner = self
+            .partner
+            .map(|partner| matches!(partner.shape, Shape::Vectors(_)));
         self.options.vectors.or(codes.then_some(false)).or(partner)
     }
 
     /// Rows of `len` numbers.
     fn array(&self, len: usize, span: Span) -> Result<Reading> {
         let (unsigned, signed) = (span.within(0, 255), span.within(-128, 127));
-        if self.wants_vectors().unwrap_or(span.is_real() || self.about.byte_vectors) {
+        if self
+            .wants_vectors()
+            .unwrap_or(span.is_real() || self.about.byte_vectors)
+        {
             check_dim(len, "the values in a row").map_err(|error| bad_file!("{error}"))?;
             let element = match span.element {
                 Some(Element::I64 | Element::U64) if unsigned => Element::U8,
@@ -229,11 +274,17 @@ impl Evidence<'_> {
                 Some(element) => element,
             };
             let commas = self.facts.iter().all(|facts| facts.decimal_points == 0);
-            let notation = Notation::Vector { element, commas, only_bits: !span.beyond_bits };
+            let notation = Notation::Vector {
+                element,
+                commas,
+                only_bits: !span.beyond_bits,
+            };
             return Ok(Reading::new(Shape::Vectors(len), notation));
         }
         let is_int8 = span.element == Some(Element::I8)
-            || span.element != Some(Element::U8) && signed && (!unsigned || self.options.int8.is_some());
+            || span.element != Some(Element::U8)
+                && signed
+                && (!unsigned || self.options.int8.is_some());
         // The other file's width alone does not make bytes of many wider numbers that are all 0 or 1.
         let could_be_bytes = matches!(span.element, Some(Element::U8 | Element::I8))
             || self.stated_bits().is_some()
@@ -253,7 +304,8 @@ impl Evidence<'_> {
                 _ => Reading::codes(len, Notation::Bits),
             };
         }
-        let as_words = could_be_words && (self.bits() == Some(len * 64) || !span.within(i32::MIN, u32::MAX));
+        let as_words =
+            could_be_words && (self.bits() == Some(len * 64) || !span.within(i32::MIN, u32::MAX));
         match self.options.int8 {
             _ if span.is_real() => Err(bad_file!(
                 "found real numbers, expected codes; search them with --metric cosine, or make codes of them \
@@ -279,7 +331,10 @@ impl Evidence<'_> {
     }
 
     fn packed(&self, bytes: usize, int8: Option<Int8>) -> Result<Reading> {
-        let bits = self.bits().filter(|bits| bits.div_ceil(8) == bytes).unwrap_or(bytes.saturating_mul(8));
+        let bits = self
+            .bits()
+            .filter(|bits| bits.div_ceil(8) == bytes)
+            .unwrap_or(bytes.saturating_mul(8));
         Reading::codes(bits, Notation::Packed(int8))
     }
 }

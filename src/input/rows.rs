@@ -45,7 +45,14 @@ pub struct Rows {
 
 impl Rows {
     pub(crate) fn new(len: usize, width: usize, values: Values, labels: Option<Labels>) -> Self {
-        Self { len, width, values, labels, description: String::new(), notes: Vec::new() }
+        Self {
+            len,
+            width,
+            values,
+            labels,
+            description: String::new(),
+            notes: Vec::new(),
+        }
     }
 
     /// How many rows there are.
@@ -127,7 +134,14 @@ impl fmt::Debug for Rows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Rows")
             .field("len", &self.len)
-            .field(if self.codes().is_some() { "bits" } else { "dim" }, &self.width)
+            .field(
+                if self.codes().is_some() {
+                    "bits"
+                } else {
+                    "dim"
+                },
+                &self.width,
+            )
             .field("description", &self.description)
             .finish_non_exhaustive()
     }

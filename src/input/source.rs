@@ -29,7 +29,10 @@ enum Storage {
 
 impl From<Vec<u8>> for Source {
     fn from(bytes: Vec<u8>) -> Self {
-        Self { len: bytes.len() as u64, storage: Arc::new(Storage::Memory(bytes)) }
+        Self {
+            len: bytes.len() as u64,
+            storage: Arc::new(Storage::Memory(bytes)),
+        }
     }
 }
 
@@ -39,7 +42,10 @@ impl Source {
         let file = File::open(path).map_err(failed)?;
         let about = file.metadata().map_err(failed)?;
         if about.is_file() && about.len() > 0 {
-            return Ok(Self { storage: Arc::new(Storage::File(file.into())), len: about.len() });
+            return Ok(Self {
+                storage: Arc::new(Storage::File(file.into())),
+                len: about.len(),
+            });
         }
         Self::from_stream(file, "the stream").map_err(|error| error.at(path.display()))
     }
@@ -75,28 +81,43 @@ impl Source {
 
     /// The first `len` bytes, or all there are.
     pub(super) fn truncated(self, len: u64) -> Self {
-        Self { len: len.min(self.len), ..self }
+        Self {
+            len: len.min(self.len),
+            ..self
+        }
     }
 
     /// Fills `buffer` from `offset`, or fails if the source ends first.
     pub(super) fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.check_range(offset, buffer.len())?;
         match &*self.storage {
-            Storage::Memory(bytes) => buffer.copy_from_slice(&bytes[offset as usize..][..buffer.len()]),
+            Storage::Memory(bytes) => {
+                buffer.copy_from_slice(&bytes[offset as usize..][..buffer.len()])
+            }
             Storage::File(file) => {
                 let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-                let read = file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(buffer));
-                read.map_err(|error| Error::new(ErrorKind::Io, format!("reading failed: {error}")))?;
+                let read = file
+                    .seek(SeekFrom::Start(offset))
+                    .and_then(|_| file.read_exact(buffer));
+                read.map_err(|error| {
+                    Error::new(ErrorKind::Io, format!("reading failed: {error}"))
+                })?;
             }
         }
         Ok(())
     }
 
     fn check_range(&self, offset: u64, len: usize) -> Result<()> {
-        if offset.checked_add(len as u64).is_some_and(|end| end <= self.len) {
+        if offset
+            .checked_add(len as u64)
+            .is_some_and(|end| end <= self.len)
+        {
             return Ok(());
         }
-        Err(bad_file!("the file is cut short: it has {} bytes, expected {len} from byte {offset}", self.len))
+        Err(bad_file!(
+            "the file is cut short: it has {} bytes, expected {len} from byte {offset}",
+            self.len
+        ))
     }
 
     /// Exactly `len` bytes from `offset`. Nothing is allocated unless the source has them.
@@ -113,7 +134,10 @@ impl Source {
     }
 
     pub(super) fn reader(&self, offset: u64) -> Reader {
-        Reader { source: self.clone(), offset }
+        Reader {
+            source: self.clone(),
+            offset,
+        }
     }
 
     /// Shows `consume` the bytes from `offset`, a block at a time, and whether they are the last.
@@ -137,7 +161,11 @@ impl Source {
                 return Ok(());
             }
             offset += used as u64;
-            size = if used == 0 { size.saturating_mul(2) } else { BLOCK.max(2 * (len - used)) };
+            size = if used == 0 {
+                size.saturating_mul(2)
+            } else {
+                BLOCK.max(2 * (len - used))
+            };
         }
     }
 }
@@ -150,9 +178,15 @@ pub(crate) struct Reader {
 
 impl Read for Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.source.len.saturating_sub(self.offset).min(buffer.len() as u64) as usize;
+        let len = self
+            .source
+            .len
+            .saturating_sub(self.offset)
+            .min(buffer.len() as u64) as usize;
         if len > 0 {
-            self.source.read_at(self.offset, &mut buffer[..len]).map_err(io::Error::other)?;
+            self.source
+                .read_at(self.offset, &mut buffer[..len])
+                .map_err(io::Error::other)?;
         }
         self.offset += len as u64;
         Ok(len)
@@ -191,14 +225,20 @@ impl Spool {
             self.bytes.extend_from_slice(more);
             return Ok(());
         };
-        let written = file.write_all(&std::mem::take(&mut self.bytes)).and_then(|()| file.write_all(more));
-        written
-            .map_err(|error| Error::io(&std::env::temp_dir(), error).at("keeping a copy (TMPDIR says where)"))
+        let written = file
+            .write_all(&std::mem::take(&mut self.bytes))
+            .and_then(|()| file.write_all(more));
+        written.map_err(|error| {
+            Error::io(&std::env::temp_dir(), error).at("keeping a copy (TMPDIR says where)")
+        })
     }
 
     pub(super) fn finish(self) -> Source {
         match self.file {
-            Some(file) => Source { storage: Arc::new(Storage::File(file.into())), len: self.len },
+            Some(file) => Source {
+                storage: Arc::new(Storage::File(file.into())),
+                len: self.len,
+            },
             None => self.bytes.into(),
         }
     }

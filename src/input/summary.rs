@@ -34,7 +34,9 @@ pub(super) fn find(table: &mut dyn Table, run: Range<usize>) -> Result<Foot> {
     // Whether the words since the last ordinary row are too many, or too alike, to be a foot.
     let mut crowded = false;
     table.scan(None, &mut |cells: &[Cell<'_>]| {
-        let own = cells.get(run.start..run.end.min(cells.len())).unwrap_or_default();
+        let own = cells
+            .get(run.start..run.end.min(cells.len()))
+            .unwrap_or_default();
         values.clear();
         let numeric = own.iter().all(|cell| numbers(cell, &mut values));
         let is_text = |cell: &&Cell<'_>| match cell {
@@ -46,14 +48,24 @@ pub(super) fn find(table: &mut dyn Table, run: Range<usize>) -> Result<Foot> {
             .filter(is_text)
             .map(Cell::as_text)
             .find(|text| token::classify(text).number().is_none());
-        let word = word.filter(|_| numeric).and_then(|word| Some((names::statistic(word)?, quote(word))));
+        let word = word
+            .filter(|_| numeric)
+            .and_then(|word| Some((names::statistic(word)?, quote(word))));
         crowded = word.as_ref().is_some_and(|(_, word)| {
-            crowded || suspects.len() == MAX_ROWS || suspects.iter().any(|suspect| suspect.word == *word)
+            crowded
+                || suspects.len() == MAX_ROWS
+                || suspects.iter().any(|suspect| suspect.word == *word)
         });
         match word.filter(|_| !crowded) {
-            Some((statistic, word)) => suspects.push(Suspect { statistic, word, values: values.clone() }),
+            Some((statistic, word)) => suspects.push(Suspect {
+                statistic,
+                word,
+                values: values.clone(),
+            }),
             None => {
-                suspects.drain(..).for_each(|suspect| body.add(&suspect.values));
+                suspects
+                    .drain(..)
+                    .for_each(|suspect| body.add(&suspect.values));
                 body.add(&values);
             }
         }
@@ -61,13 +73,20 @@ pub(super) fn find(table: &mut dyn Table, run: Range<usize>) -> Result<Foot> {
     })?;
     let mut notes = Vec::new();
     for (at, Suspect { word, values, .. }) in suspects.iter().enumerate() {
-        let verdicts = || suspects[at..].iter().filter_map(|suspect| body.is_summed_up_by(suspect));
+        let verdicts = || {
+            suspects[at..]
+                .iter()
+                .filter_map(|suspect| body.is_summed_up_by(suspect))
+        };
         if body.rows >= 2 && verdicts().next().is_some() && verdicts().all(|fits| fits) {
             let words = suspects[at..].iter().map(|suspect| &suspect.word);
-            notes.extend(
-                words.map(|word| format!("skipped the row {word} at the end as a summary of the rows above")),
-            );
-            return Ok(Foot { rows: Some(body.rows), notes });
+            notes.extend(words.map(|word| {
+                format!("skipped the row {word} at the end as a summary of the rows above")
+            }));
+            return Ok(Foot {
+                rows: Some(body.rows),
+                notes,
+            });
         }
         if body.rows >= 2 {
             notes.push(format!(
@@ -89,19 +108,35 @@ struct Body {
 impl Body {
     fn add(&mut self, values: &[Number]) {
         self.rows += 1;
-        self.sums.resize_with(self.sums.len().max(values.len()), Sum::default);
-        self.sums.iter_mut().zip(values).for_each(|(sum, &value)| sum.add(value));
+        self.sums
+            .resize_with(self.sums.len().max(values.len()), Sum::default);
+        self.sums
+            .iter_mut()
+            .zip(values)
+            .for_each(|(sum, &value)| sum.add(value));
     }
 
     /// Whether a row's numbers are what its word says. `None` if that cannot be told.
-    fn is_summed_up_by(&self, Suspect { statistic, values, .. }: &Suspect) -> Option<bool> {
+    fn is_summed_up_by(
+        &self,
+        Suspect {
+            statistic, values, ..
+        }: &Suspect,
+    ) -> Option<bool> {
         let counts = matches!(statistic, Statistic::Sum | Statistic::Count)
-            && values.iter().all(|value| value.to_f64() == self.rows as f64);
+            && values
+                .iter()
+                .all(|value| value.to_f64() == self.rows as f64);
         if values.is_empty() || counts {
             return Some(true);
         }
-        let decimals =
-            |value: &Number| value.to_f64().to_string().split_once('.').map_or(0, |(_, part)| part.len());
+        let decimals = |value: &Number| {
+            value
+                .to_f64()
+                .to_string()
+                .split_once('.')
+                .map_or(0, |(_, part)| part.len())
+        };
         let unit = 0.1_f64.powi(values.iter().map(decimals).max().unwrap_or(0) as i32);
         let mut each = values.iter().zip(&self.sums);
         (*statistic != Statistic::Other).then(|| {
@@ -148,19 +183,30 @@ impl Sum {
         }
         let value = value.to_f64();
         (self.all, self.squares) = (self.all + value, self.squares + value * value);
-        self.range = Some(self.range.map_or((value, value), |(low, high)| (low.min(value), high.max(value))));
+        self.range = Some(self.range.map_or((value, value), |(low, high)| {
+            (low.min(value), high.max(value))
+        }));
     }
 
     /// Whether `value`, whose last digit is worth `unit`, is this statistic of the `rows` values.
     fn has(&self, statistic: Statistic, value: Number, rows: u64, unit: f64) -> bool {
         let (rows, (low, high)) = (rows as f64, self.range.unwrap_or_default());
         // Reals may have been added in single precision. Of long integers, a spreadsheet keeps 15 digits.
-        let (share, size) = (if self.has_reals { 1e-4 } else { 1e-12 }, (self.squares / rows).sqrt());
+        let (share, size) = (
+            if self.has_reals { 1e-4 } else { 1e-12 },
+            (self.squares / rows).sqrt(),
+        );
         // Every real above may have been rounded too, but a number with few digits must still be close.
-        let rounding = if self.has_reals { unit.min(0.02 * size) } else { 0.0 };
+        let rounding = if self.has_reals {
+            unit.min(0.02 * size)
+        } else {
+            0.0
+        };
         let near = |expected: f64, slack: f64| (value.to_f64() - expected).abs() <= slack;
         match (statistic, value) {
-            (Statistic::Sum, Number::Integer(value)) if !self.has_reals && value as u64 == self.wrapped => {
+            (Statistic::Sum, Number::Integer(value))
+                if !self.has_reals && value as u64 == self.wrapped =>
+            {
                 true
             }
             (Statistic::Sum, _) => near(self.all, (rounding + share * size) * rows.sqrt()),
@@ -188,7 +234,13 @@ impl Table for Head {
     }
 
     fn scan(&mut self, wanted: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
-        self.table.scan(wanted, &mut Limited { visit, left: self.rows })
+        self.table.scan(
+            wanted,
+            &mut Limited {
+                visit,
+                left: self.rows,
+            },
+        )
     }
 }
 
@@ -199,13 +251,19 @@ struct Limited<'a, 'v> {
 
 impl Visitor for Limited<'_, '_> {
     fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
-        let Some(left) = self.left.checked_sub(1) else { return Ok(()) };
+        let Some(left) = self.left.checked_sub(1) else {
+            return Ok(());
+        };
         self.left = left;
         self.visit.row(cells)
     }
 
     fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
-        let taken = if grid.len() as u64 <= self.left { self.visit.grid(grid)? } else { 0 };
+        let taken = if grid.len() as u64 <= self.left {
+            self.visit.grid(grid)?
+        } else {
+            0
+        };
         self.left -= taken as u64;
         Ok(taken)
     }

@@ -30,7 +30,11 @@ impl<'a> Cell<'a> {
 
     /// The text, or nothing if the cell holds something else.
     pub(super) fn as_text(&self) -> &[u8] {
-        if let Self::Text(text) = self { text } else { b"" }
+        if let Self::Text(text) = self {
+            text
+        } else {
+            b""
+        }
     }
 }
 
@@ -76,7 +80,10 @@ pub(super) struct Column {
 
 impl Column {
     pub(super) fn named(name: impl Into<String>) -> Self {
-        Self { name: Some(name.into()), ..Self::default() }
+        Self {
+            name: Some(name.into()),
+            ..Self::default()
+        }
     }
 }
 
@@ -112,13 +119,17 @@ impl Grid<'_> {
 
     /// Where the fields of a row lie.
     pub(super) fn fields(&self, row: usize) -> impl Iterator<Item = Range<usize>> {
-        self.fields[row * self.width..][..self.width].iter().cloned()
+        self.fields[row * self.width..][..self.width]
+            .iter()
+            .cloned()
     }
 
     /// Where the fields of a column lie. It must be below the width.
     #[inline]
     pub(super) fn column(&self, column: usize) -> impl Iterator<Item = Range<usize>> {
-        self.fields.chunks_exact(self.width).map(move |row| row[column].clone())
+        self.fields
+            .chunks_exact(self.width)
+            .map(move |row| row[column].clone())
     }
 }
 
@@ -183,7 +194,8 @@ impl Visitor for Survey {
         for (facts, cell) in self.first(cells.len()).iter_mut().zip(cells) {
             let words = facts.text;
             facts.add(cell);
-            facts.ends_in_summary = facts.text > words && names::statistic(cell.as_text()).is_some();
+            facts.ends_in_summary =
+                facts.text > words && names::statistic(cell.as_text()).is_some();
         }
         self.rows += 1;
         Ok(())

@@ -45,7 +45,11 @@ impl Digits<'_> {
         if !self.is_decimal() || self.digits.len() > 38 {
             return None;
         }
-        let value = |digits: &[u8]| digits.iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
+        let value = |digits: &[u8]| {
+            digits
+                .iter()
+                .fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'))
+        };
         let (high, low) = self.digits.split_at(self.digits.len().saturating_sub(19));
         let size = i128::from(value(high)) * 10_i128.pow(19) + i128::from(value(low));
         Some(if self.negative { -size } else { size })
@@ -54,7 +58,10 @@ impl Digits<'_> {
     /// The digits after `0b`, if the text could be a binary literal as well as hex.
     #[inline]
     pub(super) fn after_0b(&self) -> Option<&[u8]> {
-        let rest = self.digits.strip_prefix(b"0b").filter(|_| self.prefix == Prefix::None)?;
+        let rest = self
+            .digits
+            .strip_prefix(b"0b")
+            .filter(|_| self.prefix == Prefix::None)?;
         (alphabet(rest) == Some(Alphabet::Binary)).then_some(rest)
     }
 }
@@ -64,16 +71,33 @@ pub(super) fn classify(text: &[u8]) -> Token<'_> {
     if let Some(digits) = text.strip_prefix(b"0x")
         && let Some(alphabet) = alphabet(digits)
     {
-        return Token::Digits(Digits { digits, alphabet, prefix: Prefix::ZeroX, negative: false });
+        return Token::Digits(Digits {
+            digits,
+            alphabet,
+            prefix: Prefix::ZeroX,
+            negative: false,
+        });
     }
     match (alphabet(text), text) {
-        (Some(alphabet), _) => {
-            Token::Digits(Digits { digits: text, alphabet, prefix: Prefix::None, negative: false })
-        }
+        (Some(alphabet), _) => Token::Digits(Digits {
+            digits: text,
+            alphabet,
+            prefix: Prefix::None,
+            negative: false,
+        }),
         // Most labels show by their ends that they are no number, no word that we know, and have no marks.
-        (None, [b'A'..=b'Z' | b'a'..=b'z' | b'/', _, _, _, fifth, .., b'!'..=b'~']) if *fifth != b'=' => {
-            Token::Other
-        }
+        (
+            None,
+            [
+                b'A'..=b'Z' | b'a'..=b'z' | b'/',
+                _,
+                _,
+                _,
+                fifth,
+                ..,
+                b'!'..=b'~',
+            ],
+        ) if *fifth != b'=' => Token::Other,
         (None, [b'0'..=b'9', second, .., b'a'..=b'z']) if *second != b'X' => Token::Other,
         _ => classify_marked(unwrap(text)),
     }
@@ -83,7 +107,8 @@ pub(super) fn classify(text: &[u8]) -> Token<'_> {
 fn unwrap(text: &[u8]) -> &[u8] {
     let mut text = text.trim_ascii();
     if !(text.first().is_some_and(u8::is_ascii) && text.last().is_some_and(u8::is_ascii)) {
-        let invisible = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}');
+        let invisible =
+            |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}');
         text = str::from_utf8(text).map_or(text, |text| text.trim_matches(invisible).as_bytes());
     }
     match text {
@@ -102,16 +127,30 @@ fn classify_marked(text: &[u8]) -> Token<'_> {
     let signed = unsigned.len() < text.len();
     let (prefix, digits) = match unsigned {
         [b'0', b'x' | b'X', rest @ ..] => (Prefix::ZeroX, rest.strip_suffix(b"L").unwrap_or(rest)),
-        [b'\\', b'x', rest @ ..] | [b'\\', b'\\', b'x', rest @ ..] if !signed => (Prefix::BackslashX, rest),
+        [b'\\', b'x', rest @ ..] | [b'\\', b'\\', b'x', rest @ ..] if !signed => {
+            (Prefix::BackslashX, rest)
+        }
         _ => (Prefix::None, unsigned),
     };
     match alphabet(digits) {
         Some(Alphabet::Hex) if signed && prefix == Prefix::None => {}
-        Some(alphabet) => return Token::Digits(Digits { digits, alphabet, prefix, negative }),
+        Some(alphabet) => {
+            return Token::Digits(Digits {
+                digits,
+                alphabet,
+                prefix,
+                negative,
+            });
+        }
         None => {}
     }
-    let escape = |four: &[u8]| matches!(four, [b'\\', b'x', _, _] if alphabet(&four[2..]).is_some());
-    let among = |words: &[&str]| words.iter().any(|word| word.as_bytes().eq_ignore_ascii_case(text));
+    let escape =
+        |four: &[u8]| matches!(four, [b'\\', b'x', _, _] if alphabet(&four[2..]).is_some());
+    let among = |words: &[&str]| {
+        words
+            .iter()
+            .any(|word| word.as_bytes().eq_ignore_ascii_case(text))
+    };
     match unsigned {
         [b'\\', ..] if text.chunks(4).all(escape) => Token::Escaped(text),
         [b'[', inner @ .., b']'] | [b'{', inner @ .., b'}'] if !signed => Token::List(inner),
@@ -129,7 +168,12 @@ fn real(unsigned: &[u8], negative: bool) -> Option<Token<'static>> {
     }
     let text = str::from_utf8(unsigned).ok()?;
     let mark = unsigned.iter().copied().find(|byte| b".,".contains(byte));
-    let size: f64 = if mark == Some(b',') { text.replace(',', ".").parse() } else { text.parse() }.ok()?;
+    let size: f64 = if mark == Some(b',') {
+        text.replace(',', ".").parse()
+    } else {
+        text.parse()
+    }
+    .ok()?;
     Some(Token::Real(if negative { -size } else { size }, mark))
 }
 
@@ -152,8 +196,16 @@ impl Token<'_> {
 /// The items of a [`Token::List`], which commas or else spaces separate.
 pub(super) fn items(list: &[u8]) -> impl Iterator<Item = &[u8]> {
     let commas = list.contains(&b',');
-    let separates = move |byte: &u8| if commas { *byte == b',' } else { byte.is_ascii_whitespace() };
-    list.split(separates).filter(move |item| commas || !item.is_empty()).map(<[u8]>::trim_ascii)
+    let separates = move |byte: &u8| {
+        if commas {
+            *byte == b','
+        } else {
+            byte.is_ascii_whitespace()
+        }
+    };
+    list.split(separates)
+        .filter(move |item| commas || !item.is_empty())
+        .map(<[u8]>::trim_ascii)
 }
 
 #[cfg(test)]
@@ -162,11 +214,16 @@ mod tests {
 
     #[test]
     fn shortcuts_agree_with_the_full_rules() {
-        let parts =
-            ["", "0", "7", "0x", "0X", "f", "e", "L", "z", "/", ".", "-", " ", "hash=", "false", "\u{a0}"];
+        let parts = [
+            "", "0", "7", "0x", "0X", "f", "e", "L", "z", "/", ".", "-", " ", "hash=", "false",
+            "\u{a0}",
+        ];
         for number in 0..1 << 16 {
             let text: String = (0..4).map(|at| parts[number >> (4 * at) & 15]).collect();
-            let (quick, full) = (classify(text.as_bytes()), classify_marked(unwrap(text.as_bytes())));
+            let (quick, full) = (
+                classify(text.as_bytes()),
+                classify_marked(unwrap(text.as_bytes())),
+            );
             assert_eq!(format!("{quick:?}"), format!("{full:?}"), "{text:?}");
         }
     }

@@ -47,17 +47,35 @@ impl<'a, const F: usize> Buckets<'a, F> {
     /// Prepares for parts of about `part_rows` rows.
     pub(super) fn new(codes: Rows<'a>, rows: &'a [u32], part_rows: usize) -> Result<Self> {
         let part_bits = (rows.len() / part_rows).max(1).ilog2().min(MAX_PART_BITS);
-        let bin_bits = ((rows.len() >> part_bits) / 2).max(2).ilog2().min(32 - PLACE_BITS);
+        let bin_bits = ((rows.len() >> part_bits) / 2)
+            .max(2)
+            .ilog2()
+            .min(32 - PLACE_BITS);
         let chunk = (128 << part_bits).max(2 * part_rows).min(1 << PLACE_BITS);
         memory::ensure(rows.len() as u128 * (8 * F as u128 + 4), "the join")?;
         let mut folds = memory::zeroed(rows.len(), "the join")?;
-        work::for_each(rows.chunks(chunk).zip(folds.chunks_mut(chunk)), |(rows, folds)| {
-            codes.fold(rows, folds);
-            Ok(())
-        })?;
+        work::for_each(
+            rows.chunks(chunk).zip(folds.chunks_mut(chunk)),
+            |(rows, folds)| {
+                codes.fold(rows, folds);
+                Ok(())
+            },
+        )?;
         let entries = memory::zeroed(rows.len(), "the join")?;
-        let starts = memory::zeroed(rows.len().div_ceil(chunk) * ((1 << part_bits) + 1), "the join")?;
-        Ok(Self { codes, rows, folds, entries, starts, chunk, part_bits, bin_bits })
+        let starts = memory::zeroed(
+            rows.len().div_ceil(chunk) * ((1 << part_bits) + 1),
+            "the join",
+        )?;
+        Ok(Self {
+            codes,
+            rows,
+            folds,
+            entries,
+            starts,
+            chunk,
+            part_bits,
+            bin_bits,
+        })
     }
 
     pub(super) fn parts(&self) -> usize {
@@ -69,7 +87,10 @@ impl<'a, const F: usize> Buckets<'a, F> {
         let (codes, chunk, parts) = (self.codes, self.chunk, self.parts());
         let bin_mask = (1 << self.bin_bits) - 1;
         let input = self.rows.chunks(chunk).zip(self.folds.chunks(chunk));
-        let output = self.entries.chunks_mut(chunk).zip(self.starts.chunks_mut(parts + 1));
+        let output = self
+            .entries
+            .chunks_mut(chunk)
+            .zip(self.starts.chunks_mut(parts + 1));
         work::for_each(input.zip(output), |((rows, folds), (entries, starts))| {
             let mut hashes = vec![0; rows.len()];
             for (rows, hashes) in rows.chunks(4096).zip(hashes.chunks_mut(4096)) {
@@ -86,7 +107,11 @@ impl<'a, const F: usize> Buckets<'a, F> {
     pub(super) fn visit(&self, part: usize, mut visit: impl FnMut(usize, u32, &[u32; F])) {
         for (first, run) in self.runs(part) {
             for Entry { words, tag } in run {
-                visit((tag >> PLACE_BITS) as usize, first + (tag & ((1 << PLACE_BITS) - 1)), words);
+                visit(
+                    (tag >> PLACE_BITS) as usize,
+                    first + (tag & ((1 << PLACE_BITS) - 1)),
+                    words,
+                );
             }
         }
     }
@@ -98,10 +123,16 @@ impl<'a, const F: usize> Buckets<'a, F> {
 
     #[inline(always)]
     fn runs(&self, part: usize) -> impl Iterator<Item = (u32, &[Entry<F>])> {
-        self.starts.chunks_exact(self.parts() + 1).enumerate().map(move |(chunk, starts)| {
-            let first = chunk * self.chunk;
-            (first as u32, &self.entries[first + starts[part] as usize..first + starts[part + 1] as usize])
-        })
+        self.starts
+            .chunks_exact(self.parts() + 1)
+            .enumerate()
+            .map(move |(chunk, starts)| {
+                let first = chunk * self.chunk;
+                (
+                    first as u32,
+                    &self.entries[first + starts[part] as usize..first + starts[part + 1] as usize],
+                )
+            })
     }
 
     /// The second pass. Crowded bins are set aside.
@@ -126,22 +157,32 @@ impl<'a, const F: usize> Buckets<'a, F> {
         }
         let strips = (len as usize).div_ceil(STRIP);
         let mut entries: Vec<Entry<F>> = memory::zeroed(strips * STRIP, "the join")?;
-        self.visit(part, |bin, tag, &words| match entries.get_mut(next[bin] as usize) {
-            Some(entry) => {
-                *entry = Entry { words, tag };
-                next[bin] += 1;
+        self.visit(part, |bin, tag, &words| {
+            match entries.get_mut(next[bin] as usize) {
+                Some(entry) => {
+                    *entry = Entry { words, tag };
+                    next[bin] += 1;
+                }
+                None => crowds[(next[bin] - CROWDED) as usize].push(self.rows[tag as usize]),
             }
-            None => crowds[(next[bin] - CROWDED) as usize].push(self.rows[tag as usize]),
         });
         // A strip reaches to the first end of a bin that is not before its own end.
         let mut reach = vec![len; strips + 1];
-        next.iter().rev().filter(|&&end| end < CROWDED).for_each(|&end| reach[end as usize / STRIP] = end);
+        next.iter()
+            .rev()
+            .filter(|&&end| end < CROWDED)
+            .for_each(|&end| reach[end as usize / STRIP] = end);
         reach.iter_mut().rev().fold(len, |after, end| {
             *end = after.min(*end);
             *end
         });
         reach.remove(0);
-        Ok(Part { entries, reach, large, crowds })
+        Ok(Part {
+            entries,
+            reach,
+            large,
+            crowds,
+        })
     }
 }
 
@@ -158,11 +199,15 @@ fn scatter<const F: usize>(
     let part_of = |hash: u32| ((u64::from(hash) * parts) >> 32) as usize;
     ends.fill(0);
     hashes.iter().for_each(|&hash| ends[part_of(hash)] += 1);
-    ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    ends.iter_mut()
+        .fold(0, |start, count| start + std::mem::replace(count, start));
     for (place, (&hash, &words)) in (0..).zip(hashes.iter().zip(folds)) {
         let at = ends[part_of(hash)] as usize;
         ends[part_of(hash)] = at as u32 + 1;
-        entries[at] = Entry { words, tag: (hash & bin_mask) << PLACE_BITS | place };
+        entries[at] = Entry {
+            words,
+            tag: (hash & bin_mask) << PLACE_BITS | place,
+        };
         // The processor does not foresee so many streams of writes.
         gather::expect(entries, at + 128 / size_of::<Entry<F>>() + 1);
     }

@@ -27,8 +27,9 @@ impl Cover {
     /// The covers worth considering, those with the fewest keys first.
     pub(super) fn all(radius: u32) -> impl Iterator<Item = Self> {
         let orders = radius as usize + 1;
-        let fewer =
-            move |&groups: &usize| Some(groups - 1 - groups / 24).filter(|&next| next * MAX_ORDER >= orders);
+        let fewer = move |&groups: &usize| {
+            Some(groups - 1 - groups / 24).filter(|&next| next * MAX_ORDER >= orders)
+        };
         std::iter::successors(Some(orders), fewer).map(move |groups| Self {
             order: orders / groups,
             lower: groups - orders % groups,
@@ -45,7 +46,10 @@ impl Cover {
         match self.higher {
             0 => (self.key_count(), 1 << (self.order - 1)),
             // A block of the lower order is two parts, so that all keys are equally long.
-            _ => (self.key_count() + self.lower * ((1 << self.order) - 1), 1 << self.order),
+            _ => (
+                self.key_count() + self.lower * ((1 << self.order) - 1),
+                1 << self.order,
+            ),
         }
     }
 
@@ -70,13 +74,20 @@ impl Cover {
             let (blocks, first) = ((1usize << order) - 1, keys.len());
             let size = blocks * (in_key >> (order - 1));
             let numbers = (0..size).zip(block_numbers(order));
-            slots.extend(numbers.map(|(at, block)| (((2 * at + 1) << 16) / size, first, blocks, block)));
+            slots.extend(
+                numbers.map(|(at, block)| (((2 * at + 1) << 16) / size, first, blocks, block)),
+            );
             keys.resize(first + blocks, Vec::new());
         }
         // Parts of few bits are unequal, so the groups take turns at them, the richest first.
-        let worth =
-            |part: &[u32]| stats.entropy(&part[..part.len().min(8)]) + part.len().saturating_sub(8) as f64;
-        let mut dealt: Vec<_> = stats.deal(parts).into_iter().map(|part| (worth(&part), part)).collect();
+        let worth = |part: &[u32]| {
+            stats.entropy(&part[..part.len().min(8)]) + part.len().saturating_sub(8) as f64
+        };
+        let mut dealt: Vec<_> = stats
+            .deal(parts)
+            .into_iter()
+            .map(|part| (worth(&part), part))
+            .collect();
         dealt.sort_by(|a, b| b.0.total_cmp(&a.0));
         slots.sort_unstable();
         for ((_, first, blocks, block), (_, part)) in slots.into_iter().zip(dealt) {
@@ -112,21 +123,34 @@ mod tests {
         let stats = BitStats::measure(&sample, 64);
         for cover in (0..20).flat_map(Cover::all).filter(|cover| cover.suits(64)) {
             let shortest = cover.keys(&stats).iter().map(Vec::len).min().unwrap();
-            assert!(shortest as f64 >= 0.75 * 64.0 * cover.share() - 1.0, "{cover:?}: {shortest} bits");
+            assert!(
+                shortest as f64 >= 0.75 * 64.0 * cover.share() - 1.0,
+                "{cover:?}: {shortest} bits"
+            );
         }
     }
 
     #[test]
     fn every_difference_within_the_radius_leaves_a_key_shared() {
-        let sample: Vec<u8> =
-            (0..4000u32).map(|i| (i.wrapping_mul(i).wrapping_mul(0x9E37_79B9) >> 24) as u8).collect();
+        let sample: Vec<u8> = (0..4000u32)
+            .map(|i| (i.wrapping_mul(i).wrapping_mul(0x9E37_79B9) >> 24) as u8)
+            .collect();
         let stats = BitStats::measure(&sample, 16);
         for radius in 0..9 {
             for cover in Cover::all(radius) {
-                let keys: Vec<Key> = cover.keys(&stats).into_iter().map(|key| Key::new(16, key)).collect();
+                let keys: Vec<Key> = cover
+                    .keys(&stats)
+                    .into_iter()
+                    .map(|key| Key::new(16, key))
+                    .collect();
                 assert_eq!(keys.len(), cover.key_count());
-                for difference in (0..1u64 << 16).filter(|difference| difference.count_ones() == radius) {
-                    assert!(keys.iter().any(|key| key.is_shared(&[difference])), "{cover:?} {difference:b}");
+                for difference in
+                    (0..1u64 << 16).filter(|difference| difference.count_ones() == radius)
+                {
+                    assert!(
+                        keys.iter().any(|key| key.is_shared(&[difference])),
+                        "{cover:?} {difference:b}"
+                    );
                 }
                 assert!(!keys.iter().all(|key| key.is_shared(&[0xFFFF])));
             }

@@ -37,7 +37,11 @@ impl Forest {
         loop {
             (a, b) = (self.root(a), self.root(b));
             let (low, high) = (a.min(b), a.max(b));
-            if low == high || self.0[high as usize].compare_exchange(high, low, Relaxed, Relaxed).is_ok() {
+            if low == high
+                || self.0[high as usize]
+                    .compare_exchange(high, low, Relaxed, Relaxed)
+                    .is_ok()
+            {
                 return;
             }
         }
@@ -47,7 +51,9 @@ impl Forest {
     pub(crate) fn commonest(&self, rows: impl Iterator<Item = u32>) -> (u32, usize) {
         let mut roots: Vec<u32> = rows.map(|row| self.root(row)).collect();
         roots.sort_unstable();
-        let counts = roots.chunk_by(|a, b| a == b).map(|same| (same[0], same.len()));
+        let counts = roots
+            .chunk_by(|a, b| a == b)
+            .map(|same| (same[0], same.len()));
         counts.max_by_key(|&(_, count)| count).unwrap_or((0, 0))
     }
 

@@ -31,11 +31,23 @@ impl Join<'_> {
         }
     }
 
-    fn passes<const F: usize>(&self, rows: &[u32], keys: &[Key], passes: Range<usize>) -> Result<()> {
+    fn passes<const F: usize>(
+        &self,
+        rows: &[u32],
+        keys: &[Key],
+        passes: Range<usize>,
+    ) -> Result<()> {
         let mut buckets = Buckets::<F>::new(self.codes, rows, self.method.part_rows())?;
         for pass in passes {
-            let scope = Scope { earlier: &keys[..pass], key: &keys[pass], outer: self.scope };
-            let join = Join { scope: Some(&scope), ..*self };
+            let scope = Scope {
+                earlier: &keys[..pass],
+                key: &keys[pass],
+                outer: self.scope,
+            };
+            let join = Join {
+                scope: Some(&scope),
+                ..*self
+            };
             buckets.split(&keys[pass])?;
             let crowds = work::map(0..buckets.parts(), |part| {
                 let mut part = buckets.sort(part, self.method)?;
@@ -52,18 +64,32 @@ impl Join<'_> {
 
     /// Joins each crowded bucket afresh, by the bits that vary within it.
     fn crowds(&self, crowds: Vec<Vec<u32>>, out_of: usize) -> Result<()> {
-        let join = |rows: Vec<u32>| if rows.len() < out_of { self.run(&rows) } else { self.scan(&rows) };
-        let (large, small): (Vec<_>, Vec<_>) =
-            crowds.into_iter().partition(|rows| rows.len() >= SHARED_CROWD);
+        let join = |rows: Vec<u32>| {
+            if rows.len() < out_of {
+                self.run(&rows)
+            } else {
+                self.scan(&rows)
+            }
+        };
+        let (large, small): (Vec<_>, Vec<_>) = crowds
+            .into_iter()
+            .partition(|rows| rows.len() >= SHARED_CROWD);
         work::for_each(small, join)?;
         large.into_iter().try_for_each(join)
     }
 
     /// Scans the large bins whose rows earlier keys have begun to connect, since a scan skips the pairs
     /// within a component, and takes the strips inside them out of the comparison.
-    fn link_families<const F: usize>(&self, rows: &[u32], part: &mut Part<F>, forest: &Forest) -> Result<()> {
+    fn link_families<const F: usize>(
+        &self,
+        rows: &[u32],
+        part: &mut Part<F>,
+        forest: &Forest,
+    ) -> Result<()> {
         for bin in &part.large {
-            let members = part.entries[bin.clone()].iter().map(|entry| rows[entry.tag as usize]);
+            let members = part.entries[bin.clone()]
+                .iter()
+                .map(|entry| rows[entry.tag as usize]);
             if forest.family(members.clone()).is_some() {
                 self.scan(&members.collect::<Vec<_>>())?;
                 part.reach
@@ -82,10 +108,19 @@ impl Join<'_> {
         while strip < reach.len() {
             work::check()?;
             hits.clear();
-            strip = self.tier.run(Window { entries, reach, strip, radius: self.radius, hits: &mut hits });
+            strip = self.tier.run(Window {
+                entries,
+                reach,
+                strip,
+                radius: self.radius,
+                hits: &mut hits,
+            });
             let row = |at: u32| rows[entries[at as usize].tag as usize];
             // The rows of the hits lie anywhere, so all are asked for before any is needed.
-            let ends = || hits.iter().flat_map(|hit| [hit.later, hit.first + hit.lanes.trailing_zeros()]);
+            let ends = || {
+                hits.iter()
+                    .flat_map(|hit| [hit.later, hit.first + hit.lanes.trailing_zeros()])
+            };
             ends().for_each(|at| gather::expect(rows, entries[at as usize].tag as usize));
             ends().for_each(|at| self.codes.expect(row(at)));
             match self.sink {

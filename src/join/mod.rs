@@ -63,7 +63,11 @@ impl Method {
 
     /// The queries and the rows of one tile of a scan.
     fn tile(self) -> (usize, usize) {
-        if let Self::Planned = self { (1024, 1 << 16) } else { (16, 48) }
+        if let Self::Planned = self {
+            (1024, 1 << 16)
+        } else {
+            (16, 48)
+        }
     }
 
     /// How many times buckets are split again before they are scanned.
@@ -81,7 +85,10 @@ pub(crate) fn components(
 ) -> Result<Vec<u32>> {
     let repeats = copies::collapse(codes, &mut rows, method)?;
     let forest = Forest::new(codes.len())?;
-    repeats.into_iter().flatten().for_each(|repeat| forest.unite(repeat.first, repeat.row));
+    repeats
+        .into_iter()
+        .flatten()
+        .for_each(|repeat| forest.unite(repeat.first, repeat.row));
     Join::new(codes, radius, method, Sink::Forest(&forest))?.run(&rows)?;
     Ok(forest.into_roots())
 }
@@ -116,7 +123,14 @@ struct Join<'a> {
 
 impl<'a> Join<'a> {
     fn new(codes: Rows<'a>, radius: u32, method: Method, sink: Sink<'a>) -> Result<Self> {
-        Ok(Self { codes, radius: radius.min(codes.bits() as u32), tier: simd()?, method, sink, scope: None })
+        Ok(Self {
+            codes,
+            radius: radius.min(codes.bits() as u32),
+            tier: simd()?,
+            method,
+            sink,
+            scope: None,
+        })
     }
 
     fn run(&self, rows: &[u32]) -> Result<()> {
@@ -129,7 +143,10 @@ impl<'a> Join<'a> {
             Method::Planned => {
                 let savings = match self.sink {
                     Sink::Edges(_) => Savings::default(),
-                    Sink::Forest(forest) => Savings { giant: self.giant(rows, forest)?, crowds: depth == 0 },
+                    Sink::Forest(forest) => Savings {
+                        giant: self.giant(rows, forest)?,
+                        crowds: depth == 0,
+                    },
                 };
                 plan::choose(self.codes, rows, self.radius, self.tier, savings)?
             }
@@ -150,13 +167,16 @@ impl<'a> Join<'a> {
     /// of machines relies on when it repeats lost work.
     #[inline]
     fn may_link(&self, difference: &[u64]) -> bool {
-        self.scopes().last().is_none_or(|scope| scope.key.is_shared(difference))
+        self.scopes()
+            .last()
+            .is_none_or(|scope| scope.key.is_shared(difference))
     }
 
     /// Whether the pair with this difference is to be reported here, and not by another pass.
     #[inline]
     fn owns(&self, difference: &[u64]) -> bool {
         let shared = |key: &Key| key.is_shared(difference);
-        self.scopes().all(|scope| shared(scope.key) && !scope.earlier.iter().any(shared))
+        self.scopes()
+            .all(|scope| shared(scope.key) && !scope.earlier.iter().any(shared))
     }
 }

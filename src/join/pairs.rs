@@ -38,16 +38,27 @@ pub(crate) fn until_break(
         let (visit, wanted) = &mut *state.lock().unwrap_or_else(PoisonError::into_inner);
         // `wanted` stays false if `visit` panics, so that it is not called again.
         *wanted = std::mem::take(wanted) && edges.iter().all(|&edge| visit(edge).is_continue());
-        if *wanted { Ok(()) } else { Err(Error::new(ErrorKind::Interrupted, "enough pairs")) }
+        if *wanted {
+            Ok(())
+        } else {
+            Err(Error::new(ErrorKind::Interrupted, "enough pairs"))
+        }
     });
-    if state.into_inner().unwrap_or_else(PoisonError::into_inner).1 { result } else { Ok(()) }
+    if state.into_inner().unwrap_or_else(PoisonError::into_inner).1 {
+        result
+    } else {
+        Ok(())
+    }
 }
 
 /// Sorts rows by their ids, in steps that threads share and a caller can stop.
 pub(crate) fn sort_by_id(rows: &mut [u32], id: impl Fn(u32) -> u64) -> Result<()> {
     let mut keyed = Vec::new();
     memory::reserve(&mut keyed, rows.len(), "the order of the ids")?;
-    keyed.extend(rows.iter().map(|&row| ((id(row) >> 32) as u32, id(row) as u32, row)));
+    keyed.extend(
+        rows.iter()
+            .map(|&row| ((id(row) >> 32) as u32, id(row) as u32, row)),
+    );
     let key = |&(high, low, _): &(u32, u32, u32)| u64::from(high) << 32 | u64::from(low);
     let mut parts = vec![&mut keyed[..]];
     while parts[0].len() > 16 * BATCH {
@@ -61,7 +72,9 @@ pub(crate) fn sort_by_id(rows: &mut [u32], id: impl Fn(u32) -> u64) -> Result<()
         part.sort_unstable_by_key(key);
         Ok(())
     })?;
-    rows.iter_mut().zip(keyed).for_each(|(row, (.., sorted))| *row = sorted);
+    rows.iter_mut()
+        .zip(keyed)
+        .for_each(|(row, (.., sorted))| *row = sorted);
     Ok(())
 }
 
@@ -91,10 +104,17 @@ pub(crate) fn sorted_pairs(
     drop(rows);
 
     // A counting sort by the left row. Until it is sorted, `right` holds a rank and a distance.
-    let ranks = |edge: Edge| (rank(edge.a).min(rank(edge.b)) as usize, rank(edge.a).max(rank(edge.b)));
-    let mut ends: Vec<usize> = memory::zeroed(if total == 0 { 0 } else { codes.len() }, "the join")?;
+    let ranks = |edge: Edge| {
+        (
+            rank(edge.a).min(rank(edge.b)) as usize,
+            rank(edge.a).max(rank(edge.b)),
+        )
+    };
+    let mut ends: Vec<usize> =
+        memory::zeroed(if total == 0 { 0 } else { codes.len() }, "the join")?;
     each_pair(&copies, &edges, |edge| ends[ranks(edge).0] += 1)?;
-    ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    ends.iter_mut()
+        .fold(0, |start, count| start + std::mem::replace(count, start));
     let mut right: Vec<u64> = column(total)?;
     each_pair(&copies, &edges, |edge| {
         let (left, other) = ranks(edge);
@@ -103,15 +123,21 @@ pub(crate) fn sorted_pairs(
     })?;
     drop((edges, copies));
 
-    memory::ensure(12 * total as u128, "the pairs").map_err(|_| too_many("exactly", total as u128))?;
+    memory::ensure(12 * total as u128, "the pairs")
+        .map_err(|_| too_many("exactly", total as u128))?;
     let (mut left, mut distances): (Vec<u64>, Vec<u32>) = (column(total)?, column(total)?);
     let (mut rest, mut next) = ((&mut left[..], &mut right[..], &mut distances[..]), 0);
     let batches = std::iter::from_fn(|| {
         let (first, start) = (next, total - rest.0.len());
-        next = ends.len().min(ends.partition_point(|&end| end < start + BATCH) + 1);
+        next = ends
+            .len()
+            .min(ends.partition_point(|&end| end < start + BATCH) + 1);
         let len = ends.get(first..next)?.last()? - start;
-        let columns =
-            (rest.0.split_off_mut(..len)?, rest.1.split_off_mut(..len)?, rest.2.split_off_mut(..len)?);
+        let columns = (
+            rest.0.split_off_mut(..len)?,
+            rest.1.split_off_mut(..len)?,
+            rest.2.split_off_mut(..len)?,
+        );
         Some((first..next, start, columns))
     });
     work::for_each(batches, |(places, start, (left, right, distances))| {
@@ -154,12 +180,14 @@ fn find(
         if edges.is_empty() {
             return Ok(());
         }
-        let pairs =
-            edges.iter().map(|edge| copies.of(&edge.a).len() as u128 * copies.of(&edge.b).len() as u128);
+        let pairs = edges
+            .iter()
+            .map(|edge| copies.of(&edge.a).len() as u128 * copies.of(&edge.b).len() as u128);
         let (pairs, mut batch) = (pairs.sum::<u128>(), Vec::new());
         memory::reserve(&mut batch, edges.len(), "the pairs")?;
         batch.extend_from_slice(edges);
-        let (batches, total, estimated) = &mut *found.lock().unwrap_or_else(PoisonError::into_inner);
+        let (batches, total, estimated) =
+            &mut *found.lock().unwrap_or_else(PoisonError::into_inner);
         batches.push(batch);
         *total += pairs;
         // Once the result is large, a sample tells a hopeless one long before it fills the memory.
@@ -171,11 +199,18 @@ fn find(
                 return Err(too_many("roughly", estimate.max(*total)));
             }
         }
-        if fits(*total) { Ok(()) } else { Err(too_many("at least", *total)) }
+        if fits(*total) {
+            Ok(())
+        } else {
+            Err(too_many("at least", *total))
+        }
     };
     Join::new(codes, radius, method, Sink::Edges(&keep))?.run(rows)?;
     let (batches, total, _) = found.into_inner().unwrap_or_else(PoisonError::into_inner);
-    Ok((batches, usize::try_from(total).map_err(|_| too_many("at least", total))?))
+    Ok((
+        batches,
+        usize::try_from(total).map_err(|_| too_many("at least", total))?,
+    ))
 }
 
 fn column<T: bytemuck::Zeroable>(pairs: usize) -> Result<Vec<T>> {
@@ -198,26 +233,44 @@ fn each_pair(copies: &Copies, edges: &[Vec<Edge>], mut visit: impl FnMut(Edge)) 
     let mut push = |edge| {
         visit(edge);
         count += 1;
-        if count.is_multiple_of(BATCH) { work::check() } else { Ok(()) }
+        if count.is_multiple_of(BATCH) {
+            work::check()
+        } else {
+            Ok(())
+        }
     };
     equal_pairs(copies, &mut push)?;
-    edges.iter().try_for_each(|edges| row_pairs(copies, edges, &mut push))
+    edges
+        .iter()
+        .try_for_each(|edges| row_pairs(copies, edges, &mut push))
 }
 
 fn equal_pairs(copies: &Copies, mut push: impl FnMut(Edge) -> Result<()>) -> Result<()> {
     for group in copies.groups() {
         for (at, &a) in group.iter().enumerate() {
-            group[at + 1..].iter().try_for_each(|&b| push(Edge { a, b, distance: 0 }))?;
+            group[at + 1..]
+                .iter()
+                .try_for_each(|&b| push(Edge { a, b, distance: 0 }))?;
         }
     }
     Ok(())
 }
 
-fn row_pairs(copies: &Copies, edges: &[Edge], mut push: impl FnMut(Edge) -> Result<()>) -> Result<()> {
+fn row_pairs(
+    copies: &Copies,
+    edges: &[Edge],
+    mut push: impl FnMut(Edge) -> Result<()>,
+) -> Result<()> {
     for edge in edges {
         let others = copies.of(&edge.b);
         for &a in copies.of(&edge.a) {
-            others.iter().try_for_each(|&b| push(Edge { a, b, distance: edge.distance }))?;
+            others.iter().try_for_each(|&b| {
+                push(Edge {
+                    a,
+                    b,
+                    distance: edge.distance,
+                })
+            })?;
         }
     }
     Ok(())
@@ -238,5 +291,9 @@ fn in_batches(
         batch.push(edge);
         Ok(())
     })?;
-    if batch.is_empty() { Ok(()) } else { report(&batch) }
+    if batch.is_empty() {
+        Ok(())
+    } else {
+        report(&batch)
+    }
 }

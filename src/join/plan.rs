@@ -42,22 +42,32 @@ impl Survey {
             }
             let a = random::below(&mut generator, rows.len());
             let b = random::below(&mut generator, rows.len() - 1);
-            let distance = codes.difference(rows[a], rows[b + usize::from(b >= a)], &mut difference);
+            let distance =
+                codes.difference(rows[a], rows[b + usize::from(b >= a)], &mut difference);
             counts[(distance as usize).min(codes.bits())] += 1;
-            varying.iter_mut().zip(&difference).for_each(|(seen, word)| *seen |= word);
+            varying
+                .iter_mut()
+                .zip(&difference)
+                .for_each(|(seen, word)| *seen |= word);
         }
         let seen = (0..).zip(counts).filter(|&(_, count)| count > 0);
         Ok(Self {
             rows: rows.len() as f64,
             bits: codes.bits(),
             varying: varying.iter().map(|word| word.count_ones() as usize).sum(),
-            shares: seen.map(|(distance, count)| (distance, f64::from(count) / pairs as f64)).collect(),
+            shares: seen
+                .map(|(distance, count)| (distance, f64::from(count) / pairs as f64))
+                .collect(),
         })
     }
 
     /// The share of pairs that lie within the radius.
     pub(super) fn within(&self, radius: u32) -> f64 {
-        self.shares.iter().take_while(|&&(distance, _)| distance <= radius).map(|(_, share)| share).sum()
+        self.shares
+            .iter()
+            .take_while(|&&(distance, _)| distance <= radius)
+            .map(|(_, share)| share)
+            .sum()
     }
 
     /// For each distance seen, the share of all pairs that lie at it and share a key with `share` of the bits.
@@ -83,7 +93,8 @@ impl Survey {
     /// a row meets about a dozen neighbours from others.
     fn met(&self, share: f64) -> Vec<f64> {
         let met = self.collisions(share).zip(&self.shares);
-        met.map(|(collisions, (_, seen))| self.rows * (collisions * self.rows / 2.0 + 12.0 * seen)).collect()
+        met.map(|(collisions, (_, seen))| self.rows * (collisions * self.rows / 2.0 + 12.0 * seen))
+            .collect()
     }
 
     /// For each distance seen, the chance that folds of this size leave the pair within the radius.
@@ -124,14 +135,29 @@ impl Costs {
             _ => 0.35,
         };
         let scan = costs::Costs::new(tier, bits.div_ceil(8)).scan(rows, rows) / rows.max(1) as f64;
-        let fetch = if rows * bits.div_ceil(8) > 16 << 20 { 40.0 } else { 10.0 };
-        Self { sort: 4.0 + 0.8 * words, compare, verify: fetch + 2.0 * words, scan }
+        let fetch = if rows * bits.div_ceil(8) > 16 << 20 {
+            40.0
+        } else {
+            10.0
+        };
+        Self {
+            sort: 4.0 + 0.8 * words,
+            compare,
+            verify: fetch + 2.0 * words,
+            scan,
+        }
     }
 
     /// One key's pass, given the pairs that it meets at each distance and the share that the fold passes.
     fn pass(&self, rows: f64, fold: usize, met: &[f64], passed: &[f64]) -> f64 {
-        let each_pair = passed.iter().map(|passed| fold as f64 * self.compare + passed * self.verify);
-        let pairs: f64 = met.iter().zip(each_pair).map(|(met, cost)| met * cost).sum();
+        let each_pair = passed
+            .iter()
+            .map(|passed| fold as f64 * self.compare + passed * self.verify);
+        let pairs: f64 = met
+            .iter()
+            .zip(each_pair)
+            .map(|(met, cost)| met * cost)
+            .sum();
         rows * (self.sort + 0.6 * fold as f64) + pairs
     }
 }
@@ -153,9 +179,14 @@ pub(super) fn choose(
     tier: Tier,
     savings: Savings,
 ) -> Result<Plan> {
-    let (count, costs) = (rows.len() as f64, Costs::new(codes.bits(), rows.len(), tier));
-    let mut best =
-        (count * count / 2.0 * (1.0 - savings.giant * savings.giant) * costs.scan - PREPARATION, None);
+    let (count, costs) = (
+        rows.len() as f64,
+        Costs::new(codes.bits(), rows.len(), tier),
+    );
+    let mut best = (
+        count * count / 2.0 * (1.0 - savings.giant * savings.giant) * costs.scan - PREPARATION,
+        None,
+    );
     if best.0 < count * costs.sort * (f64::from(radius) + 1.0) {
         return Ok(Plan::Scan);
     }
@@ -176,37 +207,64 @@ pub(super) fn choose(
             }
         }
     }
-    best.1.map_or(Ok(Plan::Scan), |(cover, fold)| Ok(Plan::Keys { keys: keys(codes, rows, cover)?, fold }))
+    best.1.map_or(Ok(Plan::Scan), |(cover, fold)| {
+        Ok(Plan::Keys {
+            keys: keys(codes, rows, cover)?,
+            fold,
+        })
+    })
 }
 
 /// Any plan at all, good or bad, as the seed falls.
 pub(super) fn arbitrary(codes: Rows<'_>, rows: &[u32], radius: u32, seed: u64) -> Result<Plan> {
     let mut generator = random::seeded(seed ^ rows.len() as u64);
-    let covers: Vec<Cover> = Cover::all(radius).filter(|cover| cover.key_count() <= 64).collect();
+    let covers: Vec<Cover> = Cover::all(radius)
+        .filter(|cover| cover.key_count() <= 64)
+        .collect();
     let fold = FOLDS[random::below(&mut generator, FOLDS.len())];
     match covers.get(random::below(&mut generator, covers.len() + 1)) {
-        Some(&cover) => Ok(Plan::Keys { keys: keys(codes, rows, cover)?, fold }),
+        Some(&cover) => Ok(Plan::Keys {
+            keys: keys(codes, rows, cover)?,
+            fold,
+        }),
         None => Ok(Plan::Scan),
     }
 }
 
 /// The best fold for one given key.
 #[cfg(feature = "internals")]
-pub(super) fn fold_for(codes: Rows<'_>, rows: &[u32], radius: u32, tier: Tier, key: &Key) -> Result<usize> {
-    let (survey, costs) = (Survey::new(codes, rows, 2048)?, Costs::new(codes.bits(), rows.len(), tier));
+pub(super) fn fold_for(
+    codes: Rows<'_>,
+    rows: &[u32],
+    radius: u32,
+    tier: Tier,
+    key: &Key,
+) -> Result<usize> {
+    let (survey, costs) = (
+        Survey::new(codes, rows, 2048)?,
+        Costs::new(codes.bits(), rows.len(), tier),
+    );
     let met = survey.met(key.len() as f64 / survey.varying.max(key.len()) as f64);
     let cost = |&fold: &usize| costs.pass(survey.rows, fold, &met, &survey.passed(fold, radius));
-    Ok(FOLDS.into_iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(1))
+    Ok(FOLDS
+        .into_iter()
+        .min_by(|a, b| cost(a).total_cmp(&cost(b)))
+        .unwrap_or(1))
 }
 
 fn keys(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Key>> {
-    Ok(positions(codes, rows, cover)?.into_iter().map(|key| Key::new(codes.bits(), key)).collect())
+    Ok(positions(codes, rows, cover)?
+        .into_iter()
+        .map(|key| Key::new(codes.bits(), key))
+        .collect())
 }
 
 /// The bit positions of a cover's keys, dealt to suit these rows.
 pub(super) fn positions(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Vec<u32>>> {
     let count = (rows.len() / 64).clamp(512, SAMPLE_ROWS).min(rows.len());
-    let picked = random::sample(rows.len(), count, 0).into_iter().map(|at| codes.code(rows[at]));
+    let picked = random::sample(rows.len(), count, 0)
+        .into_iter()
+        .map(|at| codes.code(rows[at]));
     let sample = picked.collect::<Vec<_>>().concat();
     Ok(cover.keys(&BitStats::measure(&sample, codes.bits())))
 }

@@ -18,7 +18,9 @@ pub(crate) struct Key(Vec<u64>);
 impl Key {
     pub(crate) fn new(bits: usize, positions: impl IntoIterator<Item = u32>) -> Self {
         let mut words = vec![0; bits.div_ceil(64)];
-        positions.into_iter().for_each(|at| words[at as usize / 64] |= 1 << ((at % 64) ^ 7));
+        positions
+            .into_iter()
+            .for_each(|at| words[at as usize / 64] |= 1 << ((at % 64) ^ 7));
         Self(words)
     }
 
@@ -31,13 +33,20 @@ impl Key {
     /// Whether two rows share the key, given their [`Rows::difference`].
     #[inline]
     pub(super) fn is_shared(&self, difference: &[u64]) -> bool {
-        self.0.iter().zip(difference).all(|(mask, word)| mask & word == 0)
+        self.0
+            .iter()
+            .zip(difference)
+            .all(|(mask, word)| mask & word == 0)
     }
 }
 
 impl<'a> Rows<'a> {
     pub(crate) fn new(view: View<'a, u8>, bits: usize) -> Self {
-        Self { view, bits, bytes: bits.div_ceil(8) }
+        Self {
+            view,
+            bits,
+            bytes: bits.div_ceil(8),
+        }
     }
 
     pub(super) fn view(self) -> View<'a, u8> {
@@ -122,15 +131,25 @@ impl<'a> Rows<'a> {
     #[inline(always)]
     fn map<T>(self, rows: &[u32], out: &mut [T], read: impl Fn(&[u8]) -> T) {
         #[inline(never)]
-        fn fixed<T, const N: usize>(codes: &[u8], rows: &[u32], out: &mut [T], read: impl Fn(&[u8]) -> T) {
+        fn fixed<T, const N: usize>(
+            codes: &[u8],
+            rows: &[u32],
+            out: &mut [T],
+            read: impl Fn(&[u8]) -> T,
+        ) {
             let codes = codes.as_chunks::<N>().0;
-            out.iter_mut().zip(rows).for_each(|(out, &row)| *out = read(&codes[row as usize]));
+            out.iter_mut()
+                .zip(rows)
+                .for_each(|(out, &row)| *out = read(&codes[row as usize]));
         }
         match (self.bytes, self.view.parts()) {
             (8, [codes, []]) => fixed::<T, 8>(codes, rows, out, read),
             (16, [codes, []]) => fixed::<T, 16>(codes, rows, out, read),
             (32, [codes, []]) => fixed::<T, 32>(codes, rows, out, read),
-            _ => out.iter_mut().zip(rows).for_each(|(out, &row)| *out = read(self.code(row))),
+            _ => out
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(out, &row)| *out = read(self.code(row))),
         }
     }
 }
@@ -142,6 +161,11 @@ fn each_word(code: &[u8], mut visit: impl FnMut(usize, u64)) {
         visit(i, u64::from_le_bytes(*word));
     }
     if !rest.is_empty() {
-        visit(whole.len(), rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)));
+        visit(
+            whole.len(),
+            rest.iter()
+                .rev()
+                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        );
     }
 }

@@ -17,7 +17,9 @@ impl Join<'_> {
         let (height, width) = self.method.tile();
         let tiles = (0..rows.len()).step_by(height).flat_map(|top| {
             let queries = &rows[top..rows.len().min(top + height)];
-            rows[top + 1..].chunks(width).map(move |targets| (queries, targets))
+            rows[top + 1..]
+                .chunks(width)
+                .map(move |targets| (queries, targets))
         });
         work::for_each(tiles, |(queries, targets)| {
             let mut difference = self.codes.blank();
@@ -41,7 +43,9 @@ impl Join<'_> {
         let mut left = Vec::new();
         memory::reserve(&mut left, rows.len(), "the clusters")?;
         left.extend_from_slice(rows);
-        forest.family(rows.iter().copied()).map_or(Ok(()), |root| self.peel(root, &mut left, forest))?;
+        forest
+            .family(rows.iter().copied())
+            .map_or(Ok(()), |root| self.peel(root, &mut left, forest))?;
         let mut height = 4;
         while left.len() > 1 {
             let block = left.split_off(left.len().saturating_sub(height));
@@ -57,7 +61,11 @@ impl Join<'_> {
 
     /// Connects a sample of the rows, and returns the share of it that the largest component has.
     pub(super) fn giant(&self, rows: &[u32], forest: &Forest) -> Result<f64> {
-        let sample: Vec<u32> = rows.iter().copied().step_by((rows.len() / 1536).max(16)).collect();
+        let sample: Vec<u32> = rows
+            .iter()
+            .copied()
+            .step_by((rows.len() / 1536).max(16))
+            .collect();
         if sample.len() < 256 {
             return Ok(0.0);
         }
@@ -85,22 +93,30 @@ impl Join<'_> {
 
     /// Blocks grow while they find few pairs, and shrink when they find the same rows many times over.
     fn next_height(&self, height: usize, found: usize, rows: usize) -> usize {
-        if found > 2 * rows { height.div_ceil(2) } else { (2 * height).min(self.method.tile().0) }
+        if found > 2 * rows {
+            height.div_ceil(2)
+        } else {
+            (2 * height).min(self.method.tile().0)
+        }
     }
 
     /// Unites the pairs of a query and a target that are within the radius, and counts them.
     fn link_across(&self, queries: &[u32], targets: &[u32], forest: &Forest) -> Result<usize> {
         // Each query has a cost of its own, so the shorter list supplies them.
-        let (queries, targets) =
-            if targets.len() < queries.len() { (targets, queries) } else { (queries, targets) };
+        let (queries, targets) = if targets.len() < queries.len() {
+            (targets, queries)
+        } else {
+            (queries, targets)
+        };
         if queries.is_empty() {
             return Ok(0);
         }
         let counts = work::map(targets.chunks(self.method.tile().1), |targets| {
             let (mut count, mut difference) = (0, self.codes.blank());
             self.tile(queries, targets, |edges| {
-                for &Edge { a, b, .. } in
-                    edges.iter().filter(|edge| forest.root(edge.a) != forest.root(edge.b))
+                for &Edge { a, b, .. } in edges
+                    .iter()
+                    .filter(|edge| forest.root(edge.a) != forest.root(edge.b))
                 {
                     self.codes.difference(a, b, &mut difference);
                     if self.may_link(&difference) {
@@ -123,12 +139,21 @@ impl Join<'_> {
         mut found: impl FnMut(&mut Vec<Edge>) -> Result<()>,
     ) -> Result<()> {
         let (stride, roster) = (self.codes.bits().div_ceil(8), Roster::default());
-        let batch = Queries::new(queries.iter().map(|&row| self.codes.code(row)), stride, 0xFF);
+        let batch = Queries::new(
+            queries.iter().map(|&row| self.codes.code(row)),
+            stride,
+            0xFF,
+        );
         let scope = Scope::unmasked(&roster, targets.len());
-        let mut collectors: Vec<_> =
-            queries.iter().map(|_| Collector::new(&scope, Goal::Within(self.radius))).collect();
-        let (mut scanner, mut copy, mut edges) =
-            (Scanner::new(self.tier, &batch, targets.len()), Vec::new(), Vec::new());
+        let mut collectors: Vec<_> = queries
+            .iter()
+            .map(|_| Collector::new(&scope, Goal::Within(self.radius)))
+            .collect();
+        let (mut scanner, mut copy, mut edges) = (
+            Scanner::new(self.tier, &batch, targets.len()),
+            Vec::new(),
+            Vec::new(),
+        );
         for rows in targets.chunks(((16 << 10) / stride).clamp(1, 2048).next_multiple_of(512)) {
             gather::copy(self.codes.view(), stride, rows, &mut copy);
             scanner.offer(

@@ -18,7 +18,10 @@ fn collection(bits: usize, rows: usize, flips: usize, seed: u64) -> Vec<u8> {
     varying[bytes - 1] &= 0xFF << (8 * bytes - bits);
     let mut codes = vec![0; rows * bytes];
     generator.fill_bytes(&mut codes);
-    codes.iter_mut().zip(varying.iter().cycle()).for_each(|(byte, varying)| *byte &= varying);
+    codes
+        .iter_mut()
+        .zip(varying.iter().cycle())
+        .for_each(|(byte, varying)| *byte &= varying);
     for row in 1..rows {
         let source = match below(&mut generator, 4) {
             0 => 0,
@@ -36,9 +39,21 @@ fn collection(bits: usize, rows: usize, flips: usize, seed: u64) -> Vec<u8> {
 
 fn all_pairs(codes: &[u8], bits: usize, rows: &[u32], radius: u32) -> Vec<(u32, u32, u32)> {
     let code = |row: u32| &codes[row as usize * bits.div_ceil(8)..][..bits.div_ceil(8)];
-    let distance = |a, b| code(a).iter().zip(code(b)).map(|(a, b)| (a ^ b).count_ones()).sum();
-    let pairs = rows.iter().enumerate().flat_map(|(at, &a)| rows[at + 1..].iter().map(move |&b| (a, b)));
-    pairs.map(|(a, b)| (a, b, distance(a, b))).filter(|pair| pair.2 <= radius).collect()
+    let distance = |a, b| {
+        code(a)
+            .iter()
+            .zip(code(b))
+            .map(|(a, b)| (a ^ b).count_ones())
+            .sum()
+    };
+    let pairs = rows
+        .iter()
+        .enumerate()
+        .flat_map(|(at, &a)| rows[at + 1..].iter().map(move |&b| (a, b)));
+    pairs
+        .map(|(a, b)| (a, b, distance(a, b)))
+        .filter(|pair| pair.2 <= radius)
+        .collect()
 }
 
 /// Spreads the lowest row along the pairs until nothing changes.
@@ -62,25 +77,35 @@ fn check(bits: usize, count: usize, radius: u32, seed: u64, method: Method) {
     let codes = Rows::new(packed[..].into(), bits);
     for (number, tier) in Tier::available().into_iter().enumerate() {
         let case = format!("{bits} bits, {count} rows, radius {radius}, seed {seed}, {tier:?}");
-        Context::new().tier(tier).threads((seed as usize + number) % 2).run(|| {
-            let streamed = Mutex::new(Vec::new());
-            let keep = |edges: &[Edge]| {
-                let pairs = edges.iter().map(|edge| (edge.a.min(edge.b), edge.a.max(edge.b), edge.distance));
-                streamed.lock().unwrap().extend(pairs);
-                Ok(())
-            };
-            stream_pairs(codes, rows.clone(), radius, method, &keep).unwrap();
-            let mut streamed = streamed.into_inner().unwrap();
-            streamed.sort_unstable();
-            assert!(streamed == expected, "streamed pairs: {case}");
+        Context::new()
+            .tier(tier)
+            .threads((seed as usize + number) % 2)
+            .run(|| {
+                let streamed = Mutex::new(Vec::new());
+                let keep = |edges: &[Edge]| {
+                    let pairs = edges
+                        .iter()
+                        .map(|edge| (edge.a.min(edge.b), edge.a.max(edge.b), edge.distance));
+                    streamed.lock().unwrap().extend(pairs);
+                    Ok(())
+                };
+                stream_pairs(codes, rows.clone(), radius, method, &keep).unwrap();
+                let mut streamed = streamed.into_inner().unwrap();
+                streamed.sort_unstable();
+                assert!(streamed == expected, "streamed pairs: {case}");
 
-            let (left, right, distances) =
-                sorted_pairs(codes, rows.clone(), radius, method, |row| row, u64::from).unwrap();
-            let sorted = (0..left.len()).map(|i| (left[i] as u32, right[i] as u32, distances[i]));
-            assert!(sorted.eq(expected.iter().copied()), "sorted pairs: {case}");
+                let (left, right, distances) =
+                    sorted_pairs(codes, rows.clone(), radius, method, |row| row, u64::from)
+                        .unwrap();
+                let sorted =
+                    (0..left.len()).map(|i| (left[i] as u32, right[i] as u32, distances[i]));
+                assert!(sorted.eq(expected.iter().copied()), "sorted pairs: {case}");
 
-            assert!(components(codes, rows.clone(), radius, method).unwrap() == lowest, "clusters: {case}");
-        });
+                assert!(
+                    components(codes, rows.clone(), radius, method).unwrap() == lowest,
+                    "clusters: {case}"
+                );
+            });
     }
 }
 
@@ -97,9 +122,13 @@ fn any_plan_finds_what_brute_force_finds() {
 
 #[test]
 fn planned_joins_find_what_brute_force_finds() {
-    for (bits, rows, radius) in
-        [(64, 0, 3), (64, 1, 3), (9, 300, u32::MAX), (65_536, 40, 150), (256, 1500, 90)]
-    {
+    for (bits, rows, radius) in [
+        (64, 0, 3),
+        (64, 1, 3),
+        (9, 300, u32::MAX),
+        (65_536, 40, 150),
+        (256, 1500, 90),
+    ] {
         check(bits, rows, radius, 1, Method::Planned);
     }
 }
@@ -108,13 +137,19 @@ fn planned_joins_find_what_brute_force_finds() {
 fn keys_are_chosen_for_small_radii_and_a_scan_for_wide_ones() {
     let mut packed = vec![0; 8 * 200_000];
     random::seeded(1).fill_bytes(&mut packed);
-    let (codes, rows) = (Rows::new(packed[..].into(), 64), (0..200_000).collect::<Vec<u32>>());
+    let (codes, rows) = (
+        Rows::new(packed[..].into(), 64),
+        (0..200_000).collect::<Vec<u32>>(),
+    );
     for tier in Tier::available() {
         assert!(matches!(
             plan::choose(codes, &rows, 3, tier, Savings::default()).unwrap(),
             Plan::Keys { .. }
         ));
-        assert!(matches!(plan::choose(codes, &rows, 24, tier, Savings::default()).unwrap(), Plan::Scan));
+        assert!(matches!(
+            plan::choose(codes, &rows, 24, tier, Savings::default()).unwrap(),
+            Plan::Scan
+        ));
         assert!(matches!(
             plan::choose(codes, &rows[..100], 3, tier, Savings::default()).unwrap(),
             Plan::Scan

@@ -62,11 +62,23 @@ struct Angles {
 impl Angles {
     #[inline(always)]
     fn new(visit: Visit, mask: &[u32]) -> Self {
-        let step = PI / mask.iter().fold(0, |count, word| count + word.count_ones()).max(1) as f32;
+        let step = PI
+            / mask
+                .iter()
+                .fold(0, |count, word| count + word.count_ones())
+                .max(1) as f32;
         if visit.cut < 0 {
-            return Self { start: 0.0, gentle: step, steep: step };
+            return Self {
+                start: 0.0,
+                gentle: step,
+                steep: step,
+            };
         }
-        Self { start: FRAC_PI_2 - FRAC_PI_2 / CONTRAST, gentle: step / CONTRAST, steep: 4.0 * step }
+        Self {
+            start: FRAC_PI_2 - FRAC_PI_2 / CONTRAST,
+            gentle: step / CONTRAST,
+            steep: 4.0 * step,
+        }
     }
 }
 
@@ -79,7 +91,9 @@ impl Visit {
 
     /// The least slack with which a row's estimate is within `limit`; infinite if there is none.
     pub(crate) fn slack_needed(self, length: f32, differing: f32, bits: usize, limit: f32) -> f32 {
-        match (self.base() + length * length - limit) / (2.0 * self.offset * length).max(f32::MIN_POSITIVE) {
+        match (self.base() + length * length - limit)
+            / (2.0 * self.offset * length).max(f32::MIN_POSITIVE)
+        {
             cosine if cosine > 1.0 => f32::INFINITY,
             cosine if cosine < -1.0 || self.slack == f32::INFINITY => f32::NEG_INFINITY,
             cosine => differing - cosine.acos() * bits as f32 / PI,
@@ -95,14 +109,30 @@ impl Visit {
 /// A query's sketch for a cell has the bits where its projection on a plane is above the centre's.
 /// Its mask has those that count.
 #[inline(always)]
-fn sketch<S: Simd>(simd: S, query: &[i16], centre: &[i16], cut: i16, words: &mut [u32], mask: &mut [u32]) {
-    let planes = query.as_chunks::<32>().0.iter().zip(centre.as_chunks::<32>().0);
+fn sketch<S: Simd>(
+    simd: S,
+    query: &[i16],
+    centre: &[i16],
+    cut: i16,
+    words: &mut [u32],
+    mask: &mut [u32],
+) {
+    let planes = query
+        .as_chunks::<32>()
+        .0
+        .iter()
+        .zip(centre.as_chunks::<32>().0);
     for ((word, mask), (query, centre)) in words.iter_mut().zip(mask).zip(planes) {
         let mut gaps = [0; 32];
         for at in 0..32 {
-            gaps[at] = query[at].max(centre[at]).saturating_sub(query[at].min(centre[at]));
+            gaps[at] = query[at]
+                .max(centre[at])
+                .saturating_sub(query[at].min(centre[at]));
         }
-        (*word, *mask) = (simd.above_shorts(query, centre), simd.above_shorts(&gaps, &[cut; 32]));
+        (*word, *mask) = (
+            simd.above_shorts(query, centre),
+            simd.above_shorts(&gaps, &[cut; 32]),
+        );
     }
 }
 
@@ -134,18 +164,34 @@ pub(crate) struct Finds {
 
 impl Finds {
     /// After an [`Estimate`] of this visit: the angle to a row, as so many of its sketch's `bits`.
-    pub(crate) fn differing(&self, visit: Visit, bits: usize, row: impl Iterator<Item = u32>) -> f32 {
+    pub(crate) fn differing(
+        &self,
+        visit: Visit,
+        bits: usize,
+        row: impl Iterator<Item = u32>,
+    ) -> f32 {
         let mask = &self.mask[..bits / 32];
         let each = self.sketch.iter().zip(mask).zip(row);
-        let count = each.map(|((own, mask), word)| ((own ^ word) & mask).count_ones()).sum::<u32>() as f32;
-        let Angles { start, gentle, steep } = Angles::new(visit, mask);
+        let count = each
+            .map(|((own, mask), word)| ((own ^ word) & mask).count_ones())
+            .sum::<u32>() as f32;
+        let Angles {
+            start,
+            gentle,
+            steep,
+        } = Angles::new(visit, mask);
         (start + gentle * count).min(steep * count) * bits as f32 / PI
     }
 }
 
 impl Default for Finds {
     fn default() -> Self {
-        Self { sketch: [0; _], mask: [0; _], values: [0; _], rows: [0; _] }
+        Self {
+            sketch: [0; _],
+            mask: [0; _],
+            values: [0; _],
+            rows: [0; _],
+        }
     }
 }
 
@@ -164,7 +210,16 @@ impl<'a> Kernel for Estimate<'a> {
     // In three short loops, so that the processor overlaps the long chains of each.
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { query, centre, visit, limit, blocks, rows, next, finds } = self;
+        let Self {
+            query,
+            centre,
+            visit,
+            limit,
+            blocks,
+            rows,
+            next,
+            finds,
+        } = self;
         let (words, size) = (query.len() / 32, block_words(query.len()));
         let (own, values) = (&mut finds.sketch[..words], &mut finds.values[..rows.len()]);
         let counted = &mut finds.mask[..words];
@@ -172,7 +227,13 @@ impl<'a> Kernel for Estimate<'a> {
         let own = (&*own, &*counted);
         let (pairs, last) = values.as_chunks_mut::<{ 2 * ROWS }>();
         for (pair, counts) in pairs.iter_mut().enumerate() {
-            count::<S, 2>(simd, own, &blocks[2 * pair * size..], next.get(2 * pair * size..), counts);
+            count::<S, 2>(
+                simd,
+                own,
+                &blocks[2 * pair * size..],
+                next.get(2 * pair * size..),
+                counts,
+            );
         }
         if !last.is_empty() {
             count::<S, 1>(
@@ -184,11 +245,20 @@ impl<'a> Kernel for Estimate<'a> {
             );
         }
 
-        let Angles { start, gentle, steep } = Angles::new(visit, own.1);
+        let Angles {
+            start,
+            gentle,
+            steep,
+        } = Angles::new(visit, own.1);
         let right = simd.fill(FRAC_PI_2 + visit.slack * PI / query.len() as f32);
         let twice = simd.fill(-2.0 * visit.offset);
         let mut masks = [0_u16; MAX_BLOCKS];
-        for (block, (values, mask)) in values.as_chunks_mut::<ROWS>().0.iter_mut().zip(&mut masks).enumerate()
+        for (block, (values, mask)) in values
+            .as_chunks_mut::<ROWS>()
+            .0
+            .iter_mut()
+            .zip(&mut masks)
+            .enumerate()
         {
             let lengths = &blocks[block * size + words * ROWS..][..ROWS];
             for lane in (0..ROWS).step_by(S::LANES) {
@@ -198,10 +268,16 @@ impl<'a> Kernel for Estimate<'a> {
                     simd.times(counts, simd.fill(steep)),
                 );
                 // The cosine of the angle is the sine of what it lacks of a right angle.
-                let cosine = sine(simd, simd.least(simd.minus(right, angle), simd.fill(FRAC_PI_2)));
+                let cosine = sine(
+                    simd,
+                    simd.least(simd.minus(right, angle), simd.fill(FRAC_PI_2)),
+                );
                 let length: S::Floats = cast(simd.load_words(&lengths[lane..]));
-                let estimates =
-                    simd.mul_add(length, simd.mul_add(cosine, twice, length), simd.fill(visit.base()));
+                let estimates = simd.mul_add(
+                    length,
+                    simd.mul_add(cosine, twice, length),
+                    simd.fill(visit.base()),
+                );
                 simd.store_words(cast(estimates), &mut values[lane..]);
                 *mask |= (simd.above(simd.fill(limit), estimates) << lane) as u16;
             }
@@ -211,8 +287,14 @@ impl<'a> Kernel for Estimate<'a> {
         }
 
         let mut found = 0;
-        for (first, four) in (0..rows.len()).step_by(4 * ROWS).zip(masks.as_chunks::<4>().0) {
-            let mut mask = four.iter().rev().fold(0, |mask, &more| mask << ROWS | u64::from(more));
+        for (first, four) in (0..rows.len())
+            .step_by(4 * ROWS)
+            .zip(masks.as_chunks::<4>().0)
+        {
+            let mut mask = four
+                .iter()
+                .rev()
+                .fold(0, |mask, &more| mask << ROWS | u64::from(more));
             while mask != 0 {
                 let at = first + mask.trailing_zeros() as usize;
                 (values[found], finds.rows[found]) = (values[at], rows[at]);
@@ -240,14 +322,26 @@ fn count<S: Simd, const N: usize>(
     for lane in (0..ROWS).step_by(S::LANES) {
         let (mut sums, mut start) = ([simd.splat(0); N], 0);
         while start < sketch.len() {
-            let (end, mut tallies) = (sketch.len().min(start + S::TALLIES / 4 * 4), [simd.splat(0); N]);
-            let fours = sketch[start..end].as_chunks::<4>().0.iter().zip(mask[start..end].as_chunks::<4>().0);
+            let (end, mut tallies) = (
+                sketch.len().min(start + S::TALLIES / 4 * 4),
+                [simd.splat(0); N],
+            );
+            let fours = sketch[start..end]
+                .as_chunks::<4>()
+                .0
+                .iter()
+                .zip(mask[start..end].as_chunks::<4>().0);
             for (first, (four, masks)) in (start..).step_by(4).zip(fours) {
                 for (word, (&own, &mask)) in (first..).zip(four.iter().zip(masks)) {
                     for (block, tally) in tallies.iter_mut().enumerate() {
                         // SAFETY: each of the `N` blocks has a line of `ROWS` for each word of the sketch.
                         let rows = unsafe {
-                            simd.load_bits(blocks.as_ptr().add(block * size + word * ROWS + lane).cast())
+                            simd.load_bits(
+                                blocks
+                                    .as_ptr()
+                                    .add(block * size + word * ROWS + lane)
+                                    .cast(),
+                            )
                         };
                         let differing = simd.and(simd.xor(rows, simd.splat(own)), simd.splat(mask));
                         *tally = simd.add(*tally, simd.tally(differing));
@@ -290,14 +384,37 @@ mod tests {
                 let query: Vec<i16> = (0..bits).map(|_| (1000.0 * normal()) as i16).collect();
                 let mut above =
                     |own: i16| f32::from(own) * angle.cos() + 1000.0 * normal() * angle.sin() > 0.0;
-                let word =
-                    |own: &[i16]| own.iter().rev().fold(0, |word, &own| word << 1 | u32::from(above(own)));
-                let (row, centre): (Vec<u32>, _) = (query.chunks(32).map(word).collect(), vec![0; bits]);
+                let word = |own: &[i16]| {
+                    own.iter()
+                        .rev()
+                        .fold(0, |word, &own| word << 1 | u32::from(above(own)))
+                };
+                let (row, centre): (Vec<u32>, _) =
+                    (query.chunks(32).map(word).collect(), vec![0; bits]);
                 for (error, cut) in errors.iter_mut().zip([-1, (1000.0 * CUT) as i16]) {
-                    let (query, centre, visit) = (&query, &centre, Visit { offset: 1.0, slack: 0.0, cut });
-                    Estimate { query, centre, visit, limit: 0.0, blocks: &[], rows: &[], next: &[], finds }
-                        .on(Tier::available()[0]);
-                    *error += (finds.differing(visit, bits, row.iter().copied()) * PI / bits as f32 - angle)
+                    let (query, centre, visit) = (
+                        &query,
+                        &centre,
+                        Visit {
+                            offset: 1.0,
+                            slack: 0.0,
+                            cut,
+                        },
+                    );
+                    Estimate {
+                        query,
+                        centre,
+                        visit,
+                        limit: 0.0,
+                        blocks: &[],
+                        rows: &[],
+                        next: &[],
+                        finds,
+                    }
+                    .on(Tier::available()[0]);
+                    *error += (finds.differing(visit, bits, row.iter().copied()) * PI
+                        / bits as f32
+                        - angle)
                         .powi(2);
                 }
             }
@@ -309,10 +426,13 @@ mod tests {
     fn estimates_match_the_plain_formula() {
         let mut generator = random::seeded(0);
         for bits in [128, 896, 2048] {
-            let projections: Vec<i16> = (0..3 * bits).map(|_| generator.random_range(-3..3)).collect();
+            let projections: Vec<i16> = (0..3 * bits)
+                .map(|_| generator.random_range(-3..3))
+                .collect();
             let (query, centres) = projections.split_at(bits);
             let sketch = |cell: usize, word: usize| {
-                let above = |bit: usize| query[32 * word + bit] > centres[cell * bits + 32 * word + bit];
+                let above =
+                    |bit: usize| query[32 * word + bit] > centres[cell * bits + 32 * word + bit];
                 (0..32).fold(0, |word, bit| word | u32::from(above(bit)) << bit)
             };
             let (size, lengths) = (block_words(bits), block_words(bits) - ROWS);
@@ -320,7 +440,8 @@ mod tests {
             for block in blocks.chunks_mut(size) {
                 block[lengths..].fill_with(|| generator.random::<f32>().to_bits());
                 for word in 0..bits / 32 {
-                    (block[word * ROWS], block[word * ROWS + 9]) = (sketch(1, word), !sketch(1, word));
+                    (block[word * ROWS], block[word * ROWS + 9]) =
+                        (sketch(1, word), !sketch(1, word));
                 }
             }
             let visits = [
@@ -330,10 +451,12 @@ mod tests {
                 (1, 0.7, 2.0, 1),
                 (1, 0.5, 0.0, 9),
             ];
-            let visits = visits.map(|(cell, offset, slack, cut)| (cell, Visit { offset, slack, cut }));
+            let visits =
+                visits.map(|(cell, offset, slack, cut)| (cell, Visit { offset, slack, cut }));
             let rows: Vec<u32> = (0..3 * ROWS as u32).collect();
-            for (tier, (cell, visit)) in
-                Tier::available().into_iter().flat_map(|tier| visits.map(|visit| (tier, visit)))
+            for (tier, (cell, visit)) in Tier::available()
+                .into_iter()
+                .flat_map(|tier| visits.map(|visit| (tier, visit)))
             {
                 let (centre, finds) = (&centres[cell * bits..][..bits], &mut Finds::default());
                 let mut below = |limit| {
@@ -348,28 +471,46 @@ mod tests {
                         finds,
                     };
                     let (estimates, rows) = estimate.on(tier);
-                    estimates.iter().copied().zip(rows.iter().map(|&row| row as usize)).collect::<Vec<_>>()
+                    estimates
+                        .iter()
+                        .copied()
+                        .zip(rows.iter().map(|&row| row as usize))
+                        .collect::<Vec<_>>()
                 };
                 let all = below(f32::INFINITY);
                 assert!(
                     all.len() == rows.len()
-                        && all.iter().copied().filter(|find| find.0 < all[7].0).eq(below(all[7].0))
+                        && all
+                            .iter()
+                            .copied()
+                            .filter(|find| find.0 < all[7].0)
+                            .eq(below(all[7].0))
                 );
                 for (found, row) in all {
                     let row = &blocks[row / ROWS * size + row % ROWS..];
                     let words = || (0..bits / 32).map(|word| row[word * ROWS]);
-                    let differs =
-                        |bit: usize| (row[bit / 32 * ROWS] ^ sketch(cell, bit / 32)) >> (bit % 32) & 1;
-                    let counted = (0..bits).filter(|&bit| (query[bit] - centre[bit]).abs() > visit.cut);
-                    let share =
-                        counted.clone().map(differs).sum::<u32>() as f32 / counted.count().max(1) as f32;
-                    let angle =
-                        if visit.cut < 0 { share } else { (0.5 + (share - 0.5) / CONTRAST).min(4.0 * share) };
+                    let differs = |bit: usize| {
+                        (row[bit / 32 * ROWS] ^ sketch(cell, bit / 32)) >> (bit % 32) & 1
+                    };
+                    let counted =
+                        (0..bits).filter(|&bit| (query[bit] - centre[bit]).abs() > visit.cut);
+                    let share = counted.clone().map(differs).sum::<u32>() as f32
+                        / counted.count().max(1) as f32;
+                    let angle = if visit.cut < 0 {
+                        share
+                    } else {
+                        (0.5 + (share - 0.5) / CONTRAST).min(4.0 * share)
+                    };
                     let (length, differing) = (f32::from_bits(row[lengths]), angle * bits as f32);
                     assert!((finds.differing(visit, bits, words()) - differing).abs() < 1e-2);
-                    assert!((found - visit.estimate(length, differing, bits)).abs() < 2e-4, "{tier} {bits}");
+                    assert!(
+                        (found - visit.estimate(length, differing, bits)).abs() < 2e-4,
+                        "{tier} {bits}"
+                    );
                     let needed = |limit| visit.slack_needed(length, differing, bits, limit);
-                    assert!(needed(found + 1e-3) <= visit.slack && needed(found - 1e-3) >= visit.slack);
+                    assert!(
+                        needed(found + 1e-3) <= visit.slack && needed(found - 1e-3) >= visit.slack
+                    );
                 }
             }
         }

@@ -69,7 +69,13 @@ impl Kernel for HashPanels<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, _: S) {
-        let Self { rule, dim, panels, rows, out } = self;
+        let Self {
+            rule,
+            dim,
+            panels,
+            rows,
+            out,
+        } = self;
         let terms = rule.terms(dim);
         let count = panels.len() / terms;
         let mut wide: Vec<f64> = Vec::new();
@@ -90,7 +96,9 @@ impl Kernel for HashPanels<'_> {
                     _ if S::LANES == 16 && len - row >= 4 => {
                         taken = project::<4>(rule, dim, panel, &wide[values], out, count);
                     }
-                    _ if len - row >= 2 => taken = project::<2>(rule, dim, panel, &wide[values], out, count),
+                    _ if len - row >= 2 => {
+                        taken = project::<2>(rule, dim, panel, &wide[values], out, count)
+                    }
                     _ => taken = project::<1>(rule, dim, panel, &wide[values], out, count),
                 }
                 row += taken;
@@ -117,7 +125,11 @@ fn project<const ROWS: usize>(
             let sums = dots::<ROWS>(terms, rows);
             let (best, winners) = (best.as_flattened_mut(), winners.as_flattened_mut());
             for ((best, winner), &sum) in best.iter_mut().zip(winners).zip(sums.as_flattened()) {
-                (*best, *winner) = if sum > *best { (sum, f64::from(centre)) } else { (*best, *winner) };
+                (*best, *winner) = if sum > *best {
+                    (sum, f64::from(centre))
+                } else {
+                    (*best, *winner)
+                };
             }
         }
     }
@@ -160,7 +172,11 @@ fn integer(whole: f64) -> i64 {
     // Adding this leaves a small whole number in the low bits. Unlike a cast, it vectorises.
     const CARRIER: f64 = (3_u64 << 51) as f64;
     let small = ((whole + CARRIER).to_bits() as i64).wrapping_sub(CARRIER.to_bits() as i64);
-    if whole.abs() < (1_u64 << 51) as f64 { small } else { whole.to_bits() as i64 }
+    if whole.abs() < (1_u64 << 51) as f64 {
+        small
+    } else {
+        whole.to_bits() as i64
+    }
 }
 
 /// `row` is already divided by the width.
@@ -205,7 +221,10 @@ fn vertex(panel: &[Term], row: &[f32], turned: &mut [Term]) -> Hashes {
                 let (low, high) = group.split_at_mut(1 << step);
                 for (low, high) in low.iter_mut().zip(high) {
                     let (a, b) = (*low, *high);
-                    (*low, *high) = (lanes(|lane| a[lane] + b[lane]), lanes(|lane| a[lane] - b[lane]));
+                    (*low, *high) = (
+                        lanes(|lane| a[lane] + b[lane]),
+                        lanes(|lane| a[lane] - b[lane]),
+                    );
                 }
             }
         }
@@ -214,8 +233,20 @@ fn vertex(panel: &[Term], row: &[f32], turned: &mut [Term]) -> Hashes {
     for (axis, values) in turned.iter().enumerate() {
         let better: [bool; PANEL] = lanes(|lane| values[lane].abs() > best[lane]);
         let vertex: [u32; PANEL] = lanes(|lane| 2 * axis as u32 + (values[lane].to_bits() >> 31));
-        best = lanes(|lane| if better[lane] { values[lane].abs() } else { best[lane] });
-        vertices = lanes(|lane| if better[lane] { vertex[lane] } else { vertices[lane] });
+        best = lanes(|lane| {
+            if better[lane] {
+                values[lane].abs()
+            } else {
+                best[lane]
+            }
+        });
+        vertices = lanes(|lane| {
+            if better[lane] {
+                vertex[lane]
+            } else {
+                vertices[lane]
+            }
+        });
     }
     lanes(|lane| i64::from(vertices[lane]))
 }
@@ -238,13 +269,22 @@ mod tests {
     use crate::support::{Tier, random};
 
     fn plain(rule: Rule, terms: &[f32], row: &[f32]) -> i64 {
-        let dot = |a: &[f32]| a.iter().zip(row).fold(0.0, |sum, (&a, &x)| sum + f64::from(a) * f64::from(x));
+        let dot = |a: &[f32]| {
+            a.iter()
+                .zip(row)
+                .fold(0.0, |sum, (&a, &x)| sum + f64::from(a) * f64::from(x))
+        };
         let greatest = |values: Vec<f64>| {
-            (0..values.len()).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap() as i64
+            (0..values.len())
+                .rev()
+                .max_by(|&a, &b| values[a].total_cmp(&values[b]))
+                .unwrap() as i64
         };
         match rule {
             Rule::Sign => i64::from(dot(terms) > 0.0),
-            Rule::Slab { width } => (dot(terms) / width + f64::from(terms[row.len()])).floor() as i64,
+            Rule::Slab { width } => {
+                (dot(terms) / width + f64::from(terms[row.len()])).floor() as i64
+            }
             Rule::Nearest { .. } => greatest(terms.chunks(row.len()).map(dot).collect()),
             Rule::Cell { width } => (0..row.len()).fold(0, |sum: i64, at| {
                 let side = (f64::from(row[at]) / width + f64::from(terms[at])).floor();
@@ -253,16 +293,25 @@ mod tests {
             }),
             Rule::Vertex => {
                 let size = axes(row.len());
-                let mut x: Vec<f64> = (0..size).map(|at| row.get(at).map_or(0.0, |&x| x.into())).collect();
+                let mut x: Vec<f64> = (0..size)
+                    .map(|at| row.get(at).map_or(0.0, |&x| x.into()))
+                    .collect();
                 for round in terms.chunks(size / 2 * 3) {
                     for (at, turn) in round.chunks(3).enumerate() {
                         let [cos, sin, sign] = [0, 1, 2].map(|i| f64::from(turn[i]));
                         let (a, b) = (x[at], x[at + size / 2]);
                         (x[at], x[at + size / 2]) = (cos * a - sin * b, (sin * a + cos * b) * sign);
                     }
-                    let entry =
-                        |i: usize, j: usize| if (i & j).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
-                    x = (0..size).map(|i| (0..size).map(|j| entry(i, j) * x[j]).sum()).collect();
+                    let entry = |i: usize, j: usize| {
+                        if (i & j).count_ones().is_multiple_of(2) {
+                            1.0
+                        } else {
+                            -1.0
+                        }
+                    };
+                    x = (0..size)
+                        .map(|i| (0..size).map(|j| entry(i, j) * x[j]).sum())
+                        .collect();
                 }
                 greatest(x.iter().flat_map(|&x| [x, -x]).collect())
             }
@@ -273,22 +322,42 @@ mod tests {
     fn every_tier_agrees_with_the_plain_definitions() {
         let mut generator = random::seeded(1);
         let (width, centres) = (0.3, 5);
-        let rules =
-            [Rule::Sign, Rule::Slab { width }, Rule::Cell { width }, Rule::Nearest { centres }, Rule::Vertex];
-        for (rule, dim) in rules.into_iter().flat_map(|rule| [1, 3, 16, 37].map(|dim| (rule, dim))) {
-            let mut numbers = |count| (0..count).map(|_| generator.random_range(-1.0..1.0)).collect();
+        let rules = [
+            Rule::Sign,
+            Rule::Slab { width },
+            Rule::Cell { width },
+            Rule::Nearest { centres },
+            Rule::Vertex,
+        ];
+        for (rule, dim) in rules
+            .into_iter()
+            .flat_map(|rule| [1, 3, 16, 37].map(|dim| (rule, dim)))
+        {
+            let mut numbers = |count| {
+                (0..count)
+                    .map(|_| generator.random_range(-1.0..1.0))
+                    .collect()
+            };
             let terms = rule.terms(dim);
-            let (panels, rows): (Vec<f32>, Vec<f32>) = (numbers(2 * terms * PANEL), numbers(7 * dim));
+            let (panels, rows): (Vec<f32>, Vec<f32>) =
+                (numbers(2 * terms * PANEL), numbers(7 * dim));
             let (panels, mut expected) = (panels.as_chunks::<PANEL>().0, Vec::new());
             for row in rows.chunks(dim) {
                 for panel in panels.chunks(terms) {
-                    let function = |lane: usize| panel.iter().map(|term| term[lane]).collect::<Vec<_>>();
+                    let function =
+                        |lane: usize| panel.iter().map(|term| term[lane]).collect::<Vec<_>>();
                     expected.push(lanes(|lane| plain(rule, &function(lane), row)));
                 }
             }
             for tier in Tier::available() {
                 let mut out = vec![[0; PANEL]; 14];
-                tier.run(HashPanels { rule, dim, panels, rows: &rows, out: &mut out });
+                tier.run(HashPanels {
+                    rule,
+                    dim,
+                    panels,
+                    rows: &rows,
+                    out: &mut out,
+                });
                 assert_eq!(out, expected, "{rule:?}, {dim} dimensions, {tier}");
             }
         }
@@ -297,7 +366,10 @@ mod tests {
     #[test]
     fn whole_numbers_stay_distinct() {
         let edge = (1_i64 << 51) as f64;
-        assert_eq!([-3.0, 0.0, edge - 1.0, 1.0 - edge].map(integer), [-3, 0, (1 << 51) - 1, 1 - (1 << 51)]);
+        assert_eq!(
+            [-3.0, 0.0, edge - 1.0, 1.0 - edge].map(integer),
+            [-3, 0, (1 << 51) - 1, 1 - (1 << 51)]
+        );
         for huge in [edge, -edge, 1e30, -1e30] {
             assert!(integer(huge).unsigned_abs() > 1 << 51 && integer(huge) != integer(2.0 * huge));
         }

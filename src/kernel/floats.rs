@@ -36,7 +36,12 @@ impl Measure {
     /// The distance from `query` to each of the `rows`, which follow each other.
     pub(crate) fn to_each(self, tier: Tier, query: &[f32], rows: &[f32], distances: &mut [f32]) {
         assert_eq!(rows.len(), query.len() * distances.len());
-        tier.run(ToEach { measure: self, query, rows, distances });
+        tier.run(ToEach {
+            measure: self,
+            query,
+            rows,
+            distances,
+        });
     }
 
     /// The distance from `query` to each of the `picks`, which are row numbers in `rows`.
@@ -49,9 +54,17 @@ impl Measure {
         distances: &mut [f32],
     ) {
         assert_eq!(picks.len(), distances.len());
-        let (row, ahead) = (|&pick: &u32| rows.row(pick as usize, query.len()), rows_ahead(query.len()));
+        let (row, ahead) = (
+            |&pick: &u32| rows.row(pick as usize, query.len()),
+            rows_ahead(query.len()),
+        );
         picks.iter().take(ahead).map(row).for_each(fetch);
-        self.scattered(tier, |at| (query, row(&picks[at])), |at| picks.get(at + ahead).map(row), distances);
+        self.scattered(
+            tier,
+            |at| (query, row(&picks[at])),
+            |at| picks.get(at + ahead).map(row),
+            distances,
+        );
     }
 
     /// The distance within each `pair` of vectors, while the row that is wanted `later` is fetched.
@@ -64,7 +77,12 @@ impl Measure {
         later: impl Fn(usize) -> Option<&'a [f32]>,
         distances: &mut [f32],
     ) {
-        tier.run(Scattered { measure: self, pair, later, distances });
+        tier.run(Scattered {
+            measure: self,
+            pair,
+            later,
+            distances,
+        });
     }
 
     /// The square of the Euclidean distance at this one; for Manhattan, the most that it can be.
@@ -97,14 +115,27 @@ fn extreme_euclidean(a: &[f32], b: &[f32]) -> f32 {
         return 0.0;
     }
     let differences = a.iter().zip(b).map(|(&a, &b)| f64::from(a) - f64::from(b));
-    differences.map(|difference| difference * difference).sum::<f64>().sqrt() as f32
+    differences
+        .map(|difference| difference * difference)
+        .sum::<f64>()
+        .sqrt() as f32
 }
 
 /// The sum of the squared or absolute differences.
 #[inline(always)]
-fn sum<S: Simd, const SQUARED: bool>(simd: S, a: &[f32], b: &[f32], mut later: Option<*const f32>) -> f64 {
+fn sum<S: Simd, const SQUARED: bool>(
+    simd: S,
+    a: &[f32],
+    b: &[f32],
+    mut later: Option<*const f32>,
+) -> f64 {
     #[inline(always)]
-    fn step<S: Simd, const SQUARED: bool>(simd: S, sum: S::Floats, a: S::Floats, b: S::Floats) -> S::Floats {
+    fn step<S: Simd, const SQUARED: bool>(
+        simd: S,
+        sum: S::Floats,
+        a: S::Floats,
+        b: S::Floats,
+    ) -> S::Floats {
         let difference = simd.minus(a, b);
         if SQUARED {
             simd.mul_add(difference, difference, sum)
@@ -117,20 +148,29 @@ fn sum<S: Simd, const SQUARED: bool>(simd: S, a: &[f32], b: &[f32], mut later: O
     }
     let mut fetch = |values: usize| {
         if let Some(later) = &mut later {
-            (0..values.div_ceil(LINE)).for_each(|line| prefetch_far(later.wrapping_add(line * LINE)));
+            (0..values.div_ceil(LINE))
+                .for_each(|line| prefetch_far(later.wrapping_add(line * LINE)));
             *later = later.wrapping_add(values);
         }
     };
     let (mut total, mut a, mut b) = (0.0, a, &b[..a.len()]);
     loop {
         let (mut x, mut y);
-        ((x, a), (y, b)) = (a.split_at(a.len().min(STRETCH)), b.split_at(a.len().min(STRETCH)));
+        ((x, a), (y, b)) = (
+            a.split_at(a.len().min(STRETCH)),
+            b.split_at(a.len().min(STRETCH)),
+        );
         let mut sums = [simd.fill(0.0); 4];
         while x.len() >= 4 * S::LANES {
             fetch(4 * S::LANES);
             for (i, sum) in sums.iter_mut().enumerate() {
                 let at = i * S::LANES;
-                *sum = step::<S, SQUARED>(simd, *sum, simd.load_floats(&x[at..]), simd.load_floats(&y[at..]));
+                *sum = step::<S, SQUARED>(
+                    simd,
+                    *sum,
+                    simd.load_floats(&x[at..]),
+                    simd.load_floats(&y[at..]),
+                );
             }
             (x, y) = (&x[4 * S::LANES..], &y[4 * S::LANES..]);
         }
@@ -182,7 +222,9 @@ impl Kernel for ToEach<'_> {
     fn run<S: Simd>(self, simd: S) {
         let dim = self.query.len();
         for (row, distance) in self.distances.iter_mut().enumerate() {
-            *distance = self.measure.of(simd, self.query, &self.rows[row * dim..][..dim], None);
+            *distance = self
+                .measure
+                .of(simd, self.query, &self.rows[row * dim..][..dim], None);
         }
     }
 }
@@ -205,7 +247,9 @@ where
     fn run<S: Simd>(self, simd: S) {
         for (at, distance) in self.distances.iter_mut().enumerate() {
             let (a, b) = (self.pair)(at);
-            *distance = self.measure.of(simd, a, b, Some((self.later)(at).unwrap_or(b).as_ptr()));
+            *distance = self
+                .measure
+                .of(simd, a, b, Some((self.later)(at).unwrap_or(b).as_ptr()));
         }
     }
 }
@@ -221,11 +265,23 @@ mod tests {
     fn distances_match_f64_at_every_length_scale_and_offset() {
         let mut generator = random::seeded(0);
         for dim in (1..70).chain([384, 4096, 9001]) {
-            for (scale, offset) in [(1.0, 0.0), (1.0, 1e6), (1e-30, 0.0), (1e30, 0.0), (1e-3, 0.0)] {
-                let rows: Vec<f32> =
-                    (0..3 * dim).map(|_| generator.random::<f32>() * scale + offset).collect();
+            for (scale, offset) in [
+                (1.0, 0.0),
+                (1.0, 1e6),
+                (1e-30, 0.0),
+                (1e30, 0.0),
+                (1e-3, 0.0),
+            ] {
+                let rows: Vec<f32> = (0..3 * dim)
+                    .map(|_| generator.random::<f32>() * scale + offset)
+                    .collect();
                 let (query, last) = (&rows[..dim], &rows[2 * dim..]);
-                let gaps = || query.iter().zip(last).map(|(&a, &b)| (f64::from(a) - f64::from(b)).abs());
+                let gaps = || {
+                    query
+                        .iter()
+                        .zip(last)
+                        .map(|(&a, &b)| (f64::from(a) - f64::from(b)).abs())
+                };
                 let square: f64 = gaps().map(|gap| gap * gap).sum();
                 for (measure, expected) in [
                     (Measure::Euclidean, square.sqrt() as f32),
@@ -234,9 +290,18 @@ mod tests {
                 ] {
                     for tier in Tier::available() {
                         let found = measure.between(tier, query, last);
-                        assert!((found - expected).abs() <= 2e-6 * expected, "{measure:?} {tier} {dim}");
+                        assert!(
+                            (found - expected).abs() <= 2e-6 * expected,
+                            "{measure:?} {tier} {dim}"
+                        );
                         let mut gathered = [1.0; 5];
-                        measure.gather(tier, query, rows[..].into(), &[2, 0, 0, 2, 2], &mut gathered);
+                        measure.gather(
+                            tier,
+                            query,
+                            rows[..].into(),
+                            &[2, 0, 0, 2, 2],
+                            &mut gathered,
+                        );
                         assert_eq!(gathered, [found, 0.0, 0.0, found, found]);
                     }
                 }

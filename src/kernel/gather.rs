@@ -13,11 +13,18 @@ const IN_FLIGHT: usize = 16;
 pub(crate) fn between(a: &[u8], b: &[u8]) -> u32 {
     let ((a_words, a_rest), (b_words, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let differing = |(a, b): (&[u8; 8], &[u8; 8])| u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
-    let words: u64 = a_words.iter().zip(b_words).map(|pair| u64::from(differing(pair).count_ones())).sum();
+    let words: u64 = a_words
+        .iter()
+        .zip(b_words)
+        .map(|pair| u64::from(differing(pair).count_ones()))
+        .sum();
     let rest = match a.last_chunk::<8>().zip(b.last_chunk::<8>()) {
         _ if a_rest.is_empty() => 0,
         Some(last) => differing(last) >> (64 - 8 * a_rest.len()),
-        None => a_rest.iter().zip(b_rest).fold(0, |rest, (a, b)| rest << 8 | u64::from(a ^ b)),
+        None => a_rest
+            .iter()
+            .zip(b_rest)
+            .fold(0, |rest, (a, b)| rest << 8 | u64::from(a ^ b)),
     };
     words as u32 + rest.count_ones()
 }
@@ -37,8 +44,20 @@ pub(crate) fn distance(tier: Tier, a: &[u8], b: &[u8]) -> u32 {
 }
 
 /// Sets `out` to the distance from `query` to each of `rows`: [`FAR`] for one that `codes` lacks.
-pub(crate) fn distances(tier: Tier, codes: View<'_, u8>, query: &[u8], rows: &[u32], out: &mut Vec<u32>) {
-    tier.run(Gather { codes, stride: query.len(), rows, query: |_| query, out });
+pub(crate) fn distances(
+    tier: Tier,
+    codes: View<'_, u8>,
+    query: &[u8],
+    rows: &[u32],
+    out: &mut Vec<u32>,
+) {
+    tier.run(Gather {
+        codes,
+        stride: query.len(),
+        rows,
+        query: |_| query,
+        out,
+    });
 }
 
 /// As [`distances`], where `owners[i]` is the query for `rows[i]`.
@@ -50,7 +69,13 @@ pub(crate) fn pairs(
     out: &mut Vec<u32>,
 ) {
     let query = |i: usize| queries.get(owners[i] as usize).bytes();
-    tier.run(Gather { codes, stride: queries.stride(), rows, query, out });
+    tier.run(Gather {
+        codes,
+        stride: queries.stride(),
+        rows,
+        query,
+        out,
+    });
 }
 
 struct Gather<'a, F> {
@@ -66,14 +91,23 @@ impl<'a, F: Fn(usize) -> &'a [u8]> Kernel for Gather<'a, F> {
 
     #[inline(always)]
     fn run<S: Simd>(self, _: S) {
-        let Self { codes, stride, rows, query, out } = self;
+        let Self {
+            codes,
+            stride,
+            rows,
+            query,
+            out,
+        } = self;
         let code = |row: u32| {
             let start = (row as usize).checked_mul(stride)?;
             codes.range(start..start.checked_add(stride)?)
         };
         let fetch = |&row: &u32| {
             if let Some(code) = code(row) {
-                code.iter().step_by(LINE).take(4).for_each(|byte| prefetch(byte));
+                code.iter()
+                    .step_by(LINE)
+                    .take(4)
+                    .for_each(|byte| prefetch(byte));
                 prefetch(&code[stride - 1]);
             }
         };
@@ -117,5 +151,8 @@ pub(crate) fn expect_far<T>(items: &[T], at: usize) {
 /// Asks for all of a run of bytes that will soon be read.
 #[inline]
 pub(crate) fn expect_all(bytes: &[u8]) {
-    bytes.iter().step_by(LINE).for_each(|byte| prefetch_far(byte));
+    bytes
+        .iter()
+        .step_by(LINE)
+        .for_each(|byte| prefetch_far(byte));
 }

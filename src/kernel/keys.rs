@@ -30,7 +30,11 @@ struct Tap {
 impl Sampler {
     /// No keys yet, for codes of `stride` bytes.
     pub(crate) fn new(stride: usize) -> Self {
-        Self { stride, taps: Vec::new(), ends: Vec::new() }
+        Self {
+            stride,
+            taps: Vec::new(),
+            ends: Vec::new(),
+        }
     }
 
     /// Adds a key of (position, term) pairs. Position 0 is the top bit of byte 0.
@@ -39,21 +43,37 @@ impl Sampler {
             assert!((position as usize) < 8 * self.stride);
             let mut bytes = [0; 4];
             bytes[position as usize / 8 % 4] = 0x80 >> (position % 8);
-            self.taps.push(Tap { word: position / 32, bit: u32::from_ne_bytes(bytes), term });
+            self.taps.push(Tap {
+                word: position / 32,
+                bit: u32::from_ne_bytes(bytes),
+                term,
+            });
         }
         self.ends.push(self.taps.len());
     }
 
     /// Gives `take` the keys of some rows at a time: the key's number, the first row, and the values.
-    pub(crate) fn keys(&self, tier: Tier, rows: Run<'_>, mut take: impl FnMut(usize, usize, &[u32])) {
+    pub(crate) fn keys(
+        &self,
+        tier: Tier,
+        rows: Run<'_>,
+        mut take: impl FnMut(usize, usize, &[u32]),
+    ) {
         let most = Tile::rows_that_fit(self.stride, 1024);
-        let (mut tile, mut keys) = (Tile::new(tier, self.stride), vec![0; padded(most.min(rows.len()))]);
+        let (mut tile, mut keys) = (
+            Tile::new(tier, self.stride),
+            vec![0; padded(most.min(rows.len()))],
+        );
         for (first, rows) in rows.parts(most) {
             tile.load(rows);
             let mut start = 0;
             for (number, &end) in self.ends.iter().enumerate() {
                 let out = &mut keys[..padded(rows.len())];
-                tier.run(Extract { tile: &tile, taps: &self.taps[start..end], out });
+                tier.run(Extract {
+                    tile: &tile,
+                    taps: &self.taps[start..end],
+                    out,
+                });
                 take(number, first, &keys[..rows.len()]);
                 start = end;
             }
@@ -72,11 +92,20 @@ impl Kernel for Extract<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let (words, tile) = (self.tile.stride.div_ceil(4), bytemuck::cast_slice(&self.tile.lines));
+        let (words, tile) = (
+            self.tile.stride.div_ceil(4),
+            bytemuck::cast_slice(&self.tile.lines),
+        );
         let together = self.out.len() - self.out.len() % (TOGETHER * MAX_LANES);
         let (whole, rest) = self.out.split_at_mut(together);
         extract::<S, TOGETHER>(simd, tile, words, self.taps, whole);
-        extract::<S, 1>(simd, &tile[together / S::LANES * words..], words, self.taps, rest);
+        extract::<S, 1>(
+            simd,
+            &tile[together / S::LANES * words..],
+            words,
+            self.taps,
+            rest,
+        );
     }
 }
 
@@ -88,7 +117,10 @@ fn extract<S: Simd, const GROUPS: usize>(
     taps: &[Tap],
     out: &mut [u32],
 ) {
-    for (out, tile) in out.chunks_exact_mut(GROUPS * S::LANES).zip(tile.chunks_exact(GROUPS * words)) {
+    for (out, tile) in out
+        .chunks_exact_mut(GROUPS * S::LANES)
+        .zip(tile.chunks_exact(GROUPS * words))
+    {
         let mut keys = [simd.splat(0); GROUPS];
         for tap in taps {
             let (bit, term) = (simd.splat(tap.bit), simd.splat(tap.term));

@@ -24,12 +24,19 @@ pub(crate) struct Tile {
 
 impl Tile {
     pub(crate) fn new(tier: Tier, stride: usize) -> Self {
-        Self { tier, lines: Vec::new(), stride, rows: 0 }
+        Self {
+            tier,
+            lines: Vec::new(),
+            stride,
+            rows: 0,
+        }
     }
 
     /// How many rows to load at once, at most `most`, for the tile to stay in the nearest cache.
     pub(crate) fn rows_that_fit(stride: usize, most: usize) -> usize {
-        ((16 << 10) / stride).next_multiple_of(TOGETHER * MAX_LANES).clamp(TOGETHER * MAX_LANES, most)
+        ((16 << 10) / stride)
+            .next_multiple_of(TOGETHER * MAX_LANES)
+            .clamp(TOGETHER * MAX_LANES, most)
     }
 
     pub(crate) fn load(&mut self, rows: Run<'_>) {
@@ -40,7 +47,15 @@ impl Tile {
             self.lines.resize(lines, Line::zeroed());
         }
         self.rows = rows.len();
-        interleave(self.tier, rows, &mut self.lines, Spacing { group: words, word: 1 });
+        interleave(
+            self.tier,
+            rows,
+            &mut self.lines,
+            Spacing {
+                group: words,
+                word: 1,
+            },
+        );
     }
 
     /// As [`super::rows::distances`], for `rows` of the tile, which must start at a multiple of 16.
@@ -53,18 +68,32 @@ impl Tile {
         next: &[u8],
         out: &mut [u32],
     ) -> u32 {
-        assert!(query.stride == self.stride && rows.end <= self.rows && rows.start.is_multiple_of(MAX_LANES));
+        assert!(
+            query.stride == self.stride
+                && rows.end <= self.rows
+                && rows.start.is_multiple_of(MAX_LANES)
+        );
         let (words, out) = (query.words(), &mut out[..padded(rows.len())]);
-        let lines =
-            &self.lines[rows.start / MAX_LANES * words.len()..][..out.len() / MAX_LANES * words.len()];
-        self.tier.run(Distances { words, lines, rows: rows.len(), next, out })
+        let lines = &self.lines[rows.start / MAX_LANES * words.len()..]
+            [..out.len() / MAX_LANES * words.len()];
+        self.tier.run(Distances {
+            words,
+            lines,
+            rows: rows.len(),
+            next,
+            out,
+        })
     }
 
     /// Writes, for `padded(rows)` rows, the distance to the nearest query in the high half and that
     /// query's number in the low half. Both must be below 65,536. Ties go to the first.
     pub(crate) fn nearest(&self, queries: &Queries, out: &mut [u32]) {
         assert!(queries.stride() == self.stride && queries.len() <= 1 << 16);
-        self.tier.run(Nearest { tile: self, queries, out: &mut out[..padded(self.rows)] });
+        self.tier.run(Nearest {
+            tile: self,
+            queries,
+            out: &mut out[..padded(self.rows)],
+        });
     }
 }
 
@@ -79,23 +108,39 @@ impl Kernel for Nearest<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let (words, tile) = (self.tile.stride.div_ceil(4), bytemuck::cast_slice(&self.tile.lines));
+        let (words, tile) = (
+            self.tile.stride.div_ceil(4),
+            bytemuck::cast_slice(&self.tile.lines),
+        );
         let together = self.out.len() - self.out.len() % (TOGETHER * S::LANES);
         let (whole, rest) = self.out.split_at_mut(together);
         nearest::<S, TOGETHER>(simd, tile, self.queries, whole);
-        nearest::<S, 1>(simd, &tile[together / S::LANES * words..], self.queries, rest);
+        nearest::<S, 1>(
+            simd,
+            &tile[together / S::LANES * words..],
+            self.queries,
+            rest,
+        );
     }
 }
 
 #[inline(always)]
-fn nearest<S: Simd, const GROUPS: usize>(simd: S, tile: &[S::Bits], queries: &Queries, out: &mut [u32]) {
+fn nearest<S: Simd, const GROUPS: usize>(
+    simd: S,
+    tile: &[S::Bits],
+    queries: &Queries,
+    out: &mut [u32],
+) {
     let groups = tile.chunks_exact(GROUPS * queries.stride().div_ceil(4));
     for (out, tile) in out.chunks_exact_mut(GROUPS * S::LANES).zip(groups) {
         let mut best = [simd.splat(!0); GROUPS];
         for query in 0..queries.len() {
             let sums = measure::<S, GROUPS>(simd, queries.get(query).words(), tile, &[], &mut 0);
             for (best, sum) in best.iter_mut().zip(sums) {
-                *best = simd.min(*best, simd.or(simd.shift_left(sum, 16), simd.splat(query as u32)));
+                *best = simd.min(
+                    *best,
+                    simd.or(simd.shift_left(sum, 16), simd.splat(query as u32)),
+                );
             }
         }
         for (best, out) in best.into_iter().zip(out.chunks_exact_mut(S::LANES)) {
@@ -113,7 +158,14 @@ pub(super) struct Spacing {
 
 /// Writes the words of `padded(rows.len())` rows. Those past the last row are arbitrary.
 pub(super) fn interleave(tier: Tier, rows: Run<'_>, out: &mut [Line], spacing: Spacing) {
-    rows.with_room(|first, rows| tier.run(Interleave { rows, first, out, spacing }));
+    rows.with_room(|first, rows| {
+        tier.run(Interleave {
+            rows,
+            first,
+            out,
+            spacing,
+        })
+    });
 }
 
 struct Interleave<'a> {
@@ -134,7 +186,11 @@ impl Kernel for Interleave<'_> {
 
 /// Turns `count` registers of rows of `count` words into one register for each word.
 #[inline(always)]
-fn by_word<S: Simd>(simd: S, mut parts: [S::Bits; MAX_LANES], count: usize) -> [S::Bits; MAX_LANES] {
+fn by_word<S: Simd>(
+    simd: S,
+    mut parts: [S::Bits; MAX_LANES],
+    count: usize,
+) -> [S::Bits; MAX_LANES] {
     macro_rules! unzip_all {
         ($($least:literal)*) => {$(
             if count >= $least {
@@ -151,9 +207,17 @@ fn by_word<S: Simd>(simd: S, mut parts: [S::Bits; MAX_LANES], count: usize) -> [
 
 #[inline(always)]
 fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Interleave<'_>) {
-    let Interleave { rows, first, out, spacing } = job;
+    let Interleave {
+        rows,
+        first,
+        out,
+        spacing,
+    } = job;
     let out: &mut [S::Bits] = bytemuck::cast_slice_mut(out);
-    let (mask, words) = (leading::<S, WORDS>(simd, rows.stride()), rows.stride().div_ceil(4));
+    let (mask, words) = (
+        leading::<S, WORDS>(simd, rows.stride()),
+        rows.stride().div_ceil(4),
+    );
     for row in (0..padded(rows.len())).step_by(S::LANES) {
         let mut parts = [mask; MAX_LANES];
         for (i, part) in parts[..WORDS].iter_mut().enumerate() {
@@ -172,7 +236,12 @@ fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Interlea
 
 #[inline(always)]
 fn wide<S: Simd>(simd: S, job: Interleave<'_>) {
-    let Interleave { rows, first, out, spacing } = job;
+    let Interleave {
+        rows,
+        first,
+        out,
+        spacing,
+    } = job;
     let out: &mut [S::Bits] = bytemuck::cast_slice_mut(out);
     let words = rows.stride().div_ceil(4);
     for row in (0..padded(rows.len())).step_by(S::LANES) {
@@ -182,9 +251,15 @@ fn wide<S: Simd>(simd: S, job: Interleave<'_>) {
             let mut parts = [mask; MAX_LANES];
             for (i, part) in parts[..S::LANES].iter_mut().enumerate() {
                 // SAFETY: the row is below `padded(rows.len())`, and the register starts within it.
-                *part = simd.and(unsafe { simd.load_bits(rows.at(row + i).add(4 * start)) }, mask);
+                *part = simd.and(
+                    unsafe { simd.load_bits(rows.at(row + i).add(4 * start)) },
+                    mask,
+                );
             }
-            for (i, &part) in by_word(simd, parts, S::LANES)[..S::LANES].iter().enumerate() {
+            for (i, &part) in by_word(simd, parts, S::LANES)[..S::LANES]
+                .iter()
+                .enumerate()
+            {
                 if start + i < words {
                     out[(start + i) * spacing.word] = part;
                 }
@@ -206,7 +281,13 @@ impl Kernel for Distances<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> u32 {
-        let Self { words, lines, rows, next, out } = self;
+        let Self {
+            words,
+            lines,
+            rows,
+            next,
+            out,
+        } = self;
         let mut tile: &[S::Bits] = bytemuck::cast_slice(lines);
         let (mut nearest, mut ahead) = (simd.splat(FAR), 0);
         let (whole, rest) = out.split_at_mut(rows - rows % (TOGETHER * S::LANES));

@@ -39,8 +39,16 @@ impl Matrix {
     /// Writes a row of [`Self::outputs`] products for each vector. Pass [`batch_rows`] at a time.
     pub(crate) fn multiply(&self, tier: Tier, vectors: &[f32], products: &mut [f32]) {
         assert_eq!(vectors.len() / self.dim() * self.outputs(), products.len());
-        let sink = Store { products, width: self.outputs() };
-        tier.run(Multiply { panels: &self.0, vectors: cast_slice(vectors), kind: Floats, sink });
+        let sink = Store {
+            products,
+            width: self.outputs(),
+        };
+        tier.run(Multiply {
+            panels: &self.0,
+            vectors: cast_slice(vectors),
+            kind: Floats,
+            sink,
+        });
     }
 }
 
@@ -60,16 +68,32 @@ impl ShortMatrix {
     /// odd. Products wrap if a block is longer than [`quantize::MAX_LENGTH`].
     pub(crate) fn new(weights: &[[i16; 2]], dim: usize) -> Result<Self> {
         let rows = weights.chunks(dim.div_ceil(2)).map(<[_]>::as_flattened);
-        let blocks =
-            rows.clone().flat_map(|row| row.chunks(BLOCK)).map(|block| (1.0, quantize::cross(block)));
-        let peaks = rows.map(|row| row.iter().fold(0, |peak, weight| weight.unsigned_abs().max(peak)));
-        Ok(Self::assemble(Panels::new(weights, dim.div_ceil(2))?, blocks, &peaks.collect::<Vec<_>>()))
+        let blocks = rows
+            .clone()
+            .flat_map(|row| row.chunks(BLOCK))
+            .map(|block| (1.0, quantize::cross(block)));
+        let peaks = rows.map(|row| {
+            row.iter()
+                .fold(0, |peak, weight| weight.unsigned_abs().max(peak))
+        });
+        Ok(Self::assemble(
+            Panels::new(weights, dim.div_ceil(2))?,
+            blocks,
+            &peaks.collect::<Vec<_>>(),
+        ))
     }
 
     /// The matrix with an output for each of these vectors.
     pub(crate) fn of(vectors: &Quantized) -> Result<Self> {
-        let blocks = vectors.blocks.iter().map(|block| (block.scale, block.cross));
-        Ok(Self::assemble(Panels::new(&vectors.words, vectors.dim().div_ceil(2))?, blocks, &vectors.peaks))
+        let blocks = vectors
+            .blocks
+            .iter()
+            .map(|block| (block.scale, block.cross));
+        Ok(Self::assemble(
+            Panels::new(&vectors.words, vectors.dim().div_ceil(2))?,
+            blocks,
+            &vectors.peaks,
+        ))
     }
 
     fn assemble(panels: Panels, blocks: impl Iterator<Item = (f32, u32)>, peaks: &[u16]) -> Self {
@@ -79,8 +103,16 @@ impl ShortMatrix {
             let at = at % count * width + at / count;
             (scales[at], crosses[at]) = block;
         }
-        let peaks = peaks.chunks(PANEL).map(|peaks| peaks.iter().copied().fold(0, u16::max)).collect();
-        Self { panels, scales, crosses, peaks }
+        let peaks = peaks
+            .chunks(PANEL)
+            .map(|peaks| peaks.iter().copied().fold(0, u16::max))
+            .collect();
+        Self {
+            panels,
+            scales,
+            crosses,
+            peaks,
+        }
     }
 
     pub(crate) fn outputs(&self) -> usize {
@@ -95,16 +127,43 @@ impl ShortMatrix {
     /// Writes a row of [`Self::outputs`] products for each vector.
     pub(crate) fn multiply(&self, tier: Tier, vectors: &Quantized, products: &mut [f32]) {
         assert_eq!(vectors.dim().div_ceil(2), self.panels.depth);
-        let (kind, sink) = (Shorts { vectors, matrix: self }, Store { products, width: self.outputs() });
-        tier.run(Multiply { panels: &self.panels, vectors: &vectors.words, kind, sink });
+        let (kind, sink) = (
+            Shorts {
+                vectors,
+                matrix: self,
+            },
+            Store {
+                products,
+                width: self.outputs(),
+            },
+        );
+        tier.run(Multiply {
+            panels: &self.panels,
+            vectors: &vectors.words,
+            kind,
+            sink,
+        });
     }
 
     /// Writes a row of bits for each vector, lowest bit first, set where a product is above zero.
     pub(crate) fn signs(&self, tier: Tier, vectors: &Quantized, bytes: &mut [u8]) {
         assert_eq!(vectors.dim().div_ceil(2), self.panels.depth);
-        let (kind, sink) =
-            (Shorts { vectors, matrix: self }, Signs { bytes, width: self.outputs().div_ceil(8) });
-        tier.run(Multiply { panels: &self.panels, vectors: &vectors.words, kind, sink });
+        let (kind, sink) = (
+            Shorts {
+                vectors,
+                matrix: self,
+            },
+            Signs {
+                bytes,
+                width: self.outputs().div_ceil(8),
+            },
+        );
+        tier.run(Multiply {
+            panels: &self.panels,
+            vectors: &vectors.words,
+            kind,
+            sink,
+        });
     }
 }
 
@@ -117,17 +176,28 @@ mod tests {
     use crate::support::random;
 
     fn dot(a: &[f32], b: &[f32]) -> f64 {
-        a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
+        a.iter()
+            .zip(b)
+            .map(|(&a, &b)| f64::from(a) * f64::from(b))
+            .sum()
     }
 
     #[test]
     fn products_match_the_plain_loop_and_are_the_same_on_every_tier() {
         let mut generator = random::seeded(0);
-        for (dim, outputs, rows) in
-            [(1, 1, 1), (7, 17, 5), (64, 64, 13), (513, 83, 7), (1500, 130, 6), (391, 200, 25)]
-        {
-            let mut draw =
-                |count| (0..count).map(|_| generator.random_range(-1.0..1.0)).collect::<Vec<f32>>();
+        for (dim, outputs, rows) in [
+            (1, 1, 1),
+            (7, 17, 5),
+            (64, 64, 13),
+            (513, 83, 7),
+            (1500, 130, 6),
+            (391, 200, 25),
+        ] {
+            let mut draw = |count| {
+                (0..count)
+                    .map(|_| generator.random_range(-1.0..1.0))
+                    .collect::<Vec<f32>>()
+            };
             let (mut weights, mut vectors) = (draw(outputs * dim), draw(rows * dim));
             // Parallel vectors give the largest sums that there can be.
             weights[..dim].fill(1.0);
@@ -143,7 +213,8 @@ mod tests {
                     }
                     rounded
                 };
-                let (mut floats, mut shorts) = (vec![0.0; rows * outputs], vec![0.0; rows * outputs]);
+                let (mut floats, mut shorts) =
+                    (vec![0.0; rows * outputs], vec![0.0; rows * outputs]);
                 let mut signs = vec![0xFF; rows * outputs.div_ceil(8)];
                 let matrix = Matrix::new(&weights, dim).unwrap();
                 assert!(matrix.weights().eq(weights.iter().copied()));
@@ -161,7 +232,9 @@ mod tests {
                     let (exact, at) = (dot(vector, weights), row * outputs + output);
                     let lengths = (dot(vector, vector) * dot(weights, weights)).sqrt();
                     assert!((f64::from(floats[at]) - exact).abs() <= 1e-6 * lengths);
-                    assert!((f64::from(shorts[at]) - exact).abs() <= f64::from(PRODUCT_ERROR) * lengths);
+                    assert!(
+                        (f64::from(shorts[at]) - exact).abs() <= f64::from(PRODUCT_ERROR) * lengths
+                    );
                     let byte = signs[row * outputs.div_ceil(8) + output / 8];
                     assert_eq!(byte >> (output % 8) & 1 == 1, shorts[at] > 0.0);
                 }

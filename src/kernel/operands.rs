@@ -63,7 +63,10 @@ impl Queries {
     #[inline]
     pub(crate) fn get(&self, query: usize) -> Query<'_> {
         assert!(query < self.len);
-        Query { onward: &self.words[query * self.stride.div_ceil(4)..], stride: self.stride }
+        Query {
+            onward: &self.words[query * self.stride.div_ceil(4)..],
+            stride: self.stride,
+        }
     }
 }
 
@@ -96,7 +99,12 @@ impl<'a> Run<'a> {
     /// All the rows in `bytes`.
     #[inline]
     pub(crate) fn new(bytes: &'a [u8], stride: usize) -> Self {
-        Self { onward: bytes, stride, len: bytes.len() / stride, next: &[] }
+        Self {
+            onward: bytes,
+            stride,
+            len: bytes.len() / stride,
+            next: &[],
+        }
     }
 
     /// Tells the kernels what to prefetch, as much of it as they read. The CPU follows one long run best
@@ -131,7 +139,9 @@ impl<'a> Run<'a> {
     /// The run in parts of at most `most` rows, each with the number of its first.
     #[inline]
     pub(crate) fn parts(self, most: usize) -> impl Iterator<Item = (usize, Run<'a>)> + Send {
-        (0..self.len).step_by(most).map(move |first| (first, self.part(first, most)))
+        (0..self.len)
+            .step_by(most)
+            .map(move |first| (first, self.part(first, most)))
     }
 
     #[inline]
@@ -159,7 +169,13 @@ impl<'a> Run<'a> {
         let rest = self.part(in_place, self.len);
         let mut copy = vec![0; needed(rest.len)];
         copy[..rest.bytes().len()].copy_from_slice(rest.bytes());
-        read(in_place, Roomy(Run { onward: &copy, ..rest }));
+        read(
+            in_place,
+            Roomy(Run {
+                onward: &copy,
+                ..rest
+            }),
+        );
     }
 }
 
@@ -245,11 +261,17 @@ pub(super) use by_stride;
 pub(super) fn least<S: Simd>(simd: S, lanes: S::Bits) -> u32 {
     let mut words = [FAR; MAX_LANES];
     simd.store_words(lanes, &mut words);
-    words[..S::LANES].iter().fold(FAR, |least, &word| least.min(word))
+    words[..S::LANES]
+        .iter()
+        .fold(FAR, |least, &word| least.min(word))
 }
 
 /// `distances` with the lanes from `rows` on set to [`FAR`].
 #[inline(always)]
 pub(super) fn only_first<S: Simd>(simd: S, distances: S::Bits, rows: usize) -> S::Bits {
-    simd.select(leading::<S, MAX_LANES>(simd, 4 * rows), distances, simd.splat(FAR))
+    simd.select(
+        leading::<S, MAX_LANES>(simd, 4 * rows),
+        distances,
+        simd.splat(FAR),
+    )
 }

@@ -43,5 +43,8 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
             sums[i] += a[i] * b[i];
         }
     }
-    a_rest.iter().zip(b_rest).fold(fold(sums), |sum, (a, b)| sum + a * b)
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold(fold(sums), |sum, (a, b)| sum + a * b)
 }

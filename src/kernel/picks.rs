@@ -38,9 +38,20 @@ pub(crate) struct Picker {
 
 impl Picker {
     /// The `count` least of the values below `limit`, in no order. There must be a multiple of 16 values.
-    pub(crate) fn least(&mut self, tier: Tier, values: &[f32], count: usize, limit: f32) -> &mut [Pick] {
+    pub(crate) fn least(
+        &mut self,
+        tier: Tier,
+        values: &[f32],
+        count: usize,
+        limit: f32,
+    ) -> &mut [Pick] {
         assert!(values.len().is_multiple_of(MAX_LANES) && count > 0);
-        tier.run(Least { picker: self, values, count, limit });
+        tier.run(Least {
+            picker: self,
+            values,
+            count,
+            limit,
+        });
         if self.picks.len() > count {
             self.picks.select_nth_unstable(count);
             self.picks.truncate(count);
@@ -61,7 +72,12 @@ impl Kernel for Least<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Self { picker: Picker { minima, picks }, values, count, mut limit } = self;
+        let Self {
+            picker: Picker { minima, picks },
+            values,
+            count,
+            mut limit,
+        } = self;
         if count < values.len() / 8 {
             // Deal the values into groups. At least `count` of them are no more than the `count`-th
             // least of the groups' minima, and with twice as many groups, few others are.
@@ -83,15 +99,27 @@ impl Kernel for Least<'_> {
         picks.clear();
         let (whole, rest) = values.as_chunks::<64>();
         pick(simd, whole, limit, 0, picks);
-        pick(simd, rest.as_chunks::<MAX_LANES>().0, limit, 64 * whole.len(), picks);
+        pick(
+            simd,
+            rest.as_chunks::<MAX_LANES>().0,
+            limit,
+            64 * whole.len(),
+            picks,
+        );
     }
 }
 
 /// Lowers each of the minima to its value, if that is less.
 #[inline(always)]
 fn lower<S: Simd>(simd: S, minima: &mut [f32], values: &[f32]) {
-    for (least, values) in minima.chunks_exact_mut(S::LANES).zip(values.chunks_exact(S::LANES)) {
-        simd.store_floats(simd.least(simd.load_floats(values), simd.load_floats(least)), least);
+    for (least, values) in minima
+        .chunks_exact_mut(S::LANES)
+        .zip(values.chunks_exact(S::LANES))
+    {
+        simd.store_floats(
+            simd.least(simd.load_floats(values), simd.load_floats(least)),
+            least,
+        );
     }
 }
 
@@ -111,7 +139,11 @@ fn bound_of_few<S: Simd, const GROUPS: usize>(simd: S, values: &[f32], count: us
     }
     let mut most = i32::MIN;
     for (&rank, value) in ranks.iter().zip(minima) {
-        most = most.max(if rank < count as u32 { ordered(value.to_bits()) as i32 } else { i32::MIN });
+        most = most.max(if rank < count as u32 {
+            ordered(value.to_bits()) as i32
+        } else {
+            i32::MIN
+        });
     }
     f32::from_bits(ordered(most as u32))
 }
@@ -170,8 +202,19 @@ impl Kernel for SubtractFrom<'_> {
 }
 
 /// Sets `places` to those where `offsets[i] - products[i]` is not above `limit`, or is NaN.
-pub(crate) fn sieve(tier: Tier, offsets: &[f32], products: &[f32], limit: f32, places: &mut Vec<u32>) {
-    tier.run(Sieve { offsets, products, limit, places });
+pub(crate) fn sieve(
+    tier: Tier,
+    offsets: &[f32],
+    products: &[f32],
+    limit: f32,
+    places: &mut Vec<u32>,
+) {
+    tier.run(Sieve {
+        offsets,
+        products,
+        limit,
+        places,
+    });
 }
 
 struct Sieve<'a> {
@@ -186,9 +229,18 @@ impl Kernel for Sieve<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Self { offsets, products, limit, places } = self;
+        let Self {
+            offsets,
+            products,
+            limit,
+            places,
+        } = self;
         places.clear();
-        for (i, (offsets, products)) in offsets.chunks(S::LANES).zip(products.chunks(S::LANES)).enumerate() {
+        for (i, (offsets, products)) in offsets
+            .chunks(S::LANES)
+            .zip(products.chunks(S::LANES))
+            .enumerate()
+        {
             let gaps = if offsets.len() == S::LANES {
                 simd.minus(simd.load_floats(offsets), simd.load_floats(products))
             } else {
@@ -212,26 +264,48 @@ mod tests {
 
     #[test]
     fn picks_match_a_sort() {
-        let (mut generator, mut picker, mut places) = (random::seeded(0), Picker::default(), Vec::new());
+        let (mut generator, mut picker, mut places) =
+            (random::seeded(0), Picker::default(), Vec::new());
         for (len, spread) in [(16, 5), (48, 100), (1008, 3), (4000, 100_000)] {
-            let mut values: Vec<f32> =
-                (0..len).map(|_| generator.random_range(-spread..spread) as f32).collect();
+            let mut values: Vec<f32> = (0..len)
+                .map(|_| generator.random_range(-spread..spread) as f32)
+                .collect();
             values[5] = f32::INFINITY;
             let mut sorted: Vec<(f32, usize)> = values.iter().copied().zip(0..).collect();
             sorted.sort_by(|a, b| a.partial_cmp(b).unwrap());
             for tier in Tier::available() {
-                for (count, limit) in
-                    [(1, 1e9), (10, 1e9), (20, 1e9), (40, 0.0), (100, 1.0), (usize::MAX, f32::INFINITY)]
-                {
+                for (count, limit) in [
+                    (1, 1e9),
+                    (10, 1e9),
+                    (20, 1e9),
+                    (40, 0.0),
+                    (100, 1.0),
+                    (usize::MAX, f32::INFINITY),
+                ] {
                     let picks = picker.least(tier, &values, count, limit);
                     picks.sort();
-                    let expected = sorted.iter().copied().filter(|pick| pick.0 < limit).take(count);
-                    assert!(picks.iter().map(|pick| (pick.value(), pick.place())).eq(expected));
+                    let expected = sorted
+                        .iter()
+                        .copied()
+                        .filter(|pick| pick.0 < limit)
+                        .take(count);
+                    assert!(
+                        picks
+                            .iter()
+                            .map(|pick| (pick.value(), pick.place()))
+                            .eq(expected)
+                    );
                 }
-                assert_eq!(subtract_from(tier, &values, &mut vec![1.0; len]), sorted[0].1);
+                assert_eq!(
+                    subtract_from(tier, &values, &mut vec![1.0; len]),
+                    sorted[0].1
+                );
                 sieve(tier, &values[3..], &vec![1.0; len - 3], 1.0, &mut places);
                 assert!(
-                    places.iter().map(|&at| at as usize + 3).eq((3..len).filter(|&at| values[at] <= 2.0))
+                    places
+                        .iter()
+                        .map(|&at| at as usize + 3)
+                        .eq((3..len).filter(|&at| values[at] <= 2.0))
                 );
             }
         }

@@ -52,7 +52,9 @@ fn cross_of_words<S: Simd>(simd: S, words: &[u32]) -> u32 {
         sums = simd.add_products(sums, even, odd);
     }
     let rest = cross(cast_slice(pairs.remainder()));
-    cast_slice(&[simd.products(sums)]).iter().fold(rest, |sum: u32, &lane| sum.wrapping_add(lane))
+    cast_slice(&[simd.products(sums)])
+        .iter()
+        .fold(rest, |sum: u32, &lane| sum.wrapping_add(lane))
 }
 
 /// Rounded vectors, row after row.
@@ -71,9 +73,18 @@ pub(crate) struct Quantized {
 impl Quantized {
     /// No vectors yet, and room for `rows`.
     pub(crate) fn new(dim: usize, rows: usize) -> Result<Self> {
-        let mut quantized =
-            Self { dim, words: Vec::new(), blocks: Vec::new(), peaks: Vec::new(), offset: Vec::new() };
-        memory::reserve(&mut quantized.words, rows.saturating_mul(dim.div_ceil(2)), "the rounded vectors")?;
+        let mut quantized = Self {
+            dim,
+            words: Vec::new(),
+            blocks: Vec::new(),
+            peaks: Vec::new(),
+            offset: Vec::new(),
+        };
+        memory::reserve(
+            &mut quantized.words,
+            rows.saturating_mul(dim.div_ceil(2)),
+            "the rounded vectors",
+        )?;
         Ok(quantized)
     }
 
@@ -93,13 +104,30 @@ impl Quantized {
 
     /// Appends the direction of `vector`, at no particular length. Returns whether it is finite.
     pub(crate) fn push_direction(&mut self, tier: Tier, vector: &[f32]) -> bool {
-        tier.run(Push { to: self, vector, origin: None, gain: None }).is_finite()
+        tier.run(Push {
+            to: self,
+            vector,
+            origin: None,
+            gain: None,
+        })
+        .is_finite()
     }
 
     /// Appends `(vector - origin) * gain`, and returns the square of its length. If that is not
     /// finite, the row means nothing.
-    pub(crate) fn push_offset(&mut self, tier: Tier, vector: &[f32], origin: &[f32], gain: f32) -> f32 {
-        tier.run(Push { to: self, vector, origin: Some(origin), gain: Some(gain) })
+    pub(crate) fn push_offset(
+        &mut self,
+        tier: Tier,
+        vector: &[f32],
+        origin: &[f32],
+        gain: f32,
+    ) -> f32 {
+        tier.run(Push {
+            to: self,
+            vector,
+            origin: Some(origin),
+            gain: Some(gain),
+        })
     }
 }
 
@@ -116,7 +144,13 @@ impl Kernel for Push<'_> {
     // These are plain loops, which the compiler vectorises for the tier without changing a result.
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> f32 {
-        let Quantized { dim, words, blocks, peaks, offset } = self.to;
+        let Quantized {
+            dim,
+            words,
+            blocks,
+            peaks,
+            offset,
+        } = self.to;
         let mut vector = &self.vector[..*dim];
         if let Some(origin) = self.origin {
             offset.resize(*dim, 0.0);
@@ -131,19 +165,30 @@ impl Kernel for Push<'_> {
         }
         // A power of two brings the largest value near 1, so that squares stay in range.
         let shrink = f32::from_bits((254 - (largest >> 23).clamp(1, 253)) << 23);
-        let (full, restore) = self.gain.map_or((LENGTH, 1.0), |gain| (SHORT_LENGTH, gain / shrink));
+        let (full, restore) = self
+            .gain
+            .map_or((LENGTH, 1.0), |gain| (SHORT_LENGTH, gain / shrink));
         let start = words.len();
         words.resize(start + dim.div_ceil(2), 0);
         let (mut total, mut peak) = (0.0, 0);
-        for (block, words) in vector.chunks(BLOCK).zip(words[start..].chunks_mut(BLOCK / 2)) {
+        for (block, words) in vector
+            .chunks(BLOCK)
+            .zip(words[start..].chunks_mut(BLOCK / 2))
+        {
             let square = sum_of_squares(block, shrink);
             let length = square.sqrt();
             let stretch = if square > 1e-30 { full / length } else { 0.0 };
-            for (short, value) in bytemuck::cast_slice_mut::<u32, i16>(words).iter_mut().zip(block) {
+            for (short, value) in bytemuck::cast_slice_mut::<u32, i16>(words)
+                .iter_mut()
+                .zip(block)
+            {
                 *short = round(value * shrink * stretch);
                 peak = peak.max(short.unsigned_abs());
             }
-            blocks.push(Block { scale: length / full * restore, cross: cross_of_words(simd, words) });
+            blocks.push(Block {
+                scale: length / full * restore,
+                cross: cross_of_words(simd, words),
+            });
             total += square;
         }
         peaks.push(peak);
@@ -153,7 +198,11 @@ impl Kernel for Push<'_> {
 
 /// Writes each value times `scale`, rounded to the nearest 16-bit integer that there is.
 pub(crate) fn saturate(tier: Tier, values: &[f32], scale: f32, shorts: &mut [i16]) {
-    tier.run(Saturate { values, scale, shorts });
+    tier.run(Saturate {
+        values,
+        scale,
+        shorts,
+    });
 }
 
 struct Saturate<'a> {

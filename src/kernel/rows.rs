@@ -51,7 +51,12 @@ fn fold<S: Simd>(simd: S, mut parts: [S::Bits; MAX_LANES], count: usize) -> S::B
 
 /// Fills `out` from `group`, which measures the `LANES` rows from a given one on.
 #[inline(always)]
-fn fill<S: Simd>(simd: S, rows: Roomy<'_>, out: &mut [u32], group: impl Fn(usize) -> S::Bits) -> u32 {
+fn fill<S: Simd>(
+    simd: S,
+    rows: Roomy<'_>,
+    out: &mut [u32],
+    group: impl Fn(usize) -> S::Bits,
+) -> u32 {
     let mut nearest = simd.splat(FAR);
     for (number, out) in out.chunks_exact_mut(S::LANES).enumerate() {
         let first = number * S::LANES;
@@ -70,7 +75,8 @@ fn fill<S: Simd>(simd: S, rows: Roomy<'_>, out: &mut [u32], group: impl Fn(usize
 fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Distances<'_>) -> u32 {
     let Distances { query, rows, out } = job;
     // SAFETY: every piece is read from the start of a slice of a whole line.
-    let pattern = unsafe { simd.load_pieces::<WORDS>(query.onward[..MAX_LANES].as_ptr().cast(), 0) };
+    let pattern =
+        unsafe { simd.load_pieces::<WORDS>(query.onward[..MAX_LANES].as_ptr().cast(), 0) };
     let mask = leading::<S, WORDS>(simd, rows.stride());
     fill(
         simd,
@@ -81,9 +87,14 @@ fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Distance
             let mut parts = [pattern; MAX_LANES];
             for (i, part) in parts[..WORDS].iter_mut().enumerate() {
                 // SAFETY: `out` has `padded(rows.len())` places, and these rows have places in it.
-                let codes = unsafe { rows.load::<S, WORDS, EXACT>(simd, first + i * (S::LANES / WORDS)) };
+                let codes =
+                    unsafe { rows.load::<S, WORDS, EXACT>(simd, first + i * (S::LANES / WORDS)) };
                 let differing = simd.xor(codes, pattern);
-                *part = simd.tally(if EXACT { differing } else { simd.and(differing, mask) });
+                *part = simd.tally(if EXACT {
+                    differing
+                } else {
+                    simd.and(differing, mask)
+                });
             }
             simd.settle(fold(simd, parts, WORDS))
         },

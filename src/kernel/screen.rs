@@ -27,7 +27,9 @@ pub(crate) struct Window {
 /// Narrows each window to rows that include all those below its limit, and drops it if there are none.
 /// Meanwhile it prefetches `next`.
 pub(crate) fn narrow(tile: &Tile, queries: &Queries, windows: &mut Vec<Window>, next: &[u8]) {
-    assert!(tile.rows <= MAX_ROWS && STRIDES.contains(&tile.stride) && queries.stride() == tile.stride);
+    assert!(
+        tile.rows <= MAX_ROWS && STRIDES.contains(&tile.stride) && queries.stride() == tile.stride
+    );
     macro_rules! by_words {
         ($($words:literal)*) => {
             match tile.stride.div_ceil(4) {
@@ -51,13 +53,24 @@ impl<const WORDS: usize> Kernel for Screen<'_, WORDS> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Self { tile, queries, windows, next } = self;
+        let Self {
+            tile,
+            queries,
+            windows,
+            next,
+        } = self;
         let registers: &[[S::Bits; WORDS]] = bytemuck::cast_slice(&tile.lines).as_chunks().0;
         let each = MAX_LANES / S::LANES;
-        let groups: u32 = windows.iter().map(|window| (window.end - window.start).div_ceil(16)).sum();
+        let groups: u32 = windows
+            .iter()
+            .map(|window| (window.end - window.start).div_ceil(16))
+            .sum();
         // Every group fetches as many lines, and so does every window, so that no branch is mispredicted.
         let (lines, groups) = (next.len().div_ceil(LINE), groups.max(1) as usize);
-        let (group_lines, window_lines) = (lines / groups, (lines % groups).div_ceil(windows.len().max(1)));
+        let (group_lines, window_lines) = (
+            lines / groups,
+            (lines % groups).div_ceil(windows.len().max(1)),
+        );
         let (mut line, mut kept, zero) = (0, 0, simd.splat(0));
         let mut fetch = |count: usize| {
             for _ in 0..count {
@@ -67,15 +80,18 @@ impl<const WORDS: usize> Kernel for Screen<'_, WORDS> {
         };
         for at in 0..windows.len() {
             let window = windows[at];
-            let (query, limit) =
-                (queries.get(window.query as usize).words(), simd.splat(window.limit.min(FAR)));
+            let (query, limit) = (
+                queries.get(window.query as usize).words(),
+                simd.splat(window.limit.min(FAR)),
+            );
             let mut words = [zero; WORDS];
             for (word, &own) in words.iter_mut().zip(&query[..WORDS]) {
                 *word = simd.splat(own);
             }
             // A bit for each group, the last one's lowest.
             let (end, mut passed) = (window.end.div_ceil(16), 0u64);
-            for group in registers[window.start as usize / 16 * each..end as usize * each].chunks_exact(each)
+            for group in
+                registers[window.start as usize / 16 * each..end as usize * each].chunks_exact(each)
             {
                 let mut lanes = 0;
                 for codes in group {
@@ -83,8 +99,10 @@ impl<const WORDS: usize> Kernel for Screen<'_, WORDS> {
                     // Words are paired from the outside in, so an odd middle one is paired with itself.
                     for front in 0..WORDS.div_ceil(2) {
                         let back = WORDS - 1 - front;
-                        let merged =
-                            simd.or(simd.xor(codes[front], words[front]), simd.xor(codes[back], words[back]));
+                        let merged = simd.or(
+                            simd.xor(codes[front], words[front]),
+                            simd.xor(codes[back], words[back]),
+                        );
                         tally = simd.add(tally, simd.tally(merged));
                     }
                     lanes |= simd.less(simd.settle(tally), limit);
@@ -94,8 +112,14 @@ impl<const WORDS: usize> Kernel for Screen<'_, WORDS> {
             }
             fetch(window_lines);
             let start = 16 * (end - (64 - passed.leading_zeros()));
-            let end = window.end.min(16 * end.saturating_sub(passed.trailing_zeros()));
-            windows[kept] = Window { start, end, ..window };
+            let end = window
+                .end
+                .min(16 * end.saturating_sub(passed.trailing_zeros()));
+            windows[kept] = Window {
+                start,
+                end,
+                ..window
+            };
             kept += usize::from(passed != 0);
         }
         windows.truncate(kept);

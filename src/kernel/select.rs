@@ -10,9 +10,22 @@ use crate::support::Tier;
 /// Where many more than `keep` are, it keeps the `keep` least and their ties. `least` is at most
 /// the least value. There must be a multiple of 16 values, none above [`FAR`].
 #[inline]
-pub(crate) fn below(tier: Tier, values: &[u32], least: u32, limit: u32, keep: usize, places: &mut Vec<u32>) {
+pub(crate) fn below(
+    tier: Tier,
+    values: &[u32],
+    least: u32,
+    limit: u32,
+    keep: usize,
+    places: &mut Vec<u32>,
+) {
     assert!(values.len().is_multiple_of(MAX_LANES));
-    tier.run(Below { values, least, limit: limit.min(FAR), keep, places });
+    tier.run(Below {
+        values,
+        least,
+        limit: limit.min(FAR),
+        keep,
+        places,
+    });
 }
 
 struct Below<'a> {
@@ -25,7 +38,9 @@ struct Below<'a> {
 
 #[inline(always)]
 fn count(values: &[u32], limit: u32) -> usize {
-    values.iter().fold(0u32, |count, &value| count.wrapping_add(u32::from(value < limit))) as usize
+    values.iter().fold(0u32, |count, &value| {
+        count.wrapping_add(u32::from(value < limit))
+    }) as usize
 }
 
 impl Kernel for Below<'_> {
@@ -33,7 +48,13 @@ impl Kernel for Below<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Self { values, least, mut limit, keep, places } = self;
+        let Self {
+            values,
+            least,
+            mut limit,
+            keep,
+            places,
+        } = self;
         let plenty = keep.saturating_add(keep / 2 + 4);
         // Few usually are, so they are picked before they are counted.
         if pick_all(simd, values, limit, plenty, places) {
@@ -55,11 +76,23 @@ impl Kernel for Below<'_> {
 
 /// Sets `places` to those below `limit`. Gives up, and returns false, where there are more than `most`.
 #[inline(always)]
-fn pick_all<S: Simd>(simd: S, values: &[u32], limit: u32, most: usize, places: &mut Vec<u32>) -> bool {
+fn pick_all<S: Simd>(
+    simd: S,
+    values: &[u32],
+    limit: u32,
+    most: usize,
+    places: &mut Vec<u32>,
+) -> bool {
     places.clear();
     let (whole, rest) = values.as_chunks::<64>();
     pick(simd, whole, (limit, most), 0, places)
-        && pick(simd, rest.as_chunks::<MAX_LANES>().0, (limit, most), 64 * whole.len() as u32, places)
+        && pick(
+            simd,
+            rest.as_chunks::<MAX_LANES>().0,
+            (limit, most),
+            64 * whole.len() as u32,
+            places,
+        )
 }
 
 #[inline(always)]
@@ -74,7 +107,8 @@ fn pick<S: Simd, const N: usize>(
     for values in chunks {
         let mut mask = 0u64;
         for at in 0..N / S::LANES {
-            mask |= u64::from(simd.less(simd.load_words(&values[at * S::LANES..]), limit)) << (at * S::LANES);
+            mask |= u64::from(simd.less(simd.load_words(&values[at * S::LANES..]), limit))
+                << (at * S::LANES);
         }
         if places.len() + mask.count_ones() as usize > most {
             return false;

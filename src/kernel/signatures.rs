@@ -38,7 +38,13 @@ pub(crate) fn sift(
     most: usize,
     passed: &mut Passed,
 ) -> Result<(), usize> {
-    tier.run(Sift { signatures, probes, postings, most, passed })
+    tier.run(Sift {
+        signatures,
+        probes,
+        postings,
+        most,
+        passed,
+    })
 }
 
 struct Sift<'a> {
@@ -54,7 +60,13 @@ impl Kernel for Sift<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { signatures, probes, postings, most, passed } = self;
+        let Self {
+            signatures,
+            probes,
+            postings,
+            most,
+            passed,
+        } = self;
         let halves = [[0xFFFF_u16, 0], [0, 0xFFFF]].map(bytemuck::cast::<_, u32>);
         let (even, odd) = (simd.splat(halves[0]), simd.splat(halves[1]));
         let room = (probes.len() + postings / (2 * S::LANES)).min(most) + 2;
@@ -63,24 +75,35 @@ impl Kernel for Sift<'_> {
         }
         let masks = &mut passed.masks[..room];
         // In 256ths of a posting: a quarter may pass at once, and the rest as the reading goes on.
-        let (most, rate) = (most as u64, (most as u64 * 256).div_ceil(postings.max(1) as u64));
+        let (most, rate) = (
+            most as u64,
+            (most as u64 * 256).div_ceil(postings.max(1) as u64),
+        );
         let (mut count, mut found, mut read) = (0, 0, 0);
         for probe in probes {
             let (table, end) = (signatures[usize::from(probe.table)], probe.end as usize);
-            let (wanted, limit) =
-                (simd.splat(u32::from(probe.signature) * 0x1_0001), simd.splat(probe.limit));
+            let (wanted, limit) = (
+                simd.splat(u32::from(probe.signature) * 0x1_0001),
+                simd.splat(probe.limit),
+            );
             let mut at = probe.start as usize;
             // An empty run is read too, and an empty mask written: branches on them would be mispredicted.
             loop {
-                let held = bytemuck::pod_read_unaligned(bytemuck::cast_slice(&table[at..at + 2 * S::LANES]));
+                let held = bytemuck::pod_read_unaligned(bytemuck::cast_slice(
+                    &table[at..at + 2 * S::LANES],
+                ));
                 let differing = simd.xor(held, wanted);
                 let evens = simd.less(simd.settle(simd.tally(simd.and(differing, even))), limit);
                 let odds = simd.less(simd.settle(simd.tally(simd.and(differing, odd))), limit);
                 let left = (end - at).min(2 * S::LANES);
-                let mask = evens & ((1 << left.div_ceil(2)) - 1) | (odds & ((1 << (left / 2)) - 1)) << 16;
+                let mask =
+                    evens & ((1 << left.div_ceil(2)) - 1) | (odds & ((1 << (left / 2)) - 1)) << 16;
                 masks[count] = (probe.table.into(), at as u32, mask);
-                (count, found, read) =
-                    (count + usize::from(mask != 0), found + u64::from(mask.count_ones()), read + left);
+                (count, found, read) = (
+                    count + usize::from(mask != 0),
+                    found + u64::from(mask.count_ones()),
+                    read + left,
+                );
                 if found > most.min(most / 4 + rate * read as u64 / 256) {
                     return Err(read);
                 }
@@ -93,7 +116,9 @@ impl Kernel for Sift<'_> {
         for &(table, first, mut mask) in &masks[..count] {
             while mask != 0 {
                 let bit = mask.trailing_zeros();
-                passed.postings.push((table, first + bit % 16 * 2 + bit / 16));
+                passed
+                    .postings
+                    .push((table, first + bit % 16 * 2 + bit / 16));
                 mask &= mask - 1;
             }
         }

@@ -55,12 +55,23 @@ impl Panels {
     pub(super) fn new<T: Pod>(weights: &[T], depth: usize) -> Result<Self> {
         let outputs = weights.len() / depth;
         let mut words = Column::zeroed(outputs.next_multiple_of(PANEL) * depth, "the matrix")?;
-        for (panel, rows) in words.tail_mut().chunks_mut(PANEL * depth).zip(weights.chunks(PANEL * depth)) {
+        for (panel, rows) in words
+            .tail_mut()
+            .chunks_mut(PANEL * depth)
+            .zip(weights.chunks(PANEL * depth))
+        {
             for (lane, row) in rows.chunks(depth).enumerate() {
-                panel.chunks_exact_mut(PANEL).zip(row).for_each(|(lanes, &word)| lanes[lane] = cast(word));
+                panel
+                    .chunks_exact_mut(PANEL)
+                    .zip(row)
+                    .for_each(|(lanes, &word)| lanes[lane] = cast(word));
             }
         }
-        Ok(Self { words, depth, outputs })
+        Ok(Self {
+            words,
+            depth,
+            outputs,
+        })
     }
 
     /// The outputs, in whole panels.
@@ -76,7 +87,11 @@ impl Panels {
     pub(super) fn weights(&self) -> impl Iterator<Item = u32> {
         (0..self.outputs).flat_map(move |output| {
             let panel = &self.words.as_slice()[output / PANEL * PANEL * self.depth..];
-            panel[output % PANEL..].iter().step_by(PANEL).take(self.depth).copied()
+            panel[output % PANEL..]
+                .iter()
+                .step_by(PANEL)
+                .take(self.depth)
+                .copied()
         })
     }
 }
@@ -92,7 +107,12 @@ pub(super) trait Kind: Copy {
     fn has_room(self, row: usize, output: usize) -> bool;
 
     /// The products that a block's sums stand for.
-    fn finish<S: Simd, const N: usize>(self, simd: S, sums: &[Self::Sum<S>; N], of: Part) -> [S::Floats; N];
+    fn finish<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        sums: &[Self::Sum<S>; N],
+        of: Part,
+    ) -> [S::Floats; N];
 }
 
 /// One block of one vector, times some outputs.
@@ -122,7 +142,12 @@ impl Kind for Floats {
     }
 
     #[inline(always)]
-    fn finish<S: Simd, const N: usize>(self, _: S, sums: &[S::Floats; N], _: Part) -> [S::Floats; N] {
+    fn finish<S: Simd, const N: usize>(
+        self,
+        _: S,
+        sums: &[S::Floats; N],
+        _: Part,
+    ) -> [S::Floats; N] {
         *sums
     }
 }
@@ -145,23 +170,42 @@ impl Kind for Shorts<'_> {
     #[inline(always)]
     fn has_room(self, row: usize, output: usize) -> bool {
         let peak = |peaks: &[u16]| u32::from(peaks.iter().copied().fold(0, u16::max));
-        peak(&self.vectors.peaks[row..][..TILE_ROWS]) + peak(&self.matrix.peaks[output / PANEL..][..2])
+        peak(&self.vectors.peaks[row..][..TILE_ROWS])
+            + peak(&self.matrix.peaks[output / PANEL..][..2])
             < 1 << 15
     }
 
     #[inline(always)]
-    fn finish<S: Simd, const N: usize>(self, simd: S, sums: &[S::Products; N], of: Part) -> [S::Floats; N] {
-        let (block, outputs) = (self.vectors.blocks[of.vector], of.matrix..of.matrix + N * S::LANES);
-        let (scales, crosses) = (&self.matrix.scales[outputs.clone()], &self.matrix.crosses[outputs]);
+    fn finish<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        sums: &[S::Products; N],
+        of: Part,
+    ) -> [S::Floats; N] {
+        let (block, outputs) = (
+            self.vectors.blocks[of.vector],
+            of.matrix..of.matrix + N * S::LANES,
+        );
+        let (scales, crosses) = (
+            &self.matrix.scales[outputs.clone()],
+            &self.matrix.crosses[outputs],
+        );
         let mut products = [simd.fill(0.0); N];
         for n in 0..N {
             let mut sum = simd.products(sums[n]);
             if of.traded {
                 // The complement of a number is one less than its negative.
-                let complement = simd.xor(simd.load_words(&crosses[n * S::LANES..]), simd.splat(!0));
-                sum = simd.add(simd.add(sum, complement), simd.splat(1_u32.wrapping_sub(block.cross)));
+                let complement =
+                    simd.xor(simd.load_words(&crosses[n * S::LANES..]), simd.splat(!0));
+                sum = simd.add(
+                    simd.add(sum, complement),
+                    simd.splat(1_u32.wrapping_sub(block.cross)),
+                );
             }
-            let scaled = simd.times(simd.to_floats(sum), simd.load_floats(&scales[n * S::LANES..]));
+            let scaled = simd.times(
+                simd.to_floats(sum),
+                simd.load_floats(&scales[n * S::LANES..]),
+            );
             products[n] = simd.times(scaled, simd.fill(block.scale));
         }
         products
@@ -171,7 +215,13 @@ impl Kind for Shorts<'_> {
 /// Where products go.
 pub(super) trait Sink {
     /// Takes whole panels of one vector's products, from `output` on.
-    fn put<S: Simd, const N: usize>(&mut self, simd: S, row: usize, output: usize, products: &[S::Floats; N]);
+    fn put<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        row: usize,
+        output: usize,
+        products: &[S::Floats; N],
+    );
 }
 
 pub(super) struct Store<'a> {
@@ -181,8 +231,17 @@ pub(super) struct Store<'a> {
 
 impl Sink for Store<'_> {
     #[inline(always)]
-    fn put<S: Simd, const N: usize>(&mut self, _: S, row: usize, output: usize, products: &[S::Floats; N]) {
-        copy_some(cast_slice(products), &mut self.products[row * self.width..][output..self.width]);
+    fn put<S: Simd, const N: usize>(
+        &mut self,
+        _: S,
+        row: usize,
+        output: usize,
+        products: &[S::Floats; N],
+    ) {
+        copy_some(
+            cast_slice(products),
+            &mut self.products[row * self.width..][output..self.width],
+        );
     }
 }
 
@@ -253,7 +312,10 @@ impl<K: Kind, T: Sink> Multiply<'_, K, T> {
         let (rows, depth) = (self.vectors.len() / self.panels.depth, self.panels.depth);
         let words = &self.panels.words.as_slice()[output * depth..];
         if const { K::INTEGERS && N * S::LANES == 4 * PANEL } && simd.has_spare_adders() {
-            for (words, output) in [(words, output), (&words[2 * PANEL * depth..], output + 2 * PANEL)] {
+            for (words, output) in [
+                (words, output),
+                (&words[2 * PANEL * depth..], output + 2 * PANEL),
+            ] {
                 for row in (0..rows / M).map(|tile| tile * M) {
                     if self.kind.has_room(row, output) {
                         self.tile::<S, M, 2, true>(simd, words, row, output);
@@ -302,7 +364,12 @@ impl<K: Kind, T: Sink> Multiply<'_, K, T> {
                         let b = simd.splat(*vectors.get_unchecked(m * depth + at + 1));
                         for n in 0..N {
                             sums[n] = if trades::<TRADE>(m) {
-                                K::step(simd, sums[n], simd.add_shorts(a, d[n]), simd.add_shorts(b, c[n]))
+                                K::step(
+                                    simd,
+                                    sums[n],
+                                    simd.add_shorts(a, d[n]),
+                                    simd.add_shorts(b, c[n]),
+                                )
                             } else {
                                 K::step(simd, K::step(simd, sums[n], a, c[n]), b, d[n])
                             };
@@ -325,7 +392,11 @@ impl<K: Kind, T: Sink> Multiply<'_, K, T> {
             let matrix = block * self.panels.width() + output;
             each_row!(m < M, {
                 let totals = &mut totals[m % M];
-                let part = Part { vector: (row + m) * blocks + block, matrix, traded: trades::<TRADE>(m) };
+                let part = Part {
+                    vector: (row + m) * blocks + block,
+                    matrix,
+                    traded: trades::<TRADE>(m),
+                };
                 let products = self.kind.finish(simd, &sums[m % M], part);
                 for n in 0..N {
                     totals[n] = simd.plus(totals[n], products[n]);
@@ -343,12 +414,24 @@ impl<K: Kind, T: Sink> Multiply<'_, K, T> {
 /// # Safety
 /// `words` must hold their panels, each `depth` deep, and `at` must be below that.
 #[inline(always)]
-unsafe fn columns<S: Simd, const N: usize>(simd: S, words: &[u32], depth: usize, at: usize) -> [S::Bits; N] {
+unsafe fn columns<S: Simd, const N: usize>(
+    simd: S,
+    words: &[u32],
+    depth: usize,
+    at: usize,
+) -> [S::Bits; N] {
     let mut columns = [S::Bits::zeroed(); N];
     for (n, column) in columns.iter_mut().enumerate() {
         let (panel, lane) = (n * S::LANES / PANEL, n * S::LANES % PANEL);
         // SAFETY: the caller vouches for the panel, and a register lies within one.
-        *column = unsafe { simd.load_bits(words.as_ptr().add((panel * depth + at) * PANEL + lane).cast()) };
+        *column = unsafe {
+            simd.load_bits(
+                words
+                    .as_ptr()
+                    .add((panel * depth + at) * PANEL + lane)
+                    .cast(),
+            )
+        };
     }
     columns
 }

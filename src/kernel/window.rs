@@ -48,7 +48,13 @@ impl<const F: usize> Kernel for Window<'_, F> {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> usize {
         const { assert!(F <= S::TALLIES) };
-        let Self { entries, reach, mut strip, radius, hits } = self;
+        let Self {
+            entries,
+            reach,
+            mut strip,
+            radius,
+            hits,
+        } = self;
         let limit = simd.splat(radius.min(1 << 30) + 1);
         let mut steps = 0;
         while strip < reach.len() && steps < STEPS && hits.len() < 1024 {
@@ -75,7 +81,11 @@ impl<const F: usize> Kernel for Window<'_, F> {
 #[cold]
 #[inline(always)]
 fn record(hits: &mut Vec<Hit>, first: usize, later: usize, lanes: u32) {
-    hits.push(Hit { first: first as u32, later: later as u32, lanes });
+    hits.push(Hit {
+        first: first as u32,
+        later: later as u32,
+        lanes,
+    });
 }
 
 /// Each word of `S::LANES` entries, in a register of its own.
@@ -89,7 +99,10 @@ fn hold<S: Simd, const F: usize>(simd: S, entries: &[Entry<F>]) -> [S::Bits; F] 
         // exactly two registers; otherwise one of the first `F` words of each is read.
         *register = unsafe {
             match F {
-                1 => simd.unzip(simd.load_bits(from), simd.load_bits(from.add(4 * S::LANES))).0,
+                1 => {
+                    simd.unzip(simd.load_bits(from), simd.load_bits(from.add(4 * S::LANES)))
+                        .0
+                }
                 _ => simd.load_pieces::<1>(from.add(4 * word), size_of::<Entry<F>>()),
             }
         };

@@ -54,7 +54,11 @@ impl<Q: Kept> Aim<Q> {
 
     /// The goal, as a plan prints it.
     pub(super) fn describe(&self) -> String {
-        let exactness = if self.recall < 1.0 { format!("recall {}", self.recall) } else { "exact".into() };
+        let exactness = if self.recall < 1.0 {
+            format!("recall {}", self.recall)
+        } else {
+            "exact".into()
+        };
         match self.goal {
             Goal::Nearest(k) => format!("{k} nearest, {exactness}"),
             Goal::Within(key) => format!("radius {}, {exactness}", Q::radius(key)),
@@ -64,10 +68,21 @@ impl<Q: Kept> Aim<Q> {
     /// `goal` has five u64: k or the radius's key, the recall as the bits of an f64, the memory budget
     /// (all ones for none), the rows at tuning, and the number of sample queries. `queries` has those.
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        let memory = self.memory.map_or(u64::MAX, |bytes| bytes.min(u64::MAX - 1));
+        let memory = self
+            .memory
+            .map_or(u64::MAX, |bytes| bytes.min(u64::MAX - 1));
         let (rows, queries) = (self.rows as u64, self.queries.count() as u64);
         writer.scope(KINDS[self.goal.kind()], |writer| {
-            writer.slice("goal", &[self.goal.size(), self.recall.to_bits(), memory, rows, queries])?;
+            writer.slice(
+                "goal",
+                &[
+                    self.goal.size(),
+                    self.recall.to_bits(),
+                    memory,
+                    rows,
+                    queries,
+                ],
+            )?;
             self.queries.write(writer, "queries")
         })
     }
@@ -80,16 +95,38 @@ impl<Q: Kept> Aim<Q> {
                 return Ok(None);
             }
             let [size, recall, memory, rows, queries] = reader.numbers::<u64, 5>("goal")?;
-            let (recall, memory) = (f64::from_bits(recall), Some(memory).filter(|&bytes| bytes != u64::MAX));
-            let in_range = if nearest { size > 0 } else { size <= Q::widest(shape).into() };
+            let (recall, memory) = (
+                f64::from_bits(recall),
+                Some(memory).filter(|&bytes| bytes != u64::MAX),
+            );
+            let in_range = if nearest {
+                size > 0
+            } else {
+                size <= Q::widest(shape).into()
+            };
             if !(in_range && recall > 0.0 && recall <= 1.0) {
-                return Err(damaged!("the goal {size} at recall {recall} is out of range"));
+                return Err(damaged!(
+                    "the goal {size} at recall {recall} is out of range"
+                ));
             }
-            let goal = if nearest { Goal::Nearest(count(size)) } else { Goal::Within(size as u32) };
+            let goal = if nearest {
+                Goal::Nearest(count(size))
+            } else {
+                Goal::Within(size as u32)
+            };
             let queries = Q::read(&reader, "queries", shape, count(queries))?;
-            Ok(Some(Self { goal, recall, memory, queries, rows: count(rows) }))
+            Ok(Some(Self {
+                goal,
+                recall,
+                memory,
+                queries,
+                rows: count(rows),
+            }))
         };
-        Ok([read(reader.scope(KINDS[0]), true)?, read(reader.scope(KINDS[1]), false)?])
+        Ok([
+            read(reader.scope(KINDS[0]), true)?,
+            read(reader.scope(KINDS[1]), false)?,
+        ])
     }
 }
 
@@ -125,13 +162,28 @@ impl Aim {
         width: Width,
         sample: Run<'_>,
     ) -> Result<Self> {
-        let picked = random::sample(sample.len(), SAMPLE, 0).into_iter().flat_map(|row| sample.row(row));
+        let picked = random::sample(sample.len(), SAMPLE, 0)
+            .into_iter()
+            .flat_map(|row| sample.row(row));
         let queries = Packed::from_codes(width, &picked.copied().collect::<Vec<_>>())?;
-        Ok(Self { goal, recall, memory, queries, rows: 0 })
+        Ok(Self {
+            goal,
+            recall,
+            memory,
+            queries,
+            rows: 0,
+        })
     }
 
     pub(super) fn brief(&self, tier: Tier, forced: bool) -> Brief<'_> {
-        Brief { tier, goal: self.goal, recall: self.recall, budget: self.budget(), forced, aim: self }
+        Brief {
+            tier,
+            goal: self.goal,
+            recall: self.recall,
+            budget: self.budget(),
+            forced,
+            aim: self,
+        }
     }
 }
 
@@ -164,12 +216,20 @@ impl Brief<'_> {
     pub(super) fn samples(&self, codes: &Packed) -> Result<Vec<Sample>> {
         let mut samples = Vec::new();
         if self.aim.queries.len() > 0 {
-            samples.push(Sample { codes: self.aim.queries.clone(), rows: Vec::new() });
+            samples.push(Sample {
+                codes: self.aim.queries.clone(),
+                rows: Vec::new(),
+            });
         }
         if self.aim.needs_stand_ins(codes.len()) {
-            let rows: Vec<u32> =
-                random::sample(codes.len(), SAMPLE, 1).into_iter().map(|row| row as u32).collect();
-            samples.push(Sample { codes: codes.select(&rows)?, rows });
+            let rows: Vec<u32> = random::sample(codes.len(), SAMPLE, 1)
+                .into_iter()
+                .map(|row| row as u32)
+                .collect();
+            samples.push(Sample {
+                codes: codes.select(&rows)?,
+                rows,
+            });
         }
         Ok(samples)
     }

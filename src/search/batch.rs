@@ -26,14 +26,21 @@ pub(crate) fn answer<'a>(
     chunks: Chunks,
     search: impl Fn(Range<usize>, &mut [Collector<'a>]) -> Result<()> + Sync,
 ) -> Result<Matches<u32>> {
-    let each = if let Goal::Nearest(k) = goal { k.min(scope.admitted()) } else { 0 };
+    let each = if let Goal::Nearest(k) = goal {
+        k.min(scope.admitted())
+    } else {
+        0
+    };
     let answer = |range: Range<usize>| {
         let mut matches = Matches::with_room(range.len(), range.len().saturating_mul(each))?;
         let mut collectors: Vec<_> = range.clone().map(|_| Collector::new(scope, goal)).collect();
         if !range.is_empty() {
             search(range, &mut collectors)?;
         }
-        collectors.into_iter().try_for_each(|collector| collector.finish(&mut matches)).map(|()| matches)
+        collectors
+            .into_iter()
+            .try_for_each(|collector| collector.finish(&mut matches))
+            .map(|()| matches)
     };
     let most = chunks.most.min(ENTRIES / each.max(1)).max(1);
     let threads = (queries / chunks.least.clamp(1, most)).clamp(1, work::threads());
@@ -46,7 +53,9 @@ pub(crate) fn answer<'a>(
     for wave in (0..queries).step_by(4 * threads * size) {
         let starts = (wave..queries).step_by(size).take(4 * threads);
         let parts = work::map(starts, |start| answer(start..queries.min(start + size)))?;
-        parts.into_iter().try_for_each(|part| matches.append(part))?;
+        parts
+            .into_iter()
+            .try_for_each(|part| matches.append(part))?;
     }
     Ok(matches)
 }

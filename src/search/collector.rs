@@ -54,15 +54,27 @@ impl<'a> Scope<'a> {
     /// The live rows, or those of the filter.
     pub(crate) fn new(roster: &'a Roster, filter: Option<&'a Filter>) -> Self {
         match filter {
-            Some(filter) => Self { mask: filter.mask(), ..Self::unmasked(roster, filter.rows().len()) },
-            None => Self { mask: roster.mask(), ..Self::unmasked(roster, roster.len()) },
+            Some(filter) => Self {
+                mask: filter.mask(),
+                ..Self::unmasked(roster, filter.rows().len())
+            },
+            None => Self {
+                mask: roster.mask(),
+                ..Self::unmasked(roster, roster.len())
+            },
         }
     }
 
     /// For a search that offers only rows that may be returned, of which there are `admitted`.
     pub(crate) fn unmasked(roster: &'a Roster, admitted: usize) -> Self {
         let (ids, ascending) = (roster.ids(), roster.ascending());
-        Self { ids, ascending, mask: Mask::default(), admitted, held: 0.into() }
+        Self {
+            ids,
+            ascending,
+            mask: Mask::default(),
+            admitted,
+            held: 0.into(),
+        }
     }
 
     pub(crate) fn mask(&self) -> Mask<'a> {
@@ -112,7 +124,11 @@ pub(crate) struct Block {
 impl Block {
     /// A block that will not have to grow for this many rows.
     pub(crate) fn with_room(rows: usize) -> Self {
-        Self { keys: Vec::with_capacity(rows), rows: 0, places: Vec::with_capacity(FEW) }
+        Self {
+            keys: Vec::with_capacity(rows),
+            rows: 0,
+            places: Vec::with_capacity(FEW),
+        }
     }
 
     /// The places for this many rows. All must be written, those past the last row with [`FAR`].
@@ -151,7 +167,11 @@ impl<'a> Collector<'a> {
             Goal::Nearest(k) => (k, if k == 0 { 0 } else { FAR }),
             Goal::Within(key) => (usize::MAX, key.saturating_add(1).min(FAR)),
         };
-        let entries = if k < FEW { Vec::with_capacity(2 * k + 8) } else { Vec::new() };
+        let entries = if k < FEW {
+            Vec::with_capacity(2 * k + 8)
+        } else {
+            Vec::new()
+        };
         Self {
             scope,
             k,
@@ -182,7 +202,10 @@ impl<'a> Collector<'a> {
         if let Some(error) = branch.failure.take() {
             self.fail(error);
         }
-        branch.entries.iter().for_each(|&entry| self.offer((entry >> 32) as u32, entry as u32));
+        branch
+            .entries
+            .iter()
+            .for_each(|&entry| self.offer((entry >> 32) as u32, entry as u32));
     }
 
     /// Only keys below this can matter. It lags a little behind the offers until [`Self::settle`].
@@ -199,7 +222,10 @@ impl<'a> Collector<'a> {
 
     /// Asks memory for the ids of the first few rows that are kept so far.
     pub(crate) fn expect_ids(&self) {
-        self.entries.iter().take(FEW).for_each(|&entry| self.scope.ids.expect(entry as u32));
+        self.entries
+            .iter()
+            .take(FEW)
+            .for_each(|&entry| self.scope.ids.expect(entry as u32));
     }
 
     /// Whether some rows may not be returned.
@@ -218,14 +244,18 @@ impl<'a> Collector<'a> {
         if key >= self.limit || self.scope.mask.excludes(row) {
             return;
         }
-        if self.last_id != u64::MAX && key + 1 == self.limit && self.scope.ids.get(row) > self.last_id {
+        if self.last_id != u64::MAX
+            && key + 1 == self.limit
+            && self.scope.ids.get(row) > self.last_id
+        {
             return;
         }
         if self.entries.len() == self.entries.capacity() && !self.grow() {
             return;
         }
         self.entries.push(u64::from(key) << 32 | u64::from(row));
-        if self.entries.len() >= self.k && (!self.full || self.entries.len() - self.settled > self.k / 2 + 8)
+        if self.entries.len() >= self.k
+            && (!self.full || self.entries.len() - self.settled > self.k / 2 + 8)
         {
             self.settle();
         }
@@ -246,16 +276,30 @@ impl<'a> Collector<'a> {
         }
     }
 
-    fn absorb_some(&mut self, tier: Tier, block: &mut Block, least: u32, limit: u32, rows: Numbering<'_>) {
+    fn absorb_some(
+        &mut self,
+        tier: Tier,
+        block: &mut Block,
+        least: u32,
+        limit: u32,
+        rows: Numbering<'_>,
+    ) {
         // Rows that all come after the k-th lose their ties, however many there are.
         let later = matches!(rows, Numbering::From(first) if self.full && first > self.entries[self.k - 1] as u32 as usize);
-        let limit = if later { limit.min(self.limit_onward()) } else { limit };
+        let limit = if later {
+            limit.min(self.limit_onward())
+        } else {
+            limit
+        };
         let keys = &mut block.keys[..crate::kernel::padded(block.rows)];
         // The k least of the block can be picked out at once only if all may be returned.
         let keep = match rows {
             _ if self.scope.mask.is_empty() => self.k,
             Numbering::From(first) if !self.full && self.k < block.rows => {
-                self.scope.mask.within(first..first + block.rows).for_each(|place| keys[place] = FAR);
+                self.scope
+                    .mask
+                    .within(first..first + block.rows)
+                    .for_each(|place| keys[place] = FAR);
                 self.k
             }
             _ => usize::MAX,
@@ -285,7 +329,9 @@ impl<'a> Collector<'a> {
         if in_order {
             // With no branch on the values, which would be mispredicted once for every entry.
             for end in self.sorted..entries.len() {
-                let pass = |entry: u64, held: &mut u64| std::mem::replace(held, entry.min(*held)).max(entry);
+                let pass = |entry: u64, held: &mut u64| {
+                    std::mem::replace(held, entry.min(*held)).max(entry)
+                };
                 let entry = entries[end];
                 entries[end] = entries[..end].iter_mut().fold(entry, pass);
             }
@@ -303,7 +349,9 @@ impl<'a> Collector<'a> {
             entries.retain(|entry| entry >> 32 < limit.into());
             if entries.len() > k + k / 2 + 16 {
                 let ids = self.scope.ids;
-                entries.select_nth_unstable_by_key(k - 1, |&entry| (entry >> 32, ids.get(entry as u32)));
+                entries.select_nth_unstable_by_key(k - 1, |&entry| {
+                    (entry >> 32, ids.get(entry as u32))
+                });
                 entries.truncate(k);
                 (self.last_id, in_order) = (ids.get(entries[k - 1] as u32), false);
             }
@@ -315,10 +363,18 @@ impl<'a> Collector<'a> {
     #[cold]
     fn grow(&mut self) -> bool {
         let more = self.entries.len().max(8);
-        let before = if more < 256 { 0 } else { self.scope.held.fetch_add(more, Ordering::Relaxed) };
+        let before = if more < 256 {
+            0
+        } else {
+            self.scope.held.fetch_add(more, Ordering::Relaxed)
+        };
         let look = before / LOOK_EVERY != (before + more) / LOOK_EVERY;
         // Each entry may yet be doubled, and then copied into the result.
-        let room = if look { memory::ensure(20 * (before + more) as u128, "the result") } else { Ok(()) };
+        let room = if look {
+            memory::ensure(20 * (before + more) as u128, "the result")
+        } else {
+            Ok(())
+        };
         room.and_then(|()| memory::reserve(&mut self.entries, more, "the result"))
             .map_err(|error| self.fail(error))
             .is_ok()
@@ -326,19 +382,29 @@ impl<'a> Collector<'a> {
 
     /// With a limit of 0 nothing is offered again, so the failure stands until [`Self::finish`].
     fn fail(&mut self, error: Error) {
-        (self.limit, self.full, self.entries, self.settled, self.sorted) = (0, false, Vec::new(), 0, 0);
+        (
+            self.limit,
+            self.full,
+            self.entries,
+            self.settled,
+            self.sorted,
+        ) = (0, false, Vec::new(), 0, 0);
         self.failure = Some(error);
     }
 
     /// The keys and rows that are kept, in no order. With ties at the k-th key there may be more than k.
     pub(crate) fn rows(&mut self) -> impl ExactSizeIterator<Item = (u32, u32)> {
         self.settle();
-        self.entries.iter().map(|&entry| ((entry >> 32) as u32, entry as u32))
+        self.entries
+            .iter()
+            .map(|&entry| ((entry >> 32) as u32, entry as u32))
     }
 
     /// Hands over the keys and rows that a radius has gathered so far, and forgets them.
     pub(crate) fn drain(&mut self, mut take: impl FnMut(u32, u32)) -> Result<()> {
-        self.entries.drain(..).for_each(|entry| take((entry >> 32) as u32, entry as u32));
+        self.entries
+            .drain(..)
+            .for_each(|entry| take((entry >> 32) as u32, entry as u32));
         self.failure.take().map_or(Ok(()), Err)
     }
 
@@ -355,13 +421,23 @@ impl<'a> Collector<'a> {
             } else {
                 entries.sort_unstable_by_key(|&entry| (entry >> 32, ids.get(entry as u32)));
             }
-            matches.ids.extend(entries[..count].iter().map(|&entry| ids.get(entry as u32)));
+            matches
+                .ids
+                .extend(entries[..count].iter().map(|&entry| ids.get(entry as u32)));
         } else {
-            entries.iter_mut().for_each(|entry| *entry = *entry >> 32 << 32 | ids.get(*entry as u32));
+            entries
+                .iter_mut()
+                .for_each(|entry| *entry = *entry >> 32 << 32 | ids.get(*entry as u32));
             entries.sort_unstable();
-            matches.ids.extend(entries[..count].iter().map(|&entry| u64::from(entry as u32)));
+            matches.ids.extend(
+                entries[..count]
+                    .iter()
+                    .map(|&entry| u64::from(entry as u32)),
+            );
         }
-        matches.distances.extend(entries[..count].iter().map(|entry| (entry >> 32) as u32));
+        matches
+            .distances
+            .extend(entries[..count].iter().map(|entry| (entry >> 32) as u32));
         matches.lims.push(matches.ids.len());
         Ok(())
     }
@@ -371,7 +447,10 @@ impl Drop for Collector<'_> {
     fn drop(&mut self) {
         if self.entries.capacity() > 256 {
             let less = |held: usize| Some(held.saturating_sub(self.entries.capacity()));
-            let _ = self.scope.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, less);
+            let _ = self
+                .scope
+                .held
+                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, less);
         }
     }
 }
@@ -385,10 +464,17 @@ mod tests {
     fn a_tie_goes_to_the_earlier_row_whichever_block_comes_first() {
         let roster = Roster::numbered(300);
         let scope = Scope::new(&roster, None);
-        let (mut collector, mut block) = (Collector::new(&scope, Goal::Nearest(2)), Block::default());
+        let (mut collector, mut block) =
+            (Collector::new(&scope, Goal::Nearest(2)), Block::default());
         for first in [100, 200, 0] {
             block.keys(16).fill(7);
-            collector.absorb(Tier::available()[0], &mut block, 7, collector.limit(), Numbering::From(first));
+            collector.absorb(
+                Tier::available()[0],
+                &mut block,
+                7,
+                collector.limit(),
+                Numbering::From(first),
+            );
         }
         assert!(collector.rows().eq([(7, 0), (7, 1)]));
     }
@@ -404,7 +490,9 @@ mod tests {
         collector.merge(failed);
         collector.merge(sound);
         collector.offer(2, 8);
-        let error = collector.finish(&mut Matches::with_room(1, 0).unwrap()).unwrap_err();
+        let error = collector
+            .finish(&mut Matches::with_room(1, 0).unwrap())
+            .unwrap_err();
         assert_eq!(error.kind(), ErrorKind::TooLarge);
     }
 }

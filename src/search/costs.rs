@@ -43,7 +43,11 @@ impl Costs {
             _ => (4, 1.2, 0.55),
         };
         let words = stride.div_ceil(4);
-        let slots = if words <= lanes { words.next_power_of_two() } else { words.next_multiple_of(lanes) };
+        let slots = if words <= lanes {
+            words.next_power_of_two()
+        } else {
+            words.next_multiple_of(lanes)
+        };
         let (words, slots, lanes) = (words as f64, slots as f64, lanes as f64);
         let pack = 0.2 * slots * (1.0 + slots.min(lanes).log2()) / lanes;
         let spills = if words * lanes > 256.0 { 1.4 } else { 1.0 };
@@ -52,7 +56,14 @@ impl Costs {
             row: (count * slots + 0.35 * slots.min(lanes) + 1.2) / lanes,
             pack,
             lane: (count * words + 0.6) / lanes,
-            screened: (count * words * if screen::STRIDES.contains(&stride) { 0.68 } else { 1.0 } + 0.6)
+            screened: (count
+                * words
+                * if screen::STRIDES.contains(&stride) {
+                    0.68
+                } else {
+                    1.0
+                }
+                + 0.6)
                 / lanes,
             transpose: pack + (if lanes > 8.0 { 3.0 } else { 3.5 }) * words / lanes,
             plane: if stride > planes::MAX_STRIDE {
@@ -72,7 +83,11 @@ impl Costs {
 
     /// To fetch and measure a row that lies anywhere among this many.
     pub(crate) fn gather(&self, rows: usize) -> f64 {
-        let miss = if self.stride * rows as f64 > 8e6 { 9.0 } else { 2.0 };
+        let miss = if self.stride * rows as f64 > 8e6 {
+            9.0
+        } else {
+            2.0
+        };
         2.0 + miss + self.stride * 0.05
     }
 
@@ -81,17 +96,33 @@ impl Costs {
         let (stream, rows, queries) = (self.stream(rows), rows as f64, queries.max(1) as f64);
         let chain = 50.0 + 8.0 * self.stride + 256.0 * self.row;
         // A tile is fetched while the one before is measured, which hides about half of the wait.
-        let tiled = |each: f64, pack: f64| (each + (pack + stream / 2.0) / queries).max(stream / queries);
+        let tiled =
+            |each: f64, pack: f64| (each + (pack + stream / 2.0) / queries).max(stream / queries);
         let ways = [
-            (Way::Rows, rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries),
-            (Way::Lanes, rows * tiled((self.lane + self.screened) / 2.0, self.pack) + 100.0 / queries),
-            (Way::Planes, rows * tiled(self.plane, self.transpose) + chain),
+            (
+                Way::Rows,
+                rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries,
+            ),
+            (
+                Way::Lanes,
+                rows * tiled((self.lane + self.screened) / 2.0, self.pack) + 100.0 / queries,
+            ),
+            (
+                Way::Planes,
+                rows * tiled(self.plane, self.transpose) + chain,
+            ),
         ];
-        ways.into_iter().reduce(|best, way| if way.1 < best.1 { way } else { best }).unwrap_or(ways[0])
+        ways.into_iter()
+            .reduce(|best, way| if way.1 < best.1 { way } else { best })
+            .unwrap_or(ways[0])
     }
 
     /// To scan this many rows, for each query of a batch.
     pub(crate) fn scan(&self, rows: usize, queries: usize) -> f64 {
-        if rows == 0 { 0.0 } else { self.way(rows, queries.min(super::scan::CHUNKS.most)).1 }
+        if rows == 0 {
+            0.0
+        } else {
+            self.way(rows, queries.min(super::scan::CHUNKS.most)).1
+        }
     }
 }

@@ -69,7 +69,11 @@ impl<D> Matches<D> {
 
     /// No answers yet, and room for this many queries and rows.
     pub(crate) fn with_room(queries: usize, rows: usize) -> Result<Self> {
-        let mut matches = Self { lims: Vec::new(), ids: Vec::new(), distances: Vec::new() };
+        let mut matches = Self {
+            lims: Vec::new(),
+            ids: Vec::new(),
+            distances: Vec::new(),
+        };
         matches.reserve(queries.saturating_add(1), rows)?;
         matches.lims.push(0);
         Ok(matches)
@@ -89,7 +93,8 @@ impl<D> Matches<D> {
     /// Appends the answers to more queries.
     pub(crate) fn append(&mut self, more: Self) -> Result<()> {
         self.reserve(more.len(), more.ids.len())?;
-        self.lims.extend(more.lims[1..].iter().map(|end| self.ids.len() + end));
+        self.lims
+            .extend(more.lims[1..].iter().map(|end| self.ids.len() + end));
         self.ids.extend(more.ids);
         self.distances.extend(more.distances);
         Ok(())
@@ -100,6 +105,10 @@ impl Matches<u32> {
     /// Turns the collectors' keys into distances, in place. `distance` must keep their order.
     pub(crate) fn into_floats(self, distance: impl Fn(u32) -> f32) -> Matches<f32> {
         let distances = self.distances.into_iter().map(distance).collect();
-        Matches { lims: self.lims, ids: self.ids, distances }
+        Matches {
+            lims: self.lims,
+            ids: self.ids,
+            distances,
+        }
     }
 }

@@ -20,7 +20,9 @@ impl<D: Copy> Matches<D> {
     #[doc(hidden)]
     pub fn into_padded(self, k: usize, missing: D) -> Result<(Vec<i64>, Vec<D>)> {
         if k > isize::MAX as usize / size_of::<i64>() {
-            return Err(invalid!("k: found {k}, expected a number of places that fits in memory"));
+            return Err(invalid!(
+                "k: found {k}, expected a number of places that fits in memory"
+            ));
         }
         if self.lims().windows(2).all(|lims| lims[1] - lims[0] == k) {
             let (_, ids, distances) = self.into_parts();
@@ -28,7 +30,10 @@ impl<D: Copy> Matches<D> {
         }
         let what = format!("k: {k} places for each of {} queries", self.len());
         let places = self.len().saturating_mul(k);
-        memory::ensure(places as u128 * (size_of::<i64>() + size_of::<D>()) as u128, &what)?;
+        memory::ensure(
+            places as u128 * (size_of::<i64>() + size_of::<D>()) as u128,
+            &what,
+        )?;
         let (mut ids, mut distances) = (Vec::new(), Vec::new());
         memory::reserve(&mut ids, places, &what)?;
         memory::reserve(&mut distances, places, &what)?;

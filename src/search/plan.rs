@@ -59,12 +59,23 @@ impl Plan {
         candidates: f64,
         speed_up: f64,
     ) -> Self {
-        Self { goal, method, details: Vec::new(), memory, candidates, speed_up, alone: None }
+        Self {
+            goal,
+            method,
+            details: Vec::new(),
+            memory,
+            candidates,
+            speed_up,
+            alone: None,
+        }
     }
 
     /// Adds the speed-up for one query at a time.
     pub(crate) fn alone(self, speed_up: f64) -> Self {
-        Self { alone: Some(speed_up), ..self }
+        Self {
+            alone: Some(speed_up),
+            ..self
+        }
     }
 
     /// Adds a line to the printed form.
@@ -78,10 +89,18 @@ impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{:<12}{}", "goal", self.goal)?;
         writeln!(f, "{:<12}{}", "method", self.method)?;
-        self.details.iter().try_for_each(|(name, value)| writeln!(f, "{name:<12}{value}"))?;
+        self.details
+            .iter()
+            .try_for_each(|(name, value)| writeln!(f, "{name:<12}{value}"))?;
         writeln!(f, "{:<12}{}", "memory", memory::size(self.memory as f64))?;
-        writeln!(f, "{:<12}about {:.0} a query", "candidates", self.candidates)?;
+        writeln!(
+            f,
+            "{:<12}about {:.0} a query",
+            "candidates", self.candidates
+        )?;
         write!(f, "{:<12}about {:.1}x the scan", "speed-up", self.speed_up)?;
-        self.alone.map_or(Ok(()), |alone| write!(f, " for a large batch, {alone:.1}x for one query"))
+        self.alone.map_or(Ok(()), |alone| {
+            write!(f, " for a large batch, {alone:.1}x for one query")
+        })
     }
 }

@@ -47,7 +47,13 @@ enum Route<'a> {
 
 impl Planner {
     pub(crate) fn answer(&self, rows: &Rows, request: &Request<'_>) -> Result<Matches> {
-        let Request { tier, queries, goal, filter, .. } = *request;
+        let Request {
+            tier,
+            queries,
+            goal,
+            filter,
+            ..
+        } = *request;
         if let Goal::Within(radius) = goal {
             refuse_a_flood(rows, request, radius)?;
         }
@@ -55,7 +61,13 @@ impl Planner {
         let (scope, chunks) = match route {
             Route::Scan => (Scope::new(&rows.roster, filter), scan::CHUNKS),
             Route::Listed(listed) => (Scope::unmasked(&rows.roster, listed.len()), scan::CHUNKS),
-            Route::Tables(..) => (Scope::new(&rows.roster, filter), Chunks { least: 64, ..scan::CHUNKS }),
+            Route::Tables(..) => (
+                Scope::new(&rows.roster, filter),
+                Chunks {
+                    least: 64,
+                    ..scan::CHUNKS
+                },
+            ),
             Route::Cells(_, rule) => (Scope::new(&rows.roster, filter), Cells::chunks(rule)),
         };
         let codes = &rows.codes;
@@ -64,13 +76,16 @@ impl Planner {
             let queries = codes.width().queries(run.bytes());
             let covered = match route {
                 Route::Scan => 0,
-                Route::Listed(listed) => return scan::scan_listed(tier, codes, listed, &queries, collectors),
+                Route::Listed(listed) => {
+                    return scan::scan_listed(tier, codes, listed, &queries, collectors);
+                }
                 Route::Cells(cells, rule) => {
                     cells.search(tier, codes, &queries, (goal, rule), collectors)?;
                     cells.rows()
                 }
                 Route::Tables(tables, reach, scan) => {
-                    let declined = tables.search(tier, codes, (run, &queries), reach, scan, collectors)?;
+                    let declined =
+                        tables.search(tier, codes, (run, &queries), reach, scan, collectors)?;
                     scan_some(tier, rows, tables.rows(), run, &declined, collectors)?;
                     tables.rows()
                 }
@@ -87,7 +102,13 @@ impl Planner {
         batch: usize,
         threads: usize,
     ) -> (Route<'a>, f64) {
-        let Request { tier, goal, recall, filter, .. } = *request;
+        let Request {
+            tier,
+            goal,
+            recall,
+            filter,
+            ..
+        } = *request;
         if filter.is_none() && self.tables.is_none() && self.cells.is_none() {
             return (Route::Scan, 1.0);
         }
@@ -96,7 +117,9 @@ impl Planner {
         // Only the scan can give one query several threads, and memory limits what they gain.
         let scan = |rows: usize| {
             let cost = costs.scan(rows, batch);
-            cost / ((threads / batch.max(1)).min(4) as f64).min(cost / 1e5).max(1.0)
+            cost / ((threads / batch.max(1)).min(4) as f64)
+                .min(cost / 1e5)
+                .max(1.0)
         };
         let mut best = (Route::Scan, scan(total));
         let mut weigh = |method: Method, route: Route<'a>, cost: f64| match self.forced {
@@ -107,13 +130,22 @@ impl Planner {
         };
         let admitted = filter.map_or(rows.roster.len(), |filter| filter.rows().len());
         if let Some(filter) = filter {
-            let copy = admitted as f64 * costs.gather(total) / batch.clamp(1, scan::CHUNKS.most) as f64;
-            weigh(Method::Scan, Route::Listed(filter.rows()), copy + scan(admitted));
+            let copy =
+                admitted as f64 * costs.gather(total) / batch.clamp(1, scan::CHUNKS.most) as f64;
+            weigh(
+                Method::Scan,
+                Route::Listed(filter.rows()),
+                copy + scan(admitted),
+            );
         }
         if let (Some(tables), Goal::Within(radius)) = (&self.tables, goal) {
             // A filter or a removal may leave just the answers that a shorter reach misses.
             let reach = tables.reach(radius, if admitted < total { 1.0 } else { recall });
-            let instead = if self.forced.is_some() { f64::INFINITY } else { scan(tables.rows()) };
+            let instead = if self.forced.is_some() {
+                f64::INFINITY
+            } else {
+                scan(tables.rows())
+            };
             let cost = tables.cost(tier, width, reach, batch) + scan(total - tables.rows());
             weigh(Method::Tables, Route::Tables(tables, reach, instead), cost);
         }
@@ -130,15 +162,31 @@ impl Planner {
 
     /// The plan for each goal, the nearest rows first.
     pub(crate) fn plans(&self, tier: Tier, rows: &Rows) -> Vec<Plan> {
-        [&self.nearest, &self.within].into_iter().flatten().map(|aim| self.plan(tier, rows, aim)).collect()
+        [&self.nearest, &self.within]
+            .into_iter()
+            .flatten()
+            .map(|aim| self.plan(tier, rows, aim))
+            .collect()
     }
 
     pub(super) fn plan(&self, tier: Tier, rows: &Rows, aim: &Aim) -> Plan {
         let queries = Run::new(&[], rows.codes.width().bytes());
-        let request = Request { tier, queries, goal: aim.goal, recall: aim.recall, filter: None };
-        let (batch, alone) =
-            (self.route(rows, &request, scan::CHUNKS.most, 1), self.route(rows, &request, 1, 1));
-        let plan = match if matches!(batch.0, Route::Scan) { alone.0 } else { batch.0 } {
+        let request = Request {
+            tier,
+            queries,
+            goal: aim.goal,
+            recall: aim.recall,
+            filter: None,
+        };
+        let (batch, alone) = (
+            self.route(rows, &request, scan::CHUNKS.most, 1),
+            self.route(rows, &request, 1, 1),
+        );
+        let plan = match if matches!(batch.0, Route::Scan) {
+            alone.0
+        } else {
+            batch.0
+        } {
             Route::Scan | Route::Listed(_) => return Plan::scan(aim.describe(), rows.roster.len()),
             Route::Tables(tables, ..) => tables.plan(aim.describe(), batch.1),
             Route::Cells(cells, _) => cells.plan(aim.describe(), aim.goal, aim.recall, batch.1),
@@ -159,8 +207,14 @@ fn scan_some(
     if some.is_empty() {
         return Ok(());
     }
-    let (width, codes) = (rows.codes.width(), some.iter().map(|&query| queries.row(query)));
-    let mut own: Vec<_> = some.iter().map(|&query| collectors[query].branch()).collect();
+    let (width, codes) = (
+        rows.codes.width(),
+        some.iter().map(|&query| queries.row(query)),
+    );
+    let mut own: Vec<_> = some
+        .iter()
+        .map(|&query| collectors[query].branch())
+        .collect();
     scan::scan(
         tier,
         &rows.codes,
@@ -168,7 +222,9 @@ fn scan_some(
         &Queries::new(codes, width.bytes(), width.last_byte()),
         &mut own,
     )?;
-    some.iter().zip(own).for_each(|(&query, collector)| collectors[query] = collector);
+    some.iter()
+        .zip(own)
+        .for_each(|(&query, collector)| collectors[query] = collector);
     Ok(())
 }
 
@@ -185,10 +241,16 @@ fn refuse_a_flood(rows: &Rows, request: &Request<'_>, radius: u32) -> Result<()>
     let mut generator = random::seeded(0);
     let mut within = |trials: usize| {
         let near = |_: &usize| {
-            let (query, at) =
-                (random::below(&mut generator, queries.len()), random::below(&mut generator, count));
+            let (query, at) = (
+                random::below(&mut generator, queries.len()),
+                random::below(&mut generator, count),
+            );
             let row = listed.map_or(at as u32, |listed| listed[at]);
-            let distance = width.distance(request.tier, queries.row(query), rows.codes.row(row as usize));
+            let distance = width.distance(
+                request.tier,
+                queries.row(query),
+                rows.codes.row(row as usize),
+            );
             distance <= radius && !rows.roster.mask().excludes(row)
         };
         (0..trials).filter(near).count() as f64
@@ -197,5 +259,8 @@ fn refuse_a_flood(rows: &Rows, request: &Request<'_>, radius: u32) -> Result<()>
         return Ok(());
     }
     let found = within(4096);
-    memory::ensure((12.0 * pairs * (found - 4.0 * found.sqrt()).max(0.0) / 4096.0) as u128, "the result")
+    memory::ensure(
+        (12.0 * pairs * (found - 4.0 * found.sqrt()).max(0.0) / 4096.0) as u128,
+        "the result",
+    )
 }

@@ -15,7 +15,10 @@ pub(crate) struct Rows {
 impl Rows {
     /// A copy of the given live rows, in their order.
     pub(crate) fn select(&self, rows: &[u32]) -> Result<Self> {
-        Ok(Self { codes: self.codes.select(rows)?, roster: self.roster.select(rows)? })
+        Ok(Self {
+            codes: self.codes.select(rows)?,
+            roster: self.roster.select(rows)?,
+        })
     }
 }
 

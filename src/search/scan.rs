@@ -10,7 +10,10 @@ use crate::kernel::{Queries, Run, gather, lanes, planes, rows};
 use crate::support::{Result, Tier, work};
 
 /// Each chunk packs every tile again, so threads split the rows rather than take small chunks.
-pub(crate) const CHUNKS: Chunks = Chunks { least: 512, most: 1024 };
+pub(crate) const CHUNKS: Chunks = Chunks {
+    least: 512,
+    most: 1024,
+};
 
 /// Work of fewer nanoseconds is not worth waking another thread for.
 const WORTH_A_THREAD: f64 = 100_000.0;
@@ -26,7 +29,8 @@ pub(crate) fn scan(
     queries: &Queries,
     collectors: &mut [Collector<'_>],
 ) -> Result<()> {
-    let cost = Costs::new(tier, queries.stride()).scan(range.len(), queries.len()) * queries.len() as f64;
+    let cost =
+        Costs::new(tier, queries.stride()).scan(range.len(), queries.len()) * queries.len() as f64;
     in_parts(range, cost, collectors, |range, collectors| {
         let mut scanner = Scanner::new(tier, queries, range.len());
         let mut runs = codes.runs(range).into_iter();
@@ -50,14 +54,16 @@ pub(crate) fn scan_listed(
         collectors,
         |range, collectors| {
             let (mut scanner, mut copy) = (Scanner::new(tier, queries, range.len()), Vec::new());
-            listed[range].chunks(((64 << 10) / stride).max(1).next_multiple_of(512)).try_for_each(|rows| {
-                gather::copy(codes.view(), stride, rows, &mut copy);
-                scanner.offer(
-                    Run::new(&copy, stride).part(0, rows.len()),
-                    Numbering::Listed(rows),
-                    collectors,
-                )
-            })
+            listed[range]
+                .chunks(((64 << 10) / stride).max(1).next_multiple_of(512))
+                .try_for_each(|rows| {
+                    gather::copy(codes.view(), stride, rows, &mut copy);
+                    scanner.offer(
+                        Run::new(&copy, stride).part(0, rows.len()),
+                        Numbering::Listed(rows),
+                        collectors,
+                    )
+                })
         },
     )
 }
@@ -65,10 +71,18 @@ pub(crate) fn scan_listed(
 /// The exact answers among all of `codes`, with row numbers for ids.
 pub(crate) fn by_row(tier: Tier, codes: &Packed, queries: Run<'_>, goal: Goal) -> Result<Matches> {
     let roster = Roster::numbered(codes.len());
-    batch::answer(&Scope::new(&roster, None), goal, queries.len(), CHUNKS, |range, collectors| {
-        let queries = codes.width().queries(queries.part(range.start, range.len()).bytes());
-        scan(tier, codes, 0..codes.len(), &queries, collectors)
-    })
+    batch::answer(
+        &Scope::new(&roster, None),
+        goal,
+        queries.len(),
+        CHUNKS,
+        |range, collectors| {
+            let queries = codes
+                .width()
+                .queries(queries.part(range.start, range.len()).bytes());
+            scan(tier, codes, 0..codes.len(), &queries, collectors)
+        },
+    )
 }
 
 /// Has `search` fill the collectors from `range`, in parts on several threads if it costs enough.
@@ -78,10 +92,17 @@ pub(super) fn in_parts<'a>(
     collectors: &mut [Collector<'a>],
     search: impl Fn(Range<usize>, &mut [Collector<'a>]) -> Result<()> + Sync,
 ) -> Result<()> {
-    let parts =
-        if cost < 2.0 * WORTH_A_THREAD { 1 } else { work::threads().min((cost / WORTH_A_THREAD) as usize) };
+    let parts = if cost < 2.0 * WORTH_A_THREAD {
+        1
+    } else {
+        work::threads().min((cost / WORTH_A_THREAD) as usize)
+    };
     if range.is_empty() || parts == 1 {
-        return if range.is_empty() { Ok(()) } else { search(range, collectors) };
+        return if range.is_empty() {
+            Ok(())
+        } else {
+            search(range, collectors)
+        };
     }
     let (size, shared) = (range.len().div_ceil(parts), &*collectors);
     let branches = work::map(range.clone().step_by(size), |start| {
@@ -89,7 +110,10 @@ pub(super) fn in_parts<'a>(
         search(start..range.end.min(start + size), &mut branches).map(|()| branches)
     })?;
     for branches in branches {
-        collectors.iter_mut().zip(branches).for_each(|(collector, branch)| collector.merge(branch));
+        collectors
+            .iter_mut()
+            .zip(branches)
+            .for_each(|(collector, branch)| collector.merge(branch));
     }
     Ok(())
 }
@@ -113,7 +137,14 @@ enum Packing<'q> {
 impl<'q> Scanner<'q> {
     /// Picks the kernel for a scan of about `rows` rows.
     pub(crate) fn new(tier: Tier, queries: &'q Queries, rows: usize) -> Self {
-        Self::by(Costs::new(tier, queries.stride()).way(rows, queries.len()).0, tier, queries, rows)
+        Self::by(
+            Costs::new(tier, queries.stride())
+                .way(rows, queries.len())
+                .0,
+            tier,
+            queries,
+            rows,
+        )
     }
 
     pub(crate) fn by(way: Way, tier: Tier, queries: &'q Queries, rows: usize) -> Self {
@@ -126,7 +157,13 @@ impl<'q> Scanner<'q> {
             }
             _ => Packing::Lanes(Sweep::new(tier, queries)),
         };
-        Self { tier, queries, packing, block: Block::default(), unchecked: 0 }
+        Self {
+            tier,
+            queries,
+            packing,
+            block: Block::default(),
+            unchecked: 0,
+        }
     }
 
     pub(crate) fn offer(
@@ -135,14 +172,21 @@ impl<'q> Scanner<'q> {
         rows: Numbering<'_>,
         collectors: &mut [Collector<'_>],
     ) -> Result<()> {
-        let Self { tier, queries, packing, block, unchecked } = self;
+        let Self {
+            tier,
+            queries,
+            packing,
+            block,
+            unchecked,
+        } = self;
         let (tier, queries) = (*tier, *queries);
         let size = match packing {
             Packing::None if queries.len() == 1 => BLOCK,
             Packing::None => lanes::Tile::rows_that_fit(run.stride(), BLOCK),
             Packing::Lanes(sweep) => sweep.rows(1),
             Packing::Planes(tile, chain, _) => {
-                (0..queries.len()).for_each(|query| chain.set_limit(query, collectors[query].limit_onward()));
+                (0..queries.len())
+                    .for_each(|query| chain.set_limit(query, collectors[query].limit_onward()));
                 tile.capacity()
             }
         };
@@ -156,7 +200,11 @@ impl<'q> Scanner<'q> {
                 Packing::None => {
                     // The first query's reads draw the CPU's own prefetcher on; the others' must be helped.
                     for (query, collector) in collectors.iter_mut().enumerate() {
-                        plainly(query, part.followed_by(if query == 1 { next } else { &[] }), collector);
+                        plainly(
+                            query,
+                            part.followed_by(if query == 1 { next } else { &[] }),
+                            collector,
+                        );
                     }
                 }
                 Packing::Lanes(sweep) => {
@@ -169,7 +217,8 @@ impl<'q> Scanner<'q> {
                     tile.sieve(chain, part, next, finds);
                     for hits in finds.hits.chunk_by(|a, b| a.query == b.query) {
                         let collector = &mut collectors[hits[0].query as usize];
-                        hits.iter().for_each(|hit| collector.offer(hit.distance, rows.row(hit.row)));
+                        hits.iter()
+                            .for_each(|hit| collector.offer(hit.distance, rows.row(hit.row)));
                         collector.refresh();
                         chain.set_limit(hits[0].query as usize, collector.limit_onward());
                     }

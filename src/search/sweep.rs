@@ -23,12 +23,20 @@ pub(super) struct Sweep<'q> {
 impl<'q> Sweep<'q> {
     pub(super) fn new(tier: Tier, queries: &'q Queries) -> Self {
         let tile = lanes::Tile::new(tier, queries.stride());
-        Self { tier, queries, tile, windows: Vec::new(), block: Block::default(), resting: 0 }
+        Self {
+            tier,
+            queries,
+            tile,
+            windows: Vec::new(),
+            block: Block::default(),
+            resting: 0,
+        }
     }
 
     /// The most rows in a tile that is `scale` times what suits the nearest cache.
     pub(super) fn rows(&self, scale: usize) -> usize {
-        (scale * lanes::Tile::rows_that_fit(self.queries.stride(), screen::MAX_ROWS)).min(screen::MAX_ROWS)
+        (scale * lanes::Tile::rows_that_fit(self.queries.stride(), screen::MAX_ROWS))
+            .min(screen::MAX_ROWS)
     }
 
     /// Wants these rows of the next tile that are below the limit for this query.
@@ -52,22 +60,44 @@ impl<'q> Sweep<'q> {
         collectors: &mut [Collector<'_>],
     ) {
         let total = |windows: &[Window]| {
-            windows.iter().map(|window| (window.end - window.start) as usize).sum::<usize>()
+            windows
+                .iter()
+                .map(|window| (window.end - window.start) as usize)
+                .sum::<usize>()
         };
         self.tile.load(tile);
         if self.resting > 0 {
             self.resting -= 1;
         } else if screen::STRIDES.contains(&tile.stride()) {
             let before = total(&self.windows);
-            screen::narrow(&self.tile, self.queries, &mut self.windows, std::mem::take(&mut next));
-            self.resting = if 3 * total(&self.windows) > before { REST } else { 0 };
+            screen::narrow(
+                &self.tile,
+                self.queries,
+                &mut self.windows,
+                std::mem::take(&mut next),
+            );
+            self.resting = if 3 * total(&self.windows) > before {
+                REST
+            } else {
+                0
+            };
         }
         let mut shares = next.chunks(next.len().div_ceil(self.windows.len().max(1)).max(256));
-        for Window { query, start, end, limit } in self.windows.drain(..) {
+        for Window {
+            query,
+            start,
+            end,
+            limit,
+        } in self.windows.drain(..)
+        {
             let (query, window) = (query as usize, start as usize..end as usize);
             let (rows, keys) = (rows.after(window.start), self.block.keys(window.len()));
-            let least =
-                self.tile.distances(self.queries.get(query), window, shares.next().unwrap_or_default(), keys);
+            let least = self.tile.distances(
+                self.queries.get(query),
+                window,
+                shares.next().unwrap_or_default(),
+                keys,
+            );
             collectors[query].absorb(self.tier, &mut self.block, least, limit, rows);
         }
     }

@@ -36,7 +36,12 @@ impl Table {
 
 /// Lays a table out in `starts`, which has a zero for each possible key and one more, and `rows`.
 /// It tells `placed` the place in `rows` of each row.
-pub(crate) fn fill(keys: &[u32], starts: &mut [u32], rows: &mut [u32], mut placed: impl FnMut(usize, usize)) {
+pub(crate) fn fill(
+    keys: &[u32],
+    starts: &mut [u32],
+    rows: &mut [u32],
+    mut placed: impl FnMut(usize, usize),
+) {
     let ends = &mut starts[1..];
     let far = ends.len() > 1 << DIRECT_BITS;
     for (row, &key) in keys.iter().enumerate() {
@@ -45,7 +50,8 @@ pub(crate) fn fill(keys: &[u32], starts: &mut [u32], rows: &mut [u32], mut place
         }
         ends[key as usize] += 1;
     }
-    ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
+    ends.iter_mut()
+        .fold(0, |start, end| start + std::mem::replace(end, start));
     for (row, &key) in keys.iter().enumerate() {
         if far && let Some(&later) = keys.get(row + 32) {
             gather::expect(ends, later as usize);
@@ -92,7 +98,11 @@ impl<'a> TableView<'a> {
     /// Where the key's rows are among [`Self::rows`]. It is in bounds even for a damaged file.
     #[inline]
     pub(crate) fn run(self, key: u32) -> Range<usize> {
-        let &[start, end] = self.starts.get(key as usize..).and_then(<[u32]>::first_chunk).unwrap_or(&[0, 0]);
+        let &[start, end] = self
+            .starts
+            .get(key as usize..)
+            .and_then(<[u32]>::first_chunk)
+            .unwrap_or(&[0, 0]);
         let end = (end as usize).min(self.rows.len());
         (start as usize).min(end)..end
     }

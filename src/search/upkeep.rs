@@ -38,7 +38,11 @@ impl Planner {
         aim.rows = rows.roster.len();
         let mut aims = [self.nearest.clone(), self.within.clone()];
         aims[usize::from(!nearest)] = Some(aim.clone());
-        let cells = if nearest || self.nearest.is_none() { Effort::Redesign } else { Effort::Keep };
+        let cells = if nearest || self.nearest.is_none() {
+            Effort::Redesign
+        } else {
+            Effort::Keep
+        };
         // Cells that served the radius alone are about to be replaced, so tables get another chance.
         let orphaned = self.nearest.is_none() && self.cells.is_some();
         self.build(
@@ -46,7 +50,11 @@ impl Planner {
             rows,
             aims,
             cells,
-            if nearest && !orphaned { Effort::Keep } else { Effort::Redesign },
+            if nearest && !orphaned {
+                Effort::Keep
+            } else {
+                Effort::Redesign
+            },
         )?;
         // What serves the other goal was chosen for the rows of that time, and still ages from then.
         if self.nearest.is_none() || self.within.is_none() {
@@ -59,16 +67,28 @@ impl Planner {
     /// stops it, the index stays right, only slower, and it tries again later.
     pub(crate) fn keep_up(&mut self, rows: &mut Rows, added: usize, removed: usize) {
         self.respite = self.respite.saturating_sub(added + removed);
-        let (live, tail) = (rows.roster.len(), rows.roster.rows().saturating_sub(self.settled));
-        let (tuned, built) =
-            (self.nearest.is_some() || self.within.is_some(), self.tables.is_some() || self.cells.is_some());
-        let outgrown = live > self.planned.saturating_add(self.planned / if built { 2 } else { 1 });
+        let (live, tail) = (
+            rows.roster.len(),
+            rows.roster.rows().saturating_sub(self.settled),
+        );
+        let (tuned, built) = (
+            self.nearest.is_some() || self.within.is_some(),
+            self.tables.is_some() || self.cells.is_some(),
+        );
+        let outgrown = live
+            > self
+                .planned
+                .saturating_add(self.planned / if built { 2 } else { 1 });
         let long = tail > self.settled / 8 || added > self.settled / 32 && added >= MIN_TAIL;
         let grown = tuned && tail >= MIN_TAIL && (outgrown || built && long);
         if self.respite > 0 || !(grown || rows.roster.wants_compaction()) {
             return;
         }
-        let effort = if outgrown || live < self.planned / 2 { Effort::Redesign } else { Effort::Refill };
+        let effort = if outgrown || live < self.planned / 2 {
+            Effort::Redesign
+        } else {
+            Effort::Refill
+        };
         let aims = [self.nearest.clone(), self.within.clone()];
         match simd().and_then(|tier| self.build(tier, rows, aims, effort, effort)) {
             Ok(()) if effort == Effort::Redesign => self.planned = live,
@@ -94,7 +114,11 @@ impl Planner {
         }
         let stale = moved.is_some() || rows.codes.len() != self.settled;
         let at_least = |effort: Effort, stale: bool| {
-            if stale && effort == Effort::Keep { Effort::Refill } else { effort }
+            if stale && effort == Effort::Keep {
+                Effort::Refill
+            } else {
+                effort
+            }
         };
 
         let mut new_cells = None;
@@ -117,7 +141,10 @@ impl Planner {
                 Goal::Nearest(_) => 0.0,
             };
             let to_beat = new_tables.as_ref().map(gain);
-            if nearest.is_none() && allowed(Method::Cells) && to_beat.is_none_or(|gain| gain < BEYOND_CELLS) {
+            if nearest.is_none()
+                && allowed(Method::Cells)
+                && to_beat.is_none_or(|gain| gain < BEYOND_CELLS)
+            {
                 let mut ordered = None;
                 let found = self.cells_for(
                     brief,
@@ -126,7 +153,9 @@ impl Planner {
                     at_least(cells, true),
                 )?;
                 let better = |cells: &Cells| {
-                    to_beat.is_none_or(|gain| cells.speed_up(tier, brief.goal, 1.0, 1024) > gain.max(1.0))
+                    to_beat.is_none_or(|gain| {
+                        cells.speed_up(tier, brief.goal, 1.0, 1024) > gain.max(1.0)
+                    })
                 };
                 if let Some(found) = found.filter(better) {
                     (new_cells, new_tables, moved) = (Some(found), None, ordered);
@@ -137,7 +166,8 @@ impl Planner {
             *rows = moved;
         }
         [self.nearest, self.within] = aims;
-        (self.cells, self.tables, self.settled, self.respite) = (new_cells, new_tables, rows.codes.len(), 0);
+        (self.cells, self.tables, self.settled, self.respite) =
+            (new_cells, new_tables, rows.codes.len(), 0);
         Ok(())
     }
 
@@ -150,7 +180,8 @@ impl Planner {
         effort: Effort,
     ) -> Result<Option<Cells>> {
         let rows = moved.as_ref().unwrap_or(rows);
-        let fits = |cells: &Cells| rows.codes.len() > 0 && cells.memory(rows.codes.len()) <= brief.budget;
+        let fits =
+            |cells: &Cells| rows.codes.len() > 0 && cells.memory(rows.codes.len()) <= brief.budget;
         let built = match (&self.cells, effort) {
             (None, Effort::Keep | Effort::Refill) => None,
             (Some(cells), Effort::Keep) => return Ok(Some(cells.clone())),
@@ -164,11 +195,15 @@ impl Planner {
     }
 
     fn tables_for(&self, brief: &Brief<'_>, rows: &Rows, effort: Effort) -> Result<Option<Tables>> {
-        let fits = |tables: &Tables| rows.codes.len() > 0 && tables.memory(rows.codes.len()) <= brief.budget;
+        let fits = |tables: &Tables| {
+            rows.codes.len() > 0 && tables.memory(rows.codes.len()) <= brief.budget
+        };
         match (&self.tables, effort, brief.goal) {
             (None, Effort::Keep | Effort::Refill, _) | (.., Goal::Nearest(_)) => Ok(None),
             (Some(tables), Effort::Keep, _) => Ok(Some(tables.clone())),
-            (Some(tables), Effort::Refill, _) if fits(tables) => tables.rebuild(brief, &rows.codes).map(Some),
+            (Some(tables), Effort::Refill, _) if fits(tables) => {
+                tables.rebuild(brief, &rows.codes).map(Some)
+            }
             (.., Goal::Within(radius)) => tables::design(brief, &rows.codes, radius),
         }
     }
@@ -178,35 +213,53 @@ impl Planner {
         if self.nearest.is_none() && self.within.is_none() {
             return Ok(());
         }
-        self.nearest.iter().chain(&self.within).try_for_each(|aim| aim.write(writer))?;
+        self.nearest
+            .iter()
+            .chain(&self.within)
+            .try_for_each(|aim| aim.write(writer))?;
         writer.derived("plan", VERSION, |writer| {
             writer.slice("rows", &[self.planned as u32, self.settled as u32])?;
             self.tables
                 .iter()
                 .try_for_each(|tables| writer.scope("tables", |writer| tables.write(writer)))?;
-            self.cells.iter().try_for_each(|cells| writer.scope("cells", |writer| cells.write(writer)))
+            self.cells
+                .iter()
+                .try_for_each(|cells| writer.scope("cells", |writer| cells.write(writer)))
         })
     }
 
     pub(crate) fn read(reader: &Reader<'_>, rows: &mut Rows) -> Result<Self> {
         let [nearest, within] = Aim::read(reader, rows.codes.width())?;
-        let mut planner = Self { nearest, within, ..Self::default() };
+        let mut planner = Self {
+            nearest,
+            within,
+            ..Self::default()
+        };
         let Some(plan) = reader.derived("plan", VERSION) else {
             let aims = [planner.nearest.clone(), planner.within.clone()];
             // The index is right without them, so it opens even if they cannot be rebuilt.
             if aims.iter().any(Option::is_some)
                 && simd()
-                    .and_then(|tier| planner.build(tier, rows, aims, Effort::Redesign, Effort::Redesign))
+                    .and_then(|tier| {
+                        planner.build(tier, rows, aims, Effort::Redesign, Effort::Redesign)
+                    })
                     .is_ok()
             {
                 planner.planned = rows.roster.len();
             }
             return Ok(planner);
         };
-        [planner.planned, planner.settled] = plan.numbers::<u32, 2>("rows")?.map(|rows| rows as usize);
+        [planner.planned, planner.settled] =
+            plan.numbers::<u32, 2>("rows")?.map(|rows| rows as usize);
         let (tables, cells) = (plan.scope("tables"), plan.scope("cells"));
-        planner.tables = tables.has("shape").then(|| Tables::read(&tables, &rows.codes)).transpose()?;
-        planner.cells = cells.has("cells").then(|| Cells::read(&cells, &rows.codes)).transpose()?;
+        planner.tables = tables
+            .has("shape")
+            .then(|| Tables::read(&tables, &rows.codes))
+            .transpose()?;
+        planner.cells = cells
+            .has("cells")
+            .then(|| Cells::read(&cells, &rows.codes))
+            .transpose()?;
         Ok(planner)
     }
 }

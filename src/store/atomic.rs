@@ -26,7 +26,9 @@ pub(crate) fn replace(path: &Path, write: impl FnOnce(&File) -> Result<()>) -> R
     let target = follow_links(path);
     // The link in `/proc` for a deleted file opens it, but reads as a name that was never the file's.
     if old.is_some() && !target.exists() && path.exists() {
-        return Err(io(io::Error::other("found a file that is in no folder, so it cannot be replaced")));
+        return Err(io(io::Error::other(
+            "found a file that is in no folder, so it cannot be replaced",
+        )));
     }
     let draft = Draft::new(target).map_err(io)?;
     if let Some(old) = &old {
@@ -41,11 +43,16 @@ pub(crate) fn replace(path: &Path, write: impl FnOnce(&File) -> Result<()>) -> R
 /// Where a chain of symbolic links ends, whether or not a file is there.
 fn follow_links(path: &Path) -> PathBuf {
     let next = |link: &PathBuf| Some(folder_of(link).join(fs::read_link(link).ok()?));
-    std::iter::successors(Some(path.to_owned()), next).take(64).last().unwrap_or_default()
+    std::iter::successors(Some(path.to_owned()), next)
+        .take(64)
+        .last()
+        .unwrap_or_default()
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// Gives `file` the owner and permissions of the one it replaces, as far as the system allows.
@@ -53,8 +60,8 @@ fn inherit(file: &File, old: &Metadata) {
     #[cfg(unix)]
     {
         use std::os::unix::fs::{MetadataExt, fchown};
-        let _ =
-            fchown(file, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(file, None, Some(old.gid())));
+        let _ = fchown(file, Some(old.uid()), Some(old.gid()))
+            .or_else(|_| fchown(file, None, Some(old.gid())));
     }
     let _ = file.set_permissions(old.permissions());
 }
@@ -72,7 +79,11 @@ impl Draft {
         match unnamed::create(folder_of(&target)) {
             Some(file) => {
                 let _ = file.try_lock();
-                Ok(Self { file, target, name: None })
+                Ok(Self {
+                    file,
+                    target,
+                    name: None,
+                })
             }
             None => Self::named(target),
         }
@@ -82,10 +93,19 @@ impl Draft {
         let (name, file) = claim_name(&target, |name| {
             let file = File::create_new(name)?;
             // Until it is locked, another save may take it for a dead one's and remove it.
-            let taken = matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) || !is_at(&file, name);
-            if taken { Err(ErrorKind::AlreadyExists.into()) } else { Ok(file) }
+            let taken =
+                matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) || !is_at(&file, name);
+            if taken {
+                Err(ErrorKind::AlreadyExists.into())
+            } else {
+                Ok(file)
+            }
         })?;
-        Ok(Self { file, target, name: Some(name) })
+        Ok(Self {
+            file,
+            target,
+            name: Some(name),
+        })
     }
 
     fn commit(mut self) -> io::Result<()> {
@@ -94,12 +114,17 @@ impl Draft {
             None => claim_name(&self.target, |name| unnamed::link(&self.file, name))?.0,
         };
         if !is_at(&self.file, &name) {
-            return Err(io::Error::other("another program removed the temporary file"));
+            return Err(io::Error::other(
+                "another program removed the temporary file",
+            ));
         }
         fs::rename(self.name.insert(name), &self.target)?;
         self.name = None;
         let unsynced = |error: io::Error| {
-            io::Error::new(error.kind(), format!("saved, but its folder could not be synced: {error}"))
+            io::Error::new(
+                error.kind(),
+                format!("saved, but its folder could not be synced: {error}"),
+            )
         };
         sync_folder(folder_of(&self.target)).map_err(unsynced)
     }
@@ -114,7 +139,10 @@ impl Drop for Draft {
 }
 
 /// Calls `create` with hidden names beside `target` until one is free, removing dead saves' drafts.
-fn claim_name<T>(target: &Path, create: impl Fn(&Path) -> io::Result<T>) -> io::Result<(PathBuf, T)> {
+fn claim_name<T>(
+    target: &Path,
+    create: impl Fn(&Path) -> io::Result<T>,
+) -> io::Result<(PathBuf, T)> {
     let tag = crc32fast::hash(target.file_name().unwrap_or_default().as_encoded_bytes());
     for slot in 0..SLOTS {
         let name = folder_of(target).join(format!(".nearbit-{tag:08x}-{slot}.tmp"));
@@ -130,7 +158,9 @@ fn claim_name<T>(target: &Path, create: impl Fn(&Path) -> io::Result<T>) -> io::
             created => return Ok((name, created?)),
         }
     }
-    Err(io::Error::other(format!("{SLOTS} other saves to this path are under way")))
+    Err(io::Error::other(format!(
+        "{SLOTS} other saves to this path are under way"
+    )))
 }
 
 /// Whether `path` still leads to `file`.
@@ -148,7 +178,12 @@ pub(super) fn is_at(file: &File, path: &Path) -> bool {
 /// Makes a rename durable, where the folder can be opened and its file system can sync it.
 fn sync_folder(folder: &Path) -> io::Result<()> {
     match File::open(folder).map(|folder| folder.sync_all()) {
-        Ok(Err(error)) if !matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+        Ok(Err(error))
+            if !matches!(
+                error.kind(),
+                ErrorKind::InvalidInput | ErrorKind::Unsupported
+            ) =>
+        {
             Err(error)
         }
         _ => Ok(()),
@@ -171,7 +206,13 @@ mod unnamed {
     }
 
     pub(super) fn link(file: &File, name: &Path) -> io::Result<()> {
-        Ok(rustix::fs::linkat(CWD, handle(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+        Ok(rustix::fs::linkat(
+            CWD,
+            handle(file),
+            CWD,
+            name,
+            AtFlags::SYMLINK_FOLLOW,
+        )?)
     }
 
     fn handle(file: &File) -> String {
@@ -209,12 +250,18 @@ mod tests {
         dead.file.unlock().unwrap();
         assert_eq!(files(), 1);
 
-        let (first, second) = (Draft::named(target.clone()).unwrap(), Draft::named(target.clone()).unwrap());
+        let (first, second) = (
+            Draft::named(target.clone()).unwrap(),
+            Draft::named(target.clone()).unwrap(),
+        );
         assert_eq!(files(), 2);
         (&first.file).write_all(b"first").unwrap();
         (&second.file).write_all(b"second").unwrap();
         first.commit().unwrap();
         drop(second);
-        assert_eq!((files(), fs::read(&target).unwrap()), (1, b"first".to_vec()));
+        assert_eq!(
+            (files(), fs::read(&target).unwrap()),
+            (1, b"first".to_vec())
+        );
     }
 }

@@ -37,13 +37,17 @@ impl Origin {
     }
 
     pub(super) fn verify(&self) -> Result<()> {
-        self.0.as_ref().map_or(Ok(()), |container| container.verify())
+        self.0
+            .as_ref()
+            .map_or(Ok(()), |container| container.verify())
     }
 }
 
 impl std::fmt::Debug for Origin {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Origin").field(&self.0.as_ref().map(|container| &container.path)).finish()
+        f.debug_tuple("Origin")
+            .field(&self.0.as_ref().map(|container| &container.path))
+            .finish()
     }
 }
 
@@ -53,7 +57,11 @@ impl Container {
         let io = |error| Error::io(path, error);
         let file = File::open(path).map_err(io)?;
         let mapped = file.metadata().map_err(io)?.is_file();
-        let bytes = if mapped { mapping::map(&file).map_err(io)? } else { read_stream(&file, path)? };
+        let bytes = if mapped {
+            mapping::map(&file).map_err(io)?
+        } else {
+            read_stream(&file, path)?
+        };
         Self::new(bytes, Some(path), mapped)
     }
 
@@ -68,8 +76,16 @@ impl Container {
     }
 
     fn new(bytes: Bytes, path: Option<&Path>, mapped: bool) -> Result<Arc<Self>> {
-        let (kind, table_offset, entries) = read_table((*bytes).as_ref()).map_err(|e| locate(e, path))?;
-        let container = Self { bytes, entries, kind, table_offset, path: path.map(Path::to_owned), mapped };
+        let (kind, table_offset, entries) =
+            read_table((*bytes).as_ref()).map_err(|e| locate(e, path))?;
+        let container = Self {
+            bytes,
+            entries,
+            kind,
+            table_offset,
+            path: path.map(Path::to_owned),
+            mapped,
+        };
         if !mapped {
             container.verify()?;
         }
@@ -85,14 +101,22 @@ impl Container {
         let value = if self.kind == T::KIND {
             Reader::read_all(self, T::read)
         } else {
-            Err(refused(format!("the file holds {}, not {}", self.kind, T::KIND)))
+            Err(refused(format!(
+                "the file holds {}, not {}",
+                self.kind,
+                T::KIND
+            )))
         };
         value.map_err(|error| self.blame(error))
     }
 
     /// Names this file in an error from its contents, where a bad argument is a damaged parameter.
     pub(crate) fn blame(&self, error: Error) -> Error {
-        let error = if error.kind() == ErrorKind::InvalidArgument { damaged!("{error}") } else { error };
+        let error = if error.kind() == ErrorKind::InvalidArgument {
+            damaged!("{error}")
+        } else {
+            error
+        };
         locate(error, self.path.as_deref())
     }
 
@@ -101,10 +125,11 @@ impl Container {
         let bytes = (*self.bytes).as_ref();
         let mut entries: Vec<&Entry> = self.entries.iter().collect();
         entries.sort_unstable_by_key(|entry| (entry.offset, entry.size));
-        let padding = |from: usize, to: usize| match bytes[from..to].iter().position(|&byte| byte != 0) {
-            Some(at) => Err(damaged!("the padding at byte {} is not zero", from + at)),
-            None => Ok(()),
-        };
+        let padding =
+            |from: usize, to: usize| match bytes[from..to].iter().position(|&byte| byte != 0) {
+                Some(at) => Err(damaged!("the padding at byte {} is not zero", from + at)),
+                None => Ok(()),
+            };
         let end = entries.into_iter().try_fold(Header::SIZE, |end, entry| {
             padding(end, entry.range().start)?;
             self.verify_section(entry)?;
@@ -145,18 +170,28 @@ fn locate(error: Error, path: Option<&Path>) -> Error {
 /// Reads a file that cannot be mapped, and no more of it than its header promises.
 fn read_stream(mut file: &File, path: &Path) -> Result<Bytes> {
     let mut start = Vec::new();
-    file.take(Header::SIZE as u64).read_to_end(&mut start).map_err(|error| Error::io(path, error))?;
-    let size = Header::parse(&start).map_err(|error| error.at(path.display()))?.file_size;
-    mapping::filled(usize::try_from(size).unwrap_or(usize::MAX).max(Header::SIZE), |bytes| {
-        let (header, rest) = bytes.split_at_mut(Header::SIZE);
-        header.copy_from_slice(&start);
-        file.read_exact(rest).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => {
-                refused(format!("the file is truncated: it needs {size} bytes")).at(path.display())
-            }
-            _ => Error::io(path, error),
-        })
-    })
+    file.take(Header::SIZE as u64)
+        .read_to_end(&mut start)
+        .map_err(|error| Error::io(path, error))?;
+    let size = Header::parse(&start)
+        .map_err(|error| error.at(path.display()))?
+        .file_size;
+    mapping::filled(
+        usize::try_from(size)
+            .unwrap_or(usize::MAX)
+            .max(Header::SIZE),
+        |bytes| {
+            let (header, rest) = bytes.split_at_mut(Header::SIZE);
+            header.copy_from_slice(&start);
+            file.read_exact(rest).map_err(|error| match error.kind() {
+                io::ErrorKind::UnexpectedEof => {
+                    refused(format!("the file is truncated: it needs {size} bytes"))
+                        .at(path.display())
+                }
+                _ => Error::io(path, error),
+            })
+        },
+    )
 }
 
 /// Checks the header and the table. Returns the kind, the table's offset and the entries by name.
@@ -167,26 +202,41 @@ fn read_table(bytes: &[u8]) -> Result<(Kind, usize, Vec<Entry>)> {
         return Err(truncated(size, expected));
     }
     if size > expected {
-        return Err(damaged!("it has {size} bytes, and its header says {expected}"));
+        return Err(damaged!(
+            "it has {size} bytes, and its header says {expected}"
+        ));
     }
     let kind = Kind::from_number(header.kind)?;
     let offset = header.table_offset;
     let placed = (Header::SIZE as u64..=size).contains(&offset) && offset % ALIGN == 0;
-    let table =
-        placed.then(|| bytemuck::try_cast_slice::<u8, Entry>(&bytes[offset as usize..]).ok()).flatten();
-    let table =
-        table.ok_or_else(|| damaged!("its header puts the section table at byte {offset} of {size}"))?;
+    let table = placed
+        .then(|| bytemuck::try_cast_slice::<u8, Entry>(&bytes[offset as usize..]).ok())
+        .flatten();
+    let table = table
+        .ok_or_else(|| damaged!("its header puts the section table at byte {offset} of {size}"))?;
     if crc32fast::hash(bytemuck::cast_slice(table)) != header.table_checksum {
         return Err(damaged!("its section table does not match its checksum"));
     }
     table.iter().try_fold(Header::SIZE as u64, |free, entry| {
-        let end = entry.offset.checked_add(entry.size).filter(|&end| end <= offset);
+        let end = entry
+            .offset
+            .checked_add(entry.size)
+            .filter(|&end| end <= offset);
         end.filter(|_| entry.offset >= free && entry.offset % ALIGN == 0)
-            .ok_or_else(|| damaged!("{entry} is out of place: {} bytes at {}", entry.size, entry.offset))
+            .ok_or_else(|| {
+                damaged!(
+                    "{entry} is out of place: {} bytes at {}",
+                    entry.size,
+                    entry.offset
+                )
+            })
     })?;
     let mut entries = table.to_vec();
     entries.sort_unstable_by(|a, b| a.name().cmp(b.name()));
-    if let Some(pair) = entries.windows(2).find(|pair| pair[0].name() == pair[1].name()) {
+    if let Some(pair) = entries
+        .windows(2)
+        .find(|pair| pair[0].name() == pair[1].name())
+    {
         return Err(damaged!("{} appears twice", pair[0]));
     }
     Ok((kind, offset as usize, entries))

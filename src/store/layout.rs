@@ -33,9 +33,19 @@ pub(crate) enum Kind {
 
 impl Kind {
     pub(super) fn from_number(number: u32) -> Result<Self> {
-        let all = [Self::Index, Self::VectorIndex, Self::Sketcher, Self::Projector, Self::Tables];
+        let all = [
+            Self::Index,
+            Self::VectorIndex,
+            Self::Sketcher,
+            Self::Projector,
+            Self::Tables,
+        ];
         let found = all.into_iter().find(|&kind| kind as u32 == number);
-        found.ok_or_else(|| newer(format_args!("it holds an object of the unknown kind {number}")))
+        found.ok_or_else(|| {
+            newer(format_args!(
+                "it holds an object of the unknown kind {number}"
+            ))
+        })
     }
 }
 
@@ -91,11 +101,14 @@ impl Header {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
         let start = &bytes[..bytes.len().min(MAGIC.len())];
         if bytes.is_empty() {
-            return Err(refused("the file is empty: it was truncated, or is not a nearbit file"));
+            return Err(refused(
+                "the file is empty: it was truncated, or is not a nearbit file",
+            ));
         }
         let header: Option<Self> = bytes.get(..Self::SIZE).map(bytemuck::pod_read_unaligned);
         // Where the right magic number would satisfy the checksum, the file is one of ours, damaged.
-        let ours = header.is_some_and(|h| Self { magic: MAGIC, ..h }.computed_checksum() == h.checksum);
+        let ours =
+            header.is_some_and(|h| Self { magic: MAGIC, ..h }.computed_checksum() == h.checksum);
         if !MAGIC.starts_with(start) && !ours {
             let (found, expected) = (start.escape_ascii(), MAGIC.escape_ascii());
             return Err(refused(format!(
@@ -108,9 +121,9 @@ impl Header {
         match (intact, version) {
             (true, VERSION) => Ok(header),
             (true, 0) => Err(damaged!("its header gives the format version 0")),
-            (true, _) => {
-                Err(newer(format_args!("its format version is {version}, and this release reads {VERSION}")))
-            }
+            (true, _) => Err(newer(format_args!(
+                "its format version is {version}, and this release reads {VERSION}"
+            ))),
             (false, ..=VERSION) => Err(damaged!("its header does not match its checksum")),
             (false, _) => Err(damaged!(
                 "its header does not match its checksum, and gives the format version {version}, \
@@ -139,7 +152,10 @@ impl Entry {
     pub(super) const DERIVED: u32 = 1;
 
     pub(super) fn name(&self) -> &[u8] {
-        self.name.split(|&byte| byte == 0).next().unwrap_or_default()
+        self.name
+            .split(|&byte| byte == 0)
+            .next()
+            .unwrap_or_default()
     }
 
     pub(super) fn is_derived(&self) -> bool {
@@ -167,14 +183,25 @@ pub(super) struct Scope {
 }
 
 impl Scope {
-    pub(super) const TOP: Self = Self { prefix: String::new(), version: ESSENTIAL_VERSION, flags: 0 };
+    pub(super) const TOP: Self = Self {
+        prefix: String::new(),
+        version: ESSENTIAL_VERSION,
+        flags: 0,
+    };
 
     pub(super) fn nested(&self, name: &str) -> Self {
-        Self { prefix: format!("{}{name}/", self.prefix), ..*self }
+        Self {
+            prefix: format!("{}{name}/", self.prefix),
+            ..*self
+        }
     }
 
     pub(super) fn derived(&self, name: &str, version: u32) -> Self {
-        Self { version, flags: Entry::DERIVED, ..self.nested(name) }
+        Self {
+            version,
+            flags: Entry::DERIVED,
+            ..self.nested(name)
+        }
     }
 
     pub(super) fn full_name(&self, name: &str) -> String {
@@ -187,11 +214,15 @@ pub(super) fn refused(message: impl Into<String>) -> Error {
 }
 
 pub(super) fn truncated(found: u64, expected: u64) -> Error {
-    refused(format!("the file is truncated: it has {found} bytes, and needs {expected}"))
+    refused(format!(
+        "the file is truncated: it has {found} bytes, and needs {expected}"
+    ))
 }
 
 pub(super) fn newer(reason: fmt::Arguments<'_>) -> Error {
-    refused(format!("the file comes from a newer release of nearbit: {reason}"))
+    refused(format!(
+        "the file comes from a newer release of nearbit: {reason}"
+    ))
 }
 
 /// An [`ErrorKind::InvalidFile`] error: "the file is damaged: " and a formatted message.

@@ -38,7 +38,9 @@ impl Lock {
                     waiting.take().into_iter().for_each(|waiting| waiting());
                     std::thread::sleep(Duration::from_millis(10));
                 }
-                Err(TryLockError::Error(error)) => return Err(Error::io(path, error).at("cannot lock")),
+                Err(TryLockError::Error(error)) => {
+                    return Err(Error::io(path, error).at("cannot lock"));
+                }
             }
             work::check()?;
         }

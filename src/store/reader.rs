@@ -24,19 +24,30 @@ impl Reader<'_> {
         container: &Arc<Container>,
         read: impl FnOnce(&Reader<'_>) -> Result<T>,
     ) -> Result<T> {
-        let essential = || container.entries.iter().enumerate().filter(|(_, entry)| !entry.is_derived());
-        if let Some((_, entry)) = essential().find(|(_, entry)| entry.version != ESSENTIAL_VERSION) {
+        let essential = || {
+            container
+                .entries
+                .iter()
+                .enumerate()
+                .filter(|(_, entry)| !entry.is_derived())
+        };
+        if let Some((_, entry)) = essential().find(|(_, entry)| entry.version != ESSENTIAL_VERSION)
+        {
             let version = entry.version;
             return Err(newer(format_args!(
                 "{entry} has version {version}, and this release reads {ESSENTIAL_VERSION}"
             )));
         }
         let known = vec![Cell::new(false); container.entries.len()];
-        let value = read(&Reader { container, known: &known, scope: Scope::TOP })?;
+        let value = read(&Reader {
+            container,
+            known: &known,
+            scope: Scope::TOP,
+        })?;
         match essential().find(|&(at, _)| !known[at].get()) {
-            Some((_, entry)) => {
-                Err(newer(format_args!("it needs {entry}, which this release does not know")))
-            }
+            Some((_, entry)) => Err(newer(format_args!(
+                "it needs {entry}, which this release does not know"
+            ))),
             None => Ok(value),
         }
     }
@@ -48,7 +59,10 @@ impl Reader<'_> {
 
     /// The sections that [`Writer::scope`](super::Writer::scope) wrote.
     pub(crate) fn scope(&self, name: &str) -> Self {
-        Self { scope: self.scope.nested(name), ..*self }
+        Self {
+            scope: self.scope.nested(name),
+            ..*self
+        }
     }
 
     /// The sections that [`Writer::derived`](super::Writer::derived) wrote, unless there are none of
@@ -57,8 +71,12 @@ impl Reader<'_> {
         let scope = self.scope.derived(name, version);
         let (prefix, entries) = (scope.prefix.as_bytes(), &self.container.entries);
         let from = entries.partition_point(|entry| entry.name() < prefix);
-        let mut inside = entries[from..].iter().take_while(|entry| entry.name().starts_with(prefix));
-        inside.any(|entry| entry.version == version).then_some(Self { scope, ..*self })
+        let mut inside = entries[from..]
+            .iter()
+            .take_while(|entry| entry.name().starts_with(prefix));
+        inside
+            .any(|entry| entry.version == version)
+            .then_some(Self { scope, ..*self })
     }
 
     /// Whether there is a section of this name.
@@ -72,11 +90,20 @@ impl Reader<'_> {
     }
 
     /// Like [`Self::column`], for a section that must hold `rows` times `width` items.
-    pub(crate) fn matrix<T: Pod>(&self, name: &str, rows: usize, width: usize) -> Result<Column<T>> {
+    pub(crate) fn matrix<T: Pod>(
+        &self,
+        name: &str,
+        rows: usize,
+        width: usize,
+    ) -> Result<Column<T>> {
         let entry = self.entry(name)?;
         let column = self.items(entry)?;
         if rows.checked_mul(width) != Some(column.len()) {
-            return Err(miscounted(entry, column.len(), rows as u128 * width as u128));
+            return Err(miscounted(
+                entry,
+                column.len(),
+                rows as u128 * width as u128,
+            ));
         }
         Ok(column)
     }
@@ -95,12 +122,16 @@ impl Reader<'_> {
     /// Exactly `N` parameters, checked against their checksum.
     pub(crate) fn numbers<T: Pod, const N: usize>(&self, name: &str) -> Result<[T; N]> {
         let entry = self.entry(name)?;
-        self.list(name)?.try_into().map_err(|list: Vec<T>| miscounted(entry, list.len(), N as u128))
+        self.list(name)?
+            .try_into()
+            .map_err(|list: Vec<T>| miscounted(entry, list.len(), N as u128))
     }
 
     fn position(&self, name: &str) -> Option<usize> {
         let (name, entries) = (self.scope.full_name(name), &self.container.entries);
-        let at = entries.binary_search_by(|entry| entry.name().cmp(name.as_bytes())).ok()?;
+        let at = entries
+            .binary_search_by(|entry| entry.name().cmp(name.as_bytes()))
+            .ok()?;
         (entries[at].version == self.scope.version).then_some(at)
     }
 
@@ -112,8 +143,13 @@ impl Reader<'_> {
     }
 
     fn items<T: Pod>(&self, entry: &Entry) -> Result<Column<T>> {
-        Column::mapped(self.container.bytes.clone(), entry.range())
-            .ok_or_else(|| damaged!("{entry} has {} bytes, not a multiple of {}", entry.size, size_of::<T>()))
+        Column::mapped(self.container.bytes.clone(), entry.range()).ok_or_else(|| {
+            damaged!(
+                "{entry} has {} bytes, not a multiple of {}",
+                entry.size,
+                size_of::<T>()
+            )
+        })
     }
 }
 

@@ -20,8 +20,9 @@ impl<const EXTRA: u8> Stored for Sample<EXTRA> {
         writer.slice("shape", &[self.rows.len() as u64])?;
         writer.slice::<u8>("empty", &[])?;
         writer.scope("inner", |writer| writer.column("rows", &self.rows))?;
-        writer
-            .derived("cache", if EXTRA == 3 { 8 } else { 7 }, |writer| writer.slice("values", &[0.5f64]))?;
+        writer.derived("cache", if EXTRA == 3 { 8 } else { 7 }, |writer| {
+            writer.slice("values", &[0.5f64])
+        })?;
         match EXTRA {
             1 => writer.derived("novel", 1, |writer| writer.slice("thing", &[1u8])),
             2 => writer.slice("novel", &[1u8]),
@@ -34,7 +35,10 @@ impl<const EXTRA: u8> Stored for Sample<EXTRA> {
         assert!(reader.column::<u8>("empty")?.is_empty() && !reader.has("rows"));
         Ok(Self {
             rows: reader.scope("inner").matrix("rows", rows as usize, 1)?,
-            cache: reader.derived("cache", 7).map(|reader| reader.list("values")).transpose()?,
+            cache: reader
+                .derived("cache", 7)
+                .map(|reader| reader.list("values"))
+                .transpose()?,
             origin: reader.origin(),
         })
     }
@@ -45,7 +49,10 @@ impl<const EXTRA: u8> Stored for Sample<EXTRA> {
 }
 
 fn sample<const EXTRA: u8>() -> Sample<EXTRA> {
-    Sample { rows: vec![0xabab_abab, 2, 3].into(), ..Sample::default() }
+    Sample {
+        rows: vec![0xabab_abab, 2, 3].into(),
+        ..Sample::default()
+    }
 }
 
 fn bytes<const EXTRA: u8>() -> Vec<u8> {
@@ -98,7 +105,9 @@ fn every_changed_byte_and_every_truncation_is_found() {
 #[test]
 fn a_later_release_may_add_only_derived_sections() {
     assert_eq!(from_bytes(&bytes::<1>()).unwrap().cache, Some(vec![0.5]));
-    assert!(refusal(&bytes::<2>()).contains("newer release of nearbit: it needs section \"novel\""));
+    assert!(
+        refusal(&bytes::<2>()).contains("newer release of nearbit: it needs section \"novel\"")
+    );
     assert_eq!(from_bytes(&bytes::<3>()).unwrap().cache, None);
 
     let mut newer = bytes::<0>();
@@ -118,7 +127,12 @@ fn a_save_does_not_put_a_fresh_checksum_on_damage() {
     fs::write(&path, &bad).unwrap();
     let mut opened = open(&path).unwrap();
     opened.rows.make_mut("rows").unwrap();
-    assert!(save(&opened, &path).unwrap_err().to_string().contains("\"inner/rows\" does not match"));
+    assert!(
+        save(&opened, &path)
+            .unwrap_err()
+            .to_string()
+            .contains("\"inner/rows\" does not match")
+    );
     assert!(to_bytes(&opened).is_err());
     assert_eq!(fs::read(&path).unwrap(), bad);
 }
@@ -126,7 +140,9 @@ fn a_save_does_not_put_a_fresh_checksum_on_damage() {
 #[test]
 fn an_interrupted_save_leaves_nothing() {
     let folder = tempfile::tempdir().unwrap();
-    let saved = Context::new().stop_when(|| true).run(|| save(&sample::<0>(), &folder.path().join("sample")));
+    let saved = Context::new()
+        .stop_when(|| true)
+        .run(|| save(&sample::<0>(), &folder.path().join("sample")));
     assert_eq!(saved.unwrap_err().kind(), ErrorKind::Interrupted);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
 }
@@ -135,8 +151,17 @@ fn an_interrupted_save_leaves_nothing() {
 fn a_folder_is_neither_opened_nor_replaced() {
     let folder = tempfile::tempdir().unwrap();
     assert_eq!(open(folder.path()).err().unwrap().kind(), ErrorKind::Io);
-    for path in [folder.path().into(), folder.path().join("no/such"), folder.path().join("new/"), "".into()] {
-        assert_eq!(save(&sample::<0>(), &path).unwrap_err().kind(), ErrorKind::Io, "{path:?}");
+    for path in [
+        folder.path().into(),
+        folder.path().join("no/such"),
+        folder.path().join("new/"),
+        "".into(),
+    ] {
+        assert_eq!(
+            save(&sample::<0>(), &path).unwrap_err().kind(),
+            ErrorKind::Io,
+            "{path:?}"
+        );
     }
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
 }
@@ -146,14 +171,20 @@ fn a_folder_is_neither_opened_nor_replaced() {
 fn a_save_keeps_links_and_permissions() {
     use std::os::unix::fs::{PermissionsExt, symlink};
     let folder = tempfile::tempdir().unwrap();
-    let (link, real) = (folder.path().join("link"), folder.path().join("r".repeat(255)));
+    let (link, real) = (
+        folder.path().join("link"),
+        folder.path().join("r".repeat(255)),
+    );
     symlink(real.file_name().unwrap(), &link).unwrap();
     save(&Sample::<0>::default(), &link).unwrap();
     fs::set_permissions(&real, fs::Permissions::from_mode(0o640)).unwrap();
     save(&sample::<0>(), &link).unwrap();
     assert!(link.is_symlink());
     assert_eq!(open(&real).unwrap().rows.len(), 3);
-    assert_eq!(fs::metadata(&real).unwrap().permissions().mode() & 0o777, 0o640);
+    assert_eq!(
+        fs::metadata(&real).unwrap().permissions().mode() & 0o777,
+        0o640
+    );
 }
 
 #[cfg(target_os = "linux")]
@@ -162,7 +193,11 @@ fn a_file_without_a_name_is_not_saved_under_another() {
     use std::os::fd::AsRawFd;
     let folder = tempfile::tempdir().unwrap();
     let file = tempfile::tempfile_in(folder.path()).unwrap();
-    let error = save(&sample::<0>(), format!("/proc/self/fd/{}", file.as_raw_fd()).as_ref()).unwrap_err();
+    let error = save(
+        &sample::<0>(),
+        format!("/proc/self/fd/{}", file.as_raw_fd()).as_ref(),
+    )
+    .unwrap_err();
     assert!(error.to_string().contains("in no folder"), "{error}");
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
 }
@@ -172,7 +207,13 @@ fn a_file_without_a_name_is_not_saved_under_another() {
 fn a_pipe_carries_a_file() {
     let folder = tempfile::tempdir().unwrap();
     let pipe = folder.path().join("pipe");
-    assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    assert!(
+        std::process::Command::new("mkfifo")
+            .arg(&pipe)
+            .status()
+            .unwrap()
+            .success()
+    );
     std::thread::scope(|scope| {
         scope.spawn(|| save(&sample::<0>(), &pipe).unwrap());
         assert_eq!(open(&pipe).unwrap().rows.len(), 3);
@@ -190,6 +231,8 @@ fn changes_under_the_lock_are_never_lost() {
         opened.rows.extend([1]);
         save(&opened, &path).unwrap();
     };
-    std::thread::scope(|scope| (0..6).for_each(|_| drop(scope.spawn(|| (0..5).for_each(|_| change())))));
+    std::thread::scope(|scope| {
+        (0..6).for_each(|_| drop(scope.spawn(|| (0..5).for_each(|_| change()))))
+    });
     assert_eq!(open(&path).unwrap().rows.len(), 30);
 }

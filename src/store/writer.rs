@@ -36,14 +36,26 @@ impl<'a> Writer<'a> {
         kind: Kind,
         sections: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        let mut writer = Self { sink, failed, written: 0, entries: Vec::new(), scope: Scope::TOP };
+        let mut writer = Self {
+            sink,
+            failed,
+            written: 0,
+            entries: Vec::new(),
+            scope: Scope::TOP,
+        };
         writer.put(&[0; Header::SIZE])?;
         sections(&mut writer)?;
-        let Self { sink, written, entries, .. } = writer;
+        let Self {
+            sink,
+            written,
+            entries,
+            ..
+        } = writer;
         let table = bytemuck::cast_slice(&entries);
         sink.write_all(table).map_err(failed)?;
         sink.seek(SeekFrom::Start(0)).map_err(failed)?;
-        sink.write_all(bytemuck::bytes_of(&Header::new(kind, written, table))).map_err(failed)?;
+        sink.write_all(bytemuck::bytes_of(&Header::new(kind, written, table)))
+            .map_err(failed)?;
         sink.flush().map_err(failed)
     }
 
@@ -64,7 +76,12 @@ impl<'a> Writer<'a> {
         parts: impl IntoIterator<Item: AsRef<[T]>>,
     ) -> Result<()> {
         let (name, Scope { version, flags, .. }) = (self.scope.full_name(name), &self.scope);
-        let mut entry = Entry { offset: self.written, version: *version, flags: *flags, ..Entry::zeroed() };
+        let mut entry = Entry {
+            offset: self.written,
+            version: *version,
+            flags: *flags,
+            ..Entry::zeroed()
+        };
         entry.name[..name.len()].copy_from_slice(name.as_bytes());
         let (mut checksum, mut next_check) = (crc32fast::Hasher::new(), self.written);
         for part in parts {
@@ -83,7 +100,11 @@ impl<'a> Writer<'a> {
     }
 
     /// Puts `name/` before the names of the sections that `write` writes. A whole name has 64 bytes at most.
-    pub(crate) fn scope(&mut self, name: &str, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    pub(crate) fn scope(
+        &mut self,
+        name: &str,
+        write: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
         self.within(self.scope.nested(name), write)
     }
 
@@ -105,9 +126,15 @@ impl<'a> Writer<'a> {
     }
 
     fn put(&mut self, bytes: &[u8]) -> Result<()> {
-        let (before, after) =
-            bytes.split_at(bytes.len().min(BUFFER - (self.written % BUFFER as u64) as usize));
+        let (before, after) = bytes.split_at(
+            bytes
+                .len()
+                .min(BUFFER - (self.written % BUFFER as u64) as usize),
+        );
         self.written += bytes.len() as u64;
-        self.sink.write_all(before).and_then(|()| self.sink.write_all(after)).map_err(self.failed)
+        self.sink
+            .write_all(before)
+            .and_then(|()| self.sink.write_all(after))
+            .map_err(self.failed)
     }
 }

@@ -30,7 +30,11 @@ pub(crate) struct View<'a, T> {
 
 impl<T> Default for Column<T> {
     fn default() -> Self {
-        Self { head: None, owned: Vec::new(), skip: 0 }
+        Self {
+            head: None,
+            owned: Vec::new(),
+            skip: 0,
+        }
     }
 }
 
@@ -38,18 +42,34 @@ impl<T> Default for Column<T> {
 impl<T: Pod> Clone for Column<T> {
     fn clone(&self) -> Self {
         let tail = &self.owned[self.skip..];
-        let mut owned = Vec::with_capacity(if tail.is_empty() { 0 } else { tail.len() + LINE });
+        let mut owned = Vec::with_capacity(if tail.is_empty() {
+            0
+        } else {
+            tail.len() + LINE
+        });
         pages::prefer_huge_pages(&mut owned);
-        let skip = if tail.is_empty() { 0 } else { Self::gap(&owned) };
+        let skip = if tail.is_empty() {
+            0
+        } else {
+            Self::gap(&owned)
+        };
         owned.resize(skip, T::zeroed());
         owned.extend_from_slice(tail);
-        Self { head: self.head.clone(), owned, skip }
+        Self {
+            head: self.head.clone(),
+            owned,
+            skip,
+        }
     }
 }
 
 impl<T> From<Vec<T>> for Column<T> {
     fn from(owned: Vec<T>) -> Self {
-        Self { head: None, owned, skip: 0 }
+        Self {
+            head: None,
+            owned,
+            skip: 0,
+        }
     }
 }
 
@@ -61,7 +81,10 @@ impl<T: Pod> Column<T> {
             return Some(Self::default());
         }
         bytemuck::try_cast_slice::<u8, T>(items).ok()?;
-        Some(Self { head: Some((bytes, range)), ..Self::default() })
+        Some(Self {
+            head: Some((bytes, range)),
+            ..Self::default()
+        })
     }
 
     /// `len` zeros that start on a cache line.
@@ -69,7 +92,11 @@ impl<T: Pod> Column<T> {
         let mut owned: Vec<T> = memory::zeroed(len.saturating_add(LINE), what)?;
         let skip = Self::gap(&owned);
         owned.truncate(skip + len);
-        Ok(Self { head: None, owned, skip })
+        Ok(Self {
+            head: None,
+            owned,
+            skip,
+        })
     }
 
     /// The items to skip to reach a cache line.
@@ -81,9 +108,10 @@ impl<T: Pod> Column<T> {
     pub(crate) fn view(&self) -> View<'_, T> {
         let tail = &self.owned[self.skip..];
         match &self.head {
-            Some((bytes, range)) => {
-                View { head: bytemuck::cast_slice(&(**bytes).as_ref()[range.clone()]), tail }
-            }
+            Some((bytes, range)) => View {
+                head: bytemuck::cast_slice(&(**bytes).as_ref()[range.clone()]),
+                tail,
+            },
             None => View::from(tail),
         }
     }
@@ -102,7 +130,11 @@ impl<T: Pod> Column<T> {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.head.as_ref().map_or(0, |(_, range)| range.len() / size_of::<T>()) + self.owned.len() - self.skip
+        self.head
+            .as_ref()
+            .map_or(0, |(_, range)| range.len() / size_of::<T>())
+            + self.owned.len()
+            - self.skip
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -115,7 +147,8 @@ impl<T: Pod> Column<T> {
             memory::reserve(&mut self.owned, more.saturating_add(LINE), what)?;
             let (items, skip) = (self.skip..self.owned.len(), Self::gap(&self.owned));
             if skip != self.skip {
-                self.owned.resize(items.end.max(skip + items.len()), T::zeroed());
+                self.owned
+                    .resize(items.end.max(skip + items.len()), T::zeroed());
                 self.owned.copy_within(items.clone(), skip);
                 self.owned.truncate(skip + items.len());
                 self.skip = skip;
@@ -144,7 +177,10 @@ impl<T: Pod> Column<T> {
         if self.head.is_some() {
             let mut copy = Self::default();
             copy.reserve(self.len(), what)?;
-            self.view().parts().into_iter().for_each(|part| copy.extend_from_slice(part));
+            self.view()
+                .parts()
+                .into_iter()
+                .for_each(|part| copy.extend_from_slice(part));
             *self = copy;
         }
         Ok(self.tail_mut())
@@ -154,7 +190,8 @@ impl<T: Pod> Column<T> {
     pub(crate) fn select(&self, rows: &[u32], width: usize, what: &str) -> Result<Self> {
         let (view, mut selected) = (self.view(), Self::default());
         selected.reserve(rows.len().saturating_mul(width), what)?;
-        rows.iter().for_each(|&row| selected.extend_from_slice(view.row(row as usize, width)));
+        rows.iter()
+            .for_each(|&row| selected.extend_from_slice(view.row(row as usize, width)));
         Ok(selected)
     }
 }
@@ -179,14 +216,19 @@ impl<'a, T: Copy> View<'a, T> {
 
     #[inline]
     pub(crate) fn get(self, at: usize) -> Option<T> {
-        self.head.get(at).or_else(|| self.tail.get(at - self.head.len())).copied()
+        self.head
+            .get(at)
+            .or_else(|| self.tail.get(at - self.head.len()))
+            .copied()
     }
 
     /// The items in `range`, or `None` if it is out of bounds or lies across both parts.
     #[inline]
     pub(crate) fn range(self, range: Range<usize>) -> Option<&'a [T]> {
         match range.start.checked_sub(self.head.len()) {
-            Some(start) => self.tail.get(start..range.end.checked_sub(self.head.len())?),
+            Some(start) => self
+                .tail
+                .get(start..range.end.checked_sub(self.head.len())?),
             None => self.head.get(range),
         }
     }
@@ -194,7 +236,8 @@ impl<'a, T: Copy> View<'a, T> {
     /// One row of a matrix of `width` items a row. Panics if there is no such row.
     #[inline]
     pub(crate) fn row(self, row: usize, width: usize) -> &'a [T] {
-        self.range(row * width..(row + 1) * width).expect("the row is in the column")
+        self.range(row * width..(row + 1) * width)
+            .expect("the row is in the column")
     }
 }
 
@@ -207,7 +250,10 @@ mod tests {
         for len in [1, 7, 100, 5000] {
             let column = Column::from((0..len).collect::<Vec<u32>>());
             let copy = column.clone();
-            assert_eq!((copy.as_slice(), copy.as_slice().as_ptr().addr() % LINE), (column.as_slice(), 0));
+            assert_eq!(
+                (copy.as_slice(), copy.as_slice().as_ptr().addr() % LINE),
+                (column.as_slice(), 0)
+            );
         }
     }
 }

@@ -35,7 +35,11 @@ thread_local! {
 impl Context {
     /// A context that changes nothing: what it leaves unset comes from the enclosing one.
     pub const fn new() -> Self {
-        Self { threads: None, tier: None, stop: None }
+        Self {
+            threads: None,
+            tier: None,
+            stop: None,
+        }
     }
 
     /// Uses at most this many threads. With 1, the calling thread works alone; 0 means all cores.

@@ -42,7 +42,14 @@ impl Tier {
             }
             // These lists match the `target_feature` attributes in `kernel::dispatch`.
             if has!("avx2", "fma", "f16c", "bmi1", "bmi2", "lzcnt", "popcnt") {
-                if has!("avx512f", "avx512bw", "avx512dq", "avx512vl", "avx512vpopcntdq", "avx512vnni") {
+                if has!(
+                    "avx512f",
+                    "avx512bw",
+                    "avx512dq",
+                    "avx512vl",
+                    "avx512vpopcntdq",
+                    "avx512vnni"
+                ) {
                     tiers.push(Tier(Isa::Avx512));
                 }
                 tiers.push(Tier(Isa::Avx2));
@@ -80,7 +87,10 @@ impl Tier {
             Some(name) if !name.is_empty() => name.to_string_lossy().parse(),
             _ => Ok(Tier::available()[0]),
         });
-        choice.as_ref().copied().map_err(|error| invalid!("NEARBIT_SIMD: {error}"))
+        choice
+            .as_ref()
+            .copied()
+            .map_err(|error| invalid!("NEARBIT_SIMD: {error}"))
     }
 }
 
@@ -89,10 +99,17 @@ impl FromStr for Tier {
 
     fn from_str(name: &str) -> Result<Tier> {
         let tiers = Tier::available();
-        tiers.iter().copied().find(|tier| tier.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
-            let names: Vec<_> = tiers.iter().map(|tier| tier.name()).collect();
-            invalid!("found {name:?}, expected a SIMD tier that this CPU has: {}", names.join(", "))
-        })
+        tiers
+            .iter()
+            .copied()
+            .find(|tier| tier.name().eq_ignore_ascii_case(name.trim()))
+            .ok_or_else(|| {
+                let names: Vec<_> = tiers.iter().map(|tier| tier.name()).collect();
+                invalid!(
+                    "found {name:?}, expected a SIMD tier that this CPU has: {}",
+                    names.join(", ")
+                )
+            })
     }
 }
 

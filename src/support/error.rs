@@ -46,13 +46,21 @@ impl Error {
 
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), io: None }))
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            io: None,
+        }))
     }
 
     #[cold]
     pub(crate) fn io(path: &Path, error: io::Error) -> Self {
         let message = format!("{}: {error}", path.display());
-        Self(Box::new(Details { kind: ErrorKind::Io, message, io: Some(error) }))
+        Self(Box::new(Details {
+            kind: ErrorKind::Io,
+            message,
+            io: Some(error),
+        }))
     }
 
     /// Puts `place` (a file, an argument) in front of the message.

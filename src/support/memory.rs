@@ -28,11 +28,23 @@ pub(crate) fn available() -> u64 {
         Some(limit?.saturating_sub(figure("/proc/self/status", used).unwrap_or(0) << 10))
     };
     let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let group = left(group_limit(Path::new("/sys/fs/cgroup"), &groups), "RssAnon:");
-    let own = [("Max address space", "VmSize:"), ("Max data size", "VmData:")].map(|(limit, used)| {
+    let group = left(
+        group_limit(Path::new("/sys/fs/cgroup"), &groups),
+        "RssAnon:",
+    );
+    let own = [
+        ("Max address space", "VmSize:"),
+        ("Max data size", "VmData:"),
+    ]
+    .map(|(limit, used)| {
         Some(left(figure("/proc/self/limits", limit), used)?.saturating_sub(*MARGIN.end() as u64))
     });
-    [machine, group].into_iter().chain(own).flatten().min().unwrap_or(ASSUMED)
+    [machine, group]
+        .into_iter()
+        .chain(own)
+        .flatten()
+        .min()
+        .unwrap_or(ASSUMED)
 }
 
 /// The least limit of the listed control groups and of those above them, which bind too.
@@ -44,7 +56,9 @@ fn group_limit(mount: &Path, groups: &str) -> Option<u64> {
             _ => return None,
         };
         let chain = Path::new(path.trim_start_matches('/')).ancestors();
-        chain.filter_map(|group| figure(top.join(group).join(file), "")).min()
+        chain
+            .filter_map(|group| figure(top.join(group).join(file), ""))
+            .min()
     };
     groups.lines().filter_map(least).min()
 }
@@ -52,7 +66,12 @@ fn group_limit(mount: &Path, groups: &str) -> Option<u64> {
 /// The number that follows `key` at the start of a line of the file.
 fn figure(path: impl AsRef<Path>, key: &str) -> Option<u64> {
     let text = fs::read_to_string(path).ok()?;
-    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+    text.lines()
+        .find_map(|line| line.strip_prefix(key))?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
 }
 
 /// Whether the system would grant `bytes` and the [`MARGIN`]. It is asked once in every few megabytes.
@@ -64,7 +83,8 @@ fn leaves_margin(bytes: usize) -> bool {
     UNASKED.set(UNASKED.get().saturating_add(bytes.max(PAGE)));
     if UNASKED.get() >= ASK_EVERY {
         // No page of this mapping is touched, so it costs only two system calls.
-        let trial = MmapMut::map_anon(bytes.saturating_add(bytes.clamp(*MARGIN.start(), *MARGIN.end())));
+        let trial =
+            MmapMut::map_anon(bytes.saturating_add(bytes.clamp(*MARGIN.start(), *MARGIN.end())));
         if trial.is_err_and(|error| error.kind() == io::ErrorKind::OutOfMemory) {
             return false;
         }
@@ -76,12 +96,19 @@ fn leaves_margin(bytes: usize) -> bool {
 /// Fails unless `bytes` more would fit. `what` is the subject of "would need".
 pub(crate) fn ensure(bytes: u128, what: &str) -> Result<()> {
     let free = bytes < SMALL || bytes <= available().min(isize::MAX as u64).into();
-    if free && leaves_margin(bytes as usize) { Ok(()) } else { Err(too_large(bytes, what)) }
+    if free && leaves_margin(bytes as usize) {
+        Ok(())
+    } else {
+        Err(too_large(bytes, what))
+    }
 }
 
 pub(crate) fn too_large(bytes: u128, what: &str) -> Error {
     let (needed, free) = (size(bytes as f64), size(available() as f64));
-    Error::new(ErrorKind::TooLarge, format!("{what} would need {needed} of memory, and {free} is available"))
+    Error::new(
+        ErrorKind::TooLarge,
+        format!("{what} would need {needed} of memory, and {free} is available"),
+    )
 }
 
 /// Makes room for `more` items, or fails without aborting.
@@ -93,7 +120,8 @@ pub(crate) fn reserve<T>(vec: &mut Vec<T>, more: usize, what: &str) -> Result<()
     ensure(bytes, what)?;
     let may_double = vec.capacity() <= more || leaves_margin(vec.capacity() * size_of::<T>());
     if !(may_double && vec.try_reserve(more).is_ok()) {
-        vec.try_reserve_exact(more).map_err(|_| too_large(bytes, what))?;
+        vec.try_reserve_exact(more)
+            .map_err(|_| too_large(bytes, what))?;
     }
     pages::prefer_huge_pages(vec);
     Ok(())
@@ -120,7 +148,13 @@ pub(crate) fn zeroed<T: bytemuck::Zeroable>(len: usize, what: &str) -> Result<Ve
 
 /// A number of bytes as people write it.
 pub(crate) fn size(bytes: f64) -> String {
-    let units = [(1e15, "PB"), (1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
+    let units = [
+        (1e15, "PB"),
+        (1e12, "TB"),
+        (1e9, "GB"),
+        (1e6, "MB"),
+        (1e3, "kB"),
+    ];
     match units.into_iter().find(|&(unit, _)| bytes >= unit) {
         Some((unit, name)) => format!("{:.1} {name}", bytes / unit),
         None => format!("{bytes:.0} bytes"),
@@ -147,6 +181,9 @@ mod tests {
         assert_eq!(group_limit(mount.path(), "0::/jobs/one/task\n"), Some(5000));
         assert_eq!(group_limit(mount.path(), "1:cpu:/jobs\n0::/\n"), None);
         // A container may be told its path on the host, and be shown its own group as the top.
-        assert_eq!(group_limit(mount.path(), "4:memory:/host/box\n0::/jobs\n"), Some(7000));
+        assert_eq!(
+            group_limit(mount.path(), "4:memory:/host/box\n0::/jobs\n"),
+            Some(7000)
+        );
     }
 }

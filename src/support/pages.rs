@@ -15,7 +15,13 @@ pub(super) fn prefer_huge_pages<T>(vec: &mut Vec<T>) {
     let before = vec.as_ptr().addr() % rustix::param::page_size();
     let start = vec.as_mut_ptr().cast::<u8>().wrapping_sub(before);
     // SAFETY: this advice changes no byte and no right of access, and every page holds some of the vector.
-    let _ = unsafe { rustix::mm::madvise(start.cast(), before + bytes, rustix::mm::Advice::LinuxHugepage) };
+    let _ = unsafe {
+        rustix::mm::madvise(
+            start.cast(),
+            before + bytes,
+            rustix::mm::Advice::LinuxHugepage,
+        )
+    };
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -28,7 +28,11 @@ impl Pool {
     pub(super) fn get() -> Option<Arc<Pool>> {
         static POOL: RwLock<Option<Arc<Pool>>> = RwLock::new(None);
         let process = process::id();
-        let ours = |pool: &Option<Arc<Pool>>| pool.as_ref().filter(|pool| pool.process == process).cloned();
+        let ours = |pool: &Option<Arc<Pool>>| {
+            pool.as_ref()
+                .filter(|pool| pool.process == process)
+                .cloned()
+        };
         if let Some(pool) = ours(&*POOL.try_read().ok()?) {
             return Some(pool);
         }
@@ -38,8 +42,14 @@ impl Pool {
             return Some(pool);
         }
         let count = cores().max(2) - 1;
-        let builder = ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("nearbit-{i}"));
-        let pool = Arc::new(Pool { workers: builder.build().ok()?, idle: count.into(), process });
+        let builder = ThreadPoolBuilder::new()
+            .num_threads(count)
+            .thread_name(|i| format!("nearbit-{i}"));
+        let pool = Arc::new(Pool {
+            workers: builder.build().ok()?,
+            idle: count.into(),
+            process,
+        });
         // The parent's pool is leaked: dropping it would signal threads that this process lacks.
         mem::forget(slot.replace(pool.clone()));
         Some(pool)
@@ -47,7 +57,11 @@ impl Pool {
 
     /// Claims an idle worker. Work is given only to those, so one call never queues behind another.
     pub(super) fn claim(&self) -> Option<Claim<'_>> {
-        let taken = self.idle.fetch_update(Ordering::AcqRel, Ordering::Acquire, |idle| idle.checked_sub(1));
+        let taken = self
+            .idle
+            .fetch_update(Ordering::AcqRel, Ordering::Acquire, |idle| {
+                idle.checked_sub(1)
+            });
         taken.ok().map(|_| Claim(self))
     }
 }

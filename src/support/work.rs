@@ -33,26 +33,37 @@ where
     I: IntoIterator<IntoIter: Send>,
 {
     let mut items = items.into_iter();
-    let helpers = threads().min(items.size_hint().1.unwrap_or(usize::MAX)).saturating_sub(1);
+    let helpers = threads()
+        .min(items.size_hint().1.unwrap_or(usize::MAX))
+        .saturating_sub(1);
     if helpers == 0 {
         return items.try_for_each(|item| check().and_then(|()| task(item)));
     }
     let queue = Mutex::new(items.enumerate());
     share(helpers, &|| {
-        let (number, item) = queue.lock().unwrap_or_else(PoisonError::into_inner).next()?;
+        let (number, item) = queue
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .next()?;
         Some((number, check().and_then(|()| task(item))))
     })
 }
 
 /// Like [`for_each`], and returns the tasks' results in the order of the items.
-pub(crate) fn map<I, T: Send>(items: I, task: impl Fn(I::Item) -> Result<T> + Sync) -> Result<Vec<T>>
+pub(crate) fn map<I, T: Send>(
+    items: I,
+    task: impl Fn(I::Item) -> Result<T> + Sync,
+) -> Result<Vec<T>>
 where
     I: IntoIterator<IntoIter: Send>,
 {
     let results = Mutex::new(Vec::new());
     for_each(items.into_iter().enumerate(), |(number, item)| {
         let result = task(item)?;
-        results.lock().unwrap_or_else(PoisonError::into_inner).push((number, result));
+        results
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push((number, result));
         Ok(())
     })?;
     let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
@@ -68,7 +79,10 @@ fn share(helpers: usize, step: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)
         failed.store(true, Ordering::Relaxed);
         interrupted.fetch_or(error.kind() == ErrorKind::Interrupted, Ordering::Relaxed);
         let mut first = failure.lock().unwrap_or_else(PoisonError::into_inner);
-        if first.as_ref().is_none_or(|&(earliest, _)| number < earliest) {
+        if first
+            .as_ref()
+            .is_none_or(|&(earliest, _)| number < earliest)
+        {
             *first = Some((number, error));
         }
     };
@@ -87,8 +101,11 @@ fn share(helpers: usize, step: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)
         return first_error(failure);
     };
     let flag = interrupted.clone();
-    let worker = Context { tier: Context::current(|context| context.tier), ..alone.clone() }
-        .stop_when(move || flag.load(Ordering::Relaxed));
+    let worker = Context {
+        tier: Context::current(|context| context.tier),
+        ..alone.clone()
+    }
+    .stop_when(move || flag.load(Ordering::Relaxed));
     pool.workers.in_place_scope(|scope| {
         let (working, all_done) = mpsc::channel::<()>();
         for claim in (0..helpers).map_while(|_| pool.claim()) {
@@ -111,7 +128,10 @@ fn share(helpers: usize, step: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)
 }
 
 fn first_error(failure: Mutex<Option<(usize, Error)>>) -> Result<()> {
-    failure.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(()), |(_, error)| Err(error))
+    failure
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner)
+        .map_or(Ok(()), |(_, error)| Err(error))
 }
 
 #[cfg(test)]
@@ -121,15 +141,31 @@ mod tests {
 
     #[test]
     fn results_keep_their_order_and_the_earliest_error_wins() {
-        assert_eq!(map(0..1000, |i| Ok(i * 2)).unwrap(), (0..1000).map(|i| i * 2).collect::<Vec<_>>());
-        let error = for_each(0..1000, |i| if i >= 700 { Err(invalid!("{i}")) } else { Ok(()) });
+        assert_eq!(
+            map(0..1000, |i| Ok(i * 2)).unwrap(),
+            (0..1000).map(|i| i * 2).collect::<Vec<_>>()
+        );
+        let error = for_each(0..1000, |i| {
+            if i >= 700 {
+                Err(invalid!("{i}"))
+            } else {
+                Ok(())
+            }
+        });
         assert_eq!(error.unwrap_err().to_string(), "700");
     }
 
     #[test]
     fn one_thread_means_the_calling_thread() {
-        let threads = Context::new().threads(1).run(|| map(0..100, |_| Ok(std::thread::current().id())));
-        assert!(threads.unwrap().iter().all(|&id| id == std::thread::current().id()));
+        let threads = Context::new()
+            .threads(1)
+            .run(|| map(0..100, |_| Ok(std::thread::current().id())));
+        assert!(
+            threads
+                .unwrap()
+                .iter()
+                .all(|&id| id == std::thread::current().id())
+        );
     }
 
     #[test]
@@ -137,7 +173,9 @@ mod tests {
         struct Farewell(mpsc::Sender<Vec<u32>>);
         impl Drop for Farewell {
             fn drop(&mut self) {
-                self.0.send(Context::new().run(|| map(0..3, Ok)).unwrap()).unwrap();
+                self.0
+                    .send(Context::new().run(|| map(0..3, Ok)).unwrap())
+                    .unwrap();
             }
         }
         thread_local!(static LAST: std::cell::Cell<Option<Farewell>> = const { std::cell::Cell::new(None) });

@@ -7,11 +7,20 @@ fn an_index_answers_as_its_file_does() {
     let folder = Folder::with(&[("base", &hex(&words(3000, 0))), ("q", &hex(&words(20, 1)))]);
     for goal in ["", "-k 3", "--radius 20"] {
         assert_eq!(folder.ok(&format!("build base -o index {goal}")), "");
-        assert_eq!(folder.ok(&format!("search index q {goal}")), folder.ok(&format!("search base q {goal}")));
+        assert_eq!(
+            folder.ok(&format!("search index q {goal}")),
+            folder.ok(&format!("search base q {goal}"))
+        );
     }
     folder.ok("build index -o index --queries q --memory 1M");
-    assert_eq!(folder.piped("search - q", folder.read("index")).out, folder.ok("search base q"));
-    assert_eq!(folder.ok("search q index -k 1"), folder.ok("search q base -k 1"));
+    assert_eq!(
+        folder.piped("search - q", folder.read("index")).out,
+        folder.ok("search base q")
+    );
+    assert_eq!(
+        folder.ok("search q index -k 1"),
+        folder.ok("search q base -k 1")
+    );
     folder.fails("search index q --metric cosine", 2, &["hamming"]);
     folder.fails("build base -o ./base", 2, &["also an input"]);
 }
@@ -26,7 +35,12 @@ fn labels_name_rows_through_every_change() {
     ]);
     folder.ok("build base -o index");
     folder.ok("add index more");
-    assert!(folder.piped("add index bare", "").messages.contains("as number 5"));
+    assert!(
+        folder
+            .piped("add index bare", "")
+            .messages
+            .contains("as number 5")
+    );
     assert_eq!(
         folder.rows("search index q --radius 4"),
         ["0 cat 0", "0 5 0", "0 kitten 1", "0 lynx 3", "0 cat 4"]
@@ -34,7 +48,9 @@ fn labels_name_rows_through_every_change() {
     // Row 1 has a label, so its number is not its name.
     let ended = folder.piped("remove index cat 1", "");
     assert!(
-        ended.status == 0 && ended.messages.contains("removed 2 rows") && ended.messages.contains("\"1\"")
+        ended.status == 0
+            && ended.messages.contains("removed 2 rows")
+            && ended.messages.contains("\"1\"")
     );
     assert_eq!(
         folder.rows("clusters index --radius 2"),
@@ -48,7 +64,10 @@ fn labels_name_rows_through_every_change() {
 fn a_name_is_removed_as_it_was_printed() {
     let folder = Folder::with(&[("base", "00ff C:\\a.jpg\n0f0f x\\\\y\nf00f x\\y\n")]);
     folder.ok("build base -o index");
-    assert_eq!(folder.rows("clusters index --radius 0")[0], r"C:\\a.jpg C:\\a.jpg");
+    assert_eq!(
+        folder.rows("clusters index --radius 0")[0],
+        r"C:\\a.jpg C:\\a.jpg"
+    );
     folder.ok(r"remove index C:\\a.jpg x\\y");
     assert_eq!(folder.rows("clusters index --radius 0"), [r"x\\y x\\y"]);
 }
@@ -58,7 +77,10 @@ fn no_labels_gives_the_numbers_of_a_saved_index() {
     let folder = Folder::with(&[("base", ANIMALS)]);
     folder.ok("build base -o index");
     folder.ok("remove index cat dog");
-    assert_eq!(folder.rows("search index index -k 1 --no-labels"), ["1 1 0", "3 3 0"]);
+    assert_eq!(
+        folder.rows("search index index -k 1 --no-labels"),
+        ["1 1 0", "3 3 0"]
+    );
     folder.fails("build index -o other --no-labels", 2, &["--no-labels"]);
     folder.fails("add index index --no-labels", 2, &["--no-labels"]);
 }
@@ -83,8 +105,11 @@ fn numbers_are_never_used_twice() {
 
 #[test]
 fn a_refused_change_changes_nothing() {
-    let folder =
-        Folder::with(&[("base", ANIMALS), ("narrow", "00ff\n"), ("bad", &(hex(&words(200_000, 0)) + "?"))]);
+    let folder = Folder::with(&[
+        ("base", ANIMALS),
+        ("narrow", "00ff\n"),
+        ("bad", &(hex(&words(200_000, 0)) + "?")),
+    ]);
     folder.ok("build base -o index");
     let before = folder.read("index");
     folder.fails("add index narrow", 1, &["16 bits", "64 bits"]);
@@ -106,7 +131,11 @@ fn changes_at_the_same_time_are_all_kept() {
             .map(|step| folder.command(&step).spawn().unwrap())
     };
     let children: Vec<_> = (0..6).flat_map(start).collect();
-    assert!(children.into_iter().all(|mut child| child.wait().unwrap().success()));
+    assert!(
+        children
+            .into_iter()
+            .all(|mut child| child.wait().unwrap().success())
+    );
     let rows = folder.rows("clusters index --radius 0");
     assert_eq!((rows.len(), &*rows[0]), (20_000, "6 6"));
     assert_eq!(rows.iter().filter(|row| row.starts_with("new")).count(), 6);
@@ -121,29 +150,48 @@ fn verify_finds_damage() {
     folder.write("cut", &bytes[..bytes.len() / 2]);
     bytes[4000] ^= 1;
     folder.write("changed", bytes);
-    for arguments in ["verify changed", "verify cut", "search cut base", "verify base", "add changed base"] {
+    for arguments in [
+        "verify changed",
+        "verify cut",
+        "search cut base",
+        "verify base",
+        "add changed base",
+    ] {
         folder.fails(arguments, 1, &[arguments.split(' ').nth(1).unwrap()]);
     }
 }
 
 #[test]
 fn an_index_of_vectors_keeps_its_metric() {
-    let folder =
-        Folder::with(&[("base", "a 0.0 8.0\nb 3.0 4.0\n"), ("more", "c 6.0 7.0\n"), ("q", "6.0 8.0\n")]);
-    ["build base -o index --metric euclidean", "add index more", "remove index a"]
-        .into_iter()
-        .for_each(|step| _ = folder.ok(step));
+    let folder = Folder::with(&[
+        ("base", "a 0.0 8.0\nb 3.0 4.0\n"),
+        ("more", "c 6.0 7.0\n"),
+        ("q", "6.0 8.0\n"),
+    ]);
+    [
+        "build base -o index --metric euclidean",
+        "add index more",
+        "remove index a",
+    ]
+    .into_iter()
+    .for_each(|step| _ = folder.ok(step));
     assert_eq!(folder.rows("search index q"), ["0 c 1.0", "0 b 5.0"]);
 }
 
 #[test]
 fn sketch_writes_what_the_library_computes() {
     // More rows than one batch holds.
-    let values: Vec<f32> = words(64 * 20_000, 0).iter().map(|&word| word as i16 as f32).collect();
+    let values: Vec<f32> = words(64 * 20_000, 0)
+        .iter()
+        .map(|&word| word as i16 as f32)
+        .collect();
     let folder = Folder::with(&[("codes", ANIMALS)]);
     folder.write("a.fvecs", fvecs(&values, 64));
     folder.ok("sketch a.fvecs --bits 20 --seed 7 -o a.npy");
-    let expected = nearbit::Sketcher::new(64, 20, 7).unwrap().sketch(&values).unwrap();
+    let expected = nearbit::Sketcher::new(64, 20, 7)
+        .unwrap()
+        .sketch(&values)
+        .unwrap();
     let written = nearbit::input::read(folder.path("a.npy")).unwrap();
     assert!(written.len() == 20_000 && written.codes() == Some(&expected[..]));
 
@@ -151,20 +199,37 @@ fn sketch_writes_what_the_library_computes() {
     folder.ok("sketch near --bits 64 --centre-on near -o centred.npy");
     assert_eq!(folder.rows("pairs centred.npy --radius 64"), ["0 1 64"]);
 
-    folder.write("bad.fvecs", fvecs(&[&values[..], &[f32::NAN; 64]].concat(), 64));
-    folder.fails("sketch bad.fvecs --bits 8 -o b.npy", 1, &["bad.fvecs", "row 20000", "NaN"]);
+    folder.write(
+        "bad.fvecs",
+        fvecs(&[&values[..], &[f32::NAN; 64]].concat(), 64),
+    );
+    folder.fails(
+        "sketch bad.fvecs --bits 8 -o b.npy",
+        1,
+        &["bad.fvecs", "row 20000", "NaN"],
+    );
     folder.fails("sketch codes --bits 8 -o b.npy", 1, &["expected vectors"]);
     assert!(!folder.path("b.npy").exists());
 }
 
 #[test]
 fn bare_hex_beside_an_fps_file_needs_its_bit_order() {
-    let (fps, line) = ("#FPS1\n#num_bits=32\n01020304\tone\n80402010\ttwo\n", "01020304\tcopy\n");
+    let (fps, line) = (
+        "#FPS1\n#num_bits=32\n01020304\tone\n80402010\ttwo\n",
+        "01020304\tcopy\n",
+    );
     let folder = Folder::with(&[("a.fps", fps), ("q.txt", line)]);
     folder.fails("search a.fps q.txt -k 1", 1, &["q.txt", "--query-format"]);
     folder.fails("search q.txt a.fps -k 1", 1, &["q.txt", "--input-format"]);
-    assert_eq!(folder.rows("search a.fps q.txt -k 1 --query-format fps"), ["copy one 0"]);
-    folder.fails("search a.fps q.txt --input-format tsv", 1, &["q.txt", "--query-format"]);
+    assert_eq!(
+        folder.rows("search a.fps q.txt -k 1 --query-format fps"),
+        ["copy one 0"]
+    );
+    folder.fails(
+        "search a.fps q.txt --input-format tsv",
+        1,
+        &["q.txt", "--query-format"],
+    );
 
     folder.ok("build a.fps -o fps");
     folder.ok("build q.txt -o bare");
@@ -172,12 +237,23 @@ fn bare_hex_beside_an_fps_file_needs_its_bit_order() {
     for doubtful in ["search fps q.txt", "search q.txt fps", "add fps q.txt"] {
         folder.fails(doubtful, 1, &["q.txt", "bare hex", "--input-format"]);
     }
-    for doubtful in ["search bare a.fps", "search a.fps bare", "add bare a.fps", "search fps bare"] {
+    for doubtful in [
+        "search bare a.fps",
+        "search a.fps bare",
+        "add bare a.fps",
+        "search fps bare",
+    ] {
         folder.fails(doubtful, 1, &["bare: ", "bare hex", "--input-format"]);
     }
     assert!(saved == (folder.read("fps"), folder.read("bare")));
-    assert_eq!(folder.rows("search fps q.txt -k 1 --query-format fps"), ["copy one 0"]);
-    assert_eq!(folder.rows("search fps a.fps -k 1"), ["one one 0", "two two 0"]);
+    assert_eq!(
+        folder.rows("search fps q.txt -k 1 --query-format fps"),
+        ["copy one 0"]
+    );
+    assert_eq!(
+        folder.rows("search fps a.fps -k 1"),
+        ["one one 0", "two two 0"]
+    );
 
     // Once its order has been stated, hex may be mixed with FPS, which the index then remembers.
     folder.ok("build q.txt -o mixed --input-format hex-bytes");

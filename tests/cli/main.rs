@@ -25,7 +25,9 @@ struct Ended {
 impl Folder {
     fn with(files: &[(&str, &str)]) -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        files.iter().for_each(|(name, text)| folder.write(name, text));
+        files
+            .iter()
+            .for_each(|(name, text)| folder.write(name, text));
         folder
     }
 
@@ -44,8 +46,13 @@ impl Folder {
     /// The command with these arguments, which spaces separate.
     fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_nearbit"));
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path());
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -55,7 +62,11 @@ impl Folder {
         let _ = child.stdin.take().unwrap().write_all(input.as_ref());
         let ended = child.wait_with_output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Ended { status: ended.status.code().unwrap(), out: text(ended.stdout), messages: text(ended.stderr) }
+        Ended {
+            status: ended.status.code().unwrap(),
+            out: text(ended.stdout),
+            messages: text(ended.stderr),
+        }
     }
 
     /// What a command that succeeds prints.
@@ -69,15 +80,26 @@ impl Folder {
     /// The lines under the header, with spaces for tabs.
     #[track_caller]
     fn rows(&self, arguments: &str) -> Vec<String> {
-        self.ok(arguments).lines().skip(1).map(|line| line.replace('\t', " ")).collect()
+        self.ok(arguments)
+            .lines()
+            .skip(1)
+            .map(|line| line.replace('\t', " "))
+            .collect()
     }
 
     /// Checks that a command fails with this status, says all of `parts`, and prints no result.
     #[track_caller]
     fn fails(&self, arguments: &str, status: i32, parts: &[&str]) {
         let ended = self.piped(arguments, "");
-        assert_eq!((ended.status, &*ended.out), (status, ""), "{arguments}: {ended:?}");
-        assert!(parts.iter().all(|part| ended.messages.contains(part)), "{arguments}: {ended:?}");
+        assert_eq!(
+            (ended.status, &*ended.out),
+            (status, ""),
+            "{arguments}: {ended:?}"
+        );
+        assert!(
+            parts.iter().all(|part| ended.messages.contains(part)),
+            "{arguments}: {ended:?}"
+        );
     }
 }
 

@@ -16,20 +16,35 @@ fn exact_answers_are_the_scans_ties_included() {
         let mut index = reference.index();
         force(&mut index, Method::Cells);
         assert_eq!(
-            index.tune(&TuneOptions::nearest(5).queries(&codes[..bits.div_ceil(8)])).unwrap().method(),
+            index
+                .tune(&TuneOptions::nearest(5).queries(&codes[..bits.div_ceil(8)]))
+                .unwrap()
+                .method(),
             "cells"
         );
         index.remove(&ids[..rows / 9]).unwrap();
-        let reference = Reference { bits, rows: reference.rows[rows / 9..].to_vec() };
+        let reference = Reference {
+            bits,
+            rows: reference.rows[rows / 9..].to_vec(),
+        };
         for batch in [1, 60] {
             let (k, radius) = (random.pick(&[1, 5, 40, 3000]), random.below(2 + bits / 4));
             let queries = random.near(&codes, bits, batch, radius);
-            let (nearest, within) =
-                (reference.nearest(&queries, k), reference.within(&queries, radius as u32));
+            let (nearest, within) = (
+                reference.nearest(&queries, k),
+                reference.within(&queries, radius as u32),
+            );
             on_every_tier(|tier| {
-                let case = format!("{tier}, {shape:?}, {bits} bits, {rows} rows, k {k}, radius {radius}");
-                assert!(answers(&index.search(&queries, k).unwrap()) == nearest, "{case}");
-                assert!(answers(&index.range_search(&queries, radius as u32).unwrap()) == within, "{case}");
+                let case =
+                    format!("{tier}, {shape:?}, {bits} bits, {rows} rows, k {k}, radius {radius}");
+                assert!(
+                    answers(&index.search(&queries, k).unwrap()) == nearest,
+                    "{case}"
+                );
+                assert!(
+                    answers(&index.range_search(&queries, radius as u32).unwrap()) == within,
+                    "{case}"
+                );
             });
         }
     }
@@ -38,16 +53,26 @@ fn exact_answers_are_the_scans_ties_included() {
 /// Sign bits of points in a few dimensions: neighbours lie across the edges of cells, as in real data.
 fn smooth(seed: u64, rows: usize) -> Vec<u8> {
     let mut random = Random(seed);
-    let points: Vec<f32> = (0..rows * 12).map(|_| random.below(2001) as f32 - 1000.0).collect();
-    nearbit::Sketcher::new(12, 128, seed / 100).unwrap().sketch(&points[..]).unwrap()
+    let points: Vec<f32> = (0..rows * 12)
+        .map(|_| random.below(2001) as f32 - 1000.0)
+        .collect();
+    nearbit::Sketcher::new(12, 128, seed / 100)
+        .unwrap()
+        .sketch(&points[..])
+        .unwrap()
 }
 
 fn recall(index: &Index, queries: &[u8], k: usize, options: SearchOptions<'_>, asked: f64) -> f64 {
     let exact = index.search_with(queries, k, &options).unwrap();
-    let found = index.search_with(queries, k, &options.recall(asked)).unwrap();
+    let found = index
+        .search_with(queries, k, &options.recall(asked))
+        .unwrap();
     assert_eq!(found.lims(), exact.lims());
     for ((ids, distances), query) in found.iter().zip(queries.chunks(16)) {
-        assert_eq!(crate::reference::distance(index.code(ids[0]).unwrap(), query, 128), distances[0]);
+        assert_eq!(
+            crate::reference::distance(index.code(ids[0]).unwrap(), query, 128),
+            distances[0]
+        );
     }
     let right = found
         .iter()
@@ -68,20 +93,44 @@ fn tuned(rows: usize, options: TuneOptions<&[u8]>) -> Index {
 fn recall_is_a_floor_for_any_k_and_target() {
     let (sample, queries) = (smooth(2, 1500), smooth(3, 500));
     let options = TuneOptions::nearest(10).recall(0.9);
-    for index in [tuned(30_000, options.clone()), tuned(30_000, options.queries(&sample[..]))] {
-        for (k, asked) in [(10, 0.9), (1, 0.8), (3, 0.97), (50, 0.6), (100, 0.99), (10, 0.3)] {
+    for index in [
+        tuned(30_000, options.clone()),
+        tuned(30_000, options.queries(&sample[..])),
+    ] {
+        for (k, asked) in [
+            (10, 0.9),
+            (1, 0.8),
+            (3, 0.97),
+            (50, 0.6),
+            (100, 0.99),
+            (10, 0.3),
+        ] {
             let found = recall(&index, &queries, k, SearchOptions::new(), asked);
-            assert!(found >= asked && (found < 0.98 || asked > 0.9), "{found} for {asked} at k {k}");
+            assert!(
+                found >= asked && (found < 0.98 || asked > 0.9),
+                "{found} for {asked} at k {k}"
+            );
         }
-        assert_eq!(recall(&index, &queries, 500, SearchOptions::new(), 0.5), 1.0, "an unmeasured k is exact");
+        assert_eq!(
+            recall(&index, &queries, 500, SearchOptions::new(), 0.5),
+            1.0,
+            "an unmeasured k is exact"
+        );
     }
 }
 
 #[test]
 fn recall_holds_under_filters_and_removals() {
-    let (mut index, queries) = (tuned(30_000, TuneOptions::nearest(10).recall(0.9)), smooth(3, 400));
+    let (mut index, queries) = (
+        tuned(30_000, TuneOptions::nearest(10).recall(0.9)),
+        smooth(3, 400),
+    );
     let by = |keep: &dyn Fn(u64, &[u8]) -> bool| -> Vec<u64> {
-        index.entries().filter(|(id, code)| keep(*id, code)).map(|(id, _)| id).collect()
+        index
+            .entries()
+            .filter(|(id, code)| keep(*id, code))
+            .map(|(id, _)| id)
+            .collect()
     };
     // The last three keep one side of the space, so most queries' own neighbours are shut out.
     let filters = [
@@ -105,13 +154,22 @@ fn recall_holds_under_filters_and_removals() {
 #[test]
 fn recall_holds_after_tenfold_growth_with_unlike_rows() {
     let sample = smooth(2, 1000);
-    let mut index = tuned(3000, TuneOptions::nearest(10).recall(0.9).queries(&sample[..]));
-    smooth(101, 30_000).chunks(16 * 700).for_each(|codes| index.add(codes).unwrap());
+    let mut index = tuned(
+        3000,
+        TuneOptions::nearest(10).recall(0.9).queries(&sample[..]),
+    );
+    smooth(101, 30_000)
+        .chunks(16 * 700)
+        .for_each(|codes| index.add(codes).unwrap());
     for queries in [smooth(3, 400), smooth(102, 400)] {
         let found = recall(&index, &queries, 10, SearchOptions::new(), 0.9);
         assert!(found >= 0.9, "{found}");
     }
-    assert!(index.plans()[0].candidates() < 8000.0, "{}", index.plans()[0]);
+    assert!(
+        index.plans()[0].candidates() < 8000.0,
+        "{}",
+        index.plans()[0]
+    );
 }
 
 #[test]
@@ -119,18 +177,37 @@ fn the_planner_scans_noise_and_keeps_cells_beside_tables() {
     let mut random = Random(5);
     let mut index = Index::new(256).unwrap();
     index.add(&random.codes(Shape::Noise, 256, 20_000)).unwrap();
-    assert_eq!(index.tune(&TuneOptions::nearest(10)).unwrap().method(), "scan");
+    assert_eq!(
+        index.tune(&TuneOptions::nearest(10)).unwrap().method(),
+        "scan"
+    );
 
     let codes = random.codes(Shape::Clustered, 256, 60_000);
-    let (reference, queries) = (Reference::new(256, &codes, 0..), random.near(&codes, 256, 20, 4));
+    let (reference, queries) = (
+        Reference::new(256, &codes, 0..),
+        random.near(&codes, 256, 20, 4),
+    );
     let mut index = reference.index();
     index.tune(&TuneOptions::within(4)).unwrap();
     let plan = index.tune(&TuneOptions::nearest(10).recall(0.9)).unwrap();
     assert!(plan.memory() <= 8 * 60_000, "{plan}");
     let index = Index::from_bytes(&index.to_bytes().unwrap()).unwrap();
-    assert_eq!(index.plans().iter().map(|plan| plan.method()).collect::<Vec<_>>(), ["cells", "tables"]);
-    assert_eq!(answers(&index.search(&queries, 10).unwrap()), reference.nearest(&queries, 10));
-    assert_eq!(answers(&index.range_search(&queries, 4).unwrap()), reference.within(&queries, 4));
+    assert_eq!(
+        index
+            .plans()
+            .iter()
+            .map(|plan| plan.method())
+            .collect::<Vec<_>>(),
+        ["cells", "tables"]
+    );
+    assert_eq!(
+        answers(&index.search(&queries, 10).unwrap()),
+        reference.nearest(&queries, 10)
+    );
+    assert_eq!(
+        answers(&index.range_search(&queries, 4).unwrap()),
+        reference.within(&queries, 4)
+    );
 }
 
 #[test]
@@ -153,11 +230,23 @@ fn recall_holds_when_just_the_easy_answers_are_excluded() {
     let (queries, mut random) = (smooth(3, 400), Random(7));
     let mut index = Index::new(128).unwrap();
     index.add(&smooth(1, 20_000)).unwrap();
-    queries.chunks(16).for_each(|query| index.add(&random.near(query, 128, 5, 1)).unwrap());
+    queries
+        .chunks(16)
+        .for_each(|query| index.add(&random.near(query, 128, 5, 1)).unwrap());
     force(&mut index, Method::Cells);
-    index.tune(&TuneOptions::nearest(5).recall(0.9).queries(&queries[..])).unwrap();
+    index
+        .tune(&TuneOptions::nearest(5).recall(0.9).queries(&queries[..]))
+        .unwrap();
     let (others, copies): (Vec<u64>, Vec<u64>) = (0..22_000).partition(|&id| id < 20_000);
-    assert!(recall(&index, &queries, 5, SearchOptions::new().allow(&others), 0.9) >= 0.9);
+    assert!(
+        recall(
+            &index,
+            &queries,
+            5,
+            SearchOptions::new().allow(&others),
+            0.9
+        ) >= 0.9
+    );
     index.remove(&copies).unwrap();
     assert!(recall(&index, &queries, 5, SearchOptions::new(), 0.9) >= 0.9);
 }

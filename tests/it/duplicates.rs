@@ -13,7 +13,10 @@ fn codes(bytes: usize, rows: usize, flips: usize) -> Vec<u8> {
     let (mut generator, mut codes) = (ChaCha8Rng::seed_from_u64(1), vec![0; rows * bytes]);
     generator.fill_bytes(&mut codes);
     for row in (1..rows).step_by(3) {
-        let (source, flips) = (generator.random_range(0..row), generator.random_range(0..=flips));
+        let (source, flips) = (
+            generator.random_range(0..row),
+            generator.random_range(0..=flips),
+        );
         near_copy(&mut codes, bytes, source, row, flips, &mut generator);
     }
     codes
@@ -45,14 +48,25 @@ fn searched_pairs(index: &Index, radius: u32) -> Vec<(u64, u64, u32)> {
     let matches = index.range_search(&codes.concat(), radius).unwrap();
     let mut pairs = Vec::new();
     for (&left, (found, distances)) in ids.iter().zip(matches.iter()) {
-        pairs.extend(found.iter().zip(distances).map(|(&right, &d)| (left, right, d)).filter(|p| left < p.1));
+        pairs.extend(
+            found
+                .iter()
+                .zip(distances)
+                .map(|(&right, &d)| (left, right, d))
+                .filter(|p| left < p.1),
+        );
     }
     pairs.sort_unstable();
     pairs
 }
 
 fn pairs(index: &Index, radius: u32) -> Vec<(u64, u64, u32)> {
-    index.pairs(radius).unwrap().iter().map(|pair| (pair.left, pair.right, pair.distance)).collect()
+    index
+        .pairs(radius)
+        .unwrap()
+        .iter()
+        .map(|pair| (pair.left, pair.right, pair.distance))
+        .collect()
 }
 
 #[test]
@@ -62,16 +76,27 @@ fn answers_do_not_depend_on_threads_or_the_order_of_adding() {
         let codes = codes(bytes, rows, radius as usize + 2);
         let mut order: Vec<u64> = (0..rows as u64).collect();
         order.shuffle(&mut ChaCha8Rng::seed_from_u64(2));
-        let shuffled: Vec<&[u8]> = order.iter().map(|&row| &codes[row as usize * bytes..][..bytes]).collect();
+        let shuffled: Vec<&[u8]> = order
+            .iter()
+            .map(|&row| &codes[row as usize * bytes..][..bytes])
+            .collect();
         let (mut plain, mut mixed) = (index_of(bits, &codes), Index::new(bits).unwrap());
-        mixed.add_with(&shuffled.concat(), &AddOptions::new().ids(&order)).unwrap();
+        mixed
+            .add_with(&shuffled.concat(), &AddOptions::new().ids(&order))
+            .unwrap();
         plain.remove(&order[..2000]).unwrap();
         mixed.remove(&order[..2000]).unwrap();
 
         let expected = searched_pairs(&plain, radius);
         assert!(expected.len() > 2000);
-        let clusters = Context::new().threads(1).run(|| plain.clusters(radius)).unwrap();
-        assert_eq!(Context::new().threads(1).run(|| pairs(&plain, radius)), expected);
+        let clusters = Context::new()
+            .threads(1)
+            .run(|| plain.clusters(radius))
+            .unwrap();
+        assert_eq!(
+            Context::new().threads(1).run(|| pairs(&plain, radius)),
+            expected
+        );
         assert_eq!(pairs(&mixed, radius), expected);
         assert_eq!(mixed.clusters(radius).unwrap(), clusters);
 
@@ -85,21 +110,31 @@ fn answers_do_not_depend_on_threads_or_the_order_of_adding() {
         assert_eq!(streamed, expected);
 
         let mut lowest: Vec<u64> = (0..rows as u64).collect();
-        while expected.iter().any(|&(a, b, _)| lowest[a as usize] != lowest[b as usize]) {
+        while expected
+            .iter()
+            .any(|&(a, b, _)| lowest[a as usize] != lowest[b as usize])
+        {
             for &(a, b, _) in &expected {
                 let low = lowest[a as usize].min(lowest[b as usize]);
                 (lowest[a as usize], lowest[b as usize]) = (low, low);
             }
         }
         order[2000..].sort_unstable();
-        assert!(clusters.iter().eq(order[2000..].iter().map(|&id| (id, lowest[id as usize]))));
+        assert!(
+            clusters
+                .iter()
+                .eq(order[2000..].iter().map(|&id| (id, lowest[id as usize])))
+        );
     }
 }
 
 #[test]
 fn a_bucket_of_unlike_rows_is_split_again() {
     let mut codes = codes(8, 30_000, 5);
-    codes.chunks_mut(8).take(12_000).for_each(|code| code[..5].fill(0));
+    codes
+        .chunks_mut(8)
+        .take(12_000)
+        .for_each(|code| code[..5].fill(0));
     let index = index_of(64, &codes);
     assert_eq!(pairs(&index, 1), searched_pairs(&index, 1));
 }
@@ -109,9 +144,16 @@ fn a_crowd_is_clustered_and_streamed_but_not_listed() {
     for (bytes, radius) in [(8, 3), (32, 31)] {
         let (mut generator, mut codes) = (ChaCha8Rng::seed_from_u64(3), vec![0; 301_000 * bytes]);
         generator.fill_bytes(&mut codes);
-        (1001..301_000).for_each(|row| near_copy(&mut codes, bytes, 1000, row, row % 3, &mut generator));
+        (1001..301_000)
+            .for_each(|row| near_copy(&mut codes, bytes, 1000, row, row % 3, &mut generator));
         let index = index_of(8 * bytes, &codes);
-        assert!(index.clusters(radius).unwrap().iter().all(|(id, leader)| leader == id.min(1000)));
+        assert!(
+            index
+                .clusters(radius)
+                .unwrap()
+                .iter()
+                .all(|(id, leader)| leader == id.min(1000))
+        );
 
         let error = index.pairs(radius).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::TooLarge);
@@ -120,7 +162,11 @@ fn a_crowd_is_clustered_and_streamed_but_not_listed() {
         let mut seen = 0;
         let first_million = |_| {
             seen += 1;
-            if seen == 1_000_000 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if seen == 1_000_000 {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         };
         index.for_each_pair(radius, first_million).unwrap();
         assert_eq!(seen, 1_000_000);
@@ -133,11 +179,23 @@ fn a_join_stops_when_asked() {
     for radius in [3, 16] {
         let stopping = || {
             let checks = AtomicUsize::new(0);
-            Context::new().threads(1).stop_when(move || checks.fetch_add(1, Ordering::Relaxed) > 20)
+            Context::new()
+                .threads(1)
+                .stop_when(move || checks.fetch_add(1, Ordering::Relaxed) > 20)
         };
-        assert_eq!(stopping().run(|| index.pairs(radius)).unwrap_err().kind(), ErrorKind::Interrupted);
-        assert_eq!(stopping().run(|| index.clusters(radius)).unwrap_err().kind(), ErrorKind::Interrupted);
-        let streamed = stopping().run(|| index.for_each_pair(radius, |_| ControlFlow::Continue(())));
+        assert_eq!(
+            stopping().run(|| index.pairs(radius)).unwrap_err().kind(),
+            ErrorKind::Interrupted
+        );
+        assert_eq!(
+            stopping()
+                .run(|| index.clusters(radius))
+                .unwrap_err()
+                .kind(),
+            ErrorKind::Interrupted
+        );
+        let streamed =
+            stopping().run(|| index.for_each_pair(radius, |_| ControlFlow::Continue(())));
         assert_eq!(streamed.unwrap_err().kind(), ErrorKind::Interrupted);
     }
 }

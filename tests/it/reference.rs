@@ -12,7 +12,11 @@ pub fn distance_by_bit(a: &[u8], b: &[u8], bits: usize) -> u32 {
 
 /// A byte at a time. A test holds it against [`distance_by_bit`].
 pub fn distance(a: &[u8], b: &[u8], bits: usize) -> u32 {
-    let whole: u32 = a[..bits / 8].iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum();
+    let whole: u32 = a[..bits / 8]
+        .iter()
+        .zip(b)
+        .map(|(a, b)| (a ^ b).count_ones())
+        .sum();
     whole + distance_by_bit(&a[bits / 8..], &b[bits / 8..], bits % 8)
 }
 
@@ -38,24 +42,43 @@ pub struct Reference {
 
 impl Reference {
     pub fn new(bits: usize, codes: &[u8], ids: impl IntoIterator<Item = u64>) -> Self {
-        Self { bits, rows: ids.into_iter().zip(codes.chunks(bits.div_ceil(8)).map(<[u8]>::to_vec)).collect() }
+        Self {
+            bits,
+            rows: ids
+                .into_iter()
+                .zip(codes.chunks(bits.div_ceil(8)).map(<[u8]>::to_vec))
+                .collect(),
+        }
     }
 
     pub fn index(&self) -> Index {
         let (ids, codes): (Vec<u64>, Vec<Vec<u8>>) = self.rows.iter().cloned().unzip();
         let mut index = Index::new(self.bits).unwrap();
-        index.add_with(&codes.concat(), &AddOptions::new().ids(&ids)).unwrap();
+        index
+            .add_with(&codes.concat(), &AddOptions::new().ids(&ids))
+            .unwrap();
         index
     }
 
     pub fn only(&self, keep: impl Fn(u64) -> bool) -> Self {
-        Self { bits: self.bits, rows: self.rows.iter().filter(|(id, _)| keep(*id)).cloned().collect() }
+        Self {
+            bits: self.bits,
+            rows: self
+                .rows
+                .iter()
+                .filter(|(id, _)| keep(*id))
+                .cloned()
+                .collect(),
+        }
     }
 
     /// The first `k` of the rows within `radius`.
     pub fn search(&self, queries: &[u8], k: usize, radius: u32) -> Answers {
         let answer = |query: &[u8]| {
-            let all = self.rows.iter().map(|(id, code)| (distance(query, code, self.bits), *id));
+            let all = self
+                .rows
+                .iter()
+                .map(|(id, code)| (distance(query, code, self.bits), *id));
             let mut found: Vec<_> = all.filter(|&(distance, _)| distance <= radius).collect();
             if found.len() > k {
                 found.select_nth_unstable(k);
@@ -101,7 +124,9 @@ pub enum Shape {
 
 pub const SHAPES: [Shape; 8] = {
     use Shape::*;
-    [Noise, Clustered, Sparse, Dense, DeadBits, CopiedBits, Repeated, Extreme]
+    [
+        Noise, Clustered, Sparse, Dense, DeadBits, CopiedBits, Repeated, Extreme,
+    ]
 };
 
 /// SplitMix64.
@@ -125,16 +150,23 @@ impl Random {
 
     /// A byte in which each bit is set once in 2^`rarity`.
     fn byte(&mut self, rarity: usize) -> u8 {
-        self.next().to_le_bytes()[..rarity].iter().fold(0xFF, |byte, other| byte & other)
+        self.next().to_le_bytes()[..rarity]
+            .iter()
+            .fold(0xFF, |byte, other| byte & other)
     }
 
     /// Codes with arbitrary padding bits.
     pub fn codes(&mut self, shape: Shape, bits: usize, rows: usize) -> Vec<u8> {
         let stride = bits.div_ceil(8);
-        let centres: Vec<u8> = (0..stride * (1 + rows / 300)).map(|_| self.byte(1)).collect();
+        let centres: Vec<u8> = (0..stride * (1 + rows / 300))
+            .map(|_| self.byte(1))
+            .collect();
         let mut codes = vec![0; stride * rows];
         for code in codes.chunks_mut(stride) {
-            let (coin, centre) = (self.below(2) == 0, &centres[stride * self.below(1 + rows / 300)..]);
+            let (coin, centre) = (
+                self.below(2) == 0,
+                &centres[stride * self.below(1 + rows / 300)..],
+            );
             for i in 0..stride {
                 code[i] = match shape {
                     Shape::Clustered => centre[i] ^ self.byte(if coin { 3 } else { 4 }),
@@ -159,7 +191,10 @@ impl Random {
         for _ in 0..count {
             let mut code = codes[stride * self.below(codes.len() / stride)..][..stride].to_vec();
             let mut order: Vec<usize> = (0..bits).collect();
-            for _ in 0..flips.min(bits).saturating_sub(self.below(2) * self.below(flips + 1)) {
+            for _ in 0..flips
+                .min(bits)
+                .saturating_sub(self.below(2) * self.below(flips + 1))
+            {
                 let i = order.swap_remove(self.below(order.len()));
                 code[i / 8] ^= 0x80 >> (i % 8);
             }

@@ -9,15 +9,23 @@ use crate::reference::{Random, Reference, SHAPES, Shape, answers, on_every_tier}
 fn tables_miss_nothing_at_any_radius() {
     let mut random = Random(1);
     for case in 0..96 {
-        let (shape, bits) = (SHAPES[case % 8], random.pick(&[1, 7, 16, 33, 64, 100, 256, 700]));
+        let (shape, bits) = (
+            SHAPES[case % 8],
+            random.pick(&[1, 7, 16, 33, 64, 100, 256, 700]),
+        );
         let (rows, tuned) = (random.pick(&[1, 40, 700, 3000]), random.below(2 + bits / 6));
         let (codes, ids) = (random.codes(shape, bits, rows), random.ids(rows));
         let reference = Reference::new(bits, &codes, ids);
         let mut index = reference.index();
         force(&mut index, Method::Tables);
         let budget = random.pick(&[u64::MAX, 30 * rows as u64 + 500]);
-        let plan = index.tune(&TuneOptions::within(tuned as u32).memory(budget)).unwrap();
-        assert!(plan.memory() <= budget && (plan.method() == "tables" || budget < u64::MAX), "{plan}");
+        let plan = index
+            .tune(&TuneOptions::within(tuned as u32).memory(budget))
+            .unwrap();
+        assert!(
+            plan.memory() <= budget && (plan.method() == "tables" || budget < u64::MAX),
+            "{plan}"
+        );
         for radius in [tuned, tuned / 2, tuned + 1 + random.below(3)] {
             // Half of them are at the radius exactly, where a bound that is off by one loses rows.
             let queries = random.near(&codes, bits, 40, radius);
@@ -39,38 +47,71 @@ fn the_planner_builds_tables_only_where_they_pay_and_fit() {
     let mut index = Index::new(128).unwrap();
     index.add(&codes).unwrap();
     let plan = index.tune(&TuneOptions::within(7)).unwrap();
-    assert!(plan.method() == "tables" && plan.speed_up() > 3.0 && plan.candidates() < 600.0, "{plan}");
+    assert!(
+        plan.method() == "tables" && plan.speed_up() > 3.0 && plan.candidates() < 600.0,
+        "{plan}"
+    );
     assert!(
         ["tables", "key bits", "memory", "candidates", "speed-up"]
             .iter()
             .all(|word| plan.to_string().contains(word))
     );
     let saved = index.to_bytes().unwrap().len() - codes.len();
-    assert!((saved as u64).abs_diff(plan.memory()) < 5000, "{saved} bytes for\n{plan}");
-    assert!(index.tune(&TuneOptions::within(7).memory(plan.memory() - 1)).unwrap().memory() < plan.memory());
-    assert_eq!(index.tune(&TuneOptions::within(7).memory(1000)).unwrap().method(), "scan");
-    assert_eq!(index.tune(&TuneOptions::within(50)).unwrap().method(), "scan");
+    assert!(
+        (saved as u64).abs_diff(plan.memory()) < 5000,
+        "{saved} bytes for\n{plan}"
+    );
+    assert!(
+        index
+            .tune(&TuneOptions::within(7).memory(plan.memory() - 1))
+            .unwrap()
+            .memory()
+            < plan.memory()
+    );
+    assert_eq!(
+        index
+            .tune(&TuneOptions::within(7).memory(1000))
+            .unwrap()
+            .method(),
+        "scan"
+    );
+    assert_eq!(
+        index.tune(&TuneOptions::within(50)).unwrap().method(),
+        "scan"
+    );
     assert_eq!(index.plans().len(), 1);
 }
 
 #[test]
 fn heavy_queries_new_rows_and_removals_stay_exact() {
     let mut random = Random(3);
-    for shape in [Shape::Repeated, Shape::DeadBits, Shape::CopiedBits, Shape::Sparse] {
+    for shape in [
+        Shape::Repeated,
+        Shape::DeadBits,
+        Shape::CopiedBits,
+        Shape::Sparse,
+    ] {
         let codes = random.codes(shape, 128, 30_000);
         let mut reference = Reference::new(128, &codes, 0..);
         let mut index = Index::new(128).unwrap();
         index.add(&codes[..16 * 20_000]).unwrap();
         index.tune(&TuneOptions::within(3)).unwrap();
-        codes[16 * 20_000..].chunks(16).for_each(|code| index.add(code).unwrap());
+        codes[16 * 20_000..]
+            .chunks(16)
+            .for_each(|code| index.add(code).unwrap());
         for every in [usize::MAX, 10, 3] {
             let gone: Vec<u64> = (0..30_000).step_by(every).collect();
             index.remove(&gone).unwrap();
             reference = reference.only(|id| gone.binary_search(&id).is_err());
             let queries = random.near(&codes, 128, 12, 3);
             let expected = reference.within(&queries, 3);
-            assert!(answers(&index.range_search(&queries, 3).unwrap()) == expected, "{shape:?}");
-            let alone = queries.chunks(16).flat_map(|query| answers(&index.range_search(query, 3).unwrap()));
+            assert!(
+                answers(&index.range_search(&queries, 3).unwrap()) == expected,
+                "{shape:?}"
+            );
+            let alone = queries
+                .chunks(16)
+                .flat_map(|query| answers(&index.range_search(query, 3).unwrap()));
             assert!(alone.eq(expected), "{shape:?}");
         }
     }
@@ -79,15 +120,27 @@ fn heavy_queries_new_rows_and_removals_stay_exact() {
 #[test]
 fn queries_that_the_tables_hand_to_the_scan_are_answered() {
     let mut random = Random(5);
-    let (light, heavy) = (random.codes(Shape::Noise, 256, 40_000), random.codes(Shape::Noise, 256, 1));
+    let (light, heavy) = (
+        random.codes(Shape::Noise, 256, 40_000),
+        random.codes(Shape::Noise, 256, 1),
+    );
     let reference = Reference::new(256, &[&light[..], &heavy.repeat(10_000)].concat(), 0..);
     let (mut index, sample) = (reference.index(), random.near(&light, 256, 200, 3));
-    assert_eq!(index.tune(&TuneOptions::within(3).queries(&sample[..])).unwrap().method(), "tables");
+    assert_eq!(
+        index
+            .tune(&TuneOptions::within(3).queries(&sample[..]))
+            .unwrap()
+            .method(),
+        "tables"
+    );
     // A heavy query among light ones, and a batch that starts with several.
-    for queries in
-        [[&sample[..320], &heavy, &sample[320..640]].concat(), [&heavy.repeat(3), &sample[..64]].concat()]
-    {
-        assert!(answers(&index.range_search(&queries, 3).unwrap()) == reference.within(&queries, 3));
+    for queries in [
+        [&sample[..320], &heavy, &sample[320..640]].concat(),
+        [&heavy.repeat(3), &sample[..64]].concat(),
+    ] {
+        assert!(
+            answers(&index.range_search(&queries, 3).unwrap()) == reference.within(&queries, 3)
+        );
     }
 }
 
@@ -95,22 +148,40 @@ fn queries_that_the_tables_hand_to_the_scan_are_answered() {
 fn a_lower_recall_probes_less_and_is_kept() {
     let mut random = Random(4);
     let codes = random.codes(Shape::Noise, 256, 20_000);
-    let (sample, queries) = (random.near(&codes, 256, 1000, 36), random.near(&codes, 256, 600, 36));
+    let (sample, queries) = (
+        random.near(&codes, 256, 1000, 36),
+        random.near(&codes, 256, 600, 36),
+    );
     let mut index = Index::new(256).unwrap();
     index.add(&codes).unwrap();
     force(&mut index, Method::Tables);
-    index.tune(&TuneOptions::within(36).recall(0.8).queries(&sample[..])).unwrap();
+    index
+        .tune(&TuneOptions::within(36).recall(0.8).queries(&sample[..]))
+        .unwrap();
     let exact = answers(&index.range_search(&queries, 36).unwrap());
     assert!(exact.iter().all(|found| found.len() == 1));
     for recall in [0.5, 0.8, 0.95] {
-        let found =
-            answers(&index.range_search_with(&queries, 36, &SearchOptions::new().recall(recall)).unwrap());
-        assert!(found.iter().zip(&exact).all(|(found, exact)| found.is_empty() || found == exact));
+        let found = answers(
+            &index
+                .range_search_with(&queries, 36, &SearchOptions::new().recall(recall))
+                .unwrap(),
+        );
+        assert!(
+            found
+                .iter()
+                .zip(&exact)
+                .all(|(found, exact)| found.is_empty() || found == exact)
+        );
         let share = found.iter().flatten().count() as f64 / 600.0;
-        assert!(share >= recall && (share < 1.0 || recall > 0.9), "{share} for {recall}");
+        assert!(
+            share >= recall && (share < 1.0 || recall > 0.9),
+            "{share} for {recall}"
+        );
     }
     // The rows that are left may be just those that a shorter reach misses.
     index.remove(&[0]).unwrap();
-    let found = index.range_search_with(&queries, 36, &SearchOptions::new().recall(0.5)).unwrap();
+    let found = index
+        .range_search_with(&queries, 36, &SearchOptions::new().recall(0.5))
+        .unwrap();
     assert_eq!(found, index.range_search(&queries, 36).unwrap());
 }

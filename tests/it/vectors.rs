@@ -1,6 +1,8 @@
 //! `VectorIndex` against plain distances in `f64`.
 
-use nearbit::{AddOptions, Context, Matches, Metric, SearchOptions, Tier, TuneOptions, VectorIndex, Vectors};
+use nearbit::{
+    AddOptions, Context, Matches, Metric, SearchOptions, Tier, TuneOptions, VectorIndex, Vectors,
+};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -8,23 +10,39 @@ const METRICS: [Metric; 3] = [Metric::Cosine, Metric::Euclidean, Metric::Manhatt
 
 /// Rows around 40 fixed points, spread along a few directions.
 fn clustered(rows: usize, dim: usize, seed: u64) -> Vec<f32> {
-    let (mut fixed, mut generator) = (ChaCha8Rng::seed_from_u64(0), ChaCha8Rng::seed_from_u64(seed));
-    let points: Vec<f32> = (0..48 * dim).map(|_| fixed.random_range(-1.0..1.0)).collect();
+    let (mut fixed, mut generator) = (
+        ChaCha8Rng::seed_from_u64(0),
+        ChaCha8Rng::seed_from_u64(seed),
+    );
+    let points: Vec<f32> = (0..48 * dim)
+        .map(|_| fixed.random_range(-1.0..1.0))
+        .collect();
     let mut values = Vec::new();
     for _ in 0..rows {
-        let (cluster, along) =
-            (generator.random_range(8..48), [(); 8].map(|()| generator.random_range(-0.7..0.7)));
+        let (cluster, along) = (
+            generator.random_range(8..48),
+            [(); 8].map(|()| generator.random_range(-0.7..0.7)),
+        );
         for column in 0..dim {
-            let spread: f32 = along.iter().enumerate().map(|(i, by)| by * points[i * dim + column]).sum();
-            values.push(points[cluster * dim + column] + spread + generator.random_range(-0.2..0.2));
+            let spread: f32 = along
+                .iter()
+                .enumerate()
+                .map(|(i, by)| by * points[i * dim + column])
+                .sum();
+            values
+                .push(points[cluster * dim + column] + spread + generator.random_range(-0.2..0.2));
         }
     }
     values
 }
 
 fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
-    let sum =
-        |term: fn(f64, f64) -> f64| a.iter().zip(b).map(|(&a, &b)| term(a.into(), b.into())).sum::<f64>();
+    let sum = |term: fn(f64, f64) -> f64| {
+        a.iter()
+            .zip(b)
+            .map(|(&a, &b)| term(a.into(), b.into()))
+            .sum::<f64>()
+    };
     match metric {
         Metric::Cosine => 1.0 - sum(|a, b| a * b) / (sum(|a, _| a * a) * sum(|_, b| b * b)).sqrt(),
         Metric::Euclidean => sum(|a, b| (a - b) * (a - b)).sqrt(),
@@ -40,15 +58,31 @@ fn filled(dim: usize, metric: Metric, rows: &[f32]) -> VectorIndex {
 
 /// The mean share of the exact answers that was found. Whatever was found must be in order, and once.
 fn recall(found: &Matches<f32>, exact: &Matches<f32>) -> f64 {
-    let shares =
-        found.iter().zip(exact.iter()).filter_map(|((ids, distances), (true_ids, true_distances))| {
-            assert!(distances.iter().zip(ids).is_sorted_by(|a, b| a < b) && ids.len() <= true_ids.len());
+    let shares = found.iter().zip(exact.iter()).filter_map(
+        |((ids, distances), (true_ids, true_distances))| {
+            assert!(
+                distances.iter().zip(ids).is_sorted_by(|a, b| a < b) && ids.len() <= true_ids.len()
+            );
             let last = true_distances.last()?;
-            for (id, distance) in ids.iter().zip(distances).filter(|&(_, distance)| distance < last) {
-                assert_eq!(true_distances[true_ids.iter().position(|other| other == id).unwrap()], *distance);
+            for (id, distance) in ids
+                .iter()
+                .zip(distances)
+                .filter(|&(_, distance)| distance < last)
+            {
+                assert_eq!(
+                    true_distances[true_ids.iter().position(|other| other == id).unwrap()],
+                    *distance
+                );
             }
-            Some(distances.iter().filter(|&distance| distance <= last).count() as f64 / true_ids.len() as f64)
-        });
+            Some(
+                distances
+                    .iter()
+                    .filter(|&distance| distance <= last)
+                    .count() as f64
+                    / true_ids.len() as f64,
+            )
+        },
+    );
     let shares: Vec<f64> = shares.collect();
     shares.iter().sum::<f64>() / shares.len() as f64
 }
@@ -63,11 +97,24 @@ fn assert_floor(
     options: SearchOptions<'_>,
 ) -> f64 {
     let exact = index.search_with(queries, k, &options).unwrap();
-    let nearest = recall(&index.search_with(queries, k, &options.recall(floor)).unwrap(), &exact);
+    let nearest = recall(
+        &index
+            .search_with(queries, k, &options.recall(floor))
+            .unwrap(),
+        &exact,
+    );
     let radius = exact.distances()[k - 1];
     let exact = index.range_search_with(queries, radius, &options).unwrap();
-    let within = recall(&index.range_search_with(queries, radius, &options.recall(floor)).unwrap(), &exact);
-    assert!(nearest >= floor && within >= floor, "{index:?}, k {k}: {nearest} and {within} for {floor}");
+    let within = recall(
+        &index
+            .range_search_with(queries, radius, &options.recall(floor))
+            .unwrap(),
+        &exact,
+    );
+    assert!(
+        nearest >= floor && within >= floor,
+        "{index:?}, k {k}: {nearest} and {within} for {floor}"
+    );
     nearest
 }
 
@@ -84,21 +131,32 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
         (19, |row, x| x + if row % 2 == 0 { 3e3 } else { -3e3 }),
         (19, |row, x| if row % 23 == 1 { x * 1e36 } else { x }),
     ];
-    for (metric, (dim, change)) in
-        METRICS.into_iter().flat_map(|metric| changes.map(|change| (metric, change)))
+    for (metric, (dim, change)) in METRICS
+        .into_iter()
+        .flat_map(|metric| changes.map(|change| (metric, change)))
     {
         let draw = |rows, seed| -> Vec<f32> {
-            clustered(rows, dim, seed).into_iter().enumerate().map(|(at, x)| change(at / dim, x)).collect()
+            clustered(rows, dim, seed)
+                .into_iter()
+                .enumerate()
+                .map(|(at, x)| change(at / dim, x))
+                .collect()
         };
         let (rows, queries) = (draw(500, 1), draw(48, 2));
         let index = filled(dim, metric, &rows);
         let close = |found: f32, exact: f64| {
-            let rounding = if metric == Metric::Cosine { 2e-7 * exact.abs().sqrt() + 1e-14 } else { 0.0 };
+            let rounding = if metric == Metric::Cosine {
+                2e-7 * exact.abs().sqrt() + 1e-14
+            } else {
+                0.0
+            };
             (f64::from(found) - exact).abs() <= 2e-6 * exact + rounding
         };
-        let truth = queries
-            .chunks(dim)
-            .map(|query| rows.chunks(dim).map(|row| distance(metric, query, row)).collect());
+        let truth = queries.chunks(dim).map(|query| {
+            rows.chunks(dim)
+                .map(|row| distance(metric, query, row))
+                .collect()
+        });
         let truth: Vec<Vec<f64>> = truth.collect();
         for tier in Tier::available() {
             Context::new().tier(tier).run(|| {
@@ -116,9 +174,17 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
                     let alone = index.search(&queries[query * dim..][..dim], 7).unwrap();
                     assert_eq!(alone.get(0), nearest.get(query));
                 }
-                let within = index.range_search(&queries, nearest.distances()[6]).unwrap();
-                assert_eq!(within.ids()[..7], nearest.ids()[..7], "the radius is inclusive");
-                let few = index.range_search(&queries[..5 * dim], nearest.distances()[6]).unwrap();
+                let within = index
+                    .range_search(&queries, nearest.distances()[6])
+                    .unwrap();
+                assert_eq!(
+                    within.ids()[..7],
+                    nearest.ids()[..7],
+                    "the radius is inclusive"
+                );
+                let few = index
+                    .range_search(&queries[..5 * dim], nearest.distances()[6])
+                    .unwrap();
                 assert!(few.iter().eq(within.iter().take(5)));
             });
         }
@@ -128,22 +194,51 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
 #[test]
 fn recall_is_a_floor_for_other_goals_filters_and_later_rows() {
     let dim = 48;
-    let (rows, sample, queries) = (clustered(8000, dim, 1), clustered(600, dim, 2), clustered(200, dim, 3));
+    let (rows, sample, queries) = (
+        clustered(8000, dim, 1),
+        clustered(600, dim, 2),
+        clustered(200, dim, 3),
+    );
     for metric in METRICS {
-        let (mut index, all) = (filled(dim, metric, &rows[..7000 * dim]), SearchOptions::new());
+        let (mut index, all) = (
+            filled(dim, metric, &rows[..7000 * dim]),
+            SearchOptions::new(),
+        );
         let radius = index.search(&queries[..dim], 10).unwrap().distances()[9];
-        index.tune(&TuneOptions::within(radius).recall(0.9).queries((&sample).into())).unwrap();
-        let plan = index.tune(&TuneOptions::nearest(10).recall(0.9).queries((&sample).into())).unwrap();
-        assert!(plan.method() == "cells" && plan.candidates() < 300.0, "{plan}");
-        assert!(assert_floor(&index, &queries, 10, 0.9, all) < 0.99, "the cells were not used");
+        index
+            .tune(
+                &TuneOptions::within(radius)
+                    .recall(0.9)
+                    .queries((&sample).into()),
+            )
+            .unwrap();
+        let plan = index
+            .tune(
+                &TuneOptions::nearest(10)
+                    .recall(0.9)
+                    .queries((&sample).into()),
+            )
+            .unwrap();
+        assert!(
+            plan.method() == "cells" && plan.candidates() < 300.0,
+            "{plan}"
+        );
+        assert!(
+            assert_floor(&index, &queries, 10, 0.9, all) < 0.99,
+            "the cells were not used"
+        );
         for (k, floor) in [(1, 0.9), (4, 0.5), (50, 0.95), (10, 0.99), (300, 0.9)] {
             assert_floor(&index, &queries, k, floor, all);
         }
-        let far_side: Vec<u64> = (0..7000).filter(|&row| rows[row as usize * dim] > 0.0).collect();
+        let far_side: Vec<u64> = (0..7000)
+            .filter(|&row| rows[row as usize * dim] > 0.0)
+            .collect();
         assert_floor(&index, &queries, 10, 0.9, all.allow(&far_side));
 
         // The nearest rows of some queries go, too few to bring on a new tuning, and rows unlike the old ones come.
-        index.remove(index.search(&queries[..16 * dim], 25).unwrap().ids()).unwrap();
+        index
+            .remove(index.search(&queries[..16 * dim], 25).unwrap().ids())
+            .unwrap();
         assert_floor(&index, &queries[..16 * dim], 10, 0.8, all);
         let unlike: Vec<f32> = rows[7000 * dim..].iter().map(|value| 0.5 - value).collect();
         index.add(&unlike[..403 * dim]).unwrap();
@@ -158,16 +253,28 @@ fn an_index_tunes_itself_again_as_it_grows_and_shrinks() {
     let (dim, all) = (40, SearchOptions::new());
     let (rows, queries) = (clustered(6000, dim, 1), clustered(200, dim, 2));
     let mut index = VectorIndex::new(dim, Metric::Euclidean).unwrap();
-    assert_eq!(index.tune(&TuneOptions::nearest(5).recall(0.9)).unwrap().method(), "scan");
-    rows.chunks(3000 * dim).for_each(|rows| index.add(rows).unwrap());
+    assert_eq!(
+        index
+            .tune(&TuneOptions::nearest(5).recall(0.9))
+            .unwrap()
+            .method(),
+        "scan"
+    );
+    rows.chunks(3000 * dim)
+        .for_each(|rows| index.add(rows).unwrap());
     assert_eq!(index.plans()[0].method(), "cells");
     assert_floor(&index, &queries, 5, 0.9, all);
     assert_eq!(index.remove(&(0..2000).collect::<Vec<_>>()).unwrap(), 2000);
     assert_floor(&index, &queries, 5, 0.9, all);
     assert_eq!(index.vector(2000).unwrap(), rows[2000 * dim..2001 * dim]);
     for budget in [0, 150_000] {
-        let plan = index.tune(&TuneOptions::nearest(5).recall(0.9).memory(budget)).unwrap();
-        assert!(plan.memory() <= budget && (plan.method() == "scan") == (budget == 0), "{plan}");
+        let plan = index
+            .tune(&TuneOptions::nearest(5).recall(0.9).memory(budget))
+            .unwrap();
+        assert!(
+            plan.memory() <= budget && (plan.method() == "scan") == (budget == 0),
+            "{plan}"
+        );
     }
 }
 
@@ -183,10 +290,20 @@ fn cells_serve_awkward_data() {
     ];
     for change in changes {
         let draw = |rows, seed| -> Vec<f32> {
-            clustered(rows, 40, seed).into_iter().enumerate().map(|(at, x)| change(at / 40, x)).collect()
+            clustered(rows, 40, seed)
+                .into_iter()
+                .enumerate()
+                .map(|(at, x)| change(at / 40, x))
+                .collect()
         };
         let mut index = filled(40, Metric::Euclidean, &draw(4000, 1));
-        index.tune(&TuneOptions::nearest(5).recall(0.9).queries((&draw(300, 2)).into())).unwrap();
+        index
+            .tune(
+                &TuneOptions::nearest(5)
+                    .recall(0.9)
+                    .queries((&draw(300, 2)).into()),
+            )
+            .unwrap();
         assert_floor(&index, &draw(200, 3), 5, 0.9, SearchOptions::new());
     }
 }
@@ -194,10 +311,19 @@ fn cells_serve_awkward_data() {
 #[test]
 fn a_saved_index_answers_alike_on_any_tier_and_can_change() {
     let (dim, folder) = (40, tempfile::tempdir().unwrap());
-    let (rows, queries, path) =
-        (clustered(5000, dim, 1), clustered(100, dim, 2), folder.path().join("index"));
+    let (rows, queries, path) = (
+        clustered(5000, dim, 1),
+        clustered(100, dim, 2),
+        folder.path().join("index"),
+    );
     let mut index = filled(dim, Metric::Cosine, &rows[..4900 * dim]);
-    index.tune(&TuneOptions::nearest(5).recall(0.8).queries((&clustered(300, dim, 3)).into())).unwrap();
+    index
+        .tune(
+            &TuneOptions::nearest(5)
+                .recall(0.8)
+                .queries((&clustered(300, dim, 3)).into()),
+        )
+        .unwrap();
     index.add(&rows[4900 * dim..4950 * dim]).unwrap();
     index.save(&path).unwrap();
     nearbit::verify(&path).unwrap();
@@ -209,30 +335,64 @@ fn a_saved_index_answers_alike_on_any_tier_and_can_change() {
         index.add(&rows[4950 * dim..]).unwrap();
         index.remove(&[3, 4999]).unwrap();
     }
-    let search =
-        |index: &VectorIndex| index.search_with(&queries, 5, &SearchOptions::new().recall(0.8)).unwrap();
-    assert_eq!(Context::new().threads(1).run(|| search(&opened)), search(&index));
+    let search = |index: &VectorIndex| {
+        index
+            .search_with(&queries, 5, &SearchOptions::new().recall(0.8))
+            .unwrap()
+    };
+    assert_eq!(
+        Context::new().threads(1).run(|| search(&opened)),
+        search(&index)
+    );
     for tier in Tier::available() {
-        Context::new().tier(tier).run(|| assert_floor(&opened, &queries, 5, 0.8, SearchOptions::new()));
+        Context::new()
+            .tier(tier)
+            .run(|| assert_floor(&opened, &queries, 5, 0.8, SearchOptions::new()));
     }
-    let last = opened.search_with(&rows[4900 * dim..], 1, &SearchOptions::new().recall(0.8)).unwrap();
+    let last = opened
+        .search_with(&rows[4900 * dim..], 1, &SearchOptions::new().recall(0.8))
+        .unwrap();
     assert!(last.ids()[..99].iter().copied().eq(4900..4999) && last.ids()[99] != 4999);
 }
 
 #[test]
 fn bad_input_names_its_row_and_adds_nothing() {
     let mut index = VectorIndex::new(2, Metric::Cosine).unwrap();
-    index.add_with(&[1_i8, 0, 0, -1], &AddOptions::new().ids(&[9, 4]).labels(&["east", "south"])).unwrap();
+    index
+        .add_with(
+            &[1_i8, 0, 0, -1],
+            &AddOptions::new().ids(&[9, 4]).labels(&["east", "south"]),
+        )
+        .unwrap();
     let mut many = vec![1.0_f32; 100_000];
     many[99_998..].fill(0.0);
     for (error, expected) in [
         (index.add(&many).err(), "vectors: row 49999 has only zeros"),
-        (index.add(&[1.0, 2.0, f64::INFINITY, 0.0]).err(), "row 1 has inf in column 0"),
-        (index.add(Vectors::from(&[1_u8; 6]).with_dim(3)).err(), "row 0 has 3 values, expected 2"),
-        (index.add_with(&[1_u8, 1], &AddOptions::new().ids(&[4])).err(), "is present"),
+        (
+            index.add(&[1.0, 2.0, f64::INFINITY, 0.0]).err(),
+            "row 1 has inf in column 0",
+        ),
+        (
+            index.add(Vectors::from(&[1_u8; 6]).with_dim(3)).err(),
+            "row 0 has 3 values, expected 2",
+        ),
+        (
+            index
+                .add_with(&[1_u8, 1], &AddOptions::new().ids(&[4]))
+                .err(),
+            "is present",
+        ),
         (index.search(&many, 1).err(), "queries: row 49999"),
-        (index.tune(&TuneOptions::nearest(1).queries((&many).into())).err(), "queries: row 49999"),
-        (index.range_search(&[1_u8, 1], f32::NAN).err(), "radius: found NaN"),
+        (
+            index
+                .tune(&TuneOptions::nearest(1).queries((&many).into()))
+                .err(),
+            "queries: row 49999",
+        ),
+        (
+            index.range_search(&[1_u8, 1], f32::NAN).err(),
+            "radius: found NaN",
+        ),
         (index.search(&[1_u8, 1], 0).err(), "k: found 0"),
     ] {
         let message = error.expect(expected).to_string();
@@ -240,7 +400,10 @@ fn bad_input_names_its_row_and_adds_nothing() {
     }
     index.add(&[-1e-300, 0.0]).unwrap();
     let all = index.search(&[5_u8, 0], usize::MAX).unwrap();
-    assert_eq!((all.ids(), all.distances()), (&[9, 4, 10][..], &[0.0, 1.0, 2.0][..]));
+    assert_eq!(
+        (all.ids(), all.distances()),
+        (&[9, 4, 10][..], &[0.0, 1.0, 2.0][..])
+    );
     assert_eq!(index.range_search(&[5_u8, 0], f32::INFINITY).unwrap(), all);
     assert_eq!((index.label(4), index.plans().len()), (Some("south"), 0));
 }
@@ -248,9 +411,13 @@ fn bad_input_names_its_row_and_adds_nothing() {
 #[test]
 fn cosine_distances_that_underflow_are_alike_in_any_batch() {
     let tiny = clustered(600, 24, 1).into_iter().enumerate();
-    let rows: Vec<f32> = tiny.map(|(i, value)| if i % 24 == 0 { 1.0 } else { value * 1e-23 }).collect();
+    let rows: Vec<f32> = tiny
+        .map(|(i, value)| if i % 24 == 0 { 1.0 } else { value * 1e-23 })
+        .collect();
     let index = filled(24, Metric::Cosine, &rows);
-    let (alone, batch) =
-        (index.range_search(&rows[..24], 0.0).unwrap(), index.range_search(&rows[..96 * 24], 0.0).unwrap());
+    let (alone, batch) = (
+        index.range_search(&rows[..24], 0.0).unwrap(),
+        index.range_search(&rows[..96 * 24], 0.0).unwrap(),
+    );
     assert_eq!(alone.get(0), batch.get(0));
 }

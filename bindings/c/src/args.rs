@@ -13,20 +13,28 @@ use crate::call::{Failure, Result};
 
 fn check<T>(pointer: *const T, name: impl Display) -> Result<()> {
     if pointer.is_null() {
-        return Err(Failure::invalid(format!("{name}: found NULL, expected a pointer")));
+        return Err(Failure::invalid(format!(
+            "{name}: found NULL, expected a pointer"
+        )));
     }
     if !pointer.is_aligned() {
         let align = align_of::<T>();
-        return Err(Failure::invalid(format!("{name}: found {pointer:p}, expected a multiple of {align}")));
+        return Err(Failure::invalid(format!(
+            "{name}: found {pointer:p}, expected a multiple of {align}"
+        )));
     }
     Ok(())
 }
 
 /// The items in `count` rows of `width`, if an array could have so many.
 fn items<T>(count: usize, width: usize, name: &str) -> Result<usize> {
-    let items = count.checked_mul(width).filter(|&items| items <= isize::MAX as usize / size_of::<T>());
+    let items = count
+        .checked_mul(width)
+        .filter(|&items| items <= isize::MAX as usize / size_of::<T>());
     items.ok_or_else(|| {
-        Failure::invalid(format!("{name}: {count} rows of {width} are more than memory can hold"))
+        Failure::invalid(format!(
+            "{name}: {count} rows of {width} are more than memory can hold"
+        ))
     })
 }
 
@@ -94,9 +102,15 @@ pub(crate) unsafe fn codes<'a>(
 }
 
 /// Like [`rows`], where null means that the argument is left out.
-pub(crate) unsafe fn optional<'a, T>(pointer: *const T, count: usize, name: &str) -> Result<Option<&'a [T]>> {
+pub(crate) unsafe fn optional<'a, T>(
+    pointer: *const T,
+    count: usize,
+    name: &str,
+) -> Result<Option<&'a [T]>> {
     // SAFETY: the caller vouches for the pointer.
-    (!pointer.is_null()).then(|| unsafe { rows(pointer, count, 1, name) }).transpose()
+    (!pointer.is_null())
+        .then(|| unsafe { rows(pointer, count, 1, name) })
+        .transpose()
 }
 
 unsafe fn c_string<'a>(pointer: *const c_char, name: impl Display) -> Result<&'a CStr> {
@@ -107,7 +121,8 @@ unsafe fn c_string<'a>(pointer: *const c_char, name: impl Display) -> Result<&'a
 pub(crate) unsafe fn text<'a>(pointer: *const c_char, name: impl Display) -> Result<&'a str> {
     // SAFETY: the caller vouches for the pointer.
     let text = unsafe { c_string(pointer, &name) }?;
-    text.to_str().map_err(|_| Failure::invalid(format!("{name}: found {text:?}, expected UTF-8")))
+    text.to_str()
+        .map_err(|_| Failure::invalid(format!("{name}: found {text:?}, expected UTF-8")))
 }
 
 /// A path: any bytes on Unix, and UTF-8 elsewhere.

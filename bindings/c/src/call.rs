@@ -60,12 +60,17 @@ thread_local! {
 
 /// Runs `body`, and turns its error or its panic into a status.
 pub(crate) fn call(body: impl FnOnce() -> Result<()>) -> nearbit_status {
-    let outcome = panic::catch_unwind(AssertUnwindSafe(|| Context::new().threads(THREADS.get()).run(body)));
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+        Context::new().threads(THREADS.get()).run(body)
+    }));
     let Failure(status, message) = match outcome {
         Ok(Ok(())) => return nearbit_status::NEARBIT_OK,
         Ok(Err(failure)) => failure,
         Err(panic) => {
-            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+            let text = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref().copied());
             Failure(
                 nearbit_status::NEARBIT_INTERNAL,
                 format!("a bug in nearbit: {}", text.unwrap_or("a panic")),
@@ -73,7 +78,8 @@ pub(crate) fn call(body: impl FnOnce() -> Result<()>) -> nearbit_status {
         }
     };
     // A thread that is ending has nowhere to keep the message.
-    let _ = LAST_ERROR.try_with(|last| last.replace(CString::new(message.replace('\0', "\\0")).ok()));
+    let _ =
+        LAST_ERROR.try_with(|last| last.replace(CString::new(message.replace('\0', "\\0")).ok()));
     status
 }
 
@@ -122,7 +128,10 @@ mod tests {
         let status = unsafe { make(&mut handle, || panic!("row 0")) };
         // SAFETY: the message is a C string, and no call has failed since.
         let message = unsafe { CStr::from_ptr(nearbit_last_error()) };
-        assert_eq!((status, message), (nearbit_status::NEARBIT_INTERNAL, c"a bug in nearbit: row 0"));
+        assert_eq!(
+            (status, message),
+            (nearbit_status::NEARBIT_INTERNAL, c"a bug in nearbit: row 0")
+        );
         assert!(handle.is_null());
     }
 }

@@ -32,8 +32,16 @@ pub unsafe extern "C" fn nearbit_one_to_many(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     call(|| unsafe {
-        let (query, rows) = (args::codes(query, 1, bits, "query")?, args::codes(rows, count, bits, "rows")?);
-        Ok(distance::one_to_many(query, rows, bits, args::output_rows(distances, count, 1, "distances")?)?)
+        let (query, rows) = (
+            args::codes(query, 1, bits, "query")?,
+            args::codes(rows, count, bits, "rows")?,
+        );
+        Ok(distance::one_to_many(
+            query,
+            rows,
+            bits,
+            args::output_rows(distances, count, 1, "distances")?,
+        )?)
     })
 }
 

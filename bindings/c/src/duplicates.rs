@@ -19,7 +19,13 @@ pub unsafe extern "C" fn nearbit_index_pairs(
     out: *mut *mut nearbit_pairs,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { make(out, || Ok(nearbit_pairs(args::handle(index, "index")?.0.pairs(radius)?))) }
+    unsafe {
+        make(out, || {
+            Ok(nearbit_pairs(
+                args::handle(index, "index")?.0.pairs(radius)?,
+            ))
+        })
+    }
 }
 
 /// Frees pairs, and the arrays that they gave.
@@ -68,7 +74,13 @@ pub unsafe extern "C" fn nearbit_index_clusters(
     out: *mut *mut nearbit_clusters,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { make(out, || Ok(nearbit_clusters(args::handle(index, "index")?.0.clusters(radius)?))) }
+    unsafe {
+        make(out, || {
+            Ok(nearbit_clusters(
+                args::handle(index, "index")?.0.clusters(radius)?,
+            ))
+        })
+    }
 }
 
 /// Frees clusters, and the arrays that they gave.

@@ -15,7 +15,10 @@ pub struct nearbit_index(pub(crate) Index);
 
 /// Makes an empty index for codes of 1 to 65,536 bits.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nearbit_index_new(bits: usize, out: *mut *mut nearbit_index) -> nearbit_status {
+pub unsafe extern "C" fn nearbit_index_new(
+    bits: usize,
+    out: *mut *mut nearbit_index,
+) -> nearbit_status {
     // SAFETY: the header's rules.
     unsafe { make(out, || Ok(nearbit_index(Index::new(bits)?))) }
 }
@@ -31,7 +34,9 @@ pub unsafe extern "C" fn nearbit_index_bits(index: *const nearbit_index) -> usiz
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbit_index_code(index: *const nearbit_index, id: u64) -> *const u8 {
     // SAFETY: the header's rules.
-    unsafe { index.as_ref() }.and_then(|index| index.0.code(id)).map_or(null(), <[u8]>::as_ptr)
+    unsafe { index.as_ref() }
+        .and_then(|index| index.0.code(id))
+        .map_or(null(), <[u8]>::as_ptr)
 }
 
 /// Frees an index.
@@ -90,10 +95,18 @@ pub unsafe extern "C" fn nearbit_index_add_with(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     call(|| unsafe {
-        let codes = args::codes(codes, count, args::handle(index, "index")?.0.bits(), "codes")?;
+        let codes = args::codes(
+            codes,
+            count,
+            args::handle(index, "index")?.0.bits(),
+            "codes",
+        )?;
         // One code may be the index's own, from `nearbit_index_code`, which the add would move.
         let copy = (count == 1).then(|| codes.to_vec());
-        let (index, codes) = (&mut args::handle_mut(index, "index")?.0, copy.as_deref().unwrap_or(codes));
+        let (index, codes) = (
+            &mut args::handle_mut(index, "index")?.0,
+            copy.as_deref().unwrap_or(codes),
+        );
         options::add(ids, labels, count, |options| index.add_with(codes, options))
     })
 }
@@ -161,7 +174,9 @@ pub unsafe extern "C" fn nearbit_index_range_search(
     out: *mut *mut nearbit_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_index_range_search_with(index, queries, count, radius, 1.0, null(), ALLOW_ALL, out) }
+    unsafe {
+        nearbit_index_range_search_with(index, queries, count, radius, 1.0, null(), ALLOW_ALL, out)
+    }
 }
 
 /// As nearbit_index_range_search, with a floor for the mean recall (1 is exact), and only among the
@@ -183,7 +198,9 @@ pub unsafe extern "C" fn nearbit_index_range_search_with(
             let index = &args::handle(index, "index")?.0;
             let queries = args::codes(queries, count, index.bits(), "queries")?;
             let options = options::search(recall, allow, allow_count)?;
-            Ok(nearbit_matches(index.range_search_with(queries, radius, &options)?))
+            Ok(nearbit_matches(
+                index.range_search_with(queries, radius, &options)?,
+            ))
         })
     }
 }
@@ -204,7 +221,12 @@ pub unsafe extern "C" fn nearbit_index_tune_nearest(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::codes(queries, count, index.bits(), "queries")?;
-        index.tune(&options::tune(TuneOptions::nearest(k), recall, sample, memory))?;
+        index.tune(&options::tune(
+            TuneOptions::nearest(k),
+            recall,
+            sample,
+            memory,
+        ))?;
         Ok(())
     })
 }
@@ -223,7 +245,12 @@ pub unsafe extern "C" fn nearbit_index_tune_within(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::codes(queries, count, index.bits(), "queries")?;
-        index.tune(&options::tune(TuneOptions::within(radius), recall, sample, memory))?;
+        index.tune(&options::tune(
+            TuneOptions::within(radius),
+            recall,
+            sample,
+            memory,
+        ))?;
         Ok(())
     })
 }
@@ -258,5 +285,11 @@ pub unsafe extern "C" fn nearbit_index_from_bytes(
     out: *mut *mut nearbit_index,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { make(out, || Ok(nearbit_index(Index::from_bytes(args::rows(bytes, size, 1, "bytes")?)?))) }
+    unsafe {
+        make(out, || {
+            Ok(nearbit_index(Index::from_bytes(args::rows(
+                bytes, size, 1, "bytes",
+            )?)?))
+        })
+    }
 }

@@ -57,21 +57,27 @@ pub unsafe extern "C" fn nearbit_vector_matches_free(matches: *mut nearbit_vecto
 
 /// The number of queries.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nearbit_vector_matches_len(matches: *const nearbit_vector_matches) -> usize {
+pub unsafe extern "C" fn nearbit_vector_matches_len(
+    matches: *const nearbit_vector_matches,
+) -> usize {
     // SAFETY: the header's rules.
     unsafe { matches.as_ref() }.map_or(0, |matches| matches.0.len())
 }
 
 /// Where each query's answers start, and then where the last one's end.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nearbit_vector_matches_lims(matches: *const nearbit_vector_matches) -> *const usize {
+pub unsafe extern "C" fn nearbit_vector_matches_lims(
+    matches: *const nearbit_vector_matches,
+) -> *const usize {
     // SAFETY: the header's rules.
     unsafe { matches.as_ref() }.map_or(null(), |matches| matches.0.lims().as_ptr())
 }
 
 /// The ids of all the answers.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nearbit_vector_matches_ids(matches: *const nearbit_vector_matches) -> *const u64 {
+pub unsafe extern "C" fn nearbit_vector_matches_ids(
+    matches: *const nearbit_vector_matches,
+) -> *const u64 {
     // SAFETY: the header's rules.
     unsafe { matches.as_ref() }.map_or(null(), |matches| matches.0.ids().as_ptr())
 }

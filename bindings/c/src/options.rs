@@ -22,7 +22,12 @@ pub(crate) unsafe fn add(
     add: impl FnOnce(&AddOptions<'_>) -> nearbit::Result<()>,
 ) -> Result<()> {
     // SAFETY: the caller vouches for both arrays.
-    let (ids, labels) = unsafe { (optional(ids, count, "ids")?, optional(labels, count, "labels")?) };
+    let (ids, labels) = unsafe {
+        (
+            optional(ids, count, "ids")?,
+            optional(labels, count, "labels")?,
+        )
+    };
     // SAFETY: the caller vouches for each label.
     let labels = labels.map(|labels| unsafe { join(labels) }).transpose()?;
     let mut options = AddOptions::new();
@@ -49,11 +54,18 @@ unsafe fn join(labels: &[*const c_char]) -> Result<(String, Vec<u64>)> {
         joined.extend_from_slice(label.as_bytes());
         ends.push(joined.len() as u64);
     }
-    Ok((String::from_utf8(joined).expect("each label is UTF-8"), ends))
+    Ok((
+        String::from_utf8(joined).expect("each label is UTF-8"),
+        ends,
+    ))
 }
 
 /// A search's options, where a null `allow` with the count [`ALLOW_ALL`] allows every row.
-pub(crate) unsafe fn search<'a>(recall: f64, allow: *const u64, count: usize) -> Result<SearchOptions<'a>> {
+pub(crate) unsafe fn search<'a>(
+    recall: f64,
+    allow: *const u64,
+    count: usize,
+) -> Result<SearchOptions<'a>> {
     let options = SearchOptions::new().recall(recall);
     if allow.is_null() && count == ALLOW_ALL {
         return Ok(options);
@@ -69,6 +81,15 @@ pub(crate) fn tune<'a, T, Q: From<&'a [T]>>(
     sample: &'a [T],
     memory: u64,
 ) -> TuneOptions<Q> {
-    let goal = if sample.is_empty() { goal } else { goal.queries(Q::from(sample)) };
-    if memory == DEFAULT_MEMORY { goal } else { goal.memory(memory) }.recall(recall)
+    let goal = if sample.is_empty() {
+        goal
+    } else {
+        goal.queries(Q::from(sample))
+    };
+    if memory == DEFAULT_MEMORY {
+        goal
+    } else {
+        goal.memory(memory)
+    }
+    .recall(recall)
 }

@@ -19,7 +19,11 @@ pub unsafe extern "C" fn nearbit_sketcher_new(
     out: *mut *mut nearbit_sketcher,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { make(out, || Ok(nearbit_sketcher(Sketcher::new(dim, bits, seed)?))) }
+    unsafe {
+        make(out, || {
+            Ok(nearbit_sketcher(Sketcher::new(dim, bits, seed)?))
+        })
+    }
 }
 
 /// Frees a sketcher.
@@ -67,7 +71,11 @@ pub unsafe extern "C" fn nearbit_sketcher_save(
     path: *const c_char,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    call(|| unsafe { Ok(args::handle(sketcher, "sketcher")?.0.save(args::path(path)?)?) })
+    call(|| unsafe {
+        Ok(args::handle(sketcher, "sketcher")?
+            .0
+            .save(args::path(path)?)?)
+    })
 }
 
 /// As nearbit_index_open.
@@ -77,7 +85,11 @@ pub unsafe extern "C" fn nearbit_sketcher_open(
     out: *mut *mut nearbit_sketcher,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { make(out, || Ok(nearbit_sketcher(Sketcher::open(args::path(path)?)?))) }
+    unsafe {
+        make(out, || {
+            Ok(nearbit_sketcher(Sketcher::open(args::path(path)?)?))
+        })
+    }
 }
 
 /// As nearbit_index_from_bytes.
@@ -88,5 +100,11 @@ pub unsafe extern "C" fn nearbit_sketcher_from_bytes(
     out: *mut *mut nearbit_sketcher,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { make(out, || Ok(nearbit_sketcher(Sketcher::from_bytes(args::rows(bytes, size, 1, "bytes")?)?))) }
+    unsafe {
+        make(out, || {
+            Ok(nearbit_sketcher(Sketcher::from_bytes(args::rows(
+                bytes, size, 1, "bytes",
+            )?)?))
+        })
+    }
 }

@@ -23,7 +23,12 @@ pub unsafe extern "C" fn nearbit_vector_index_new(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     unsafe {
-        make(out, || Ok(nearbit_vector_index(VectorIndex::new(dim, args::text(metric, "metric")?.parse()?)?)))
+        make(out, || {
+            Ok(nearbit_vector_index(VectorIndex::new(
+                dim,
+                args::text(metric, "metric")?.parse()?,
+            )?))
+        })
     }
 }
 
@@ -36,7 +41,9 @@ pub unsafe extern "C" fn nearbit_vector_index_dim(index: *const nearbit_vector_i
 
 /// The metric's name. The text lasts for ever.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nearbit_vector_index_metric(index: *const nearbit_vector_index) -> *const c_char {
+pub unsafe extern "C" fn nearbit_vector_index_metric(
+    index: *const nearbit_vector_index,
+) -> *const c_char {
     // SAFETY: the header's rules.
     match unsafe { index.as_ref() }.map(|index| index.0.metric()) {
         Some(Metric::Cosine) => c"cosine".as_ptr(),
@@ -62,7 +69,10 @@ pub unsafe extern "C" fn nearbit_vector_index_len(index: *const nearbit_vector_i
 
 /// Whether a row has this id.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nearbit_vector_index_contains(index: *const nearbit_vector_index, id: u64) -> bool {
+pub unsafe extern "C" fn nearbit_vector_index_contains(
+    index: *const nearbit_vector_index,
+    id: u64,
+) -> bool {
     // SAFETY: the header's rules.
     unsafe { index.as_ref() }.is_some_and(|index| index.0.contains(id))
 }
@@ -102,7 +112,9 @@ pub unsafe extern "C" fn nearbit_vector_index_add_with(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let vectors = args::rows(vectors, count, index.dim(), "vectors")?;
-        options::add(ids, labels, count, |options| index.add_with(vectors, options))
+        options::add(ids, labels, count, |options| {
+            index.add_with(vectors, options)
+        })
     })
 }
 
@@ -132,7 +144,9 @@ pub unsafe extern "C" fn nearbit_vector_index_search(
     out: *mut *mut nearbit_vector_matches,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { nearbit_vector_index_search_with(index, queries, count, k, 1.0, null(), ALLOW_ALL, out) }
+    unsafe {
+        nearbit_vector_index_search_with(index, queries, count, k, 1.0, null(), ALLOW_ALL, out)
+    }
 }
 
 /// As nearbit_index_search_with.
@@ -153,7 +167,9 @@ pub unsafe extern "C" fn nearbit_vector_index_search_with(
             let index = &args::handle(index, "index")?.0;
             let queries = args::rows(queries, count, index.dim(), "queries")?;
             let options = options::search(recall, allow, allow_count)?;
-            Ok(nearbit_vector_matches(index.search_with(queries, k, &options)?))
+            Ok(nearbit_vector_matches(
+                index.search_with(queries, k, &options)?,
+            ))
         })
     }
 }
@@ -169,7 +185,16 @@ pub unsafe extern "C" fn nearbit_vector_index_range_search(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     unsafe {
-        nearbit_vector_index_range_search_with(index, queries, count, radius, 1.0, null(), ALLOW_ALL, out)
+        nearbit_vector_index_range_search_with(
+            index,
+            queries,
+            count,
+            radius,
+            1.0,
+            null(),
+            ALLOW_ALL,
+            out,
+        )
     }
 }
 
@@ -191,7 +216,9 @@ pub unsafe extern "C" fn nearbit_vector_index_range_search_with(
             let index = &args::handle(index, "index")?.0;
             let queries = args::rows(queries, count, index.dim(), "queries")?;
             let options = options::search(recall, allow, allow_count)?;
-            Ok(nearbit_vector_matches(index.range_search_with(queries, radius, &options)?))
+            Ok(nearbit_vector_matches(
+                index.range_search_with(queries, radius, &options)?,
+            ))
         })
     }
 }
@@ -210,7 +237,12 @@ pub unsafe extern "C" fn nearbit_vector_index_tune_nearest(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::rows(queries, count, index.dim(), "queries")?;
-        index.tune(&options::tune(TuneOptions::nearest(k), recall, sample, memory))?;
+        index.tune(&options::tune(
+            TuneOptions::nearest(k),
+            recall,
+            sample,
+            memory,
+        ))?;
         Ok(())
     })
 }
@@ -229,7 +261,12 @@ pub unsafe extern "C" fn nearbit_vector_index_tune_within(
     call(|| unsafe {
         let index = &mut args::handle_mut(index, "index")?.0;
         let sample = args::rows(queries, count, index.dim(), "queries")?;
-        index.tune(&options::tune(TuneOptions::within(radius), recall, sample, memory))?;
+        index.tune(&options::tune(
+            TuneOptions::within(radius),
+            recall,
+            sample,
+            memory,
+        ))?;
         Ok(())
     })
 }
@@ -251,7 +288,11 @@ pub unsafe extern "C" fn nearbit_vector_index_open(
     out: *mut *mut nearbit_vector_index,
 ) -> nearbit_status {
     // SAFETY: the header's rules.
-    unsafe { make(out, || Ok(nearbit_vector_index(VectorIndex::open(args::path(path)?)?))) }
+    unsafe {
+        make(out, || {
+            Ok(nearbit_vector_index(VectorIndex::open(args::path(path)?)?))
+        })
+    }
 }
 
 /// As nearbit_index_from_bytes.
@@ -263,6 +304,10 @@ pub unsafe extern "C" fn nearbit_vector_index_from_bytes(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     unsafe {
-        make(out, || Ok(nearbit_vector_index(VectorIndex::from_bytes(args::rows(bytes, size, 1, "bytes")?)?)))
+        make(out, || {
+            Ok(nearbit_vector_index(VectorIndex::from_bytes(args::rows(
+                bytes, size, 1, "bytes",
+            )?)?))
+        })
     }
 }

@@ -14,7 +14,10 @@ pub(crate) type Any<'py> = Bound<'py, PyAny>;
 
 /// "name: found VALUE, expected ...", with the value cut short.
 fn complaint(value: &Any<'_>, name: &str, expected: &str) -> String {
-    let found = value.py().import("reprlib").and_then(|reprlib| reprlib.call_method1("repr", (value,)));
+    let found = value
+        .py()
+        .import("reprlib")
+        .and_then(|reprlib| reprlib.call_method1("repr", (value,)));
     let found = found.map_or_else(|_| value.get_type().to_string(), |text| text.to_string());
     format!("{name}: found {found}, expected {expected}")
 }
@@ -31,10 +34,16 @@ pub(crate) fn wrong_value(value: &Any<'_>, name: &str, expected: &str) -> PyErr 
 pub(crate) fn whole<T: TryFrom<u64>>(value: &Any<'_>, name: &str) -> PyResult<T> {
     let out_of_range = || match value.lt(0) {
         Ok(true) => wrong_value(value, name, "an integer that is not negative"),
-        _ => wrong_value(value, name, &format!("an integer below 2**{}", 8 * size_of::<T>())),
+        _ => wrong_value(
+            value,
+            name,
+            &format!("an integer below 2**{}", 8 * size_of::<T>()),
+        ),
     };
     match value.extract::<u64>() {
-        Ok(number) if !value.is_instance_of::<PyBool>() => T::try_from(number).map_err(|_| out_of_range()),
+        Ok(number) if !value.is_instance_of::<PyBool>() => {
+            T::try_from(number).map_err(|_| out_of_range())
+        }
         Err(error) if error.is_instance_of::<PyOverflowError>(value.py()) => Err(out_of_range()),
         _ => Err(wrong_type(value, name, "an integer")),
     }
@@ -50,22 +59,30 @@ pub(crate) fn real(value: &Any<'_>, name: &str) -> PyResult<f64> {
 
 /// A string.
 pub(crate) fn text(value: &Any<'_>, name: &str) -> PyResult<String> {
-    value.extract().map_err(|_| wrong_type(value, name, "a string"))
+    value
+        .extract()
+        .map_err(|_| wrong_type(value, name, "a string"))
 }
 
 /// `True` or `False`.
 pub(crate) fn flag(value: &Any<'_>, name: &str) -> PyResult<bool> {
-    value.extract().map_err(|_| wrong_type(value, name, "True or False"))
+    value
+        .extract()
+        .map_err(|_| wrong_type(value, name, "True or False"))
 }
 
 /// A metric's name. It is borrowed, so that a signature can show its default.
 pub(crate) fn metric<'a>(value: &'a Any<'_>) -> PyResult<&'a str> {
-    value.extract().map_err(|_| wrong_type(value, "metric", "a string"))
+    value
+        .extract()
+        .map_err(|_| wrong_type(value, "metric", "a string"))
 }
 
 /// A Hamming radius. One past `u32::MAX` takes in no more rows than that does.
 pub(crate) fn bit_radius(value: &Any<'_>) -> PyResult<u32> {
-    Ok(whole::<u64>(value, "radius")?.try_into().unwrap_or(u32::MAX))
+    Ok(whole::<u64>(value, "radius")?
+        .try_into()
+        .unwrap_or(u32::MAX))
 }
 
 /// The radius of a search whose distances are `f32`.
@@ -80,7 +97,9 @@ pub(crate) fn real_radius(value: &Any<'_>) -> PyResult<f32> {
 /// A `str`, `bytes` or `os.PathLike`.
 pub(crate) fn path(value: &Any<'_>) -> PyResult<PathBuf> {
     let decoded = value.py().import("os")?.call_method1("fsdecode", (value,));
-    decoded.map_err(|_| wrong_type(value, "path", "a string or a path"))?.extract()
+    decoded
+        .map_err(|_| wrong_type(value, "path", "a string or a path"))?
+        .extract()
 }
 
 /// `bytes` or a `bytearray`.
@@ -89,9 +108,9 @@ pub(crate) fn data(value: &Any<'_>) -> PyResult<PyBackedBytes> {
         // Python makes the copy, since PyO3's aborts if memory is short.
         return data(&value.py().get_type::<PyBytes>().call1((value,))?);
     }
-    value
-        .extract()
-        .map_err(|_| PyTypeError::new_err(format!("data: found {}, expected bytes", value.get_type())))
+    value.extract().map_err(|_| {
+        PyTypeError::new_err(format!("data: found {}, expected bytes", value.get_type()))
+    })
 }
 
 /// Defines `function`, which reads the argument `name` with `reader`. With `Option`, it takes `None`.

@@ -24,7 +24,8 @@ impl<'py, T: Element> Array<'py, T> {
 
     /// The array, if it is one row of `width` items or a matrix of such rows.
     fn borrow_rows(value: &Any<'py>, width: usize) -> Option<Self> {
-        Self::borrow(value).filter(|array| matches!(array.0.shape(), [last] | [_, last] if *last == width))
+        Self::borrow(value)
+            .filter(|array| matches!(array.0.shape(), [last] | [_, last] if *last == width))
     }
 
     /// The items, row after row. Take them before the GIL is released.
@@ -44,14 +45,18 @@ fn convert<'py, R>(
 ) -> PyResult<R> {
     static MODULE: PyOnceLock<Py<PyModule>> = PyOnceLock::new();
     let module = MODULE.get_or_try_init(py, || py.import("nearbit._convert").map(Bound::unbind))?;
-    borrow(&module.bind(py).call_method1(function, arguments)?)
-        .ok_or_else(|| PySystemError::new_err(format!("nearbit._convert.{function} broke its contract")))
+    borrow(&module.bind(py).call_method1(function, arguments)?).ok_or_else(|| {
+        PySystemError::new_err(format!("nearbit._convert.{function} broke its contract"))
+    })
 }
 
 /// The argument `name` as packed codes of `bits` bits.
 pub(crate) fn codes<'py>(value: &Any<'py>, bits: usize, name: &str) -> PyResult<Array<'py, u8>> {
     let borrow = |value: &Any<'py>| Array::borrow_rows(value, bits.div_ceil(8));
-    borrow(value).map_or_else(|| convert(value.py(), "codes", (value, bits, name), borrow), Ok)
+    borrow(value).map_or_else(
+        || convert(value.py(), "codes", (value, bits, name), borrow),
+        Ok,
+    )
 }
 
 /// Rows of numbers, in one of the types that the engine takes.
@@ -96,7 +101,10 @@ pub(crate) fn vectors<'py>(value: &Any<'py>, dim: usize, name: &str) -> PyResult
             .or_else(|| Array::borrow_rows(value, dim).map(Reals::U8))
             .or_else(|| Array::borrow_rows(value, dim).map(Reals::I8))
     };
-    borrow(value).map_or_else(|| convert(value.py(), "vectors", (value, dim, name), borrow), Ok)
+    borrow(value).map_or_else(
+        || convert(value.py(), "vectors", (value, dim, name), borrow),
+        Ok,
+    )
 }
 
 /// Ids from 0 to 2^63 - 1.
@@ -123,11 +131,17 @@ fn ids_from<'py>(lowest: i64, value: &Any<'py>, name: &str) -> PyResult<Ids<'py>
         let array = Array::<i64>::borrow(value)?;
         (array.0.ndim() == 1 && array.view().iter().all(|&id| id >= lowest)).then_some(Ids(array))
     };
-    borrow(value).map_or_else(|| convert(value.py(), "ids", (value, name, lowest), borrow), Ok)
+    borrow(value).map_or_else(
+        || convert(value.py(), "ids", (value, name, lowest), borrow),
+        Ok,
+    )
 }
 
 /// Like [`ids`], for an argument that may be left out.
-pub(crate) fn optional_ids<'py>(value: Option<&Any<'py>>, name: &str) -> PyResult<Option<Ids<'py>>> {
+pub(crate) fn optional_ids<'py>(
+    value: Option<&Any<'py>>,
+    name: &str,
+) -> PyResult<Option<Ids<'py>>> {
     value.map(|value| ids(value, name)).transpose()
 }
 
@@ -140,13 +154,19 @@ pub(crate) struct Labels {
 /// The argument `labels`, if it was given.
 pub(crate) fn labels(value: Option<&Any<'_>>) -> PyResult<Option<Labels>> {
     let Some(value) = value else { return Ok(None) };
-    let list = convert(value.py(), "labels", (value,), |list| list.cast::<PyList>().ok().cloned())?;
+    let list = convert(value.py(), "labels", (value,), |list| {
+        list.cast::<PyList>().ok().cloned()
+    })?;
     let (mut text, mut ends) = (Vec::new(), Vec::new());
     reserve(&mut ends, list.len(), "the labels").map_err(exception)?;
     for (row, item) in list.iter().enumerate() {
         let label = item.cast::<PyString>()?.to_str().map_err(|error| {
             if error.is_instance_of::<PyUnicodeEncodeError>(item.py()) {
-                args::wrong_value(&item, &format!("labels: row {row}"), "text without surrogates")
+                args::wrong_value(
+                    &item,
+                    &format!("labels: row {row}"),
+                    "text without surrogates",
+                )
             } else {
                 error
             }
@@ -155,5 +175,8 @@ pub(crate) fn labels(value: Option<&Any<'_>>) -> PyResult<Option<Labels>> {
         text.extend_from_slice(label.as_bytes());
         ends.push(text.len() as u64);
     }
-    Ok(Some(Labels { text: String::from_utf8(text)?, ends }))
+    Ok(Some(Labels {
+        text: String::from_utf8(text)?,
+        ends,
+    }))
 }

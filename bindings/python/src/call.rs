@@ -26,7 +26,9 @@ pub(crate) fn run<R: Send>(
     work: impl FnOnce() -> nearbit::Result<R> + Send,
 ) -> PyResult<R> {
     LOOKED.set(None);
-    let context = Context::new().threads(threads.unwrap_or(0)).stop_when(signalled);
+    let context = Context::new()
+        .threads(threads.unwrap_or(0))
+        .stop_when(signalled);
     let result = py.detach(|| context.run(work));
     RAISED.take().map_or_else(|| result.map_err(exception), Err)
 }

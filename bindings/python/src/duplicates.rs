@@ -19,8 +19,10 @@ impl Index {
         #[pyo3(from_py_with = args::bit_radius)] radius: u32,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<(Vector<'py, i64>, Vector<'py, i64>, Vector<'py, i32>)> {
-        let (left, right, distances) =
-            self.inner.read(py, threads, |index| index.pairs(radius))?.into_parts();
+        let (left, right, distances) = self
+            .inner
+            .read(py, threads, |index| index.pairs(radius))?
+            .into_parts();
         Ok((vector(py, left), vector(py, right), vector(py, distances)))
     }
 
@@ -35,7 +37,10 @@ impl Index {
         #[pyo3(from_py_with = args::bit_radius)] radius: u32,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<(Vector<'py, i64>, Vector<'py, i64>)> {
-        let (ids, leaders) = self.inner.read(py, threads, |index| index.clusters(radius))?.into_parts();
+        let (ids, leaders) = self
+            .inner
+            .read(py, threads, |index| index.clusters(radius))?
+            .into_parts();
         Ok((vector(py, ids), vector(py, leaders)))
     }
 }

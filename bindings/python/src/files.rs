@@ -32,7 +32,10 @@ pub(crate) fn open(
         Saved::Sketcher(sketcher) => Sketcher::from(sketcher).into_bound_py_any(py),
         Saved::Projector(projector) => Projector::from(projector).into_bound_py_any(py),
         Saved::Tables(tables) => Tables::from(tables).into_bound_py_any(py),
-        _ => Err(PyValueError::new_err(format!("{}: found a kind that has no Python class", path.display()))),
+        _ => Err(PyValueError::new_err(format!(
+            "{}: found a kind that has no Python class",
+            path.display()
+        ))),
     }
 }
 

@@ -33,7 +33,10 @@ pub(crate) struct Index {
 
 impl From<nearbit::Index> for Index {
     fn from(index: nearbit::Index) -> Self {
-        Self { bits: index.bits(), inner: Shared::new(index) }
+        Self {
+            bits: index.bits(),
+            inner: Shared::new(index),
+        }
     }
 }
 
@@ -69,7 +72,12 @@ impl Index {
         arrays::codes(value, self.bits, name)
     }
 
-    fn distances<'py>(&self, py: Python<'py>, distances: Vec<u32>, shape: impl IntoDimension) -> Any<'py> {
+    fn distances<'py>(
+        &self,
+        py: Python<'py>,
+        distances: Vec<u32>,
+        shape: impl IntoDimension,
+    ) -> Any<'py> {
         results::shaped::<_, i32, _>(py, distances, shape).into_any()
     }
 }
@@ -78,7 +86,9 @@ impl Index {
 impl Index {
     #[new]
     fn new(#[pyo3(from_py_with = args::bits)] bits: usize) -> PyResult<Self> {
-        nearbit::Index::new(bits).map(Self::from).map_err(call::exception)
+        nearbit::Index::new(bits)
+            .map(Self::from)
+            .map_err(call::exception)
     }
 
     /// The packed code of each id, as `uint8` rows. An absent id raises `KeyError`.
@@ -89,6 +99,10 @@ impl Index {
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
-        Ok(format!("<nearbit.Index of {} codes of {} bits>", self.__len__(py)?, self.bits))
+        Ok(format!(
+            "<nearbit.Index of {} codes of {} bits>",
+            self.__len__(py)?,
+            self.bits
+        ))
     }
 }

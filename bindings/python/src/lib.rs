@@ -3,7 +3,10 @@
 //! A method reads its arguments (`args`, `arrays`), waits its turn at the object (`shared`), runs
 //! the engine without the GIL (`call`) and hands the answer to NumPy (`results`).
 
-#![allow(unexpected_cfgs, reason = "`#[pymethods]` expands to a list of systems that older compilers lack")]
+#![allow(
+    unexpected_cfgs,
+    reason = "`#[pymethods]` expands to a list of systems that older compilers lack"
+)]
 
 mod args;
 mod arrays;

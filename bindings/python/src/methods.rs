@@ -36,10 +36,13 @@ macro_rules! saved_methods {
                 #[pyo3(from_py_with = $crate::args::data)] data: pyo3::pybacked::PyBackedBytes,
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<Self> {
-                $crate::call::run(class.py(), threads, || <$engine>::from_bytes(&data)).map(Self::from)
+                $crate::call::run(class.py(), threads, || <$engine>::from_bytes(&data))
+                    .map(Self::from)
             }
 
-            fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, pyo3::types::PyTuple>> {
+            fn __reduce__<'py>(
+                this: &Bound<'py, Self>,
+            ) -> PyResult<Bound<'py, pyo3::types::PyTuple>> {
                 let arguments = (this.get().to_bytes(this.py(), None)?,);
                 (this.get_type().getattr("from_bytes")?, arguments).into_pyobject(this.py())
             }
@@ -58,7 +61,9 @@ macro_rules! roster_methods {
             }
 
             fn __contains__(&self, id: &Bound<'_, PyAny>) -> PyResult<bool> {
-                let Ok(number) = id.extract() else { return Ok(false) };
+                let Ok(number) = id.extract() else {
+                    return Ok(false);
+                };
                 self.inner.peek(id.py(), |inner| inner.contains(number))
             }
 
@@ -87,7 +92,10 @@ macro_rules! roster_methods {
             }
 
             /// The label of each id, as a list. An id that is absent or has no label gives `None`.
-            fn labels<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, pyo3::types::PyList>> {
+            fn labels<'py>(
+                &self,
+                ids: &Bound<'py, PyAny>,
+            ) -> PyResult<Bound<'py, pyo3::types::PyList>> {
                 let (py, ids) = (ids.py(), $crate::arrays::found_ids(ids)?);
                 let ids = ids.view();
                 self.inner.peek(py, |inner| {

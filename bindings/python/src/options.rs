@@ -40,7 +40,9 @@ pub(crate) fn tune<Q>(
         (k, None) => TuneOptions::nearest(k.unwrap_or(DEFAULT_K)),
         (None, Some(radius)) => TuneOptions::within(radius),
         (Some(_), Some(_)) => {
-            return Err(PyValueError::new_err("found both k and radius, expected one: tune once for each"));
+            return Err(PyValueError::new_err(
+                "found both k and radius, expected one: tune once for each",
+            ));
         }
     };
     let mut options = goal.recall(recall);

@@ -30,7 +30,13 @@ fn id_column(py: Python<'_>, ids: Vec<u64>) -> Column<'_, i64> {
 }
 
 fn same_length(a: usize, b: usize) -> PyResult<()> {
-    if a == b { Ok(()) } else { Err(PyValueError::new_err(format!("found columns of {a} and {b} rows"))) }
+    if a == b {
+        Ok(())
+    } else {
+        Err(PyValueError::new_err(format!(
+            "found columns of {a} and {b} rows"
+        )))
+    }
 }
 
 /// The bit positions of the keys to shuffle `total` rows by, into partitions of `room` rows.
@@ -38,7 +44,9 @@ fn same_length(a: usize, b: usize) -> PyResult<()> {
 fn keys(sample: &Any<'_>, bits: usize, radius: u32, total: u64, room: u64) -> PyResult<Keys> {
     let codes = arrays::codes(sample, bits, "sample")?;
     let codes = codes.view();
-    call::run(sample.py(), Some(1), || Shuffle::choose(codes, bits, radius, total, room))
+    call::run(sample.py(), Some(1), || {
+        Shuffle::choose(codes, bits, radius, total, room)
+    })
 }
 
 /// Sorts rows into parts by a hash of their key, or else of their id. Returns them and each part's end.
@@ -54,7 +62,9 @@ fn split<'py>(
     let (ids, width) = (ids.view(), values.shape()[1]);
     let values = values.as_slice()?;
     let Parts { ids, values, ends } = call::run(py, Some(1), || {
-        let key = key.map(|(bits, key)| Shuffle::new(bits, 0, &[key])).transpose()?;
+        let key = key
+            .map(|(bits, key)| Shuffle::new(bits, 0, &[key]))
+            .transpose()?;
         partition::split(ids, values, width, parts, salt, key.as_ref())
     })?;
     Ok((id_column(py, ids), PyArray1::from_vec(py, values), ends))
@@ -75,7 +85,11 @@ fn pairs<'py>(
     limit: u64,
     threads: Option<usize>,
 ) -> PyResult<(u64, Column<'py, i64>, Column<'py, i64>, Column<'py, i32>)> {
-    let (py, ids, codes) = (ids.py(), arrays::ids(ids, "ids")?, arrays::codes(codes, bits, "codes")?);
+    let (py, ids, codes) = (
+        ids.py(),
+        arrays::ids(ids, "ids")?,
+        arrays::codes(codes, bits, "codes")?,
+    );
     let (ids, codes) = (ids.view(), codes.view());
     same_length(ids.len(), codes.len() / bits.div_ceil(8).max(1))?;
     let (mut count, mut found) = (0, Vec::new());
@@ -88,7 +102,11 @@ fn pairs<'py>(
                     found.push((a.min(b), a.max(b), distance as i32));
                 }
             }
-            if count <= limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if count <= limit {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
         })?;
         if count > held {
             found = Vec::new();
@@ -98,7 +116,12 @@ fn pairs<'py>(
         Ok(())
     })?;
     let (left, right, distances) = found.into_iter().collect();
-    Ok((count, id_column(py, left), id_column(py, right), PyArray1::from_vec(py, distances)))
+    Ok((
+        count,
+        id_column(py, left),
+        id_column(py, right),
+        PyArray1::from_vec(py, distances),
+    ))
 }
 
 /// For each row, the first row to which the pairs of the last key connect it.
@@ -112,14 +135,20 @@ fn components<'py>(
 ) -> PyResult<Column<'py, u32>> {
     let (py, codes) = (codes.py(), arrays::codes(codes, bits, "codes")?);
     let codes = codes.view();
-    let roots = call::run(py, threads, || Shuffle::new(bits, radius, &keys)?.components(codes))?;
+    let roots = call::run(py, threads, || {
+        Shuffle::new(bits, radius, &keys)?.components(codes)
+    })?;
     Ok(PyArray1::from_vec(py, roots))
 }
 
 /// The ids of a graph that are not the lowest of their component, ascending, and the lowest for each.
 #[pyfunction]
 fn stars<'py>(left: &Any<'py>, right: &Any<'py>) -> PyResult<(Column<'py, i64>, Column<'py, i64>)> {
-    let (py, left, right) = (left.py(), arrays::ids(left, "left")?, arrays::ids(right, "right")?);
+    let (py, left, right) = (
+        left.py(),
+        arrays::ids(left, "left")?,
+        arrays::ids(right, "right")?,
+    );
     let (left, right) = (left.view(), right.view());
     let (ids, lowest) = call::run(py, Some(1), || partition::stars(left, right))?;
     Ok((id_column(py, ids), id_column(py, lowest)))
@@ -131,5 +160,8 @@ fn relabel<'py>(ids: &Any<'py>, old: &Any<'py>, new: &Any<'py>) -> PyResult<Colu
     let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
     let (old, new) = (arrays::ids(old, "old")?, arrays::ids(new, "new")?);
     let (ids, old, new) = (ids.view(), old.view(), new.view());
-    Ok(id_column(py, call::run(py, Some(1), || partition::relabel(ids, old, new))?))
+    Ok(id_column(
+        py,
+        call::run(py, Some(1), || partition::relabel(ids, old, new))?,
+    ))
 }

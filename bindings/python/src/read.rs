@@ -12,7 +12,13 @@ use crate::call::{self, exception};
 use crate::results::{matrix, strings};
 
 /// The values, the bits of a code, the labels, the description and the notes.
-type Read<'py> = (Any<'py>, Option<usize>, Option<Bound<'py, PyList>>, String, Vec<String>);
+type Read<'py> = (
+    Any<'py>,
+    Option<usize>,
+    Option<Bound<'py, PyList>>,
+    String,
+    Vec<String>,
+);
 
 /// The keywords of `nearbit.read` as the reader's options.
 fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
@@ -32,7 +38,13 @@ fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
             "metric" => match text()?.as_str() {
                 "hamming" => options.codes(),
                 "cosine" | "euclidean" | "manhattan" => options.vectors(),
-                _ => return Err(args::wrong_value(&value, name, "hamming, cosine, euclidean or manhattan")),
+                _ => {
+                    return Err(args::wrong_value(
+                        &value,
+                        name,
+                        "hamming, cosine, euclidean or manhattan",
+                    ));
+                }
             },
             "header" => options.header(flag()?),
             "encoding" => options.encoding(text()?),
@@ -54,14 +66,23 @@ pub(crate) fn read_rows<'py>(
     let labels = rows.has_labels().then(|| strings(py, labels)).transpose()?;
     let (description, notes) = (rows.description().to_owned(), rows.notes().to_vec());
     let bits = rows.bits();
-    let shape = (rows.len(), bits.map(|bits| bits.div_ceil(8)).or(rows.dim()).unwrap_or_default());
+    let shape = (
+        rows.len(),
+        bits.map(|bits| bits.div_ceil(8))
+            .or(rows.dim())
+            .unwrap_or_default(),
+    );
     let values = match rows.into_values() {
         Values::Codes(items) | Values::U8(items) => matrix::<_, u8>(py, items, shape).into_any(),
         Values::F32(items) => matrix::<_, f32>(py, items, shape).into_any(),
         Values::F64(items) => matrix::<_, f64>(py, items, shape).into_any(),
         Values::F16(items) => matrix::<_, nearbit::f16>(py, items, shape).into_any(),
         Values::I8(items) => matrix::<_, i8>(py, items, shape).into_any(),
-        _ => return Err(PyValueError::new_err("found values of a type that has no NumPy form")),
+        _ => {
+            return Err(PyValueError::new_err(
+                "found values of a type that has no NumPy form",
+            ));
+        }
     };
     Ok((values, bits, labels, description, notes))
 }

@@ -63,7 +63,10 @@ impl Distance for f32 {
 }
 
 /// The ids and distances, with exactly `k` places for each query. It needs no GIL.
-pub(crate) fn padded<D: Distance>(matches: Matches<D>, k: usize) -> nearbit::Result<(Vec<i64>, Vec<D>)> {
+pub(crate) fn padded<D: Distance>(
+    matches: Matches<D>,
+    k: usize,
+) -> nearbit::Result<(Vec<i64>, Vec<D>)> {
     matches.into_padded(k, D::MISSING)
 }
 
@@ -77,12 +80,17 @@ pub(crate) fn stored_rows<'py, I: Send + Sync, T: Element>(
     let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
     let ids = ids.view();
     // NumPy allocates, so an array that is too large raises `MemoryError`.
-    let array: Matrix<'_, T> =
-        py.import("numpy")?.call_method1("zeros", ((ids.len(), width), T::get_dtype(py)))?.cast_into()?;
+    let array: Matrix<'_, T> = py
+        .import("numpy")?
+        .call_method1("zeros", ((ids.len(), width), T::get_dtype(py)))?
+        .cast_into()?;
     let mut writable = array.readwrite();
-    let mut rows = ids.iter().zip(writable.as_slice_mut()?.chunks_exact_mut(width));
-    let copied =
-        index.read(py, None, |index| Ok(rows.try_for_each(|(&id, row)| copy(index, id, row).ok_or(id))))?;
+    let mut rows = ids
+        .iter()
+        .zip(writable.as_slice_mut()?.chunks_exact_mut(width));
+    let copied = index.read(py, None, |index| {
+        Ok(rows.try_for_each(|(&id, row)| copy(index, id, row).ok_or(id)))
+    })?;
     copied.map(|()| array).map_err(PyKeyError::new_err)
 }
 
@@ -101,7 +109,10 @@ pub(crate) fn strings<'py, 'a>(
 ) -> PyResult<Bound<'py, PyList>> {
     let list = PyList::empty(py);
     for text in texts {
-        list.append(text.map(|text| PyString::from_bytes(py, text.as_bytes())).transpose()?)?;
+        list.append(
+            text.map(|text| PyString::from_bytes(py, text.as_bytes()))
+                .transpose()?,
+        )?;
     }
     Ok(list)
 }

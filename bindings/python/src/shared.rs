@@ -98,7 +98,11 @@ struct Turn<'py>(Python<'py>);
 
 impl<'py> Turn<'py> {
     fn wait(py: Python<'py>, access: Access) -> PyResult<Self> {
-        queue(py).push(Place { access, thread: thread::current(), waiting: true });
+        queue(py).push(Place {
+            access,
+            thread: thread::current(),
+            waiting: true,
+        });
         let turn = Self(py);
         while !turn.try_start()? {
             py.detach(|| thread::park_timeout(call::SIGNAL_PERIOD));
@@ -140,7 +144,10 @@ impl Drop for Turn<'_> {
         if let Some(at) = own_place(&queue) {
             queue.remove(at);
         }
-        queue.iter().filter(|place| place.waiting).for_each(|place| place.thread.unpark());
+        queue
+            .iter()
+            .filter(|place| place.waiting)
+            .for_each(|place| place.thread.unpark());
     }
 }
 
@@ -165,7 +172,10 @@ pub(crate) fn watch_forks(py: Python<'_>) -> PyResult<()> {
     if let Some(register) = py.import("os")?.getattr_opt("register_at_fork")? {
         let hooks = [
             ("before", wrap_pyfunction!(before_fork, py)?),
-            ("after_in_parent", wrap_pyfunction!(after_fork_in_parent, py)?),
+            (
+                "after_in_parent",
+                wrap_pyfunction!(after_fork_in_parent, py)?,
+            ),
             ("after_in_child", wrap_pyfunction!(after_fork_in_child, py)?),
         ];
         register.call((), Some(&hooks.into_py_dict(py)?))?;

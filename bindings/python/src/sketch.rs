@@ -40,7 +40,13 @@ pub(crate) struct Sketcher {
 impl From<nearbit::Sketcher> for Sketcher {
     fn from(sketcher: nearbit::Sketcher) -> Self {
         let (dim, bits, seed) = (sketcher.dim(), sketcher.bits(), sketcher.seed());
-        Self { dim, bits, seed, orthogonal: sketcher.is_orthogonal(), inner: Shared::new(sketcher) }
+        Self {
+            dim,
+            bits,
+            seed,
+            orthogonal: sketcher.is_orthogonal(),
+            inner: Shared::new(sketcher),
+        }
     }
 }
 
@@ -59,18 +65,25 @@ impl Sketcher {
         #[pyo3(from_py_with = orthogonal)] orthogonal: bool,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
-        let centre = centre.map(|centre| arrays::vectors(centre, dim, "centre")).transpose()?;
+        let centre = centre
+            .map(|centre| arrays::vectors(centre, dim, "centre"))
+            .transpose()?;
         let mut options = SketchOptions::new().seed(seed).orthogonal(orthogonal);
         if let Some(centre) = &centre {
             options = options.centre(centre.view());
         }
-        call::run(py, threads, || nearbit::Sketcher::with_options(dim, bits, &options)).map(Self::from)
+        call::run(py, threads, || {
+            nearbit::Sketcher::with_options(dim, bits, &options)
+        })
+        .map(Self::from)
     }
 
     /// The vector that is subtracted first, or `None`.
     #[getter]
     fn centre<'py>(&self, py: Python<'py>) -> PyResult<Option<results::Vector<'py, f64>>> {
-        let centre = self.inner.peek(py, |sketcher| sketcher.centre().map(<[f64]>::to_vec))?;
+        let centre = self
+            .inner
+            .peek(py, |sketcher| sketcher.centre().map(<[f64]>::to_vec))?;
         Ok(centre.map(|centre| results::vector(py, centre)))
     }
 
@@ -85,13 +98,18 @@ impl Sketcher {
     ) -> PyResult<Matrix<'py, u8>> {
         let (py, vectors) = (vectors.py(), arrays::vectors(vectors, self.dim, "vectors")?);
         let vectors = vectors.view();
-        let codes = self.inner.read(py, threads, |sketcher| sketcher.sketch(vectors))?;
+        let codes = self
+            .inner
+            .read(py, threads, |sketcher| sketcher.sketch(vectors))?;
         let shape = (codes.len() / self.bits.div_ceil(8), self.bits.div_ceil(8));
         Ok(results::matrix(py, codes, shape))
     }
 
     fn __repr__(&self) -> String {
-        format!("<nearbit.Sketcher from {} dimensions to {} bits, seed {}>", self.dim, self.bits, self.seed)
+        format!(
+            "<nearbit.Sketcher from {} dimensions to {} bits, seed {}>",
+            self.dim, self.bits, self.seed
+        )
     }
 }
 
@@ -115,7 +133,12 @@ pub(crate) struct Projector {
 impl From<nearbit::Projector> for Projector {
     fn from(projector: nearbit::Projector) -> Self {
         let (dim, out_dim, seed) = (projector.dim(), projector.out_dim(), projector.seed());
-        Self { dim, out_dim, seed, inner: Shared::new(projector) }
+        Self {
+            dim,
+            out_dim,
+            seed,
+            inner: Shared::new(projector),
+        }
     }
 }
 
@@ -156,12 +179,17 @@ impl Projector {
     ) -> PyResult<Matrix<'py, f32>> {
         let (py, vectors) = (vectors.py(), arrays::vectors(vectors, self.dim, "vectors")?);
         let vectors = vectors.view();
-        let images = self.inner.read(py, threads, |projector| projector.project(vectors))?;
+        let images = self
+            .inner
+            .read(py, threads, |projector| projector.project(vectors))?;
         let shape = (images.len() / self.out_dim, self.out_dim);
         Ok(results::matrix(py, images, shape))
     }
 
     fn __repr__(&self) -> String {
-        format!("<nearbit.Projector from {} dimensions to {}, seed {}>", self.dim, self.out_dim, self.seed)
+        format!(
+            "<nearbit.Projector from {} dimensions to {}, seed {}>",
+            self.dim, self.out_dim, self.seed
+        )
     }
 }

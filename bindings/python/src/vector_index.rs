@@ -30,7 +30,11 @@ pub(crate) struct VectorIndex {
 
 impl From<nearbit::VectorIndex> for VectorIndex {
     fn from(index: nearbit::VectorIndex) -> Self {
-        Self { dim: index.dim(), metric: index.metric().name(), inner: Shared::new(index) }
+        Self {
+            dim: index.dim(),
+            metric: index.metric().name(),
+            inner: Shared::new(index),
+        }
     }
 }
 
@@ -64,7 +68,12 @@ impl VectorIndex {
         arrays::vectors(value, self.dim, name)
     }
 
-    fn distances<'py>(&self, py: Python<'py>, distances: Vec<f32>, shape: impl IntoDimension) -> Any<'py> {
+    fn distances<'py>(
+        &self,
+        py: Python<'py>,
+        distances: Vec<f32>,
+        shape: impl IntoDimension,
+    ) -> Any<'py> {
         results::shaped::<_, f32, _>(py, distances, shape).into_any()
     }
 }
@@ -77,7 +86,9 @@ impl VectorIndex {
         #[pyo3(from_py_with = args::dim)] dim: usize,
         #[pyo3(from_py_with = args::metric)] metric: &str,
     ) -> PyResult<Self> {
-        let index = metric.parse().and_then(|metric| nearbit::VectorIndex::new(dim, metric));
+        let index = metric
+            .parse()
+            .and_then(|metric| nearbit::VectorIndex::new(dim, metric));
         index.map(Self::from).map_err(call::exception)
     }
 
@@ -92,6 +103,9 @@ impl VectorIndex {
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
         let rows = self.__len__(py)?;
-        Ok(format!("<nearbit.VectorIndex of {rows} vectors of {} dimensions, {}>", self.dim, self.metric))
+        Ok(format!(
+            "<nearbit.VectorIndex of {rows} vectors of {} dimensions, {}>",
+            self.dim, self.metric
+        ))
     }
 }

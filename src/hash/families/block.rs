@@ -51,27 +51,41 @@ impl Block<'_> {
                 Block::Reals(vector) => values.extend_from_slice(vector),
             }
         }
-        if let Block::Codes(_) = self { Block::Codes(codes) } else { Block::Reals(values) }
+        if let Block::Codes(_) = self {
+            Block::Codes(codes)
+        } else {
+            Block::Reals(values)
+        }
     }
 }
 
 impl Law {
     /// How many bytes a code has, or how many values a vector.
     pub(crate) fn row_items(&self) -> usize {
-        if self.family() == Family::Bits { self.dim().div_ceil(8) } else { self.dim() }
+        if self.family() == Family::Bits {
+            self.dim().div_ceil(8)
+        } else {
+            self.dim()
+        }
     }
 
     /// Checks the type and shape of the argument `name`.
     pub(crate) fn rows<'a>(&self, rows: Vectors<'a>, name: &'static str) -> Result<VectorRows<'a>> {
         let rows = rows.rows(self.row_items(), name)?;
         if self.family() == Family::Bits && !matches!(rows.values(), Values::U8(_)) {
-            return Err(invalid!("{name}: found numbers, but the bits family takes packed codes as u8"));
+            return Err(invalid!(
+                "{name}: found numbers, but the bits family takes packed codes as u8"
+            ));
         }
         Ok(rows)
     }
 
     /// Checks the values of what [`Self::rows`] gave, and converts them in `buffer` if need be.
-    pub(crate) fn block<'a>(&self, rows: VectorRows<'a>, buffer: &'a mut Vec<f32>) -> Result<Block<'a>> {
+    pub(crate) fn block<'a>(
+        &self,
+        rows: VectorRows<'a>,
+        buffer: &'a mut Vec<f32>,
+    ) -> Result<Block<'a>> {
         match (self.family(), rows.values()) {
             (Family::Bits, Values::U8(codes)) => Ok(Block::Codes(codes)),
             (family, _) if family.is_angular() => {

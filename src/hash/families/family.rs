@@ -67,7 +67,10 @@ impl Family {
     }
 
     pub(crate) fn is_angular(self) -> bool {
-        matches!(self, Family::Hyperplane | Family::Voronoi | Family::CrossPolytope)
+        matches!(
+            self,
+            Family::Hyperplane | Family::Voronoi | Family::CrossPolytope
+        )
     }
 
     /// The greatest distance that two rows can have.
@@ -84,9 +87,15 @@ impl FromStr for Family {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Family> {
-        Family::ALL.into_iter().find(|family| family.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
-            invalid!("family: found {name:?}, expected one of {}", Family::ALL.map(Family::name).join(", "))
-        })
+        Family::ALL
+            .into_iter()
+            .find(|family| family.name().eq_ignore_ascii_case(name))
+            .ok_or_else(|| {
+                invalid!(
+                    "family: found {name:?}, expected one of {}",
+                    Family::ALL.map(Family::name).join(", ")
+                )
+            })
     }
 }
 

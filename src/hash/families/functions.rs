@@ -35,13 +35,22 @@ impl Functions {
         let size = terms(law).saturating_mul(PANEL);
         let mut terms = Column::zeroed(count.div_ceil(PANEL).saturating_mul(size), WHAT)?;
         let group = (1_usize << 12).div_ceil(size) * size;
-        work::for_each(terms.tail_mut().chunks_mut(group).zip(1..), |(panels, stream)| {
-            // Stream 0 is left to `Sketcher` and `Projector`, so that one seed may serve all three.
-            let mut draws = Draws::new(seed);
-            draws.generator().set_stream(stream);
-            panels.chunks_mut(size).try_for_each(|panel| draw_panel(law, &mut draws, panel))
-        })?;
-        Ok(Self { law: law.clone(), count, terms })
+        work::for_each(
+            terms.tail_mut().chunks_mut(group).zip(1..),
+            |(panels, stream)| {
+                // Stream 0 is left to `Sketcher` and `Projector`, so that one seed may serve all three.
+                let mut draws = Draws::new(seed);
+                draws.generator().set_stream(stream);
+                panels
+                    .chunks_mut(size)
+                    .try_for_each(|panel| draw_panel(law, &mut draws, panel))
+            },
+        )?;
+        Ok(Self {
+            law: law.clone(),
+            count,
+            terms,
+        })
     }
 
     pub(crate) fn law(&self) -> &Law {
@@ -54,13 +63,21 @@ impl Functions {
 
     /// Roughly the multiplications that one function takes for one row.
     pub(crate) fn cost(&self) -> usize {
-        terms(&self.law) * if self.law.family() == Family::CrossPolytope { 8 } else { 1 } + 4
+        terms(&self.law)
+            * if self.law.family() == Family::CrossPolytope {
+                8
+            } else {
+                1
+            }
+            + 4
     }
 
     /// For the bits family: the bit that each function samples.
     pub(crate) fn positions(&self, functions: Range<usize>) -> impl Iterator<Item = usize> {
         // Only a damaged file holds a position past the end.
-        self.terms.as_slice()[functions].iter().map(|&position| (position as usize).min(self.law.dim() - 1))
+        self.terms.as_slice()[functions]
+            .iter()
+            .map(|&position| (position as usize).min(self.law.dim() - 1))
     }
 
     /// Calls `take(row, first, values)` with the values of functions `first..` for each row of the
@@ -74,7 +91,10 @@ impl Functions {
     ) -> Result<()> {
         let (dim, len) = (self.law.dim(), block.len(&self.law));
         // A piece takes a few milliseconds at most, and its values stay in the cache.
-        let panels = ((1 << 20) / self.cost()).min(256).div_ceil(len.max(1)).max(1);
+        let panels = ((1 << 20) / self.cost())
+            .min(256)
+            .div_ceil(len.max(1))
+            .max(1);
         let mut out = Vec::new();
         let mut start = functions.start;
         while start < functions.end {
@@ -84,14 +104,25 @@ impl Functions {
             out.resize(len * count, [0; PANEL]);
             match (block, rule(&self.law)) {
                 (Block::Reals(rows), Some(rule)) => {
-                    let (all, terms) = (cast_slice::<u32, Term>(self.terms.as_slice()), rule.terms(dim));
+                    let (all, terms) = (
+                        cast_slice::<u32, Term>(self.terms.as_slice()),
+                        rule.terms(dim),
+                    );
                     let panels = &all[first * terms..][..count * terms];
-                    tier.run(HashPanels { rule, dim, panels, rows, out: &mut out });
+                    tier.run(HashPanels {
+                        rule,
+                        dim,
+                        panels,
+                        rows,
+                        out: &mut out,
+                    });
                 }
                 (Block::Codes(codes), None) => {
                     for (code, out) in codes.chunks(dim.div_ceil(8)).zip(out.chunks_mut(count)) {
-                        for (out, bit) in
-                            out.as_flattened_mut().iter_mut().zip(self.positions(first * PANEL..end))
+                        for (out, bit) in out
+                            .as_flattened_mut()
+                            .iter_mut()
+                            .zip(self.positions(first * PANEL..end))
                         {
                             *out = i64::from(code[bit / 8] >> (7 - bit % 8) & 1);
                         }
@@ -100,7 +131,11 @@ impl Functions {
                 _ => unreachable!("the law made the block"),
             }
             for (row, values) in out.chunks(count).enumerate() {
-                take(row, start, &values.as_flattened()[start - first * PANEL..end - first * PANEL]);
+                take(
+                    row,
+                    start,
+                    &values.as_flattened()[start - first * PANEL..end - first * PANEL],
+                );
             }
             start = end;
             if start < functions.end {
@@ -115,7 +150,11 @@ impl Functions {
     }
 
     pub(crate) fn read(reader: &Reader<'_>, law: Law, count: usize) -> Result<Self> {
-        let terms = reader.matrix("functions", count.div_ceil(PANEL), terms(&law).saturating_mul(PANEL))?;
+        let terms = reader.matrix(
+            "functions",
+            count.div_ceil(PANEL),
+            terms(&law).saturating_mul(PANEL),
+        )?;
         Ok(Self { law, count, terms })
     }
 
@@ -162,7 +201,14 @@ fn draw_panel(law: &Law, draws: &mut Draws, panel: &mut [u32]) -> Result<()> {
         Family::Grid => fill(panel, Draws::uniform)?,
         family @ (Family::Gaussian | Family::Cauchy) => {
             let (weights, shifts) = panel.split_at_mut(dim * PANEL);
-            fill(weights, if family == Family::Cauchy { Draws::cauchy } else { Draws::normal })?;
+            fill(
+                weights,
+                if family == Family::Cauchy {
+                    Draws::cauchy
+                } else {
+                    Draws::normal
+                },
+            )?;
             fill(shifts, Draws::uniform)?;
         }
         Family::Voronoi => {
@@ -173,7 +219,10 @@ fn draw_panel(law: &Law, draws: &mut Draws, panel: &mut [u32]) -> Result<()> {
                 for lane in 0..PANEL {
                     vector.fill_with(|| draws.normal());
                     let length = vector.iter().fold(0.0, |sum, x| sum + x * x).sqrt();
-                    centres.iter_mut().zip(&vector).for_each(|(term, x)| term[lane] = (x / length) as f32);
+                    centres
+                        .iter_mut()
+                        .zip(&vector)
+                        .for_each(|(term, x)| term[lane] = (x / length) as f32);
                 }
             }
         }

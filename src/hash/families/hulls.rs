@@ -39,15 +39,18 @@ impl Centres {
             static SAMPLES: RefCell<Vec<(Centres, Hulls)>> = const { RefCell::new(Vec::new()) };
         }
         SAMPLES.with_borrow_mut(|samples| {
-            let at = samples.iter().position(|(centres, _)| *centres == self).unwrap_or_else(|| {
-                let hulls = match self {
-                    Self::Sphere { dim, count } => Hulls::of_sphere(dim, count),
-                    Self::Axes(count) => Hulls::of_axes(count),
-                };
-                samples.truncate(KEPT - 1);
-                samples.insert(0, (self, hulls));
-                0
-            });
+            let at = samples
+                .iter()
+                .position(|(centres, _)| *centres == self)
+                .unwrap_or_else(|| {
+                    let hulls = match self {
+                        Self::Sphere { dim, count } => Hulls::of_sphere(dim, count),
+                        Self::Axes(count) => Hulls::of_axes(count),
+                    };
+                    samples.truncate(KEPT - 1);
+                    samples.insert(0, (self, hulls));
+                    0
+                });
             samples[at].1.chance(angle)
         })
     }
@@ -59,7 +62,8 @@ struct Hulls(Vec<Vec<f64>>);
 impl Hulls {
     fn of_sphere(dim: usize, count: usize) -> Self {
         // Only projections near the rim can be corners, and this many take in all of those.
-        let outer = count.min(48 + (16.0 * libm::pow(count as f64, 1.0 / (dim - 1) as f64)) as usize);
+        let outer =
+            count.min(48 + (16.0 * libm::pow(count as f64, 1.0 / (dim - 1) as f64)) as usize);
         Self::sample(|draws| {
             // A projection is longer than r with probability (1 - r²)^((dim - 2) / 2).
             let length = |tail: f64| (-libm::expm1(-2.0 * tail / (dim - 2) as f64)).sqrt();
@@ -76,10 +80,17 @@ impl Hulls {
             let inner = (count - points.len()) as f64 * (1.0 - edge / libm::expm1(edge));
             let (xx, xy, yy) = points
                 .iter()
-                .fold((inner, 0.0, inner), |(xx, xy, yy), (x, y)| (xx + x * x, xy + x * y, yy + y * y));
+                .fold((inner, 0.0, inner), |(xx, xy, yy), (x, y)| {
+                    (xx + x * x, xy + x * y, yy + y * y)
+                });
             let (across, up) = (xx.sqrt(), (yy - xy * xy / xx).sqrt());
-            points.iter_mut().for_each(|(x, y)| (*x, *y) = (*x / across, (*y - *x * xy / xx) / up));
-            points.iter().flat_map(|&(x, y)| [(x, y), (-x, -y)]).collect()
+            points
+                .iter_mut()
+                .for_each(|(x, y)| (*x, *y) = (*x / across, (*y - *x * xy / xx) / up));
+            points
+                .iter()
+                .flat_map(|&(x, y)| [(x, y), (-x, -y)])
+                .collect()
         })
     }
 
@@ -102,13 +113,22 @@ impl Hulls {
         }
         let mean = sum / count;
         let margin = MARGIN * ((squares / count - mean * mean).max(0.0) / count).sqrt();
-        Chance { least: (mean - margin).max(0.0), estimate: Some(mean), most: (mean + margin).min(1.0) }
+        Chance {
+            least: (mean - margin).max(0.0),
+            estimate: Some(mean),
+            most: (mean + margin).min(1.0),
+        }
     }
 }
 
 /// The `outer` longest of `count` points in uniform directions, longest first. `length(t)` is the
 /// length that a point exceeds with probability e^-t.
-fn outermost(draws: &mut Draws, count: usize, outer: usize, length: impl Fn(f64) -> f64) -> Vec<Point> {
+fn outermost(
+    draws: &mut Draws,
+    count: usize,
+    outer: usize,
+    length: impl Fn(f64) -> f64,
+) -> Vec<Point> {
     let mut log_inside = 0.0;
     let mut next = |left: usize| {
         log_inside += libm::log(draws.uniform()) / left as f64;
@@ -139,7 +159,11 @@ fn exterior_angles(mut points: Vec<Point>) -> Vec<f64> {
         points.reverse();
     }
     let corner = |at: usize| {
-        let (sin, cos) = turn(hull[at], hull[(at + 1) % hull.len()], hull[(at + 2) % hull.len()]);
+        let (sin, cos) = turn(
+            hull[at],
+            hull[(at + 1) % hull.len()],
+            hull[(at + 2) % hull.len()],
+        );
         libm::atan2(sin.abs(), cos).min(PI)
     };
     (0..hull.len()).map(corner).collect()

@@ -25,7 +25,11 @@ struct Tap {
 }
 
 fn taps_per_key(law: &Law, hashes: usize) -> usize {
-    if law.family() == Family::Bits { hashes.min(law.dim().div_ceil(64)) } else { 0 }
+    if law.family() == Family::Bits {
+        hashes.min(law.dim().div_ceil(64))
+    } else {
+        0
+    }
 }
 
 /// An odd number of its own for each place in a key.
@@ -41,27 +45,46 @@ impl Keyer {
     }
 
     pub(crate) fn draw(law: &Law, hashes: usize, tables: usize, seed: u64) -> Result<Self> {
-        memory::ensure(Self::bytes(law, hashes as f64, tables as f64) as u128, "the hash functions")?;
-        Self::new(Functions::draw(law, hashes.saturating_mul(tables), seed)?, hashes)
+        memory::ensure(
+            Self::bytes(law, hashes as f64, tables as f64) as u128,
+            "the hash functions",
+        )?;
+        Self::new(
+            Functions::draw(law, hashes.saturating_mul(tables), seed)?,
+            hashes,
+        )
     }
 
     /// `hashes` divides the number of functions.
     pub(crate) fn new(functions: Functions, hashes: usize) -> Result<Self> {
         let (each, mut taps) = (taps_per_key(functions.law(), hashes), Vec::new());
         if each > 0 {
-            memory::reserve(&mut taps, functions.len() / hashes * each, "the hash functions")?;
+            memory::reserve(
+                &mut taps,
+                functions.len() / hashes * each,
+                "the hash functions",
+            )?;
             let mut masks = vec![0; functions.law().dim().div_ceil(64)];
             for first in (0..functions.len()).step_by(hashes) {
                 work::check()?;
-                let (positions, end) = (|| functions.positions(first..first + hashes), taps.len() + each);
+                let (positions, end) = (
+                    || functions.positions(first..first + hashes),
+                    taps.len() + each,
+                );
                 positions().for_each(|bit| masks[bit / 64] |= 1 << (63 - bit % 64));
-                let sampled =
-                    positions().map(|bit| Tap { word: bit / 64, mask: std::mem::take(&mut masks[bit / 64]) });
+                let sampled = positions().map(|bit| Tap {
+                    word: bit / 64,
+                    mask: std::mem::take(&mut masks[bit / 64]),
+                });
                 taps.extend(sampled.filter(|tap| tap.mask != 0));
                 taps.resize(end, Tap::default());
             }
         }
-        Ok(Self { functions, hashes, taps })
+        Ok(Self {
+            functions,
+            hashes,
+            taps,
+        })
     }
 
     pub(crate) fn functions(&self) -> &Functions {
@@ -104,12 +127,17 @@ impl Keyer {
             let (each, mut words) = (taps_per_key(law, hashes), vec![0; law.dim().div_ceil(64)]);
             let taps = &self.taps[tables.start * each..tables.end * each];
             let salts: Vec<u64> = (0..each).map(salt).collect();
-            for (code, keys) in codes.chunks(law.row_items()).zip(keys.chunks_mut(tables.len())) {
+            for (code, keys) in codes
+                .chunks(law.row_items())
+                .zip(keys.chunks_mut(tables.len()))
+            {
                 bytemuck::cast_slice_mut(&mut words)[..code.len()].copy_from_slice(code);
                 for (key, taps) in keys.iter_mut().zip(taps.chunks_exact(each)) {
-                    let term =
-                        |(tap, salt): (&Tap, &u64)| scramble(u64::from_be(words[tap.word]) & tap.mask ^ salt);
-                    *key = fingerprint(taps.iter().zip(&salts).map(term).fold(0, u64::wrapping_add));
+                    let term = |(tap, salt): (&Tap, &u64)| {
+                        scramble(u64::from_be(words[tap.word]) & tap.mask ^ salt)
+                    };
+                    *key =
+                        fingerprint(taps.iter().zip(&salts).map(term).fold(0, u64::wrapping_add));
                 }
             }
             return Ok(());
@@ -127,11 +155,14 @@ impl Keyer {
                     (piece, values) = values.split_at(values.len().min(hashes - place));
                     // Each step is one-to-one, so keys that differ in one draw keep different sums.
                     let step = |sum: u64, &value: &i64| {
-                        sum.wrapping_add(value as u64).wrapping_mul(salt(0)).rotate_left(29)
+                        sum.wrapping_add(value as u64)
+                            .wrapping_mul(salt(0))
+                            .rotate_left(29)
                     };
                     sums[row] = piece.iter().fold(sums[row], step);
                     if place + piece.len() == hashes {
-                        keys[row * tables.len() + table] = fingerprint(std::mem::take(&mut sums[row]));
+                        keys[row * tables.len() + table] =
+                            fingerprint(std::mem::take(&mut sums[row]));
                     }
                     (table, place) = (table + 1, 0);
                 }

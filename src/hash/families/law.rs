@@ -44,23 +44,40 @@ impl Law {
             (None, false) => 1.0,
             // Within these limits no hash of `f32` values overflows.
             (Some(width), true) if (1e-100..=1e100).contains(&width) => width,
-            (Some(width), true) => return Err(invalid!("width: found {width:?}, expected 1e-100 to 1e100")),
-            (None, true) => return Err(invalid!("width: found none, but the {family} family needs one")),
+            (Some(width), true) => {
+                return Err(invalid!("width: found {width:?}, expected 1e-100 to 1e100"));
+            }
+            (None, true) => {
+                return Err(invalid!(
+                    "width: found none, but the {family} family needs one"
+                ));
+            }
             (Some(width), false) => {
-                return Err(invalid!("width: found {width:?}, but the {family} family takes none"));
+                return Err(invalid!(
+                    "width: found {width:?}, but the {family} family takes none"
+                ));
             }
         };
         let centres = match (centres, family) {
             (None, _) => DEFAULT_CENTRES,
             (Some(centres @ 2..=MAX_CENTRES), Family::Voronoi) => centres,
             (Some(centres), Family::Voronoi) => {
-                return Err(invalid!("centres: found {centres}, expected 2 to {MAX_CENTRES}"));
+                return Err(invalid!(
+                    "centres: found {centres}, expected 2 to {MAX_CENTRES}"
+                ));
             }
             (Some(centres), _) => {
-                return Err(invalid!("centres: found {centres}, but the {family} family takes none"));
+                return Err(invalid!(
+                    "centres: found {centres}, but the {family} family takes none"
+                ));
             }
         };
-        Ok(Self { family, dim, width, centres })
+        Ok(Self {
+            family,
+            dim,
+            width,
+            centres,
+        })
     }
 
     pub(crate) fn with_width(&self, width: f64) -> Self {
@@ -91,7 +108,11 @@ impl Law {
     pub(crate) fn chance(&self, distance: f64) -> Chance {
         let exactly = |p: f64| {
             let p = p.clamp(0.0, 1.0);
-            Chance { least: p, estimate: Some(p), most: p }
+            Chance {
+                least: p,
+                estimate: Some(p),
+                most: p,
+            }
         };
         // The p-stable families see only this ratio.
         let t = (self.width / distance.abs()).min(1e20);
@@ -108,9 +129,17 @@ impl Law {
             Family::Grid => {
                 let (share, dim) = (distance / self.width, self.dim as f64);
                 let most = libm::pow((1.0 - share / dim).max(0.0), dim);
-                Chance { least: (1.0 - share).max(0.0), estimate: None, most }
+                Chance {
+                    least: (1.0 - share).max(0.0),
+                    estimate: None,
+                    most,
+                }
             }
-            Family::Voronoi => Centres::Sphere { dim: self.dim.max(2), count: self.centres }.chance(distance),
+            Family::Voronoi => Centres::Sphere {
+                dim: self.dim.max(2),
+                count: self.centres,
+            }
+            .chance(distance),
             Family::CrossPolytope => Centres::Axes(axes(self.dim)).chance(distance),
         }
     }
@@ -124,7 +153,9 @@ mod tests {
     fn the_closed_forms_equal_the_integral() {
         type Density = fn(f64) -> f64;
         let densities: [(Family, Density); 2] = [
-            (Family::Gaussian, |a| FRAC_2_PI.sqrt() * (-a * a / 2.0).exp()),
+            (Family::Gaussian, |a| {
+                FRAC_2_PI.sqrt() * (-a * a / 2.0).exp()
+            }),
             (Family::Cauchy, |a| FRAC_2_PI / (1.0 + a * a)),
         ];
         for (family, density) in densities {
@@ -133,10 +164,18 @@ mod tests {
             for d in [0.1, 1.0, 4.0, 50.0, 1e7, 1e12] {
                 let step = width / f64::from(steps);
                 let points = (0..steps).map(|i| (f64::from(i) + 0.5) * step);
-                let integral: f64 = points.map(|t| density(t / d) / d * (1.0 - t / width) * step).sum();
-                assert!((law.chance(d).least / integral - 1.0).abs() < 1e-6, "{family} at {d}");
+                let integral: f64 = points
+                    .map(|t| density(t / d) / d * (1.0 - t / width) * step)
+                    .sum();
+                assert!(
+                    (law.chance(d).least / integral - 1.0).abs() < 1e-6,
+                    "{family} at {d}"
+                );
             }
-            assert_eq!([0.0, -0.0, 1e-300, f64::INFINITY].map(|d| law.chance(d).least), [1.0, 1.0, 1.0, 0.0]);
+            assert_eq!(
+                [0.0, -0.0, 1e-300, f64::INFINITY].map(|d| law.chance(d).least),
+                [1.0, 1.0, 1.0, 0.0]
+            );
         }
     }
 }

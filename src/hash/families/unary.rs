@@ -28,20 +28,25 @@ pub fn unary<'a>(rows: impl Into<Vectors<'a>>, dim: usize, levels: usize) -> Res
     let (rows, bytes) = (rows.into().rows(dim, "rows")?, bits.div_ceil(8));
     let mut codes: Vec<u8> = memory::zeroed(rows.len().saturating_mul(bytes), "the codes")?;
     let size = (1_usize << 16).div_ceil(bits);
-    work::for_each(rows.chunks(size).zip(codes.chunks_mut(size * bytes)), |(block, codes)| {
-        let mut values = Vec::new();
-        block.to_f64(&mut values)?;
-        for (at, &value) in values.iter().enumerate() {
-            let (row, column, ones) = (at / dim, at % dim, value as usize);
-            if ones as f64 != value || ones > levels {
-                let has = format_args!("{value} in column {column}, expected an integer from 0 to {levels}");
-                return Err(block.refuse(row, has));
+    work::for_each(
+        rows.chunks(size).zip(codes.chunks_mut(size * bytes)),
+        |(block, codes)| {
+            let mut values = Vec::new();
+            block.to_f64(&mut values)?;
+            for (at, &value) in values.iter().enumerate() {
+                let (row, column, ones) = (at / dim, at % dim, value as usize);
+                if ones as f64 != value || ones > levels {
+                    let has = format_args!(
+                        "{value} in column {column}, expected an integer from 0 to {levels}"
+                    );
+                    return Err(block.refuse(row, has));
+                }
+                for bit in (column * levels..).take(ones) {
+                    codes[row * bytes + bit / 8] |= 0x80 >> (bit % 8);
+                }
             }
-            for bit in (column * levels..).take(ones) {
-                codes[row * bytes + bit / 8] |= 0x80 >> (bit % 8);
-            }
-        }
-        Ok(())
-    })?;
+            Ok(())
+        },
+    )?;
     Ok(codes)
 }

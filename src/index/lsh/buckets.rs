@@ -49,7 +49,10 @@ pub(super) struct Growth {
 
 impl Buckets {
     pub(super) fn new(keyer: Keyer) -> Self {
-        Self { keyer, segments: Vec::new() }
+        Self {
+            keyer,
+            segments: Vec::new(),
+        }
     }
 
     /// The memory for these tables and their functions, with `rows` rows in them.
@@ -78,10 +81,18 @@ impl Buckets {
             for first in (0..new).step_by(law.block_rows()) {
                 work::check()?;
                 let rows = first..new.min(first + law.block_rows());
-                self.keyer.keys(tier, block.slice(law, rows.clone()), tables.clone(), &mut keys)?;
+                self.keyer.keys(
+                    tier,
+                    block.slice(law, rows.clone()),
+                    tables.clone(),
+                    &mut keys,
+                )?;
                 for (table, out) in out.chunks_mut(len).enumerate() {
                     let keys = keys[table..].iter().step_by(tables.len());
-                    out[len - new..][rows.clone()].iter_mut().zip(keys).for_each(|(out, &key)| *out = key);
+                    out[len - new..][rows.clone()]
+                        .iter_mut()
+                        .zip(keys)
+                        .for_each(|(out, &key)| *out = key);
                 }
             }
             Ok(())
@@ -105,7 +116,9 @@ impl Buckets {
             let mut keys: Vec<u32> = memory::zeroed(total, "the tables")?;
             for (table, out) in tables.zip(out.chunks_mut(rows.len())) {
                 each_entry(&self.segments, table, |row, key| keys[row] = key);
-                out.iter_mut().zip(rows).for_each(|(out, &row)| *out = keys[row as usize]);
+                out.iter_mut()
+                    .zip(rows)
+                    .for_each(|(out, &row)| *out = keys[row as usize]);
             }
             Ok(())
         })?;
@@ -120,15 +133,22 @@ impl Buckets {
         hashed: usize,
         fill: impl Fn(Range<usize>, &mut [u32]) -> Result<()> + Sync,
     ) -> Result<Segment> {
-        let (tables, cost) =
-            (self.keyer.tables(), hashed.saturating_mul(self.keyer.cost()).saturating_add(64 * len));
+        let (tables, cost) = (
+            self.keyer.tables(),
+            hashed
+                .saturating_mul(self.keyer.cost())
+                .saturating_add(64 * len),
+        );
         let group = (SMALL / cost).max(GROUP.min(tables.div_ceil(work::threads())));
         Segment::build(len, tables, group.min(tables), fill)
     }
 
     /// How many queries to give [`Self::walk`] at once.
     pub(super) fn queries_at_once(&self) -> usize {
-        self.keyer.law().block_rows().min((1_usize << 20).div_ceil(self.keyer.tables()))
+        self.keyer
+            .law()
+            .block_rows()
+            .min((1_usize << 20).div_ceil(self.keyer.tables()))
     }
 
     /// Calls `visit(query, rows)` with the rows outside `mask` that share a bucket with each query, table
@@ -146,12 +166,18 @@ impl Buckets {
         let mut stage = 0..0;
         while stage.end < tables && !active.is_empty() && !self.segments.is_empty() {
             work::check()?;
-            let size =
-                if pace == Pace::Thorough { tables } else { (stage.end / 2).max(1).next_multiple_of(GROUP) };
+            let size = if pace == Pace::Thorough {
+                tables
+            } else {
+                (stage.end / 2).max(1).next_multiple_of(GROUP)
+            };
             stage = stage.end..tables.min(stage.end + size);
             let block = queries.pick(self.keyer.law(), &active, &mut buffers);
             self.keyer.keys(tier, block, stage.clone(), &mut keys)?;
-            for (query, keys) in std::mem::take(&mut active).into_iter().zip(keys.chunks(stage.len())) {
+            for (query, keys) in std::mem::take(&mut active)
+                .into_iter()
+                .zip(keys.chunks(stage.len()))
+            {
                 if prober.probe(stage.start, keys, |rows| visit(query, rows))? {
                     active.push(query);
                 }
@@ -163,20 +189,33 @@ impl Buckets {
     /// Under `tables/`: `segments`, the rows in each as u64, and each one's sections under its number.
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         writer.derived("tables", VERSION, |writer| {
-            let lengths: Vec<u64> = self.segments.iter().map(|segment| segment.len() as u64).collect();
+            let lengths: Vec<u64> = self
+                .segments
+                .iter()
+                .map(|segment| segment.len() as u64)
+                .collect();
             writer.slice("segments", &lengths)?;
             let mut numbered = self.segments.iter().enumerate();
-            numbered.try_for_each(|(number, segment)| writer.scope(&number.to_string(), |w| segment.write(w)))
+            numbered.try_for_each(|(number, segment)| {
+                writer.scope(&number.to_string(), |w| segment.write(w))
+            })
         })
     }
 
     /// Takes the saved tables of `rows` rows. Returns false if the file has none that this release knows.
     pub(super) fn read(&mut self, reader: &Reader<'_>, rows: usize) -> Result<bool> {
-        let Some(reader) = reader.derived("tables", VERSION) else { return Ok(false) };
+        let Some(reader) = reader.derived("tables", VERSION) else {
+            return Ok(false);
+        };
         let lengths = reader.list::<u64>("segments")?;
-        let total = lengths.iter().fold(0, |total: u64, &len| total.saturating_add(len));
+        let total = lengths
+            .iter()
+            .fold(0, |total: u64, &len| total.saturating_add(len));
         if total != rows as u64 || lengths.contains(&0) {
-            return Err(damaged!("its tables hold {total} rows in {} parts, not {rows}", lengths.len()));
+            return Err(damaged!(
+                "its tables hold {total} rows in {} parts, not {rows}",
+                lengths.len()
+            ));
         }
         for (number, len) in lengths.into_iter().enumerate() {
             self.segments.push(Segment::read(
@@ -193,7 +232,9 @@ impl Buckets {
 fn each_entry(segments: &[Segment], table: usize, mut take: impl FnMut(usize, u32)) {
     let mut first = 0;
     for segment in segments.iter().map(Segment::view) {
-        segment.entries(segment.whole(table), |_| true).for_each(|(key, row)| take(first + row, key));
+        segment
+            .entries(segment.whole(table), |_| true)
+            .for_each(|(key, row)| take(first + row, key));
         first += segment.len();
     }
 }
@@ -211,15 +252,34 @@ struct Prober<'a> {
 impl<'a> Prober<'a> {
     fn new(segments: &'a [Segment], mask: Mask<'a>) -> Self {
         let segments = segments.iter().map(Segment::view).collect();
-        Self { segments, mask, places: Vec::new(), rows: Vec::with_capacity(VISIT), read: 0 }
+        Self {
+            segments,
+            mask,
+            places: Vec::new(),
+            rows: Vec::with_capacity(VISIT),
+            read: 0,
+        }
     }
 
     /// `keys` are for the tables from `first` on. Returns false if `visit` did.
-    fn probe(&mut self, first: usize, keys: &[u32], mut visit: impl FnMut(&[u32]) -> bool) -> Result<bool> {
-        let Self { segments, mask, places, rows, read } = self;
+    fn probe(
+        &mut self,
+        first: usize,
+        keys: &[u32],
+        mut visit: impl FnMut(&[u32]) -> bool,
+    ) -> Result<bool> {
+        let Self {
+            segments,
+            mask,
+            places,
+            rows,
+            read,
+        } = self;
         let expect = |at: usize| {
             for (table, &key) in (first + at..).zip(keys.iter().skip(at).take(GROUP)) {
-                segments.iter().for_each(|segment| segment.expect(table, key));
+                segments
+                    .iter()
+                    .for_each(|segment| segment.expect(table, key));
             }
         };
         rows.clear();

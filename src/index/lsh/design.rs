@@ -82,16 +82,33 @@ impl Guarantee {
     }
 
     pub(super) fn to_numbers(self) -> [f64; 6] {
-        [self.radius, self.c, self.success, self.p1, self.p2, self.far_chance]
+        [
+            self.radius,
+            self.c,
+            self.success,
+            self.p1,
+            self.p2,
+            self.far_chance,
+        ]
     }
 
     pub(super) fn from_numbers(law: &Law, numbers: [f64; 6]) -> Result<Self> {
         let [radius, c, success, p1, p2, far_chance] = numbers;
         check_radius(law, radius)?;
         check_promise(c, success)?;
-        match [p1, p2, far_chance].into_iter().find(|p| !(0.0..=1.0).contains(p)) {
+        match [p1, p2, far_chance]
+            .into_iter()
+            .find(|p| !(0.0..=1.0).contains(p))
+        {
             Some(p) => Err(invalid!("guarantee: found {p:?}, expected a probability")),
-            None => Ok(Self { radius, c, success, p1, p2, far_chance }),
+            None => Ok(Self {
+                radius,
+                c,
+                success,
+                p1,
+                p2,
+                far_chance,
+            }),
         }
     }
 }
@@ -113,9 +130,12 @@ impl Design {
             // Wider buckets lower rho, up to a point, but a key then takes more hashes.
             let widths = (1..=400).map(|step| radius * libm::exp2(f64::from(step) / 16.0));
             let cost = |design: &Self| design.tables * (design.hashes + TABLE_COST);
-            let designs =
-                widths.take_while(|&width| width <= 64.0 * c * radius).map(|w| of_law(law.with_width(w)));
-            designs.min_by(|a, b| cost(a).total_cmp(&cost(b))).expect("there are widths")
+            let designs = widths
+                .take_while(|&width| width <= 64.0 * c * radius)
+                .map(|w| of_law(law.with_width(w)));
+            designs
+                .min_by(|a, b| cost(a).total_cmp(&cost(b)))
+                .expect("there are widths")
         } else {
             of_law(law.clone())
         };
@@ -139,12 +159,29 @@ impl Design {
     /// The number of tables is left as a fraction, which compares better.
     fn of_law(law: Law, rows: usize, radius: f64, c: f64, success: f64) -> Self {
         let (near, far) = (law.chance(radius), law.chance(c * radius));
-        let (p1, p2) = (near.estimate.unwrap_or(near.least), far.estimate.unwrap_or(far.most));
-        let hashes = (libm::log(rows as f64) / libm::log(p2).abs()).ceil().max(1.0);
+        let (p1, p2) = (
+            near.estimate.unwrap_or(near.least),
+            far.estimate.unwrap_or(far.most),
+        );
+        let hashes = (libm::log(rows as f64) / libm::log(p2).abs())
+            .ceil()
+            .max(1.0);
         let missed = (1.0 - CAP_SHARE) * (1.0 - success);
         let tables = libm::log(missed).abs() / libm::log1p(-libm::pow(near.least, hashes)).abs();
         let far_chance = (libm::pow(far.most, hashes) + FALSE_MATCH).min(1.0);
-        Self { law, hashes, tables, guarantee: Guarantee { radius, c, success, p1, p2, far_chance } }
+        Self {
+            law,
+            hashes,
+            tables,
+            guarantee: Guarantee {
+                radius,
+                c,
+                success,
+                p1,
+                p2,
+                far_chance,
+            },
+        }
     }
 }
 
@@ -157,7 +194,9 @@ fn check_radius(law: &Law, radius: f64) -> Result<()> {
     if radius > 0.0 && radius < diameter {
         return Ok(());
     }
-    Err(invalid!("radius: found {radius:?}, expected above 0 and below {diameter} for the {family} family"))
+    Err(invalid!(
+        "radius: found {radius:?}, expected above 0 and below {diameter} for the {family} family"
+    ))
 }
 
 pub(super) fn check_promise(c: f64, success: f64) -> Result<()> {
@@ -165,7 +204,9 @@ pub(super) fn check_promise(c: f64, success: f64) -> Result<()> {
         return Err(invalid!("c: found {c:?}, expected a finite number above 1"));
     }
     if !(success > 0.0 && success < 1.0) {
-        return Err(invalid!("success: found {success:?}, expected above 0 and below 1"));
+        return Err(invalid!(
+            "success: found {success:?}, expected above 0 and below 1"
+        ));
     }
     Ok(())
 }
@@ -180,16 +221,27 @@ mod tests {
         for family in Family::ALL {
             let law = Options::new().designed(family, 64).unwrap().0;
             let radius = if family == Family::Bits { 6.0 } else { 0.4 };
-            for (rows, c, success) in [(1, 2.0, 0.5), (1000, 1.3, 0.9), (1 << 30, 3.0, 0.999), (50, 1e9, 0.9)]
-            {
-                let Design { law, hashes, tables, guarantee } =
-                    Design::new(&law, rows, radius, c, success).unwrap();
+            for (rows, c, success) in [
+                (1, 2.0, 0.5),
+                (1000, 1.3, 0.9),
+                (1 << 30, 3.0, 0.999),
+                (50, 1e9, 0.9),
+            ] {
+                let Design {
+                    law,
+                    hashes,
+                    tables,
+                    guarantee,
+                } = Design::new(&law, rows, radius, c, success).unwrap();
                 assert!(rows as f64 * guarantee.p2.powf(hashes) <= 1.0 + 1e-9);
                 let missed = (1.0 - law.chance(radius).least.powf(hashes)).powf(tables);
                 for present in [rows, rows.saturating_mul(100)] {
                     let far = tables * present as f64 * law.chance(c * radius).most.powf(hashes);
                     let failure = missed + far / guarantee.cap(tables as usize, present) as f64;
-                    assert!(failure <= 1.0 - success + 1e-12, "{family}, {rows} rows: {failure}");
+                    assert!(
+                        failure <= 1.0 - success + 1e-12,
+                        "{family}, {rows} rows: {failure}"
+                    );
                 }
             }
         }
@@ -199,7 +251,10 @@ mod tests {
     fn rho_is_near_what_the_theory_gives() {
         let rho = |family, radius| {
             let law = Options::new().designed(family, 128).unwrap().0;
-            Design::new(&law, 1_000_000, radius, 2.0, 0.9).unwrap().guarantee.rho()
+            Design::new(&law, 1_000_000, radius, 2.0, 0.9)
+                .unwrap()
+                .guarantee
+                .rho()
         };
         assert!((0.48..0.5).contains(&rho(Family::Bits, 4.0)));
         assert!((0.44..0.48).contains(&rho(Family::Gaussian, 1e-9)));

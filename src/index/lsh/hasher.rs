@@ -39,7 +39,10 @@ impl Hasher {
     pub fn new(family: Family, dim: usize, hashes: usize, options: &Options) -> Result<Self> {
         let law = options.given(family, dim)?;
         check_count(hashes, "hashes")?;
-        Ok(Self { functions: Functions::draw(&law, hashes, options.seed)?, seed: options.seed })
+        Ok(Self {
+            functions: Functions::draw(&law, hashes, options.seed)?,
+            seed: options.seed,
+        })
     }
 
     /// The value of every function for every row: [`Self::hashes`] integers a row.
@@ -52,15 +55,22 @@ impl Hasher {
     pub fn hash<'a>(&self, rows: impl Into<Vectors<'a>>) -> Result<Vec<i64>> {
         let (law, hashes, tier) = (self.functions.law(), self.hashes(), simd()?);
         let rows = law.rows(rows.into(), "rows")?;
-        let mut values: Vec<i64> = memory::zeroed(rows.len().saturating_mul(hashes), "the hash values")?;
+        let mut values: Vec<i64> =
+            memory::zeroed(rows.len().saturating_mul(hashes), "the hash values")?;
         let size = law.block_rows();
         work::for_each(
-            rows.chunks(size).zip(values.chunks_mut(size.saturating_mul(hashes))),
+            rows.chunks(size)
+                .zip(values.chunks_mut(size.saturating_mul(hashes))),
             |(rows, out)| {
                 let mut buffer = Vec::new();
-                self.functions.apply(tier, law.block(rows, &mut buffer)?, 0..hashes, |row, first, values| {
-                    out[row * hashes + first..][..values.len()].copy_from_slice(values);
-                })
+                self.functions.apply(
+                    tier,
+                    law.block(rows, &mut buffer)?,
+                    0..hashes,
+                    |row, first, values| {
+                        out[row * hashes + first..][..values.len()].copy_from_slice(values);
+                    },
+                )
             },
         )?;
         Ok(values)

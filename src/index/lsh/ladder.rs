@@ -78,8 +78,11 @@ impl Ladder {
     ) -> Result<Self> {
         let ((law, success), tier) = (options.designed(family, dim)?, simd()?);
         check_promise(c, success)?;
-        let (data, mut points, mut roster) =
-            (law.rows(data.into(), "data")?, Points::new(&law)?, Roster::default());
+        let (data, mut points, mut roster) = (
+            law.rows(data.into(), "data")?,
+            Points::new(&law)?,
+            Roster::default(),
+        );
         let (rows, numbered) = (data.len(), AddOptions::new());
         let addition = roster.prepare(rows, &numbered)?;
         roster.commit(addition);
@@ -87,18 +90,45 @@ impl Ladder {
 
         let scales = rungs::Scales::of(tier, &law, &points)?;
         let designs = rungs::plan(&law, rows, &scales, c, success)?;
-        let bytes: f64 =
-            designs.iter().map(|rung| Buckets::bytes(&rung.law, rung.hashes, rung.tables, rows)).sum();
+        let bytes: f64 = designs
+            .iter()
+            .map(|rung| Buckets::bytes(&rung.law, rung.hashes, rung.tables, rows))
+            .sum();
         let tables: f64 = designs.iter().map(|rung| rung.tables).sum();
-        memory::ensure(bytes as u128, &format!("a ladder of {tables:.0} tables for {rows} rows"))?;
-        let build = |(Design { law, hashes, tables, guarantee }, number): (Design, u64)| {
+        memory::ensure(
+            bytes as u128,
+            &format!("a ladder of {tables:.0} tables for {rows} rows"),
+        )?;
+        let build = |(
+            Design {
+                law,
+                hashes,
+                tables,
+                guarantee,
+            },
+            number,
+        ): (Design, u64)| {
             let seed = options.seed.wrapping_add(number << 32);
-            let mut buckets = Buckets::new(Keyer::draw(&law, hashes as usize, tables as usize, seed)?);
+            let mut buckets =
+                Buckets::new(Keyer::draw(&law, hashes as usize, tables as usize, seed)?);
             buckets.grow(buckets.prepare(tier, points.block())?);
             Ok((guarantee.radius(), buckets))
         };
-        let rungs = designs.into_iter().zip(0..).map(build).collect::<Result<_>>()?;
-        Ok(Self { law, points, roster, spread: scales.spread, rungs, c, success, seed: options.seed })
+        let rungs = designs
+            .into_iter()
+            .zip(0..)
+            .map(build)
+            .collect::<Result<_>>()?;
+        Ok(Self {
+            law,
+            points,
+            roster,
+            spread: scales.spread,
+            rungs,
+            c,
+            success,
+            seed: options.seed,
+        })
     }
 
     /// One row for each query, unless there are no rows at all.
@@ -109,40 +139,60 @@ impl Ladder {
     /// # Errors
     /// If [`Hasher::hash`](super::Hasher::hash) would refuse a query.
     pub fn nearest<'a>(&self, queries: impl Into<Vectors<'a>>) -> Result<Matches<f32>> {
-        let (scope, queries) = (Scope::new(&self.roster, None), (queries.into(), self.law.block_rows()));
-        queries::answer(&self.law, &scope, Goal::Nearest(1), queries, |tier, queries, collectors| {
-            if !self.is_empty() {
-                for (collector, climb) in collectors.iter_mut().zip(self.climb(tier, queries)?) {
-                    collector.offer(climb.distance.to_bits(), climb.row);
+        let (scope, queries) = (
+            Scope::new(&self.roster, None),
+            (queries.into(), self.law.block_rows()),
+        );
+        queries::answer(
+            &self.law,
+            &scope,
+            Goal::Nearest(1),
+            queries,
+            |tier, queries, collectors| {
+                if !self.is_empty() {
+                    for (collector, climb) in collectors.iter_mut().zip(self.climb(tier, queries)?)
+                    {
+                        collector.offer(climb.distance.to_bits(), climb.row);
+                    }
                 }
-            }
-            Ok(())
-        })
+                Ok(())
+            },
+        )
     }
 
     fn climb(&self, tier: Tier, queries: Block<'_>) -> Result<Vec<Climb>> {
         let (law, mut ruler) = (&self.law, Ruler::default());
         let start = |query: usize| {
-            let distance = self.points.measure(tier, queries.row(law, query), &[0], &mut ruler)[0];
+            let distance = self
+                .points
+                .measure(tier, queries.row(law, query), &[0], &mut ruler)[0];
             // The triangle inequality, less room for rounding, settles a query far from all rows at once.
             let floor = (0.9999 * f64::from(distance.min(f32::MAX)) - self.spread).max(0.0);
-            Climb { distance, row: 0, floor, measured: 0 }
+            Climb {
+                distance,
+                row: 0,
+                floor,
+                measured: 0,
+            }
         };
         let mut climbs: Vec<Climb> = (0..queries.len(law)).map(start).collect();
         let done = |climb: &Climb| f64::from(climb.distance) <= self.c * climb.floor;
         // Past this many candidates, the scan is cheaper.
         let climbing = |climb: &Climb| !done(climb) && climb.measured < self.len();
         for (radius, buckets) in &self.rungs {
-            let active =
-                (0..climbs.len()).filter(|&query| climbing(&climbs[query]) && climbs[query].floor <= *radius);
+            let active = (0..climbs.len())
+                .filter(|&query| climbing(&climbs[query]) && climbs[query].floor <= *radius);
             buckets.walk(
                 tier,
                 (queries, active.collect()),
                 Mask::default(),
                 Pace::Hopeful,
                 |query, rows| {
-                    climbs[query]
-                        .offer(rows, self.points.measure(tier, queries.row(law, query), rows, &mut ruler));
+                    climbs[query].offer(
+                        rows,
+                        self.points
+                            .measure(tier, queries.row(law, query), rows, &mut ruler),
+                    );
                     climbing(&climbs[query])
                 },
             )?;
@@ -150,10 +200,17 @@ impl Ladder {
                 climb.floor = climb.floor.max(rungs::beyond(law, *radius));
             }
         }
-        for (query, climb) in climbs.iter_mut().enumerate().filter(|(_, climb)| !done(climb)) {
-            self.points.scan(tier, queries.row(law, query), self.len(), |rows, distances| {
-                climb.offer(rows, distances)
-            })?;
+        for (query, climb) in climbs
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, climb)| !done(climb))
+        {
+            self.points.scan(
+                tier,
+                queries.row(law, query),
+                self.len(),
+                |rows, distances| climb.offer(rows, distances),
+            )?;
         }
         Ok(climbs)
     }

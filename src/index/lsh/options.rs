@@ -57,9 +57,9 @@ impl Options {
     /// The law, for a caller who gives the number of hashes.
     pub(super) fn given(&self, family: Family, dim: usize) -> Result<Law> {
         match self.success {
-            Some(success) => {
-                Err(invalid!("success: found {success:?}, but only designs and ladders take one"))
-            }
+            Some(success) => Err(invalid!(
+                "success: found {success:?}, but only designs and ladders take one"
+            )),
             None => Law::new(family, dim, self.width, self.centres),
         }
     }
@@ -67,7 +67,9 @@ impl Options {
     /// The law, with a width that is yet to be chosen, and the success probability.
     pub(super) fn designed(&self, family: Family, dim: usize) -> Result<(Law, f64)> {
         if let Some(width) = self.width {
-            return Err(invalid!("width: found {width:?}, but a design chooses its own"));
+            return Err(invalid!(
+                "width: found {width:?}, but a design chooses its own"
+            ));
         }
         let law = Law::new(family, dim, family.has_width().then_some(1.0), self.centres)?;
         Ok((law, self.success.unwrap_or(0.9)))

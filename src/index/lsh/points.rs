@@ -17,7 +17,11 @@ const LONG_CHORD: f32 = 1.9;
 #[derive(Clone)]
 pub(super) enum Points {
     Codes(Packed),
-    Reals { family: Family, dim: usize, values: Column<f32> },
+    Reals {
+        family: Family,
+        dim: usize,
+        values: Column<f32>,
+    },
 }
 
 /// The space that [`Points::measure`] works in.
@@ -31,13 +35,23 @@ impl Points {
     pub(super) fn new(law: &Law) -> Result<Self> {
         Ok(match law.family() {
             Family::Bits => Self::Codes(Packed::new(Width::new(law.dim())?)),
-            family => Self::Reals { family, dim: law.dim(), values: Column::default() },
+            family => Self::Reals {
+                family,
+                dim: law.dim(),
+                values: Column::default(),
+            },
         })
     }
 
     /// The memory that `rows` rows take.
     pub(super) fn bytes(law: &Law, rows: usize) -> f64 {
-        rows as f64 * law.row_items() as f64 * if law.family() == Family::Bits { 1.0 } else { 4.0 }
+        rows as f64
+            * law.row_items() as f64
+            * if law.family() == Family::Bits {
+                1.0
+            } else {
+                4.0
+            }
     }
 
     /// Appends the rows, or fails and appends none.
@@ -68,9 +82,15 @@ impl Points {
     pub(super) fn select(&self, rows: &[u32]) -> Result<Self> {
         Ok(match self {
             Self::Codes(packed) => Self::Codes(packed.select(rows)?),
-            &Self::Reals { family, dim, ref values } => {
-                Self::Reals { family, dim, values: values.select(rows, dim, "the rows")? }
-            }
+            &Self::Reals {
+                family,
+                dim,
+                ref values,
+            } => Self::Reals {
+                family,
+                dim,
+                values: values.select(rows, dim, "the rows")?,
+            },
         })
     }
 
@@ -89,11 +109,26 @@ impl Points {
                 // The rows' padding is clear, so each padding bit that the query has set adds one.
                 let padding = (query[query.len() - 1] & !packed.width().last_byte()).count_ones();
                 gather::distances(tier, packed.view(), query, rows, counts);
-                distances.extend(counts.iter().map(|count| count.saturating_sub(padding) as f32));
+                distances.extend(
+                    counts
+                        .iter()
+                        .map(|count| count.saturating_sub(padding) as f32),
+                );
             }
-            (&Self::Reals { family, dim, ref values }, Block::Reals(query)) => {
+            (
+                &Self::Reals {
+                    family,
+                    dim,
+                    ref values,
+                },
+                Block::Reals(query),
+            ) => {
                 let manhattan = matches!(family, Family::Cauchy | Family::Grid);
-                let measure = if manhattan { Measure::Manhattan } else { Measure::Euclidean };
+                let measure = if manhattan {
+                    Measure::Manhattan
+                } else {
+                    Measure::Euclidean
+                };
                 distances.resize(rows.len(), 0.0);
                 measure.gather(tier, query, values.view(), rows, distances);
                 if family.is_angular() {
@@ -136,14 +171,26 @@ impl Points {
         let dim = law.dim();
         Ok(match law.family() {
             Family::Bits => Self::Codes(Packed::read(reader, "codes", Width::new(dim)?, rows)?),
-            family => Self::Reals { family, dim, values: reader.matrix("vectors", rows, dim)? },
+            family => Self::Reals {
+                family,
+                dim,
+                values: reader.matrix("vectors", rows, dim)?,
+            },
         })
     }
 
     /// Fails if a value is one that no add lets in.
     pub(super) fn verify(&self) -> Result<()> {
-        let Self::Reals { dim, values, .. } = self else { return Ok(()) };
-        match values.view().parts().into_iter().flatten().position(|value| !value.is_finite()) {
+        let Self::Reals { dim, values, .. } = self else {
+            return Ok(());
+        };
+        match values
+            .view()
+            .parts()
+            .into_iter()
+            .flatten()
+            .position(|value| !value.is_finite())
+        {
             Some(at) => Err(damaged!("row {} has a value that is not finite", at / dim)),
             None => Ok(()),
         }
@@ -156,6 +203,11 @@ fn angle(chord: f32, a: &[f32], b: &[f32]) -> f32 {
     if chord < LONG_CHORD {
         return 2.0 * libm::asinf(chord / 2.0);
     }
-    let square: f64 = a.iter().zip(b).map(|(a, b)| f64::from(a + b)).map(|sum| sum * sum).sum();
+    let square: f64 = a
+        .iter()
+        .zip(b)
+        .map(|(a, b)| f64::from(a + b))
+        .map(|sum| sum * sum)
+        .sum();
     PI - 2.0 * libm::asinf((square.sqrt() as f32 / 2.0).min(1.0))
 }

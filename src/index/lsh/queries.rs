@@ -39,7 +39,11 @@ impl Tables {
     ///
     /// # Errors
     /// As [`Self::range_search_with`].
-    pub fn range_search<'a>(&self, queries: impl Into<Vectors<'a>>, radius: f32) -> Result<Matches<f32>> {
+    pub fn range_search<'a>(
+        &self,
+        queries: impl Into<Vectors<'a>>,
+        radius: f32,
+    ) -> Result<Matches<f32>> {
         self.range_search_with(queries, radius, &SearchOptions::new())
     }
 
@@ -82,40 +86,64 @@ impl Tables {
                  use search or range_search"
             ));
         };
-        self.answer(queries.into(), Goal::Nearest(1), options, |tier, queries, mask, collectors| {
-            let (mut left, mut ruler) = (vec![cap; collectors.len()], Ruler::default());
-            let all = (queries, (0..collectors.len()).collect());
-            self.buckets.walk(tier, all, mask, Pace::Hopeful, |query, rows| {
-                let rows = &rows[..rows.len().min(left[query])];
-                let distances = self.points.measure(tier, queries.row(self.law(), query), rows, &mut ruler);
-                let near = distances.iter().position(|&distance| f64::from(distance) <= guarantee.reach());
-                if let Some(at) = near {
-                    collectors[query].offer(distances[at].to_bits(), rows[at]);
-                }
-                left[query] -= rows.len();
-                near.is_none() && left[query] > 0
-            })
-        })
+        self.answer(
+            queries.into(),
+            Goal::Nearest(1),
+            options,
+            |tier, queries, mask, collectors| {
+                let (mut left, mut ruler) = (vec![cap; collectors.len()], Ruler::default());
+                let all = (queries, (0..collectors.len()).collect());
+                self.buckets
+                    .walk(tier, all, mask, Pace::Hopeful, |query, rows| {
+                        let rows = &rows[..rows.len().min(left[query])];
+                        let distances = self.points.measure(
+                            tier,
+                            queries.row(self.law(), query),
+                            rows,
+                            &mut ruler,
+                        );
+                        let near = distances
+                            .iter()
+                            .position(|&distance| f64::from(distance) <= guarantee.reach());
+                        if let Some(at) = near {
+                            collectors[query].offer(distances[at].to_bits(), rows[at]);
+                        }
+                        left[query] -= rows.len();
+                        near.is_none() && left[query] > 0
+                    })
+            },
+        )
     }
 
     /// Offers every row that shares a bucket, once.
-    fn collect(&self, queries: Vectors<'_>, goal: Goal, options: &SearchOptions<'_>) -> Result<Matches<f32>> {
+    fn collect(
+        &self,
+        queries: Vectors<'_>,
+        goal: Goal,
+        options: &SearchOptions<'_>,
+    ) -> Result<Matches<f32>> {
         self.answer(queries, goal, options, |tier, queries, mask, collectors| {
             let (mut seen, mut current, mut fresh, mut ruler) =
                 (HashSet::new(), 0, Vec::new(), Ruler::default());
             let all = (queries, (0..collectors.len()).collect());
-            self.buckets.walk(tier, all, mask, Pace::Thorough, |query, rows| {
-                if std::mem::replace(&mut current, query) != query {
-                    seen.clear();
-                }
-                fresh.clear();
-                fresh.extend(rows.iter().filter(|&&row| seen.insert(row)));
-                let distances = self.points.measure(tier, queries.row(self.law(), query), &fresh, &mut ruler);
-                for (distance, &row) in distances.iter().zip(&fresh) {
-                    collectors[query].offer(distance.to_bits(), row);
-                }
-                seen.len() < self.len()
-            })
+            self.buckets
+                .walk(tier, all, mask, Pace::Thorough, |query, rows| {
+                    if std::mem::replace(&mut current, query) != query {
+                        seen.clear();
+                    }
+                    fresh.clear();
+                    fresh.extend(rows.iter().filter(|&&row| seen.insert(row)));
+                    let distances = self.points.measure(
+                        tier,
+                        queries.row(self.law(), query),
+                        &fresh,
+                        &mut ruler,
+                    );
+                    for (distance, &row) in distances.iter().zip(&fresh) {
+                        collectors[query].offer(distance.to_bits(), row);
+                    }
+                    seen.len() < self.len()
+                })
         })
     }
 
@@ -152,9 +180,18 @@ pub(super) fn answer<'a>(
     search: impl Fn(Tier, Block<'_>, &mut [Collector<'a>]) -> Result<()> + Sync,
 ) -> Result<Matches<f32>> {
     let (queries, tier) = (law.rows(queries, "queries")?, simd()?);
-    let matches =
-        batch::answer(scope, goal, queries.len(), Chunks { least: 8, most }, |range, collectors| {
-            search(tier, law.block(queries.slice(range), &mut Vec::new())?, collectors)
-        })?;
+    let matches = batch::answer(
+        scope,
+        goal,
+        queries.len(),
+        Chunks { least: 8, most },
+        |range, collectors| {
+            search(
+                tier,
+                law.block(queries.slice(range), &mut Vec::new())?,
+                collectors,
+            )
+        },
+    )?;
     Ok(matches.into_floats(f32::from_bits))
 }

@@ -40,21 +40,40 @@ impl Scales {
             })?;
             Ok((farthest, nearest.into_iter().reduce(f32::max)))
         })?;
-        let mut crowds: Vec<f64> =
-            measured.iter().filter_map(|(_, crowd)| Some(crowd.as_ref()?.min(f32::MAX).into())).collect();
+        let mut crowds: Vec<f64> = measured
+            .iter()
+            .filter_map(|(_, crowd)| Some(crowd.as_ref()?.min(f32::MAX).into()))
+            .collect();
         crowds.sort_by(f64::total_cmp);
-        Ok(Self { spread: measured.first().map_or(0.0, |&(farthest, _)| farthest.into()), crowds })
+        Ok(Self {
+            spread: measured
+                .first()
+                .map_or(0.0, |&(farthest, _)| farthest.into()),
+            crowds,
+        })
     }
 }
 
 /// The least distance that is not within `radius`, or a bound on it.
 pub(super) fn beyond(law: &Law, radius: f64) -> f64 {
-    if law.family() == Family::Bits { radius.floor() + 1.0 } else { radius }
+    if law.family() == Family::Bits {
+        radius.floor() + 1.0
+    } else {
+        radius
+    }
 }
 
 /// The design of each rung, from the lowest.
-pub(super) fn plan(law: &Law, rows: usize, scales: &Scales, c: f64, success: f64) -> Result<Vec<Design>> {
-    let Some(&widest) = scales.crowds.last() else { return Ok(Vec::new()) };
+pub(super) fn plan(
+    law: &Law,
+    rows: usize,
+    scales: &Scales,
+    c: f64,
+    success: f64,
+) -> Result<Vec<Design>> {
+    let Some(&widest) = scales.crowds.last() else {
+        return Ok(Vec::new());
+    };
     // There are about n^(g/c) / ln g tables in all, which is least near this g.
     let growth = libm::exp((c / libm::log(rows as f64)).min(libm::log(c) / 2.0));
     let factor = (c / growth).max(1.0 + f64::EPSILON);

@@ -55,27 +55,40 @@ impl Segment {
         memory::ensure(Self::bytes(len, tables as f64) as u128, WHAT)?;
         let column = |each: usize| Column::zeroed(tables.saturating_mul(each), WHAT);
         let (bits, slots) = (slot_bits(len), directory(len));
-        let mut segment = Self { len, starts: column(slots)?, rows: column(len)?, keys: column(len)? };
+        let mut segment = Self {
+            len,
+            starts: column(slots)?,
+            rows: column(len)?,
+            keys: column(len)?,
+        };
         let groups = (segment.keys.tail_mut().chunks_mut(group * len))
             .zip(segment.rows.tail_mut().chunks_mut(group * len))
             .zip(segment.starts.tail_mut().chunks_mut(group * slots));
         work::for_each(groups.enumerate(), |(number, ((keys, rows), starts))| {
             fill(number * group..number * group + keys.len() / len, keys)?;
-            for ((keys, rows), starts) in
-                keys.chunks_mut(len).zip(rows.chunks_mut(len)).zip(starts.chunks_mut(slots))
+            for ((keys, rows), starts) in keys
+                .chunks_mut(len)
+                .zip(rows.chunks_mut(len))
+                .zip(starts.chunks_mut(slots))
             {
                 if bits == 0 {
-                    rows.iter_mut().zip(0..).for_each(|(row, number)| *row = number);
+                    rows.iter_mut()
+                        .zip(0..)
+                        .for_each(|(row, number)| *row = number);
                     starts[1] = len as u32;
                     continue;
                 }
                 work::check()?;
                 // `rows` is spare until the end: it holds the slots, and then the keys in their old order.
-                rows.iter_mut().zip(&*keys).for_each(|(spare, &key)| *spare = slot(key, bits));
+                rows.iter_mut()
+                    .zip(&*keys)
+                    .for_each(|(spare, &key)| *spare = slot(key, bits));
                 let table = Table::build(rows, bits)?;
                 let table = table.view();
                 rows.copy_from_slice(keys);
-                keys.iter_mut().zip(table.rows()).for_each(|(key, &row)| *key = rows[row as usize]);
+                keys.iter_mut()
+                    .zip(table.rows())
+                    .for_each(|(key, &row)| *key = rows[row as usize]);
                 rows.copy_from_slice(table.rows());
                 starts.copy_from_slice(table.starts());
             }
@@ -90,8 +103,18 @@ impl Segment {
 
     /// The segment in a form that is quick to look up in.
     pub(super) fn view(&self) -> SegmentView<'_> {
-        let (starts, rows, keys) = (self.starts.as_slice(), self.rows.as_slice(), self.keys.as_slice());
-        SegmentView { len: self.len, bits: slot_bits(self.len), starts, rows, keys }
+        let (starts, rows, keys) = (
+            self.starts.as_slice(),
+            self.rows.as_slice(),
+            self.keys.as_slice(),
+        );
+        SegmentView {
+            len: self.len,
+            bits: slot_bits(self.len),
+            starts,
+            rows,
+            keys,
+        }
     }
 
     /// `starts`, `rows` and `keys`, each with one table after the other.
@@ -102,8 +125,16 @@ impl Segment {
     }
 
     pub(super) fn read(reader: &Reader<'_>, len: usize, tables: usize) -> Result<Self> {
-        let (rows, keys) = (reader.matrix("rows", tables, len)?, reader.matrix("keys", tables, len)?);
-        Ok(Self { len, starts: reader.matrix("starts", tables, directory(len))?, rows, keys })
+        let (rows, keys) = (
+            reader.matrix("rows", tables, len)?,
+            reader.matrix("keys", tables, len)?,
+        );
+        Ok(Self {
+            len,
+            starts: reader.matrix("starts", tables, directory(len))?,
+            rows,
+            keys,
+        })
     }
 }
 
@@ -125,7 +156,10 @@ impl<'a> SegmentView<'a> {
     #[inline]
     fn table(self, table: usize) -> TableView<'a> {
         let slots = (1 << self.bits) + 1;
-        TableView::new(&self.starts[table * slots..][..slots], &self.rows[table * self.len..][..self.len])
+        TableView::new(
+            &self.starts[table * slots..][..slots],
+            &self.rows[table * self.len..][..self.len],
+        )
     }
 
     /// Prefetches what [`Self::places`] will read.
@@ -137,7 +171,10 @@ impl<'a> SegmentView<'a> {
     /// Where rows with this key may be, for [`Self::entries`], whose reading it starts.
     #[inline]
     pub(super) fn places(self, table: usize, key: u32) -> Range<usize> {
-        let (run, first) = (self.table(table).run(slot(key, self.bits)), table * self.len);
+        let (run, first) = (
+            self.table(table).run(slot(key, self.bits)),
+            table * self.len,
+        );
         gather::expect(self.keys, first + run.start);
         first + run.start..first + run.end
     }
@@ -155,7 +192,9 @@ impl<'a> SegmentView<'a> {
         wanted: impl Fn(u32) -> bool,
     ) -> impl Iterator<Item = (u32, usize)> {
         let entries = self.keys[places.clone()].iter().zip(&self.rows[places]);
-        let entries = entries.filter(move |&(&key, _)| wanted(key)).map(|(&key, &row)| (key, row as usize));
+        let entries = entries
+            .filter(move |&(&key, _)| wanted(key))
+            .map(|(&key, &row)| (key, row as usize));
         entries.filter(move |&(_, row)| row < self.len)
     }
 }

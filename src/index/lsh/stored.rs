@@ -19,11 +19,23 @@ impl Tables {
     ///   of its bit; the others are the f32 that `kernel::families::Rule` lists.
     /// - The roster's sections, and `codes` (packed) or `vectors` (f32, of length 1 for an angle).
     fn write_essentials(&self, writer: &mut Writer<'_>) -> Result<()> {
-        let family = Family::ALL.iter().take_while(|&&family| family != self.family()).count();
-        let [family, dim, hashes, tables, centres] =
-            [family, self.dim(), self.hashes(), self.tables(), self.centres().unwrap_or(0)].map(|n| n as u64);
+        let family = Family::ALL
+            .iter()
+            .take_while(|&&family| family != self.family())
+            .count();
+        let [family, dim, hashes, tables, centres] = [
+            family,
+            self.dim(),
+            self.hashes(),
+            self.tables(),
+            self.centres().unwrap_or(0),
+        ]
+        .map(|n| n as u64);
         let width = self.width().map_or(0, f64::to_bits);
-        writer.slice("shape", &[family, dim, hashes, tables, self.seed, centres, width])?;
+        writer.slice(
+            "shape",
+            &[family, dim, hashes, tables, self.seed, centres, width],
+        )?;
         if let Some(guarantee) = self.guarantee {
             writer.slice("guarantee", &guarantee.to_numbers())?;
         }
@@ -42,11 +54,13 @@ impl Stored for Tables {
     }
 
     fn read(reader: &Reader<'_>) -> Result<Self> {
-        let [family, dim, hashes, tables, seed, centres, width] = reader.numbers::<u64, 7>("shape")?;
-        let [family, dim, hashes, tables, centres] =
-            [family, dim, hashes, tables, centres].map(|number| number.try_into().unwrap_or(usize::MAX));
-        let family =
-            *Family::ALL.get(family).ok_or_else(|| damaged!("it names the unknown family {family}"))?;
+        let [family, dim, hashes, tables, seed, centres, width] =
+            reader.numbers::<u64, 7>("shape")?;
+        let [family, dim, hashes, tables, centres] = [family, dim, hashes, tables, centres]
+            .map(|number| number.try_into().unwrap_or(usize::MAX));
+        let family = *Family::ALL
+            .get(family)
+            .ok_or_else(|| damaged!("it names the unknown family {family}"))?;
         let law = Law::new(
             family,
             dim,
@@ -55,16 +69,26 @@ impl Stored for Tables {
         )?;
         check_count(hashes, "hashes")?;
         check_count(tables, "tables")?;
-        let designed =
-            reader.has("guarantee").then(|| Guarantee::from_numbers(&law, reader.numbers("guarantee")?));
+        let designed = reader
+            .has("guarantee")
+            .then(|| Guarantee::from_numbers(&law, reader.numbers("guarantee")?));
         let (guarantee, roster) = (designed.transpose()?, Roster::read(reader)?);
         let points = Points::read(reader, &law, roster.rows())?;
-        let mut buckets =
-            Buckets::new(Keyer::new(Functions::read(reader, law, hashes.saturating_mul(tables))?, hashes)?);
+        let mut buckets = Buckets::new(Keyer::new(
+            Functions::read(reader, law, hashes.saturating_mul(tables))?,
+            hashes,
+        )?);
         if !buckets.read(reader, roster.rows())? && roster.rows() > 0 {
             buckets.grow(buckets.prepare(simd()?, points.block())?);
         }
-        Ok(Self { buckets, points, roster, guarantee, seed, origin: reader.origin() })
+        Ok(Self {
+            buckets,
+            points,
+            roster,
+            guarantee,
+            seed,
+            origin: reader.origin(),
+        })
     }
 
     fn origin(&self) -> &Origin {
@@ -111,7 +135,8 @@ mod tests {
             tables.add(&rows).unwrap();
             tables.remove(&[4, 100]).unwrap();
             let expected = tables.search(&rows, 20).unwrap();
-            let rebuilt = Tables::from_bytes(&crate::store::to_bytes(&Bare(tables)).unwrap()).unwrap();
+            let rebuilt =
+                Tables::from_bytes(&crate::store::to_bytes(&Bare(tables)).unwrap()).unwrap();
             assert_eq!(rebuilt.search(&rows, 20).unwrap(), expected);
         }
     }

@@ -48,11 +48,21 @@ impl Tables {
     /// # Errors
     /// If an argument is out of range or does not suit the family, or the functions would not fit
     /// in memory.
-    pub fn new(family: Family, dim: usize, hashes: usize, tables: usize, options: &Options) -> Result<Self> {
+    pub fn new(
+        family: Family,
+        dim: usize,
+        hashes: usize,
+        tables: usize,
+        options: &Options,
+    ) -> Result<Self> {
         let law = options.given(family, dim)?;
         check_count(hashes, "hashes")?;
         check_count(tables, "tables")?;
-        Self::empty(Keyer::draw(&law, hashes, tables, options.seed)?, None, options.seed)
+        Self::empty(
+            Keyer::draw(&law, hashes, tables, options.seed)?,
+            None,
+            options.seed,
+        )
     }
 
     /// Empty tables that solve the (`radius`, `c`) near-neighbour problem for about `rows` rows.
@@ -77,7 +87,12 @@ impl Tables {
         check_count(rows, "rows")?;
         let design = Design::new(&law, rows, radius, c, success)?;
         design.check_finite()?;
-        let Design { law, hashes, tables, guarantee } = design;
+        let Design {
+            law,
+            hashes,
+            tables,
+            guarantee,
+        } = design;
         let bytes = Buckets::bytes(&law, hashes, tables, rows) + Points::bytes(&law, rows);
         memory::ensure(
             bytes as u128,
@@ -92,7 +107,14 @@ impl Tables {
 
     fn empty(keyer: Keyer, guarantee: Option<Guarantee>, seed: u64) -> Result<Self> {
         let (points, buckets) = (Points::new(keyer.law())?, Buckets::new(keyer));
-        Ok(Self { buckets, points, roster: Roster::default(), guarantee, seed, origin: Origin::default() })
+        Ok(Self {
+            buckets,
+            points,
+            roster: Roster::default(),
+            guarantee,
+            seed,
+            origin: Origin::default(),
+        })
     }
 
     pub(super) fn law(&self) -> &Law {
@@ -141,7 +163,8 @@ impl Tables {
 
     /// After how many candidates [`Self::near`] gives up, if [`Self::design`] made the tables.
     pub fn cap(&self) -> Option<usize> {
-        self.guarantee.map(|guarantee| guarantee.cap(self.tables(), self.len()))
+        self.guarantee
+            .map(|guarantee| guarantee.cap(self.tables(), self.len()))
     }
 
     /// Adds rows, numbered on from the highest id ever used (from 0 at first).
@@ -157,7 +180,11 @@ impl Tables {
     /// # Errors
     /// If [`Hasher::hash`](super::Hasher::hash) would refuse a row, an id is present, repeated or above
     /// 2^63 - 1, or the rows would pass 2^32 - 1 or the free memory. Nothing is then added.
-    pub fn add_with<'a>(&mut self, rows: impl Into<Vectors<'a>>, options: &AddOptions<'_>) -> Result<()> {
+    pub fn add_with<'a>(
+        &mut self,
+        rows: impl Into<Vectors<'a>>,
+        options: &AddOptions<'_>,
+    ) -> Result<()> {
         let (law, tier, mut buffer) = (self.buckets.keyer().law(), simd()?, Vec::new());
         let rows = law.rows(rows.into(), "rows")?;
         let addition = self.roster.prepare(rows.len(), options)?;

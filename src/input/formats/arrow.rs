@@ -46,13 +46,29 @@ struct Opened {
 }
 
 pub(in crate::input) fn open(source: Source, format: Format) -> Result<Box<dyn Table>> {
-    let name = if format == Format::Parquet { "Parquet" } else { "Arrow" };
-    let about = About { format: name.into(), ..About::default() };
-    let mut table = Batches { source, format, about, columns: Vec::new(), usable: Vec::new(), index: None };
+    let name = if format == Format::Parquet {
+        "Parquet"
+    } else {
+        "Arrow"
+    };
+    let about = About {
+        format: name.into(),
+        ..About::default()
+    };
+    let mut table = Batches {
+        source,
+        format,
+        about,
+        columns: Vec::new(),
+        usable: Vec::new(),
+        index: None,
+    };
     let schema = table.reader(None)?.schema;
     for (at, field) in schema.fields().iter().enumerate() {
         table.columns.push(arrow_cells::column(field));
-        table.usable.extend(arrow_cells::is_usable(field.data_type()).then_some(at));
+        table
+            .usable
+            .extend(arrow_cells::is_usable(field.data_type()).then_some(at));
     }
     if let Some(index) = RangeIndex::of(&schema)
         && let Some(&column) = table.usable.first()
@@ -68,26 +84,47 @@ impl Batches {
     /// A reader of the given columns, which ascend.
     fn reader(&self, columns: Option<&[usize]>) -> Result<Opened> {
         if self.format == Format::Parquet {
-            let builder = self.guarded(|| ParquetRecordBatchReaderBuilder::try_new(self.source.clone()))?;
-            let (rows, schema) = (builder.metadata().file_metadata().num_rows(), builder.schema().clone());
+            let builder =
+                self.guarded(|| ParquetRecordBatchReaderBuilder::try_new(self.source.clone()))?;
+            let (rows, schema) = (
+                builder.metadata().file_metadata().num_rows(),
+                builder.schema().clone(),
+            );
             let reader = self.guarded(|| {
-                let roots = |roots: &[usize]| ProjectionMask::roots(builder.parquet_schema(), roots.to_vec());
+                let roots = |roots: &[usize]| {
+                    ProjectionMask::roots(builder.parquet_schema(), roots.to_vec())
+                };
                 let mask = columns.map_or_else(ProjectionMask::all, roots);
                 builder.with_projection(mask).with_batch_size(BATCH).build()
             })?;
-            return Ok(Opened { reader: Box::new(reader), schema, claimed: Some(rows) });
+            return Ok(Opened {
+                reader: Box::new(reader),
+                schema,
+                claimed: Some(rows),
+            });
         }
-        let (bytes, columns) = (BufReader::new(self.source.reader(0)), columns.map(<[usize]>::to_vec));
+        let (bytes, columns) = (
+            BufReader::new(self.source.reader(0)),
+            columns.map(<[usize]>::to_vec),
+        );
         let reader: Box<dyn RecordBatchReader> = match self.source.head(6)? == b"ARROW1" {
             true => Box::new(self.guarded(|| FileReader::try_new(bytes, columns))?),
             false => Box::new(self.guarded(|| StreamReader::try_new(bytes, columns))?),
         };
-        Ok(Opened { schema: reader.schema(), reader, claimed: None })
+        Ok(Opened {
+            schema: reader.schema(),
+            reader,
+            claimed: None,
+        })
     }
 
     /// The rows that the file claims, or failing that, those in one column.
     fn count_rows(&self, column: usize) -> Result<u64> {
-        let Opened { mut reader, claimed, .. } = self.reader(Some(&[column]))?;
+        let Opened {
+            mut reader,
+            claimed,
+            ..
+        } = self.reader(Some(&[column]))?;
         if let Some(claimed) = claimed {
             return Ok(claimed as u64);
         }
@@ -119,7 +156,10 @@ impl Batches {
             Ok(Err(error)) => error.to_string(),
             Err(_) => "its parts contradict each other".into(),
         };
-        Err(bad_file!("the {} file is damaged, cut short or of an unknown kind: {reason}", self.about.format))
+        Err(bad_file!(
+            "the {} file is damaged, cut short or of an unknown kind: {reason}",
+            self.about.format
+        ))
     }
 
     fn visit_batch(
@@ -129,7 +169,11 @@ impl Batches {
         first: u64,
         visit: &mut Visit<'_>,
     ) -> Result<()> {
-        let columns: Vec<_> = batch.columns().iter().map(|array| Cells::new(array)).collect();
+        let columns: Vec<_> = batch
+            .columns()
+            .iter()
+            .map(|array| Cells::new(array))
+            .collect();
         let mut cells = vec![Cell::Missing; self.columns.len()];
         for (at, cell) in cells.iter_mut().enumerate() {
             if !self.usable.contains(&at) {
@@ -137,11 +181,16 @@ impl Batches {
             }
         }
         for row in 0..batch.num_rows() {
-            places.iter().zip(&columns).for_each(|(&place, column)| cells[place] = column.get(row));
+            places
+                .iter()
+                .zip(&columns)
+                .for_each(|(&place, column)| cells[place] = column.get(row));
             if let (Some(index), Some(last)) = (&self.index, cells.last_mut()) {
                 *last = index.get(first + row as u64);
             }
-            visit.row(&cells).map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
+            visit
+                .row(&cells)
+                .map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
         }
         Ok(())
     }
@@ -163,9 +212,18 @@ impl Table for Batches {
             places.extend(self.usable.first());
         }
         if places.is_empty() {
-            return Err(bad_file!("found no column of integers, floats, strings, bytes or lists to read"));
+            return Err(bad_file!(
+                "found no column of integers, floats, strings, bytes or lists to read"
+            ));
         }
-        let (Opened { mut reader, claimed, .. }, mut rows) = (self.reader(Some(&places))?, 0);
+        let (
+            Opened {
+                mut reader,
+                claimed,
+                ..
+            },
+            mut rows,
+        ) = (self.reader(Some(&places))?, 0);
         while let Some(batch) = self.guarded(|| reader.next().transpose())? {
             for start in (0..batch.num_rows()).step_by(BATCH) {
                 work::check()?;
@@ -175,9 +233,9 @@ impl Table for Batches {
             }
         }
         match claimed {
-            Some(claimed) if claimed as u64 != rows => {
-                Err(bad_file!("the footer claims {claimed} rows, but the file holds {rows}"))
-            }
+            Some(claimed) if claimed as u64 != rows => Err(bad_file!(
+                "the footer claims {claimed} rows, but the file holds {rows}"
+            )),
             _ => Ok(()),
         }
     }
@@ -197,6 +255,8 @@ impl ChunkReader for Source {
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes, ParquetError> {
-        self.bytes(start, length).map(Bytes::from).map_err(|error| ParquetError::EOF(error.to_string()))
+        self.bytes(start, length)
+            .map(Bytes::from)
+            .map_err(|error| ParquetError::EOF(error.to_string()))
     }
 }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Decimal32Type, Decimal64Type, Decimal128Type, Float16Type, Float32Type, Float64Type, Int8Type, Int16Type,
-    Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+    Decimal32Type, Decimal64Type, Decimal128Type, Float16Type, Float32Type, Float64Type, Int8Type,
+    Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_schema::{DataType, Field, Fields};
@@ -19,8 +19,10 @@ pub(super) fn column(field: &Field) -> Column {
     if let DataType::Dictionary(_, values) = data_type {
         data_type = values;
     }
-    column.integer_bits =
-        data_type.primitive_width().filter(|_| data_type.is_integer()).map(|bytes| bytes * 8);
+    column.integer_bits = data_type
+        .primitive_width()
+        .filter(|_| data_type.is_integer())
+        .map(|bytes| bytes * 8);
     if let DataType::List(item)
     | DataType::LargeList(item)
     | DataType::ListView(item)
@@ -28,8 +30,8 @@ pub(super) fn column(field: &Field) -> Column {
     | DataType::FixedSizeList(item, _) = data_type
     {
         column.booleans = *item.data_type() == DataType::Boolean;
-        column.narrow_items =
-            item.data_type().is_integer() && matches!(item.data_type().primitive_width(), Some(2 | 4));
+        column.narrow_items = item.data_type().is_integer()
+            && matches!(item.data_type().primitive_width(), Some(2 | 4));
     }
     column
 }
@@ -40,7 +42,10 @@ fn is_number(data_type: &DataType) -> bool {
 
 /// Whether a struct is a vector of Spark ML.
 fn is_spark_vector(fields: &Fields) -> bool {
-    fields.iter().map(|field| field.name()).eq(["type", "size", "indices", "values"])
+    fields
+        .iter()
+        .map(|field| field.name())
+        .eq(["type", "size", "indices", "values"])
         && *fields[0].data_type() == DataType::Int8
         && is_usable(fields[3].data_type())
 }
@@ -52,7 +57,9 @@ pub(super) fn is_usable(data_type: &DataType) -> bool {
         Decimal32(_, 0) | Decimal64(_, 0) | Decimal128(_, 0) => true,
         FixedSizeBinary(len) => *len > 0,
         FixedSizeList(item, len) => *len > 0 && is_number(item.data_type()),
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => is_number(item.data_type()),
+        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => {
+            is_number(item.data_type())
+        }
         Dictionary(_, values) => is_usable(values),
         Struct(fields) => is_spark_vector(fields),
         _ => is_number(data_type),
@@ -76,7 +83,11 @@ impl<'a> Buffer<'a> {
             Buffer::Widened(values.iter().map(|&value| value.into()).collect())
         }
         Some(match array.data_type() {
-            DataType::Boolean => Self::Bools(range.map(|at| array.as_boolean().value(at).into()).collect()),
+            DataType::Boolean => Self::Bools(
+                range
+                    .map(|at| array.as_boolean().value(at).into())
+                    .collect(),
+            ),
             DataType::UInt8 => Self::Borrowed(Numbers::U8(of::<UInt8Type>(array, range))),
             DataType::Int8 => Self::Borrowed(Numbers::I8(of::<Int8Type>(array, range))),
             DataType::UInt16 => widen(of::<UInt16Type>(array, range)),
@@ -126,9 +137,10 @@ impl<'a> Cells<'a> {
     pub(super) fn new(array: &'a dyn Array) -> Self {
         let form = match array.as_any_dictionary_opt() {
             Some(dictionary) if dictionary.values().is_empty() => Form::Plain,
-            Some(dictionary) => {
-                Form::Dictionary(dictionary.normalized_keys(), Box::new(Self::new(dictionary.values())))
-            }
+            Some(dictionary) => Form::Dictionary(
+                dictionary.normalized_keys(),
+                Box::new(Self::new(dictionary.values())),
+            ),
             None => Buffer::new(array, 0..array.len())
                 .map(Form::Numbers)
                 .or_else(|| lists(array))
@@ -145,12 +157,23 @@ impl<'a> Cells<'a> {
             Form::Numbers(buffer) => Cell::Number(buffer.numbers().get(row)),
             Form::Dictionary(keys, values) => values.get(keys[row]),
             Form::Spark(types, values) if types[row] == 1 => values.get(row),
-            Form::Spark(..) => Cell::Other("a sparse vector (Spark's vector_to_array makes it dense)"),
-            Form::Lists { ranges, items, start, buffer } => match ranges[row].clone() {
+            Form::Spark(..) => {
+                Cell::Other("a sparse vector (Spark's vector_to_array makes it dense)")
+            }
+            Form::Lists {
+                ranges,
+                items,
+                start,
+                buffer,
+            } => match ranges[row].clone() {
                 range if items.null_count() > 0 && range.clone().any(|at| items.is_null(at)) => {
                     Cell::Other("a list with a null in it")
                 }
-                range => Cell::List(buffer.numbers().slice(range.start - start..range.end - start)),
+                range => Cell::List(
+                    buffer
+                        .numbers()
+                        .slice(range.start - start..range.end - start),
+                ),
             },
             Form::Plain => match array.data_type() {
                 DataType::Utf8 => Cell::text(array.as_string::<i32>().value(row).as_bytes()),
@@ -159,10 +182,18 @@ impl<'a> Cells<'a> {
                 DataType::Binary => Cell::Bytes(array.as_binary::<i32>().value(row)),
                 DataType::LargeBinary => Cell::Bytes(array.as_binary::<i64>().value(row)),
                 DataType::BinaryView => Cell::Bytes(array.as_binary_view().value(row)),
-                DataType::FixedSizeBinary(_) => Cell::Bytes(array.as_fixed_size_binary().value(row)),
-                DataType::Decimal32(..) => whole(array.as_primitive::<Decimal32Type>().value(row).into()),
-                DataType::Decimal64(..) => whole(array.as_primitive::<Decimal64Type>().value(row).into()),
-                DataType::Decimal128(..) => whole(array.as_primitive::<Decimal128Type>().value(row)),
+                DataType::FixedSizeBinary(_) => {
+                    Cell::Bytes(array.as_fixed_size_binary().value(row))
+                }
+                DataType::Decimal32(..) => {
+                    whole(array.as_primitive::<Decimal32Type>().value(row).into())
+                }
+                DataType::Decimal64(..) => {
+                    whole(array.as_primitive::<Decimal64Type>().value(row).into())
+                }
+                DataType::Decimal128(..) => {
+                    whole(array.as_primitive::<Decimal128Type>().value(row))
+                }
                 _ => Cell::Missing,
             },
         }
@@ -170,8 +201,13 @@ impl<'a> Cells<'a> {
 }
 
 fn spark_vectors(array: &dyn Array) -> Option<Form<'_>> {
-    let [types, _, _, values] = array.as_struct_opt()?.columns() else { return None };
-    Some(Form::Spark(types.as_primitive_opt::<Int8Type>()?.values(), Box::new(Cells::new(values))))
+    let [types, _, _, values] = array.as_struct_opt()?.columns() else {
+        return None;
+    };
+    Some(Form::Spark(
+        types.as_primitive_opt::<Int8Type>()?.values(),
+        Box::new(Cells::new(values)),
+    ))
 }
 
 fn lists(array: &dyn Array) -> Option<Form<'_>> {
@@ -179,14 +215,23 @@ fn lists(array: &dyn Array) -> Option<Form<'_>> {
         ($list:expr) => {
             (
                 $list.values(),
-                $list.value_offsets().windows(2).map(|at| at[0] as usize..at[1] as usize).collect(),
+                $list
+                    .value_offsets()
+                    .windows(2)
+                    .map(|at| at[0] as usize..at[1] as usize)
+                    .collect(),
             )
         };
     }
     macro_rules! from_offsets {
         ($list:expr) => {{
             let spans = $list.value_offsets().iter().zip($list.value_sizes());
-            ($list.values(), spans.map(|(&at, &len)| at as usize..at as usize + len as usize).collect())
+            (
+                $list.values(),
+                spans
+                    .map(|(&at, &len)| at as usize..at as usize + len as usize)
+                    .collect(),
+            )
         }};
     }
     let (items, ranges): (_, Vec<Range<usize>>) = match array.data_type() {
@@ -202,5 +247,10 @@ fn lists(array: &dyn Array) -> Option<Form<'_>> {
     };
     let start = ranges.iter().map(|range| range.start).min()?;
     let buffer = Buffer::new(items, start..ranges.iter().map(|range| range.end).max()?)?;
-    Some(Form::Lists { ranges, items, start, buffer })
+    Some(Form::Lists {
+        ranges,
+        items,
+        start,
+        buffer,
+    })
 }

@@ -11,7 +11,10 @@ use crate::support::Result;
 const HEADER: u64 = 25;
 
 fn integer(source: &Source, offset: u64, bytes: usize) -> Result<u64> {
-    Ok(source.bytes(offset, bytes)?.iter().rfold(0, |value, &byte| value << 8 | u64::from(byte)))
+    Ok(source
+        .bytes(offset, bytes)?
+        .iter()
+        .rfold(0, |value, &byte| value << 8 | u64::from(byte)))
 }
 
 pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
@@ -19,11 +22,27 @@ pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
     let start = if has_ids { HEADER } else { 0 };
     let tag = source.bytes(start, 4)?;
     if tag != b"IBxF" {
-        return Err(bad_file!("found the tag {}, expected \"IBxF\" for a faiss IndexBinaryFlat", quote(tag)));
+        return Err(bad_file!(
+            "found the tag {}, expected \"IBxF\" for a faiss IndexBinaryFlat",
+            quote(tag)
+        ));
     }
-    let (bits, bytes) = (integer(&source, start + 4, 4)?, integer(&source, start + 8, 4)?);
-    let (rows, total) = (integer(&source, start + 12, 8)?, integer(&source, start + HEADER, 8)?);
-    let codes = Matrix::new(&source, start + HEADER + 8, rows, Some(bytes as usize), Item::Unsigned, 1);
+    let (bits, bytes) = (
+        integer(&source, start + 4, 4)?,
+        integer(&source, start + 8, 4)?,
+    );
+    let (rows, total) = (
+        integer(&source, start + 12, 8)?,
+        integer(&source, start + HEADER, 8)?,
+    );
+    let codes = Matrix::new(
+        &source,
+        start + HEADER + 8,
+        rows,
+        Some(bytes as usize),
+        Item::Unsigned,
+        1,
+    );
     let end = codes.end()?;
     if bits != bytes * 8 || rows * bytes != total {
         return Err(bad_file!(
@@ -34,6 +53,9 @@ pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
     ids.as_ref().unwrap_or(&codes).check_fills_file()?;
     let mut arrays = Arrays::new("faiss IndexBinaryFlat");
     arrays.about.bits = Some(bits as usize).filter(|&bits| bits > 0);
-    [Some(codes), ids].into_iter().flatten().for_each(|matrix| arrays.push(None, matrix));
+    [Some(codes), ids]
+        .into_iter()
+        .flatten()
+        .for_each(|matrix| arrays.push(None, matrix));
     Ok(Box::new(arrays))
 }

@@ -74,14 +74,21 @@ impl Matrix {
     }
 
     fn stride(&self) -> usize {
-        self.row_bytes().saturating_add(if self.prefixed { 4 } else { 0 })
+        self.row_bytes()
+            .saturating_add(if self.prefixed { 4 } else { 0 })
     }
 
     /// Where the array ends. Fails if the file does not reach that far.
     pub(super) fn end(&self) -> Result<u64> {
-        let (stride, available) = (self.stride() as u64, self.source.len().saturating_sub(self.offset));
+        let (stride, available) = (
+            self.stride() as u64,
+            self.source.len().saturating_sub(self.offset),
+        );
         if self.rows > 0 && !(1..=LONGEST_ROW).contains(&(self.row_bytes() as u64)) {
-            return Err(bad_file!("found rows of {} bytes, expected 1 to {LONGEST_ROW}", self.row_bytes()));
+            return Err(bad_file!(
+                "found rows of {} bytes, expected 1 to {LONGEST_ROW}",
+                self.row_bytes()
+            ));
         }
         match self.rows.checked_mul(stride) {
             Some(bytes) if bytes <= available => Ok(self.offset + bytes),
@@ -97,15 +104,21 @@ impl Matrix {
     pub(super) fn check_fills_file(&self) -> Result<()> {
         match self.source.len().saturating_sub(self.end()?) {
             0 => Ok(()),
-            extra => {
-                Err(bad_file!("found {extra} more bytes after the {} rows that the header claims", self.rows))
-            }
+            extra => Err(bad_file!(
+                "found {extra} more bytes after the {} rows that the header claims",
+                self.rows
+            )),
         }
     }
 
     /// How many rows to load at a time. Each column of a Fortran array costs a read.
     fn block_rows(&self) -> usize {
-        (if self.fortran.is_some() { 64 * BLOCK } else { BLOCK } / self.stride().max(1)).max(1)
+        (if self.fortran.is_some() {
+            64 * BLOCK
+        } else {
+            BLOCK
+        } / self.stride().max(1))
+        .max(1)
     }
 
     /// Loads `count` rows from row `first`: row after row, in native byte order, and with integers
@@ -113,19 +126,27 @@ impl Matrix {
     fn load(&self, first: u64, count: usize, block: &mut Vec<u64>) -> Result<()> {
         let (row_bytes, stride, size) = (self.row_bytes(), self.stride(), self.size);
         let widened = matches!(self.item, Item::Unsigned | Item::Signed) && matches!(size, 2 | 4);
-        let words = if widened { count * row_bytes / size } else { (count * stride).div_ceil(8) };
+        let words = if widened {
+            count * row_bytes / size
+        } else {
+            (count * stride).div_ceil(8)
+        };
         memory::reserve(block, words.saturating_sub(block.len()), "a block of rows")?;
         block.resize(words, 0);
         let bytes = &mut cast_slice_mut::<_, u8>(block)[..count * stride];
         match &self.fortran {
-            None => self.source.read_at(self.offset + first * stride as u64, bytes)?,
+            None => self
+                .source
+                .read_at(self.offset + first * stride as u64, bytes)?,
             Some(extents) => self.transpose(extents, first, count, bytes)?,
         }
         for row in (0..count).filter(|_| self.prefixed) {
             let found = i32::from_le_bytes([0, 1, 2, 3].map(|at| bytes[row * stride + at]));
             if usize::try_from(found).ok() != self.len {
                 let (row, expected) = (first + row as u64, row_bytes / size);
-                return Err(bad_file!("row {row}: found a length of {found}, expected {expected}"));
+                return Err(bad_file!(
+                    "row {row}: found a length of {found}, expected {expected}"
+                ));
             }
             bytes.copy_within(row * stride + 4..(row + 1) * stride, row * row_bytes);
         }
@@ -148,15 +169,30 @@ impl Matrix {
         Ok(())
     }
 
-    fn transpose(&self, extents: &[usize], first: u64, count: usize, bytes: &mut [u8]) -> Result<()> {
+    fn transpose(
+        &self,
+        extents: &[usize],
+        first: u64,
+        count: usize,
+        bytes: &mut [u8],
+    ) -> Result<()> {
         let (size, mut column) = (self.size, vec![0; count * self.size]);
         for stored in 0..self.len.unwrap_or(1) {
             // The first axis varies fastest in the file, and the last in a row.
-            let place =
-                extents.iter().fold((stored, 0), |(rest, place), n| (rest / n, place * n + rest % n)).1;
-            self.source
-                .read_at(self.offset + (stored as u64 * self.rows + first) * size as u64, &mut column)?;
-            for (row, item) in bytes.chunks_exact_mut(self.row_bytes()).zip(column.chunks_exact(size)) {
+            let place = extents
+                .iter()
+                .fold((stored, 0), |(rest, place), n| {
+                    (rest / n, place * n + rest % n)
+                })
+                .1;
+            self.source.read_at(
+                self.offset + (stored as u64 * self.rows + first) * size as u64,
+                &mut column,
+            )?;
+            for (row, item) in bytes
+                .chunks_exact_mut(self.row_bytes())
+                .zip(column.chunks_exact(size))
+            {
                 match item {
                     [byte] => row[place] = *byte,
                     _ => row[place * size..][..size].copy_from_slice(item),
@@ -190,8 +226,10 @@ impl Matrix {
             (None, None) if self.item == Item::Bytes => Cell::Bytes(item()),
             (None, None) if self.item == Item::Text => Cell::text(unpadded(item())),
             (None, None) => {
-                let text: Option<String> =
-                    cast_slice(item()).iter().map(|&unit| char::from_u32(unit)).collect();
+                let text: Option<String> = cast_slice(item())
+                    .iter()
+                    .map(|&unit| char::from_u32(unit))
+                    .collect();
                 text.map_or(Cell::Other("text that is not Unicode"), |text| {
                     Cell::Text(Cow::Owned(text.trim_end_matches('\0').into()))
                 })
@@ -225,9 +263,13 @@ impl Matrix {
         for (first, count) in blocks(self.rows, self.block_rows()) {
             work::check()?;
             self.load(first, count, &mut block)?;
-            let is_text =
-                |item| str::from_utf8(unpadded(item)).is_ok_and(|text| !text.contains(char::is_control));
-            if !cast_slice::<_, u8>(&block)[..count * self.stride()].chunks(self.size).all(is_text) {
+            let is_text = |item| {
+                str::from_utf8(unpadded(item)).is_ok_and(|text| !text.contains(char::is_control))
+            };
+            if !cast_slice::<_, u8>(&block)[..count * self.stride()]
+                .chunks(self.size)
+                .all(is_text)
+            {
                 return Ok(false);
             }
         }
@@ -236,12 +278,17 @@ impl Matrix {
 }
 
 fn unpadded(item: &[u8]) -> &[u8] {
-    &item[..item.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+    &item[..item
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1)]
 }
 
 /// The first row and the row count of each block.
 fn blocks(rows: u64, size: usize) -> impl Iterator<Item = (u64, usize)> {
-    (0..rows).step_by(size).map(move |first| (first, (rows - first).min(size as u64) as usize))
+    (0..rows)
+        .step_by(size)
+        .map(move |first| (first, (rows - first).min(size as u64) as usize))
 }
 
 /// Arrays side by side. They may differ in length, but those that are read together do not.
@@ -253,8 +300,16 @@ pub(super) struct Arrays {
 
 impl Arrays {
     pub(super) fn new(format: impl Into<String>) -> Self {
-        let about = About { format: format.into(), fixed_columns: true, ..About::default() };
-        Self { about, columns: Vec::new(), matrices: Vec::new() }
+        let about = About {
+            format: format.into(),
+            fixed_columns: true,
+            ..About::default()
+        };
+        Self {
+            about,
+            columns: Vec::new(),
+            matrices: Vec::new(),
+        }
     }
 
     pub(super) fn push(&mut self, name: Option<String>, matrix: Matrix) {
@@ -282,8 +337,13 @@ impl Table for Arrays {
 
     fn scan(&mut self, wanted: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
         let wanted = wanted.map_or_else(|| (0..self.matrices.len()).collect(), <[usize]>::to_vec);
-        let chosen: Vec<_> = wanted.iter().filter_map(|&at| Some((at, self.matrices.get(at)?))).collect();
-        let Some(&(_, leader)) = chosen.first() else { return Ok(()) };
+        let chosen: Vec<_> = wanted
+            .iter()
+            .filter_map(|&at| Some((at, self.matrices.get(at)?)))
+            .collect();
+        let Some(&(_, leader)) = chosen.first() else {
+            return Ok(());
+        };
         if let Some((_, other)) = chosen.iter().find(|(_, matrix)| matrix.rows != leader.rows) {
             return Err(bad_file!(
                 "found arrays of {} and {} rows, expected one length",
@@ -291,7 +351,11 @@ impl Table for Arrays {
                 other.rows
             ));
         }
-        let size = chosen.iter().map(|(_, matrix)| matrix.block_rows()).min().unwrap_or(1);
+        let size = chosen
+            .iter()
+            .map(|(_, matrix)| matrix.block_rows())
+            .min()
+            .unwrap_or(1);
         let mut loaded = vec![Vec::new(); chosen.len()];
         for (first, count) in blocks(leader.rows, size) {
             work::check()?;
@@ -303,7 +367,9 @@ impl Table for Arrays {
                 for (&(at, matrix), block) in chosen.iter().zip(&loaded) {
                     cells[at] = matrix.cell(block, row);
                 }
-                visit.row(&cells).map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
+                visit
+                    .row(&cells)
+                    .map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
             }
         }
         Ok(())

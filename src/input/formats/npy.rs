@@ -27,9 +27,15 @@ impl Header {
             Some(&[1, _, a, b, ..]) => (u32::from_le_bytes([a, b, 0, 0]), 10),
             Some(&[2 | 3, _, a, b, c, d]) => (u32::from_le_bytes([a, b, c, d]), 12),
             Some(&[version, _, _, _, _, _]) => {
-                return Err(bad_file!("found version {version} of the .npy format, expected 1 to 3"));
+                return Err(bad_file!(
+                    "found version {version} of the .npy format, expected 1 to 3"
+                ));
             }
-            _ => return Err(bad_file!("found no .npy header, expected one that starts with \\x93NUMPY")),
+            _ => {
+                return Err(bad_file!(
+                    "found no .npy header, expected one that starts with \\x93NUMPY"
+                ));
+            }
         };
         let text = source.bytes(start, len as usize)?;
         Self::parse(&String::from_utf8_lossy(&text), start + u64::from(len)).ok_or_else(|| {
@@ -42,23 +48,48 @@ impl Header {
 
     fn parse(text: &str, offset: u64) -> Option<Self> {
         let text = text.replace('"', "'");
-        let value = |key: &str| Some(text.split_once(key)?.1.trim_start().strip_prefix(':')?.trim_start());
+        let value = |key: &str| {
+            Some(
+                text.split_once(key)?
+                    .1
+                    .trim_start()
+                    .strip_prefix(':')?
+                    .trim_start(),
+            )
+        };
         let descr = match value("'descr'")?.strip_prefix('\'') {
             Some(quoted) => quoted.split_once('\'')?.0,
             None => "fields",
         };
         let order = value("'fortran_order'")?;
         let fortran = order.starts_with("True");
-        let extents = value("'shape'")?.strip_prefix('(')?.split_once(')')?.0.split(',').map(str::trim);
-        let shape = extents.filter(|n| !n.is_empty()).map(|n| n.trim_end_matches('L').parse().ok());
-        let shape = shape.collect::<Option<_>>().filter(|_| fortran || order.starts_with("False"))?;
-        Some(Self { descr: descr.into(), fortran, shape, offset })
+        let extents = value("'shape'")?
+            .strip_prefix('(')?
+            .split_once(')')?
+            .0
+            .split(',')
+            .map(str::trim);
+        let shape = extents
+            .filter(|n| !n.is_empty())
+            .map(|n| n.trim_end_matches('L').parse().ok());
+        let shape = shape
+            .collect::<Option<_>>()
+            .filter(|_| fortran || order.starts_with("False"))?;
+        Some(Self {
+            descr: descr.into(),
+            fortran,
+            shape,
+            offset,
+        })
     }
 
     /// The type of an item and its size, unless it is neither a number nor a string.
     fn item(&self) -> Result<(Item, usize)> {
         let code = self.descr.trim_start_matches(['<', '>', '|', '=']);
-        let size = code.get(1..).and_then(|size| size.parse::<usize>().ok()).filter(|&size| size > 0);
+        let size = code
+            .get(1..)
+            .and_then(|size| size.parse::<usize>().ok())
+            .filter(|&size| size > 0);
         match (code.bytes().next(), size) {
             (Some(b'b'), Some(1)) => Ok((Item::Unsigned, 1)),
             (Some(b'u'), Some(size @ (1 | 2 | 4 | 8))) => Ok((Item::Unsigned, size)),
@@ -73,21 +104,36 @@ impl Header {
             _ if code == "fields" => Err(bad_file!(
                 "found a structured array, expected numbers or strings; save its fields with numpy.savez"
             )),
-            _ => Err(bad_file!("found the type {}, expected bool, integers, floats or strings", quote(code))),
+            _ => Err(bad_file!(
+                "found the type {}, expected bool, integers, floats or strings",
+                quote(code)
+            )),
         }
     }
 
     /// The array. If it is `alone`, one dimension of bytes or floats is a single row.
     fn matrix(&self, source: &Source, alone: bool) -> Result<Matrix> {
         let (item, size) = self.item()?;
-        let extents: Vec<_> = self.shape.iter().map(|&n| usize::try_from(n).unwrap_or(usize::MAX)).collect();
-        let short = item == Item::Float || size == 1 && matches!(item, Item::Unsigned | Item::Signed);
+        let extents: Vec<_> = self
+            .shape
+            .iter()
+            .map(|&n| usize::try_from(n).unwrap_or(usize::MAX))
+            .collect();
+        let short =
+            item == Item::Float || size == 1 && matches!(item, Item::Unsigned | Item::Signed);
         let (rows, len) = match extents[..] {
             [] => (1, None),
             [len] if short && alone && len > 0 => (1, Some(len)),
             [_] => (self.shape[0], None),
             [_, 1] if !short => (self.shape[0], None),
-            _ => (self.shape[0], Some(extents[1..].iter().fold(1_usize, |len, &n| len.saturating_mul(n)))),
+            _ => (
+                self.shape[0],
+                Some(
+                    extents[1..]
+                        .iter()
+                        .fold(1_usize, |len, &n| len.saturating_mul(n)),
+                ),
+            ),
         };
         let mut matrix = Matrix::new(source, self.offset, rows, len, item, size);
         matrix.big_endian = self.descr.starts_with('>');
@@ -104,8 +150,15 @@ impl Header {
 pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
     let header = Header::read(&source)?;
     let matrix = header.matrix(&source, true)?;
-    let order = if matrix.fortran.is_some() { ", Fortran order" } else { "" };
-    let mut arrays = Arrays::new(format!("NumPy array ({}, shape {:?}{order})", header.descr, header.shape));
+    let order = if matrix.fortran.is_some() {
+        ", Fortran order"
+    } else {
+        ""
+    };
+    let mut arrays = Arrays::new(format!(
+        "NumPy array ({}, shape {:?}{order})",
+        header.descr, header.shape
+    ));
     arrays.push(None, matrix);
     Ok(Box::new(arrays))
 }
@@ -113,12 +166,19 @@ pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
 pub(in crate::input) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
     let damaged = |error| bad_file!("the .npz archive is damaged or cut short: {error}");
     let mut archive = ZipArchive::new(BufReader::new(source.reader(0))).map_err(damaged)?;
-    if archive.index_for_name("xl/workbook.xml").is_some() || archive.index_for_name("content.xml").is_some()
+    if archive.index_for_name("xl/workbook.xml").is_some()
+        || archive.index_for_name("content.xml").is_some()
     {
-        return Err(bad_file!("this is a workbook; save the sheet as CSV, with the codes formatted as text"));
+        return Err(bad_file!(
+            "this is a workbook; save the sheet as CSV, with the codes formatted as text"
+        ));
     }
     let has = |name: &str| archive.index_for_name(name).is_some();
-    if has("format.npy") && ["indptr.npy", "row.npy", "coords.npy", "offsets.npy"].into_iter().any(has) {
+    if has("format.npy")
+        && ["indptr.npy", "row.npy", "coords.npy", "offsets.npy"]
+            .into_iter()
+            .any(has)
+    {
         return Err(bad_file!(
             "this is a SciPy sparse matrix; save it with numpy.save('dense.npy', matrix.toarray())"
         ));
@@ -128,14 +188,22 @@ pub(in crate::input) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
     for at in 0..archive.len() {
         let member = archive.by_index(at).map_err(damaged)?;
         let name = String::from_utf8_lossy(member.name_raw()).into_owned();
-        let Some(name) = name.strip_suffix(".npy") else { continue };
+        let Some(name) = name.strip_suffix(".npy") else {
+            continue;
+        };
         let in_array = |error: crate::Error| error.at(format_args!("array {}", quote(name)));
         let source = Source::from_stream(member, "the data").map_err(in_array)?;
         let header = Header::read(&source).map_err(in_array)?;
         match header.item() {
-            Err(error) if !alone => arrays.about.notes.push(format!("skipped {}", in_array(error))),
+            Err(error) if !alone => arrays
+                .about
+                .notes
+                .push(format!("skipped {}", in_array(error))),
             _ if header.shape.is_empty() && !alone => {}
-            _ => arrays.push(Some(name.into()), header.matrix(&source, alone).map_err(in_array)?),
+            _ => arrays.push(
+                Some(name.into()),
+                header.matrix(&source, alone).map_err(in_array)?,
+            ),
         }
     }
     if arrays.columns().is_empty() {

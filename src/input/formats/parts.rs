@@ -36,11 +36,15 @@ impl Parts {
     pub(in crate::input) fn new(folder: &Path, open: Open) -> Result<Self> {
         let mut parts = Vec::new();
         list(folder, Path::new(""), &mut parts)?;
-        let is_table = |part: &PathBuf| part.extension().is_some_and(|e| e == "parquet" || e == "arrow");
+        let is_table = |part: &PathBuf| {
+            part.extension()
+                .is_some_and(|e| e == "parquet" || e == "arrow")
+        };
         parts.sort_by_cached_key(|part| (natural_key(&part.to_string_lossy()), part.clone()));
         let has_tables = parts.iter().any(is_table);
-        let (parts, skipped): (_, Vec<_>) =
-            parts.into_iter().partition(|part| !has_tables || is_table(part) || part.extension().is_none());
+        let (parts, skipped): (_, Vec<_>) = parts
+            .into_iter()
+            .partition(|part| !has_tables || is_table(part) || part.extension().is_none());
         let mut all = Self {
             folder: folder.into(),
             parts,
@@ -49,15 +53,24 @@ impl Parts {
             columns: Vec::new(),
             first_width: 0,
         };
-        let first = all.parts.first().ok_or_else(|| bad_file!("found a folder with no data files in it"))?;
-        all.about = all.open_part(first).map_err(|error| error.at(first.display()))?.about().clone();
+        let first = all
+            .parts
+            .first()
+            .ok_or_else(|| bad_file!("found a folder with no data files in it"))?;
+        all.about = all
+            .open_part(first)
+            .map_err(|error| error.at(first.display()))?
+            .about()
+            .clone();
         all.about.notes.clear();
         if folder.join("_delta_log").is_dir() {
             let note = "this is a Delta Lake table, whose log is not read: rows that it has deleted or replaced count too";
             all.about.notes.push(note.into());
         }
-        let holds_data =
-            |part: &&PathBuf| part.extension().is_some_and(|e| e.to_string_lossy().parse::<Format>().is_ok());
+        let holds_data = |part: &&PathBuf| {
+            part.extension()
+                .is_some_and(|e| e.to_string_lossy().parse::<Format>().is_ok())
+        };
         if let Some(part) = skipped.iter().find(holds_data) {
             all.about.notes.push(format!(
                 "skipped {} and any other file that is not .parquet or .arrow",
@@ -72,11 +85,15 @@ impl Parts {
     /// Guards against files that lie side by side without being parts of one table.
     fn check_names(&mut self) -> Result<()> {
         let (first, own) = (&self.parts[0], series(&self.parts[0]));
-        let Some(other) = self.parts.iter().find(|part| series(part) != own) else { return Ok(()) };
+        let Some(other) = self.parts.iter().find(|part| series(part) != own) else {
+            return Ok(());
+        };
         let is_labels = |part: &&PathBuf| names::is_label_file(&series(part).join(" "));
         if let Some(labels) = self.parts.iter().find(is_labels)
             && let Some(rows) = self.parts.iter().find(|part| !is_labels(part))
-            && self.open_part(labels).is_ok_and(|table| table.columns().len() == 1)
+            && self
+                .open_part(labels)
+                .is_ok_and(|table| table.columns().len() == 1)
         {
             return Err(bad_file!(
                 "found {} beside {}, expected the parts of one table; give the file of codes or vectors alone, or \
@@ -102,13 +119,20 @@ impl Parts {
 
     /// The place of a column of labels whose name is all that sets a part's columns apart from the first's.
     fn renamed_label(&self, columns: &[Column]) -> Option<usize> {
-        let first = self.columns.get(..self.first_width).filter(|first| first.len() == columns.len())?;
+        let first = self
+            .columns
+            .get(..self.first_width)
+            .filter(|first| first.len() == columns.len())?;
         let mut differing = (0..first.len()).filter(|&at| first[at].name != columns[at].name);
-        let is_label =
-            |column: &Column| matches!(column.name.as_deref().map(names::role), Some(Role::Label(_)));
-        differing
-            .next()
-            .filter(|&at| differing.next().is_none() && is_label(&first[at]) && is_label(&columns[at]))
+        let is_label = |column: &Column| {
+            matches!(
+                column.name.as_deref().map(names::role),
+                Some(Role::Label(_))
+            )
+        };
+        differing.next().filter(|&at| {
+            differing.next().is_none() && is_label(&first[at]) && is_label(&columns[at])
+        })
     }
 
     /// Where each of a part's columns lies in the table. Named ones go by name, and others by their place.
@@ -119,56 +143,93 @@ impl Parts {
         }
         let (renamed, mut places) = (self.renamed_label(columns), Vec::new());
         for (at, column) in columns.iter().enumerate() {
-            let same = |known: &usize| self.columns[*known].name == column.name && !places.contains(known);
-            let known = renamed
-                .filter(|&renamed| renamed == at)
-                .or_else(|| (at..self.columns.len()).chain(0..at.min(self.columns.len())).find(same));
+            let same =
+                |known: &usize| self.columns[*known].name == column.name && !places.contains(known);
+            let known = renamed.filter(|&renamed| renamed == at).or_else(|| {
+                (at..self.columns.len())
+                    .chain(0..at.min(self.columns.len()))
+                    .find(same)
+            });
             places.push(known.unwrap_or(self.columns.len()));
             match known.map(|known| &mut self.columns[known]) {
                 Some(known) => known.integer_bits = known.integer_bits.max(column.integer_bits),
                 None => {
                     let absent_from = (!is_first).then(|| self.parts[0].display().to_string());
-                    self.columns.push(Column { absent_from, ..column.clone() });
+                    self.columns.push(Column {
+                        absent_from,
+                        ..column.clone()
+                    });
                 }
             }
         }
         if places.len() < self.columns.len() {
-            for (_, column) in self.columns.iter_mut().enumerate().filter(|(at, _)| !places.contains(at)) {
-                column.absent_from.get_or_insert_with(|| part.display().to_string());
+            for (_, column) in self
+                .columns
+                .iter_mut()
+                .enumerate()
+                .filter(|(at, _)| !places.contains(at))
+            {
+                column
+                    .absent_from
+                    .get_or_insert_with(|| part.display().to_string());
             }
         }
         if let Some(at) = renamed {
             let [own, first] =
                 [columns, &self.columns].map(|all| quote(all[at].name.as_deref().unwrap_or("")));
-            self.note(part, &format!("took column {own} for the first part's {first}"));
+            self.note(
+                part,
+                &format!("took column {own} for the first part's {first}"),
+            );
         }
         places
     }
 
     fn open_part(&self, part: &Path) -> Result<Box<dyn Table>> {
-        (self.open)(&part.to_string_lossy(), Source::open(&self.folder.join(part))?)
+        (self.open)(
+            &part.to_string_lossy(),
+            Source::open(&self.folder.join(part))?,
+        )
     }
 
-    fn scan_part(&mut self, part: &Path, wanted: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
+    fn scan_part(
+        &mut self,
+        part: &Path,
+        wanted: Option<&[usize]>,
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
         let mut table = self.open_part(part)?;
         if (table.about().bits, table.about().fps) != (self.about.bits, self.about.fps) {
-            return Err(bad_file!("its header disagrees with that of the first part"));
+            return Err(bad_file!(
+                "its header disagrees with that of the first part"
+            ));
         }
-        table.about().notes.iter().for_each(|note| self.note(part, note));
+        table
+            .about()
+            .notes
+            .iter()
+            .for_each(|note| self.note(part, note));
         if table.columns().is_empty() {
             // The keys of JSON are known only after a scan.
             table.scan(None, &mut |_: &[Cell<'_>]| Ok(()))?;
         }
         let places = self.place_columns(part, table.columns());
-        let own =
-            |wanted: &[usize]| wanted.iter().filter_map(|w| places.iter().position(|p| p == w)).collect();
+        let own = |wanted: &[usize]| {
+            wanted
+                .iter()
+                .filter_map(|w| places.iter().position(|p| p == w))
+                .collect()
+        };
         let wanted: Option<Vec<usize>> = wanted.map(own);
         if places.iter().copied().eq(0..places.len()) {
             return table.scan(wanted.as_deref(), visit);
         }
         table.scan(wanted.as_deref(), &mut |cells: &[Cell<'_>]| {
             let mut moved = vec![Cell::Missing; self.columns.len()];
-            places.iter().zip(cells).for_each(|(&place, cell)| moved[place] = cell.clone());
+            places
+                .iter()
+                .zip(cells)
+                .for_each(|(&place, cell)| moved[place] = cell.clone());
             visit.row(&moved)
         })
     }
@@ -184,7 +245,10 @@ fn list(root: &Path, folder: &Path, parts: &mut Vec<PathBuf>) -> Result<()> {
     for entry in fs::read_dir(root.join(folder)).map_err(failed)? {
         let name = entry.map_err(failed)?.file_name();
         let (text, part) = (name.to_string_lossy().to_lowercase(), folder.join(&name));
-        if text.starts_with('.') || text.starts_with('_') && !text.contains('=') || BESIDE.contains(&&*text) {
+        if text.starts_with('.')
+            || text.starts_with('_') && !text.contains('=')
+            || BESIDE.contains(&&*text)
+        {
             continue;
         }
         let about = fs::metadata(root.join(&part)).map_err(|error| Error::io(&part, error))?;
@@ -202,11 +266,16 @@ fn list(root: &Path, folder: &Path, parts: &mut Vec<PathBuf>) -> Result<()> {
 fn series(part: &Path) -> Vec<String> {
     let path = part.to_string_lossy().to_lowercase();
     let path = Path::new(path.trim_end_matches(".gz")).with_extension("");
-    let names = path.iter().map(|name| name.to_string_lossy()).filter(|name| !name.contains('='));
+    let names = path
+        .iter()
+        .map(|name| name.to_string_lossy())
+        .filter(|name| !name.contains('='));
     let words = |name: &str| -> Vec<String> {
         let words = name.split(|c: char| !c.is_alphanumeric());
         let words = words.filter(|word| !word.bytes().all(|byte| byte.is_ascii_hexdigit()));
-        words.map(|word| word.replace(|c: char| c.is_ascii_digit(), "")).collect()
+        words
+            .map(|word| word.replace(|c: char| c.is_ascii_digit(), ""))
+            .collect()
     };
     names.flat_map(|name| words(&name)).collect()
 }
@@ -220,7 +289,10 @@ fn natural_key(name: &str) -> Vec<(usize, Vec<u8>)> {
         }
         false => (usize::MAX, run.to_vec()),
     };
-    name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(key).collect()
+    name.as_bytes()
+        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit())
+        .map(key)
+        .collect()
 }
 
 impl Table for Parts {
@@ -234,8 +306,9 @@ impl Table for Parts {
 
     fn scan(&mut self, wanted: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
         let parts = self.parts.clone();
-        parts
-            .iter()
-            .try_for_each(|part| self.scan_part(part, wanted, visit).map_err(|e| e.at(part.display())))
+        parts.iter().try_for_each(|part| {
+            self.scan_part(part, wanted, visit)
+                .map_err(|e| e.at(part.display()))
+        })
     }
 }

@@ -20,13 +20,23 @@ impl RangeIndex {
     /// The frame's index, unless it is stored as a column or is the default.
     pub(super) fn of(schema: &Schema) -> Option<Self> {
         let pandas: Value = serde_json::from_str(schema.metadata().get("pandas")?).ok()?;
-        let [index] = &pandas["index_columns"].as_array()?[..] else { return None };
+        let [index] = &pandas["index_columns"].as_array()?[..] else {
+            return None;
+        };
         let number = |key: &str| index[key].as_i64().map(i128::from);
         let (start, stop, step) = (number("start")?, number("stop")?, number("step")?);
         let name = index["name"].as_str().unwrap_or(UNNAMED);
         let is_default = (name, start, step) == (UNNAMED, 0, 1);
-        (index["kind"] == "range" && step != 0 && !is_default && schema.column_with_name(name).is_none())
-            .then(|| Self { name: name.into(), start, stop, step })
+        (index["kind"] == "range"
+            && step != 0
+            && !is_default
+            && schema.column_with_name(name).is_none())
+        .then(|| Self {
+            name: name.into(),
+            start,
+            stop,
+            step,
+        })
     }
 
     /// Whether it has so many rows. A table that was cut or joined keeps metadata that no longer holds.
@@ -35,7 +45,11 @@ impl RangeIndex {
     }
 
     pub(super) fn column(&self) -> Column {
-        Column { integer_bits: Some(64), range_index: true, ..Column::named(&self.name) }
+        Column {
+            integer_bits: Some(64),
+            range_index: true,
+            ..Column::named(&self.name)
+        }
     }
 
     pub(super) fn get(&self, row: u64) -> Cell<'static> {

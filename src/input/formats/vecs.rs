@@ -18,7 +18,11 @@ fn item(format: Format) -> (Item, usize) {
 
 /// The little-endian 32-bit integer that is `at` such integers into `bytes`.
 fn word(bytes: &[u8], at: usize) -> Option<u64> {
-    bytes.as_chunks().0.get(at).map(|&word| u32::from_le_bytes(word).into())
+    bytes
+        .as_chunks()
+        .0
+        .get(at)
+        .map(|&word| u32::from_le_bytes(word).into())
 }
 
 fn vectors(format: Format, matrix: Matrix) -> Box<dyn Table> {
@@ -38,7 +42,14 @@ pub(in crate::input) fn open_vecs(source: Source, format: Format) -> Result<Box<
             "row {row}: found {found} bytes, expected {stride} for a vector of {len} values"
         ));
     }
-    let mut matrix = Matrix::new(&source, 0, source.len() / stride, Some(len as usize), item, size);
+    let mut matrix = Matrix::new(
+        &source,
+        0,
+        source.len() / stride,
+        Some(len as usize),
+        item,
+        size,
+    );
     matrix.prefixed = true;
     matrix.end()?;
     Ok(vectors(format, matrix))
@@ -61,7 +72,17 @@ pub(in crate::input) fn open_raw(source: Source, bits: usize) -> Result<Box<dyn 
         ));
     }
     let mut arrays = Arrays::new("raw bytes");
-    arrays.push(None, Matrix::new(&source, 0, len / bytes as u64, Some(bytes), Item::Unsigned, 1));
+    arrays.push(
+        None,
+        Matrix::new(
+            &source,
+            0,
+            len / bytes as u64,
+            Some(bytes),
+            Item::Unsigned,
+            1,
+        ),
+    );
     Ok(Box::new(arrays))
 }
 
@@ -77,5 +98,13 @@ pub(in crate::input) fn resembles(head: &[u8], len: u64) -> Option<Format> {
         let next = head.get(stride as usize..).and_then(|rest| word(rest, 0));
         first > 1 && len.is_multiple_of(stride) && next.is_none_or(|next| next == first)
     };
-    [Format::Fbin, Format::F16bin, Format::U8bin, Format::Fvecs, Format::Bvecs].into_iter().find(fills)
+    [
+        Format::Fbin,
+        Format::F16bin,
+        Format::U8bin,
+        Format::Fvecs,
+        Format::Bvecs,
+    ]
+    .into_iter()
+    .find(fills)
 }

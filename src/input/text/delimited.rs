@@ -34,23 +34,52 @@ pub(super) fn open(
     mut about: About,
 ) -> Result<Box<dyn Table>> {
     let whole = head.len() as u64 == source.len();
-    let mut layout =
-        sniff::layout(head, whole, format, matches!(options.format, Some(Format::Csv | Format::Tsv)));
-    let mut lines = sniff::sample(head, whole, &Dialect { surplus: Surplus::Split, ..layout.dialect });
+    let mut layout = sniff::layout(
+        head,
+        whole,
+        format,
+        matches!(options.format, Some(Format::Csv | Format::Tsv)),
+    );
+    let mut lines = sniff::sample(
+        head,
+        whole,
+        &Dialect {
+            surplus: Surplus::Split,
+            ..layout.dialect
+        },
+    );
     read_fps_header(&lines, format, &mut about)?;
     if about.fps {
         layout.key = 0;
         let delimiter = if head.contains(&b'\t') { b'\t' } else { b' ' };
-        let surplus = if delimiter == b' ' { Surplus::InLast(2) } else { Surplus::InLast(3) };
-        layout.dialect = Dialect { delimiter, extra: None, quotes: Quotes::Never, surplus, ..layout.dialect };
+        let surplus = if delimiter == b' ' {
+            Surplus::InLast(2)
+        } else {
+            Surplus::InLast(3)
+        };
+        layout.dialect = Dialect {
+            delimiter,
+            extra: None,
+            quotes: Quotes::Never,
+            surplus,
+            ..layout.dialect
+        };
     }
     if about.fps || layout.dialect.surplus == Surplus::InFirst {
         lines = sniff::sample(head, whole, &layout.dialect);
     }
-    let options = if about.fps { &ReadOptions::new().header(false) } else { options };
+    let options = if about.fps {
+        &ReadOptions::new().header(false)
+    } else {
+        options
+    };
     let below_rules = frame::remove_rules(&mut lines);
     let is_table = matches!(format, Format::Csv | Format::Tsv) || below_rules.is_some();
-    let Start { header, data, notes } = header::find(&lines, &layout, options, is_table)?;
+    let Start {
+        header,
+        data,
+        notes,
+    } = header::find(&lines, &layout, options, is_table)?;
     about.notes.extend(notes);
     if layout.wide {
         check_labels(&lines[data..], &layout, &mut about)?;
@@ -58,7 +87,11 @@ pub(super) fn open(
     about.format = describe(&layout, &about, header.is_some());
     let start = match lines.get(data) {
         Some(line) => (line.offset as u64, line.number),
-        None => lines.last().map(Line::end).max(below_rules).unwrap_or((0, 1)),
+        None => lines
+            .last()
+            .map(Line::end)
+            .max(below_rules)
+            .unwrap_or((0, 1)),
     };
     let Layout { dialect, key, .. } = layout;
     let mut table = Delimited {
@@ -80,11 +113,20 @@ pub(super) fn open(
 
 /// Guards against a number that could belong to the label or to the vector after it, in every row.
 fn check_labels(rows: &[Line<'_>], layout: &Layout, about: &mut About) -> Result<()> {
-    let Some(Line { number, text, .. }) = rows.first() else { return Ok(()) };
+    let Some(Line { number, text, .. }) = rows.first() else {
+        return Ok(());
+    };
     let spaces = |text: &[u8]| memchr::memchr_iter(b' ', text.trim_ascii()).count();
     let is_parted = |line: &Line<'_>| {
-        let mut parts = line.text.trim_ascii().split(|&byte| byte == b'\t').map(spaces);
-        matches!((parts.next(), parts.next(), parts.next()), (Some(1..), Some(1..), None))
+        let mut parts = line
+            .text
+            .trim_ascii()
+            .split(|&byte| byte == b'\t')
+            .map(spaces);
+        matches!(
+            (parts.next(), parts.next(), parts.next()),
+            (Some(1..), Some(1..), None)
+        )
     };
     if layout.dialect.delimiter == b' '
         && layout.dialect.quotes == Quotes::Never
@@ -96,12 +138,20 @@ fn check_labels(rows: &[Line<'_>], layout: &Layout, about: &mut About) -> Result
         ));
     }
     let ends_in_value = |line: &Line<'_>| {
-        let mut parts = line.field(0).rsplit(|byte| b" \t,;|:".contains(byte)).map(classify);
-        matches!((parts.next(), parts.next()), (Some(Token::Real(..)), Some(_)))
+        let mut parts = line
+            .field(0)
+            .rsplit(|byte| b" \t,;|:".contains(byte))
+            .map(classify);
+        matches!(
+            (parts.next(), parts.next()),
+            (Some(Token::Real(..)), Some(_))
+        )
     };
     if rows.iter().all(ends_in_value) {
         let label = quote(rows[0].field(0));
-        about.notes.push(format!("line {number}: took {label} for a label, though it ends in a number"));
+        about.notes.push(format!(
+            "line {number}: took {label} for a label, though it ends in a number"
+        ));
     }
     Ok(())
 }
@@ -109,16 +159,30 @@ fn check_labels(rows: &[Line<'_>], layout: &Layout, about: &mut About) -> Result
 /// FPS files start with `#FPS1` and lines of `#key=value`, all of which are optional.
 fn read_fps_header(lines: &[Line<'_>], format: Format, about: &mut About) -> Result<()> {
     about.fps = format == Format::Fps;
-    let texts = lines.iter().map(|line| line.text.strip_prefix(super::encoding::BOM).unwrap_or(line.text));
-    for (text, line) in
-        texts.map(<[u8]>::trim_ascii).zip(lines).take_while(|(_, line)| sniff::weight(line.field(0)) == 0)
+    let texts = lines.iter().map(|line| {
+        line.text
+            .strip_prefix(super::encoding::BOM)
+            .unwrap_or(line.text)
+    });
+    for (text, line) in texts
+        .map(<[u8]>::trim_ascii)
+        .zip(lines)
+        .take_while(|(_, line)| sniff::weight(line.field(0)) == 0)
     {
         about.fps |= text.starts_with(b"#FPS1");
         if let Some(value) = text.strip_prefix(b"#num_bits=") {
-            let bits =
-                String::from_utf8_lossy(value).trim().parse().ok().filter(|&bits| bits > 0 && bits < 1 << 24);
-            let wrong =
-                || bad_file!("line {}: found {}, expected a number of bits", line.number, quote(value));
+            let bits = String::from_utf8_lossy(value)
+                .trim()
+                .parse()
+                .ok()
+                .filter(|&bits| bits > 0 && bits < 1 << 24);
+            let wrong = || {
+                bad_file!(
+                    "line {}: found {}, expected a number of bits",
+                    line.number,
+                    quote(value)
+                )
+            };
             (about.fps, about.bits) = (true, Some(bits.ok_or_else(wrong)?));
         }
     }
@@ -137,7 +201,11 @@ fn describe(layout: &Layout, about: &About, has_header: bool) -> String {
         b'|' => "text separated by bars",
         _ => "text separated by spaces",
     };
-    format!("{kind}{}{}", about.format, if has_header { ", with a header" } else { "" })
+    format!(
+        "{kind}{}{}",
+        about.format,
+        if has_header { ", with a header" } else { "" }
+    )
 }
 
 impl Delimited {
@@ -151,8 +219,13 @@ impl Delimited {
             names.insert(0, String::new());
         }
         self.columns = names.into_iter().map(Column::named).collect();
-        self.header =
-            Some(line.text.strip_prefix(super::encoding::BOM).unwrap_or(line.text).trim_ascii().to_vec());
+        self.header = Some(
+            line.text
+                .strip_prefix(super::encoding::BOM)
+                .unwrap_or(line.text)
+                .trim_ascii()
+                .to_vec(),
+        );
         match self.dialect.surplus {
             Surplus::InLast(_) if spaced => {
                 let fields = self.columns.len().max(self.key + 2);
@@ -165,7 +238,10 @@ impl Delimited {
                 self.dialect.surplus = Surplus::Split;
                 let mut cells = Vec::new();
                 self.dialect.split(line.text, true, &mut cells);
-                self.columns = cells.iter().map(|cell| Column::named(header::name(cell.as_text()))).collect();
+                self.columns = cells
+                    .iter()
+                    .map(|cell| Column::named(header::name(cell.as_text())))
+                    .collect();
                 self.key = self.columns.len() - 1;
             }
             _ => self.dialect.surplus = Surplus::Split,
@@ -173,16 +249,32 @@ impl Delimited {
     }
 
     fn name_from_rows(&mut self, first: Option<&Line<'_>>, layout: &Layout) {
-        let count = if let Surplus::InLast(count) = self.dialect.surplus { count } else { layout.fields };
+        let count = if let Surplus::InLast(count) = self.dialect.surplus {
+            count
+        } else {
+            layout.fields
+        };
         self.columns = vec![Column::default(); count];
-        let Some(first) = first.filter(|line| line.field(self.key).starts_with(b"hash=")) else { return };
+        let Some(first) = first.filter(|line| line.field(self.key).starts_with(b"hash=")) else {
+            return;
+        };
         let prefix = |field: &[u8]| {
-            let len = field.iter().take_while(|byte| byte.is_ascii_alphabetic() || **byte == b'_').count();
-            if len > 0 && field.get(len) == Some(&b'=') { field[..=len].to_vec() } else { Vec::new() }
+            let len = field
+                .iter()
+                .take_while(|byte| byte.is_ascii_alphabetic() || **byte == b'_')
+                .count();
+            if len > 0 && field.get(len) == Some(&b'=') {
+                field[..=len].to_vec()
+            } else {
+                Vec::new()
+            }
         };
         self.prefixes = first.fields().map(prefix).collect();
-        if let Some(last) =
-            self.prefixes.iter().rposition(|prefix| !prefix.is_empty()).filter(|&last| last >= count)
+        if let Some(last) = self
+            .prefixes
+            .iter()
+            .rposition(|prefix| !prefix.is_empty())
+            .filter(|&last| last >= count)
         {
             self.dialect.surplus = Surplus::InLast(last + 1);
             self.columns.resize_with(last + 1, Column::default);
@@ -198,8 +290,9 @@ impl Delimited {
         let line = line.strip_prefix(super::encoding::BOM).unwrap_or(line);
         let spaced = self.dialect.delimiter == b' ';
         // With every field there, "#2.jpg," is a row that lacks its code.
-        let is_full =
-            || self.key > 0 && !spaced && cells.len() == self.columns.len() && !line.starts_with(b"# ");
+        let is_full = || {
+            self.key > 0 && !spaced && cells.len() == self.columns.len() && !line.starts_with(b"# ")
+        };
         !(key.len() <= 2 && sniff::is_blank(cells)
             || header::is_comment(line, key, spaced)
                 && !is_full()
@@ -249,7 +342,12 @@ impl Table for Delimited {
     fn scan(&mut self, _: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
         let ((offset, mut number), mut fields) = (self.start, Vec::new());
         let Self { dialect, key, .. } = *self;
-        let plain = Splitter { dialect, key, columns: self.columns.len(), header: self.header.as_deref() };
+        let plain = Splitter {
+            dialect,
+            key,
+            columns: self.columns.len(),
+            header: self.header.as_deref(),
+        };
         let may_be_plain = self.prefixes.is_empty() && dialect.quotes != Quotes::Sql;
         let at_line = |number: u64| move |error: Error| error.at(format_args!("line {number}"));
         self.source.for_each_block(offset, |block, last| {
@@ -264,13 +362,16 @@ impl Table for Delimited {
                             cells.extend(grid.fields(row).map(|field| Cell::text(&rest[field])));
                             visit.row(&cells).map_err(at_line(number + row as u64))?;
                         }
-                        (rest, number, misses) = (&rest[grid.text.len()..], number + grid.len() as u64, 0);
+                        (rest, number, misses) =
+                            (&rest[grid.text.len()..], number + grid.len() as u64, 0);
                         continue;
                     }
                     misses += 1;
                     careful = misses;
                 }
-                let Some(record) = dialect.split(rest, last, &mut cells) else { break };
+                let Some(record) = dialect.split(rest, last, &mut cells) else {
+                    break;
+                };
                 if self.is_row(&rest[..record.len], &cells) {
                     self.visit_row(&mut cells, visit).map_err(at_line(number))?;
                 }

@@ -22,10 +22,17 @@ fn is_printable(byte: u8) -> bool {
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let units = head.as_chunks::<2>().0;
     let mostly = |ascii: usize| {
-        let plain = units.iter().filter(|unit| is_printable(unit[ascii]) && unit[1 - ascii] == 0).count();
+        let plain = units
+            .iter()
+            .filter(|unit| is_printable(unit[ascii]) && unit[1 - ascii] == 0)
+            .count();
         plain >= 4 && plain * 2 > units.len()
     };
-    if mostly(0) { Some(UTF_16LE) } else { mostly(1).then_some(UTF_16BE) }
+    if mostly(0) {
+        Some(UTF_16LE)
+    } else {
+        mostly(1).then_some(UTF_16BE)
+    }
 }
 
 /// Whether a file that starts with `head` is text. If it `could_be_raw`, the test is stricter.
@@ -34,10 +41,17 @@ pub(in crate::input) fn is_text(head: &[u8], could_be_raw: bool) -> bool {
     if unmarked_utf16(head).is_some() || marked && !could_be_raw {
         return true;
     }
-    let controls = head.iter().filter(|&&byte| byte.is_ascii() && !is_printable(byte)).count();
-    let utf8 =
-        str::from_utf8(head).err().is_none_or(|error| error.error_len().is_none() && head.len() > 1000);
-    let has_digits = || head.split(|byte| !byte.is_ascii_hexdigit()).any(|run| run.len() >= 8);
+    let controls = head
+        .iter()
+        .filter(|&&byte| byte.is_ascii() && !is_printable(byte))
+        .count();
+    let utf8 = str::from_utf8(head)
+        .err()
+        .is_none_or(|error| error.error_len().is_none() && head.len() > 1000);
+    let has_digits = || {
+        head.split(|byte| !byte.is_ascii_hexdigit())
+            .any(|run| run.len() >= 8)
+    };
     match utf8 {
         true => controls == 0 || controls * 3 < head.len() && (!could_be_raw || has_digits()),
         false => controls * 50 <= head.len() && (!could_be_raw || has_digits()),
@@ -46,8 +60,9 @@ pub(in crate::input) fn is_text(head: &[u8], could_be_raw: bool) -> bool {
 
 /// The text as UTF-8. Unless it is that already, `about` gets the name of its encoding.
 pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) -> Result<Source> {
-    let unknown =
-        |name| invalid!("--encoding: found {name:?}, expected a name such as windows-1252 or shift_jis");
+    let unknown = |name| {
+        invalid!("--encoding: found {name:?}, expected a name such as windows-1252 or shift_jis")
+    };
     let find = |name: &str| {
         let label = match name.to_lowercase().as_str() {
             "cp932" => "shift_jis".into(),
@@ -59,17 +74,24 @@ pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) 
         };
         Encoding::for_label_no_replacement(label.as_bytes())
     };
-    let asked =
-        options.encoding.as_deref().map(|name| find(name).ok_or_else(|| unknown(name))).transpose()?;
+    let asked = options
+        .encoding
+        .as_deref()
+        .map(|name| find(name).ok_or_else(|| unknown(name)))
+        .transpose()?;
     let head = source.head(4096)?;
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         about.format = " in UTF-32".into();
         return from_utf32(&source, head[0] == 0);
     }
     let unmarked = unmarked_utf16(&head);
-    let is_unicode = asked.is_some() && options.optional_text && (unmarked.is_some() || is_utf8(&source)?);
+    let is_unicode =
+        asked.is_some() && options.optional_text && (unmarked.is_some() || is_utf8(&source)?);
     let asked = asked.filter(|_| !is_unicode);
-    let known = Encoding::for_bom(&head).map(|(marked, _)| marked).or(asked).or(unmarked);
+    let known = Encoding::for_bom(&head)
+        .map(|(marked, _)| marked)
+        .or(asked)
+        .or(unmarked);
     let encoding = match known {
         Some(encoding) if encoding != UTF_8 => encoding,
         _ if is_utf8(&source)? => return Ok(source),
@@ -78,7 +100,10 @@ pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) 
     };
     about.format = format!(" in {}", encoding.name());
     if known.is_none() {
-        about.notes.push(format!("not UTF-8, so read as {}; --encoding names another", encoding.name()));
+        about.notes.push(format!(
+            "not UTF-8, so read as {}; --encoding names another",
+            encoding.name()
+        ));
     }
     transcode(&source, encoding)
 }
@@ -101,16 +126,27 @@ fn guess(source: &Source) -> Result<&'static Encoding> {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     let (mut good, mut bad, mut high, mut in_runs) = (0_usize, 0, 0, 0);
     source.for_each_block(0, |block, last| {
-        let used =
-            if last { block.len() } else { memchr::memrchr2(b'\n', b'\r', block).map_or(0, |at| at + 1) };
-        for line in
-            block[..used].split_inclusive(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_ascii())
+        let used = if last {
+            block.len()
+        } else {
+            memchr::memrchr2(b'\n', b'\r', block).map_or(0, |at| at + 1)
+        };
+        for line in block[..used]
+            .split_inclusive(|byte| b"\r\n".contains(byte))
+            .filter(|line| !line.is_ascii())
         {
-            *(if str::from_utf8(line).is_ok() { &mut good } else { &mut bad }) += 1;
+            *(if str::from_utf8(line).is_ok() {
+                &mut good
+            } else {
+                &mut bad
+            }) += 1;
             if high < BLOCK {
                 detector.feed(line, false);
                 high += line.iter().filter(|byte| !byte.is_ascii()).count();
-                in_runs += line.windows(3).filter(|three| !three.iter().any(u8::is_ascii)).count();
+                in_runs += line
+                    .windows(3)
+                    .filter(|three| !three.iter().any(u8::is_ascii))
+                    .count();
             }
         }
         Ok(used)
@@ -120,9 +156,9 @@ fn guess(source: &Source) -> Result<&'static Encoding> {
         true => UTF_8,
         false if high < ENOUGH_ACCENTS && in_runs * 4 < high => WINDOWS_1252,
         // Windows does not write EUC-JP, and a little Chinese is easily taken for it.
-        false => {
-            Some(detector.guess(None, Utf8Detection::Deny)).filter(|&guess| guess != EUC_JP).unwrap_or(GBK)
-        }
+        false => Some(detector.guess(None, Utf8Detection::Deny))
+            .filter(|&guess| guess != EUC_JP)
+            .unwrap_or(GBK),
     })
 }
 
@@ -132,7 +168,8 @@ fn transcode(source: &Source, encoding: &'static Encoding) -> Result<Source> {
     source.for_each_block(0, |block, last| {
         let mut rest = block;
         loop {
-            let (result, read, written) = decoder.decode_to_utf8_without_replacement(rest, &mut utf8, last);
+            let (result, read, written) =
+                decoder.decode_to_utf8_without_replacement(rest, &mut utf8, last);
             rest = &rest[read..];
             line += memchr::memchr_iter(b'\n', &utf8[..written]).count();
             spool.write(&utf8[..written])?;
@@ -155,10 +192,18 @@ fn from_utf32(source: &Source, big_endian: bool) -> Result<Source> {
     let mut spool = Spool::default();
     source.for_each_block(4, |block, _| {
         let (units, rest) = block.as_chunks::<4>();
-        let value = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
-        let text: Option<String> = units.iter().map(|&unit| char::from_u32(value(unit))).collect();
-        let text =
-            text.filter(|_| rest.is_empty()).ok_or_else(|| bad_file!("found bytes that are not UTF-32"))?;
+        let value = if big_endian {
+            u32::from_be_bytes
+        } else {
+            u32::from_le_bytes
+        };
+        let text: Option<String> = units
+            .iter()
+            .map(|&unit| char::from_u32(value(unit)))
+            .collect();
+        let text = text
+            .filter(|_| rest.is_empty())
+            .ok_or_else(|| bad_file!("found bytes that are not UTF-32"))?;
         spool.write(text.as_bytes())?;
         Ok(block.len())
     })?;

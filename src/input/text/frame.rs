@@ -12,13 +12,22 @@ const TAIL: u64 = 16 << 10;
 /// As in `----+----` or `|:---|`. A few dashes alone may stand for a missing code.
 fn is_rule(line: &[u8]) -> bool {
     let line = line.trim_ascii();
-    line.len() >= 8 && line.iter().all(|byte| b"-+|: ".contains(byte)) && line.windows(3).any(|w| w == b"---")
+    line.len() >= 8
+        && line.iter().all(|byte| b"-+|: ".contains(byte))
+        && line.windows(3).any(|w| w == b"---")
 }
 
 /// As in `(12 rows)`, in any language.
 fn is_count(line: &[u8]) -> bool {
-    let [b'(', inner @ .., b')'] = line.trim_ascii() else { return false };
-    match inner.split_at(inner.iter().take_while(|byte| byte.is_ascii_digit()).count()) {
+    let [b'(', inner @ .., b')'] = line.trim_ascii() else {
+        return false;
+    };
+    match inner.split_at(
+        inner
+            .iter()
+            .take_while(|byte| byte.is_ascii_digit())
+            .count(),
+    ) {
         ([_, ..], [b' ', noun @ ..]) => !noun.iter().any(u8::is_ascii_digit) && weight(noun) == 0,
         _ => false,
     }
@@ -32,7 +41,9 @@ pub(super) fn without_foot(source: Source) -> Result<Source> {
     let is_border = |line: &[u8]| line.starts_with(b"+") && is_rule(line);
     for is_foot in [is_count, is_border] {
         let text = kept.trim_ascii_end();
-        if let Some(end) = memchr::memrchr2(b'\n', b'\r', text).filter(|end| is_foot(&text[end + 1..])) {
+        if let Some(end) =
+            memchr::memrchr2(b'\n', b'\r', text).filter(|end| is_foot(&text[end + 1..]))
+        {
             kept = &text[..=end];
         }
     }
@@ -44,7 +55,11 @@ pub(super) fn without_foot(source: Source) -> Result<Source> {
 pub(super) fn remove_rules(lines: &mut Vec<Line<'_>>) -> Option<(u64, u64)> {
     let has_code = |line: &Line<'_>| line.fields().any(|field| weight(field) >= 8);
     // A table with a header has rules near its top, and a list without one has none.
-    let top = lines.iter().take(6).take_while(|line| !has_code(line)).count();
+    let top = lines
+        .iter()
+        .take(6)
+        .take_while(|line| !has_code(line))
+        .count();
     if lines[..top].iter().all(|line| is_rule(line.text)) {
         return None;
     }

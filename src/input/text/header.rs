@@ -23,7 +23,9 @@ pub(super) struct Start {
 /// spreadsheet has replaced with an error.
 #[inline]
 pub(super) fn is_comment(line: &[u8], key: &[u8], spaced: bool) -> bool {
-    const ERRORS: [&[u8]; 7] = [b"#N/A", b"#NAME?", b"#NUM!", b"#VALUE!", b"#REF!", b"#DIV/0!", b"#NULL!"];
+    const ERRORS: [&[u8]; 7] = [
+        b"#N/A", b"#NAME?", b"#NUM!", b"#VALUE!", b"#REF!", b"#DIV/0!", b"#NULL!",
+    ];
     line.starts_with(b"#")
         && !ERRORS.contains(&key)
         && (weight(key) == 0 || spaced && line.starts_with(b"# "))
@@ -36,7 +38,10 @@ pub(super) fn is_vector(cells: &[Cell<'_>], fields: usize) -> bool {
 
 /// A column's name, without the mark that makes its header a comment.
 pub(super) fn name(field: &[u8]) -> String {
-    String::from_utf8_lossy(field).trim_start_matches('#').trim().into()
+    String::from_utf8_lossy(field)
+        .trim_start_matches('#')
+        .trim()
+        .into()
 }
 
 struct Sample<'a> {
@@ -56,23 +61,47 @@ pub(super) fn find(
     options: &ReadOptions,
     is_table: bool,
 ) -> Result<Start> {
-    let keys = || lines.iter().map(|line| line.field(layout.key)).filter(|key| weight(key) > 0);
+    let keys = || {
+        lines
+            .iter()
+            .map(|line| line.field(layout.key))
+            .filter(|key| weight(key) > 0)
+    };
     let usual = commonest(keys().map(<[u8]>::len)).unwrap_or(0);
     let is_decimal = |key| matches!(classify(key), Token::Digits(found) if found.is_decimal());
-    let decimal =
-        keys().all(is_decimal) && keys().all(|key| key.len() <= 20 && (key[0] != b'0' || key.len() == 1));
-    let sample = Sample { lines, layout, options, usual, decimal };
-    let first = (0..lines.len()).find(|&at| !sample.is_comment(at)).unwrap_or(lines.len());
-    let no_header = Ok(Start { header: None, data: first, notes: Vec::new() });
-    let Some(line) = lines.get(first) else { return no_header };
-    let counts = line.fields().zip(0..).all(|(field, n)| field == n.to_string().as_bytes());
+    let decimal = keys().all(is_decimal)
+        && keys().all(|key| key.len() <= 20 && (key[0] != b'0' || key.len() == 1));
+    let sample = Sample {
+        lines,
+        layout,
+        options,
+        usual,
+        decimal,
+    };
+    let first = (0..lines.len())
+        .find(|&at| !sample.is_comment(at))
+        .unwrap_or(lines.len());
+    let no_header = Ok(Start {
+        header: None,
+        data: first,
+        notes: Vec::new(),
+    });
+    let Some(line) = lines.get(first) else {
+        return no_header;
+    };
+    let counts = line
+        .fields()
+        .zip(0..)
+        .all(|(field, n)| field == n.to_string().as_bytes());
     // What was said of another file must not turn a plain row into a header, or the reverse.
     let is_plain = || {
         !counts
             && !sample.is_numbered_header(first)
             && (sample.is_data(first) || sample.is_known_header(first))
     };
-    let stated = options.header.filter(|_| !(options.optional_text && is_plain()));
+    let stated = options
+        .header
+        .filter(|_| !(options.optional_text && is_plain()));
     if stated == Some(false) {
         return no_header;
     }
@@ -91,9 +120,15 @@ pub(super) fn find(
             quote(line.text.trim_ascii())
         ));
     }
-    let mut data = (first..lines.len()).find(|&at| sample.is_data(at)).unwrap_or(lines.len());
+    let mut data = (first..lines.len())
+        .find(|&at| sample.is_data(at))
+        .unwrap_or(lines.len());
     if stated == Some(true) && data == first {
-        return Ok(Start { header: Some(first), data: first + 1, notes: Vec::new() });
+        return Ok(Start {
+            header: Some(first),
+            data: first + 1,
+            notes: Vec::new(),
+        });
     }
     let known = (0..data).rfind(|&at| sample.is_known_header(at));
     let plain = || (first..data).rfind(|&at| !sample.is_comment(at) && sample.could_be_header(at));
@@ -105,8 +140,17 @@ pub(super) fn find(
         _ => {}
     }
     let titles = (first..header.unwrap_or(data)).filter(|&at| !sample.is_comment(at));
-    let shown = |at: usize| format!("line {} ({})", lines[at].number, quote(lines[at].text.trim_ascii()));
-    let mut notes: Vec<_> = titles.take(5).map(|at| format!("skipped {} as a title", shown(at))).collect();
+    let shown = |at: usize| {
+        format!(
+            "line {} ({})",
+            lines[at].number,
+            quote(lines[at].text.trim_ascii())
+        )
+    };
+    let mut notes: Vec<_> = titles
+        .take(5)
+        .map(|at| format!("skipped {} as a title", shown(at)))
+        .collect();
     if let Some(header) = header.filter(|_| known.is_none() && stated.is_none() && !layout.wide) {
         if layout.fields == 1 && !is_table {
             let line = &lines[header];
@@ -116,9 +160,16 @@ pub(super) fn find(
                 quote(line.text.trim_ascii())
             ));
         }
-        notes.push(format!("took {} for the header; --no-header makes it a row", shown(header)));
+        notes.push(format!(
+            "took {} for the header; --no-header makes it a row",
+            shown(header)
+        ));
     }
-    Ok(Start { header, data, notes })
+    Ok(Start {
+        header,
+        data,
+        notes,
+    })
 }
 
 impl Sample<'_> {
@@ -151,34 +202,54 @@ impl Sample<'_> {
             return false;
         }
         let digits = key.iter().filter(|byte| byte.is_ascii_hexdigit()).count();
-        let damaged = digits * 4 >= key.len() * 3 && key.len() >= 4 && key.iter().any(u8::is_ascii_digit)
-            || key.len() == self.usual && self.usual >= 8 && !key.contains(&b' ')
-            || key.starts_with(b"0x")
-            || key.starts_with(b"#");
+        let damaged =
+            digits * 4 >= key.len() * 3 && key.len() >= 4 && key.iter().any(u8::is_ascii_digit)
+                || key.len() == self.usual && self.usual >= 8 && !key.contains(&b' ')
+                || key.starts_with(b"0x")
+                || key.starts_with(b"#");
         let missing = !key.is_empty() && matches!(classify(key), Token::Missing);
         damaged || missing || self.is_like_next(at)
     }
 
     /// Whether some field differs from the one below it only in its digits, as "a1.jpg" and "a2.jpg".
     fn is_like_next(&self, at: usize) -> bool {
-        let letters =
-            |field: &[u8]| field.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect::<Vec<_>>();
-        let ending = |field: &[u8]| field.rsplit(|&byte| byte == b'.').next().map(<[u8]>::to_vec);
+        let letters = |field: &[u8]| {
+            field
+                .iter()
+                .copied()
+                .filter(|byte| !byte.is_ascii_digit())
+                .collect::<Vec<_>>()
+        };
+        let ending = |field: &[u8]| {
+            field
+                .rsplit(|&byte| byte == b'.')
+                .next()
+                .map(<[u8]>::to_vec)
+        };
         let alike = |(a, b): (&[u8], &[u8])| {
             a.iter().any(u8::is_ascii_digit) && letters(a) == letters(b)
                 || a.contains(&b'.') && b.contains(&b'.') && ending(a) == ending(b)
         };
-        self.lines.get(at + 1).is_some_and(|next| self.lines[at].fields().zip(next.fields()).any(alike))
+        self.lines
+            .get(at + 1)
+            .is_some_and(|next| self.lines[at].fields().zip(next.fields()).any(alike))
     }
 
     /// Whether the line is a default header: pandas' 0, 1, 2, or the likes of c1, c2, c3.
     fn is_numbered_header(&self, at: usize) -> bool {
         let line = &self.lines[at];
         let names: Vec<_> = line.fields().map(name).collect();
-        let stem =
-            names.first().and_then(|name| stem(name)).filter(|stem| stem.contains(char::is_alphabetic));
+        let stem = names
+            .first()
+            .and_then(|name| stem(name))
+            .filter(|stem| stem.contains(char::is_alphabetic));
         let counts_from = |from: usize| {
-            stem.is_some_and(|stem| names.iter().zip(from..).all(|(name, n)| *name == format!("{stem}{n}")))
+            stem.is_some_and(|stem| {
+                names
+                    .iter()
+                    .zip(from..)
+                    .all(|(name, n)| *name == format!("{stem}{n}"))
+            })
         };
         let stands_out = names.len() > 1 && (self.usual >= 8 || self.layout.wide);
         stands_out && (counts_from(0) || counts_from(1)) || self.is_pandas_header(at)
@@ -187,19 +258,27 @@ impl Sample<'_> {
     fn is_pandas_header(&self, at: usize) -> bool {
         let line = &self.lines[at];
         let numbers: Vec<_> = line.fields().filter(|field| is_number(field)).collect();
-        if numbers.is_empty() || !numbers.iter().zip(0..).all(|(field, n)| *field == n.to_string().as_bytes())
+        if numbers.is_empty()
+            || !numbers
+                .iter()
+                .zip(0..)
+                .all(|(field, n)| *field == n.to_string().as_bytes())
         {
             return false;
         }
-        let Some(next) = self.lines.get(at + 1) else { return line.field(0).is_empty() };
+        let Some(next) = self.lines.get(at + 1) else {
+            return line.field(0).is_empty();
+        };
         let unlike = |(name, below): (&[u8], &[u8])| match classify(below) {
             _ if !is_number(name) => is_number(below),
             Token::Digits(found) => !found.is_decimal() && found.digits.len() >= 8,
             Token::Real(..) => self.layout.wide && numbers.len() > 2 && !self.is_spaced(),
             _ => true,
         };
-        let long_codes =
-            !self.layout.wide && self.usual >= 8 && !self.decimal && is_number(line.field(self.layout.key));
+        let long_codes = !self.layout.wide
+            && self.usual >= 8
+            && !self.decimal
+            && is_number(line.field(self.layout.key));
         numbers.len() >= 8 || long_codes || line.fields().zip(next.fields()).any(unlike)
     }
 
@@ -212,28 +291,51 @@ impl Sample<'_> {
                     || fields == 1 && line.cells.len() == 1 && !line.text.contains(&b',')
             }
             false => {
-                line.cells.len() + 1 >= fields && (filled > 1 || fields == 1 || line.field(0).is_empty())
+                line.cells.len() + 1 >= fields
+                    && (filled > 1 || fields == 1 || line.field(0).is_empty())
             }
         }
     }
 
     /// Whether the line has a name that we or the user know, above the key.
     fn is_known_header(&self, at: usize) -> bool {
-        let (line, Layout { key, fields, dialect, .. }) = (&self.lines[at], self.layout);
+        let (
+            line,
+            Layout {
+                key,
+                fields,
+                dialect,
+                ..
+            },
+        ) = (&self.lines[at], self.layout);
         let is_name = |name: &str| match self.is_spaced() {
             true => !name.contains(' ') && name.matches('-').count() < 2,
             false => name.split_whitespace().count() <= 3,
         };
         let fits = |field: &[u8]| {
             let name = name(field);
-            self.options.column.as_ref() == Some(&name) || is_name(&name) && role(&name) == Role::Rows
+            self.options.column.as_ref() == Some(&name)
+                || is_name(&name) && role(&name) == Role::Rows
         };
-        let is_label = |field| matches!(role(&name(field)), Role::Label(_)) && !field.contains(&b'.');
-        let is_value = |field| if self.layout.wide { is_number(field) } else { weight(field) > 0 };
+        let is_label =
+            |field| matches!(role(&name(field)), Role::Label(_)) && !field.contains(&b'.');
+        let is_value = |field| {
+            if self.layout.wide {
+                is_number(field)
+            } else {
+                weight(field) > 0
+            }
+        };
         let key_is_text = !is_value(line.field(*key)) && !line.field(*key).is_empty();
         // R leaves out the name of its first column.
-        let shifted = line.cells.len() + 1 == *fields && *key > 0 && *fields > 2 && fits(line.field(key - 1));
-        let words = || line.text.split(u8::is_ascii_whitespace).map(name).filter(|word| !word.is_empty());
+        let shifted =
+            line.cells.len() + 1 == *fields && *key > 0 && *fields > 2 && fits(line.field(key - 1));
+        let words = || {
+            line.text
+                .split(u8::is_ascii_whitespace)
+                .map(name)
+                .filter(|word| !word.is_empty())
+        };
         let sentence = self.is_spaced()
             && !self.layout.wide
             && dialect.quotes == Quotes::Never
@@ -241,8 +343,9 @@ impl Sample<'_> {
             && words().any(|word| role(&word) == Role::Unknown);
         let named = fits(line.field(*key))
             || self.could_be_header(at) && !self.is_like_next(at) && line.fields().any(is_label);
-        let complete =
-            line.cells.len() >= *fields || self.is_spaced() || !self.lines[at].text.starts_with(b"#");
+        let complete = line.cells.len() >= *fields
+            || self.is_spaced()
+            || !self.lines[at].text.starts_with(b"#");
         self.is_numbered_header(at) || shifted || key_is_text && named && complete && !sentence
     }
 }

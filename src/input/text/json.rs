@@ -27,16 +27,26 @@ const MOST_CODES: usize = 16;
 /// Whether the text is JSON. Unless it is `named` so, its whole first line must be.
 pub(super) fn resembles(head: &[u8], named: bool) -> bool {
     let text = head.strip_prefix(BOM).unwrap_or(head).trim_ascii_start();
-    let line = text.split(|byte| b"\r\n".contains(byte)).next().unwrap_or(text);
+    let line = text
+        .split(|byte| b"\r\n".contains(byte))
+        .next()
+        .unwrap_or(text);
     let object = text.starts_with(b"{") && text[1..].trim_ascii_start().starts_with(b"\"");
     let array = text.starts_with(b"[")
-        && (named || serde_json::from_slice::<&RawValue>(line).map_or_else(|error| error.is_eof(), |_| true));
+        && (named
+            || serde_json::from_slice::<&RawValue>(line)
+                .map_or_else(|error| error.is_eof(), |_| true));
     object || array || named && text.starts_with(b"{")
 }
 
 pub(super) fn open(source: Source, mut about: About) -> Box<dyn Table> {
     about.format.insert_str(0, "JSON Lines");
-    Box::new(JsonLines { source, about, columns: Vec::new(), places: HashMap::new() })
+    Box::new(JsonLines {
+        source,
+        about,
+        columns: Vec::new(),
+        places: HashMap::new(),
+    })
 }
 
 struct JsonLines {
@@ -79,7 +89,9 @@ impl<'a> Visitor<'a> for Members<'a> {
 
 fn string(raw: &str) -> Result<Cow<'_, str>> {
     match raw.contains('\\') {
-        true => serde_json::from_str(raw).map(Cow::Owned).map_err(|error| not_json(raw.as_bytes(), &error)),
+        true => serde_json::from_str(raw)
+            .map(Cow::Owned)
+            .map_err(|error| not_json(raw.as_bytes(), &error)),
         false => Ok(raw.trim_matches('"').into()),
     }
 }
@@ -92,14 +104,19 @@ fn cell(raw: &str) -> Result<Cell<'_>> {
             Cow::Borrowed(text) => text.as_bytes().into(),
             Cow::Owned(text) => text.into_bytes().into(),
         }),
-        [b'[', inner @ ..] if !matches!(inner.trim_ascii_start(), [b'-' | b'0'..=b'9' | b't' | b'f', ..]) => {
+        [b'[', inner @ ..]
+            if !matches!(
+                inner.trim_ascii_start(),
+                [b'-' | b'0'..=b'9' | b't' | b'f', ..]
+            ) =>
+        {
             Cell::Other("an array that does not hold numbers")
         }
         // Numbers stay text unless they are integers, so that no digit is lost on the way.
         text => match classify(text) {
-            Token::Digits(found) => {
-                found.decimal().map_or(Cell::text(text), |n| Cell::Number(Number::Integer(n)))
-            }
+            Token::Digits(found) => found
+                .decimal()
+                .map_or(Cell::text(text), |n| Cell::Number(Number::Integer(n))),
             _ => Cell::text(text),
         },
     })
@@ -110,33 +127,57 @@ fn kind(item: &RawValue) -> Option<u8> {
     match item.get().as_bytes() {
         [first @ (b'{' | b'['), ..] => Some(*first),
         [b'"', inner @ .., b'"'] => matches!(classify(inner), Token::Digits(_)).then_some(b'"'),
-        text => matches!(classify(text), Token::Digits(found) if found.digits.len() > 10).then_some(b'0'),
+        text => matches!(classify(text), Token::Digits(found) if found.digits.len() > 10)
+            .then_some(b'0'),
     }
 }
 
 fn not_json(text: &[u8], error: &serde_json::Error) -> Error {
     let reason = error.to_string();
-    let reason = reason.rsplit_once(" at line").map_or(&*reason, |(reason, _)| reason);
-    bad_file!("found {}, expected JSON ({reason})", quote(text.trim_ascii()))
+    let reason = reason
+        .rsplit_once(" at line")
+        .map_or(&*reason, |(reason, _)| reason);
+    bad_file!(
+        "found {}, expected JSON ({reason})",
+        quote(text.trim_ascii())
+    )
 }
 
 impl JsonLines {
     fn place(&mut self, key: Option<&RawValue>, at: usize) -> Result<usize> {
         let name = key.map(|key| string(key.get())).transpose()?;
-        if self.columns.get(at).is_some_and(|column| column.name.as_deref() == name.as_deref()) {
+        if self
+            .columns
+            .get(at)
+            .is_some_and(|column| column.name.as_deref() == name.as_deref())
+        {
             return Ok(at);
         }
-        if self.columns.first().is_some_and(|column| column.name.is_some() != name.is_some()) {
-            return Err(bad_file!("found both objects and arrays as rows, expected one kind"));
+        if self
+            .columns
+            .first()
+            .is_some_and(|column| column.name.is_some() != name.is_some())
+        {
+            return Err(bad_file!(
+                "found both objects and arrays as rows, expected one kind"
+            ));
         }
         if let Some(&place) = name.as_deref().and_then(|name| self.places.get(name)) {
             return Ok(place);
         }
         if self.columns.len() >= MOST_KEYS {
-            return Err(bad_file!("found more than {MOST_KEYS} keys, expected a row on each line"));
+            return Err(bad_file!(
+                "found more than {MOST_KEYS} keys, expected a row on each line"
+            ));
         }
-        self.places.extend(name.as_deref().map(|name| (name.to_string(), self.columns.len())));
-        self.columns.push(Column { name: name.map(Cow::into_owned), ..Column::default() });
+        self.places.extend(
+            name.as_deref()
+                .map(|name| (name.to_string(), self.columns.len())),
+        );
+        self.columns.push(Column {
+            name: name.map(Cow::into_owned),
+            ..Column::default()
+        });
         Ok(self.columns.len() - 1)
     }
 
@@ -184,47 +225,93 @@ impl JsonLines {
     /// A frame kept by rows has the same form, so the name of the codes must show which way it lies.
     fn columns_in(value: &str) -> Option<Vec<(&RawValue, Members<'_>)>> {
         let Members(members) = serde_json::from_str(value).ok()?;
-        if members.len() > MOST_KEYS || !members.iter().all(|(_, column)| column.get().starts_with('{')) {
+        if members.len() > MOST_KEYS
+            || !members
+                .iter()
+                .all(|(_, column)| column.get().starts_with('{'))
+        {
             return None;
         }
-        let columns =
-            members.into_iter().map(|(name, column)| Some((name?, serde_json::from_str(column.get()).ok()?)));
+        let columns = members
+            .into_iter()
+            .map(|(name, column)| Some((name?, serde_json::from_str(column.get()).ok()?)));
         let columns: Vec<(_, Members<'_>)> = columns.collect::<Option<_>>()?;
-        let names_rows = |key: &RawValue| !key.get().contains(['.', '/']) && role(key.get()) == Role::Rows;
+        let names_rows =
+            |key: &RawValue| !key.get().contains(['.', '/']) && role(key.get()) == Role::Rows;
         let has_rows = |(name, Members(cells)): &(&RawValue, Members<'_>)| {
-            names_rows(name) && cells.iter().filter_map(|(_, cell)| kind(cell)).count() * 2 > cells.len()
+            names_rows(name)
+                && cells.iter().filter_map(|(_, cell)| kind(cell)).count() * 2 > cells.len()
         };
-        let index = |at: usize| columns[at].1.0.iter().map(|(key, _)| key.map(RawValue::get));
+        let index = |at: usize| {
+            columns[at]
+                .1
+                .0
+                .iter()
+                .map(|(key, _)| key.map(RawValue::get))
+        };
         let is_frame = columns.iter().any(has_rows)
-            && !columns[0].1.0.iter().any(|(key, _)| key.is_some_and(names_rows))
+            && !columns[0]
+                .1
+                .0
+                .iter()
+                .any(|(key, _)| key.is_some_and(names_rows))
             && (1..columns.len()).all(|at| index(at).eq(index(0)));
         is_frame.then_some(columns)
     }
 
     /// Visits the rows of columns that have the same keys. Those are the frame's index, which comes last.
-    fn visit_columns(&mut self, columns: &[(&RawValue, Members<'_>)], visit: &mut Visit<'_>) -> Result<()> {
-        let names = columns.iter().map(|(name, _)| string(name.get())).chain([Ok("".into())]);
-        self.columns = names.map(|name| name.map(Column::named)).collect::<Result<_>>()?;
+    fn visit_columns(
+        &mut self,
+        columns: &[(&RawValue, Members<'_>)],
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
+        let names = columns
+            .iter()
+            .map(|(name, _)| string(name.get()))
+            .chain([Ok("".into())]);
+        self.columns = names
+            .map(|name| name.map(Column::named))
+            .collect::<Result<_>>()?;
         for (row, (key, _)) in columns[0].1.0.iter().enumerate() {
-            let values = columns.iter().map(|(_, Members(cells))| cells[row].1).chain(*key);
+            let values = columns
+                .iter()
+                .map(|(_, Members(cells))| cells[row].1)
+                .chain(*key);
             let cells: Result<Vec<_>> = values.map(|value| cell(value.get())).collect();
-            cells.and_then(|cells| visit.row(&cells)).map_err(|error| error.at(format_args!("row {row}")))?;
+            cells
+                .and_then(|cells| visit.row(&cells))
+                .map_err(|error| error.at(format_args!("row {row}")))?;
         }
         Ok(())
     }
 
     /// Whether a file's only value is a whole table, kept by columns or with its names set apart.
     fn is_frame(value: &str) -> bool {
-        let Ok(Members(members)) = serde_json::from_str(value) else { return false };
-        let keys = || members.iter().filter_map(|(key, _)| Some(key.as_ref()?.get().trim_matches('"')));
+        let Ok(Members(members)) = serde_json::from_str(value) else {
+            return false;
+        };
+        let keys = || {
+            members
+                .iter()
+                .filter_map(|(key, _)| Some(key.as_ref()?.get().trim_matches('"')))
+        };
         let has = |name| keys().any(|key| key == name);
-        let all_start = |first| members.iter().all(|(_, member)| member.get().starts_with(first));
+        let all_start = |first| {
+            members
+                .iter()
+                .all(|(_, member)| member.get().starts_with(first))
+        };
         let lists_data = members.iter().any(|(key, member)| {
             key.is_some_and(|key| key.get() == "\"data\"") && member.get().starts_with('[')
         });
-        let length =
-            |member: &RawValue| serde_json::from_str(member.get()).map_or(0, |Members(items)| items.len());
-        let level = || members.windows(2).all(|pair| length(pair[0].1) == length(pair[1].1));
+        let length = |member: &RawValue| {
+            serde_json::from_str(member.get()).map_or(0, |Members(items)| items.len())
+        };
+        let level = || {
+            members
+                .windows(2)
+                .all(|pair| length(pair[0].1) == length(pair[1].1))
+        };
         lists_data && (has("columns") || has("schema"))
             || keys().count() > 0 && all_start('{')
             || keys().count() > 1
@@ -233,8 +320,15 @@ impl JsonLines {
                 && level()
     }
 
-    fn visit_member(&mut self, key: Option<&RawValue>, row: &RawValue, visit: &mut Visit<'_>) -> Result<()> {
-        let Some(key) = key else { return self.visit_row(row, visit) };
+    fn visit_member(
+        &mut self,
+        key: Option<&RawValue>,
+        row: &RawValue,
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
+        let Some(key) = key else {
+            return self.visit_row(row, visit);
+        };
         self.columns.resize_with(2, Column::default);
         self.about.fixed_columns = true;
         visit.row(&[cell(row.get())?, cell(key.get())?])
@@ -271,7 +365,8 @@ impl JsonLines {
             let is_all = only && count == 0 && text[end..].trim_ascii().is_empty();
             if let Some(Members(rows)) = is_all.then(|| Self::rows_in(value.get())).flatten() {
                 for (at, (key, row)) in rows.into_iter().enumerate() {
-                    self.visit_member(key, row, visit).map_err(|error| error.at(format_args!("row {at}")))?;
+                    self.visit_member(key, row, visit)
+                        .map_err(|error| error.at(format_args!("row {at}")))?;
                 }
             } else if let Some(columns) = is_all.then(|| Self::columns_in(value.get())).flatten() {
                 self.visit_columns(&columns, visit)?;
@@ -283,7 +378,10 @@ impl JsonLines {
             } else {
                 self.visit_row(value, visit).map_err(at_line)?;
             }
-            (used, *number) = (end, line + memchr::memchr_iter(b'\n', &text[start..end]).count() as u64);
+            (used, *number) = (
+                end,
+                line + memchr::memchr_iter(b'\n', &text[start..end]).count() as u64,
+            );
         }
         Ok(used)
     }
@@ -300,9 +398,9 @@ impl Table for JsonLines {
 
     fn scan(&mut self, _: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
         let mut number = 1;
-        self.source
-            .clone()
-            .for_each_block(0, |block, last| self.visit_block(block, last, &mut number, visit))?;
+        self.source.clone().for_each_block(0, |block, last| {
+            self.visit_block(block, last, &mut number, visit)
+        })?;
         if self.columns.is_empty() {
             self.columns.push(Column::default());
         }

@@ -18,7 +18,11 @@ use super::table::{About, Table};
 use crate::support::Result;
 
 /// `format` is what the file's name or the user suggests.
-pub(super) fn open(source: Source, format: Format, options: &ReadOptions) -> Result<Box<dyn Table>> {
+pub(super) fn open(
+    source: Source,
+    format: Format,
+    options: &ReadOptions,
+) -> Result<Box<dyn Table>> {
     let mut about = About::default();
     let source = encoding::to_utf8(source, options, &mut about)?;
     let mut head = sniff::head(&source)?;
@@ -32,18 +36,28 @@ pub(super) fn open(source: Source, format: Format, options: &ReadOptions) -> Res
 
 /// A whole text, perhaps gzipped, and a note if its encoding is a guess.
 #[cfg(feature = "cli")]
-pub(crate) fn read_text(source: Source, encoding: Option<&str>) -> Result<(String, Option<String>)> {
-    let binary = || super::bad_file!("found binary data, expected text; if it is UTF-16, --encoding says so");
+pub(crate) fn read_text(
+    source: Source,
+    encoding: Option<&str>,
+) -> Result<(String, Option<String>)> {
+    let binary = || {
+        super::bad_file!("found binary data, expected text; if it is UTF-16, --encoding says so")
+    };
     let source = source.inflated()?;
     if encoding.is_none() && !is_text(&source.head(4096)?, false) {
         return Err(binary());
     }
-    let options = ReadOptions { encoding: encoding.map(String::from), ..ReadOptions::new() };
+    let options = ReadOptions {
+        encoding: encoding.map(String::from),
+        ..ReadOptions::new()
+    };
     let mut about = About::default();
     let mut bytes = encoding::to_utf8(source, &options, &mut about)?.head(usize::MAX)?;
     if bytes.starts_with(encoding::BOM) {
         bytes.drain(..encoding::BOM.len());
     }
-    let text = String::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
+    let text = String::from_utf8(bytes)
+        .ok()
+        .filter(|text| !text.contains('\0'));
     Ok((text.ok_or_else(binary)?, about.notes.pop()))
 }

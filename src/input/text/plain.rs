@@ -36,7 +36,11 @@ impl Splitter<'_> {
             },
         };
         *fields = own;
-        Grid { text: &text[..len], fields, width }
+        Grid {
+            text: &text[..len],
+            fields,
+            width,
+        }
     }
 
     /// Splits lines that are one field and nothing else. Returns their bytes.
@@ -50,7 +54,9 @@ impl Splitter<'_> {
             && end == self.dialect.newline
             && (last > b' ' || last == b'\r' && before > b' ')
             && let field = (line..stop - usize::from(last == b'\r'))
-            && self.header.is_none_or(|header| header != &text[field.clone()])
+            && self
+                .header
+                .is_none_or(|header| header != &text[field.clone()])
         {
             fields.push(field);
             line = stop + 1;
@@ -60,10 +66,24 @@ impl Splitter<'_> {
 
     /// Splits lines of any number of fields. Returns their bytes, and that number.
     #[inline(always)]
-    fn lines<const IN_FIRST: bool>(&self, text: &[u8], fields: &mut Vec<Range<usize>>) -> (usize, usize) {
-        let Dialect { delimiter, newline, quotes, surplus, .. } = self.dialect;
+    fn lines<const IN_FIRST: bool>(
+        &self,
+        text: &[u8],
+        fields: &mut Vec<Range<usize>>,
+    ) -> (usize, usize) {
+        let Dialect {
+            delimiter,
+            newline,
+            quotes,
+            surplus,
+            ..
+        } = self.dialect;
         let spaced = delimiter == b' ';
-        let most = if let Surplus::InLast(most) = surplus { most } else { usize::MAX };
+        let most = if let Surplus::InLast(most) = surplus {
+            most
+        } else {
+            usize::MAX
+        };
         let key = if IN_FIRST { 1 } else { self.key };
         let mut stops = Stops::new(text, self.dialect);
         // The start of the line, the start of the field, and how many fields the whole lines have.
@@ -79,13 +99,17 @@ impl Splitter<'_> {
                     break;
                 }
                 let first = text[line..from - 1].trim_ascii_end();
-                fields.push(line..line + first.len() - usize::from(spaced && first.ends_with(b":")));
+                fields
+                    .push(line..line + first.len() - usize::from(spaced && first.ends_with(b":")));
             } else if !ends && fields.len() - whole + 1 == most {
                 continue;
             }
             let mut field = from..stop - usize::from(matches!(text[from..stop], [.., b'\r']));
             if !matches!(text[field.clone()], [b'#'..=0xff, .., b'!'..=0xff]) {
-                field.start += text[from..stop].iter().take_while(|&&b| self.dialect.is_padding(b)).count();
+                field.start += text[from..stop]
+                    .iter()
+                    .take_while(|&&b| self.dialect.is_padding(b))
+                    .count();
                 field.end = field.start + text[field.start..stop].trim_ascii_end().len();
                 if text[field.start] == b'"' && quotes != Quotes::Never {
                     break;
@@ -98,7 +122,9 @@ impl Splitter<'_> {
             if ends {
                 let row = &fields[whole..];
                 if row.len() != width && (whole > 0 || row.len() > self.columns)
-                    || !row.get(key).is_some_and(|key| self.is_row(&text[line..stop], &text[key.clone()]))
+                    || !row
+                        .get(key)
+                        .is_some_and(|key| self.is_row(&text[line..stop], &text[key.clone()]))
                 {
                     break;
                 }
@@ -134,7 +160,12 @@ struct Stops<'a> {
 impl<'a> Stops<'a> {
     fn new(text: &'a [u8], dialect: Dialect) -> Self {
         let wanted = [dialect.newline, dialect.delimiter, dialect.second()];
-        Self { text, wanted: wanted.map(u8x16::splat), mask: 0, end: 0 }
+        Self {
+            text,
+            wanted: wanted.map(u8x16::splat),
+            mask: 0,
+            end: 0,
+        }
     }
 
     /// `None` once fewer than 64 bytes are left.
@@ -142,7 +173,13 @@ impl<'a> Stops<'a> {
     fn next(&mut self) -> Option<usize> {
         while self.mask == 0 {
             let [a, b, c] = self.wanted;
-            for (at, &bytes) in self.text[self.end..].first_chunk::<64>()?.as_chunks().0.iter().enumerate() {
+            for (at, &bytes) in self.text[self.end..]
+                .first_chunk::<64>()?
+                .as_chunks()
+                .0
+                .iter()
+                .enumerate()
+            {
                 let bytes = u8x16::from(bytes);
                 let found = bytes.simd_eq(a) | bytes.simd_eq(b) | bytes.simd_eq(c);
                 self.mask |= u64::from(found.to_bitmask()) << (16 * at);
@@ -165,23 +202,41 @@ mod tests {
     #[test]
     fn fields_are_those_of_the_careful_splitter() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(0);
-        let marks = [" ", "\t", ",", "\n", "\r", "\r\n", "\x0c", "\"", "#", ":", "\u{feff}", "\x1a", "!"];
+        let marks = [
+            " ", "\t", ",", "\n", "\r", "\r\n", "\x0c", "\"", "#", ":", "\u{feff}", "\x1a", "!",
+        ];
         let mut rows = 0;
         for _ in 0..40_000 {
-            let surpluses = [Surplus::Split, Surplus::InFirst, Surplus::InLast(1), Surplus::InLast(2)];
-            let delimiters =
-                [(b' ', None), (b'\t', None), (b',', None), (b',', Some(b'\t')), (b' ', Some(b','))];
+            let surpluses = [
+                Surplus::Split,
+                Surplus::InFirst,
+                Surplus::InLast(1),
+                Surplus::InLast(2),
+            ];
+            let delimiters = [
+                (b' ', None),
+                (b'\t', None),
+                (b',', None),
+                (b',', Some(b'\t')),
+                (b' ', Some(b',')),
+            ];
             let &(delimiter, extra) = delimiters.choose(&mut random).unwrap();
             let dialect = Dialect {
                 delimiter,
                 extra,
                 newline: *b"\n\n\r".choose(&mut random).unwrap(),
-                quotes: *[Quotes::Always, Quotes::WhereNeeded, Quotes::Never].choose(&mut random).unwrap(),
+                quotes: *[Quotes::Always, Quotes::WhereNeeded, Quotes::Never]
+                    .choose(&mut random)
+                    .unwrap(),
                 surplus: extra.map_or(*surpluses.choose(&mut random).unwrap(), |_| Surplus::Split),
             };
             let (mut text, width) = (Vec::new(), random.random_range(1..4));
             for field in 1..40 {
-                let end = if field % width == 0 { dialect.newline } else { dialect.delimiter };
+                let end = if field % width == 0 {
+                    dialect.newline
+                } else {
+                    dialect.delimiter
+                };
                 for part in [&b"00ff"[..], b"x", &[end]] {
                     while random.random_ratio(1, 8) {
                         text.extend(marks.choose(&mut random).unwrap().bytes());
@@ -189,14 +244,23 @@ mod tests {
                     text.extend(part.iter().filter(|_| random.random_ratio(9, 10)));
                 }
             }
-            let splitter = Splitter { dialect, key: random.random_range(0..2), columns: 3, header: None };
+            let splitter = Splitter {
+                dialect,
+                key: random.random_range(0..2),
+                columns: 3,
+                header: None,
+            };
             let (mut fields, mut cells, mut used) = (Vec::new(), Vec::new(), 0);
             let grid = splitter.split(&text, &mut fields);
             for row in 0..grid.len() {
                 let record = dialect.split(&text[used..], true, &mut cells).unwrap();
                 let careful = cells.iter().map(|cell| cell.as_text());
                 let plain = grid.fields(row).map(|field| &text[field]);
-                assert!(plain.eq(careful), "{dialect:?}\n{}", text[used..].escape_ascii());
+                assert!(
+                    plain.eq(careful),
+                    "{dialect:?}\n{}",
+                    text[used..].escape_ascii()
+                );
                 assert_eq!(record.lines, 1);
                 used += record.len;
             }

@@ -18,7 +18,11 @@ const SAMPLE_RECORDS: usize = 2000;
 pub(super) fn head(source: &Source) -> Result<Vec<u8>> {
     let head = source.head(64 << 10)?;
     let lines = head.split(|byte| b"\r\n".contains(byte));
-    if lines.filter(|line| !line.is_empty() && !line.starts_with(b"#")).count() > 64 {
+    if lines
+        .filter(|line| !line.is_empty() && !line.starts_with(b"#"))
+        .count()
+        > 64
+    {
         return Ok(head);
     }
     source.head(2 << 20)
@@ -49,7 +53,9 @@ impl Line<'_> {
 
 pub(super) fn is_blank(cells: &[Cell<'_>]) -> bool {
     // Old editors end a file with Ctrl-Z.
-    cells.iter().all(|cell| matches!(cell.as_text().trim_ascii(), b"" | b"\x1a" | b"\xc2\xa0"))
+    cells
+        .iter()
+        .all(|cell| matches!(cell.as_text().trim_ascii(), b"" | b"\x1a" | b"\xc2\xa0"))
 }
 
 /// The first records of `head`, which is the `whole` file or only its start.
@@ -60,13 +66,19 @@ pub(super) fn sample<'a>(head: &'a [u8], whole: bool, dialect: &Dialect) -> Vec<
         let split = dialect.split(&head[offset..], whole, &mut cells);
         // An open quote must not hide the rest of the sample.
         let is_cut = !head[offset..].contains(&dialect.newline) && !lines.is_empty();
-        let Some(record) = split.or_else(|| dialect.split(&head[offset..], !is_cut, &mut cells)) else {
+        let Some(record) = split.or_else(|| dialect.split(&head[offset..], !is_cut, &mut cells))
+        else {
             break;
         };
         let text = &head[offset..offset + record.len];
         if !is_blank(&cells) {
             counted += usize::from(!text.starts_with(b"#"));
-            lines.push(Line { offset, number, text, cells });
+            lines.push(Line {
+                offset,
+                number,
+                text,
+                cells,
+            });
         }
         (offset, number) = (offset + record.len, number + record.lines);
     }
@@ -99,11 +111,12 @@ pub(super) struct Layout {
 fn newline(head: &[u8], quote: u8) -> u8 {
     let count = |text: &[u8]| [b'\n', b'\r'].map(|byte| memchr::memchr_iter(byte, text).count());
     let outside = head.split(|&byte| byte == quote).step_by(2).map(count);
-    let [feeds, returns] = match outside.fold([0, 0], |sum, more| [sum[0] + more[0], sum[1] + more[1]]) {
-        // A stray quote hides all the rest.
-        [0, 0] => count(head),
-        counts => counts,
-    };
+    let [feeds, returns] =
+        match outside.fold([0, 0], |sum, more| [sum[0] + more[0], sum[1] + more[1]]) {
+            // A stray quote hides all the rest.
+            [0, 0] => count(head),
+            counts => counts,
+        };
     if feeds * 2 < returns { b'\r' } else { b'\n' }
 }
 
@@ -111,8 +124,13 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
     let is_sql = !(forced && format == Format::Tsv) && sql::resembles(head, whole);
     let newline = newline(head, if is_sql { b'\'' } else { b'"' });
     if is_sql {
-        let dialect =
-            Dialect { delimiter: b',', extra: None, newline, quotes: Quotes::Sql, surplus: Surplus::Split };
+        let dialect = Dialect {
+            delimiter: b',',
+            extra: None,
+            newline,
+            quotes: Quotes::Sql,
+            surplus: Surplus::Split,
+        };
         return judge(head, whole, dialect);
     }
     let delimiters: &[u8] = match format {
@@ -122,9 +140,17 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
         _ => b"\t,;| ",
     };
     let mut best: Option<Layout> = None;
-    for &delimiter in delimiters.iter().filter(|&&d| forced || b" \t".contains(&d) || head.contains(&d)) {
-        let dialect =
-            Dialect { delimiter, extra: None, newline, quotes: Quotes::Always, surplus: Surplus::Split };
+    for &delimiter in delimiters
+        .iter()
+        .filter(|&&d| forced || b" \t".contains(&d) || head.contains(&d))
+    {
+        let dialect = Dialect {
+            delimiter,
+            extra: None,
+            newline,
+            quotes: Quotes::Always,
+            surplus: Surplus::Split,
+        };
         let layout = judge(head, whole, dialect);
         // Words inside labels can look like numbers, so spaces must do clearly better. So must a
         // delimiter that most lines lack.
@@ -139,19 +165,33 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
         }
     }
     let best = best.expect("a space is always tried, unless a delimiter is forced");
-    if best.wide { with_extra_delimiter(head, whole, &best).unwrap_or(best) } else { best }
+    if best.wide {
+        with_extra_delimiter(head, whole, &best).unwrap_or(best)
+    } else {
+        best
+    }
 }
 
 /// The layout in which a second delimiter parts each label from a number that would be lost in it.
 fn with_extra_delimiter(head: &[u8], whole: bool, layout: &Layout) -> Option<Layout> {
-    let extras: &[u8] = if layout.dialect.delimiter == b' ' { b",;|" } else { b"\t" };
+    let extras: &[u8] = if layout.dialect.delimiter == b' ' {
+        b",;|"
+    } else {
+        b"\t"
+    };
     let parted = |&extra: &u8| {
-        let dialect = Dialect { extra: Some(extra), ..layout.dialect };
+        let dialect = Dialect {
+            extra: Some(extra),
+            ..layout.dialect
+        };
         let parted = judge(head, whole, dialect);
         let adds_a_number = parted.fields == layout.fields + 1 && parted.score > layout.score;
         (parted.wide && adds_a_number).then_some(parted)
     };
-    extras.iter().filter(|extra| head.contains(extra)).find_map(parted)
+    extras
+        .iter()
+        .filter(|extra| head.contains(extra))
+        .find_map(parted)
 }
 
 /// The value that occurs most often; of several, the last to be seen.
@@ -161,7 +201,10 @@ pub(super) fn commonest(values: impl Iterator<Item = usize>) -> Option<usize> {
         let (count, last) = counts.entry(value).or_default();
         (*count, *last) = (*count + 1, at);
     }
-    counts.into_iter().max_by_key(|&(_, seen)| seen).map(|(value, _)| value)
+    counts
+        .into_iter()
+        .max_by_key(|&(_, seen)| seen)
+        .map(|(value, _)| value)
 }
 
 /// Whether `field`, which comes from `line`, stood in quotes there.
@@ -172,8 +215,13 @@ fn is_quoted_in(line: &[u8], field: &[u8]) -> bool {
 /// Whether the line could be a header whose last column holds the codes.
 fn ends_in_name(line: &Line<'_>) -> bool {
     !line.text.starts_with(b"#")
-        && line.fields().last().is_some_and(|name| role(&String::from_utf8_lossy(name)) == Role::Rows)
-        && line.fields().all(|name| role(&String::from_utf8_lossy(name)) != Role::Unknown)
+        && line
+            .fields()
+            .last()
+            .is_some_and(|name| role(&String::from_utf8_lossy(name)) == Role::Rows)
+        && line
+            .fields()
+            .all(|name| role(&String::from_utf8_lossy(name)) != Role::Unknown)
 }
 
 fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
@@ -185,56 +233,109 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
             let text = line.text.trim_ascii();
             let quotes = |text: &[u8]| text.iter().filter(|&&byte| byte == b'"').count();
             let unquoted = line.fields().map(quotes).sum::<usize>() < quotes(text);
-            let all_words_quoted =
-                || line.fields().all(|field| weight(field) > 0 || is_quoted_in(text, field));
+            let all_words_quoted = || {
+                line.fields()
+                    .all(|field| weight(field) > 0 || is_quoted_in(text, field))
+            };
             unquoted && (!spaced || all_words_quoted())
         };
         let quoted = lines.iter().filter(is_quoted).count();
-        let code_is_quoted = |field: &[u8]| matches!(field, [b'"', inner @ .., b'"'] if weight(inner) >= 8);
-        let has_quoted_code = |line: &Line<'_>| line.text.split(u8::is_ascii_whitespace).any(code_is_quoted);
-        if !(quoted * 10 >= lines.len() * 9 && quoted > 1 || lines.last().is_some_and(has_quoted_code)) {
-            dialect.quotes = if spaced { Quotes::Never } else { Quotes::WhereNeeded };
+        let code_is_quoted =
+            |field: &[u8]| matches!(field, [b'"', inner @ .., b'"'] if weight(inner) >= 8);
+        let has_quoted_code =
+            |line: &Line<'_>| line.text.split(u8::is_ascii_whitespace).any(code_is_quoted);
+        if !(quoted * 10 >= lines.len() * 9 && quoted > 1
+            || lines.last().is_some_and(has_quoted_code))
+        {
+            dialect.quotes = if spaced {
+                Quotes::Never
+            } else {
+                Quotes::WhereNeeded
+            };
         }
     }
     let mut lines = sample(head, whole, &dialect);
     let has_digits = |line: &Line<'_>| line.fields().any(|field| weight(field) > 0);
     if !lines.iter().any(has_digits) {
         // A header with no good row under it still shows the layout.
-        let cells =
-            lines.iter().find(|line| !line.text.starts_with(b"#")).map_or(&[][..], |line| &line.cells);
+        let cells = lines
+            .iter()
+            .find(|line| !line.text.starts_with(b"#"))
+            .map_or(&[][..], |line| &line.cells);
         let is_key = |cell: &Cell<'_>| role(&String::from_utf8_lossy(cell.as_text())) == Role::Rows;
         let (key, fields) = (
             cells.iter().position(is_key).unwrap_or(0),
-            if spaced { cells.len().clamp(1, 2) } else { cells.len().max(1) },
+            if spaced {
+                cells.len().clamp(1, 2)
+            } else {
+                cells.len().max(1)
+            },
         );
         dialect.surplus = Surplus::InLast(fields.max(key + 2));
-        return Layout { dialect, key, fields, wide: false, score: 0 };
+        return Layout {
+            dialect,
+            key,
+            fields,
+            wide: false,
+            score: 0,
+        };
     }
-    let names = lines.iter().take_while(|line| !has_digits(line)).filter(|line| ends_in_name(line)).last();
+    let names = lines
+        .iter()
+        .take_while(|line| !has_digits(line))
+        .filter(|line| ends_in_name(line))
+        .last();
     // A data frame leaves a space for the name of its index.
-    let names = names.map(|line| line.cells.len()..=line.cells.len() + usize::from(line.text[0] == b' '));
+    let names =
+        names.map(|line| line.cells.len()..=line.cells.len() + usize::from(line.text[0] == b' '));
     lines.retain(has_digits);
     if lines.iter().any(|line| !line.text.starts_with(b"#")) {
         lines.retain(|line| !line.text.starts_with(b"#"));
     }
     let fields = commonest(lines.iter().map(|line| line.cells.len())).unwrap_or(1);
     let total = |weights: &mut dyn Iterator<Item = usize>| {
-        let (count, sum) = weights.filter(|&weight| weight > 0).fold((0, 0), |(n, sum), w| (n + 1, sum + w));
+        let (count, sum) = weights
+            .filter(|&weight| weight > 0)
+            .fold((0, 0), |(n, sum), w| (n + 1, sum + w));
         if count * 2 >= lines.len() { sum } else { 0 }
     };
     let mut by_column = vec![Vec::new(); fields];
     for line in &lines {
-        by_column.iter_mut().zip(line.fields()).for_each(|(weights, field)| weights.push(weight(field)));
+        by_column
+            .iter_mut()
+            .zip(line.fields())
+            .for_each(|(weights, field)| weights.push(weight(field)));
     }
-    let columns: Vec<_> = by_column.into_iter().map(|weights| total(&mut weights.into_iter())).collect();
-    let at_end = total(&mut lines.iter().map(|line| line.fields().last().map_or(0, weight)));
-    let (key, heaviest) =
-        columns.iter().copied().enumerate().rev().max_by_key(|&(_, sum)| sum).unwrap_or((0, 0));
+    let columns: Vec<_> = by_column
+        .into_iter()
+        .map(|weights| total(&mut weights.into_iter()))
+        .collect();
+    let at_end = total(
+        &mut lines
+            .iter()
+            .map(|line| line.fields().last().map_or(0, weight)),
+    );
+    let (key, heaviest) = columns
+        .iter()
+        .copied()
+        .enumerate()
+        .rev()
+        .max_by_key(|&(_, sum)| sum)
+        .unwrap_or((0, 0));
     let score: usize = columns.iter().sum();
-    let is_small_number = |field: &[u8]| classify(field).number().is_some_and(|n| n.to_f64().abs() < 1e10);
+    let is_small_number = |field: &[u8]| {
+        classify(field)
+            .number()
+            .is_some_and(|n| n.to_f64().abs() < 1e10)
+    };
     let is_numeric = |&at: &usize| {
         columns[at] > 0
-            && lines.iter().filter(|line| is_small_number(line.field(at))).count() * 2 >= lines.len()
+            && lines
+                .iter()
+                .filter(|line| is_small_number(line.field(at)))
+                .count()
+                * 2
+                >= lines.len()
     };
     let numeric: Vec<_> = (0..fields).filter(is_numeric).collect();
     let has_real = |line: &Line<'_>| matches!(classify(line.field(key)), Token::Real(..));
@@ -244,26 +345,50 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
         count => count > 2 && heaviest * 2 < score || lines.iter().any(has_real),
     };
     if let Some(&key) = numeric.last().filter(|_| wide) {
-        return Layout { dialect, key, fields, wide, score };
+        return Layout {
+            dialect,
+            key,
+            fields,
+            wide,
+            score,
+        };
     }
     if spaced && fields > 2 && columns.iter().all(|&sum| sum == heaviest && sum > 0) {
         // Groups of digits with spaces between them must not pass for one group and a label.
-        return Layout { dialect, key, fields, wide, score };
+        return Layout {
+            dialect,
+            key,
+            fields,
+            wide,
+            score,
+        };
     }
     let ragged = lines.iter().any(|line| line.cells.len() != fields);
     // Words before a code are one label, unless a header names each of them.
     let words = columns.iter().filter(|&&sum| sum == 0).count();
-    let named = !ragged && fields > 2 && words <= 1 && names.is_some_and(|names| names.contains(&fields));
+    let named =
+        !ragged && fields > 2 && words <= 1 && names.is_some_and(|names| names.contains(&fields));
     let one_label = spaced && dialect.quotes == Quotes::Never && !named;
     if at_end > heaviest || one_label && key > 0 && at_end == heaviest {
         dialect.surplus = Surplus::InFirst;
-        return Layout { dialect, key: 1, fields: 2, wide, score: score.max(at_end) };
+        return Layout {
+            dialect,
+            key: 1,
+            fields: 2,
+            wide,
+            score: score.max(at_end),
+        };
     }
-    let fewest = lines.iter().map(|line| line.cells.len()).filter(|&len| len > key + 1).min();
+    let fewest = lines
+        .iter()
+        .map(|line| line.cells.len())
+        .filter(|&len| len > key + 1)
+        .min();
     let kept = match fewest {
         // PDQ's tools put a quality between the hash and the name.
         _ if spaced && key == 0 && fields > 2 && columns[1] > 0 && heaviest >= 64 * lines.len() => {
-            let is_quality = |line: &Line<'_>| weight(line.field(1)) > 0 && line.field(1).len() <= 3;
+            let is_quality =
+                |line: &Line<'_>| weight(line.field(1)) > 0 && line.field(1).len() <= 3;
             2 + usize::from(lines.iter().all(is_quality))
         }
         _ if spaced && dialect.quotes == Quotes::Never => key + 2,
@@ -271,5 +396,11 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
         _ => fields.max(key + 2),
     };
     dialect.surplus = Surplus::InLast(kept);
-    Layout { dialect, key, fields, wide, score }
+    Layout {
+        dialect,
+        key,
+        fields,
+        wide,
+        score,
+    }
 }

@@ -65,12 +65,20 @@ impl Dialect {
     /// What else ends a field; the delimiter again if nothing does.
     #[inline]
     pub(super) fn second(&self) -> u8 {
-        self.extra.unwrap_or(if self.delimiter == b' ' { b'\t' } else { self.delimiter })
+        self.extra.unwrap_or(if self.delimiter == b' ' {
+            b'\t'
+        } else {
+            self.delimiter
+        })
     }
 
     #[inline]
     fn quote(&self) -> u8 {
-        if self.quotes == Quotes::Sql { b'\'' } else { b'"' }
+        if self.quotes == Quotes::Sql {
+            b'\''
+        } else {
+            b'"'
+        }
     }
 
     #[inline]
@@ -86,25 +94,36 @@ impl Dialect {
     /// Where the line that holds `from` ends, unless more text is needed to tell.
     #[inline]
     fn line_end(&self, text: &[u8], from: usize, last: bool) -> Option<usize> {
-        memchr(self.newline, &text[from..]).map(|at| from + at).or(last.then_some(text.len()))
+        memchr(self.newline, &text[from..])
+            .map(|at| from + at)
+            .or(last.then_some(text.len()))
     }
 
     /// Replaces `cells` with the fields of the record that starts `text`. Returns `None` if the
     /// record may go on past the end of `text`, which cannot be if that is the `last` of the file.
     #[inline]
-    pub(super) fn split<'a>(&self, text: &'a [u8], last: bool, cells: &mut Vec<Cell<'a>>) -> Option<Record> {
+    pub(super) fn split<'a>(
+        &self,
+        text: &'a [u8],
+        last: bool,
+        cells: &mut Vec<Cell<'a>>,
+    ) -> Option<Record> {
         cells.clear();
         let (mut end, mut lines) = (self.line_end(text, 0, last)?, 1);
         let mut at = if text.starts_with(BOM) { BOM.len() } else { 0 };
         if self.surplus == Surplus::InFirst {
             self.split_last_off(text[at..end].trim_ascii(), cells);
-            return Some(Record { len: text.len().min(end + 1), lines });
+            return Some(Record {
+                len: text.len().min(end + 1),
+                lines,
+            });
         }
         loop {
             while at < end && self.is_padding(text[at]) {
                 at += 1;
             }
-            let quoted = match self.quotes != Quotes::Never && at < end && text[at] == self.quote() {
+            let quoted = match self.quotes != Quotes::Never && at < end && text[at] == self.quote()
+            {
                 true => match self.quoted(text, at, last) {
                     Quoted::No if self.quotes != Quotes::Sql => self.escaped(&text[..end], at),
                     quoted => quoted,
@@ -123,7 +142,11 @@ impl Dialect {
                 }
                 Quoted::No => {
                     let rest = self.surplus == Surplus::InLast(cells.len() + 1);
-                    let stop = if rest { end } else { self.find(&text[at..end]).map_or(end, |len| at + len) };
+                    let stop = if rest {
+                        end
+                    } else {
+                        self.find(&text[at..end]).map_or(end, |len| at + len)
+                    };
                     let field = text[at..stop].trim_ascii_end();
                     if self.quotes == Quotes::Sql {
                         cells.push(sql::cell(field));
@@ -134,19 +157,28 @@ impl Dialect {
                 }
             };
             if stop >= end {
-                return Some(Record { len: text.len().min(end + 1), lines });
+                return Some(Record {
+                    len: text.len().min(end + 1),
+                    lines,
+                });
             }
             at = stop + 1;
         }
     }
 
     fn split_last_off<'a>(&self, line: &'a [u8], cells: &mut Vec<Cell<'a>>) {
-        let at =
-            if self.delimiter == b' ' { memrchr2(b' ', b'\t', line) } else { memrchr(self.delimiter, line) };
+        let at = if self.delimiter == b' ' {
+            memrchr2(b' ', b'\t', line)
+        } else {
+            memrchr(self.delimiter, line)
+        };
         let (first, last) = at.map_or((&line[..0], line), |at| (&line[..at], &line[at + 1..]));
         let first = first.trim_ascii_end();
         // As in "cat.jpg: 00ff".
-        let first = first.strip_suffix(b":").filter(|_| self.delimiter == b' ').unwrap_or(first);
+        let first = first
+            .strip_suffix(b":")
+            .filter(|_| self.delimiter == b' ')
+            .unwrap_or(first);
         let first = match self.quotes != Quotes::Never && first.starts_with(&[self.quote()]) {
             true => match self.quoted(first, 0, true) {
                 Quoted::Field(field, stop) if stop == first.len() => field,
@@ -159,17 +191,24 @@ impl Dialect {
 
     /// The field whose opening quote is at `open`.
     fn quoted<'a>(&self, text: &'a [u8], open: usize, last: bool) -> Quoted<'a> {
-        let ran_out = if last || text.len() - open > LONGEST_QUOTED { Quoted::No } else { Quoted::NeedsMore };
+        let ran_out = if last || text.len() - open > LONGEST_QUOTED {
+            Quoted::No
+        } else {
+            Quoted::NeedsMore
+        };
         let (quote, mut close, mut doubled) = (self.quote(), open + 1, false);
         loop {
-            let Some(len) = memchr(quote, &text[close..]) else { return ran_out };
+            let Some(len) = memchr(quote, &text[close..]) else {
+                return ran_out;
+            };
             close += len;
             if text.get(close + 1) != Some(&quote) {
                 break;
             }
             (close, doubled) = (close + 2, true);
         }
-        let ends = |byte: u8| byte == self.delimiter || byte == self.newline || byte == self.second();
+        let ends =
+            |byte: u8| byte == self.delimiter || byte == self.newline || byte == self.second();
         let skipped = |&&byte: &&u8| !ends(byte) && (self.is_padding(byte) || byte == b'\r');
         let stop = close + 1 + text[close + 1..].iter().take_while(skipped).count();
         match text.get(stop) {
@@ -178,9 +217,15 @@ impl Dialect {
             _ => {}
         }
         let inner = &text[open + 1..close];
-        let needed =
-            || doubled || inner.iter().any(|&byte| byte == self.delimiter || b"\r\n".contains(&byte));
-        if self.quotes == Quotes::WhereNeeded && (!needed() || self.joins_records(text, open, inner)) {
+        let needed = || {
+            doubled
+                || inner
+                    .iter()
+                    .any(|&byte| byte == self.delimiter || b"\r\n".contains(&byte))
+        };
+        if self.quotes == Quotes::WhereNeeded
+            && (!needed() || self.joins_records(text, open, inner))
+        {
             return Quoted::No;
         }
         if !doubled {
@@ -191,7 +236,15 @@ impl Dialect {
             second = *byte == quote && !second;
             *byte != quote || second
         };
-        Quoted::Field(inner.iter().copied().filter(keep).collect::<Vec<_>>().into(), stop)
+        Quoted::Field(
+            inner
+                .iter()
+                .copied()
+                .filter(keep)
+                .collect::<Vec<_>>()
+                .into(),
+            stop,
+        )
     }
 
     /// The field whose opening quote is at `open` in `line`, if it has `\"` for a quote, as Spark writes.
@@ -200,7 +253,8 @@ impl Dialect {
         let (mut field, mut rest) = (Vec::new(), &line[open + 1..]);
         loop {
             rest = match rest {
-                [b'\\', byte @ (b'"' | b'\\'), rest @ ..] | [byte @ (..b'"' | b'#'..), rest @ ..] => {
+                [b'\\', byte @ (b'"' | b'\\'), rest @ ..]
+                | [byte @ (..b'"' | b'#'..), rest @ ..] => {
                     field.push(*byte);
                     rest
                 }
@@ -221,10 +275,13 @@ impl Dialect {
     /// Whether a quote at `open` and another some lines later are both stray: the first two lines
     /// then have long codes in the same field, or the first goes on with a vector.
     fn joins_records(&self, text: &[u8], open: usize, inner: &[u8]) -> bool {
-        let Some(len) = memchr(self.newline, inner) else { return false };
+        let Some(len) = memchr(self.newline, inner) else {
+            return false;
+        };
         let code_at = |line: &[u8]| {
             let line = &line[..memchr(self.newline, line).unwrap_or(line.len())];
-            let is_code = |field| matches!(classify(field), Token::Digits(found) if found.digits.len() >= 8);
+            let is_code =
+                |field| matches!(classify(field), Token::Digits(found) if found.digits.len() >= 8);
             line.split(|&byte| byte == self.delimiter).position(is_code)
         };
         let mut values = inner[..len].split(|&byte| byte == self.delimiter).skip(1);

@@ -12,16 +12,24 @@ const ENOUGH: usize = 100;
 
 /// Whether the text has only literals, and some in quotes. `head` is the `whole` file or its start.
 pub(super) fn resembles(head: &[u8], whole: bool) -> bool {
-    let (mut rest, mut lines, mut quoted) = (head.strip_prefix(BOM).unwrap_or(head).trim_ascii(), 0, false);
+    let (mut rest, mut lines, mut quoted) = (
+        head.strip_prefix(BOM).unwrap_or(head).trim_ascii(),
+        0,
+        false,
+    );
     while lines < ENOUGH {
-        let len = string_len(rest).or_else(|| memchr3(b',', b'\r', b'\n', rest)).unwrap_or(rest.len());
+        let len = string_len(rest)
+            .or_else(|| memchr3(b',', b'\r', b'\n', rest))
+            .unwrap_or(rest.len());
         let (field, after) = rest.split_at(len);
         if after.is_empty() && !whole {
             break;
         }
         if string_len(field) == Some(len) || blob(field).is_some() {
             quoted = true;
-        } else if field != b"NULL" && (field.starts_with(b"'") || classify(field).number().is_none()) {
+        } else if field != b"NULL"
+            && (field.starts_with(b"'") || classify(field).number().is_none())
+        {
             return false;
         }
         match after.first() {
@@ -45,7 +53,9 @@ fn string_len(text: &[u8]) -> Option<usize> {
 }
 
 fn blob(field: &[u8]) -> Option<&[u8]> {
-    let [b'X' | b'x', b'\'', digits @ .., b'\''] = field else { return None };
+    let [b'X' | b'x', b'\'', digits @ .., b'\''] = field else {
+        return None;
+    };
     (digits.is_empty() || alphabet(digits).is_some()).then_some(digits)
 }
 

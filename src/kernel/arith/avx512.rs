@@ -39,7 +39,8 @@ impl Arith for Avx512 {
     #[allow(unused_unsafe)]
     fn has_spare_adders(self) -> bool {
         // SAFETY: every x86-64 CPU has the instruction.
-        static AMD: LazyLock<bool> = LazyLock::new(|| unsafe { __cpuid(0) }.ebx.to_le_bytes() == *b"Auth");
+        static AMD: LazyLock<bool> =
+            LazyLock::new(|| unsafe { __cpuid(0) }.ebx.to_le_bytes() == *b"Auth");
         cfg!(any(test, fuzzing)) || *AMD
     }
 

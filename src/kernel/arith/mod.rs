@@ -89,7 +89,10 @@ mod tests {
                 let mut lanes = vec![f32::NAN; S::LANES];
                 for count in 0..S::LANES {
                     simd.store_floats(simd.load_few(&self.0[..count]), &mut lanes);
-                    assert_eq!(lanes, [&self.0[..count], &vec![0.0; S::LANES - count]].concat());
+                    assert_eq!(
+                        lanes,
+                        [&self.0[..count], &vec![0.0; S::LANES - count]].concat()
+                    );
                 }
             }
         }

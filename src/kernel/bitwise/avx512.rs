@@ -54,7 +54,8 @@ impl Bitwise for Avx512 {
                 1 => {
                     let w: [i32; 16] = strided(from, stride);
                     let low = _mm256_setr_epi32(w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]);
-                    let high = _mm256_setr_epi32(w[8], w[9], w[10], w[11], w[12], w[13], w[14], w[15]);
+                    let high =
+                        _mm256_setr_epi32(w[8], w[9], w[10], w[11], w[12], w[13], w[14], w[15]);
                     _mm512_inserti64x4::<1>(_mm512_castsi256_si512(low), high)
                 }
                 2 => {

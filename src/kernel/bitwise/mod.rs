@@ -43,7 +43,13 @@ pub(crate) trait Bitwise: Copy {
     /// Bit i is set where lane i is not zero.
     fn nonzero(self, a: Self::Bits) -> u32;
     /// `sum ^ term` in the lanes where `a` has the one bit of `bit`, and `sum` elsewhere.
-    fn xor_where(self, sum: Self::Bits, term: Self::Bits, a: Self::Bits, bit: Self::Bits) -> Self::Bits;
+    fn xor_where(
+        self,
+        sum: Self::Bits,
+        term: Self::Bits,
+        a: Self::Bits,
+        bit: Self::Bits,
+    ) -> Self::Bits;
 
     /// Fills the register with pieces of `WORDS` lanes, a power of two, read `stride` bytes apart.
     /// A piece that is wider than the register is cut short.
@@ -88,12 +94,20 @@ pub(crate) trait Bitwise: Copy {
     #[inline(always)]
     fn full_add(self, sum: Self::Bits, a: Self::Bits, b: Self::Bits) -> (Self::Bits, Self::Bits) {
         let odd = self.xor(a, b);
-        (self.xor(odd, sum), self.or(self.and(a, b), self.and(odd, sum)))
+        (
+            self.xor(odd, sum),
+            self.or(self.and(a, b), self.and(odd, sum)),
+        )
     }
 
     /// [`Self::full_add`] with `b` inverted.
     #[inline(always)]
-    fn full_add_not(self, sum: Self::Bits, a: Self::Bits, b: Self::Bits) -> (Self::Bits, Self::Bits) {
+    fn full_add_not(
+        self,
+        sum: Self::Bits,
+        a: Self::Bits,
+        b: Self::Bits,
+    ) -> (Self::Bits, Self::Bits) {
         self.full_add(sum, a, self.xor(b, self.splat(!0)))
     }
 }

@@ -54,8 +54,18 @@ impl<'a> Chain<'a> {
     pub(crate) fn new(tile: &Tile, queries: &'a Queries, rows: usize) -> Self {
         assert!(queries.stride() == tile.stride && queries.len() <= 1 << 16);
         let places = vec![0; queries.len()];
-        let mut chain = Self { queries, lanes: tile.lanes, steps: vec![], lists: vec![], places };
-        tile.tier.run(Link { chain: &mut chain, tile, window: (rows / ROWS_PER_COMPARISON).max(1) });
+        let mut chain = Self {
+            queries,
+            lanes: tile.lanes,
+            steps: vec![],
+            lists: vec![],
+            places,
+        };
+        tile.tier.run(Link {
+            chain: &mut chain,
+            tile,
+            window: (rows / ROWS_PER_COMPARISON).max(1),
+        });
         chain
     }
 
@@ -65,7 +75,11 @@ impl<'a> Chain<'a> {
         let step = &mut self.steps[usize::from(self.places[query])];
         let bias = u32::from(step.offset).wrapping_add(limit).wrapping_neg();
         step.bias = std::array::from_fn(|digit| (bias >> digit & 1).wrapping_neg());
-        step.open = if limit > 1 << (digits(self.queries.stride()) - 1) { !0 } else { 0 };
+        step.open = if limit > 1 << (digits(self.queries.stride()) - 1) {
+            !0
+        } else {
+            0
+        };
     }
 }
 
@@ -80,11 +94,20 @@ impl Kernel for Link<'_, '_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, _: S) {
-        let Self { chain, tile, window } = self;
+        let Self {
+            chain,
+            tile,
+            window,
+        } = self;
         let (queries, bits) = (chain.queries, 8 * tile.stride as i32);
         let mut left = Vec::with_capacity(queries.len());
         for query in (0..queries.len()).rev() {
-            let weight: u32 = queries.get(query).words().iter().map(|word| word.count_ones()).sum();
+            let weight: u32 = queries
+                .get(query)
+                .words()
+                .iter()
+                .map(|word| word.count_ones())
+                .sum();
             left.push((query, queries.get(query).bytes(), weight as i32));
         }
         let mut previous: Option<(usize, &[u8], i32)> = None;
@@ -106,7 +129,13 @@ impl Kernel for Link<'_, '_> {
             let start = match previous {
                 Some((from, _, from_weight)) if saving > 0 => {
                     let from = queries.get(from).words();
-                    list(&mut chain.lists, tile, first, 2, from.iter().zip(to).map(|(from, to)| from & !to));
+                    list(
+                        &mut chain.lists,
+                        tile,
+                        first,
+                        2,
+                        from.iter().zip(to).map(|(from, to)| from & !to),
+                    );
                     list(
                         &mut chain.lists,
                         tile,

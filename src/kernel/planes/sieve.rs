@@ -32,19 +32,50 @@ pub(crate) struct Finds {
 
 impl Tile {
     /// Sets `finds` to what `rows` hold for the chain's queries, while it prefetches `next`.
-    pub(crate) fn sieve(&mut self, chain: &Chain<'_>, rows: Run<'_>, next: &[u8], finds: &mut Finds) {
+    pub(crate) fn sieve(
+        &mut self,
+        chain: &Chain<'_>,
+        rows: Run<'_>,
+        next: &[u8],
+        finds: &mut Finds,
+    ) {
         assert!(chain.lanes == self.lanes && chain.queries.stride() == self.stride);
         self.load(rows);
         finds.passed.resize(chain.steps.len(), Line::zeroed());
         finds.owners.resize(chain.steps.len(), 0);
         let (tile, tier) = (&*self, self.tier);
         let count = match digits(self.stride) {
-            7 => tier.run(Sieve::<6> { tile, chain, next, finds }),
-            9 => tier.run(Sieve::<8> { tile, chain, next, finds }),
-            10 => tier.run(Sieve::<9> { tile, chain, next, finds }),
-            _ => tier.run(Sieve::<{ MAX_DIGITS - 1 }> { tile, chain, next, finds }),
+            7 => tier.run(Sieve::<6> {
+                tile,
+                chain,
+                next,
+                finds,
+            }),
+            9 => tier.run(Sieve::<8> {
+                tile,
+                chain,
+                next,
+                finds,
+            }),
+            10 => tier.run(Sieve::<9> {
+                tile,
+                chain,
+                next,
+                finds,
+            }),
+            _ => tier.run(Sieve::<{ MAX_DIGITS - 1 }> {
+                tile,
+                chain,
+                next,
+                finds,
+            }),
         };
-        tier.run(Measure { chain, rows, count, finds });
+        tier.run(Measure {
+            chain,
+            rows,
+            count,
+            finds,
+        });
     }
 }
 
@@ -62,9 +93,17 @@ impl<const N: usize> Kernel for Sieve<'_, N> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) -> usize {
-        let Self { tile, chain, next, finds } = self;
+        let Self {
+            tile,
+            chain,
+            next,
+            finds,
+        } = self;
         let registers: &[S::Bits] = bytemuck::cast_slice(&tile.lines);
-        let (planes, weights) = (registers.as_ptr().cast::<u8>(), &registers[tile.planes() + 1..][..=N]);
+        let (planes, weights) = (
+            registers.as_ptr().cast::<u8>(),
+            &registers[tile.planes() + 1..][..=N],
+        );
         let passed: &mut [S::Bits] = bytemuck::cast_slice_mut(&mut finds.passed);
         let (owners, mut lists) = (&mut finds.owners[..], &chain.lists[..]);
         let (mut lowest, mut digits) = (simd.splat(0), [simd.splat(0); N]);
@@ -116,7 +155,18 @@ impl Kernel for Measure<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Self { chain, rows, count, finds: Finds { hits, crowded, passed, owners } } = self;
+        let Self {
+            chain,
+            rows,
+            count,
+            finds:
+                Finds {
+                    hits,
+                    crowded,
+                    passed,
+                    owners,
+                },
+        } = self;
         let passed: &[S::Bits] = bytemuck::cast_slice(passed);
         hits.clear();
         crowded.clear();

@@ -32,9 +32,17 @@ impl Tile {
             }
         }
         assert!(stride <= MAX_STRIDE);
-        let mut tile = Self { tier, stride, lanes: tier.run(Lanes), lines: vec![], every_plane: vec![] };
-        tile.lines =
-            vec![Line::zeroed(); ((tile.planes() + 1 + MAX_DIGITS) * tile.lanes).div_ceil(MAX_LANES)];
+        let mut tile = Self {
+            tier,
+            stride,
+            lanes: tier.run(Lanes),
+            lines: vec![],
+            every_plane: vec![],
+        };
+        tile.lines = vec![
+            Line::zeroed();
+            ((tile.planes() + 1 + MAX_DIGITS) * tile.lanes).div_ceil(MAX_LANES)
+        ];
         tile.every_plane = (0..tile.planes()).map(|plane| tile.entry(plane)).collect();
         tile
     }
@@ -58,7 +66,12 @@ impl Tile {
     /// Places past the last row keep arbitrary codes.
     pub(super) fn load(&mut self, rows: Run<'_>) {
         assert!(rows.stride() == self.stride && rows.len() <= self.capacity());
-        interleave(self.tier, rows, &mut self.lines, Spacing { group: 1, word: 32 });
+        interleave(
+            self.tier,
+            rows,
+            &mut self.lines,
+            Spacing { group: 1, word: 32 },
+        );
         self.tier.run(Transpose(self));
     }
 }
@@ -71,7 +84,8 @@ impl Kernel for Transpose<'_> {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let count = self.0.planes();
-        let (planes, rest) = bytemuck::cast_slice_mut::<_, S::Bits>(&mut self.0.lines).split_at_mut(count);
+        let (planes, rest) =
+            bytemuck::cast_slice_mut::<_, S::Bits>(&mut self.0.lines).split_at_mut(count);
         for square in planes.as_chunks_mut::<32>().0 {
             // Two passes, so that each works on few enough registers.
             for eight in square.as_chunks_mut::<8>().0 {
@@ -106,7 +120,13 @@ impl Kernel for Transpose<'_> {
 
 /// One stage of transposing 32 by 32 bits in every lane: registers that are `apart` swap fields.
 #[inline(always)]
-fn exchange<S: Simd, const N: usize>(simd: S, part: &mut [S::Bits; N], apart: usize, bits: u32, low: u32) {
+fn exchange<S: Simd, const N: usize>(
+    simd: S,
+    part: &mut [S::Bits; N],
+    apart: usize,
+    bits: u32,
+    low: u32,
+) {
     let low = simd.splat(low);
     for pair in 0..N / 2 {
         let i = pair / apart * 2 * apart + pair % apart;

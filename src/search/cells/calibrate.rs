@@ -82,7 +82,10 @@ impl Calibration {
     /// The rule and its load, if the goal is within what was measured.
     pub(super) fn rule(&self, goal: Goal, recall: f64, share: f64) -> Option<(Rule, Load)> {
         match goal {
-            Goal::Within(radius) => Some((Rule::Exact, self.radii.iter().find(|at| at.k >= radius)?.load)),
+            Goal::Within(radius) => Some((
+                Rule::Exact,
+                self.radii.iter().find(|at| at.k >= radius)?.load,
+            )),
             // However few rows are excluded, one may be the nearest, in a cell that the query has yet to see.
             Goal::Nearest(k) => self.for_ranks(
                 k,
@@ -95,7 +98,11 @@ impl Calibration {
     /// The true answers lie between rank `k` and rank `ranks` of all rows, so every k around those must hold.
     pub(super) fn for_ranks(&self, k: usize, ranks: usize, recall: f64) -> Option<(Rule, Load)> {
         // The excluded rows may be those that made the sample easy, so harder k are heeded where there are any.
-        let furthest = if ranks > k { ranks.max(k.saturating_mul(4)) } else { k };
+        let furthest = if ranks > k {
+            ranks.max(k.saturating_mul(4))
+        } else {
+            k
+        };
         // A few excluded rows only loosen the k-th distance, which widens the cutoff by itself.
         let spare = k / 8;
         let ranks = ranks.saturating_sub(spare).max(k);
@@ -106,63 +113,118 @@ impl Calibration {
         } else {
             1.0 - (1.0 - recall) * k as f64 / (2.0 * ranks as f64 - k as f64)
         };
-        let above = |k: usize| self.settings.partition_point(|setting| (setting.k as usize) < k);
-        let first = self.settings.get(above(k.saturating_add(1)).saturating_sub(1))?.k;
+        let above = |k: usize| {
+            self.settings
+                .partition_point(|setting| (setting.k as usize) < k)
+        };
+        let first = self
+            .settings
+            .get(above(k.saturating_add(1)).saturating_sub(1))?
+            .k;
         let mut rest = &self.settings[above(first as usize)..];
         let (mut margin, mut exact, mut loads) = (i32::MIN, false, None);
         loop {
             let own;
-            (own, rest) =
-                rest.split_at(rest.partition_point(|setting| setting.k <= rest[0].k).max(1).min(rest.len()));
+            (own, rest) = rest.split_at(
+                rest.partition_point(|setting| setting.k <= rest[0].k)
+                    .max(1)
+                    .min(rest.len()),
+            );
             let setting = own.get(own.partition_point(|setting| setting.recall < needed))?;
             (margin, exact) = (margin.max(setting.margin), exact || setting.recall >= 1.0);
             if setting.k as usize >= ranks {
                 let (whole, near) = *loads.get_or_insert((own.last()?.load, setting.load));
                 if setting.k as usize >= furthest || rest.is_empty() {
-                    let rule = Rule::Near { recall, margin, ranks: ranks + spare };
-                    return Some(if exact { (Rule::Exact, whole) } else { (rule, near) });
+                    let rule = Rule::Near {
+                        recall,
+                        margin,
+                        ranks: ranks + spare,
+                    };
+                    return Some(if exact {
+                        (Rule::Exact, whole)
+                    } else {
+                        (rule, near)
+                    });
                 }
             }
         }
     }
 
     pub(super) fn measure(brief: &Brief<'_>, cells: &Cells, codes: &Packed) -> Result<Self> {
-        let tuned = if let Goal::Nearest(k) = brief.goal { k.min(MAX_K) } else { 1 };
-        let doubling = (0..usize::BITS).map(|power| 1 << power).take_while(|&k| k <= USUAL_K.max(tuned));
-        let mut ks: Vec<usize> = doubling.chain([tuned, 10]).filter(|&k| k < codes.len()).collect();
+        let tuned = if let Goal::Nearest(k) = brief.goal {
+            k.min(MAX_K)
+        } else {
+            1
+        };
+        let doubling = (0..usize::BITS)
+            .map(|power| 1 << power)
+            .take_while(|&k| k <= USUAL_K.max(tuned));
+        let mut ks: Vec<usize> = doubling
+            .chain([tuned, 10])
+            .filter(|&k| k < codes.len())
+            .collect();
         ks.sort_unstable();
         ks.dedup();
         let steps = [(20, 1..16), (100, 80..100), (1000, 991..999)];
-        let mut recalls: Vec<f64> =
-            steps.into_iter().flat_map(|(of, parts)| parts.map(move |n| n as f64 / of as f64)).collect();
+        let mut recalls: Vec<f64> = steps
+            .into_iter()
+            .flat_map(|(of, parts)| parts.map(move |n| n as f64 / of as f64))
+            .collect();
         recalls.extend(Some(brief.recall).filter(|&recall| recall < 1.0));
         recalls.sort_by(f64::total_cmp);
         recalls.dedup();
 
         let samples = brief.samples(codes)?;
-        let trials = samples.iter().map(|sample| Trials::run(brief, cells, codes, sample, &ks));
+        let trials = samples
+            .iter()
+            .map(|sample| Trials::run(brief, cells, codes, sample, &ks));
         let trials = trials.collect::<Result<Vec<_>>>()?;
         let (mut settings, costed) = (Vec::new(), &trials[0]);
         for (at, &k) in ks.iter().enumerate() {
             work::check()?;
-            let margins: Vec<Vec<i32>> =
-                trials.iter().flat_map(|trials| trials.margins(at, k, &recalls)).collect();
+            let margins: Vec<Vec<i32>> = trials
+                .iter()
+                .flat_map(|trials| trials.margins(at, k, &recalls))
+                .collect();
             for (level, &recall) in recalls.iter().enumerate() {
-                let widest =
-                    margins.iter().try_fold(i32::MIN, |widest, own| Some(widest.max(*own.get(level)?)));
+                let widest = margins
+                    .iter()
+                    .try_fold(i32::MIN, |widest, own| Some(widest.max(*own.get(level)?)));
                 let Some(margin) = widest else { break };
-                settings.push(Setting { recall, k: k as u32, margin, load: costed.near_load(at, margin) });
+                settings.push(Setting {
+                    recall,
+                    k: k as u32,
+                    margin,
+                    load: costed.near_load(at, margin),
+                });
             }
             let load = costed.exact_load(cells, |trial| trial.each[at].true_kth + 1);
-            settings.push(Setting { recall: 1.0, k: k as u32, margin: 0, load });
+            settings.push(Setting {
+                recall: 1.0,
+                k: k as u32,
+                margin: 0,
+                load,
+            });
         }
         let half = codes.width().bits() as u32 / 2;
         let mut radii: Vec<u32> = (0..=16).map(|step| half * step / 16).collect();
-        radii.extend(if let Goal::Within(radius) = brief.goal { Some(radius) } else { None });
+        radii.extend(if let Goal::Within(radius) = brief.goal {
+            Some(radius)
+        } else {
+            None
+        });
         radii.sort_unstable();
         radii.dedup();
-        let at = |k: u32| Setting { recall: 1.0, k, margin: 0, load: costed.exact_load(cells, |_| k + 1) };
-        Ok(Self { settings, radii: radii.into_iter().map(at).collect() })
+        let at = |k: u32| Setting {
+            recall: 1.0,
+            k,
+            margin: 0,
+            load: costed.exact_load(cells, |_| k + 1),
+        };
+        Ok(Self {
+            settings,
+            radii: radii.into_iter().map(at).collect(),
+        })
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
@@ -171,9 +233,18 @@ impl Calibration {
     }
 
     pub(super) fn read(reader: &Reader<'_>) -> Result<Self> {
-        let calibration = Self { settings: reader.list("settings")?, radii: reader.list("radii")? };
-        let sorted = calibration.settings.is_sorted_by(|a, b| (a.k, a.recall) < (b.k, b.recall));
-        if sorted { Ok(calibration) } else { Err(invalid!("the cells' settings are out of order")) }
+        let calibration = Self {
+            settings: reader.list("settings")?,
+            radii: reader.list("radii")?,
+        };
+        let sorted = calibration
+            .settings
+            .is_sorted_by(|a, b| (a.k, a.recall) < (b.k, b.recall));
+        if sorted {
+            Ok(calibration)
+        } else {
+            Err(invalid!("the cells' settings are out of order"))
+        }
     }
 }
 
@@ -202,7 +273,13 @@ struct Trials {
 }
 
 impl Trials {
-    fn run(brief: &Brief<'_>, cells: &Cells, codes: &Packed, sample: &Sample, ks: &[usize]) -> Result<Self> {
+    fn run(
+        brief: &Brief<'_>,
+        cells: &Cells,
+        codes: &Packed,
+        sample: &Sample,
+        ks: &[usize],
+    ) -> Result<Self> {
         let (most, held_out) = (ks.last().copied().unwrap_or(1), !sample.rows.is_empty());
         let run = sample.run().part(0, (1 << 19) / most);
         // The extra rows show ties with the k-th, which count as true, and make up for copies.
@@ -216,27 +293,48 @@ impl Trials {
             let trial = |query: usize| {
                 walk.turn_to(query);
                 let (rows, distances) = truth.get(first + query).unwrap_or_default();
-                let copies = if held_out { copies(distances, most) } else { Some(0) };
+                let copies = if held_out {
+                    copies(distances, most)
+                } else {
+                    Some(0)
+                };
                 let (telling, copies) = (copies.is_some(), copies.unwrap_or(0));
                 let others = rows.iter().zip(distances).skip(copies);
-                let home = |row: u64| cells.cells.partition_point(|cell| u64::from(cell.end) <= row);
-                let answers: Vec<(u32, u32)> =
-                    others.map(|(&row, &distance)| (distance, walk.bearing.distances[home(row)])).collect();
+                let home = |row: u64| {
+                    cells
+                        .cells
+                        .partition_point(|cell| u64::from(cell.end) <= row)
+                };
+                let answers: Vec<(u32, u32)> = others
+                    .map(|(&row, &distance)| (distance, walk.bearing.distances[home(row)]))
+                    .collect();
                 let outcome = |&k: &usize| {
                     let mut collector = Collector::new(&scope, Goal::Nearest(k + copies));
                     let mut start = walk.start(query, k, &mut collector);
-                    let mut seen: Vec<u32> = collector.rows().map(|(distance, _)| distance).collect();
+                    let mut seen: Vec<u32> =
+                        collector.rows().map(|(distance, _)| distance).collect();
                     seen.retain(|&distance| distance >= answers[0].0);
                     start.kth = Some(*seen.select_nth_unstable(k - 1).1);
                     let (true_kth, blend) = (answers[k - 1].0, blend(start).unwrap_or_default());
                     let needed = |centre: u32| {
-                        if centre < start.seen { i32::MIN } else { (UNIT * i64::from(centre) - blend) as i32 }
+                        if centre < start.seen {
+                            i32::MIN
+                        } else {
+                            (UNIT * i64::from(centre) - blend) as i32
+                        }
                     };
-                    let answers = answers.iter().take_while(|&&(distance, _)| distance <= true_kth);
-                    let mut margins: Vec<i32> = answers.map(|&(_, centre)| needed(centre)).collect();
+                    let answers = answers
+                        .iter()
+                        .take_while(|&&(distance, _)| distance <= true_kth);
+                    let mut margins: Vec<i32> =
+                        answers.map(|&(_, centre)| needed(centre)).collect();
                     margins.select_nth_unstable(k - 1);
                     margins.truncate(k);
-                    Outcome { start, true_kth, margins }
+                    Outcome {
+                        start,
+                        true_kth,
+                        margins,
+                    }
                 };
                 let each = ks.iter().map(outcome).collect();
                 let distances = if first + query < COSTED {
@@ -244,18 +342,29 @@ impl Trials {
                 } else {
                     vec![]
                 };
-                let mut ranked: Vec<_> =
-                    distances.iter().zip(&cells.cells).map(|(&d, cell)| (d, cell.len() as u32)).collect();
+                let mut ranked: Vec<_> = distances
+                    .iter()
+                    .zip(&cells.cells)
+                    .map(|(&d, cell)| (d, cell.len() as u32))
+                    .collect();
                 ranked.sort_unstable();
                 ranked.iter_mut().fold(0, |before, (_, rows)| {
                     *rows += before;
                     *rows
                 });
-                Trial { each, telling, distances, ranked }
+                Trial {
+                    each,
+                    telling,
+                    distances,
+                    ranked,
+                }
             };
             Ok((0..part.len()).map(trial).collect::<Vec<_>>())
         })?;
-        Ok(Self { trials: parts.into_iter().flatten().collect(), held_out })
+        Ok(Self {
+            trials: parts.into_iter().flatten().collect(),
+            held_out,
+        })
     }
 
     /// For each group of queries that must keep the recall: the least margin for each of the rising
@@ -264,8 +373,12 @@ impl Trials {
     /// Rows are easier than queries from elsewhere, even with their copies held out.
     /// So when they stand in for queries, the half with the furthest answers must keep it on its own.
     fn margins(&self, at: usize, k: usize, recalls: &[f64]) -> Vec<Vec<i32>> {
-        let mut outcomes: Vec<&Outcome> =
-            self.trials.iter().filter(|trial| trial.telling).map(|trial| &trial.each[at]).collect();
+        let mut outcomes: Vec<&Outcome> = self
+            .trials
+            .iter()
+            .filter(|trial| trial.telling)
+            .map(|trial| &trial.each[at])
+            .collect();
         let mut groups = vec![sweep(&outcomes, k, recalls)];
         if self.held_out {
             outcomes.sort_by_key(|outcome| outcome.true_kth);
@@ -276,26 +389,44 @@ impl Trials {
 
     fn mean(&self, load: impl Fn(&Trial) -> (usize, usize)) -> Load {
         let costed = &self.trials[..self.trials.len().min(COSTED)];
-        let (rows, cells) =
-            costed.iter().map(load).fold((0, 0), |sum, load| (sum.0 + load.0, sum.1 + load.1));
-        Load { rows: rows as f32 / costed.len() as f32, cells: cells as f32 / costed.len() as f32 }
+        let (rows, cells) = costed
+            .iter()
+            .map(load)
+            .fold((0, 0), |sum, load| (sum.0 + load.0, sum.1 + load.1));
+        Load {
+            rows: rows as f32 / costed.len() as f32,
+            cells: cells as f32 / costed.len() as f32,
+        }
     }
 
     fn near_load(&self, at: usize, margin: i32) -> Load {
         self.mean(|trial| {
             let start = trial.each[at].start;
             let cutoff = cutoff(start, margin).unwrap_or(0).max(start.seen);
-            let cells = trial.ranked.partition_point(|&(distance, _)| distance < cutoff);
-            (trial.ranked[..cells].last().map_or(0, |&(_, rows)| rows as usize), cells)
+            let cells = trial
+                .ranked
+                .partition_point(|&(distance, _)| distance < cutoff);
+            (
+                trial.ranked[..cells]
+                    .last()
+                    .map_or(0, |&(_, rows)| rows as usize),
+                cells,
+            )
         })
     }
 
     fn exact_load(&self, cells: &Cells, limit: impl Fn(&Trial) -> u32) -> Load {
         let rings: &[[u32; RINGS]] = cells.rings.as_slice();
         self.mean(|trial| {
-            let (limit, each) = (limit(trial), cells.cells.iter().zip(rings).zip(&trial.distances));
-            let rows = each.map(|((cell, rings), &distance)| cell.window(rings, distance, limit).len());
-            rows.fold((0, 0), |sum, rows| (sum.0 + rows, sum.1 + usize::from(rows > 0)))
+            let (limit, each) = (
+                limit(trial),
+                cells.cells.iter().zip(rings).zip(&trial.distances),
+            );
+            let rows =
+                each.map(|((cell, rings), &distance)| cell.window(rings, distance, limit).len());
+            rows.fold((0, 0), |sum, rows| {
+                (sum.0 + rows, sum.1 + usize::from(rows > 0))
+            })
         })
     }
 }
@@ -307,7 +438,9 @@ fn copies(distances: &[u32], most: usize) -> Option<usize> {
         let (last, next) = (distances[count - 1], distances[count]);
         next >= 2 * last + 4 || last == 0 && next > 0
     };
-    (1..distances.len()).rfind(ends).filter(|count| distances.len() - count >= most)
+    (1..distances.len())
+        .rfind(ends)
+        .filter(|count| distances.len() - count >= most)
 }
 
 /// Widens the margin answer by answer, and notes where the floor passes each recall.
@@ -325,8 +458,15 @@ fn sweep(outcomes: &[&Outcome], k: usize, recalls: &[f64]) -> Vec<i32> {
     // Where the first cells are enough, a sample says nothing of the margin: stay just short of any need.
     let mut margin = events.first().map_or(0, |&(margin, _)| margin - 1);
     loop {
-        margins.resize(recalls.partition_point(|&recall| recall <= tally.floor()).max(margins.len()), margin);
-        let Some(step) = steps.next() else { return margins };
+        margins.resize(
+            recalls
+                .partition_point(|&recall| recall <= tally.floor())
+                .max(margins.len()),
+            margin,
+        );
+        let Some(step) = steps.next() else {
+            return margins;
+        };
         for &(_, query) in step {
             let found = &mut found[query as usize];
             tally.raise(share(*found), share(*found + 1));

@@ -69,7 +69,10 @@ impl Cell {
     /// Whether that window is the whole cell, which takes no look at the rings.
     #[inline]
     fn is_wanted_whole(self, distance: u32, limit: u32) -> bool {
-        distance.abs_diff(self.low).max(distance.abs_diff(self.high)) < limit
+        distance
+            .abs_diff(self.low)
+            .max(distance.abs_diff(self.high))
+            < limit
     }
 }
 
@@ -89,11 +92,21 @@ impl Cells {
     pub(crate) fn design(brief: &Brief<'_>, rows: &Rows) -> Result<Option<(Self, Rows)>> {
         let (total, width) = (rows.codes.len(), rows.codes.width());
         // Stored ids take 4 bytes a row; the cells themselves are kept to 3 more.
-        let room = brief.budget.saturating_sub(4 * total as u64 + Calibration::MEMORY).min(3 * total as u64);
-        let room =
-            if brief.forced { total / 8 + 1 } else { (room / Self::bytes_a_cell(width.bytes())) as usize };
+        let room = brief
+            .budget
+            .saturating_sub(4 * total as u64 + Calibration::MEMORY)
+            .min(3 * total as u64);
+        let room = if brief.forced {
+            total / 8 + 1
+        } else {
+            (room / Self::bytes_a_cell(width.bytes())) as usize
+        };
         let count = (2 * total.isqrt()).min(room).min(0xFFFF);
-        let enough = if brief.forced { total > 0 } else { total >= MIN_ROWS && count >= 16 };
+        let enough = if brief.forced {
+            total > 0
+        } else {
+            total >= MIN_ROWS && count >= 16
+        };
         if !enough || width.bits() == MAX_BITS {
             return Ok(None);
         }
@@ -105,7 +118,11 @@ impl Cells {
         }
         let centres = train::train(brief.tier, &rows.codes, count)?;
         let built = Self::build(brief, rows, &centres)?;
-        let gain = |batch: usize| built.0.speed_up(brief.tier, brief.goal, brief.recall, batch);
+        let gain = |batch: usize| {
+            built
+                .0
+                .speed_up(brief.tier, brief.goal, brief.recall, batch)
+        };
         Ok((brief.forced || gain(1).max(gain(1024)) > 1.25).then_some(built))
     }
 
@@ -118,7 +135,8 @@ impl Cells {
         let homes = train::assign(brief.tier, &rows.codes, centres)?;
         let members = train::group(&homes, centres.len())?;
         let members = members.view();
-        let (mut order, mut kept, mut cells, mut rings) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut order, mut kept, mut cells, mut rings) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         memory::reserve(&mut order, homes.len(), "the cells")?;
         let mut sorted: Vec<u64> = Vec::new();
         for centre in 0..centres.len() as u32 {
@@ -127,11 +145,19 @@ impl Cells {
             sorted.extend(members.rows()[members.run(centre)].iter().map(key));
             sorted.sort_unstable();
             let distance = |key: &u64| (key >> 32) as u32;
-            let Some((low, high)) = sorted.first().map(distance).zip(sorted.last().map(distance)) else {
+            let Some((low, high)) = sorted
+                .first()
+                .map(distance)
+                .zip(sorted.last().map(distance))
+            else {
                 continue;
             };
-            let cell =
-                Cell { start: order.len() as u32, end: (order.len() + sorted.len()) as u32, low, high };
+            let cell = Cell {
+                start: order.len() as u32,
+                end: (order.len() + sorted.len()) as u32,
+                low,
+                high,
+            };
             let before = |ring: usize| {
                 sorted.partition_point(|key| cell.ring(distance(key).into()) < ring as i64) as u32
             };
@@ -142,7 +168,12 @@ impl Cells {
         }
         drop(homes);
         let (rows, calibration) = (rows.select(&order)?, Calibration::default());
-        let mut cells = Self { centres: centres.select(&kept)?, cells, rings: rings.into(), calibration };
+        let mut cells = Self {
+            centres: centres.select(&kept)?,
+            cells,
+            rings: rings.into(),
+            calibration,
+        };
         cells.calibration = Calibration::measure(brief, &cells, &rows.codes)?;
         Ok((cells, rows))
     }
@@ -164,22 +195,38 @@ impl Cells {
 
     /// The cheapest rule that keeps the recall when this share of the rows may be returned.
     pub(crate) fn rule(&self, goal: Goal, recall: f64, share: f64) -> (Rule, Load) {
-        self.calibration.rule(goal, recall, share).unwrap_or_else(|| {
-            (Rule::Exact, Load { rows: self.rows() as f32, cells: self.cells.len() as f32 })
-        })
+        self.calibration
+            .rule(goal, recall, share)
+            .unwrap_or_else(|| {
+                (
+                    Rule::Exact,
+                    Load {
+                        rows: self.rows() as f32,
+                        cells: self.cells.len() as f32,
+                    },
+                )
+            })
     }
 
     /// The nanoseconds that a query in a batch of this size is expected to take.
     pub(crate) fn cost(&self, tier: Tier, (rule, load): (Rule, Load), queries: usize) -> f64 {
         let costs = Costs::new(tier, self.centres.width().bytes());
-        let (rows, queries) = (f64::from(load.rows), queries.clamp(1, Self::chunks(rule).most) as f64);
+        let (rows, queries) = (
+            f64::from(load.rows),
+            queries.clamp(1, Self::chunks(rule).most) as f64,
+        );
         // How many queries share the reading, and the packing, of a row.
         let sharing = (queries * rows / self.rows() as f64).max(1.0);
         let row = costs
             .row
             .min(costs.screened + costs.pack / sharing)
             .max(1.2 * costs.stream(self.rows()) / sharing);
-        let centre = costs.row + if matches!(rule, Rule::Exact) { 2.5 } else { 0.15 };
+        let centre = costs.row
+            + if matches!(rule, Rule::Exact) {
+                2.5
+            } else {
+                0.15
+            };
         500.0
             + self.cells.len() as f64 * centre
             + rows * row
@@ -194,9 +241,15 @@ impl Cells {
 
     pub(crate) fn plan(&self, name: String, goal: Goal, recall: f64, speed_up: f64) -> Plan {
         let load = self.rule(goal, recall, 1.0).1;
-        Plan::new(name, "cells", self.memory(self.rows()), load.rows.into(), speed_up)
-            .with("cells", self.cells.len())
-            .with("probes", format_args!("about {:.0} a query", load.cells))
+        Plan::new(
+            name,
+            "cells",
+            self.memory(self.rows()),
+            load.rows.into(),
+            speed_up,
+        )
+        .with("cells", self.cells.len())
+        .with("probes", format_args!("about {:.0} a query", load.cells))
     }
 
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
@@ -212,7 +265,10 @@ impl Cells {
             let sound = cell.start == start && cell.end > start && cell.low <= cell.high;
             (sound && cell.high as usize <= width.bits()).then_some(cell.end)
         };
-        let end = cells.iter().try_fold(0, follows).filter(|&end| end > 0 && end as usize <= codes.len());
+        let end = cells
+            .iter()
+            .try_fold(0, follows)
+            .filter(|&end| end > 0 && end as usize <= codes.len());
         if end.is_none() || cells.len() > 0xFFFF || width.bits() == MAX_BITS {
             return Err(invalid!("the cells do not fit the rows"));
         }

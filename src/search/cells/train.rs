@@ -35,8 +35,11 @@ pub(super) fn train(tier: Tier, codes: &Packed, count: usize) -> Result<Packed> 
     let mut centres = codes.select(&picked[..count.min(picked.len())])?;
     let mut generator = random::seeded(4);
     for round in 0..ROUNDS {
-        let rows =
-            if round + 3 < ROUNDS { picked.len().min(count * ROWS_A_CENTRE / 3) } else { picked.len() };
+        let rows = if round + 3 < ROUNDS {
+            picked.len().min(count * ROWS_A_CENTRE / 3)
+        } else {
+            picked.len()
+        };
         // Early rounds see different parts, so that the centres do not settle on the noise of one.
         let start = (round * rows % picked.len()).min(picked.len() - rows);
         let sample = codes.select(&picked[start..start + rows])?;
@@ -48,16 +51,22 @@ pub(super) fn train(tier: Tier, codes: &Packed, count: usize) -> Result<Packed> 
         work::for_each(next.chunks_mut(64 * stride).enumerate(), |(part, next)| {
             let centres = next.chunks_exact_mut(stride).enumerate();
             centres.for_each(|(i, centre)| {
-                vote(of(64 * part + i).iter().map(|&row| sample.row(row as usize)), centre)
+                vote(
+                    of(64 * part + i)
+                        .iter()
+                        .map(|&row| sample.row(row as usize)),
+                    centre,
+                )
             });
             Ok(())
         })?;
         // A starved centre moves to a row of a crowded cell, unless that row is the cell's centre.
-        for centre in
-            (0..centres.len()).filter(|&c| round + 2 < ROUNDS && 5 * of(c).len() * centres.len() < rows)
+        for centre in (0..centres.len())
+            .filter(|&c| round + 2 < ROUNDS && 5 * of(c).len() * centres.len() < rows)
         {
-            let draws =
-                (0..4).map(|_| random::below(&mut generator, rows)).filter(|&row| homes[row].distance() > 0);
+            let draws = (0..4)
+                .map(|_| random::below(&mut generator, rows))
+                .filter(|&row| homes[row].distance() > 0);
             if let Some(row) = draws.max_by_key(|&row| of(homes[row].centre() as usize).len()) {
                 next[centre * stride..][..stride].copy_from_slice(sample.row(row));
             }
@@ -71,9 +80,14 @@ pub(super) fn train(tier: Tier, codes: &Packed, count: usize) -> Result<Packed> 
 /// the centres, so it takes no training.
 pub(super) fn share_in_reach(tier: Tier, codes: &Packed, count: usize, radius: u32) -> Result<f64> {
     const QUERIES: usize = 32;
-    let picked: Vec<u32> =
-        random::sample(codes.len(), count + QUERIES, 3).into_iter().map(|row| row as u32).collect();
-    let (queries, centres) = (codes.select(&picked[..QUERIES])?, codes.select(&picked[QUERIES..])?);
+    let picked: Vec<u32> = random::sample(codes.len(), count + QUERIES, 3)
+        .into_iter()
+        .map(|row| row as u32)
+        .collect();
+    let (queries, centres) = (
+        codes.select(&picked[..QUERIES])?,
+        codes.select(&picked[QUERIES..])?,
+    );
     let search = |goal: Goal| scan::by_row(tier, &centres, queries.runs(0..QUERIES)[0].1, goal);
     let cell = search(Goal::Nearest(1))?.distances().iter().sum::<u32>() / QUERIES as u32;
     Ok(search(Goal::Within(cell + radius))?.ids().len() as f64 / (QUERIES * count) as f64)
@@ -101,44 +115,67 @@ fn vote<'a>(members: impl ExactSizeIterator<Item = &'a [u8]>, centre: &mut [u8])
 /// The rows of each centre.
 pub(super) fn group(homes: &[Home], centres: usize) -> Result<Table> {
     let mut keys = memory::zeroed(homes.len(), "the cells")?;
-    keys.iter_mut().zip(homes).for_each(|(key, home)| *key = home.centre());
+    keys.iter_mut()
+        .zip(homes)
+        .for_each(|(key, home)| *key = home.centre());
     Table::build(&keys, centres.next_power_of_two().ilog2())
 }
 
 /// Each row's nearest centre. Among very many centres it may be only a near one.
 pub(super) fn assign(tier: Tier, codes: &Packed, centres: &Packed) -> Result<Vec<Home>> {
     let (width, stride) = (codes.width(), codes.width().bytes());
-    let listed = |rows: &[u64]| Queries::new(rows.iter().map(|&row| centres.row(row as usize)), stride, 0xFF);
+    let listed = |rows: &[u64]| {
+        Queries::new(
+            rows.iter().map(|&row| centres.row(row as usize)),
+            stride,
+            0xFF,
+        )
+    };
     let part = (64 << 10) / stride.max(8) / 16 * 16 + 16;
     if centres.len() <= SHORTLIST + SHORTLIST / 4 {
         let all = width.queries(&centres.view().parts().concat());
         let mut homes = memory::zeroed(codes.len(), "the cells")?;
         for (first, run) in codes.runs(0..codes.len()) {
-            work::for_each(run.parts(part).zip(homes[first..].chunks_mut(part)), |((_, rows), homes)| {
-                homes.iter_mut().zip(nearest(tier, rows, &all)).for_each(|(to, home)| *to = home);
-                Ok(())
-            })?;
+            work::for_each(
+                run.parts(part).zip(homes[first..].chunks_mut(part)),
+                |((_, rows), homes)| {
+                    homes
+                        .iter_mut()
+                        .zip(nearest(tier, rows, &all))
+                        .for_each(|(to, home)| *to = home);
+                    Ok(())
+                },
+            )?;
         }
         return Ok(homes);
     }
     // Some of the centres are hubs. A row is compared with the centres nearest to its hub.
-    let hubs = centres.select(&(0..(centres.len() / 16).min(SHORTLIST) as u32).collect::<Vec<_>>())?;
-    let shortlists = scan::by_row(tier, centres, hubs.runs(0..hubs.len())[0].1, Goal::Nearest(SHORTLIST))?;
+    let hubs =
+        centres.select(&(0..(centres.len() / 16).min(SHORTLIST) as u32).collect::<Vec<_>>())?;
+    let shortlists = scan::by_row(
+        tier,
+        centres,
+        hubs.runs(0..hubs.len())[0].1,
+        Goal::Nearest(SHORTLIST),
+    )?;
     let mut homes = assign(tier, codes, &hubs)?;
     let members = group(&homes, hubs.len())?;
     let members = members.view();
-    let found = work::map(shortlists.iter().enumerate().collect::<Vec<_>>(), |(hub, (shortlist, _))| {
-        let (near, mut copy, mut found) = (listed(shortlist), Vec::new(), Vec::new());
-        for rows in members.rows()[members.run(hub as u32)].chunks(part) {
-            work::check()?;
-            gather::copy(codes.view(), stride, rows, &mut copy);
-            let homes = nearest(tier, Run::new(&copy, stride).part(0, rows.len()), &near);
-            found.extend(
-                homes.map(|home| Home(home.distance() << 16 | shortlist[home.centre() as usize] as u32)),
-            );
-        }
-        Ok(found)
-    })?;
+    let found = work::map(
+        shortlists.iter().enumerate().collect::<Vec<_>>(),
+        |(hub, (shortlist, _))| {
+            let (near, mut copy, mut found) = (listed(shortlist), Vec::new(), Vec::new());
+            for rows in members.rows()[members.run(hub as u32)].chunks(part) {
+                work::check()?;
+                gather::copy(codes.view(), stride, rows, &mut copy);
+                let homes = nearest(tier, Run::new(&copy, stride).part(0, rows.len()), &near);
+                found.extend(homes.map(|home| {
+                    Home(home.distance() << 16 | shortlist[home.centre() as usize] as u32)
+                }));
+            }
+            Ok(found)
+        },
+    )?;
     members
         .rows()
         .iter()
@@ -148,7 +185,10 @@ pub(super) fn assign(tier: Tier, codes: &Packed, centres: &Packed) -> Result<Vec
 }
 
 fn nearest(tier: Tier, rows: Run<'_>, centres: &Queries) -> impl Iterator<Item = Home> + use<> {
-    let (mut tile, mut found) = (lanes::Tile::new(tier, rows.stride()), vec![0; padded(rows.len())]);
+    let (mut tile, mut found) = (
+        lanes::Tile::new(tier, rows.stride()),
+        vec![0; padded(rows.len())],
+    );
     tile.load(rows);
     tile.nearest(centres, &mut found);
     found.into_iter().take(rows.len()).map(Home)

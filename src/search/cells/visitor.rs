@@ -53,8 +53,11 @@ pub(super) struct Visitor<'a> {
 
 impl<'a> Visitor<'a> {
     pub(super) fn new(tier: Tier, rows: Run<'a>, queries: &'a Queries) -> Self {
-        let (costs, sweep, block) =
-            (Costs::new(tier, rows.stride()), Sweep::new(tier, queries), Block::with_room(BLOCK));
+        let (costs, sweep, block) = (
+            Costs::new(tier, rows.stride()),
+            Sweep::new(tier, queries),
+            Block::with_room(BLOCK),
+        );
         Self {
             tier,
             queries,
@@ -82,38 +85,64 @@ impl<'a> Visitor<'a> {
         let (room, mut windows) = (&mut self.windows[..], first..first);
         for (query, rows) in wanted {
             // With no branch: whether a far cell is ruled out cannot be predicted.
-            room[windows.end] = Window { query, start: rows.start as u32, end: rows.end as u32 };
+            room[windows.end] = Window {
+                query,
+                start: rows.start as u32,
+                end: rows.end as u32,
+            };
             windows.end += usize::from(!rows.is_empty());
         }
         let widen = |(start, end, total): (u32, u32, usize), window: &Window| {
-            (start.min(window.start), end.max(window.end), total + (window.end - window.start) as usize)
+            (
+                start.min(window.start),
+                end.max(window.end),
+                total + (window.end - window.start) as usize,
+            )
         };
-        let (start, end, total) = self.windows[windows.clone()].iter().fold((u32::MAX, 0, 0), widen);
+        let (start, end, total) = self.windows[windows.clone()]
+            .iter()
+            .fold((u32::MAX, 0, 0), widen);
         let span = cell.start.max(start as usize)..cell.end.min(end as usize);
         if !span.is_empty() {
-            self.stops.push(Stop { windows, span, total });
+            self.stops.push(Stop {
+                windows,
+                span,
+                total,
+            });
         }
     }
 
     /// Whether it is time to [`Self::finish`].
     pub(super) fn is_full(&self) -> bool {
-        self.stops.last().is_some_and(|stop| stop.windows.end >= BACKLOG)
+        self.stops
+            .last()
+            .is_some_and(|stop| stop.windows.end >= BACKLOG)
     }
 
     /// Scans all that was collected.
     pub(super) fn finish(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
-        let (mut stops, windows, rows) =
-            (std::mem::take(&mut self.stops), std::mem::take(&mut self.windows), self.rows);
+        let (mut stops, windows, rows) = (
+            std::mem::take(&mut self.stops),
+            std::mem::take(&mut self.windows),
+            self.rows,
+        );
         let bytes = |stop: &Stop| {
             let bytes = rows.part(stop.span.start, stop.span.len()).bytes();
             &bytes[..bytes.len().min(MAX_PREFETCH)]
         };
-        let typical = stops.iter().map(|stop| bytes(stop).len()).sum::<usize>() / stops.len().max(1);
+        let typical =
+            stops.iter().map(|stop| bytes(stop).len()).sum::<usize>() / stops.len().max(1);
         let lead = (AHEAD / typical.max(1) + 1).min(8);
-        stops.iter().take(lead).skip(1).for_each(|stop| gather::expect_all(bytes(stop)));
+        stops
+            .iter()
+            .take(lead)
+            .skip(1)
+            .for_each(|stop| gather::expect_all(bytes(stop)));
         for (at, stop) in stops.iter().enumerate() {
-            let (windows, mut next) =
-                (&windows[stop.windows.clone()], stops.get(at + lead).map_or(&[][..], bytes));
+            let (windows, mut next) = (
+                &windows[stop.windows.clone()],
+                stops.get(at + lead).map_or(&[][..], bytes),
+            );
             if stop.total as f64 * (self.costs.row - self.costs.screened)
                 > stop.span.len() as f64 * self.costs.pack
             {
@@ -121,7 +150,12 @@ impl<'a> Visitor<'a> {
             } else {
                 for &Window { query, start, end } in windows {
                     let own = stop.span.start.max(start as usize)..stop.span.end.min(end as usize);
-                    self.scan(query as usize, own.clone(), next, &mut collectors[query as usize]);
+                    self.scan(
+                        query as usize,
+                        own.clone(),
+                        next,
+                        &mut collectors[query as usize],
+                    );
                     next = next.get(own.len() * rows.stride()..).unwrap_or_default();
                 }
                 gather::expect_all(next);
@@ -147,15 +181,28 @@ impl<'a> Visitor<'a> {
     }
 
     /// Packs the cell into lanes for all its windows, while it prefetches `next`.
-    fn sweep(&mut self, stop: &Stop, windows: &[Window], next: &[u8], collectors: &mut [Collector<'_>]) {
-        let (run, size) = (self.rows.part(stop.span.start, stop.span.len()), self.sweep.rows(2));
+    fn sweep(
+        &mut self,
+        stop: &Stop,
+        windows: &[Window],
+        next: &[u8],
+        collectors: &mut [Collector<'_>],
+    ) {
+        let (run, size) = (
+            self.rows.part(stop.span.start, stop.span.len()),
+            self.sweep.rows(2),
+        );
         for (offset, part) in run.parts(size) {
-            let (first, later) = (stop.span.start + offset, run.part(offset + size, size).bytes());
+            let (first, later) = (
+                stop.span.start + offset,
+                run.part(offset + size, size).bytes(),
+            );
             for &Window { query, start, end } in windows {
                 let rows = (start as usize).saturating_sub(first)
                     ..(end as usize).saturating_sub(first).min(part.len());
                 if !rows.is_empty() {
-                    self.sweep.add(query as usize, rows, collectors[query as usize].limit());
+                    self.sweep
+                        .add(query as usize, rows, collectors[query as usize].limit());
                 }
             }
             self.sweep.run(
@@ -173,9 +220,14 @@ impl<'a> Visitor<'a> {
         let count = |(_, part): (usize, Run<'_>)| {
             let keys = self.block.keys(part.len());
             rows::distances(self.tier, self.queries.get(query), part, keys);
-            keys.iter().fold(0, |count, &key| count + u32::from(key < limit)) as usize
+            keys.iter()
+                .fold(0, |count, &key| count + u32::from(key < limit)) as usize
         };
-        self.rows.part(rows.start, rows.len()).parts(BLOCK).map(count).sum()
+        self.rows
+            .part(rows.start, rows.len())
+            .parts(BLOCK)
+            .map(count)
+            .sum()
     }
 
     /// Scans rows as they are stored, while it prefetches as many bytes of `next`.
@@ -188,10 +240,26 @@ impl<'a> Visitor<'a> {
     ) {
         let (query, mut first) = (self.queries.get(query), rows.start);
         while first < rows.end {
-            let next = next.get((first - rows.start) * self.rows.stride()..).unwrap_or_default();
-            let (part, keys) = (self.rows.part(first, BLOCK.min(rows.end - first)), &mut self.block);
-            let least = rows::distances(self.tier, query, part.followed_by(next), keys.keys(part.len()));
-            collector.absorb(self.tier, keys, least, collector.limit(), Numbering::From(first));
+            let next = next
+                .get((first - rows.start) * self.rows.stride()..)
+                .unwrap_or_default();
+            let (part, keys) = (
+                self.rows.part(first, BLOCK.min(rows.end - first)),
+                &mut self.block,
+            );
+            let least = rows::distances(
+                self.tier,
+                query,
+                part.followed_by(next),
+                keys.keys(part.len()),
+            );
+            collector.absorb(
+                self.tier,
+                keys,
+                least,
+                collector.limit(),
+                Numbering::From(first),
+            );
             first += BLOCK;
         }
         self.unchecked += rows.len();

@@ -26,8 +26,14 @@ const MAX_WAITING: usize = 2 << 20;
 impl Cells {
     pub(crate) fn chunks(rule: Rule) -> Chunks {
         match rule {
-            Rule::Exact => Chunks { least: 2, most: 1024 },
-            Rule::Near { .. } => Chunks { least: 32, most: 4096 },
+            Rule::Exact => Chunks {
+                least: 2,
+                most: 1024,
+            },
+            Rule::Near { .. } => Chunks {
+                least: 32,
+                most: 4096,
+            },
         }
     }
 
@@ -60,7 +66,11 @@ impl Cells {
                         }
                         _ => rule,
                     };
-                    match if let Rule::Near { margin, .. } = rule { cutoff(start, margin) } else { None } {
+                    match if let Rule::Near { margin, .. } = rule {
+                        cutoff(start, margin)
+                    } else {
+                        None
+                    } {
                         Some(cutoff) => drop(walk.queue_near(query, start, cutoff, usize::MAX)),
                         None => {
                             let cutoff = walk.queue_near(query, start, FAR, NEAR_CELLS);
@@ -124,7 +134,12 @@ pub(super) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(cells: &'a Cells, tier: Tier, codes: &'a Packed, queries: &'a Queries) -> Self {
+    pub(super) fn new(
+        cells: &'a Cells,
+        tier: Tier,
+        codes: &'a Packed,
+        queries: &'a Queries,
+    ) -> Self {
         let (stride, count) = (queries.stride(), cells.cells.len());
         let packed_centres = (queries.len() >= 8).then(|| {
             let mut tile = lanes::Tile::new(tier, stride);
@@ -135,7 +150,17 @@ impl<'a> Walk<'a> {
         let visitor = Visitor::new(tier, codes.runs(0..cells.rows())[0].1, queries);
         let (bearing, upcoming, exact, waiting) = Default::default();
         let (places, near) = (Vec::with_capacity(ROOM), Vec::with_capacity(ROOM));
-        Self { cells, packed_centres, bearing, upcoming, places, near, exact, waiting, visitor }
+        Self {
+            cells,
+            packed_centres,
+            bearing,
+            upcoming,
+            places,
+            near,
+            exact,
+            waiting,
+            visitor,
+        }
     }
 
     /// Makes this the current query. They must come in order: the next one is measured too, so that
@@ -149,46 +174,92 @@ impl<'a> Walk<'a> {
     }
 
     fn look_ahead(&mut self, query: usize) {
-        let Bearing { distances, least, nearest } = &mut self.upcoming;
-        let (tier, queries, count) = (self.visitor.tier, self.visitor.queries, self.cells.cells.len());
+        let Bearing {
+            distances,
+            least,
+            nearest,
+        } = &mut self.upcoming;
+        let (tier, queries, count) = (
+            self.visitor.tier,
+            self.visitor.queries,
+            self.cells.cells.len(),
+        );
         if query == queries.len() {
             return nearest.clear();
         }
         distances.resize(padded(count), 0);
         *least = match &self.packed_centres {
             Some(tile) => tile.distances(queries.get(query), 0..count, &[], distances),
-            None => {
-                rows::distances(tier, queries.get(query), self.cells.centres.runs(0..count)[0].1, distances)
-            }
+            None => rows::distances(
+                tier,
+                queries.get(query),
+                self.cells.centres.runs(0..count)[0].1,
+                distances,
+            ),
         };
         select::below(tier, distances, *least, *least + 1, usize::MAX, nearest);
     }
 
     /// What to fetch during the first cell: the next query's first cell, or else this one's second.
     fn rows_to_come(&mut self) -> &'a [u8] {
-        let Bearing { distances, least, .. } = &self.bearing;
+        let Bearing {
+            distances, least, ..
+        } = &self.bearing;
         let cell = self.upcoming.nearest.first().copied().or_else(|| {
-            select::below(self.visitor.tier, distances, *least, FAR, 2, &mut self.places);
-            let others = self.places.iter().copied().filter(|&cell| distances[cell as usize] > *least);
+            select::below(
+                self.visitor.tier,
+                distances,
+                *least,
+                FAR,
+                2,
+                &mut self.places,
+            );
+            let others = self
+                .places
+                .iter()
+                .copied()
+                .filter(|&cell| distances[cell as usize] > *least);
             others.min_by_key(|&cell| distances[cell as usize])
         });
         let cell = cell.map(|cell| self.cells.cells[cell as usize]);
-        cell.map_or(&[], |cell| self.visitor.rows.part(cell.start as usize, cell.len()).bytes())
+        cell.map_or(&[], |cell| {
+            self.visitor
+                .rows
+                .part(cell.start as usize, cell.len())
+                .bytes()
+        })
     }
 
     /// Scans the nearest cells until they have held a few times `k` rows and the collector is full.
     pub(super) fn start(&mut self, query: usize, k: usize, collector: &mut Collector<'_>) -> Start {
         let mut next = self.rows_to_come();
-        let (Bearing { distances, least, nearest }, cells) = (&self.bearing, &self.cells.cells);
-        let mut start = Start { least: *least, seen: 0, kth: None };
+        let (
+            Bearing {
+                distances,
+                least,
+                nearest,
+            },
+            cells,
+        ) = (&self.bearing, &self.cells.cells);
+        let mut start = Start {
+            least: *least,
+            seen: 0,
+            kth: None,
+        };
         let (enough, mut scanned) = (k.saturating_mul(4).max(64), 0);
         self.places.clone_from(nearest);
         loop {
             let seen = start.seen;
-            for &cell in self.places.iter().filter(|&&cell| distances[cell as usize] >= seen) {
+            for &cell in self
+                .places
+                .iter()
+                .filter(|&&cell| distances[cell as usize] >= seen)
+            {
                 let (distance, cell) = (distances[cell as usize], cells[cell as usize]);
                 self.visitor.scan(query, cell.rows(), next, collector);
-                next = next.get(cell.len() * self.visitor.rows.stride()..).unwrap_or_default();
+                next = next
+                    .get(cell.len() * self.visitor.rows.stride()..)
+                    .unwrap_or_default();
                 (scanned, start.seen) = (scanned + cell.len(), start.seen.max(distance + 1));
             }
             start.kth = collector.kth();
@@ -211,8 +282,14 @@ impl<'a> Walk<'a> {
 
     /// The place of the k-th admitted row among all the rows of the cells that [`Self::start`] just scanned.
     fn rank(&mut self, query: usize, start: Start) -> usize {
-        let cells = self.places.iter().map(|&cell| self.cells.cells[cell as usize]);
-        let nearer = |cell: Cell| self.visitor.count(query, cell.rows(), start.kth.unwrap_or(FAR));
+        let cells = self
+            .places
+            .iter()
+            .map(|&cell| self.cells.cells[cell as usize]);
+        let nearer = |cell: Cell| {
+            self.visitor
+                .count(query, cell.rows(), start.kth.unwrap_or(FAR))
+        };
         1 + cells.map(nearer).sum::<usize>()
     }
 
@@ -230,7 +307,9 @@ impl<'a> Walk<'a> {
         for &cell in &self.places {
             let distance = self.bearing.distances[cell as usize];
             if distance >= start.seen {
-                self.near.push(u64::from(cell) << 48 | (query as u64) << 16 | u64::from(distance as u16));
+                self.near.push(
+                    u64::from(cell) << 48 | (query as u64) << 16 | u64::from(distance as u16),
+                );
                 reached = reached.max(distance + 1);
             }
         }
@@ -239,8 +318,17 @@ impl<'a> Walk<'a> {
 
     /// Queues the cells from this distance on.
     fn queue_rest(&mut self, query: usize, from: u32) {
-        self.exact.push(Rest { query: query as u32, from, limit: 0 });
-        self.waiting.extend(self.bearing.distances.iter().map(|&distance| distance as u16));
+        self.exact.push(Rest {
+            query: query as u32,
+            from,
+            limit: 0,
+        });
+        self.waiting.extend(
+            self.bearing
+                .distances
+                .iter()
+                .map(|&distance| distance as u16),
+        );
         self.waiting.resize(self.exact.len() * self.pitch(), 0);
     }
 
@@ -251,11 +339,21 @@ impl<'a> Walk<'a> {
 
     fn flush(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
         let pitch = self.pitch();
-        let Self { cells: Cells { cells, rings, .. }, near, exact, waiting, visitor, .. } = self;
+        let Self {
+            cells: Cells { cells, rings, .. },
+            near,
+            exact,
+            waiting,
+            visitor,
+            ..
+        } = self;
         let rings: &[[u32; RINGS]] = rings.as_slice();
         sort_by_cell(near, cells.len())?;
         for visits in near.chunk_by(|a, b| a >> 48 == b >> 48) {
-            let (cell, rings) = (cells[(visits[0] >> 48) as usize], &rings[(visits[0] >> 48) as usize]);
+            let (cell, rings) = (
+                cells[(visits[0] >> 48) as usize],
+                &rings[(visits[0] >> 48) as usize],
+            );
             let wanted = visits.iter().map(|&visit| {
                 let (query, distance) = ((visit >> 16) as u32, u32::from(visit as u16));
                 match collectors[query as usize].limit() {
@@ -272,7 +370,9 @@ impl<'a> Walk<'a> {
         for (number, (&cell, own)) in far.iter().zip(rings).enumerate() {
             if number == 0 || visitor.is_full() {
                 visitor.finish(collectors)?;
-                exact.iter_mut().for_each(|rest| rest.limit = collectors[rest.query as usize].limit());
+                exact
+                    .iter_mut()
+                    .for_each(|rest| rest.limit = collectors[rest.query as usize].limit());
             }
             if let Some(later) = rings.get(number + 16) {
                 gather::expect_all(bytemuck::bytes_of(later));
@@ -281,7 +381,10 @@ impl<'a> Walk<'a> {
             let wanted = exact.iter().enumerate().map(move |(at, rest)| {
                 let distance = column[at * pitch];
                 let rows = cell.window(own, distance.into(), rest.limit);
-                (rest.query, rows.start..select_unpredictable(u32::from(distance) >= rest.from, rows.end, 0))
+                (
+                    rest.query,
+                    rows.start..select_unpredictable(u32::from(distance) >= rest.from, rows.end, 0),
+                )
             });
             visitor.visit(cell.rows(), wanted);
         }
@@ -300,6 +403,11 @@ fn sort_by_cell(visits: &mut Vec<u64>, cells: usize) -> Result<()> {
     }
     let keys: Vec<u32> = visits.iter().map(|visit| (visit >> 48) as u32).collect();
     let table = Table::build(&keys, cells.next_power_of_two().ilog2())?;
-    *visits = table.view().rows().iter().map(|&at| visits[at as usize]).collect();
+    *visits = table
+        .view()
+        .rows()
+        .iter()
+        .map(|&at| visits[at as usize])
+        .collect();
     Ok(())
 }

@@ -28,9 +28,15 @@ pub(crate) fn design(brief: &Brief<'_>, codes: &Packed, radius: u32) -> Result<O
     let truths = truths(brief, codes, &samples, radius)?;
     let reach = Reach {
         radius,
-        probed: truths.iter().map(|truth| truth.safe_radius(brief.recall)).max().unwrap_or(radius),
+        probed: truths
+            .iter()
+            .map(|truth| truth.safe_radius(brief.recall))
+            .max()
+            .unwrap_or(radius),
     };
-    let Some(layout) = choose(brief, codes, &samples[0], reach)? else { return Ok(None) };
+    let Some(layout) = choose(brief, codes, &samples[0], reach)? else {
+        return Ok(None);
+    };
     let mut tables = Tables::build(brief.tier, layout, codes, reach)?;
     tables.calibrate(brief, codes, &samples[0], &truths)?;
     Ok(Some(tables))
@@ -41,7 +47,12 @@ impl Tables {
     pub(crate) fn rebuild(&self, brief: &Brief<'_>, codes: &Packed) -> Result<Self> {
         let (samples, radius) = (brief.samples(codes)?, self.tuned.radius);
         let mut tables = Self::build(brief.tier, self.layout.clone(), codes, self.tuned)?;
-        tables.calibrate(brief, codes, &samples[0], &truths(brief, codes, &samples, radius)?)?;
+        tables.calibrate(
+            brief,
+            codes,
+            &samples[0],
+            &truths(brief, codes, &samples, radius)?,
+        )?;
         Ok(tables)
     }
 
@@ -52,22 +63,39 @@ impl Tables {
         sample: &Sample,
         truths: &[Truth<'_>],
     ) -> Result<()> {
-        let Reach { radius, probed: start } = self.tuned;
+        let Reach {
+            radius,
+            probed: start,
+        } = self.tuned;
         let step = (radius as usize).div_ceil(24).max(1);
-        for probed in (0..=start).rev().step_by(step).filter(|&probed| probed < radius && !truths.is_empty())
+        for probed in (0..=start)
+            .rev()
+            .step_by(step)
+            .filter(|&probed| probed < radius && !truths.is_empty())
         {
-            let floors =
-                truths.iter().map(|truth| truth.floor_with(brief, self, codes, Reach { radius, probed }));
-            let floor = floors.collect::<Result<Vec<_>>>()?.into_iter().fold(1.0, f64::min);
-            if floor < brief.recall / 2.0 || self.layout.probes(Reach { radius, probed }) > MAX_PROBES {
+            let floors = truths
+                .iter()
+                .map(|truth| truth.floor_with(brief, self, codes, Reach { radius, probed }));
+            let floor = floors
+                .collect::<Result<Vec<_>>>()?
+                .into_iter()
+                .fold(1.0, f64::min);
+            if floor < brief.recall / 2.0
+                || self.layout.probes(Reach { radius, probed }) > MAX_PROBES
+            {
                 break;
             }
             self.floors.push([probed.into(), floor]);
         }
         self.tuned = self.reach(radius, brief.recall);
-        self.typical = Work { probes: self.layout.probes(self.tuned), ..Work::default() };
+        self.typical = Work {
+            probes: self.layout.probes(self.tuned),
+            ..Work::default()
+        };
         if self.typical.probes <= MAX_PROBES {
-            self.typical = self.trial(brief, sample.run().part(0, TRIAL_QUERIES), codes.len()).0;
+            self.typical = self
+                .trial(brief, sample.run().part(0, TRIAL_QUERIES), codes.len())
+                .0;
         }
         Ok(())
     }
@@ -76,14 +104,24 @@ impl Tables {
     /// share of the scan's time that all would take, the better of alone and in a large batch.
     fn trial(&self, brief: &Brief<'_>, queries: Run<'_>, rows: usize) -> (Work, f64) {
         let costs = Costs::new(brief.tier, queries.stride());
-        let ceiling = if brief.forced { f64::INFINITY } else { costs.scan(rows, 1) };
-        let (scale, prices) =
-            (rows as f64 / self.rows.max(1) as f64, |batch| Prices::new(&self.layout, costs, rows, batch));
+        let ceiling = if brief.forced {
+            f64::INFINITY
+        } else {
+            costs.scan(rows, 1)
+        };
+        let (scale, prices) = (rows as f64 / self.rows.max(1) as f64, |batch| {
+            Prices::new(&self.layout, costs, rows, batch)
+        });
         let works = self.measure(brief.tier, queries, scale, prices(1), ceiling);
-        let mut mean = Work { probes: self.layout.probes(self.tuned), ..Work::default() };
+        let mut mean = Work {
+            probes: self.layout.probes(self.tuned),
+            ..Work::default()
+        };
         let share = |batch: usize| {
             let (prices, scan) = (prices(batch), costs.scan(rows, batch));
-            let each = works.iter().map(|work| work.map_or(1.0, |work| (prices.of(work) / scan).min(1.0)));
+            let each = works
+                .iter()
+                .map(|work| work.map_or(1.0, |work| (prices.of(work) / scan).min(1.0)));
             each.sum::<f64>() / works.len().max(1) as f64
         };
         let share = 0.9 * share(1).min(share(scan::CHUNKS.most)) + 0.1 * share(scan::CHUNKS.most);
@@ -100,13 +138,24 @@ impl Tables {
 }
 
 /// Ranks layouts by the model, and tries the best few on a part of the rows.
-fn choose(brief: &Brief<'_>, codes: &Packed, sample: &Sample, reach: Reach) -> Result<Option<Layout>> {
+fn choose(
+    brief: &Brief<'_>,
+    codes: &Packed,
+    sample: &Sample,
+    reach: Reach,
+) -> Result<Option<Layout>> {
     let (width, rows) = (codes.width(), codes.len());
-    let (costs, queries) = (Costs::new(brief.tier, width.bytes()), sample.run().part(0, TRIAL_QUERIES));
+    let (costs, queries) = (
+        Costs::new(brief.tier, width.bytes()),
+        sample.run().part(0, TRIAL_QUERIES),
+    );
     let own = &sample.rows[..sample.rows.len().min(TRIAL_QUERIES)];
-    let picked =
-        random::sample(rows, TRIAL_ROWS.min((8 << 20) / width.bytes()), 2).into_iter().map(|row| row as u32);
-    let picked: Vec<u32> = picked.filter(|row| rows < 4 * TRIAL_QUERIES || !own.contains(row)).collect();
+    let picked = random::sample(rows, TRIAL_ROWS.min((8 << 20) / width.bytes()), 2)
+        .into_iter()
+        .map(|row| row as u32);
+    let picked: Vec<u32> = picked
+        .filter(|row| rows < 4 * TRIAL_QUERIES || !own.contains(row))
+        .collect();
     let part = codes.select(&picked)?;
     let stats = BitStats::measure(part.runs(0..SAMPLE_ROWS)[0].1.bytes(), width.bits());
     let (useful, size) = (stats.deal(1)[0].len(), rows.ilog2() + 1);
@@ -114,8 +163,10 @@ fn choose(brief: &Brief<'_>, codes: &Packed, sample: &Sample, reach: Reach) -> R
     let affordable = (brief.budget / (7 * rows as u64 + 72)).min(MAX_TABLES as u64) as usize;
     let by_radius = (1..=4).map(|share| shares.div_ceil(share));
     let by_width = [0, 2, 4, 6, 8].map(|spare| useful / size.saturating_sub(spare).max(1) as usize);
-    let mut counts: Vec<usize> =
-        by_radius.chain(by_width).map(|n| n.min(shares).min(useful).min(affordable).max(1)).collect();
+    let mut counts: Vec<usize> = by_radius
+        .chain(by_width)
+        .map(|n| n.min(shares).min(useful).min(affordable).max(1))
+        .collect();
     counts.sort_unstable();
     counts.dedup();
     let mut ranked = Vec::new();
@@ -123,17 +174,31 @@ fn choose(brief: &Brief<'_>, codes: &Packed, sample: &Sample, reach: Reach) -> R
         work::check()?;
         let dealt = stats.deal(count);
         let layouts = [1, 3, 5].map(|spare| {
-            Layout::new(width, &stats, &dealt, size.saturating_sub(spare).clamp(1, MAX_KEY_BITS))
+            Layout::new(
+                width,
+                &stats,
+                &dealt,
+                size.saturating_sub(spare).clamp(1, MAX_KEY_BITS),
+            )
         });
-        let fitting = layouts.into_iter().filter(|layout| layout.memory(rows) <= brief.budget);
+        let fitting = layouts
+            .into_iter()
+            .filter(|layout| layout.memory(rows) <= brief.budget);
         let priced = fitting.map(|layout| {
-            let cost =
-                Prices::new(&layout, costs, rows, scan::CHUNKS.most).of(layout.predict(&stats, rows, reach));
+            let cost = Prices::new(&layout, costs, rows, scan::CHUNKS.most)
+                .of(layout.predict(&stats, rows, reach));
             (cost * thrift(&layout, rows), layout)
         });
         ranked.extend(priced.min_by(|a, b| a.0.total_cmp(&b.0)));
     }
-    ranked.retain(|(cost, _)| *cost < if brief.forced { f64::INFINITY } else { 2.0 * costs.scan(rows, 1) });
+    ranked.retain(|(cost, _)| {
+        *cost
+            < if brief.forced {
+                f64::INFINITY
+            } else {
+                2.0 * costs.scan(rows, 1)
+            }
+    });
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut best: Option<(f64, Layout)> = None;
     for (_, layout) in ranked.into_iter().take(TRIALS) {
@@ -168,8 +233,16 @@ fn truths<'a>(
     radius: u32,
 ) -> Result<Vec<Truth<'a>>> {
     let mut truths = Vec::new();
-    for sample in samples.iter().filter(|_| brief.recall < 1.0 && samples[0].rows.is_empty()) {
-        let nearest = scan::by_row(brief.tier, codes, sample.run().part(0, 32), Goal::Nearest(MAX_ANSWERS))?;
+    for sample in samples
+        .iter()
+        .filter(|_| brief.recall < 1.0 && samples[0].rows.is_empty())
+    {
+        let nearest = scan::by_row(
+            brief.tier,
+            codes,
+            sample.run().part(0, 32),
+            Goal::Nearest(MAX_ANSWERS),
+        )?;
         if nearest
             .iter()
             .filter(|(_, found)| found.get(MAX_ANSWERS - 1).is_some_and(|&d| d <= radius))
@@ -179,7 +252,11 @@ fn truths<'a>(
             return Ok(Vec::new());
         }
         let answers = scan::by_row(brief.tier, codes, sample.run(), Goal::Within(radius))?;
-        truths.push(Truth { sample, radius, answers });
+        truths.push(Truth {
+            sample,
+            radius,
+            answers,
+        });
     }
     Ok(truths)
 }
@@ -189,26 +266,43 @@ impl Truth<'_> {
     fn floor(&self, found: impl Iterator<Item = usize>) -> f64 {
         let itself = usize::from(!self.sample.rows.is_empty());
         let (mut tally, mut found_in_all, mut true_in_all) = (Tally::default(), 0, 0);
-        for (found, (truth, _)) in
-            found.zip(self.answers.iter()).filter(|(_, (truth, _))| truth.len() > itself)
+        for (found, (truth, _)) in found
+            .zip(self.answers.iter())
+            .filter(|(_, (truth, _))| truth.len() > itself)
         {
             let (found, truth) = (found.saturating_sub(itself), truth.len() - itself);
             tally.add(found as f64 / truth as f64);
             (found_in_all, true_in_all) = (found_in_all + found, true_in_all + truth);
         }
         // Recall over all answers weighs crowded queries more, and must hold too.
-        tally.floor().min(tally.floor() - tally.mean() + found_in_all as f64 / true_in_all.max(1) as f64)
+        tally
+            .floor()
+            .min(tally.floor() - tally.mean() + found_in_all as f64 / true_in_all.max(1) as f64)
     }
 
     /// The least radius within which lie enough of the answers: exact probing there keeps the recall.
     fn safe_radius(&self, recall: f64) -> u32 {
         let enough = |radius: &u32| {
-            self.floor(self.answers.iter().map(|(_, found)| found.partition_point(|d| d <= radius))) >= recall
+            self.floor(
+                self.answers
+                    .iter()
+                    .map(|(_, found)| found.partition_point(|d| d <= radius)),
+            ) >= recall
         };
-        (0..self.radius).rev().take_while(enough).last().unwrap_or(self.radius)
+        (0..self.radius)
+            .rev()
+            .take_while(enough)
+            .last()
+            .unwrap_or(self.radius)
     }
 
-    fn floor_with(&self, brief: &Brief<'_>, tables: &Tables, codes: &Packed, reach: Reach) -> Result<f64> {
+    fn floor_with(
+        &self,
+        brief: &Brief<'_>,
+        tables: &Tables,
+        codes: &Packed,
+        reach: Reach,
+    ) -> Result<f64> {
         if tables.layout.probes(reach) > MAX_PROBES {
             return Ok(0.0);
         }
@@ -222,7 +316,16 @@ impl Truth<'_> {
             |range, collectors| {
                 let run = run.part(range.start, range.len());
                 let queries = codes.width().queries(run.bytes());
-                tables.search(brief.tier, codes, (run, &queries), reach, f64::INFINITY, collectors).map(drop)
+                tables
+                    .search(
+                        brief.tier,
+                        codes,
+                        (run, &queries),
+                        reach,
+                        f64::INFINITY,
+                        collectors,
+                    )
+                    .map(drop)
             },
         )?;
         Ok(self.floor(found.iter().map(|(rows, _)| rows.len())))

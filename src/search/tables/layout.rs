@@ -34,7 +34,8 @@ impl Block {
             return 1 << i;
         }
         let mixed = (i as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32) as u32 & ((1 << self.key_bits) - 1)
+        ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32) as u32
+            & ((1 << self.key_bits) - 1)
     }
 }
 
@@ -75,12 +76,21 @@ impl Layout {
             let positions = positions[..positions.len().min(MAX_FOLDED)].to_vec();
             // Weak bits need company to fill the key, but each one more makes more keys to probe.
             let mut keyed = positions.len().min(key_bits as usize);
-            while keyed < positions.len() && stats.entropy(&positions[..keyed]) < f64::from(key_bits) - 1.0 {
+            while keyed < positions.len()
+                && stats.entropy(&positions[..keyed]) < f64::from(key_bits) - 1.0
+            {
                 keyed = positions.len().min(keyed + keyed.div_ceil(8));
             }
-            Block { positions, keyed, key_bits: key_bits.min(keyed as u32) }
+            Block {
+                positions,
+                keyed,
+                key_bits: key_bits.min(keyed as u32),
+            }
         };
-        Self { width, blocks: dealt.iter().map(block).collect() }
+        Self {
+            width,
+            blocks: dealt.iter().map(block).collect(),
+        }
     }
 
     pub(super) fn tables(&self) -> usize {
@@ -98,22 +108,36 @@ impl Layout {
 
     /// The bytes that its tables take for this many rows.
     pub(super) fn memory(&self, rows: usize) -> u64 {
-        self.blocks.iter().map(|block| 6 * rows as u64 + (4 << block.key_bits) + 68).sum()
+        self.blocks
+            .iter()
+            .map(|block| 6 * rows as u64 + (4 << block.key_bits) + 68)
+            .sum()
     }
 
     /// The bits that are read to make one code's keys and signatures.
     pub(super) fn taps(&self) -> usize {
-        self.blocks.iter().map(|block| block.keyed + block.positions.len()).sum()
+        self.blocks
+            .iter()
+            .map(|block| block.keyed + block.positions.len())
+            .sum()
     }
 
     /// Makes the key and then the signature of each of these tables.
     pub(super) fn sampler(&self, tables: std::ops::Range<usize>) -> Sampler {
         let mut sampler = Sampler::new(self.width.bytes());
         for table in tables {
-            let (block, next) = (&self.blocks[table], &self.blocks[(table + 1) % self.tables()]);
+            let (block, next) = (
+                &self.blocks[table],
+                &self.blocks[(table + 1) % self.tables()],
+            );
             sampler.push((0..block.keyed).map(|i| (block.positions[i], block.term(i))));
             // Folding by XOR can hide differences but never add one.
-            sampler.push(next.positions.iter().enumerate().map(|(i, &bit)| (bit, 1 << (i % SIGNATURE_BITS))));
+            sampler.push(
+                next.positions
+                    .iter()
+                    .enumerate()
+                    .map(|(i, &bit)| (bit, 1 << (i % SIGNATURE_BITS))),
+            );
         }
         sampler
     }
@@ -126,16 +150,21 @@ impl Layout {
 
     /// For each table and number of flipped bits that is probed, the limit for the signatures there.
     fn shells(&self, reach: Reach) -> impl Iterator<Item = (usize, usize, usize)> {
-        self.blocks.iter().enumerate().flat_map(move |(table, block)| {
-            let both = self.share(table, reach.radius) + self.share(table + 1, reach.radius);
-            let flips = 0..self.share(table, reach.probed).min(block.keyed + 1);
-            flips.map(move |flipped| (table, flipped, (both - flipped).min(SIGNATURE_BITS + 1)))
-        })
+        self.blocks
+            .iter()
+            .enumerate()
+            .flat_map(move |(table, block)| {
+                let both = self.share(table, reach.radius) + self.share(table + 1, reach.radius);
+                let flips = 0..self.share(table, reach.probed).min(block.keyed + 1);
+                flips.map(move |flipped| (table, flipped, (both - flipped).min(SIGNATURE_BITS + 1)))
+            })
     }
 
     /// How many keys a query looks up.
     pub(super) fn probes(&self, reach: Reach) -> f64 {
-        self.shells(reach).map(|(table, flipped, _)| choose(self.blocks[table].keyed, flipped)).sum()
+        self.shells(reach)
+            .map(|(table, flipped, _)| choose(self.blocks[table].keyed, flipped))
+            .sum()
     }
 
     /// Every key to look up. Check [`Self::probes`] first.
@@ -154,23 +183,39 @@ impl Layout {
                 };
                 sets = sets.iter().flat_map(wider).collect();
             }
-            flips.extend(sets.iter().map(|&(xor, _)| Flip { table: table as u16, limit: limit as u16, xor }));
+            flips.extend(sets.iter().map(|&(xor, _)| Flip {
+                table: table as u16,
+                limit: limit as u16,
+                xor,
+            }));
         }
         flips
     }
 
     /// The work that the bits' entropies predict. Clustered rows make more.
     pub(super) fn predict(&self, stats: &BitStats, rows: usize, reach: Reach) -> Work {
-        let entropy =
-            |block: &Block, bits: usize| stats.entropy(&block.positions[..bits.min(block.positions.len())]);
-        let keys: Vec<f64> = self.blocks.iter().map(|b| entropy(b, b.keyed).min(b.key_bits.into())).collect();
-        let signatures: Vec<f64> = self.blocks.iter().map(|b| entropy(b, 2 * SIGNATURE_BITS)).collect();
+        let entropy = |block: &Block, bits: usize| {
+            stats.entropy(&block.positions[..bits.min(block.positions.len())])
+        };
+        let keys: Vec<f64> = self
+            .blocks
+            .iter()
+            .map(|b| entropy(b, b.keyed).min(b.key_bits.into()))
+            .collect();
+        let signatures: Vec<f64> = self
+            .blocks
+            .iter()
+            .map(|b| entropy(b, 2 * SIGNATURE_BITS))
+            .collect();
         let mut work = Work::default();
         for (table, flipped, limit) in self.shells(reach) {
             let probes = choose(self.blocks[table].keyed, flipped);
             let postings = (probes * libm::exp2(-keys[table])).min(1.0) * rows as f64;
-            let bits = (signatures[(table + 1) % self.tables()].round() as usize).min(SIGNATURE_BITS);
-            let passing: f64 = (0..limit.min(bits + 1)).map(|differing| choose(bits, differing)).sum();
+            let bits =
+                (signatures[(table + 1) % self.tables()].round() as usize).min(SIGNATURE_BITS);
+            let passing: f64 = (0..limit.min(bits + 1))
+                .map(|differing| choose(bits, differing))
+                .sum();
             work.probes += probes;
             work.postings += postings;
             work.candidates += postings * passing / f64::from(1 << bits);
@@ -180,26 +225,42 @@ impl Layout {
 
     /// `blocks` has three u32 a table: its positions, how many are keyed, and the key's bits.
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        let shapes = self
-            .blocks
-            .iter()
-            .map(|block| [block.positions.len() as u32, block.keyed as u32, block.key_bits]);
+        let shapes = self.blocks.iter().map(|block| {
+            [
+                block.positions.len() as u32,
+                block.keyed as u32,
+                block.key_bits,
+            ]
+        });
         writer.parts("blocks", shapes)?;
-        writer.parts("positions", self.blocks.iter().map(|block| &block.positions))
+        writer.parts(
+            "positions",
+            self.blocks.iter().map(|block| &block.positions),
+        )
     }
 
     pub(super) fn read(reader: &Reader<'_>, width: Width) -> Result<Self> {
-        let (shapes, positions) = (reader.list::<[u32; 3]>("blocks")?, reader.list::<u32>("positions")?);
+        let (shapes, positions) = (
+            reader.list::<[u32; 3]>("blocks")?,
+            reader.list::<u32>("positions")?,
+        );
         let mut left = &positions[..];
         let block = |&[len, keyed, key_bits]: &[u32; 3]| {
             let positions = left.split_off(..len as usize)?.to_vec();
             let sound = keyed <= len && len as usize <= MAX_FOLDED && key_bits <= MAX_KEY_BITS;
             let inside = positions.iter().all(|&bit| (bit as usize) < width.bits());
-            (sound && inside).then_some(Block { positions, keyed: keyed as usize, key_bits })
+            (sound && inside).then_some(Block {
+                positions,
+                keyed: keyed as usize,
+                key_bits,
+            })
         };
         let blocks = shapes.iter().map(block).collect::<Option<Vec<_>>>();
         let blocks = blocks.filter(|blocks| (1..=MAX_TABLES).contains(&blocks.len()));
-        Ok(Self { width, blocks: blocks.ok_or_else(|| invalid!("the tables' blocks do not fit the codes"))? })
+        Ok(Self {
+            width,
+            blocks: blocks.ok_or_else(|| invalid!("the tables' blocks do not fit the codes"))?,
+        })
     }
 }
 

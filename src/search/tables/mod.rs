@@ -44,43 +44,70 @@ impl Tables {
         let mut postings = Column::zeroed(count * rows, "the tables")?;
         let mut signatures = Column::zeroed(count * rows + SPARE, "the tables")?;
         let mut left = starts.tail_mut();
-        let parts = layout.directories().filter_map(|len| left.split_off_mut(..len));
-        let parts =
-            parts.zip(postings.tail_mut().chunks_mut(rows)).zip(signatures.tail_mut().chunks_mut(rows));
-        work::for_each(parts.enumerate(), |(table, ((starts, postings), signatures))| {
-            let mut keys: Vec<u32> = memory::zeroed(rows, "a table")?;
-            let mut by_row: Vec<u16> = memory::zeroed(rows, "a table")?;
-            let sampler = layout.sampler(table..table + 1);
-            for (start, run) in codes.runs(0..rows) {
-                for (offset, part) in run.parts(1 << 18) {
-                    work::check()?;
-                    sampler.keys(tier, part, |kind, first, values| {
-                        let first = start + offset + first;
-                        if kind == 0 {
-                            keys[first..][..values.len()].copy_from_slice(values);
-                        } else {
-                            by_row[first..]
-                                .iter_mut()
-                                .zip(values)
-                                .for_each(|(to, &value)| *to = value as u16);
-                        }
-                    });
+        let parts = layout
+            .directories()
+            .filter_map(|len| left.split_off_mut(..len));
+        let parts = parts
+            .zip(postings.tail_mut().chunks_mut(rows))
+            .zip(signatures.tail_mut().chunks_mut(rows));
+        work::for_each(
+            parts.enumerate(),
+            |(table, ((starts, postings), signatures))| {
+                let mut keys: Vec<u32> = memory::zeroed(rows, "a table")?;
+                let mut by_row: Vec<u16> = memory::zeroed(rows, "a table")?;
+                let sampler = layout.sampler(table..table + 1);
+                for (start, run) in codes.runs(0..rows) {
+                    for (offset, part) in run.parts(1 << 18) {
+                        work::check()?;
+                        sampler.keys(tier, part, |kind, first, values| {
+                            let first = start + offset + first;
+                            if kind == 0 {
+                                keys[first..][..values.len()].copy_from_slice(values);
+                            } else {
+                                by_row[first..]
+                                    .iter_mut()
+                                    .zip(values)
+                                    .for_each(|(to, &value)| *to = value as u16);
+                            }
+                        });
+                    }
                 }
-            }
-            table::fill(&keys, starts, postings, |place, row| signatures[place] = by_row[row]);
-            Ok(())
-        })?;
+                table::fill(&keys, starts, postings, |place, row| {
+                    signatures[place] = by_row[row]
+                });
+                Ok(())
+            },
+        )?;
         let (sampler, typical) = (layout.sampler(0..count), Work::default());
-        Ok(Self { layout, sampler, starts, postings, signatures, rows, tuned, typical, floors: Vec::new() })
+        Ok(Self {
+            layout,
+            sampler,
+            starts,
+            postings,
+            signatures,
+            rows,
+            tuned,
+            typical,
+            floors: Vec::new(),
+        })
     }
 
     /// Each table, and the signatures from those of its postings on.
     fn views(&self) -> (Vec<TableView<'_>>, Vec<&[u16]>) {
-        let (mut starts, postings, signatures) =
-            (self.starts.as_slice(), self.postings.as_slice(), self.signatures.as_slice());
+        let (mut starts, postings, signatures) = (
+            self.starts.as_slice(),
+            self.postings.as_slice(),
+            self.signatures.as_slice(),
+        );
         let view = |(table, len): (usize, usize)| {
-            let (starts, first) = (starts.split_off(..len).unwrap_or_default(), table * self.rows);
-            (TableView::new(starts, &postings[first..][..self.rows]), &signatures[first..])
+            let (starts, first) = (
+                starts.split_off(..len).unwrap_or_default(),
+                table * self.rows,
+            );
+            (
+                TableView::new(starts, &postings[first..][..self.rows]),
+                &signatures[first..],
+            )
         };
         self.layout.directories().enumerate().map(view).unzip()
     }
@@ -98,11 +125,19 @@ impl Tables {
     /// How far to probe for this recall. A smaller radius gets the very search that was measured at the
     /// tuned one, signatures included, in which nearer rows are the likelier to be found.
     pub(crate) fn reach(&self, radius: u32, recall: f64) -> Reach {
-        let enough =
-            self.floors.iter().take_while(|[_, floor]| *floor >= recall && radius <= self.tuned.radius);
+        let enough = self
+            .floors
+            .iter()
+            .take_while(|[_, floor]| *floor >= recall && radius <= self.tuned.radius);
         match enough.last() {
-            Some(&[probed, _]) if (probed as u32) < radius => Reach { probed: probed as u32, ..self.tuned },
-            _ => Reach { radius, probed: radius },
+            Some(&[probed, _]) if (probed as u32) < radius => Reach {
+                probed: probed as u32,
+                ..self.tuned
+            },
+            _ => Reach {
+                radius,
+                probed: radius,
+            },
         }
     }
 
@@ -116,21 +151,47 @@ impl Tables {
             postings: self.typical.postings * scale,
             candidates: self.typical.candidates * scale,
         };
-        Prices::new(&self.layout, Costs::new(tier, width.bytes()), self.rows, queries).of(work)
+        Prices::new(
+            &self.layout,
+            Costs::new(tier, width.bytes()),
+            self.rows,
+            queries,
+        )
+        .of(work)
     }
 
     pub(crate) fn plan(&self, goal: String, speed_up: f64) -> Plan {
         let bits = (0..self.layout.tables()).map(|table| self.layout.key_bits(table));
         let (least, most) = (bits.clone().min().unwrap_or(0), bits.max().unwrap_or(0));
-        Plan::new(goal, "tables", self.memory(self.rows), self.typical.candidates, speed_up)
-            .with("tables", self.layout.tables())
-            .with("key bits", if least == most { most.to_string() } else { format!("{least} to {most}") })
-            .with("probes", format_args!("{:.0} a query", self.typical.probes))
+        Plan::new(
+            goal,
+            "tables",
+            self.memory(self.rows),
+            self.typical.candidates,
+            speed_up,
+        )
+        .with("tables", self.layout.tables())
+        .with(
+            "key bits",
+            if least == most {
+                most.to_string()
+            } else {
+                format!("{least} to {most}")
+            },
+        )
+        .with("probes", format_args!("{:.0} a query", self.typical.probes))
     }
 
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        let Work { probes, postings, candidates } = self.typical;
-        writer.slice("shape", &[self.rows as u32, self.tuned.radius, self.tuned.probed])?;
+        let Work {
+            probes,
+            postings,
+            candidates,
+        } = self.typical;
+        writer.slice(
+            "shape",
+            &[self.rows as u32, self.tuned.radius, self.tuned.probed],
+        )?;
         writer.slice("typical", &[probes, postings, candidates])?;
         writer.slice("floors", &self.floors)?;
         self.layout.write(writer)?;
@@ -140,8 +201,10 @@ impl Tables {
     }
 
     pub(crate) fn read(reader: &Reader<'_>, codes: &Packed) -> Result<Self> {
-        let ([rows, radius, probed], layout) =
-            (reader.numbers::<u32, 3>("shape")?, Layout::read(reader, codes.width())?);
+        let ([rows, radius, probed], layout) = (
+            reader.numbers::<u32, 3>("shape")?,
+            Layout::read(reader, codes.width())?,
+        );
         let ([probes, postings, candidates], rows) = (reader.numbers("typical")?, rows as usize);
         if rows > codes.len() || probed > radius || radius as usize > codes.width().bits() {
             return Err(invalid!(
@@ -150,7 +213,11 @@ impl Tables {
         }
         Ok(Self {
             sampler: layout.sampler(0..layout.tables()),
-            starts: reader.matrix("starts", layout.directories().fold(0, usize::saturating_add), 1)?,
+            starts: reader.matrix(
+                "starts",
+                layout.directories().fold(0, usize::saturating_add),
+                1,
+            )?,
             postings: reader.matrix("postings", layout.tables(), rows)?,
             signatures: reader.matrix(
                 "signatures",
@@ -160,7 +227,11 @@ impl Tables {
             layout,
             rows,
             tuned: Reach { radius, probed },
-            typical: Work { probes, postings, candidates },
+            typical: Work {
+                probes,
+                postings,
+                candidates,
+            },
             floors: reader.list("floors")?,
         })
     }

@@ -37,7 +37,12 @@ impl Tables {
         scan: f64,
         collectors: &mut [Collector<'_>],
     ) -> Result<Vec<usize>> {
-        let prices = Prices::new(&self.layout, Costs::new(tier, run.stride()), self.rows, run.len());
+        let prices = Prices::new(
+            &self.layout,
+            Costs::new(tier, run.stride()),
+            self.rows,
+            run.len(),
+        );
         let mut prober = Prober::new(self, tier, run, reach);
         let (mut declined, mut saved) = (Vec::new(), 0.0);
         let (mut owners, mut rows, mut distances, mut hits) = (vec![], vec![], vec![], vec![]);
@@ -68,18 +73,27 @@ impl Tables {
                     .iter()
                     .map(|&(table, place)| prober.views[table as usize].rows()[place as usize]),
             );
-            gather::pairs(tier, codes.view(), queries, (&owners, &rows), &mut distances);
+            gather::pairs(
+                tier,
+                codes.view(),
+                queries,
+                (&owners, &rows),
+                &mut distances,
+            );
             let mut start = 0;
             for own in owners.chunk_by(|a, b| a == b) {
                 let found = rows[start..][..own.len()].iter().zip(&distances[start..]);
                 hits.clear();
                 hits.extend(
-                    found.filter(|(_, distance)| **distance <= reach.radius).map(|(&row, &d)| (row, d)),
+                    found
+                        .filter(|(_, distance)| **distance <= reach.radius)
+                        .map(|(&row, &d)| (row, d)),
                 );
                 // A row comes once from each table in which it is near.
                 hits.sort_unstable_by_key(|&(row, _)| row);
                 hits.dedup();
-                hits.iter().for_each(|&(row, distance)| collectors[own[0] as usize].offer(distance, row));
+                hits.iter()
+                    .for_each(|&(row, distance)| collectors[own[0] as usize].offer(distance, row));
                 start += own.len();
             }
             if unchecked > 1e6 {
@@ -99,8 +113,11 @@ impl Tables {
         prices: Prices,
         scan: f64,
     ) -> Vec<Option<Work>> {
-        let scaled =
-            Prices { posting: prices.posting * scale, candidate: prices.candidate * scale, ..prices };
+        let scaled = Prices {
+            posting: prices.posting * scale,
+            candidate: prices.candidate * scale,
+            ..prices
+        };
         let mut prober = Prober::new(self, tier, queries, self.tuned);
         let mut measure = |query: usize| {
             prober.look_up(query..query + 1);
@@ -135,33 +152,66 @@ impl<'a> Prober<'a> {
         let mut keys = vec![[0; 2]; queries.len() * count];
         tables.sampler.keys(tier, queries, |number, first, values| {
             let places = keys[first * count + number / 2..].iter_mut().step_by(count);
-            places.zip(values).for_each(|(place, &value)| place[number % 2] = value);
+            places
+                .zip(values)
+                .for_each(|(place, &value)| place[number % 2] = value);
         });
         let (views, signatures) = tables.views();
         let flips = tables.layout.flips(reach);
-        Self { tier, views, signatures, flips, keys, first: 0, probes: Vec::new(), passed: Passed::default() }
+        Self {
+            tier,
+            views,
+            signatures,
+            flips,
+            keys,
+            first: 0,
+            probes: Vec::new(),
+            passed: Passed::default(),
+        }
     }
 
     fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (queries, size) = (self.keys.len() / self.views.len(), GROUP.div_ceil(self.flips.len()));
-        (0..queries).step_by(size).map(move |start| start..queries.min(start + size))
+        let (queries, size) = (
+            self.keys.len() / self.views.len(),
+            GROUP.div_ceil(self.flips.len()),
+        );
+        (0..queries)
+            .step_by(size)
+            .map(move |start| start..queries.min(start + size))
     }
 
     /// Finds the run of postings for every probe of these queries.
     fn look_up(&mut self, group: Range<usize>) {
-        let Self { views, signatures, flips, keys, probes, .. } = self;
+        let Self {
+            views,
+            signatures,
+            flips,
+            keys,
+            probes,
+            ..
+        } = self;
         probes.clear();
-        for keys in keys[group.start * views.len()..group.end * views.len()].chunks_exact(views.len()) {
+        for keys in
+            keys[group.start * views.len()..group.end * views.len()].chunks_exact(views.len())
+        {
             probes.extend(flips.iter().map(|&Flip { table, limit, xor }| {
                 let [key, signature] = keys[usize::from(table)];
                 views[usize::from(table)].expect(key ^ xor);
                 // Until the next pass, `start` holds the key.
-                Probe { start: key ^ xor, end: 0, table, signature: signature as u16, limit: limit.into() }
+                Probe {
+                    start: key ^ xor,
+                    end: 0,
+                    table,
+                    signature: signature as u16,
+                    limit: limit.into(),
+                }
             }));
         }
         for probe in probes {
-            let (run, signatures) =
-                (views[usize::from(probe.table)].run(probe.start), signatures[usize::from(probe.table)]);
+            let (run, signatures) = (
+                views[usize::from(probe.table)].run(probe.start),
+                signatures[usize::from(probe.table)],
+            );
             gather::expect_far(signatures, run.start);
             gather::expect_far(signatures, run.start + signatures::SPARE - 1);
             (probe.start, probe.end) = (run.start as u32, run.end as u32);
@@ -174,18 +224,36 @@ impl<'a> Prober<'a> {
     /// Returns the work that was done, and whether it was all.
     fn sift(&mut self, query: usize, prices: Prices, scan: f64) -> (Work, bool) {
         let probes = &self.probes[(query - self.first) * self.flips.len()..][..self.flips.len()];
-        let postings = probes.iter().map(|probe| (probe.end - probe.start) as usize).sum::<usize>();
-        let (work, before) =
-            (Work { probes: probes.len() as f64, ..Work::default() }, self.passed.postings.len());
+        let postings = probes
+            .iter()
+            .map(|probe| (probe.end - probe.start) as usize)
+            .sum::<usize>();
+        let (work, before) = (
+            Work {
+                probes: probes.len() as f64,
+                ..Work::default()
+            },
+            self.passed.postings.len(),
+        );
         let spare = scan - prices.posting * postings as f64;
         if spare < 0.0 {
             return (work, false);
         }
         let most = (spare / prices.crowded()).min(MAX_CANDIDATES) as usize;
-        if let Err(read) =
-            signatures::sift(self.tier, &self.signatures, (probes, postings), most, &mut self.passed)
-        {
-            return (Work { postings: read as f64, ..work }, false);
+        if let Err(read) = signatures::sift(
+            self.tier,
+            &self.signatures,
+            (probes, postings),
+            most,
+            &mut self.passed,
+        ) {
+            return (
+                Work {
+                    postings: read as f64,
+                    ..work
+                },
+                false,
+            );
         }
         for &(table, place) in self.passed.postings[before..].iter().take(GROUP) {
             gather::expect(self.views[table as usize].rows(), place as usize);

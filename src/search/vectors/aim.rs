@@ -27,7 +27,11 @@ impl VectorAim {
         queries: VectorRows<'_>,
     ) -> Result<Self> {
         let (mut values, mut buffer) = (Column::default(), Vec::new());
-        let count = if recall < 1.0 { queries.len().min(MAX_QUERIES) } else { 0 };
+        let count = if recall < 1.0 {
+            queries.len().min(MAX_QUERIES)
+        } else {
+            0
+        };
         values.reserve(count * space.dim, "the sample")?;
         queries
             .blocks()
@@ -35,7 +39,13 @@ impl VectorAim {
         for at in random::sample(queries.len(), count, 0) {
             values.extend_from_slice(space.convert(queries.slice(at..at + 1), &mut buffer)?);
         }
-        Ok(Self { goal, recall, memory, queries: KeptVectors { values, count }, rows: space.roster.len() })
+        Ok(Self {
+            goal,
+            recall,
+            memory,
+            queries: KeptVectors { values, count },
+            rows: space.roster.len(),
+        })
     }
 }
 
@@ -51,7 +61,10 @@ impl Kept for KeptVectors {
     }
 
     fn read(reader: &Reader<'_>, name: &str, dim: usize, count: usize) -> Result<Self> {
-        Ok(Self { values: reader.matrix(name, count, dim)?, count })
+        Ok(Self {
+            values: reader.matrix(name, count, dim)?,
+            count,
+        })
     }
 
     fn widest(_: usize) -> u32 {

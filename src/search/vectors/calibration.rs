@@ -36,12 +36,21 @@ pub(super) fn safe_slack(bits: usize, recall: f64) -> f32 {
 
 /// The effort that needs no calibration: every cell, with the safe slack.
 pub(super) fn safe_effort(bits: usize, recall: f64) -> Effort {
-    Effort { reach: f32::INFINITY, slack: safe_slack(bits, recall), share: 1.0, cut: 0.0 }
+    Effort {
+        reach: f32::INFINITY,
+        slack: safe_slack(bits, recall),
+        share: 1.0,
+        cut: 0.0,
+    }
 }
 
 /// The widest goal that a sample must answer for [`Calibration::new`].
 pub(super) fn widest(goal: Goal) -> Goal {
-    if let Goal::Nearest(k) = goal { Goal::Nearest(k.saturating_mul(2).max(100)) } else { goal }
+    if let Goal::Nearest(k) = goal {
+        Goal::Nearest(k.saturating_mul(2).max(100))
+    } else {
+        goal
+    }
 }
 
 #[derive(Clone)]
@@ -90,28 +99,55 @@ impl Calibration {
         let ladder = trial.ladder(&sightings, goal, cell_share);
         let mut goals: Vec<Goal> = match goal {
             Goal::Nearest(k) => {
-                let marks = [1, 2, 3, 5, 8, 13, 20, 35, 60, 100, k.div_ceil(4), k.div_ceil(2), k, 2 * k];
+                let marks = [
+                    1,
+                    2,
+                    3,
+                    5,
+                    8,
+                    13,
+                    20,
+                    35,
+                    60,
+                    100,
+                    k.div_ceil(4),
+                    k.div_ceil(2),
+                    k,
+                    2 * k,
+                ];
                 marks.map(Goal::Nearest).into()
             }
             Goal::Within(key) => {
                 let shares = [0.0, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0];
-                shares.map(|share| Goal::Within((f32::from_bits(key) * share).to_bits())).into()
+                shares
+                    .map(|share| Goal::Within((f32::from_bits(key) * share).to_bits()))
+                    .into()
             }
         };
         goals.sort_by_key(|&goal| goal.size());
         goals.dedup();
         let spans = (0..goals.len()).map(|at| (goals[at.saturating_sub(1)], goals[at]));
         let floors = work::map(spans, |span| Ok(trial.floors(&sightings, &ladder, span)))?.concat();
-        let (marks, tuned) =
-            (goals.into_iter().map(Goal::size).collect(), safe_effort(trial.cells.bits, recall));
-        let mut calibration = Self { ladder, marks, floors, tuned, work: Work::default() };
+        let (marks, tuned) = (
+            goals.into_iter().map(Goal::size).collect(),
+            safe_effort(trial.cells.bits, recall),
+        );
+        let mut calibration = Self {
+            ladder,
+            marks,
+            floors,
+            tuned,
+            work: Work::default(),
+        };
 
         let mut measured = None;
         if let Some(rung) = calibration.rung(goal.size(), goal.size(), recall) {
             let ladder = &calibration.ladder;
             let effort = |step: usize| {
-                ladder[step / STEPS]
-                    .towards(ladder[step.div_ceil(STEPS)], (step % STEPS) as f32 / STEPS as f32)
+                ladder[step / STEPS].towards(
+                    ladder[step.div_ceil(STEPS)],
+                    (step % STEPS) as f32 / STEPS as f32,
+                )
             };
             let (mut low, mut high) = ((STEPS * rung).saturating_sub(16 * STEPS - 1), STEPS * rung);
             while low < high {
@@ -143,17 +179,27 @@ impl Calibration {
 
     /// The first rung that keeps `recall` at the marks from `low` to `high`, and at those that enclose them.
     fn rung(&self, low: u64, high: u64, recall: f64) -> Option<usize> {
-        let first = self.marks.partition_point(|&mark| mark <= low).saturating_sub(1);
+        let first = self
+            .marks
+            .partition_point(|&mark| mark <= low)
+            .saturating_sub(1);
         let last = self.marks.partition_point(|&mark| mark < high);
         let floors = self.floors.get(first * RUNGS..(last + 1) * RUNGS)?;
-        (0..RUNGS).find(|&rung| floors.chunks(RUNGS).all(|floors| f64::from(floors[rung]) >= recall))
+        (0..RUNGS).find(|&rung| {
+            floors
+                .chunks(RUNGS)
+                .all(|floors| f64::from(floors[rung]) >= recall)
+        })
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         writer.parts("efforts", [&self.ladder[..], &[self.tuned]])?;
         writer.slice("marks", &self.marks)?;
         writer.slice("floors", &self.floors)?;
-        writer.slice("work", &[self.work.cells, self.work.sketches, self.work.vectors])
+        writer.slice(
+            "work",
+            &[self.work.cells, self.work.sketches, self.work.vectors],
+        )
     }
 
     pub(super) fn read(reader: &Reader<'_>) -> Result<Self> {
@@ -163,7 +209,17 @@ impl Calibration {
         if floors.len() != marks.len() * RUNGS || !marks.is_sorted() {
             return Err(damaged!("the calibration's floors do not fit its goals"));
         }
-        Ok(Self { ladder: ladder.into(), marks, floors, tuned, work: Work { cells, sketches, vectors } })
+        Ok(Self {
+            ladder: ladder.into(),
+            marks,
+            floors,
+            tuned,
+            work: Work {
+                cells,
+                sketches,
+                vectors,
+            },
+        })
     }
 }
 
@@ -194,7 +250,9 @@ impl Recalls {
     fn floor(&self) -> f64 {
         let margin = self.shares / self.queries - self.tally.floor();
         let widening = (self.queries * self.squares).sqrt() / self.answers;
-        self.tally.floor().min(self.found / self.answers - margin * widening)
+        self.tally
+            .floor()
+            .min(self.found / self.answers - margin * widening)
     }
 
     /// The floor for the user's queries and for rows, or 0 if neither have answers. Beside the user's,
@@ -204,7 +262,9 @@ impl Recalls {
             (false, false) => 0.0,
             (true, false) => given.floor(),
             (false, true) => rows.floor(),
-            _ if rows.queries < MAX_QUERIES as f64 / 2.0 => given.floor().min(rows.shares / rows.queries),
+            _ if rows.queries < MAX_QUERIES as f64 / 2.0 => {
+                given.floor().min(rows.shares / rows.queries)
+            }
             _ => given.floor().min(rows.floor()),
         }
     }
@@ -213,23 +273,46 @@ impl Recalls {
 impl Trial<'_> {
     /// Every true answer of every query; none for a query that cells cannot serve.
     fn sightings(self) -> Result<Vec<Vec<Sighting>>> {
-        let Self { tier, space, cells, sample, cut } = self;
+        let Self {
+            tier,
+            space,
+            cells,
+            sample,
+            cut,
+        } = self;
         let places = cells.places()?;
-        let batches = sample.queries.chunks(BATCH * space.dim).zip(sample.answers.chunks(BATCH));
+        let batches = sample
+            .queries
+            .chunks(BATCH * space.dim)
+            .zip(sample.answers.chunks(BATCH));
         let sightings = work::map(batches, |(queries, answers)| {
             let (batch, mut finds) = (Batch::new(tier, space, cells, queries)?, Finds::default());
             let each = answers.iter().enumerate().map(|(at, answers)| {
-                let Some((least, nearest)) = batch.nearest[at] else { return Vec::new() };
+                let Some((least, nearest)) = batch.nearest[at] else {
+                    return Vec::new();
+                };
                 let scores = &batch.scores[at * cells.len()..][..cells.len()];
                 let sight = |row: u32| {
                     let (cell, length, words) = cells.entry(places[row as usize]);
-                    let (gap, visit) =
-                        (remoteness(scores, least, batch.score(at, cell)), batch.visit(at, cell, 0.0, cut));
+                    let (gap, visit) = (
+                        remoteness(scores, least, batch.score(at, cell)),
+                        batch.visit(at, cell, 0.0, cut),
+                    );
                     batch.estimate(at, cell, visit, &mut finds).on(tier);
                     let differing = finds.differing(visit, cells.bits, words);
-                    Sighting { gap, nearest, visit, length, differing }
+                    Sighting {
+                        gap,
+                        nearest,
+                        visit,
+                        length,
+                        differing,
+                    }
                 };
-                answers.iter().map(|neighbour| neighbour.row).map(sight).collect()
+                answers
+                    .iter()
+                    .map(|neighbour| neighbour.row)
+                    .map(sight)
+                    .collect()
             });
             Ok(each.collect::<Vec<_>>())
         })?;
@@ -238,7 +321,12 @@ impl Trial<'_> {
 
     /// A rung of any ladder.
     fn plain_effort(self) -> Effort {
-        Effort { reach: 0.0, slack: (self.cells.bits as f32).sqrt() / 4.0, share: 1.0, cut: self.cut }
+        Effort {
+            reach: 0.0,
+            slack: (self.cells.bits as f32).sqrt() / 4.0,
+            share: 1.0,
+            cut: self.cut,
+        }
     }
 
     /// For each true answer of a query, the least effort that is sure to find it. Its share varies
@@ -253,19 +341,46 @@ impl Trial<'_> {
         (narrowest, goal): (Goal, Goal),
     ) -> impl ExactSizeIterator<Item = Effort> {
         let (answers, horizon) = self.sample.truth(query, goal);
-        let horizon = if let Goal::Within(key) = narrowest { f32::from_bits(key) } else { horizon };
+        let horizon = if let Goal::Within(key) = narrowest {
+            f32::from_bits(key)
+        } else {
+            horizon
+        };
         let (bits, plain) = (self.cells.bits, self.plain_effort());
         sightings[query].iter().zip(answers).map(
-            move |(&Sighting { gap, nearest, visit, length, differing }, answer)| {
-                let square = self.cells.frame.square(self.space.measure(), horizon.max(answer.distance));
+            move |(
+                &Sighting {
+                    gap,
+                    nearest,
+                    visit,
+                    length,
+                    differing,
+                },
+                answer,
+            )| {
+                let square = self
+                    .cells
+                    .frame
+                    .square(self.space.measure(), horizon.max(answer.distance));
                 let square = square.max(f32::MIN_POSITIVE);
                 let reach = gap / reach_unit(square, nearest).max(f32::MIN_POSITIVE);
                 if self.space.metric == Metric::Manhattan {
-                    let estimate =
-                        Visit { slack: visit.slack + plain.slack, ..visit }.estimate(length, differing, bits);
-                    Effort { reach, share: estimate / square, ..plain }
+                    let estimate = Visit {
+                        slack: visit.slack + plain.slack,
+                        ..visit
+                    }
+                    .estimate(length, differing, bits);
+                    Effort {
+                        reach,
+                        share: estimate / square,
+                        ..plain
+                    }
                 } else {
-                    Effort { reach, slack: visit.slack_needed(length, differing, bits, square), ..plain }
+                    Effort {
+                        reach,
+                        slack: visit.slack_needed(length, differing, bits, square),
+                        ..plain
+                    }
                 }
             },
         )
@@ -273,27 +388,44 @@ impl Trial<'_> {
 
     /// Rising efforts, each of which misses a tenth fewer of the goal's true answers than the one before.
     fn ladder(self, sightings: &[Vec<Sighting>], goal: Goal, cell_share: f64) -> Vec<Effort> {
-        let needs: Vec<Effort> =
-            (0..self.sample.len()).flat_map(|query| self.needs(sightings, query, (goal, goal))).collect();
+        let needs: Vec<Effort> = (0..self.sample.len())
+            .flat_map(|query| self.needs(sightings, query, (goal, goal)))
+            .collect();
         let sorted = |part: fn(&Effort) -> f32| {
-            let mut values: Vec<f32> =
-                needs.iter().map(part).filter(|&value| value < f32::INFINITY).collect();
+            let mut values: Vec<f32> = needs
+                .iter()
+                .map(part)
+                .filter(|&value| value < f32::INFINITY)
+                .collect();
             values.sort_unstable_by(f32::total_cmp);
             values
         };
-        let (reaches, slacks, shares) =
-            (sorted(|need| need.reach), sorted(|need| need.slack), sorted(|need| need.share));
+        let (reaches, slacks, shares) = (
+            sorted(|need| need.reach),
+            sorted(|need| need.slack),
+            sorted(|need| need.share),
+        );
         let (plain, manhattan) = (self.plain_effort(), self.space.metric == Metric::Manhattan);
         let mut last = if manhattan {
-            Effort { share: 0.0, ..plain }
+            Effort {
+                share: 0.0,
+                ..plain
+            }
         } else {
-            Effort { slack: -4.0 * plain.slack, ..plain }
+            Effort {
+                slack: -4.0 * plain.slack,
+                ..plain
+            }
         };
         let rungs = (0..RUNGS).map(|rung| {
             // Past what the sample can place, the ladder climbs in long steps for the sake of other goals.
-            let (misses, step) = (0.7 * 0.9_f64.powi(rung as i32), if rung < FITTED { 0.01 } else { 0.15 });
+            let (misses, step) = (
+                0.7 * 0.9_f64.powi(rung as i32),
+                if rung < FITTED { 0.01 } else { 0.15 },
+            );
             let sketch_quantile = |values| quantile(values, 1.0 - misses * (1.0 - cell_share));
-            last.reach = quantile(&reaches, 1.0 - misses * cell_share).max(last.reach * (1.0 + step));
+            last.reach =
+                quantile(&reaches, 1.0 - misses * cell_share).max(last.reach * (1.0 + step));
             if manhattan {
                 last.share = sketch_quantile(&shares).max(last.share * (1.0 + step));
             } else {
@@ -305,7 +437,12 @@ impl Trial<'_> {
     }
 
     /// The recall that each rung is sure to keep for the second goal, and for any radius between the two.
-    fn floors(self, sightings: &[Vec<Sighting>], ladder: &[Effort], span: (Goal, Goal)) -> Vec<f32> {
+    fn floors(
+        self,
+        sightings: &[Vec<Sighting>],
+        ladder: &[Effort],
+        span: (Goal, Goal),
+    ) -> Vec<f32> {
         let mut recalls = [[Recalls::default(); 2]; RUNGS];
         for query in 0..self.sample.len() {
             let (needs, mut first_found) = (self.needs(sightings, query, span), [0; RUNGS + 1]);
@@ -321,28 +458,64 @@ impl Trial<'_> {
                 recalls[self.sample.group(query)].add(found, answers);
             }
         }
-        recalls.iter().map(|recalls| (Recalls::least_floor(recalls) as f32).next_down()).collect()
+        recalls
+            .iter()
+            .map(|recalls| (Recalls::least_floor(recalls) as f32).next_down())
+            .collect()
     }
 
     /// Searches for up to `most` queries. Returns the floor of their recall, and their mean work.
     fn run(self, goal: Goal, effort: Effort, first: usize, most: usize) -> Result<(f64, Work)> {
-        let Self { tier, space, cells, sample, .. } = self;
-        let mission =
-            Mission { goal, effort, tail_slack: 0.0, first, mask: Mask::default(), budget: f64::INFINITY };
-        let (numbers, count) = (Roster::numbered(space.roster.rows()), sample.len().min(most));
+        let Self {
+            tier,
+            space,
+            cells,
+            sample,
+            ..
+        } = self;
+        let mission = Mission {
+            goal,
+            effort,
+            tail_slack: 0.0,
+            first,
+            mask: Mask::default(),
+            budget: f64::INFINITY,
+        };
+        let (numbers, count) = (
+            Roster::numbered(space.roster.rows()),
+            sample.len().min(most),
+        );
         let scope = Scope::unmasked(&numbers, space.roster.len());
         let size = probe::batch(cells).min(count.div_ceil(work::threads()));
         let results = work::map((0..count).step_by(size), |start| {
             let range = start..count.min(start + size);
-            let mut collectors: Vec<_> = range.clone().map(|_| Collector::new(&scope, goal)).collect();
-            let batch =
-                Batch::new(tier, space, cells, &sample.queries[start * space.dim..range.end * space.dim])?;
+            let mut collectors: Vec<_> = range
+                .clone()
+                .map(|_| Collector::new(&scope, goal))
+                .collect();
+            let batch = Batch::new(
+                tier,
+                space,
+                cells,
+                &sample.queries[start * space.dim..range.end * space.dim],
+            )?;
             let reports = batch.answer(mission, &sample.hidden[range.clone()], &mut collectors)?;
-            let each = range.zip(collectors).zip(reports).map(|((query, mut collector), report)| {
-                let (answers, horizon) = sample.truth(query, goal);
-                let found = collector.rows().filter(|&(key, _)| key <= horizon.to_bits()).count();
-                (found, if report.abandoned { 0 } else { answers.len() }, report.work)
-            });
+            let each =
+                range
+                    .zip(collectors)
+                    .zip(reports)
+                    .map(|((query, mut collector), report)| {
+                        let (answers, horizon) = sample.truth(query, goal);
+                        let found = collector
+                            .rows()
+                            .filter(|&(key, _)| key <= horizon.to_bits())
+                            .count();
+                        (
+                            found,
+                            if report.abandoned { 0 } else { answers.len() },
+                            report.work,
+                        )
+                    });
             Ok(each.collect::<Vec<_>>())
         })?;
         let (mut recalls, mut mean) = ([Recalls::default(); 2], Work::default());

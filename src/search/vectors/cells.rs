@@ -68,14 +68,39 @@ impl Guide {
             .chunks(cells.bits)
             .map(|row| row.iter().fold(0.0, |peak, value| value.abs().max(peak)))
             .collect();
-        let usual = *peaks.clone().select_nth_unstable_by(centres.len() / 2, f32::total_cmp).1;
-        let peak = peaks.iter().copied().fold(0.0, f32::max).min(8.0 * usual).max(planes::SPREAD);
-        let (scale, mut projections) = (32_000.0 / peak, memory::zeroed(products.len(), "the cells")?);
+        let usual = *peaks
+            .clone()
+            .select_nth_unstable_by(centres.len() / 2, f32::total_cmp)
+            .1;
+        let peak = peaks
+            .iter()
+            .copied()
+            .fold(0.0, f32::max)
+            .min(8.0 * usual)
+            .max(planes::SPREAD);
+        let (scale, mut projections) = (
+            32_000.0 / peak,
+            memory::zeroed(products.len(), "the cells")?,
+        );
         quantize::saturate(tier, &products, scale, &mut projections);
         let resolution = (30.0 / (scale * planes::SPREAD)).powi(2);
-        let resolutions =
-            peaks.iter().map(|&own| if own <= peak { resolution } else { f32::INFINITY }).collect();
-        Ok(Self { centres, planes, projections, scale, resolutions })
+        let resolutions = peaks
+            .iter()
+            .map(|&own| {
+                if own <= peak {
+                    resolution
+                } else {
+                    f32::INFINITY
+                }
+            })
+            .collect();
+        Ok(Self {
+            centres,
+            planes,
+            projections,
+            scale,
+            resolutions,
+        })
     }
 
     /// Whether rounded projections give the direction from a centre of a query that is this far from it
@@ -116,19 +141,35 @@ impl Cells {
             sketched: space.roster.rows(),
             guide: OnceLock::new(),
         };
-        let groups =
-            Groups::new(rows, &cells.guide(tier)?.centres.assign(tier, space, &cells.frame, rows)?, count)?;
+        let groups = Groups::new(
+            rows,
+            &cells
+                .guide(tier)?
+                .centres
+                .assign(tier, space, &cells.frame, rows)?,
+            count,
+        )?;
         cells.rows.reserve(rows.len() + count * ROWS, "the cells")?;
         for members in (0..count).map(|cell| groups.get(cell)) {
             cells.rows.extend_from_slice(members);
-            cells.rows.extend(std::iter::repeat_n(NO_ROW, members.len().wrapping_neg() % ROWS));
+            cells.rows.extend(std::iter::repeat_n(
+                NO_ROW,
+                members.len().wrapping_neg() % ROWS,
+            ));
             cells.starts.push((cells.rows.len() / ROWS) as u32);
         }
         let mut blocks = Column::zeroed(cells.rows.len() / ROWS * size, "the sketches")?;
         let mut rest = blocks.tail_mut();
-        let parts = (0..count).map(|cell| (cell, rest.split_off_mut(..cells.span(cell).len() * size)));
+        let parts =
+            (0..count).map(|cell| (cell, rest.split_off_mut(..cells.span(cell).len() * size)));
         work::for_each(parts, |(cell, blocks)| {
-            cells.sketch(tier, space, cell, groups.get(cell), blocks.unwrap_or_default())
+            cells.sketch(
+                tier,
+                space,
+                cell,
+                groups.get(cell),
+                blocks.unwrap_or_default(),
+            )
         })?;
         Ok(Self { blocks, ..cells })
     }
@@ -150,23 +191,46 @@ impl Cells {
     }
 
     /// Fills the blocks for these rows of a cell.
-    fn sketch(&self, tier: Tier, space: &Space, cell: usize, rows: &[u32], blocks: &mut [u32]) -> Result<()> {
+    fn sketch(
+        &self,
+        tier: Tier,
+        space: &Space,
+        cell: usize,
+        rows: &[u32],
+        blocks: &mut [u32],
+    ) -> Result<()> {
         let (planes, words) = (&self.guide(tier)?.planes, self.bits / 32);
-        let (batch, size) = (batch_rows(space.dim).next_multiple_of(ROWS), block_words(self.bits));
-        let (mut rounded, mut sketches) = (Quantized::new(space.dim, batch)?, vec![0_u32; batch * words]);
-        for (rows, blocks) in rows.chunks(batch).zip(blocks.chunks_mut(batch / ROWS * size)) {
+        let (batch, size) = (
+            batch_rows(space.dim).next_multiple_of(ROWS),
+            block_words(self.bits),
+        );
+        let (mut rounded, mut sketches) = (
+            Quantized::new(space.dim, batch)?,
+            vec![0_u32; batch * words],
+        );
+        for (rows, blocks) in rows
+            .chunks(batch)
+            .zip(blocks.chunks_mut(batch / ROWS * size))
+        {
             work::check()?;
             rounded.clear();
-            blocks.chunks_mut(size).for_each(|block| block[words * ROWS..].fill(NO_LENGTH.to_bits()));
+            blocks
+                .chunks_mut(size)
+                .for_each(|block| block[words * ROWS..].fill(NO_LENGTH.to_bits()));
             for (at, &row) in rows.iter().enumerate() {
                 rows.get(at + 2).inspect(|&&later| fetch(space.row(later)));
-                let square = rounded.push_offset(tier, space.row(row), self.centre(cell), self.frame.gain);
-                blocks[at / ROWS * size + words * ROWS + at % ROWS] = square.sqrt().min(MAX_LENGTH).to_bits();
+                let square =
+                    rounded.push_offset(tier, space.row(row), self.centre(cell), self.frame.gain);
+                blocks[at / ROWS * size + words * ROWS + at % ROWS] =
+                    square.sqrt().min(MAX_LENGTH).to_bits();
             }
             planes.signs(tier, &rounded, bytemuck::cast_slice_mut(&mut sketches));
             for (at, sketch) in sketches.chunks(words).take(rows.len()).enumerate() {
-                let lane = blocks[at / ROWS * size + at % ROWS..].iter_mut().step_by(ROWS);
-                lane.zip(sketch).for_each(|(to, &word)| *to = u32::from_le(word));
+                let lane = blocks[at / ROWS * size + at % ROWS..]
+                    .iter_mut()
+                    .step_by(ROWS);
+                lane.zip(sketch)
+                    .for_each(|(to, &word)| *to = u32::from_le(word));
             }
         }
         Ok(())
@@ -187,14 +251,22 @@ impl Cells {
 
     pub(super) fn centre(&self, cell: usize) -> &[f32] {
         let dim = self.frame.origin.len();
-        if cell < self.len() { &self.centres.as_slice()[cell * dim..][..dim] } else { &self.frame.origin }
+        if cell < self.len() {
+            &self.centres.as_slice()[cell * dim..][..dim]
+        } else {
+            &self.frame.origin
+        }
     }
 
     /// The numbers of a cell's blocks.
     #[inline]
     pub(super) fn span(&self, cell: usize) -> Range<u32> {
         self.starts[cell]
-            ..self.starts.get(cell + 1).copied().unwrap_or_else(|| (self.rows.len() / ROWS) as u32)
+            ..self
+                .starts
+                .get(cell + 1)
+                .copied()
+                .unwrap_or_else(|| (self.rows.len() / ROWS) as u32)
     }
 
     /// The first of these blocks that lie together, [`MAX_BLOCKS`] at most, and their rows.
@@ -224,17 +296,27 @@ impl Cells {
     pub(super) fn places(&self) -> Result<Vec<usize>> {
         let mut places = memory::zeroed(self.sketched, "the cells")?;
         for (place, &row) in self.rows.view().parts().into_iter().flatten().enumerate() {
-            places.get_mut(row as usize).into_iter().for_each(|to| *to = place);
+            places
+                .get_mut(row as usize)
+                .into_iter()
+                .for_each(|to| *to = place);
         }
         Ok(places)
     }
 
     /// The cell, the length and the sketch of the row at a place.
     pub(super) fn entry(&self, place: usize) -> (usize, f32, impl Iterator<Item = u32>) {
-        let cell = self.starts.partition_point(|&start| start as usize <= place / ROWS) - 1;
+        let cell = self
+            .starts
+            .partition_point(|&start| start as usize <= place / ROWS)
+            - 1;
         let lane = &self.blocks.view().row(place / ROWS, block_words(self.bits))[place % ROWS..];
         let (sketch, length) = lane.split_at(self.bits / 32 * ROWS);
-        (cell, f32::from_bits(length[0]), sketch.iter().step_by(ROWS).copied())
+        (
+            cell,
+            f32::from_bits(length[0]),
+            sketch.iter().step_by(ROWS).copied(),
+        )
     }
 
     pub(super) fn memory(&self) -> u64 {
@@ -244,7 +326,12 @@ impl Cells {
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        let shape = [self.bits, self.rows.len() / ROWS, self.sketched, self.frame.gain.to_bits() as usize];
+        let shape = [
+            self.bits,
+            self.rows.len() / ROWS,
+            self.sketched,
+            self.frame.gain.to_bits() as usize,
+        ];
         writer.slice("shape", &shape.map(|number| number as u64))?;
         writer.slice("origin", &self.frame.origin)?;
         writer.slice("starts", &self.starts)?;
@@ -255,10 +342,14 @@ impl Cells {
     }
 
     pub(super) fn read(reader: &Reader<'_>, space: &Space) -> Result<Self> {
-        let shape =
-            reader.numbers::<u64, 4>("shape")?.map(|number| usize::try_from(number).unwrap_or(usize::MAX));
+        let shape = reader
+            .numbers::<u64, 4>("shape")?
+            .map(|number| usize::try_from(number).unwrap_or(usize::MAX));
         let ([bits, blocks, sketched, gain], starts) = (shape, reader.list::<u32>("starts")?);
-        let frame = Frame { origin: reader.list("origin")?, gain: f32::from_bits(gain as u32) };
+        let frame = Frame {
+            origin: reader.list("origin")?,
+            gain: f32::from_bits(gain as u32),
+        };
         let sound = (STEP..=MAX_BITS).contains(&bits)
             && bits.is_multiple_of(STEP)
             && blocks <= u32::MAX as usize

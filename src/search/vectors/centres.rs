@@ -24,10 +24,18 @@ impl Centres {
     pub(super) fn new(tier: Tier, frame: &Frame, centres: &[f32]) -> Result<Self> {
         let each = centres.chunks(frame.origin.len());
         let mut rounded = Quantized::new(frame.origin.len(), each.len())?;
-        let halves =
-            each.map(|centre| frame.round(tier, centre, &mut rounded).unwrap_or(f32::INFINITY) / 2.0);
+        let halves = each.map(|centre| {
+            frame
+                .round(tier, centre, &mut rounded)
+                .unwrap_or(f32::INFINITY)
+                / 2.0
+        });
         let halves = halves.collect();
-        Ok(Self { matrix: ShortMatrix::of(&rounded)?, rounded, halves })
+        Ok(Self {
+            matrix: ShortMatrix::of(&rounded)?,
+            rounded,
+            halves,
+        })
     }
 
     pub(super) fn len(&self) -> usize {
@@ -36,7 +44,13 @@ impl Centres {
 
     /// Gives each vector a score for each centre, and sets `nearest` to the centre with its least.
     /// The squared distance to a centre is the vector's squared length plus twice the score.
-    pub(super) fn score(&self, tier: Tier, vectors: &Quantized, scores: &mut [f32], nearest: &mut [u32]) {
+    pub(super) fn score(
+        &self,
+        tier: Tier,
+        vectors: &Quantized,
+        scores: &mut [f32],
+        nearest: &mut [u32],
+    ) {
         let scores = &mut scores[..vectors.len() * self.len()];
         self.matrix.multiply(tier, vectors, scores);
         for (scores, nearest) in scores.chunks_mut(self.len()).zip(nearest) {
@@ -45,21 +59,35 @@ impl Centres {
     }
 
     /// The nearest centre to each of the rows.
-    pub(super) fn assign(&self, tier: Tier, space: &Space, frame: &Frame, rows: &[u32]) -> Result<Vec<u32>> {
-        let (mut cells, batch) = (memory::zeroed(rows.len(), "the cells")?, batch_rows(space.dim));
-        work::for_each(rows.chunks(4 * batch).zip(cells.chunks_mut(4 * batch)), |(rows, cells)| {
-            let (mut rounded, mut scores) =
-                (Quantized::new(space.dim, batch)?, vec![0.0; batch.min(rows.len()) * self.len()]);
-            for (rows, cells) in rows.chunks(batch).zip(cells.chunks_mut(batch)) {
-                rounded.clear();
-                for (at, &row) in rows.iter().enumerate() {
-                    rows.get(at + 2).inspect(|&&later| fetch(space.row(later)));
-                    frame.round(tier, space.row(row), &mut rounded);
+    pub(super) fn assign(
+        &self,
+        tier: Tier,
+        space: &Space,
+        frame: &Frame,
+        rows: &[u32],
+    ) -> Result<Vec<u32>> {
+        let (mut cells, batch) = (
+            memory::zeroed(rows.len(), "the cells")?,
+            batch_rows(space.dim),
+        );
+        work::for_each(
+            rows.chunks(4 * batch).zip(cells.chunks_mut(4 * batch)),
+            |(rows, cells)| {
+                let (mut rounded, mut scores) = (
+                    Quantized::new(space.dim, batch)?,
+                    vec![0.0; batch.min(rows.len()) * self.len()],
+                );
+                for (rows, cells) in rows.chunks(batch).zip(cells.chunks_mut(batch)) {
+                    rounded.clear();
+                    for (at, &row) in rows.iter().enumerate() {
+                        rows.get(at + 2).inspect(|&&later| fetch(space.row(later)));
+                        frame.round(tier, space.row(row), &mut rounded);
+                    }
+                    self.score(tier, &rounded, &mut scores, cells);
                 }
-                self.score(tier, &rounded, &mut scores, cells);
-            }
-            Ok(())
-        })?;
+                Ok(())
+            },
+        )?;
         Ok(cells)
     }
 }
@@ -73,14 +101,19 @@ pub(super) struct Groups {
 impl Groups {
     pub(super) fn new(rows: &[u32], cells: &[u32], count: usize) -> Result<Self> {
         let mut starts = vec![0; count + 2];
-        cells.iter().for_each(|&cell| starts[cell as usize + 2] += 1);
+        cells
+            .iter()
+            .for_each(|&cell| starts[cell as usize + 2] += 1);
         (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
         let mut sorted = memory::zeroed(rows.len(), "the cells")?;
         for (&row, &cell) in rows.iter().zip(cells) {
             sorted[starts[cell as usize + 1]] = row;
             starts[cell as usize + 1] += 1;
         }
-        Ok(Self { starts, rows: sorted })
+        Ok(Self {
+            starts,
+            rows: sorted,
+        })
     }
 
     pub(super) fn all(&self) -> &[u32] {
@@ -114,11 +147,16 @@ pub(super) fn learn(
         batch.sort_unstable();
         let cells = Centres::new(tier, frame, &centres)?.assign(tier, space, frame, &batch)?;
         let groups = Groups::new(&batch, &cells, count)?;
-        work::for_each(centres.chunks_mut(space.dim).enumerate(), |(cell, centre)| {
-            move_to_mean(space, groups.get(cell), centre);
-            Ok(())
-        })?;
-        shares = (0..count).map(|cell| groups.get(cell).len() as f64 / batch.len() as f64).collect();
+        work::for_each(
+            centres.chunks_mut(space.dim).enumerate(),
+            |(cell, centre)| {
+                move_to_mean(space, groups.get(cell), centre);
+                Ok(())
+            },
+        )?;
+        shares = (0..count)
+            .map(|cell| groups.get(cell).len() as f64 / batch.len() as f64)
+            .collect();
         if round + 2 < ROUNDS.len() {
             // A centre that serves next to no rows moves into one of the largest cells.
             let mut by_size: Vec<usize> = (0..count).collect();
@@ -128,10 +166,13 @@ pub(super) fn learn(
                 if crowd.len() <= 8 * groups.get(small).len().max(1) {
                     break;
                 }
-                let (row, large) =
-                    (space.row(crowd[random::below(&mut generator, crowd.len())]), large * space.dim);
+                let (row, large) = (
+                    space.row(crowd[random::below(&mut generator, crowd.len())]),
+                    large * space.dim,
+                );
                 for (column, value) in row.iter().enumerate() {
-                    centres[small * space.dim + column] = centres[large + column] * 0.9 + value * 0.1;
+                    centres[small * space.dim + column] =
+                        centres[large + column] * 0.9 + value * 0.1;
                 }
             }
         }
@@ -146,7 +187,12 @@ fn move_to_mean(space: &Space, rows: &[u32], centre: &mut [f32]) {
     let mut sums = vec![0.0; space.dim];
     for (at, &row) in rows.iter().enumerate() {
         rows.get(at + 1).inspect(|&&next| fetch(space.row(next)));
-        sums.iter_mut().zip(space.row(row)).for_each(|(sum, &value)| *sum += f64::from(value));
+        sums.iter_mut()
+            .zip(space.row(row))
+            .for_each(|(sum, &value)| *sum += f64::from(value));
     }
-    centre.iter_mut().zip(sums).for_each(|(value, sum)| *value = (sum / rows.len() as f64) as f32);
+    centre
+        .iter_mut()
+        .zip(sums)
+        .for_each(|(value, sum)| *value = (sum / rows.len() as f64) as f32);
 }

@@ -30,7 +30,11 @@ impl Costs {
             "avx2" => 1.6,
             _ => 4.0,
         };
-        Self { dim: space.dim as f64, slow, manhattan: space.metric == Metric::Manhattan }
+        Self {
+            dim: space.dim as f64,
+            slow,
+            manhattan: space.metric == Metric::Manhattan,
+        }
     }
 
     /// One product of rounded vectors in a batch, and a look at it.
@@ -49,8 +53,16 @@ impl Costs {
         let (stream, pair) = (0.12 * self.dim, 3.0 + self.slow * 0.04 * self.dim);
         let round = stream + 40.0 + self.slow * 0.2 * self.dim;
         let columns = (queries / 16.0).ceil() * 16.0;
-        let bounded = (rows * (round + columns * self.product()) + 150.0 * self.dim) / queries + 4.0 * round;
-        (rows * (pair + stream / queries), if self.manhattan { f64::INFINITY } else { bounded })
+        let bounded =
+            (rows * (round + columns * self.product()) + 150.0 * self.dim) / queries + 4.0 * round;
+        (
+            rows * (pair + stream / queries),
+            if self.manhattan {
+                f64::INFINITY
+            } else {
+                bounded
+            },
+        )
     }
 
     /// Whether a scan is quicker if it bounds the distances first.
@@ -69,7 +81,8 @@ impl Costs {
     pub(super) fn sketches(self, bits: usize, work: Work) -> f64 {
         // Every row of the first cell is listed and picked over, since there is no horizon yet.
         let (bits, first) = (bits as f64, work.sketches / work.cells.max(1.0));
-        work.cells * (40.0 + 0.06 * bits) + self.slow * (work.sketches * (0.3 + 0.0018 * bits) + 2.0 * first)
+        work.cells * (40.0 + 0.06 * bits)
+            + self.slow * (work.sketches * (0.3 + 0.0018 * bits) + 2.0 * first)
     }
 
     /// One query of a batch through cells.

@@ -18,9 +18,20 @@ pub(super) struct Effort {
 impl Effort {
     /// The effort that is this part of the way to a greater one.
     pub(super) fn towards(self, other: Self, part: f32) -> Self {
-        let mix = |own: f32, other: f32| if own < other { own + (other - own) * part } else { own };
+        let mix = |own: f32, other: f32| {
+            if own < other {
+                own + (other - own) * part
+            } else {
+                own
+            }
+        };
         let (reach, slack) = (mix(self.reach, other.reach), mix(self.slack, other.slack));
-        Self { reach, slack, share: mix(self.share, other.share), cut: self.cut }
+        Self {
+            reach,
+            slack,
+            share: mix(self.share, other.share),
+            cut: self.cut,
+        }
     }
 }
 
@@ -41,5 +52,10 @@ pub(super) fn weigh(gap: f32, rank: usize) -> f32 {
 
 /// The remoteness of a cell, given a query's scores for all cells and the least of them.
 pub(super) fn remoteness(scores: &[f32], least: f32, score: f32) -> f32 {
-    weigh(score - least, scores.iter().fold(0, |rank, &other| rank + u32::from(other <= score)) as usize)
+    weigh(
+        score - least,
+        scores
+            .iter()
+            .fold(0, |rank, &other| rank + u32::from(other <= score)) as usize,
+    )
 }

@@ -22,17 +22,34 @@ impl Frame {
     pub(super) fn of(tier: Tier, vectors: &[&[f32]]) -> Self {
         let mut values = vec![0.0; vectors.len()];
         let mut median = |value: &dyn Fn(&[f32]) -> f32| {
-            values.iter_mut().zip(vectors).for_each(|(to, vector)| *to = value(vector));
-            *values.select_nth_unstable_by(vectors.len() / 2, f32::total_cmp).1
+            values
+                .iter_mut()
+                .zip(vectors)
+                .for_each(|(to, vector)| *to = value(vector));
+            *values
+                .select_nth_unstable_by(vectors.len() / 2, f32::total_cmp)
+                .1
         };
-        let origin: Vec<f32> = (0..vectors[0].len()).map(|column| median(&|vector| vector[column])).collect();
+        let origin: Vec<f32> = (0..vectors[0].len())
+            .map(|column| median(&|vector| vector[column]))
+            .collect();
         let offset = |vector: &[f32]| Measure::Euclidean.between(tier, vector, &origin);
         let spread = match median(&offset) {
-            0.0 => vectors.iter().map(|vector| offset(vector)).fold(0.0, f32::max),
+            0.0 => vectors
+                .iter()
+                .map(|vector| offset(vector))
+                .fold(0.0, f32::max),
             spread => spread,
         };
-        let exponent = if spread > 0.0 { (spread.to_bits() >> 23).clamp(1, 253) } else { 127 };
-        Self { origin, gain: f32::from_bits((254 - exponent) << 23) }
+        let exponent = if spread > 0.0 {
+            (spread.to_bits() >> 23).clamp(1, 253)
+        } else {
+            127
+        };
+        Self {
+            origin,
+            gain: f32::from_bits((254 - exponent) << 23),
+        }
     }
 
     /// Appends the vector to `rounded`, and returns its squared length, unless that is out of range.

@@ -38,37 +38,71 @@ pub(crate) struct VectorPlanner {
 
 impl VectorPlanner {
     pub(crate) fn answer(&self, space: &Space, request: VectorRequest<'_>) -> Result<Matches<f32>> {
-        let VectorRequest { tier, queries, goal, filter, .. } = request;
-        let selection = filter.map_or(Selection::live(space), |filter| Selection::listed(filter.rows()));
-        let route = self.fit.as_ref().and_then(|fit| Some((fit, self.mission(space, fit, request)?)));
-        let scope =
-            Scope::unmasked(&space.roster, filter.map_or(space.roster.len(), |filter| filter.rows().len()));
-        let chunks = route
-            .map_or(scan::chunks(space.dim), |(fit, _)| Chunks { least: 8, most: probe::batch(&fit.cells) });
+        let VectorRequest {
+            tier,
+            queries,
+            goal,
+            filter,
+            ..
+        } = request;
+        let selection = filter.map_or(Selection::live(space), |filter| {
+            Selection::listed(filter.rows())
+        });
+        let route = self
+            .fit
+            .as_ref()
+            .and_then(|fit| Some((fit, self.mission(space, fit, request)?)));
+        let scope = Scope::unmasked(
+            &space.roster,
+            filter.map_or(space.roster.len(), |filter| filter.rows().len()),
+        );
+        let chunks = route.map_or(scan::chunks(space.dim), |(fit, _)| Chunks {
+            least: 8,
+            most: probe::batch(&fit.cells),
+        });
         let matches = batch::answer(&scope, goal, queries.len(), chunks, |range, collectors| {
             let mut buffer = Vec::new();
             let queries = space.convert(queries.slice(range), &mut buffer)?;
             let Some((fit, mission)) = route else {
                 return scan::scan(tier, space, selection, queries, collectors);
             };
-            let reports = Batch::new(tier, space, &fit.cells, queries)?.answer(mission, &[], collectors)?;
-            let hard: Vec<_> = (0..reports.len()).filter(|&at| reports[at].abandoned).collect();
+            let reports =
+                Batch::new(tier, space, &fit.cells, queries)?.answer(mission, &[], collectors)?;
+            let hard: Vec<_> = (0..reports.len())
+                .filter(|&at| reports[at].abandoned)
+                .collect();
             if hard.is_empty() {
                 return Ok(());
             }
-            let queries: Vec<f32> =
-                hard.iter().flat_map(|at| &queries[at * space.dim..][..space.dim]).copied().collect();
+            let queries: Vec<f32> = hard
+                .iter()
+                .flat_map(|at| &queries[at * space.dim..][..space.dim])
+                .copied()
+                .collect();
             let mut exact: Vec<_> = hard.iter().map(|_| Collector::new(&scope, goal)).collect();
             scan::scan(tier, space, selection, &queries, &mut exact)?;
-            hard.into_iter().zip(exact).for_each(|(at, collector)| collectors[at] = collector);
+            hard.into_iter()
+                .zip(exact)
+                .for_each(|(at, collector)| collectors[at] = collector);
             Ok(())
         })?;
         Ok(matches.into_floats(f32::from_bits))
     }
 
     /// How to search the cells for a request, unless the scan is needed or quicker.
-    fn mission<'a>(&self, space: &'a Space, fit: &Fit, request: VectorRequest<'a>) -> Option<Mission<'a>> {
-        let VectorRequest { tier, queries, goal, recall, filter } = request;
+    fn mission<'a>(
+        &self,
+        space: &'a Space,
+        fit: &Fit,
+        request: VectorRequest<'a>,
+    ) -> Option<Mission<'a>> {
+        let VectorRequest {
+            tier,
+            queries,
+            goal,
+            recall,
+            filter,
+        } = request;
         if recall >= 1.0 {
             return None;
         }
@@ -77,11 +111,14 @@ impl VectorPlanner {
         // a radius. No calibration holds then. (For the nearest rows, each query counts what it has lost.)
         let removals = self.changes > (space.roster.rows() - cells.rows_at_building()) as u64;
         let holds = filter.is_none() && !(removals && matches!(goal, Goal::Within(_)));
-        let calibrated = self.aims[kind].as_ref().zip(fit.calibrations[kind].as_ref()).filter(|_| holds);
+        let calibrated = self.aims[kind]
+            .as_ref()
+            .zip(fit.calibrations[kind].as_ref())
+            .filter(|_| holds);
         let effort = calibrated.and_then(|(aim, calibration)| {
             let other = calibration.effort(goal, recall, self.changes > 0);
-            let tuned =
-                (aim.goal == goal && recall <= aim.recall && self.changes == 0).then_some(calibration.tuned);
+            let tuned = (aim.goal == goal && recall <= aim.recall && self.changes == 0)
+                .then_some(calibration.tuned);
             let effort = other
                 .into_iter()
                 .chain(tuned)
@@ -113,16 +150,26 @@ impl VectorPlanner {
             tail_slack: safe_slack(cells.bits, recall),
             first: fit.first,
             mask: filter.map_or(space.roster.mask(), Filter::mask),
-            budget: if fit.forced { f64::INFINITY } else { 2.0 * scan / costs.vector() },
+            budget: if fit.forced {
+                f64::INFINITY
+            } else {
+                2.0 * scan / costs.vector()
+            },
         })
     }
 
     /// Replaces the aim of its kind. With `forced`, cells are built and used however few the rows are.
     pub(crate) fn tune(&mut self, space: &Space, aim: VectorAim, forced: bool) -> Result<Plan> {
         let (kind, tier) = (aim.goal.kind(), simd()?);
-        let other = self.aims[1 - kind].as_ref().filter(|other| other.recall < 1.0);
+        let other = self.aims[1 - kind]
+            .as_ref()
+            .filter(|other| other.recall < 1.0);
         if aim.recall < 1.0 || other.is_none() {
-            let aims: Vec<_> = [&aim].into_iter().filter(|aim| aim.recall < 1.0).chain(other).collect();
+            let aims: Vec<_> = [&aim]
+                .into_iter()
+                .filter(|aim| aim.recall < 1.0)
+                .chain(other)
+                .collect();
             let fit = Fit::new(tier, space, &aims, forced)?;
             self.adopt(space, fit);
         } else if let Some(fit) = &mut self.fit {
@@ -135,13 +182,27 @@ impl VectorPlanner {
 
     fn adopt(&mut self, space: &Space, fit: Option<Fit>) {
         // Under Manhattan distance most of the tail is measured, so it is kept shorter.
-        let share = if space.metric == Metric::Manhattan { 16 } else { 8 };
+        let share = if space.metric == Metric::Manhattan {
+            16
+        } else {
+            8
+        };
         (self.fit, self.changes, self.due) = (fit, 0, (space.roster.len() as u64 / share).max(256));
     }
 
     fn refit(&mut self, space: &Space) -> Result<()> {
-        let aims: Vec<_> = self.aims.iter().flatten().filter(|aim| aim.recall < 1.0).collect();
-        let fit = Fit::new(simd()?, space, &aims, self.fit.as_ref().is_some_and(|fit| fit.forced))?;
+        let aims: Vec<_> = self
+            .aims
+            .iter()
+            .flatten()
+            .filter(|aim| aim.recall < 1.0)
+            .collect();
+        let fit = Fit::new(
+            simd()?,
+            space,
+            &aims,
+            self.fit.as_ref().is_some_and(|fit| fit.forced),
+        )?;
         self.adopt(space, fit);
         Ok(())
     }
@@ -153,7 +214,9 @@ impl VectorPlanner {
         }
         self.changes = self.changes.saturating_add(changed as u64);
         let outcome = if space.roster.wants_compaction() {
-            space.compacted().and_then(|compacted| self.refit(&compacted).map(|()| *space = compacted))
+            space
+                .compacted()
+                .and_then(|compacted| self.refit(&compacted).map(|()| *space = compacted))
         } else if self.changes >= self.due {
             self.refit(space)
         } else {
@@ -170,7 +233,11 @@ impl VectorPlanner {
 
     pub(crate) fn plans(&self, space: &Space) -> Vec<Plan> {
         let tier = simd().unwrap_or_else(|_| Tier::available()[0]);
-        self.aims.iter().flatten().map(|aim| self.plan(tier, space, aim)).collect()
+        self.aims
+            .iter()
+            .flatten()
+            .map(|aim| self.plan(tier, space, aim))
+            .collect()
     }
 
     fn plan(&self, tier: Tier, space: &Space, aim: &VectorAim) -> Plan {
@@ -179,18 +246,35 @@ impl VectorPlanner {
             .fit
             .as_ref()
             .and_then(|fit| Some((&fit.cells, fit.calibrations[aim.goal.kind()].as_ref()?.work)));
-        let Some((cells, mut work)) = fit else { return Plan::scan(goal, rows) };
+        let Some((cells, mut work)) = fit else {
+            return Plan::scan(goal, rows);
+        };
         work.sketches += cells.sketches().1 as f64;
         let costs = Costs::new(tier, space);
         let speed_up = costs.scan(rows, 1000) / costs.probe(cells.len(), cells.bits, work);
-        Plan::new(goal, "cells", cells.memory(), work.vectors, speed_up.max(1.0))
-            .with("cells", format_args!("{}, about {:.0} visited", cells.len(), work.cells))
-            .with("sketches", format_args!("{} bits, about {:.0} scanned", cells.bits, work.sketches))
+        Plan::new(
+            goal,
+            "cells",
+            cells.memory(),
+            work.vectors,
+            speed_up.max(1.0),
+        )
+        .with(
+            "cells",
+            format_args!("{}, about {:.0} visited", cells.len(), work.cells),
+        )
+        .with(
+            "sketches",
+            format_args!("{} bits, about {:.0} scanned", cells.bits, work.sketches),
+        )
     }
 
     // nearest/ and within/: the aim of that kind, if there is one. The rest is derived.
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        self.aims.iter().flatten().try_for_each(|aim| aim.write(writer))?;
+        self.aims
+            .iter()
+            .flatten()
+            .try_for_each(|aim| aim.write(writer))?;
         writer.derived("cells", VERSION, |writer| {
             writer.slice("changes", &[self.changes, self.due])?;
             self.fit.iter().try_for_each(|fit| fit.write(writer))
@@ -198,7 +282,10 @@ impl VectorPlanner {
     }
 
     pub(crate) fn read(reader: &Reader<'_>, space: &Space) -> Result<Self> {
-        let mut planner = Self { aims: VectorAim::read(reader, space.dim)?, ..Self::default() };
+        let mut planner = Self {
+            aims: VectorAim::read(reader, space.dim)?,
+            ..Self::default()
+        };
         match reader.derived("cells", VERSION) {
             Some(reader) => {
                 [planner.changes, planner.due] = reader.numbers("changes")?;

@@ -73,7 +73,8 @@ impl Shortlist {
 
     /// Fills the list up to what a [`Picker`] takes.
     fn pad(&mut self) {
-        self.estimates.resize(self.rows.len().next_multiple_of(ROWS), f32::INFINITY);
+        self.estimates
+            .resize(self.rows.len().next_multiple_of(ROWS), f32::INFINITY);
         self.rows.resize(self.estimates.len(), NO_ROW);
     }
 }
@@ -143,20 +144,37 @@ impl<'a> Batch<'a> {
         collectors: &mut [Collector<'_>],
     ) -> Result<Vec<Report>> {
         let (picker, finds, stops, chosen) = Default::default();
-        let mut probe = Probe { batch: self, mission, picker, finds, stops, chosen };
-        let searches = collectors.iter_mut().enumerate().map(|(at, collector)| Search {
-            at,
-            hidden: hidden.get(at).copied().unwrap_or(0),
-            square: probe.square(collector),
-            collector,
-            share: mission.effort.share,
-            wave: if let Goal::Nearest(_) = mission.goal { mission.first } else { usize::MAX },
-            shortlist: Shortlist::default(),
-            planned: 0,
-            more: false,
-            masked: Vec::new(),
-            report: Report { abandoned: probe.batch.nearest[at].is_none(), ..Report::default() },
-        });
+        let mut probe = Probe {
+            batch: self,
+            mission,
+            picker,
+            finds,
+            stops,
+            chosen,
+        };
+        let searches = collectors
+            .iter_mut()
+            .enumerate()
+            .map(|(at, collector)| Search {
+                at,
+                hidden: hidden.get(at).copied().unwrap_or(0),
+                square: probe.square(collector),
+                collector,
+                share: mission.effort.share,
+                wave: if let Goal::Nearest(_) = mission.goal {
+                    mission.first
+                } else {
+                    usize::MAX
+                },
+                shortlist: Shortlist::default(),
+                planned: 0,
+                more: false,
+                masked: Vec::new(),
+                report: Report {
+                    abandoned: probe.batch.nearest[at].is_none(),
+                    ..Report::default()
+                },
+            });
         let mut searches: Vec<_> = searches.collect();
         probe.run(&mut searches)?;
         Ok(searches.into_iter().map(|search| search.report).collect())
@@ -165,13 +183,20 @@ impl<'a> Batch<'a> {
 
 impl Probe<'_> {
     fn run(&mut self, searches: &mut [Search<'_, '_>]) -> Result<()> {
-        let mut active: Vec<usize> =
-            (0..searches.len()).filter(|&at| !searches[at].report.abandoned).collect();
+        let mut active: Vec<usize> = (0..searches.len())
+            .filter(|&at| !searches[at].report.abandoned)
+            .collect();
         // Neighbours in this order share cells and rows.
         active.sort_by_key(|&at| self.batch.homes[at]);
         if let Goal::Nearest(_) = self.mission.goal {
-            let mut spares: Vec<_> = active.iter().take(GROUP).map(|_| Shortlist::default()).collect();
-            active.chunks(GROUP).try_for_each(|group| self.start(searches, group, &mut spares))?;
+            let mut spares: Vec<_> = active
+                .iter()
+                .take(GROUP)
+                .map(|_| Shortlist::default())
+                .collect();
+            active
+                .chunks(GROUP)
+                .try_for_each(|group| self.start(searches, group, &mut spares))?;
             active.retain(|&at| !searches[at].report.abandoned);
         }
         while !active.is_empty() {
@@ -179,7 +204,11 @@ impl Probe<'_> {
             for group in active.chunks(GROUP) {
                 work::check()?;
                 for &at in group {
-                    let count = if searches[at].wave > 0 { self.k() } else { self.k().saturating_mul(4) };
+                    let count = if searches[at].wave > 0 {
+                        self.k()
+                    } else {
+                        self.k().saturating_mul(4)
+                    };
                     self.choose(&mut searches[at], count);
                 }
                 self.measure(searches, 0);
@@ -206,11 +235,16 @@ impl Probe<'_> {
         group: &[usize],
         spares: &mut [Shortlist],
     ) -> Result<()> {
-        group.iter().zip(&mut *spares).for_each(|(&at, spare)| mem::swap(&mut searches[at].shortlist, spare));
+        group
+            .iter()
+            .zip(&mut *spares)
+            .for_each(|(&at, spare)| mem::swap(&mut searches[at].shortlist, spare));
         let mut blind = group.to_vec();
         while !blind.is_empty() {
             self.visit(searches, &blind)?;
-            blind.iter().for_each(|&at| self.choose(&mut searches[at], self.k()));
+            blind
+                .iter()
+                .for_each(|&at| self.choose(&mut searches[at], self.k()));
             self.measure(searches, 0);
             blind.retain(|&at| {
                 let search = &mut searches[at];
@@ -223,7 +257,12 @@ impl Probe<'_> {
         for (&at, spare) in group.iter().zip(spares) {
             let search = &mut searches[at];
             mem::swap(&mut search.shortlist, spare);
-            let picks = self.picker.least(self.batch.tier, &spare.estimates, usize::MAX, search.limit());
+            let picks = self.picker.least(
+                self.batch.tier,
+                &spare.estimates,
+                usize::MAX,
+                search.limit(),
+            );
             let (Shortlist { estimates, rows }, room) = (&mut search.shortlist, picks.len() + 192);
             (*estimates, *rows) = (Vec::with_capacity(room), Vec::with_capacity(room));
             estimates.extend(picks.iter().map(|pick| pick.value()));
@@ -237,12 +276,17 @@ impl Probe<'_> {
     fn visit(&mut self, searches: &mut [Search<'_, '_>], some: &[usize]) -> Result<()> {
         let mut stops = mem::take(&mut self.stops);
         stops.clear();
-        some.iter().for_each(|&at| self.plan(&mut searches[at], &mut stops));
+        some.iter()
+            .for_each(|&at| self.plan(&mut searches[at], &mut stops));
         if some.len() > GROUP {
             let (numbers, cells): (Vec<u32>, Vec<u32>) =
                 (0..).zip(stops.iter().map(|stop| stop.cell)).unzip();
             let groups = Groups::new(&numbers, &cells, self.batch.cells.len())?;
-            stops = groups.all().iter().map(|&number| stops[number as usize]).collect();
+            stops = groups
+                .all()
+                .iter()
+                .map(|&number| stops[number as usize])
+                .collect();
         } else if some.len() > 1 {
             stops.sort_by_key(|stop| stop.cell);
         }
@@ -259,16 +303,25 @@ impl Probe<'_> {
     /// Adds the query's next wave to `stops`.
     fn plan(&mut self, search: &mut Search<'_, '_>, stops: &mut Vec<Stop>) {
         let (batch, effort, at) = (&mut self.batch, self.mission.effort, search.at);
-        let Some((least, nearest)) = batch.nearest[at].filter(|_| search.wave > 0) else { return };
+        let Some((least, nearest)) = batch.nearest[at].filter(|_| search.wave > 0) else {
+            return;
+        };
         // Zero times infinity is NaN, which `min` passes over.
         let margin = (effort.reach * reach_unit(search.square, nearest)).min(f32::INFINITY);
         let scores = at * batch.cells.len()..(at + 1) * batch.cells.len();
         let limit = (least + margin / weigh(1.0, search.planned + 1)).next_up();
-        let mut picks = self.picker.least(batch.tier, &batch.scores[scores.clone()], search.wave, limit);
+        let mut picks = self.picker.least(
+            batch.tier,
+            &batch.scores[scores.clone()],
+            search.wave,
+            limit,
+        );
         if margin < f32::INFINITY {
             picks.sort_unstable();
             let ranked = picks.iter().zip(search.planned + 1..);
-            let near = ranked.take_while(|&(pick, rank)| weigh(pick.value() - least, rank) <= margin).count();
+            let near = ranked
+                .take_while(|&(pick, rank)| weigh(pick.value() - least, rank) <= margin)
+                .count();
             picks = &mut picks[..near];
         }
         search.planned += picks.len();
@@ -280,7 +333,11 @@ impl Probe<'_> {
             });
             batch.scores[scores.start + cell] = f32::INFINITY;
         }
-        search.wave = if picks.len() < search.wave { 0 } else { search.wave.saturating_mul(GROWTH) };
+        search.wave = if picks.len() < search.wave {
+            0
+        } else {
+            search.wave.saturating_mul(GROWTH)
+        };
     }
 
     /// Puts the rows of a cell whose estimates are good enough on the shortlist.
@@ -302,10 +359,27 @@ impl Probe<'_> {
         while !span.is_empty() && !search.report.abandoned {
             let (blocks, rows) = cells.run(span.clone());
             span.start += (rows.len() / ROWS) as u32;
-            let next = if span.is_empty() { later } else { cells.run(span.clone()).0 };
-            let limit = if search.square == f32::INFINITY { f32::INFINITY } else { search.limit() };
-            let estimate = self.batch.estimate(search.at, cell, stop.visit, &mut self.finds);
-            let (estimates, rows) = Estimate { limit, blocks, rows, next, ..estimate }.on(self.batch.tier);
+            let next = if span.is_empty() {
+                later
+            } else {
+                cells.run(span.clone()).0
+            };
+            let limit = if search.square == f32::INFINITY {
+                f32::INFINITY
+            } else {
+                search.limit()
+            };
+            let estimate = self
+                .batch
+                .estimate(search.at, cell, stop.visit, &mut self.finds);
+            let (estimates, rows) = Estimate {
+                limit,
+                blocks,
+                rows,
+                next,
+                ..estimate
+            }
+            .on(self.batch.tier);
             search.shortlist.estimates.extend_from_slice(estimates);
             search.shortlist.rows.extend_from_slice(rows);
             if search.shortlist.rows.len() >= LONG {
@@ -316,22 +390,41 @@ impl Probe<'_> {
 
     /// Ends a search with the rows that no cell holds.
     fn finish(&mut self, search: &mut Search<'_, '_>) {
-        let Batch { tier, space, cells, .. } = self.batch;
+        let Batch {
+            tier, space, cells, ..
+        } = self.batch;
         search.shortlist.clear();
         if cells.sketches().1 > 0 {
-            let visit = self.batch.visit(search.at, cells.len(), self.mission.tail_slack, 0.0);
+            let visit = self
+                .batch
+                .visit(search.at, cells.len(), self.mission.tail_slack, 0.0);
             search.share = 1.0;
-            self.scan(search, Stop { at: search.at as u32, cell: cells.len() as u32, visit }, None);
+            self.scan(
+                search,
+                Stop {
+                    at: search.at as u32,
+                    cell: cells.len() as u32,
+                    visit,
+                },
+                None,
+            );
             self.drain(search);
         }
         let unsketched = cells.sketched as u32..space.roster.rows() as u32;
         for row in unsketched.filter(|&row| !self.mission.mask.excludes(row)) {
-            let distance = space.measure().between(tier, self.batch.query(search.at), space.row(row));
+            let distance =
+                space
+                    .measure()
+                    .between(tier, self.batch.query(search.at), space.row(row));
             search.collector.offer(distance.to_bits(), row);
         }
         search.shortlist = Shortlist::default();
         // A query that has lost most of its neighbours is no longer like the sample.
-        let lost = search.masked.iter().filter(|&&key| key < search.collector.limit()).count();
+        let lost = search
+            .masked
+            .iter()
+            .filter(|&&key| key < search.collector.limit())
+            .count();
         search.report.abandoned |= lost > self.k() / 2;
     }
 
@@ -359,7 +452,9 @@ impl Probe<'_> {
         let Batch { tier, cells, .. } = self.batch;
         let counts_masked = self.counts_masked();
         search.shortlist.pad();
-        let picks = self.picker.least(tier, &search.shortlist.estimates, count, search.limit());
+        let picks = self
+            .picker
+            .least(tier, &search.shortlist.estimates, count, search.limit());
         picks.sort_unstable();
         search.more = picks.len() == count;
         for pick in picks {
@@ -368,7 +463,11 @@ impl Probe<'_> {
                 // Only a damaged file has rows out of range.
                 row if row as usize >= cells.sketched => {}
                 row if self.mission.mask.excludes(row) && !counts_masked => {}
-                row => self.chosen.push(Candidate { at: search.at as u32, row, estimate: pick.value() }),
+                row => self.chosen.push(Candidate {
+                    at: search.at as u32,
+                    row,
+                    estimate: pick.value(),
+                }),
             }
         }
     }
@@ -397,9 +496,15 @@ impl Probe<'_> {
             later.iter().skip(ready).map(row).for_each(fetch);
             let pair = |at: usize| (self.batch.query(now[at].at as usize), row(&now[at]));
             let distances = &mut [0.0; MAX_AHEAD][..ready];
-            space.measure().scattered(tier, pair, |at| later.get(at).map(row), distances);
+            space
+                .measure()
+                .scattered(tier, pair, |at| later.get(at).map(row), distances);
             for (candidate, distance) in now.iter().zip(distances) {
-                self.record(&mut searches[candidate.at as usize - first], distance.to_bits(), candidate.row);
+                self.record(
+                    &mut searches[candidate.at as usize - first],
+                    distance.to_bits(),
+                    candidate.row,
+                );
             }
             fetched.start += ready;
         }
@@ -438,11 +543,18 @@ impl Probe<'_> {
 
     /// The most rows in an answer.
     fn k(&self) -> usize {
-        if let Goal::Nearest(k) = self.mission.goal { k } else { usize::MAX }
+        if let Goal::Nearest(k) = self.mission.goal {
+            k
+        } else {
+            usize::MAX
+        }
     }
 
     #[inline]
     fn square(&self, collector: &Collector<'_>) -> f32 {
-        self.batch.cells.frame.square(self.batch.space.measure(), horizon(collector))
+        self.batch
+            .cells
+            .frame
+            .square(self.batch.space.measure(), horizon(collector))
     }
 }

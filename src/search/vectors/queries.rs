@@ -27,26 +27,62 @@ pub(super) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(tier: Tier, space: &'a Space, cells: &'a Cells, queries: &'a [f32]) -> Result<Self> {
+    pub(super) fn new(
+        tier: Tier,
+        space: &'a Space,
+        cells: &'a Cells,
+        queries: &'a [f32],
+    ) -> Result<Self> {
         let (guide, count) = (cells.guide(tier)?, queries.len() / space.dim);
         let mut scores = memory::zeroed(count * cells.len(), "the queries")?;
         let mut projections = memory::zeroed(count * cells.bits, "the queries")?;
         let size = batch_rows(space.dim).min(48).min(count);
-        let (mut rounded, mut products) = (Quantized::new(space.dim, size)?, vec![0.0; size * cells.bits]);
+        let (mut rounded, mut products) = (
+            Quantized::new(space.dim, size)?,
+            vec![0.0; size * cells.bits],
+        );
         let (mut squares, mut homes) = (Vec::with_capacity(count), vec![0; count]);
         for (first, queries) in (0..).step_by(size).zip(queries.chunks(size * space.dim)) {
             rounded.clear();
-            squares
-                .extend(queries.chunks(space.dim).map(|query| cells.frame.round(tier, query, &mut rounded)));
+            squares.extend(
+                queries
+                    .chunks(space.dim)
+                    .map(|query| cells.frame.round(tier, query, &mut rounded)),
+            );
             guide.planes.multiply(tier, &rounded, &mut products);
-            quantize::saturate(tier, &products, guide.scale, &mut projections[first * cells.bits..]);
-            guide.centres.score(tier, &rounded, &mut scores[first * cells.len()..], &mut homes[first..]);
+            quantize::saturate(
+                tier,
+                &products,
+                guide.scale,
+                &mut projections[first * cells.bits..],
+            );
+            guide.centres.score(
+                tier,
+                &rounded,
+                &mut scores[first * cells.len()..],
+                &mut homes[first..],
+            );
         }
         let least = |at: usize| scores[at * cells.len() + homes[at] as usize];
-        let nearest =
-            (0..count).map(|at| squares[at].map(|square| (least(at), square + 2.0 * least(at)))).collect();
-        let squares = squares.into_iter().map(|square| square.unwrap_or(0.0)).collect();
-        Ok(Self { tier, space, cells, guide, queries, squares, nearest, homes, scores, projections })
+        let nearest = (0..count)
+            .map(|at| squares[at].map(|square| (least(at), square + 2.0 * least(at))))
+            .collect();
+        let squares = squares
+            .into_iter()
+            .map(|square| square.unwrap_or(0.0))
+            .collect();
+        Ok(Self {
+            tier,
+            space,
+            cells,
+            guide,
+            queries,
+            squares,
+            nearest,
+            homes,
+            scores,
+            projections,
+        })
     }
 
     #[inline]
@@ -57,7 +93,11 @@ impl<'a> Batch<'a> {
     /// A query's score for a cell, or for the tail.
     #[inline]
     pub(super) fn score(&self, at: usize, cell: usize) -> f32 {
-        if cell < self.cells.len() { self.scores[at * self.cells.len() + cell] } else { 0.0 }
+        if cell < self.cells.len() {
+            self.scores[at * self.cells.len() + cell]
+        } else {
+            0.0
+        }
     }
 
     /// The query's visit to a cell that it has not visited yet. `cut` is as in an effort.
@@ -67,15 +107,24 @@ impl<'a> Batch<'a> {
         let mut square = length + 2.0 * self.score(at, cell);
         if square < 0.02 * length {
             // The score has cancelled.
-            let offset = Measure::Euclidean.between(self.tier, self.query(at), self.cells.centre(cell));
+            let offset =
+                Measure::Euclidean.between(self.tier, self.query(at), self.cells.centre(cell));
             square = self.cells.frame.square(Measure::Euclidean, offset);
         }
-        let slack = if self.guide.resolves(cell, square, length) { slack } else { f32::INFINITY };
+        let slack = if self.guide.resolves(cell, square, length) {
+            slack
+        } else {
+            f32::INFINITY
+        };
         let deviation = square.sqrt() * self.guide.scale * planes::SPREAD;
         Visit {
             offset: square.sqrt(),
             slack,
-            cut: if cut > 0.0 { (cut * deviation).min(16_000.0) as i16 } else { -1 },
+            cut: if cut > 0.0 {
+                (cut * deviation).min(16_000.0) as i16
+            } else {
+                -1
+            },
         }
     }
 
@@ -101,6 +150,15 @@ impl<'a> Batch<'a> {
         finds: &'b mut Finds,
     ) -> Estimate<'b> {
         let (query, centre) = (self.projection(at), self.centre(cell));
-        Estimate { query, centre, visit, limit: 0.0, blocks: &[], rows: &[], next: &[], finds }
+        Estimate {
+            query,
+            centre,
+            visit,
+            limit: 0.0,
+            blocks: &[],
+            rows: &[],
+            next: &[],
+            finds,
+        }
     }
 }

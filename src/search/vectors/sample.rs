@@ -41,34 +41,65 @@ impl Sample {
     pub(super) fn new(tier: Tier, space: &Space, queries: &[f32], goal: Goal) -> Result<Self> {
         let (numbers, dim) = (Roster::numbered(space.roster.rows()), space.dim);
         let scope = Scope::unmasked(&numbers, space.roster.len());
-        let most = if let Goal::Nearest(k) = goal { k } else { usize::MAX };
+        let most = if let Goal::Nearest(k) = goal {
+            k
+        } else {
+            usize::MAX
+        };
         let (mut answers, mut total) = (Vec::<Vec<Neighbour>>::new(), 0);
         while answers.len() < queries.len() / dim && total < MAX_ANSWERS {
             // Until some are answered, each query may have every row for an answer.
-            let each = if answers.is_empty() { most.min(space.roster.len()) } else { total / answers.len() };
+            let each = if answers.is_empty() {
+                most.min(space.roster.len())
+            } else {
+                total / answers.len()
+            };
             let rest = &queries[answers.len() * dim..];
             let count = (MAX_ANSWERS / each.max(1)).max(16).min(rest.len() / dim);
-            let matches = batch::answer(&scope, goal, count, scan::chunks(dim), |range, collectors| {
-                scan::scan(
-                    tier,
-                    space,
-                    Selection::live(space),
-                    &rest[range.start * dim..range.end * dim],
-                    collectors,
-                )
-            })?;
+            let matches = batch::answer(
+                &scope,
+                goal,
+                count,
+                scan::chunks(dim),
+                |range, collectors| {
+                    scan::scan(
+                        tier,
+                        space,
+                        Selection::live(space),
+                        &rest[range.start * dim..range.end * dim],
+                        collectors,
+                    )
+                },
+            )?;
             total += matches.ids().len();
-            let neighbour =
-                |(&row, &key): (&u64, &u32)| Neighbour { row: row as u32, distance: f32::from_bits(key) };
-            answers.extend(matches.iter().map(|(rows, keys)| rows.iter().zip(keys).map(neighbour).collect()));
+            let neighbour = |(&row, &key): (&u64, &u32)| Neighbour {
+                row: row as u32,
+                distance: f32::from_bits(key),
+            };
+            answers.extend(
+                matches
+                    .iter()
+                    .map(|(rows, keys)| rows.iter().zip(keys).map(neighbour).collect()),
+            );
         }
         let given = answers.len();
-        Ok(Self { queries: queries[..given * dim].to_vec(), hidden: vec![0; given], answers, given })
+        Ok(Self {
+            queries: queries[..given * dim].to_vec(),
+            hidden: vec![0; given],
+            answers,
+            given,
+        })
     }
 
     /// Adds rows that stand in for queries. Each is held out with its near copies, which other queries
     /// may not have. One with too many shows nothing, and is dropped.
-    pub(super) fn with_rows(mut self, tier: Tier, space: &Space, rows: &[u32], goal: Goal) -> Result<Self> {
+    pub(super) fn with_rows(
+        mut self,
+        tier: Tier,
+        space: &Space,
+        rows: &[u32],
+        goal: Goal,
+    ) -> Result<Self> {
         let (most, wider) = match goal {
             Goal::Nearest(k) => (k, Goal::Nearest(k.saturating_add(MAX_COPIES))),
             Goal::Within(_) => (usize::MAX, goal),
@@ -79,7 +110,8 @@ impl Sample {
             if (1..=MAX_COPIES).contains(&copies) {
                 self.hidden.push(answers[copies - 1].distance.to_bits() + 1);
                 self.queries.extend_from_slice(query);
-                self.answers.push(answers.drain(copies..).take(most).collect());
+                self.answers
+                    .push(answers.drain(copies..).take(most).collect());
             }
         }
         Ok(self)
@@ -104,7 +136,10 @@ impl Sample {
             }
             Goal::Within(key) => {
                 let radius = f32::from_bits(key);
-                (&answers[..answers.partition_point(|neighbour| neighbour.distance <= radius)], radius)
+                (
+                    &answers[..answers.partition_point(|neighbour| neighbour.distance <= radius)],
+                    radius,
+                )
             }
         }
     }
@@ -113,16 +148,26 @@ impl Sample {
 /// How many of a row's answers are itself and its copies: those at distance 0, and those before the last
 /// wide gap among the next few. That may be the gap to a radius.
 fn copies(measure: Measure, answers: &[Neighbour], goal: Goal) -> usize {
-    let radius = if let Goal::Within(key) = goal { f32::from_bits(key) } else { 0.0 };
-    let square = |at: usize| measure.square(answers.get(at).map_or(radius, |answer| answer.distance));
+    let radius = if let Goal::Within(key) = goal {
+        f32::from_bits(key)
+    } else {
+        0.0
+    };
+    let square =
+        |at: usize| measure.square(answers.get(at).map_or(radius, |answer| answer.distance));
     let equal = answers.partition_point(|answer| answer.distance == 0.0);
     let mut ends = equal + 1..=answers.len().min(equal + NEAR_COPIES);
-    ends.rfind(|&end| square(end) > GAP * GAP * square(end - 1)).unwrap_or(equal)
+    ends.rfind(|&end| square(end) > GAP * GAP * square(end - 1))
+        .unwrap_or(equal)
 }
 
 /// The value below which this share of the sorted values lies, or 0 if there are none.
 pub(super) fn quantile(sorted: &[f32], share: f64) -> f32 {
-    sorted.get((sorted.len() as f64 * share) as usize).or(sorted.last()).copied().unwrap_or(0.0)
+    sorted
+        .get((sorted.len() as f64 * share) as usize)
+        .or(sorted.last())
+        .copied()
+        .unwrap_or(0.0)
 }
 
 /// The chance that a standard normal variable is below `x`.

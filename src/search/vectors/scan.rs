@@ -21,7 +21,10 @@ use crate::support::{Result, Tier, work};
 /// Each chunk rounds every row again, so it is as large as the second-level cache allows.
 pub(super) fn chunks(dim: usize) -> Chunks {
     let most = ((384 << 10) / dim).clamp(64, 1024) / 64 * 64;
-    Chunks { least: most / 2, most }
+    Chunks {
+        least: most / 2,
+        most,
+    }
 }
 
 /// The rows to scan.
@@ -35,19 +38,33 @@ pub(super) struct Selection<'a> {
 
 impl<'a> Selection<'a> {
     pub(super) fn live(space: &'a Space) -> Self {
-        Self { rows: Numbering::From(0), count: space.roster.rows(), mask: space.roster.mask() }
+        Self {
+            rows: Numbering::From(0),
+            count: space.roster.rows(),
+            mask: space.roster.mask(),
+        }
     }
 
     pub(super) fn listed(rows: &'a [u32]) -> Self {
-        Self { rows: Numbering::Listed(rows), count: rows.len(), mask: Mask::default() }
+        Self {
+            rows: Numbering::Listed(rows),
+            count: rows.len(),
+            mask: Mask::default(),
+        }
     }
 
     /// Calls `step` with the rows at these places, at most `size` at a time.
-    fn in_tiles(self, places: Range<usize>, size: usize, mut step: impl FnMut(&[u32])) -> Result<()> {
+    fn in_tiles(
+        self,
+        places: Range<usize>,
+        size: usize,
+        mut step: impl FnMut(&[u32]),
+    ) -> Result<()> {
         let mut tile = Vec::with_capacity(size);
         for start in places.clone().step_by(size) {
             work::check()?;
-            let rows = (start..places.end.min(start + size)).map(|place| self.rows.row(place as u32));
+            let rows =
+                (start..places.end.min(start + size)).map(|place| self.rows.row(place as u32));
             tile.clear();
             tile.extend(rows.filter(|&row| !self.mask.excludes(row)));
             step(&tile);
@@ -65,13 +82,20 @@ pub(super) fn scan(
     collectors: &mut [Collector<'_>],
 ) -> Result<()> {
     let (costs, count) = (Costs::new(tier, space), collectors.len());
-    let bounds =
-        costs.bounds_pay(selection.count, count).then(|| Bounds::new(tier, space, queries)).transpose()?;
+    let bounds = costs
+        .bounds_pay(selection.count, count)
+        .then(|| Bounds::new(tier, space, queries))
+        .transpose()?;
     let cost = costs.scan(selection.count, count) * count as f64;
-    in_parts(0..selection.count, cost, collectors, |places, collectors| match &bounds {
-        Some(bounds) => bounds.scan(selection, places, collectors),
-        None => plainly(tier, space, selection, places, queries, collectors),
-    })
+    in_parts(
+        0..selection.count,
+        cost,
+        collectors,
+        |places, collectors| match &bounds {
+            Some(bounds) => bounds.scan(selection, places, collectors),
+            None => plainly(tier, space, selection, places, queries, collectors),
+        },
+    )
 }
 
 fn plainly(
@@ -87,7 +111,13 @@ fn plainly(
     selection.in_tiles(places, size, |tile| {
         if collectors.len() < 4 {
             for (query, collector) in queries.chunks(space.dim).zip(&mut *collectors) {
-                measure.gather(tier, query, space.values.view(), tile, &mut distances[..tile.len()]);
+                measure.gather(
+                    tier,
+                    query,
+                    space.values.view(),
+                    tile,
+                    &mut distances[..tile.len()],
+                );
                 tile.iter()
                     .zip(&distances)
                     .for_each(|(&row, distance)| collector.offer(distance.to_bits(), row));
@@ -95,7 +125,12 @@ fn plainly(
             return;
         }
         for &row in tile {
-            measure.to_each(tier, space.row(row), queries, &mut distances[..collectors.len()]);
+            measure.to_each(
+                tier,
+                space.row(row),
+                queries,
+                &mut distances[..collectors.len()],
+            );
             collectors
                 .iter_mut()
                 .zip(&distances)
@@ -118,16 +153,33 @@ struct Bounds<'a> {
 
 /// Half a squared length, less its share of the product's error and of what underflow can lose.
 fn floor(square: Option<f32>) -> f32 {
-    square.map_or(f32::NEG_INFINITY, |square| square * (0.5 - 0.5 * PRODUCT_ERROR) - 1e-30)
+    square.map_or(f32::NEG_INFINITY, |square| {
+        square * (0.5 - 0.5 * PRODUCT_ERROR) - 1e-30
+    })
 }
 
 impl<'a> Bounds<'a> {
     fn new(tier: Tier, space: &'a Space, queries: &'a [f32]) -> Result<Self> {
         let each = queries.chunks(space.dim);
-        let frame = Frame::of(tier, &each.clone().step_by(each.len().div_ceil(15)).collect::<Vec<_>>());
+        let frame = Frame::of(
+            tier,
+            &each
+                .clone()
+                .step_by(each.len().div_ceil(15))
+                .collect::<Vec<_>>(),
+        );
         let mut rounded = Quantized::new(space.dim, each.len())?;
-        let floors = each.map(|query| floor(frame.round(tier, query, &mut rounded))).collect();
-        Ok(Self { tier, space, queries, frame, matrix: ShortMatrix::of(&rounded)?, floors })
+        let floors = each
+            .map(|query| floor(frame.round(tier, query, &mut rounded)))
+            .collect();
+        Ok(Self {
+            tier,
+            space,
+            queries,
+            frame,
+            matrix: ShortMatrix::of(&rounded)?,
+            floors,
+        })
     }
 
     fn scan(
@@ -141,8 +193,11 @@ impl<'a> Bounds<'a> {
         let offset = |query: usize, collector: &Collector<'_>| {
             self.floors[query] - 0.5 * self.frame.square(measure, horizon(collector))
         };
-        let mut offsets: Vec<f32> =
-            collectors.iter().enumerate().map(|(query, to)| offset(query, to)).collect();
+        let mut offsets: Vec<f32> = collectors
+            .iter()
+            .enumerate()
+            .map(|(query, to)| offset(query, to))
+            .collect();
         let (mut rounded, mut floors) = (Quantized::new(space.dim, size)?, Vec::new());
         let (mut products, mut near) = (vec![0.0; size * width], Vec::new());
         selection.in_tiles(places, size, |tile| {

@@ -55,13 +55,25 @@ struct Crowder {
 impl Brief<'_> {
     /// The quickest shape that keeps at most `memory` bytes, if any does.
     pub(super) fn choose(&self, memory: u64) -> Result<Option<Shape>> {
-        let (rows, costs) = (self.space.roster.len() as f64, Costs::new(self.tier, self.space));
-        let tried = ((rows.sqrt() / 2.0) as usize).next_multiple_of(ROWS).max(ROWS);
+        let (rows, costs) = (
+            self.space.roster.len() as f64,
+            Costs::new(self.tier, self.space),
+        );
+        let tried = ((rows.sqrt() / 2.0) as usize)
+            .next_multiple_of(ROWS)
+            .max(ROWS);
         let (visited, crowd) = self.try_out(tried)?;
-        let mut angles: Vec<f32> =
-            crowd.iter().filter(|row| row.angle <= row.widest).map(|row| row.angle as f32).collect();
+        let mut angles: Vec<f32> = crowd
+            .iter()
+            .filter(|row| row.angle <= row.widest)
+            .map(|row| row.angle as f32)
+            .collect();
         angles.sort_unstable_by(f32::total_cmp);
-        let cut = if quantile(&angles, 0.25) > 40.0 / 180.0 { CUT } else { 0.0 };
+        let cut = if quantile(&angles, 0.25) > 40.0 / 180.0 {
+            CUT
+        } else {
+            0.0
+        };
         // More cells than this would take long to learn, and hold too few rows to fill their blocks.
         let most = (4.0 * rows.sqrt()).min(rows / 32.0).max(ROWS as f64);
         let counts = (0..).map(|step| (ROWS as f64 * 1.2_f64.powi(step)) as usize / ROWS * ROWS);
@@ -69,14 +81,18 @@ impl Brief<'_> {
         for bits in (STEP..=MAX_BITS).step_by(STEP) {
             let vectors = self.measured(&crowd, bits, cut);
             for cells in counts.clone().take_while(|&cells| cells as f64 <= most) {
-                let share =
-                    (visited * (cells as f64 / tried as f64).powf(FALL)).clamp(1.0 / cells as f64, 1.0);
+                let share = (visited * (cells as f64 / tried as f64).powf(FALL))
+                    .clamp(1.0 / cells as f64, 1.0);
                 let sketches = share * (rows + (cells * ROWS / 2) as f64);
                 shapes.push(Shape {
                     cells,
                     bits,
                     cut,
-                    work: Work { cells: share * cells as f64, sketches, vectors },
+                    work: Work {
+                        cells: share * cells as f64,
+                        sketches,
+                        vectors,
+                    },
                 });
             }
         }
@@ -84,65 +100,121 @@ impl Brief<'_> {
             Cells::memory_for(rows as usize, self.space.dim, shape.cells, shape.bits) <= memory
         });
         let cost = |shape: &Shape| costs.probe(shape.cells, shape.bits, shape.work);
-        let Some(&best) = shapes.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))) else { return Ok(None) };
+        let Some(&best) = shapes.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))) else {
+            return Ok(None);
+        };
         // The cost is flat around its least, and fewer cells are built sooner.
-        Ok(shapes.into_iter().find(|shape| shape.bits == best.bits && cost(shape) <= 1.02 * cost(&best)))
+        Ok(shapes
+            .into_iter()
+            .find(|shape| shape.bits == best.bits && cost(shape) <= 1.02 * cost(&best)))
     }
 
     /// The share of the rows that a query visits with this many cells, and the rows near some queries.
     fn try_out(&self, count: usize) -> Result<(f64, Vec<Crowder>)> {
-        let Self { tier, space, frame, sample, goal, .. } = *self;
-        let (points, shares) =
-            centres::learn(tier, space, frame, &self.rows[..self.rows.len().min(32 * count)], count)?;
-        let (centres, routed) = (Centres::new(tier, frame, &points)?, sample.len().min(ROUTED));
+        let Self {
+            tier,
+            space,
+            frame,
+            sample,
+            goal,
+            ..
+        } = *self;
+        let (points, shares) = centres::learn(
+            tier,
+            space,
+            frame,
+            &self.rows[..self.rows.len().min(32 * count)],
+            count,
+        )?;
+        let (centres, routed) = (
+            Centres::new(tier, frame, &points)?,
+            sample.len().min(ROUTED),
+        );
         let query = |query: usize| &sample.queries[query * space.dim..][..space.dim];
-        let (mut rounded, mut scores, mut nearest) =
-            (Quantized::new(space.dim, routed)?, vec![0.0; routed * count], [0; ROUTED]);
-        let squares: Vec<_> =
-            (0..routed).map(|at| frame.round(tier, query(at), &mut rounded).unwrap_or(0.0)).collect();
+        let (mut rounded, mut scores, mut nearest) = (
+            Quantized::new(space.dim, routed)?,
+            vec![0.0; routed * count],
+            [0; ROUTED],
+        );
+        let squares: Vec<_> = (0..routed)
+            .map(|at| frame.round(tier, query(at), &mut rounded).unwrap_or(0.0))
+            .collect();
         centres.score(tier, &rounded, &mut scores, &mut nearest);
-        let horizon =
-            |query: usize| frame.square(space.measure(), sample.truth(query, goal).1).max(f32::MIN_POSITIVE);
+        let horizon = |query: usize| {
+            frame
+                .square(space.measure(), sample.truth(query, goal).1)
+                .max(f32::MIN_POSITIVE)
+        };
         let reach = |query: usize, cell: usize| {
             let least = scores[query * count + nearest[query] as usize];
-            remoteness(&scores[query * count..][..count], least, scores[query * count + cell])
-                / reach_unit(horizon(query), squares[query] + 2.0 * least)
+            remoteness(
+                &scores[query * count..][..count],
+                least,
+                scores[query * count + cell],
+            ) / reach_unit(horizon(query), squares[query] + 2.0 * least)
         };
-        let square =
-            |a: &[f32], b: &[f32]| frame.square(Measure::Euclidean, Measure::Euclidean.between(tier, a, b));
+        let square = |a: &[f32], b: &[f32]| {
+            frame.square(Measure::Euclidean, Measure::Euclidean.between(tier, a, b))
+        };
 
         let (mut reaches, mut ratios) = (Vec::new(), Vec::new());
         for at in 0..routed {
             let answers = sample.truth(at, goal).0;
-            let rows: Vec<u32> =
-                answers.iter().step_by(answers.len() / 32 + 1).map(|neighbour| neighbour.row).collect();
+            let rows: Vec<u32> = answers
+                .iter()
+                .step_by(answers.len() / 32 + 1)
+                .map(|neighbour| neighbour.row)
+                .collect();
             reaches.extend(
-                centres.assign(tier, space, frame, &rows)?.iter().map(|&cell| reach(at, cell as usize)),
+                centres
+                    .assign(tier, space, frame, &rows)?
+                    .iter()
+                    .map(|&cell| reach(at, cell as usize)),
             );
-            ratios.extend(rows.iter().map(|&row| square(query(at), space.row(row)) / horizon(at)));
+            ratios.extend(
+                rows.iter()
+                    .map(|&row| square(query(at), space.row(row)) / horizon(at)),
+            );
         }
         reaches.sort_unstable_by(f32::total_cmp);
         ratios.sort_unstable_by(f32::total_cmp);
         let misses = 1.0 - self.recall;
         let most = quantile(&reaches, 1.0 - 0.45 * misses);
-        let visits = (0..routed).flat_map(|at| (0..count).filter(move |&cell| reach(at, cell) <= most));
+        let visits =
+            (0..routed).flat_map(|at| (0..count).filter(move |&cell| reach(at, cell) <= most));
         let visited = visits.map(|cell| shares[cell]).sum::<f64>() / routed as f64;
 
-        let share = if space.metric == Metric::Manhattan { quantile(&ratios, 1.0 - misses) } else { 1.0 };
+        let share = if space.metric == Metric::Manhattan {
+            quantile(&ratios, 1.0 - misses)
+        } else {
+            1.0
+        };
         let (deep, mut crowd) = (routed.min(DEEP), Vec::new());
-        let answers = (0..deep).map(|at| sample.truth(at, goal).0.len()).sum::<usize>() / deep;
+        let answers = (0..deep)
+            .map(|at| sample.truth(at, goal).0.len())
+            .sum::<usize>()
+            / deep;
         let around = Goal::Nearest(1000 + 8 * answers.min(4000));
         let around = Sample::new(tier, space, &sample.queries[..deep * space.dim], around)?;
         for (at, neighbours) in around.answers.iter().enumerate() {
-            let seen =
-                neighbours.iter().filter(|neighbour| neighbour.distance.to_bits() >= sample.hidden[at]);
+            let seen = neighbours
+                .iter()
+                .filter(|neighbour| neighbour.distance.to_bits() >= sample.hidden[at]);
             let rows: Vec<u32> = seen.map(|neighbour| neighbour.row).collect();
             for (&row, cell) in rows.iter().zip(centres.assign(tier, space, frame, &rows)?) {
                 if reach(at, cell as usize) <= most {
-                    let (row, centre) = (space.row(row), &points[cell as usize * space.dim..][..space.dim]);
-                    let (a, b) = (f64::from(square(query(at), centre)), f64::from(square(row, centre)));
+                    let (row, centre) = (
+                        space.row(row),
+                        &points[cell as usize * space.dim..][..space.dim],
+                    );
+                    let (a, b) = (
+                        f64::from(square(query(at), centre)),
+                        f64::from(square(row, centre)),
+                    );
                     let angle = |far: f32| {
-                        ((a + b - f64::from(far)) / (2.0 * (a * b).sqrt() + 1e-30)).clamp(-1.0, 1.0).acos()
+                        ((a + b - f64::from(far)) / (2.0 * (a * b).sqrt() + 1e-30))
+                            .clamp(-1.0, 1.0)
+                            .acos()
                             / PI
                     };
                     crowd.push(Crowder {
@@ -162,10 +234,19 @@ impl Brief<'_> {
         // Orthogonal planes take some off the variance, most when they span the space, and so does a cut.
         let spanned = (bits as f64 / self.space.dim as f64).min(1.0);
         let left = 1.0 - 0.3 * spanned - if cut > 0.0 { 0.2 } else { 0.0 };
-        let spread = |angle: f64| (left * angle * (1.0 - angle) / bits as f64).sqrt().max(1e-6);
-        let chance =
-            |row: &Crowder| normal_below((row.widest + slack * spread(0.4) - row.angle) / spread(row.angle));
-        crowd.iter().map(chance).filter(|chance| !chance.is_nan()).sum::<f64>()
+        let spread = |angle: f64| {
+            (left * angle * (1.0 - angle) / bits as f64)
+                .sqrt()
+                .max(1e-6)
+        };
+        let chance = |row: &Crowder| {
+            normal_below((row.widest + slack * spread(0.4) - row.angle) / spread(row.angle))
+        };
+        crowd
+            .iter()
+            .map(chance)
+            .filter(|chance| !chance.is_nan())
+            .sum::<f64>()
             / self.sample.len().min(DEEP) as f64
     }
 }

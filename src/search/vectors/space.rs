@@ -29,7 +29,11 @@ impl Space {
     }
 
     /// A caller's vectors in the form of the rows, borrowed or put in `buffer`. Fails on a bad one.
-    pub(crate) fn convert<'b>(&self, vectors: VectorRows<'b>, buffer: &'b mut Vec<f32>) -> Result<&'b [f32]> {
+    pub(crate) fn convert<'b>(
+        &self,
+        vectors: VectorRows<'b>,
+        buffer: &'b mut Vec<f32>,
+    ) -> Result<&'b [f32]> {
         if self.metric != Metric::Cosine {
             return vectors.to_f32(buffer);
         }
@@ -41,10 +45,12 @@ impl Space {
     /// Appends to `values` all of the vectors or, on an error, none.
     pub(crate) fn append(&mut self, vectors: VectorRows<'_>) -> Result<()> {
         let (before, mut buffer) = (self.values.len(), Vec::new());
-        self.values.reserve(vectors.len() * self.dim, "the vectors")?;
+        self.values
+            .reserve(vectors.len() * self.dim, "the vectors")?;
         let appended = vectors.blocks().try_for_each(|block| {
             work::check()?;
-            self.convert(block, &mut buffer).map(|values| self.values.extend_from_slice(values))
+            self.convert(block, &mut buffer)
+                .map(|values| self.values.extend_from_slice(values))
         });
         appended.inspect_err(|_| self.values.truncate(before))
     }
@@ -53,14 +59,23 @@ impl Space {
     pub(super) fn compacted(&self) -> Result<Self> {
         let live = self.roster.live_rows()?;
         let values = self.values.select(&live, self.dim, "the vectors")?;
-        Ok(Self { values, roster: self.roster.select(&live)?, ..*self })
+        Ok(Self {
+            values,
+            roster: self.roster.select(&live)?,
+            ..*self
+        })
     }
 
     /// A copy of the given rows.
     pub(super) fn copy(&self, rows: &[u32]) -> Result<Vec<f32>> {
         let mut values = Vec::new();
-        memory::reserve(&mut values, rows.len() * self.dim, "a sample of the vectors")?;
-        rows.iter().for_each(|&row| values.extend_from_slice(self.row(row)));
+        memory::reserve(
+            &mut values,
+            rows.len() * self.dim,
+            "a sample of the vectors",
+        )?;
+        rows.iter()
+            .for_each(|&row| values.extend_from_slice(self.row(row)));
         Ok(values)
     }
 }

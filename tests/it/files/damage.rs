@@ -21,10 +21,15 @@ fn verify_finds_a_changed_bit_anywhere_and_open_finds_any_truncation() {
             fs::write(&path, bad).unwrap();
             let changed = nearbit::verify(&path).unwrap_err();
             fs::write(&path, &good[..at]).unwrap();
-            for (error, word) in [(changed, "damaged"), (nearbit::open(&path).unwrap_err(), "truncated")] {
+            for (error, word) in [
+                (changed, "damaged"),
+                (nearbit::open(&path).unwrap_err(), "truncated"),
+            ] {
                 let (text, name) = (error.to_string(), path.to_str().unwrap());
                 assert!(
-                    error.kind() == ErrorKind::InvalidFile && text.starts_with(name) && text.contains(word),
+                    error.kind() == ErrorKind::InvalidFile
+                        && text.starts_with(name)
+                        && text.contains(word),
                     "{text}"
                 );
             }
@@ -35,7 +40,8 @@ fn verify_finds_a_changed_bit_anywhere_and_open_finds_any_truncation() {
 /// `NEARBIT_DAMAGE_ROUNDS` makes it longer.
 #[test]
 fn damage_behind_valid_checksums_is_harmless() {
-    let rounds = std::env::var("NEARBIT_DAMAGE_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
+    let rounds =
+        std::env::var("NEARBIT_DAMAGE_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
     let (tiers, mut failures) = (Tier::available(), Vec::new());
     for (number, file) in hostile::fixtures(&fixtures::folder()).iter().enumerate() {
         assert!(hostile::exercise(&hostile::damaged(file, &[]), true));
@@ -44,14 +50,21 @@ fn damage_behind_valid_checksums_is_harmless() {
             let mut script = vec![0; hostile::STEP * (1 + round % 2)];
             random.fill_bytes(&mut script);
             let (bytes, tier) = (hostile::damaged(file, &script), tiers[round % tiers.len()]);
-            let run =
-                || Context::new().threads(1).tier(tier).run(|| hostile::exercise(&bytes, round % 16 == 0));
+            let run = || {
+                Context::new()
+                    .threads(1)
+                    .tier(tier)
+                    .run(|| hostile::exercise(&bytes, round % 16 == 0))
+            };
             match std::panic::catch_unwind(run) {
                 Ok(success) => opened += usize::from(success),
                 Err(_) => failures.push(format!("fixture {number}, {tier}, script {script:?}")),
             }
         }
-        assert!(0 < opened && opened < rounds, "fixture {number}: {opened} of {rounds} damaged files opened");
+        assert!(
+            0 < opened && opened < rounds,
+            "fixture {number}: {opened} of {rounds} damaged files opened"
+        );
     }
     assert!(failures.is_empty(), "{failures:#?}");
 }
@@ -60,16 +73,27 @@ fn damage_behind_valid_checksums_is_harmless() {
 fn rings_that_lead_out_of_their_cell_offer_no_row_twice() {
     let mut file = File::parse(&fs::read(fixtures::folder().join("index-cells.nearbit")).unwrap());
     let is_rings = |name: &[u8]| name.windows(6).any(|part| part == b"/rings");
-    let rings = file.sections.iter_mut().find(|section| is_rings(&section.name)).unwrap();
+    let rings = file
+        .sections
+        .iter_mut()
+        .find(|section| is_rings(&section.name))
+        .unwrap();
     for (at, start) in rings.bytes.as_chunks_mut().0.iter_mut().enumerate() {
         *start = (1000 * (at as u32 % 64)).to_le_bytes();
     }
     let mut index = nearbit::Index::from_bytes(&file.to_bytes()).unwrap();
     nearbit::internals::force(&mut index, nearbit::internals::Method::Cells);
-    let queries: Vec<u8> = index.ids().flat_map(|id| index.code(id).unwrap().to_vec()).collect();
+    let queries: Vec<u8> = index
+        .ids()
+        .flat_map(|id| index.code(id).unwrap().to_vec())
+        .collect();
     for queries in [&queries[..8], &queries] {
         let found = index.range_search(queries, 30).unwrap();
         assert!(!found.ids().is_empty());
-        assert!(found.iter().all(|(ids, _)| ids.windows(2).all(|two| two[0] != two[1])));
+        assert!(
+            found
+                .iter()
+                .all(|(ids, _)| ids.windows(2).all(|two| two[0] != two[1]))
+        );
     }
 }

@@ -27,16 +27,18 @@ fn noise(at: usize) -> u8 {
 /// Codes in twelve clusters.
 fn codes(rows: std::ops::Range<usize>, bits: usize) -> Vec<u8> {
     let flips = |at: usize| (0..4).fold(!0, |flips, draw| flips & noise(9999 + 4 * at + draw));
-    let code =
-        |row: usize| (0..bits.div_ceil(8)).map(move |at| noise(row % 12 * 99 + at) ^ flips(row * 99 + at));
+    let code = |row: usize| {
+        (0..bits.div_ceil(8)).map(move |at| noise(row % 12 * 99 + at) ^ flips(row * 99 + at))
+    };
     rows.flat_map(code).collect()
 }
 
 /// Vectors in twelve clusters.
 fn vectors(rows: std::ops::Range<usize>, dim: usize) -> Vec<f32> {
     let value = |at: usize| f32::from(noise(at)) / 64.0 - 2.0;
-    let vector =
-        |row: usize| (0..dim).map(move |at| value(row % 12 * 99 + at) + value(9999 + row * 99 + at) / 8.0);
+    let vector = |row: usize| {
+        (0..dim).map(move |at| value(row % 12 * 99 + at) + value(9999 + row * 99 + at) / 8.0)
+    };
     rows.flat_map(vector).collect()
 }
 
@@ -47,14 +49,24 @@ fn answers(saved: &Saved) -> String {
         writeln!(
             text,
             "{name}:{}",
-            words.into_iter().fold(String::new(), |line, word| format!("{line} {word}"))
+            words
+                .into_iter()
+                .fold(String::new(), |line, word| format!("{line} {word}"))
         )
         .unwrap();
     }
-    fn lines<D: Copy + std::fmt::Debug>(text: &mut String, name: &str, matches: nearbit::Result<Matches<D>>) {
+    fn lines<D: Copy + std::fmt::Debug>(
+        text: &mut String,
+        name: &str,
+        matches: nearbit::Result<Matches<D>>,
+    ) {
         for (query, (ids, distances)) in matches.unwrap().iter().enumerate() {
             line(text, format_args!("{name} {query} ids"), ids);
-            line(text, format_args!("{name} {query} distances"), distances.iter().map(|d| format!("{d:?}")));
+            line(
+                text,
+                format_args!("{name} {query} distances"),
+                distances.iter().map(|d| format!("{d:?}")),
+            );
         }
     }
     let mut text = String::new();
@@ -66,7 +78,8 @@ fn answers(saved: &Saved) -> String {
             line(
                 &mut text,
                 "labels",
-                ids.iter().filter_map(|&id| Some(format!("{id}={}", $index.label(id)?))),
+                ids.iter()
+                    .filter_map(|&id| Some(format!("{id}={}", $index.label(id)?))),
             );
             lines(&mut text, "nearest", $index.search($queries, 5));
             lines(&mut text, "within", $index.range_search($queries, $radius));
@@ -81,17 +94,29 @@ fn answers(saved: &Saved) -> String {
             index!(index, &codes(QUERIES, index.bits()), 6);
         }
         Saved::VectorIndex(index) => {
-            line(&mut text, format_args!("{} vectors", index.metric()), [index.dim(), index.plans().len()]);
+            line(
+                &mut text,
+                format_args!("{} vectors", index.metric()),
+                [index.dim(), index.plans().len()],
+            );
             index!(
                 index,
                 &vectors(QUERIES, index.dim())[..],
-                if index.metric().name() == "cosine" { 0.01 } else { 0.6 }
+                if index.metric().name() == "cosine" {
+                    0.01
+                } else {
+                    0.6
+                }
             );
         }
         Saved::Tables(tables) => {
             let (codes, vectors) = (codes(QUERIES, tables.dim()), vectors(QUERIES, tables.dim()));
             let bits = tables.family() == Family::Bits;
-            let queries = if bits { Vectors::from(&codes[..]) } else { (&vectors[..]).into() };
+            let queries = if bits {
+                Vectors::from(&codes[..])
+            } else {
+                (&vectors[..]).into()
+            };
             line(
                 &mut text,
                 format_args!("{} tables", tables.family()),
@@ -101,17 +126,41 @@ fn answers(saved: &Saved) -> String {
             index!(tables, queries, if bits { 9.0 } else { 2.5 });
         }
         Saved::Sketcher(sketcher) => {
-            line(&mut text, "sketcher", [sketcher.dim() as u64, sketcher.bits() as u64, sketcher.seed()]);
-            line(&mut text, "codes", sketcher.sketch(&vectors(QUERIES, sketcher.dim())[..]).unwrap());
+            line(
+                &mut text,
+                "sketcher",
+                [
+                    sketcher.dim() as u64,
+                    sketcher.bits() as u64,
+                    sketcher.seed(),
+                ],
+            );
+            line(
+                &mut text,
+                "codes",
+                sketcher
+                    .sketch(&vectors(QUERIES, sketcher.dim())[..])
+                    .unwrap(),
+            );
         }
         Saved::Projector(projector) => {
             line(
                 &mut text,
                 "projector",
-                [projector.dim() as u64, projector.out_dim() as u64, projector.seed()],
+                [
+                    projector.dim() as u64,
+                    projector.out_dim() as u64,
+                    projector.seed(),
+                ],
             );
-            let projected = projector.project(&vectors(QUERIES, projector.dim())[..]).unwrap();
-            line(&mut text, "vectors", projected.iter().map(|value| format!("{value:?}")));
+            let projected = projector
+                .project(&vectors(QUERIES, projector.dim())[..])
+                .unwrap();
+            line(
+                &mut text,
+                "vectors",
+                projected.iter().map(|value| format!("{value:?}")),
+            );
         }
         other => panic!("{other:?} has no fixture"),
     }
@@ -133,14 +182,22 @@ fn to_bytes(saved: &Saved) -> Vec<u8> {
 /// Checks the answers of whatever `open` makes of each fixture, and that there is one of every kind.
 fn check_all(open: impl Fn(&Path, File) -> Saved) {
     let mut kinds = BTreeSet::new();
-    for path in fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path()) {
-        if path.extension().is_none_or(|extension| extension != "nearbit") {
+    for path in fs::read_dir(folder())
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
+        if path
+            .extension()
+            .is_none_or(|extension| extension != "nearbit")
+        {
             continue;
         }
         let file = File::parse(&fs::read(&path).unwrap());
         kinds.insert(file.kind);
-        let (found, expected) =
-            (answers(&open(&path, file)), fs::read_to_string(path.with_extension("txt")).unwrap());
+        let (found, expected) = (
+            answers(&open(&path, file)),
+            fs::read_to_string(path.with_extension("txt")).unwrap(),
+        );
         let same = |(a, b): (&str, &str)| match (a.parse::<f64>(), b.parse::<f64>()) {
             (Ok(x), Ok(y)) if b.contains(['.', 'e']) => (x - y).abs() <= 1e-5 * y.abs() + 1e-6,
             _ => a == b,
@@ -148,7 +205,8 @@ fn check_all(open: impl Fn(&Path, File) -> Saved) {
         assert_eq!(found.lines().count(), expected.lines().count(), "{path:?}");
         for (found, expected) in found.lines().zip(expected.lines()) {
             let (ours, theirs) = (found.split(' '), expected.split(' '));
-            let agree = ours.clone().count() == theirs.clone().count() && ours.zip(theirs).all(same);
+            let agree =
+                ours.clone().count() == theirs.clone().count() && ours.zip(theirs).all(same);
             assert!(agree, "{path:?}:\n   found {found}\nexpected {expected}");
         }
     }
@@ -159,7 +217,11 @@ fn check_all(open: impl Fn(&Path, File) -> Saved) {
 fn each_gives_its_answers_on_every_tier() {
     for tier in Tier::available() {
         Context::new().tier(tier).run(|| {
-            check_all(|path, _| nearbit::verify(path).and_then(|()| nearbit::open(path)).unwrap());
+            check_all(|path, _| {
+                nearbit::verify(path)
+                    .and_then(|()| nearbit::open(path))
+                    .unwrap()
+            });
         });
     }
 }
@@ -172,7 +234,11 @@ fn each_gives_its_answers_after_another_save() {
 #[test]
 fn each_gives_its_answers_when_its_derived_sections_are_of_an_unknown_version() {
     check_all(|_, mut file| {
-        for section in file.sections.iter_mut().filter(|section| section.flags == 1) {
+        for section in file
+            .sections
+            .iter_mut()
+            .filter(|section| section.flags == 1)
+        {
             section.version += 1000;
             section.bytes.reverse();
         }
@@ -185,13 +251,18 @@ fn each_gives_its_answers_when_its_derived_sections_are_of_an_unknown_version() 
 fn each_derived_section_has_a_fixture_of_its_present_version() {
     let [saved, present] = [(); 2].map(|()| RefCell::new(BTreeSet::new()));
     let versions = |file: File| {
-        let derived = file.sections.into_iter().filter(|section| section.flags == 1);
+        let derived = file
+            .sections
+            .into_iter()
+            .filter(|section| section.flags == 1);
         derived.map(move |section| (file.kind, section.version))
     };
     check_all(|path, file| {
         let opened = nearbit::open(path).unwrap();
         saved.borrow_mut().extend(versions(file));
-        present.borrow_mut().extend(versions(File::parse(&to_bytes(&opened))));
+        present
+            .borrow_mut()
+            .extend(versions(File::parse(&to_bytes(&opened))));
         opened
     });
     assert!(present.take().is_subset(&saved.take()), "add a fixture");
@@ -202,7 +273,9 @@ fn each_derived_section_has_a_fixture_of_its_present_version() {
 fn write_those_that_are_missing() -> nearbit::Result<()> {
     use nearbit::internals::{Method, force, force_vector_cells};
     use nearbit::lsh::{Options, Tables};
-    use nearbit::{AddOptions, Index, Metric, Projector, SketchOptions, Sketcher, TuneOptions, VectorIndex};
+    use nearbit::{
+        AddOptions, Index, Metric, Projector, SketchOptions, Sketcher, TuneOptions, VectorIndex,
+    };
 
     let write = |name: &str, saved: Saved| {
         let path = folder().join(name).with_extension("nearbit");
@@ -216,7 +289,9 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
         ($index:ident, $rows:expr, $highest:expr) => {
             $index.add_with(
                 $rows,
-                &AddOptions::new().ids(&[900, $highest, 800, 700]).labels(&["cat", "", "żółw", "dog"]),
+                &AddOptions::new()
+                    .ids(&[900, $highest, 800, 700])
+                    .labels(&["cat", "", "żółw", "dog"]),
             )?;
             $index.remove(&[3, 4, 33, 700])?;
         };
@@ -226,9 +301,10 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
     let mut index = Index::new(13)?;
     index.add(&codes(0..20, 13))?;
     write("index-plain", Saved::Index(index));
-    for (name, method, highest) in
-        [("index-tables", Method::Tables, 1 << 40), ("index-cells", Method::Cells, 1000)]
-    {
+    for (name, method, highest) in [
+        ("index-tables", Method::Tables, 1 << 40),
+        ("index-cells", Method::Cells, 1000),
+    ] {
         let (mut index, sample) = (Index::new(61)?, codes(400..420, 61));
         force(&mut index, method);
         index.add(&codes(0..300, 61))?;
@@ -241,8 +317,16 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
         let mut index = VectorIndex::new(7, metric)?;
         index.add(&vectors(0..100, 7)[..])?;
         let sample = vectors(400..420, 7);
-        force_vector_cells(&mut index, &TuneOptions::within(0.5).recall(0.9).memory(1 << 20))?;
-        force_vector_cells(&mut index, &TuneOptions::nearest(5).recall(0.9).queries(sample[..].into()))?;
+        force_vector_cells(
+            &mut index,
+            &TuneOptions::within(0.5).recall(0.9).memory(1 << 20),
+        )?;
+        force_vector_cells(
+            &mut index,
+            &TuneOptions::nearest(5)
+                .recall(0.9)
+                .queries(sample[..].into()),
+        )?;
         change!(index, &vectors(300..304, 7)[..], 1000);
         write(&format!("vectors-{metric}"), Saved::VectorIndex(index));
     }
@@ -251,7 +335,14 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
     tables.add(&codes(0..40, 61)[..])?;
     change!(tables, &codes(300..304, 61)[..], 1000);
     write("lsh-bits", Saved::Tables(tables));
-    for name in ["hyperplane", "voronoi", "cross-polytope", "gaussian", "cauchy", "grid"] {
+    for name in [
+        "hyperplane",
+        "voronoi",
+        "cross-polytope",
+        "gaussian",
+        "cauchy",
+        "grid",
+    ] {
         let options = match name {
             "hyperplane" | "cross-polytope" => Options::new(),
             "voronoi" => Options::new().centres(5),
@@ -265,8 +356,14 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
 
     let centre = vectors(0..12, 7);
     write("sketcher", Saved::Sketcher(Sketcher::new(6, 64, 3)?));
-    let options = SketchOptions::new().seed(4).centre(&centre[..]).orthogonal(true);
-    write("sketcher-centred", Saved::Sketcher(Sketcher::with_options(7, 21, &options)?));
+    let options = SketchOptions::new()
+        .seed(4)
+        .centre(&centre[..])
+        .orthogonal(true);
+    write(
+        "sketcher-centred",
+        Saved::Sketcher(Sketcher::with_options(7, 21, &options)?),
+    );
     write("projector", Saved::Projector(Projector::new(7, 3, 5)?));
     Ok(())
 }

@@ -14,10 +14,19 @@ pub const STEP: usize = 8;
 
 /// Every fixture in `folder`, in the order of their names.
 pub fn fixtures(folder: &Path) -> Vec<File> {
-    let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|extension| extension == "nearbit"));
+    let mut paths: Vec<_> = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
+    paths.retain(|path| {
+        path.extension()
+            .is_some_and(|extension| extension == "nearbit")
+    });
     paths.sort();
-    paths.iter().map(|path| File::parse(&fs::read(path).unwrap())).collect()
+    paths
+        .iter()
+        .map(|path| File::parse(&fs::read(path).unwrap()))
+        .collect()
 }
 
 /// A file changed as `script` says, [`STEP`] bytes a change.
@@ -38,21 +47,39 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
     ];
     let (mut file, mut frame) = (file.clone(), Vec::new());
     for &[action, section, a, b, c, d, e, f] in script.as_chunks::<STEP>().0 {
-        let (place, value) = (usize::from(u16::from_le_bytes([a, b])), u32::from_le_bytes([c, d, e, f]));
-        let Some(which) = usize::from(section).checked_rem(file.sections.len()) else { break };
-        let (section, size) = (&mut file.sections[which], [1, 4, 4, 8][usize::from(action) / 16 % 4]);
+        let (place, value) = (
+            usize::from(u16::from_le_bytes([a, b])),
+            u32::from_le_bytes([c, d, e, f]),
+        );
+        let Some(which) = usize::from(section).checked_rem(file.sections.len()) else {
+            break;
+        };
+        let (section, size) = (
+            &mut file.sections[which],
+            [1, 4, 4, 8][usize::from(action) / 16 % 4],
+        );
         let edge = EDGES[usize::from(c) % EDGES.len()];
         let (len, items) = (section.bytes.len(), section.bytes.len() / size);
         let mut change = |places: std::ops::Range<usize>, new: &dyn Fn(u64) -> u64| {
-            for item in section.bytes.chunks_exact_mut(size).take(places.end).skip(places.start) {
-                let old = item.iter().rev().fold(0, |old, &byte| old << 8 | u64::from(byte));
+            for item in section
+                .bytes
+                .chunks_exact_mut(size)
+                .take(places.end)
+                .skip(places.start)
+            {
+                let old = item
+                    .iter()
+                    .rev()
+                    .fold(0, |old, &byte| old << 8 | u64::from(byte));
                 item.copy_from_slice(&new(old).to_le_bytes()[..size]);
             }
         };
         let at = place % items.max(1);
         match action % 16 {
             0 | 1 => change(at..at + 1, &|_| edge),
-            2 | 3 => change(at..at + 1, &|old| old.wrapping_add_signed(i64::from(c as i8 % 9))),
+            2 | 3 => change(at..at + 1, &|old| {
+                old.wrapping_add_signed(i64::from(c as i8 % 9))
+            }),
             4 => change(at..at + 1, &|old| old ^ 1 << (c % 64)),
             5 => change(at..at + 1, &|_| c.into()),
             6 => change(at..at + 1, &|_| value.into()),
@@ -72,7 +99,9 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
     let mut bytes = file.to_bytes();
     let (len, table) = (bytes.len(), 96 * file.sections.len());
     // These go to the table and, wrapping round the end of the file, to the header.
-    frame.into_iter().for_each(|(place, byte)| bytes[(len - table + place % (table + 64)) % len] = byte);
+    frame
+        .into_iter()
+        .for_each(|(place, byte)| bytes[(len - table + place % (table + 64)) % len] = byte);
     seal(&mut bytes);
     bytes
 }
@@ -90,11 +119,18 @@ macro_rules! use_index {
                 let _ = [3, usize::MAX].map(|k| $index.search_with($rows, k, &options));
                 let _ = $radii.map(|radius| $index.range_search_with($rows, radius, &options));
             }
-            let _ =
-                ids.iter().take(400).filter(|&&id| $index.contains(id) && $index.label(id).is_some()).count();
+            let _ = ids
+                .iter()
+                .take(400)
+                .filter(|&&id| $index.contains(id) && $index.label(id).is_some())
+                .count();
             let _ = $index.add($rows);
-            let _ = $index
-                .add_with($rows, &AddOptions::new().ids(&[1 << 50, 7777, 5555]).labels(&["a", "", "c"]));
+            let _ = $index.add_with(
+                $rows,
+                &AddOptions::new()
+                    .ids(&[1 << 50, 7777, 5555])
+                    .labels(&["a", "", "c"]),
+            );
             // The second removal is large enough to rebuild the index.
             let _ = $index.remove(&ids[..ids.len() / [20, 2][round]]);
         }
@@ -105,23 +141,39 @@ macro_rules! use_index {
 
 /// Opens `bytes` and uses the result. Returns whether they opened.
 pub fn exercise(bytes: &[u8], tune: bool) -> bool {
-    let Ok(mut saved) = Saved::from_bytes(bytes) else { return false };
+    let Ok(mut saved) = Saved::from_bytes(bytes) else {
+        return false;
+    };
     let codes = |bits: usize| Vec::from_iter((0..3 * bits.div_ceil(8)).map(|at| (at * 37) as u8));
     let vectors = |dim: usize| Vec::from_iter((0..3 * dim).map(|at| (at * 5 % 7) as f32 + 0.5));
     match &mut saved {
         Saved::Index(index) => {
-            let known: Vec<u8> = index.entries().take(3).flat_map(|(_, code)| code).copied().collect();
-            let _ =
-                (index.range_search(&known, 4), index.search(&known, 1), index.search(&known.repeat(20), 2));
-            let _ =
-                (index.plans().iter().map(ToString::to_string).count(), index.pairs(2), index.clusters(2));
+            let known: Vec<u8> = index
+                .entries()
+                .take(3)
+                .flat_map(|(_, code)| code)
+                .copied()
+                .collect();
+            let _ = (
+                index.range_search(&known, 4),
+                index.search(&known, 1),
+                index.search(&known.repeat(20), 2),
+            );
+            let _ = (
+                index.plans().iter().map(ToString::to_string).count(),
+                index.pairs(2),
+                index.clusters(2),
+            );
             if tune {
                 let _ = index.clone().tune(&TuneOptions::within(3));
             }
             use_index!(index, &codes(index.bits()), [0, 5, u32::MAX]);
         }
         Saved::VectorIndex(index) => {
-            let _ = (index.plans().iter().map(ToString::to_string).count(), index.vector(3));
+            let _ = (
+                index.plans().iter().map(ToString::to_string).count(),
+                index.vector(3),
+            );
             if tune {
                 let _ = index.clone().tune(&TuneOptions::nearest(3).recall(0.9));
             }
@@ -137,12 +189,14 @@ pub fn exercise(bytes: &[u8], tune: bool) -> bool {
             let _ = (tables.near(rows), tables.cap());
             use_index!(tables, rows, [2.0, 1e9]);
         }
-        Saved::Sketcher(sketcher) => {
-            drop((sketcher.sketch(&vectors(sketcher.dim())[..]), sketcher.to_bytes()))
-        }
-        Saved::Projector(projector) => {
-            drop((projector.project(&vectors(projector.dim())[..]), projector.to_bytes()))
-        }
+        Saved::Sketcher(sketcher) => drop((
+            sketcher.sketch(&vectors(sketcher.dim())[..]),
+            sketcher.to_bytes(),
+        )),
+        Saved::Projector(projector) => drop((
+            projector.project(&vectors(projector.dim())[..]),
+            projector.to_bytes(),
+        )),
         other => panic!("{other:?} is not exercised"),
     }
     true

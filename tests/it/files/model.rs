@@ -9,7 +9,8 @@ use std::path::Path;
 use nearbit::internals::{Method, force, force_vector_cells};
 use nearbit::lsh::{self, Family};
 use nearbit::{
-    AddOptions, Context, Index, Metric, Result, Saved, SearchOptions, Tier, TuneOptions, VectorIndex,
+    AddOptions, Context, Index, Metric, Result, Saved, SearchOptions, Tier, TuneOptions,
+    VectorIndex,
 };
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
@@ -37,8 +38,11 @@ macro_rules! any {
 }
 
 fn unpacked(codes: &[u8], bits: usize) -> Vec<f32> {
-    let values =
-        |code: &[u8]| (0..bits).map(|bit| f32::from(code[bit / 8] >> (7 - bit % 8) & 1)).collect::<Vec<_>>();
+    let values = |code: &[u8]| {
+        (0..bits)
+            .map(|bit| f32::from(code[bit / 8] >> (7 - bit % 8) & 1))
+            .collect::<Vec<_>>()
+    };
     codes.chunks(bits.div_ceil(8)).flat_map(values).collect()
 }
 
@@ -52,14 +56,23 @@ fn add(subject: &mut Saved, codes: &[u8], options: &AddOptions<'_>) -> Result<()
 }
 
 fn search(subject: &Saved, queries: &[u8], goal: Goal, options: &SearchOptions<'_>) -> Answers {
-    fn answers<D: Copy>(matches: Result<nearbit::Matches<D>>, hamming: impl Fn(D) -> u32) -> Answers {
+    fn answers<D: Copy>(
+        matches: Result<nearbit::Matches<D>>,
+        hamming: impl Fn(D) -> u32,
+    ) -> Answers {
         let each = |(ids, distances): (&[u64], &[D])| {
-            distances.iter().map(|&d| hamming(d)).zip(ids.to_vec()).collect()
+            distances
+                .iter()
+                .map(|&d| hamming(d))
+                .zip(ids.to_vec())
+                .collect()
         };
         matches.unwrap().iter().map(each).collect()
     }
     match (subject, goal) {
-        (Saved::Index(index), Goal::Nearest(k)) => answers(index.search_with(queries, k, options), |d| d),
+        (Saved::Index(index), Goal::Nearest(k)) => {
+            answers(index.search_with(queries, k, options), |d| d)
+        }
         (Saved::Index(index), Goal::Within(r)) => {
             answers(index.range_search_with(queries, r, options), |d| d)
         }
@@ -67,10 +80,16 @@ fn search(subject: &Saved, queries: &[u8], goal: Goal, options: &SearchOptions<'
             answers(tables.search_with(queries, k, options), |d| d as u32)
         }
         (Saved::Tables(tables), Goal::Within(r)) => {
-            answers(tables.range_search_with(queries, r as f32, options), |d| d as u32)
+            answers(tables.range_search_with(queries, r as f32, options), |d| {
+                d as u32
+            })
         }
         (Saved::VectorIndex(index), _) => {
-            let power = if index.metric() == Metric::Euclidean { 2.0 } else { 1.0 };
+            let power = if index.metric() == Metric::Euclidean {
+                2.0
+            } else {
+                1.0
+            };
             let queries = &unpacked(queries, index.dim())[..];
             let matches = match goal {
                 Goal::Nearest(k) => index.search_with(queries, k, options),
@@ -143,20 +162,47 @@ impl Model {
         let mut ids: Vec<u64> = (self.next_id..).take(count).collect();
         if !numbered {
             // Ids that were removed may come back, and now and then ids outgrow 32 bits.
-            let end = if self.random.random_bool(0.05) { 1 << 40 } else { self.next_id + 4 * count as u64 };
+            let end = if self.random.random_bool(0.05) {
+                1 << 40
+            } else {
+                self.next_id + 4 * count as u64
+            };
             let mut fresh = BTreeSet::new();
             while fresh.len() < count {
-                fresh.extend(Some(self.random.random_range(0..end)).filter(|id| !self.rows.contains_key(id)));
+                fresh.extend(
+                    Some(self.random.random_range(0..end)).filter(|id| !self.rows.contains_key(id)),
+                );
             }
             ids = fresh.into_iter().collect();
             ids.shuffle(&mut self.random);
         }
         let labelled = self.random.random_bool(0.3);
-        let labels: Vec<String> = ids.iter().map(|id| format!("é{id}").repeat(*id as usize % 3)).collect();
-        let options = if numbered { AddOptions::new() } else { AddOptions::new().ids(&ids) };
-        add(&mut self.subject, &codes, &if labelled { options.labels(&labels) } else { options }).unwrap();
-        for ((&id, code), label) in ids.iter().zip(codes.chunks(self.bits.div_ceil(8))).zip(&labels) {
-            self.rows.insert(id, (code.to_vec(), labelled.then(|| label.clone())));
+        let labels: Vec<String> = ids
+            .iter()
+            .map(|id| format!("é{id}").repeat(*id as usize % 3))
+            .collect();
+        let options = if numbered {
+            AddOptions::new()
+        } else {
+            AddOptions::new().ids(&ids)
+        };
+        add(
+            &mut self.subject,
+            &codes,
+            &if labelled {
+                options.labels(&labels)
+            } else {
+                options
+            },
+        )
+        .unwrap();
+        for ((&id, code), label) in ids
+            .iter()
+            .zip(codes.chunks(self.bits.div_ceil(8)))
+            .zip(&labels)
+        {
+            self.rows
+                .insert(id, (code.to_vec(), labelled.then(|| label.clone())));
             self.next_id = self.next_id.max(id + 1);
         }
     }
@@ -165,7 +211,12 @@ impl Model {
     fn add_a_present_id(&mut self) {
         if let Some(&present) = self.rows.keys().next_back() {
             let (codes, ids) = (self.codes(2), [self.next_id + 9, present]);
-            add(&mut self.subject, &codes, &AddOptions::new().ids(&ids).labels(&["a", "b"])).unwrap_err();
+            add(
+                &mut self.subject,
+                &codes,
+                &AddOptions::new().ids(&ids).labels(&["a", "b"]),
+            )
+            .unwrap_err();
         }
     }
 
@@ -175,13 +226,25 @@ impl Model {
             1..6 => self.some_ids(self.rows.len()),
             _ => self.some_ids(20),
         };
-        let present = ids.iter().filter(|id| self.rows.remove(id).is_some()).count();
-        assert_eq!(any!(&mut self.subject, index => index.remove(&ids)).unwrap(), present);
-        assert!(!ids.iter().any(|&id| any!(&self.subject, index => index.contains(id))));
+        let present = ids
+            .iter()
+            .filter(|id| self.rows.remove(id).is_some())
+            .count();
+        assert_eq!(
+            any!(&mut self.subject, index => index.remove(&ids)).unwrap(),
+            present
+        );
+        assert!(
+            !ids.iter()
+                .any(|&id| any!(&self.subject, index => index.contains(id)))
+        );
     }
 
     fn tune(&mut self) {
-        let (goal, recall) = (self.goal(), *[1.0, 1.0, 0.9].choose(&mut self.random).unwrap());
+        let (goal, recall) = (
+            self.goal(),
+            *[1.0, 1.0, 0.9].choose(&mut self.random).unwrap(),
+        );
         match &mut self.subject {
             Saved::Index(index) => drop(index.tune(&tune_options(goal, recall)).unwrap()),
             Saved::VectorIndex(index) => {
@@ -211,7 +274,10 @@ impl Model {
         ids.sort_unstable();
         assert!(ids.iter().eq(self.rows.keys()));
         for (&id, (_, label)) in &self.rows {
-            assert_eq!(any!(&self.subject, index => index.label(id)), label.as_deref());
+            assert_eq!(
+                any!(&self.subject, index => index.label(id)),
+                label.as_deref()
+            );
         }
     }
 
@@ -219,11 +285,22 @@ impl Model {
     fn ranked(&self, queries: &[u8]) -> Answers {
         if let Saved::Tables(_) = self.subject {
             // Which rows share a bucket depends on no history: new tables of the same rows are the judge.
-            let (mut fresh, ids) =
-                (Saved::from_bytes(&self.empty).unwrap(), Vec::from_iter(self.rows.keys().copied()));
-            let codes: Vec<u8> = self.rows.values().flat_map(|(code, _)| code.clone()).collect();
+            let (mut fresh, ids) = (
+                Saved::from_bytes(&self.empty).unwrap(),
+                Vec::from_iter(self.rows.keys().copied()),
+            );
+            let codes: Vec<u8> = self
+                .rows
+                .values()
+                .flat_map(|(code, _)| code.clone())
+                .collect();
             add(&mut fresh, &codes, &AddOptions::new().ids(&ids)).unwrap();
-            return search(&fresh, queries, Goal::Within(self.bits as u32), &SearchOptions::new());
+            return search(
+                &fresh,
+                queries,
+                Goal::Within(self.bits as u32),
+                &SearchOptions::new(),
+            );
         }
         let padding = (1u8 << (self.bits.next_multiple_of(8) - self.bits)) - 1;
         let distance = |a: &[u8], b: &[u8]| {
@@ -231,8 +308,11 @@ impl Model {
             all - ((a[a.len() - 1] ^ b[b.len() - 1]) & padding).count_ones()
         };
         let rank = |query| {
-            let mut rows: Vec<_> =
-                self.rows.iter().map(|(&id, (code, _))| (distance(query, code), id)).collect();
+            let mut rows: Vec<_> = self
+                .rows
+                .iter()
+                .map(|(&id, (code, _))| (distance(query, code), id))
+                .collect();
             rows.sort_unstable();
             rows
         };
@@ -242,16 +322,26 @@ impl Model {
     fn search(&mut self) {
         let count = *[1, 1, 2, 4, 20].choose(&mut self.random).unwrap();
         let (queries, goal) = (self.codes(count), self.goal());
-        let most = *[None, None, Some(3), Some(self.rows.len())].choose(&mut self.random).unwrap();
+        let most = *[None, None, Some(3), Some(self.rows.len())]
+            .choose(&mut self.random)
+            .unwrap();
         let allow = most.map(|most| self.some_ids(most));
-        let options = allow.as_ref().map_or(SearchOptions::new(), |ids| SearchOptions::new().allow(ids));
+        let options = allow
+            .as_ref()
+            .map_or(SearchOptions::new(), |ids| SearchOptions::new().allow(ids));
         let allowed = allow.as_ref().map(BTreeSet::from_iter);
 
         let exact = search(&self.subject, &queries, goal, &options);
         let tunable = !matches!(self.subject, Saved::Tables(_));
-        let rough = search(&self.subject, &queries, goal, &options.recall(if tunable { 0.9 } else { 1.0 }));
+        let rough = search(
+            &self.subject,
+            &queries,
+            goal,
+            &options.recall(if tunable { 0.9 } else { 1.0 }),
+        );
         assert_eq!((exact.len(), rough.len()), (count, count));
-        for ((mut ranked, exact), rough) in self.ranked(&queries).into_iter().zip(exact).zip(rough) {
+        for ((mut ranked, exact), rough) in self.ranked(&queries).into_iter().zip(exact).zip(rough)
+        {
             ranked.retain(|(_, id)| allowed.as_ref().is_none_or(|allowed| allowed.contains(id)));
             let expected = match goal {
                 Goal::Nearest(k) => k.min(ranked.len()),
@@ -259,9 +349,13 @@ impl Model {
             };
             assert_eq!(exact, ranked[..expected], "{goal:?}");
             assert!(
-                rough.is_sorted_by(|a, b| a < b) && rough.iter().all(|row| ranked.binary_search(row).is_ok())
+                rough.is_sorted_by(|a, b| a < b)
+                    && rough.iter().all(|row| ranked.binary_search(row).is_ok())
             );
-            assert!(rough.len() == expected || matches!(goal, Goal::Within(_)) && rough.len() < expected);
+            assert!(
+                rough.len() == expected
+                    || matches!(goal, Goal::Within(_)) && rough.len() < expected
+            );
         }
     }
 }
@@ -272,21 +366,34 @@ fn run(widths: &[usize], new: fn(usize) -> Result<Saved>, prepare: fn(&mut Saved
     let (folder, tiers) = (tempfile::tempdir().unwrap(), Tier::available());
     for (seed, &bits) in widths.iter().cycle().take(seeds * widths.len()).enumerate() {
         println!("seed {seed}, {bits} bits");
-        let (mut subject, mut random) = (new(bits).unwrap(), ChaCha8Rng::seed_from_u64(seed as u64));
+        let (mut subject, mut random) =
+            (new(bits).unwrap(), ChaCha8Rng::seed_from_u64(seed as u64));
         prepare(&mut subject);
-        let centres = (0..30).map(|_| (0..bits.div_ceil(8)).map(|_| random.random()).collect()).collect();
+        let centres = (0..30)
+            .map(|_| (0..bits.div_ceil(8)).map(|_| random.random()).collect())
+            .collect();
         let empty = any!(&subject, index => index.to_bytes()).unwrap();
-        let mut model =
-            Model { subject, empty, prepare, rows: BTreeMap::new(), next_id: 0, bits, centres, random };
+        let mut model = Model {
+            subject,
+            empty,
+            prepare,
+            rows: BTreeMap::new(),
+            next_id: 0,
+            bits,
+            centres,
+            random,
+        };
         for _ in 0..200 {
             let context = Context::new().tier(*tiers.choose(&mut model.random).unwrap());
-            context.threads(model.random.random_range(0..2)).run(|| match model.random.random_range(0..20) {
-                0..5 => model.add(),
-                5 => model.add_a_present_id(),
-                6..9 => model.remove(),
-                9 => model.tune(),
-                10..12 => model.reopen(&folder.path().join("index")),
-                _ => model.search(),
+            context.threads(model.random.random_range(0..2)).run(|| {
+                match model.random.random_range(0..20) {
+                    0..5 => model.add(),
+                    5 => model.add_a_present_id(),
+                    6..9 => model.remove(),
+                    9 => model.tune(),
+                    10..12 => model.reopen(&folder.path().join("index")),
+                    _ => model.search(),
+                }
             });
             assert_eq!(any!(&model.subject, index => index.len()), model.rows.len());
         }
@@ -305,7 +412,9 @@ fn an_index_follows_a_plain_map() {
 #[test]
 fn an_index_follows_a_plain_map_under_every_plan() {
     fn insist(subject: &mut Saved, method: Method) {
-        let Saved::Index(index) = subject else { panic!("{subject:?} is not an Index") };
+        let Saved::Index(index) = subject else {
+            panic!("{subject:?} is not an Index")
+        };
         force(index, method);
     }
     run(&[77], index, |subject| insist(subject, Method::Tables));
@@ -314,8 +423,16 @@ fn an_index_follows_a_plain_map_under_every_plan() {
 
 #[test]
 fn a_vector_index_follows_a_plain_map() {
-    run(&[21], |dim| VectorIndex::new(dim, Metric::Manhattan).map(Saved::VectorIndex), |_| {});
-    run(&[40], |dim| VectorIndex::new(dim, Metric::Euclidean).map(Saved::VectorIndex), |_| {});
+    run(
+        &[21],
+        |dim| VectorIndex::new(dim, Metric::Manhattan).map(Saved::VectorIndex),
+        |_| {},
+    );
+    run(
+        &[40],
+        |dim| VectorIndex::new(dim, Metric::Euclidean).map(Saved::VectorIndex),
+        |_| {},
+    );
 }
 
 #[test]

@@ -16,7 +16,10 @@ pub struct File {
 }
 
 fn number(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 
 impl File {
@@ -26,18 +29,36 @@ impl File {
             name: entry[..64].try_into().unwrap(),
             version: number(&entry[80..84]) as u32,
             flags: number(&entry[84..88]) as u32,
-            bytes: file[number(&entry[64..72]) as usize..][..number(&entry[72..80]) as usize].to_vec(),
+            bytes: file[number(&entry[64..72]) as usize..][..number(&entry[72..80]) as usize]
+                .to_vec(),
         };
         let table = &file[number(&file[24..32]) as usize..];
-        Self { kind: number(&file[12..16]) as u32, sections: table.chunks(96).map(section).collect() }
+        Self {
+            kind: number(&file[12..16]) as u32,
+            sections: table.chunks(96).map(section).collect(),
+        }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let (mut file, mut table) = (vec![0; 64], Vec::<u8>::new());
-        for Section { name, version, flags, bytes } in &self.sections {
+        for Section {
+            name,
+            version,
+            flags,
+            bytes,
+        } in &self.sections
+        {
             table.extend(name);
-            table.extend([file.len() as u64, bytes.len() as u64].map(u64::to_le_bytes).as_flattened());
-            table.extend([*version, *flags, crc32fast::hash(bytes), 0].map(u32::to_le_bytes).as_flattened());
+            table.extend(
+                [file.len() as u64, bytes.len() as u64]
+                    .map(u64::to_le_bytes)
+                    .as_flattened(),
+            );
+            table.extend(
+                [*version, *flags, crc32fast::hash(bytes), 0]
+                    .map(u32::to_le_bytes)
+                    .as_flattened(),
+            );
             file.extend(bytes);
             file.resize(file.len().next_multiple_of(64), 0);
         }
@@ -53,7 +74,10 @@ impl File {
 
 /// Makes the checksums of the table and of the header right, whatever they hold.
 pub fn seal(file: &mut [u8]) {
-    let table = crc32fast::hash(file.get(number(&file[24..32]) as usize..).unwrap_or_default());
+    let table = crc32fast::hash(
+        file.get(number(&file[24..32]) as usize..)
+            .unwrap_or_default(),
+    );
     file[32..36].copy_from_slice(&table.to_le_bytes());
     let header = crc32fast::hash(&file[..60]);
     file[60..64].copy_from_slice(&header.to_le_bytes());

@@ -4,22 +4,43 @@ use super::*;
 
 #[test]
 fn json_lines() {
-    check("a.jsonl", "", r#"{"id": "N", "hash": "H", "meta": {"a": [1]}, "tags": ["x"]}"#, "é#");
+    check(
+        "a.jsonl",
+        "",
+        r#"{"id": "N", "hash": "H", "meta": {"a": [1]}, "tags": ["x"]}"#,
+        "é#",
+    );
     check("-", "", r#"{"simhash": D, "id": N}"#, "1#");
     check("-", "", r#"["N", "H"]"#, "doc #");
     check("-", "", r#"{"hash": "\\xH"}"#, "");
-    let rows =
-        plain("a.json", "[\n {\"hash\": \"00ff\"},\n {\"name\": \"a\\tb\", \"hash\": \"ff00\"}\n]").unwrap();
+    let rows = plain(
+        "a.json",
+        "[\n {\"hash\": \"00ff\"},\n {\"name\": \"a\\tb\", \"hash\": \"ff00\"}\n]",
+    )
+    .unwrap();
     assert_eq!(
         (rows.codes().unwrap(), labels(&rows).unwrap()),
         (&[0, 255, 255, 0][..], vec!["".into(), "a\tb".into()])
     );
-    assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n\n{\"hash\": \"00f\n{}"), &["line 3", "JSON"]);
-    assert_refused(plain("a.jsonl", "{\"hash\": \"00ff\"}\n{\"hash\": null}\n"), &["line 2", "no value"]);
+    assert_refused(
+        plain("a.jsonl", "{\"hash\": \"00ff\"}\n\n{\"hash\": \"00f\n{}"),
+        &["line 3", "JSON"],
+    );
+    assert_refused(
+        plain("a.jsonl", "{\"hash\": \"00ff\"}\n{\"hash\": null}\n"),
+        &["line 2", "no value"],
+    );
     let rows = plain("a.json", r#"{"a.jpg": "00ff", "b.jpg": "ff00"}"#).unwrap();
     assert_eq!(labels(&rows).unwrap(), ["a.jpg", "b.jpg"]);
-    let map: Vec<_> = (0..20).map(|row| format!(r#""doc{row}": "ff{row:06}""#)).collect();
-    assert_eq!(plain("a.json", format!("{{{}}}", map.join(","))).unwrap().label(19), Some("doc19"));
+    let map: Vec<_> = (0..20)
+        .map(|row| format!(r#""doc{row}": "ff{row:06}""#))
+        .collect();
+    assert_eq!(
+        plain("a.json", format!("{{{}}}", map.join(",")))
+            .unwrap()
+            .label(19),
+        Some("doc19")
+    );
     for frame in [
         r#"{"0": {"name": "a", "hash": "00ff"}, "1": {"name": "b", "hash": "ff00"}}"#,
         r#"{"name": {"0": "a", "1": "b"}, "hash": {"1": "00ff", "0": "ff00"}}"#,
@@ -37,7 +58,13 @@ fn json_lines() {
         assert_eq!(plain("a.jsonl", row).unwrap().len(), 1, "{row}");
     }
     let words = words(20_000);
-    let rows = plain("a", lines(&words, |row, word| format!(r#"{{"id":{row},"simhash":{word}}}"#))).unwrap();
+    let rows = plain(
+        "a",
+        lines(&words, |row, word| {
+            format!(r#"{{"id":{row},"simhash":{word}}}"#)
+        }),
+    )
+    .unwrap();
     assert!(rows.codes() == Some(&packed(&words)[..]));
 }
 
@@ -51,5 +78,11 @@ fn a_frame_kept_by_columns_in_json() {
         assert_eq!(rows.codes().unwrap(), [0, 255, 255, 0]);
         assert_eq!(labels(&rows).unwrap(), ["x", "y"]);
     }
-    assert_refused(plain("a.json", r#"{"hash": {"0": "00ff", "1": "ff00", "2": null}}"#), &["row 2"]);
+    assert_refused(
+        plain(
+            "a.json",
+            r#"{"hash": {"0": "00ff", "1": "ff00", "2": null}}"#,
+        ),
+        &["row 2"],
+    );
 }

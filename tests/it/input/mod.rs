@@ -22,7 +22,9 @@ fn plain(name: &str, content: impl AsRef<[u8]>) -> Result<Rows, String> {
 }
 
 fn labels(rows: &Rows) -> Option<Vec<String>> {
-    (0..rows.len()).map(|row| rows.label(row).map(String::from)).collect()
+    (0..rows.len())
+        .map(|row| rows.label(row).map(String::from))
+        .collect()
 }
 
 fn words(count: usize) -> Vec<u64> {
@@ -35,7 +37,11 @@ fn packed(words: &[u64]) -> Vec<u8> {
 }
 
 fn lines(words: &[u64], line: impl Fn(usize, u64) -> String) -> String {
-    words.iter().enumerate().map(|(row, &word)| line(row, word) + "\n").collect()
+    words
+        .iter()
+        .enumerate()
+        .map(|(row, &word)| line(row, word) + "\n")
+        .collect()
 }
 
 #[track_caller]
@@ -68,7 +74,10 @@ fn check(file: &str, head: &str, row: &str, name: &str) {
         let rows = plain(file, &text).unwrap_or_else(|error| panic!("{error}\n{text}"));
         let copies = if row.contains('P') { 4 } else { 1 };
         let codes: Vec<_> = words.iter().flat_map(|&word| vec![word; copies]).collect();
-        assert!(rows.codes() == Some(&packed(&codes)[..]), "{rows:?}\n{text}");
+        assert!(
+            rows.codes() == Some(&packed(&codes)[..]),
+            "{rows:?}\n{text}"
+        );
         let expected = (!name.is_empty()).then(|| (0..count).map(named).collect::<Vec<_>>());
         assert_eq!(labels(&rows), expected, "{rows:?}\n{text}");
     }

@@ -23,7 +23,10 @@ pub fn tolerance(p: f64, trials: usize) -> f64 {
 }
 
 pub fn is_angular(family: Family) -> bool {
-    matches!(family, Family::Hyperplane | Family::Voronoi | Family::CrossPolytope)
+    matches!(
+        family,
+        Family::Hyperplane | Family::Voronoi | Family::CrossPolytope
+    )
 }
 
 pub fn has_width(family: Family) -> bool {
@@ -32,7 +35,11 @@ pub fn has_width(family: Family) -> bool {
 
 /// Options with this width, if the family takes one.
 pub fn options(family: Family, width: f64) -> Options {
-    if has_width(family) { Options::new().width(width) } else { Options::new() }
+    if has_width(family) {
+        Options::new().width(width)
+    } else {
+        Options::new()
+    }
 }
 
 /// One value a dimension; for the bits family, 0 or 1.
@@ -61,17 +68,26 @@ pub struct Space {
 
 impl Space {
     pub fn new(family: Family, dim: usize) -> Self {
-        Self { family, dim, random: ChaCha8Rng::seed_from_u64(99) }
+        Self {
+            family,
+            dim,
+            random: ChaCha8Rng::seed_from_u64(99),
+        }
     }
 
     fn normals(&mut self) -> Vec<f64> {
         let mut uniform = || 1.0 - self.random.random::<f64>();
-        (0..self.dim).map(|_| (-2.0 * uniform().ln()).sqrt() * (TAU * uniform()).cos()).collect()
+        (0..self.dim)
+            .map(|_| (-2.0 * uniform().ln()).sqrt() * (TAU * uniform()).cos())
+            .collect()
     }
 
     pub fn row(&mut self) -> Row {
         let bits = self.family == Family::Bits;
-        self.normals().into_iter().map(|x| if bits { f32::from(x > 0.0) } else { x as f32 }).collect()
+        self.normals()
+            .into_iter()
+            .map(|x| if bits { f32::from(x > 0.0) } else { x as f32 })
+            .collect()
     }
 
     pub fn rows(&mut self, count: usize) -> Vec<Row> {
@@ -96,14 +112,26 @@ impl Space {
         let from: Vec<f64> = from.iter().map(|&x| x.into()).collect();
         let (keep, step) = if is_angular(self.family) {
             let along = dot(&direction, &from) / dot(&from, &from);
-            direction.iter_mut().zip(&from).for_each(|(d, x)| *d -= along * x);
-            (distance.cos(), distance.sin() * (dot(&from, &from) / dot(&direction, &direction)).sqrt())
+            direction
+                .iter_mut()
+                .zip(&from)
+                .for_each(|(d, x)| *d -= along * x);
+            (
+                distance.cos(),
+                distance.sin() * (dot(&from, &from) / dot(&direction, &direction)).sqrt(),
+            )
         } else if self.family == Family::Gaussian {
             (1.0, distance / dot(&direction, &direction).sqrt())
         } else {
-            (1.0, distance / direction.iter().map(|d| d.abs()).sum::<f64>())
+            (
+                1.0,
+                distance / direction.iter().map(|d| d.abs()).sum::<f64>(),
+            )
         };
-        from.iter().zip(direction).map(|(x, d)| (keep * x + step * d) as f32).collect()
+        from.iter()
+            .zip(direction)
+            .map(|(x, d)| (keep * x + step * d) as f32)
+            .collect()
     }
 
     pub fn batch(&self, rows: &[Row]) -> Batch {
@@ -111,14 +139,27 @@ impl Space {
             return Batch::Reals(rows.concat());
         }
         // Padding bits are set, since they must never count.
-        let byte = |bits: &[f32]| (0..8).fold(0, |byte, at| byte << 1 | bits.get(at).map_or(1, |&b| b as u8));
-        Batch::Codes(rows.iter().flat_map(|row| row.chunks(8).map(byte)).collect())
+        let byte = |bits: &[f32]| {
+            (0..8).fold(0, |byte, at| {
+                byte << 1 | bits.get(at).map_or(1, |&b| b as u8)
+            })
+        };
+        Batch::Codes(
+            rows.iter()
+                .flat_map(|row| row.chunks(8).map(byte))
+                .collect(),
+        )
     }
 
     pub fn distance(&self, a: &Row, b: &Row) -> f64 {
         let [a, b]: [Vec<f64>; 2] = [a, b].map(|row| row.iter().map(|&x| x.into()).collect());
-        let length =
-            |s: f64, t: f64| a.iter().zip(&b).map(|(a, b)| (s * a + t * b).powi(2)).sum::<f64>().sqrt();
+        let length = |s: f64, t: f64| {
+            a.iter()
+                .zip(&b)
+                .map(|(a, b)| (s * a + t * b).powi(2))
+                .sum::<f64>()
+                .sqrt()
+        };
         if is_angular(self.family) {
             let (s, t) = (length(0.0, 1.0), length(1.0, 0.0));
             2.0 * length(s, -t).atan2(length(s, t))

@@ -38,8 +38,10 @@ impl Hasher {
         #[pyo3(from_py_with = arg::centres)] centres: Option<usize>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
-        call::run(py, threads, || lsh::Hasher::new(family, dim, hashes, &options(width, centres, seed)))
-            .map(Self)
+        call::run(py, threads, || {
+            lsh::Hasher::new(family, dim, hashes, &options(width, centres, seed))
+        })
+        .map(Self)
     }
 
     /// The value of every draw for every row: `int64`, of shape (rows, hashes).
@@ -51,7 +53,10 @@ impl Hasher {
         rows: &Any<'py>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Matrix<'py, i64>> {
-        let (py, rows) = (rows.py(), super::rows(rows, self.0.family(), self.0.dim(), "rows")?);
+        let (py, rows) = (
+            rows.py(),
+            super::rows(rows, self.0.family(), self.0.dim(), "rows")?,
+        );
         let rows = rows.view();
         let values = call::run(py, threads, || self.0.hash(rows))?;
         let shape = (values.len() / self.0.hashes(), self.0.hashes());
@@ -120,7 +125,14 @@ impl Hasher {
 
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
         let it = this.get();
-        let arguments = (it.family(), it.dim(), it.hashes(), it.width(), it.seed(), it.centres());
+        let arguments = (
+            it.family(),
+            it.dim(),
+            it.hashes(),
+            it.width(),
+            it.seed(),
+            it.centres(),
+        );
         (this.get_type(), arguments).into_pyobject(this.py())
     }
 

@@ -37,11 +37,18 @@ impl Ladder {
     ) -> PyResult<Self> {
         let (py, options) = (data.py(), options(None, centres, seed).success(success));
         // Converting the rows takes a `dim` that makes sense, so an empty ladder checks it first.
-        call::run(py, threads, || lsh::Ladder::new(family, dim, &[0_u8; 0], c, &options))?;
+        call::run(py, threads, || {
+            lsh::Ladder::new(family, dim, &[0_u8; 0], c, &options)
+        })?;
         let data = super::rows(data, family, dim, "data")?;
         let rows = data.view();
-        let ladder = call::run(py, threads, || lsh::Ladder::new(family, dim, rows, c, &options))?;
-        Ok(Self { ladder, data: data.as_any().call_method0("copy")?.unbind() })
+        let ladder = call::run(py, threads, || {
+            lsh::Ladder::new(family, dim, rows, c, &options)
+        })?;
+        Ok(Self {
+            ladder,
+            data: data.as_any().call_method0("copy")?.unbind(),
+        })
     }
 
     /// One row for each query: `(distances, ids)`, each of shape (queries,). An id is a row's number.
@@ -56,7 +63,11 @@ impl Ladder {
         let (py, family) = (queries.py(), self.ladder.family());
         let queries = super::rows(queries, family, self.dim(), "queries")?;
         let queries = queries.view();
-        super::answers(py, family, call::run(py, threads, || self.ladder.nearest(queries))?)
+        super::answers(
+            py,
+            family,
+            call::run(py, threads, || self.ladder.nearest(queries))?,
+        )
     }
 
     /// The name of the family.
@@ -107,12 +118,24 @@ impl Ladder {
 
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
         let it = this.get();
-        let arguments = (it.family(), it.dim(), &it.data, it.c(), it.success(), it.seed(), it.centres());
+        let arguments = (
+            it.family(),
+            it.dim(),
+            &it.data,
+            it.c(),
+            it.success(),
+            it.seed(),
+            it.centres(),
+        );
         (this.get_type(), arguments).into_pyobject(this.py())
     }
 
     fn __repr__(&self) -> String {
         let (rows, rungs) = (self.ladder.len(), self.radii().len());
-        format!("<nearbit.lsh.Ladder of {rows} rows: {}, c = {}, {rungs} rungs>", self.family(), self.c())
+        format!(
+            "<nearbit.lsh.Ladder of {rows} rows: {}, c = {}, {rungs} rungs>",
+            self.family(),
+            self.c()
+        )
     }
 }

@@ -39,7 +39,9 @@ mod arg {
 }
 
 fn family(value: &Any<'_>) -> PyResult<Family> {
-    args::text(value, "family")?.parse().map_err(call::exception)
+    args::text(value, "family")?
+        .parse()
+        .map_err(call::exception)
 }
 
 fn options(width: Option<f64>, centres: Option<usize>, seed: u64) -> Options {
@@ -62,11 +64,19 @@ fn rows<'py>(value: &Any<'py>, family: Family, dim: usize, name: &str) -> PyResu
 }
 
 /// `int32` for Hamming distances, where infinity becomes the largest, and otherwise `float32`.
-fn distances(py: Python<'_>, family: Family, distances: Vec<f32>, shape: impl IntoDimension) -> Any<'_> {
+fn distances(
+    py: Python<'_>,
+    family: Family,
+    distances: Vec<f32>,
+    shape: impl IntoDimension,
+) -> Any<'_> {
     if family != Family::Bits {
         return results::shaped::<_, f32, _>(py, distances, shape).into_any();
     }
-    let counts: Vec<i32> = distances.into_iter().map(|distance| distance as i32).collect();
+    let counts: Vec<i32> = distances
+        .into_iter()
+        .map(|distance| distance as i32)
+        .collect();
     results::shaped::<_, i32, _>(py, counts, shape).into_any()
 }
 
@@ -76,5 +86,8 @@ type Answers<'py> = (Any<'py>, Vector<'py, i64>);
 /// For matches of at most one row a query.
 fn answers(py: Python<'_>, family: Family, matches: Matches<f32>) -> PyResult<Answers<'_>> {
     let (ids, found) = results::padded(matches, 1).map_err(call::exception)?;
-    Ok((distances(py, family, found, ids.len()), results::vector(py, ids)))
+    Ok((
+        distances(py, family, found, ids.len()),
+        results::vector(py, ids),
+    ))
 }

@@ -87,7 +87,12 @@ impl Tables {
         super::rows(value, self.family, self.dim, name)
     }
 
-    fn distances<'py>(&self, py: Python<'py>, distances: Vec<f32>, shape: impl IntoDimension) -> Any<'py> {
+    fn distances<'py>(
+        &self,
+        py: Python<'py>,
+        distances: Vec<f32>,
+        shape: impl IntoDimension,
+    ) -> Any<'py> {
         super::distances(py, self.family, distances, shape)
     }
 }
@@ -109,7 +114,10 @@ impl Tables {
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
         let options = super::options(width, centres, seed);
-        call::run(py, threads, || lsh::Tables::new(family, dim, hashes, tables, &options)).map(Self::from)
+        call::run(py, threads, || {
+            lsh::Tables::new(family, dim, hashes, tables, &options)
+        })
+        .map(Self::from)
     }
 
     /// Empty tables that solve the (`radius`, `c`) near-neighbour problem for about `rows` rows.
@@ -133,8 +141,10 @@ impl Tables {
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
         let options = super::options(None, centres, seed).success(success);
-        call::run(class.py(), threads, || lsh::Tables::design(family, dim, rows, radius, c, &options))
-            .map(Self::from)
+        call::run(class.py(), threads, || {
+            lsh::Tables::design(family, dim, rows, radius, c, &options)
+        })
+        .map(Self::from)
     }
 
     /// After `design`: for each query, the first row found within `c * radius`, or the id -1.
@@ -154,7 +164,8 @@ impl Tables {
         super::answers(
             py,
             self.family,
-            self.inner.read(py, threads, |tables| tables.near_with(queries, &options))?,
+            self.inner
+                .read(py, threads, |tables| tables.near_with(queries, &options))?,
         )
     }
 
@@ -207,7 +218,17 @@ impl Tables {
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
-        let (rows, Self { family, hashes, tables, .. }) = (self.__len__(py)?, self);
-        Ok(format!("<nearbit.lsh.Tables of {rows} rows: {tables} tables of {hashes} {family} draws>"))
+        let (
+            rows,
+            Self {
+                family,
+                hashes,
+                tables,
+                ..
+            },
+        ) = (self.__len__(py)?, self);
+        Ok(format!(
+            "<nearbit.lsh.Tables of {rows} rows: {tables} tables of {hashes} {family} draws>"
+        ))
     }
 }
