@@ -46,7 +46,7 @@ pub fn scan(
 
 /// Each row's key of the sampled bits, of which the first is the lowest.
 pub fn keys(codes: &[u8], bits: usize, positions: &[u32]) -> Result<Vec<u32>> {
-    let rows = crate::codes::Width::new(bits)?.rows(codes, "codes")?;
+    let rows = crate::rows::Width::new(bits)?.rows(codes, "codes")?;
     let (mut sampler, mut keys) = (Sampler::new(rows.stride()), Vec::with_capacity(rows.len()));
     sampler.push(
         positions

@@ -23,7 +23,7 @@ mod store;
 
 mod kernel;
 
-mod codes;
+mod rows;
 
 mod hash;
 
@@ -44,12 +44,12 @@ pub mod internals;
 #[doc(hidden)]
 pub mod cli;
 
-pub use codes::{AddOptions, Metric, Vectors};
 /// The 16-bit float that [`Vectors`] takes, from version 2 of the `half` crate.
 pub use half::f16;
 pub use hash::{Projector, SketchOptions, Sketcher};
 pub use index::{Clusters, Index, Pair, Pairs, Saved, SearchOptions, TuneOptions, VectorIndex};
 pub use index::{distance, lsh, open, pack_bits, verify};
+pub use rows::{AddOptions, Metric, Vectors};
 pub use search::{Matches, Plan};
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 

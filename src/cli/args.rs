@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::codes::{MAX_BITS, Metric};
 use crate::input::{Format, Int8, ReadOptions};
+use crate::rows::{MAX_BITS, Metric};
 
 const READING: &str = "Reading files (an ordinary file needs none of these)";
 

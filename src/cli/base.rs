@@ -8,8 +8,8 @@ use super::args::Goal;
 use super::interrupt;
 use super::messages::Progress;
 use super::output::Field;
-use crate::codes::HexSource;
 use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
+use crate::rows::HexSource;
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{

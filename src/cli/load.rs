@@ -8,10 +8,10 @@ use super::args::{Goal, Measure, QueryReading, Reading as Flags};
 use super::base::Base;
 use super::messages::{Progress, tell};
 use crate::Metric;
-use crate::codes::HexSource;
 use crate::input::{
     DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text,
 };
+use crate::rows::HexSource;
 use crate::store::{Container, MAGIC};
 use crate::support::{Error, Result, invalid};
 

@@ -6,7 +6,7 @@ mod projector;
 mod sketcher;
 
 pub(crate) use draws::Draws;
-pub(crate) mod deal;
 pub(crate) mod families;
+pub(crate) mod partition;
 pub use projector::Projector;
 pub use sketcher::{SketchOptions, Sketcher};

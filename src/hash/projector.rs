@@ -3,8 +3,8 @@
 use std::fmt;
 
 use super::Draws;
-use crate::codes::{Vectors, check_dim};
 use crate::kernel::matrix::{Matrix, batch_rows};
+use crate::rows::{Vectors, check_dim};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
 use crate::support::{Error, ErrorKind, Result, invalid, memory, simd, work};
 

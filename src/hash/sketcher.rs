@@ -3,9 +3,9 @@
 use std::fmt;
 
 use super::planes;
-use crate::codes::{Values, VectorRows, Vectors, Width, check_dim};
 use crate::kernel::matrix::{ShortMatrix, batch_rows};
 use crate::kernel::quantize::Quantized;
+use crate::rows::{Values, VectorRows, Vectors, Width, check_dim};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
 use crate::support::{Result, Tier, invalid, memory, simd, work};
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 
-use crate::codes::Width;
+use crate::rows::Width;
 use crate::support::{Result, invalid, memory};
 
 /// Packs codes of `bits` bits each, which follow each other in `codes` with no padding, bit 0 first.

@@ -10,8 +10,8 @@
 //! # Ok::<(), nearbit::Error>(())
 //! ```
 
-use crate::codes::Width;
 use crate::kernel::{Run, lanes, padded, rows};
+use crate::rows::Width;
 use crate::support::{Result, Tier, invalid, simd, work};
 
 /// The distance between two codes.

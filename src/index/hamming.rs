@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::options::{SearchOptions, Target, TuneOptions, nearest};
 use super::roster::roster_methods;
-use crate::codes::{AddOptions, HexSource, Packed, Roster, Width};
+use crate::rows::{AddOptions, HexSource, Packed, Roster, Width};
 use crate::search::{Aim, Goal, Matches, Plan, Planner, Request, Rows};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, stored_methods};
 use crate::support::{Result, Tier, simd};

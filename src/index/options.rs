@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::codes::{Filter, Roster};
+use crate::rows::{Filter, Roster};
 use crate::search::Goal;
 use crate::support::{Result, invalid};
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::options::{SearchOptions, Target, TuneOptions, nearest, within};
 use super::roster::roster_methods;
-use crate::codes::{AddOptions, Metric, Roster, Vectors, check_dim};
+use crate::rows::{AddOptions, Metric, Roster, Vectors, check_dim};
 use crate::search::vectors::{Space, VectorAim, VectorPlanner, VectorRequest};
 use crate::search::{Goal, Matches, Plan};
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};

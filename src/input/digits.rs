@@ -4,7 +4,7 @@ use super::bad_file;
 use super::facts::Facts;
 use super::options::Format;
 use super::reading::{Evidence, Layout, Notation, Reading};
-use crate::codes::HexSource;
+use crate::rows::HexSource;
 use crate::support::Result;
 
 pub(super) fn decide(evidence: &Evidence<'_>) -> Result<Reading> {

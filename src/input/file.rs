@@ -13,7 +13,7 @@ use super::source::Source;
 use super::summary::{self, Foot, Head};
 use super::table::{Cell, Grid, Table, Visitor};
 use super::{bad_file, detect};
-use crate::codes::Width;
+use crate::rows::Width;
 use crate::support::{Error, Result};
 
 /// About how many bytes of codes, values of vectors or bytes of labels a batch has.

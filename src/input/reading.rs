@@ -7,7 +7,7 @@ use super::numbers::{Element, Span};
 use super::options::{Int8, ReadOptions};
 use super::table::{About, Column};
 use super::{bad_file, digits};
-use crate::codes::{HexSource, Width, check_dim};
+use crate::rows::{HexSource, Width, check_dim};
 use crate::support::Result;
 
 /// What the rows are.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use half::f16;
 
-use crate::codes::Vectors;
+use crate::rows::Vectors;
 
 /// The numbers of all the rows, one row after another. Vectors keep the file's type where they can.
 #[derive(Clone, Debug, PartialEq)]

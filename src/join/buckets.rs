@@ -209,6 +209,6 @@ fn scatter<const F: usize>(
             tag: (hash & bin_mask) << PLACE_BITS | place,
         };
         // The processor does not foresee so many streams of writes.
-        gather::expect(entries, at + 128 / size_of::<Entry<F>>() + 1);
+        gather::prefetch_item(entries, at + 128 / size_of::<Entry<F>>() + 1);
     }
 }

@@ -8,7 +8,7 @@
 //!
 //! Order 1 is the classic split into radius + 1 blocks. Higher orders have more keys, and longer ones.
 
-use crate::hash::deal::BitStats;
+use crate::hash::partition::BitStats;
 
 /// The highest order. Beyond it the keys double in number and hardly grow.
 const MAX_ORDER: usize = 6;
@@ -41,7 +41,7 @@ impl Cover {
         self.lower * ((1 << self.order) - 1) + self.higher * ((2 << self.order) - 1)
     }
 
-    /// The equal parts that the bits are dealt into, and how many of them make a key.
+    /// The equal parts that the bits are partitioned into, and how many of them make a key.
     fn parts(self) -> (usize, usize) {
         match self.higher {
             0 => (self.key_count(), 1 << (self.order - 1)),
@@ -83,14 +83,14 @@ impl Cover {
         let worth = |part: &[u32]| {
             stats.entropy(&part[..part.len().min(8)]) + part.len().saturating_sub(8) as f64
         };
-        let mut dealt: Vec<_> = stats
-            .deal(parts)
+        let mut parted: Vec<_> = stats
+            .partition(parts)
             .into_iter()
             .map(|part| (worth(&part), part))
             .collect();
-        dealt.sort_by(|a, b| b.0.total_cmp(&a.0));
+        parted.sort_by(|a, b| b.0.total_cmp(&a.0));
         slots.sort_unstable();
-        for ((_, first, blocks, block), (_, part)) in slots.into_iter().zip(dealt) {
+        for ((_, first, blocks, block), (_, part)) in slots.into_iter().zip(parted) {
             for key in (1..=blocks).filter(|key| (key & block).count_ones() % 2 == 1) {
                 keys[first + key - 1].extend(&part);
             }

@@ -121,8 +121,8 @@ impl Join<'_> {
                 hits.iter()
                     .flat_map(|hit| [hit.later, hit.first + hit.lanes.trailing_zeros()])
             };
-            ends().for_each(|at| gather::expect(rows, entries[at as usize].tag as usize));
-            ends().for_each(|at| self.codes.expect(row(at)));
+            ends().for_each(|at| gather::prefetch_item(rows, entries[at as usize].tag as usize));
+            ends().for_each(|at| self.codes.prefetch(row(at)));
             match self.sink {
                 Sink::Edges(report) => report(&self.verify(&hits, &row))?,
                 Sink::Forest(forest) => self.link(&hits, &row, forest),

@@ -5,14 +5,14 @@
 
 use super::cover::Cover;
 use super::rows::{Key, Rows};
-use crate::hash::deal::{BitStats, SAMPLE_ROWS};
+use crate::hash::partition::{BitStats, SAMPLE_ROWS};
 use crate::search::costs;
 use crate::support::{Result, Tier, random, work};
 
 /// The sizes of fold, in words of 32 bits, for which the comparison is compiled.
 pub(super) const FOLDS: [usize; 5] = [1, 2, 4, 8, 16];
 
-/// What it costs to measure the bits and deal them.
+/// What it costs to measure the bits and partition them.
 const PREPARATION: f64 = 300_000.0;
 
 pub(super) enum Plan {
@@ -259,7 +259,7 @@ fn keys(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Key>> {
         .collect())
 }
 
-/// The bit positions of a cover's keys, dealt to suit these rows.
+/// The bit positions of a cover's keys, partitioned to suit these rows.
 pub(super) fn positions(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Vec<u32>>> {
     let count = (rows.len() / 64).clamp(512, SAMPLE_ROWS).min(rows.len());
     let picked = random::sample(rows.len(), count, 0)

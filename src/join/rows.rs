@@ -69,8 +69,8 @@ impl<'a> Rows<'a> {
 
     /// Asks for a row that will soon be read.
     #[inline]
-    pub(super) fn expect(self, row: u32) {
-        gather::expect(self.code(row), 0);
+    pub(super) fn prefetch(self, row: u32) {
+        gather::prefetch_item(self.code(row), 0);
     }
 
     /// Writes the bits in which two rows differ, and returns how many they are.

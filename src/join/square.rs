@@ -2,8 +2,8 @@
 
 use super::forest::Forest;
 use super::{Edge, Join, Sink};
-use crate::codes::Roster;
 use crate::kernel::{Queries, Run, gather};
+use crate::rows::Roster;
 use crate::search::scan::Scanner;
 use crate::search::{Collector, Goal, Numbering, Scope};
 use crate::support::{Result, memory, work};

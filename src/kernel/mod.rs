@@ -6,27 +6,19 @@
 
 #![allow(unsafe_code)]
 
-mod arith;
-mod bitwise;
-mod dispatch;
-pub(crate) mod estimate;
-pub(crate) mod families;
-pub(crate) mod floats;
-pub(crate) mod gather;
-pub(crate) mod keys;
-pub(crate) mod lanes;
-pub(crate) mod matrix;
-mod operands;
-pub(crate) mod orthogonal;
-pub(crate) mod picks;
-pub(crate) mod planes;
-pub(crate) mod quantize;
-pub(crate) mod rows;
-pub(crate) mod screen;
-pub(crate) mod select;
-pub(crate) mod signatures;
-mod tiles;
-pub(crate) mod window;
+mod simd;
 
-pub(crate) use dispatch::{Kernel, Simd};
-pub(crate) use operands::{FAR, Queries, Run, padded};
+mod bits;
+
+pub(crate) mod floats;
+
+mod hashing;
+
+pub(crate) mod select;
+
+pub(crate) use bits::operands::{FAR, Queries, Run, padded};
+pub(crate) use bits::{gather, lanes, planes, rows, screen, signatures, window};
+pub(crate) use floats::{estimate, matrix, orthogonal, quantize};
+pub(crate) use hashing::{families, keys};
+pub(crate) use select::picks;
+pub(crate) use simd::dispatch::{Kernel, Simd};

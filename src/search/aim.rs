@@ -1,8 +1,8 @@
 //! What the user asked `tune` for. It is kept, so that the index can tune itself again as it changes.
 
 use super::Goal;
-use crate::codes::{Packed, Width};
 use crate::kernel::Run;
+use crate::rows::{Packed, Width};
 use crate::store::{Reader, Writer, damaged};
 use crate::support::{Result, Tier, memory, random};
 

@@ -6,8 +6,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Matches;
-use crate::codes::{Filter, IdView, Mask, Roster};
 use crate::kernel::{FAR, select};
+use crate::rows::{Filter, IdView, Mask, Roster};
 use crate::support::{Error, Result, Tier, memory};
 
 /// Up to this many entries are kept in order by insertion.
@@ -154,8 +154,8 @@ pub(crate) struct Collector<'a> {
     last_id: u64,
     /// Key and row, in the high and low halves.
     entries: Vec<u64>,
-    /// How many entries there were after the last [`Self::settle`].
-    settled: usize,
+    /// How many entries there were after the last [`Self::prune`].
+    pruned: usize,
     /// How many leading entries are known to be in order.
     sorted: usize,
     failure: Option<Error>,
@@ -179,7 +179,7 @@ impl<'a> Collector<'a> {
             full: false,
             last_id: u64::MAX,
             entries,
-            settled: 0,
+            pruned: 0,
             sorted: 0,
             failure: None,
         }
@@ -191,7 +191,7 @@ impl<'a> Collector<'a> {
             full: false,
             last_id: u64::MAX,
             entries: Vec::new(),
-            settled: 0,
+            pruned: 0,
             sorted: 0,
             failure: None,
             ..*self
@@ -208,7 +208,7 @@ impl<'a> Collector<'a> {
             .for_each(|&entry| self.offer((entry >> 32) as u32, entry as u32));
     }
 
-    /// Only keys below this can matter. It lags a little behind the offers until [`Self::settle`].
+    /// Only keys below this can matter. It lags a little behind the offers until [`Self::prune`].
     #[inline]
     pub(crate) fn limit(&self) -> u32 {
         self.limit
@@ -221,11 +221,11 @@ impl<'a> Collector<'a> {
     }
 
     /// Asks memory for the ids of the first few rows that are kept so far.
-    pub(crate) fn expect_ids(&self) {
+    pub(crate) fn prefetch_ids(&self) {
         self.entries
             .iter()
             .take(FEW)
-            .for_each(|&entry| self.scope.ids.expect(entry as u32));
+            .for_each(|&entry| self.scope.ids.prefetch(entry as u32));
     }
 
     /// Whether some rows may not be returned.
@@ -235,7 +235,7 @@ impl<'a> Collector<'a> {
 
     /// The k-th key, once k rows have been offered.
     pub(crate) fn kth(&mut self) -> Option<u32> {
-        self.settle();
+        self.prune();
         self.full.then(|| self.limit - 1)
     }
 
@@ -255,9 +255,9 @@ impl<'a> Collector<'a> {
         }
         self.entries.push(u64::from(key) << 32 | u64::from(row));
         if self.entries.len() >= self.k
-            && (!self.full || self.entries.len() - self.settled > self.k / 2 + 8)
+            && (!self.full || self.entries.len() - self.pruned > self.k / 2 + 8)
         {
-            self.settle();
+            self.prune();
         }
     }
 
@@ -314,15 +314,15 @@ impl<'a> Collector<'a> {
     /// Brings the limit up to date, if that is cheap.
     #[inline]
     pub(crate) fn refresh(&mut self) {
-        if self.entries.len() <= FEW || self.entries.len() - self.settled > self.k / 8 {
-            self.settle();
+        if self.entries.len() <= FEW || self.entries.len() - self.pruned > self.k / 8 {
+            self.prune();
         }
     }
 
     /// Drops the rows that cannot be in the answer, and lowers the limit.
-    pub(crate) fn settle(&mut self) {
+    pub(crate) fn prune(&mut self) {
         let (k, entries) = (self.k, &mut self.entries);
-        if entries.len() < k || entries.len() == self.settled {
+        if entries.len() < k || entries.len() == self.pruned {
             return;
         }
         let mut in_order = entries.len() <= FEW;
@@ -356,7 +356,7 @@ impl<'a> Collector<'a> {
                 (self.last_id, in_order) = (ids.get(entries[k - 1] as u32), false);
             }
         }
-        (self.settled, self.sorted) = (entries.len(), if in_order { entries.len() } else { 0 });
+        (self.pruned, self.sorted) = (entries.len(), if in_order { entries.len() } else { 0 });
     }
 
     /// Doubles the room. If memory is short, the collector takes no more rows and will fail.
@@ -386,7 +386,7 @@ impl<'a> Collector<'a> {
             self.limit,
             self.full,
             self.entries,
-            self.settled,
+            self.pruned,
             self.sorted,
         ) = (0, false, Vec::new(), 0, 0);
         self.failure = Some(error);
@@ -394,7 +394,7 @@ impl<'a> Collector<'a> {
 
     /// The keys and rows that are kept, in no order. With ties at the k-th key there may be more than k.
     pub(crate) fn rows(&mut self) -> impl ExactSizeIterator<Item = (u32, u32)> {
-        self.settle();
+        self.prune();
         self.entries
             .iter()
             .map(|&entry| ((entry >> 32) as u32, entry as u32))
@@ -410,7 +410,7 @@ impl<'a> Collector<'a> {
 
     /// Appends the answer to `matches`.
     pub(crate) fn finish(mut self, matches: &mut Matches<u32>) -> Result<()> {
-        self.settle();
+        self.prune();
         self.failure.take().map_or(Ok(()), Err)?;
         let (ids, count) = (self.scope.ids, self.entries.len().min(self.k));
         matches.reserve(1, count)?;

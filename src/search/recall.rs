@@ -9,13 +9,13 @@ const JOINT_ERRORS: f64 = 2.6;
 
 /// The recalls of the sample's queries under one setting.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tally {
+pub(crate) struct RecallSample {
     queries: f64,
     sum: f64,
     squares: f64,
 }
 
-impl Tally {
+impl RecallSample {
     /// Adds a query that found this share of its true answers.
     pub(crate) fn add(&mut self, share: f64) {
         self.queries += 1.0;

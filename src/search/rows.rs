@@ -1,8 +1,8 @@
 //! The codes of an index with their roster, and a call to search them.
 
 use super::Goal;
-use crate::codes::{Filter, Packed, Roster};
 use crate::kernel::Run;
+use crate::rows::{Filter, Packed, Roster};
 use crate::support::{Result, Tier};
 
 /// Codes and their roster, row for row.

@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::costs::{Costs, Way};
 use super::sweep::Sweep;
 use super::{Block, Chunks, Collector, Goal, Matches, Numbering, Scope, batch};
-use crate::codes::{Packed, Roster};
 use crate::kernel::{Queries, Run, gather, lanes, planes, rows};
+use crate::rows::{Packed, Roster};
 use crate::support::{Result, Tier, work};
 
 /// Each chunk packs every tile again, so threads split the rows rather than take small chunks.

@@ -46,7 +46,7 @@ pub(crate) fn fill(
     let far = ends.len() > 1 << DIRECT_BITS;
     for (row, &key) in keys.iter().enumerate() {
         if far && let Some(&later) = keys.get(row + 32) {
-            gather::expect(ends, later as usize);
+            gather::prefetch_item(ends, later as usize);
         }
         ends[key as usize] += 1;
     }
@@ -54,8 +54,8 @@ pub(crate) fn fill(
         .fold(0, |start, end| start + std::mem::replace(end, start));
     for (row, &key) in keys.iter().enumerate() {
         if far && let Some(&later) = keys.get(row + 32) {
-            gather::expect(ends, later as usize);
-            gather::expect(rows, ends[keys[row + 16] as usize] as usize);
+            gather::prefetch_item(ends, later as usize);
+            gather::prefetch_item(rows, ends[keys[row + 16] as usize] as usize);
         }
         let end = &mut ends[key as usize];
         rows[*end as usize] = row as u32;
@@ -91,8 +91,8 @@ impl<'a> TableView<'a> {
 
     /// Prefetches what [`Self::run`] will read.
     #[inline]
-    pub(crate) fn expect(self, key: u32) {
-        gather::expect_far(self.starts, key as usize);
+    pub(crate) fn prefetch(self, key: u32) {
+        gather::prefetch_item_far(self.starts, key as usize);
     }
 
     /// Where the key's rows are among [`Self::rows`]. It is in bounds even for a damaged file.

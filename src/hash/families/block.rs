@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Family, Law};
-use crate::codes::{Values, VectorRows, Vectors};
+use crate::rows::{Values, VectorRows, Vectors};
 use crate::support::{Result, invalid};
 
 /// Checked rows, one after another.

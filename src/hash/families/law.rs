@@ -4,8 +4,8 @@ use std::f64::consts::{FRAC_2_PI, PI, SQRT_2};
 
 use super::Family;
 use super::hulls::Centres;
-use crate::codes::{MAX_BITS, check_dim};
 use crate::kernel::families::axes;
+use crate::rows::{MAX_BITS, check_dim};
 use crate::support::{Result, invalid};
 
 const DEFAULT_CENTRES: usize = 64;

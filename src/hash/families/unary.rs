@@ -1,6 +1,6 @@
 //! The unary code, under which Manhattan distance becomes Hamming distance.
 
-use crate::codes::{MAX_BITS, Vectors, check_dim};
+use crate::rows::{MAX_BITS, Vectors, check_dim};
 use crate::support::{Result, invalid, memory, work};
 
 /// Turns rows of `dim` integers from 0 to `levels` into packed codes of `dim * levels` bits, whose

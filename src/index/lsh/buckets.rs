@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::segment::{FEW, Segment, SegmentView};
-use crate::codes::Mask;
 use crate::hash::families::{Block, Keyer, Law};
+use crate::rows::Mask;
 use crate::store::{Reader, Writer, damaged};
 use crate::support::{Result, Tier, memory, work};
 
@@ -275,21 +275,21 @@ impl<'a> Prober<'a> {
             rows,
             read,
         } = self;
-        let expect = |at: usize| {
+        let prefetch = |at: usize| {
             for (table, &key) in (first + at..).zip(keys.iter().skip(at).take(GROUP)) {
                 segments
                     .iter()
-                    .for_each(|segment| segment.expect(table, key));
+                    .for_each(|segment| segment.prefetch(table, key));
             }
         };
         rows.clear();
-        expect(0);
+        prefetch(0);
         for (at, group) in (0..).step_by(GROUP).zip(keys.chunks(GROUP)) {
             places.clear();
             for (table, &key) in (first + at..).zip(group) {
                 places.extend(segments.iter().map(|segment| segment.places(table, key)));
             }
-            expect(at + GROUP);
+            prefetch(at + GROUP);
             for (&key, places) in group.iter().zip(places.chunks(segments.len())) {
                 let mut before = 0;
                 for (segment, places) in segments.iter().zip(places) {

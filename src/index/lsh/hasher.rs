@@ -3,9 +3,9 @@
 use std::fmt;
 
 use super::{Family, Options};
-use crate::codes::Vectors;
 use crate::hash::families::Functions;
 use crate::index::options::check_count;
+use crate::rows::Vectors;
 use crate::support::{Result, invalid, memory, simd, work};
 
 /// Independent draws of a [`Family`], each of which maps a row to an integer.

@@ -1,18 +1,18 @@
 //! Approximate nearest neighbour, by asking near-neighbour tables at growing radii.
 //!
 //! A query keeps the best row so far and a floor under the nearest distance, and is done once the
-//! best is within c times the floor. A rung that it walks to the end raises the floor to the rung's
+//! best is within c times the floor. A level that it walks to the end raises the floor to the level's
 //! radius. That is wrong only if the nearest row lies within the radius and shared no key, which
-//! can first happen at one rung only: so failure probabilities do not add up over the rungs.
+//! can first happen at one level only: so failure probabilities do not add up over the levels.
 
 use std::fmt;
 
 use super::buckets::{Buckets, Pace};
 use super::design::{Design, check_promise};
 use super::points::{Points, Ruler};
-use super::{Family, Options, queries, rungs};
-use crate::codes::{AddOptions, Mask, Roster, Vectors};
+use super::{Family, Options, levels, queries};
 use crate::hash::families::{Block, Keyer, Law};
+use crate::rows::{AddOptions, Mask, Roster, Vectors};
 use crate::search::{Goal, Matches, Scope};
 use crate::support::{Result, Tier, memory, simd};
 
@@ -37,7 +37,7 @@ pub struct Ladder {
     roster: Roster,
     /// The distance from row 0 to the farthest row.
     spread: f64,
-    rungs: Vec<(f64, Buckets)>,
+    levels: Vec<(f64, Buckets)>,
     c: f64,
     success: f64,
     seed: u64,
@@ -88,13 +88,13 @@ impl Ladder {
         roster.commit(addition);
         points.append(law.block(data, &mut Vec::new())?)?;
 
-        let scales = rungs::Scales::of(tier, &law, &points)?;
-        let designs = rungs::plan(&law, rows, &scales, c, success)?;
+        let scales = levels::Scales::of(tier, &law, &points)?;
+        let designs = levels::plan(&law, rows, &scales, c, success)?;
         let bytes: f64 = designs
             .iter()
-            .map(|rung| Buckets::bytes(&rung.law, rung.hashes, rung.tables, rows))
+            .map(|level| Buckets::bytes(&level.law, level.hashes, level.tables, rows))
             .sum();
-        let tables: f64 = designs.iter().map(|rung| rung.tables).sum();
+        let tables: f64 = designs.iter().map(|level| level.tables).sum();
         memory::ensure(
             bytes as u128,
             &format!("a ladder of {tables:.0} tables for {rows} rows"),
@@ -114,7 +114,7 @@ impl Ladder {
             buckets.grow(buckets.prepare(tier, points.block())?);
             Ok((guarantee.radius(), buckets))
         };
-        let rungs = designs
+        let levels = designs
             .into_iter()
             .zip(0..)
             .map(build)
@@ -124,7 +124,7 @@ impl Ladder {
             points,
             roster,
             spread: scales.spread,
-            rungs,
+            levels,
             c,
             success,
             seed: options.seed,
@@ -179,7 +179,7 @@ impl Ladder {
         let done = |climb: &Climb| f64::from(climb.distance) <= self.c * climb.floor;
         // Past this many candidates, the scan is cheaper.
         let climbing = |climb: &Climb| !done(climb) && climb.measured < self.len();
-        for (radius, buckets) in &self.rungs {
+        for (radius, buckets) in &self.levels {
             let active = (0..climbs.len())
                 .filter(|&query| climbing(&climbs[query]) && climbs[query].floor <= *radius);
             buckets.walk(
@@ -197,7 +197,7 @@ impl Ladder {
                 },
             )?;
             for climb in climbs.iter_mut().filter(|climb| climbing(climb)) {
-                climb.floor = climb.floor.max(rungs::beyond(law, *radius));
+                climb.floor = climb.floor.max(levels::beyond(law, *radius));
             }
         }
         for (query, climb) in climbs
@@ -245,9 +245,9 @@ impl Ladder {
         self.seed
     }
 
-    /// The radius of each rung, ascending.
+    /// The radius of each level, ascending.
     pub fn radii(&self) -> Vec<f64> {
-        self.rungs.iter().map(|&(radius, _)| radius).collect()
+        self.levels.iter().map(|&(radius, _)| radius).collect()
     }
 
     /// The number of rows.
@@ -267,7 +267,7 @@ impl fmt::Debug for Ladder {
             .field("family", &self.family())
             .field("dim", &self.dim())
             .field("c", &self.c)
-            .field("rungs", &self.rungs.len())
+            .field("levels", &self.levels.len())
             .field("len", &self.len())
             .finish_non_exhaustive()
     }

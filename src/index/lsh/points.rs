@@ -3,10 +3,10 @@
 use std::f32::consts::PI;
 
 use super::Family;
-use crate::codes::{Packed, Width};
 use crate::hash::families::{Block, Law};
 use crate::kernel::floats::Measure;
 use crate::kernel::gather;
+use crate::rows::{Packed, Width};
 use crate::store::{Reader, Writer, damaged};
 use crate::support::{Column, Result, Tier, work};
 

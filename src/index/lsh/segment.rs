@@ -164,8 +164,8 @@ impl<'a> SegmentView<'a> {
 
     /// Prefetches what [`Self::places`] will read.
     #[inline]
-    pub(super) fn expect(self, table: usize, key: u32) {
-        self.table(table).expect(slot(key, self.bits));
+    pub(super) fn prefetch(self, table: usize, key: u32) {
+        self.table(table).prefetch(slot(key, self.bits));
     }
 
     /// Where rows with this key may be, for [`Self::entries`], whose reading it starts.
@@ -175,7 +175,7 @@ impl<'a> SegmentView<'a> {
             self.table(table).run(slot(key, self.bits)),
             table * self.len,
         );
-        gather::expect(self.keys, first + run.start);
+        gather::prefetch_item(self.keys, first + run.start);
         first + run.start..first + run.end
     }
 

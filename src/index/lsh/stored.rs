@@ -3,9 +3,9 @@
 use super::buckets::Buckets;
 use super::points::Points;
 use super::{Family, Guarantee, Tables};
-use crate::codes::Roster;
 use crate::hash::families::{Functions, Keyer, Law};
 use crate::index::options::check_count;
+use crate::rows::Roster;
 use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
 use crate::support::{Result, simd};
 

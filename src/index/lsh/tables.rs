@@ -6,10 +6,10 @@ use super::buckets::Buckets;
 use super::design::Design;
 use super::points::Points;
 use super::{Family, Guarantee, Options};
-use crate::codes::{AddOptions, Roster, Vectors};
 use crate::hash::families::{Keyer, Law};
 use crate::index::options::check_count;
 use crate::index::roster::roster_methods;
+use crate::rows::{AddOptions, Roster, Vectors};
 use crate::store::Origin;
 use crate::support::{Result, memory, simd};
 

@@ -12,7 +12,7 @@ use crate::input::table::{About, Cell, Column, Table, Visit};
 use crate::support::{Result, memory, work};
 
 /// The longest row that is read, in bytes: the most values that a vector may have, as `f64`.
-const LONGEST_ROW: u64 = 8 * crate::codes::MAX_DIM as u64;
+const LONGEST_ROW: u64 = 8 * crate::rows::MAX_DIM as u64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Item {

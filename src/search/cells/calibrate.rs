@@ -8,9 +8,9 @@ use bytemuck::{Pod, Zeroable};
 
 use super::walk::{Start, Walk};
 use super::{Cells, RINGS};
-use crate::codes::{Packed, Roster};
+use crate::rows::{Packed, Roster};
 use crate::search::aim::{Brief, MAX_COPIES, Sample};
-use crate::search::recall::Tally;
+use crate::search::recall::RecallSample;
 use crate::search::{Collector, Goal, Scope, scan};
 use crate::store::{Reader, Writer};
 use crate::support::{Result, invalid, work};
@@ -445,13 +445,13 @@ fn copies(distances: &[u32], most: usize) -> Option<usize> {
 
 /// Widens the margin answer by answer, and notes where the floor passes each recall.
 fn sweep(outcomes: &[&Outcome], k: usize, recalls: &[f64]) -> Vec<i32> {
-    let (mut tally, mut found, mut events) = (Tally::default(), Vec::new(), Vec::new());
+    let (mut sample, mut found, mut events) = (RecallSample::default(), Vec::new(), Vec::new());
     let share = |found: usize| found as f64 / k as f64;
     for (query, outcome) in outcomes.iter().enumerate() {
         let later = outcome.margins.iter().filter(|&&margin| margin > i32::MIN);
         found.push(k - later.clone().count());
         events.extend(later.map(|&margin| (margin, query as u32)));
-        tally.add(share(found[query]));
+        sample.add(share(found[query]));
     }
     events.sort_unstable_by_key(|&(margin, _)| margin);
     let (mut margins, mut steps) = (Vec::new(), events.chunk_by(|a, b| a.0 == b.0));
@@ -460,7 +460,7 @@ fn sweep(outcomes: &[&Outcome], k: usize, recalls: &[f64]) -> Vec<i32> {
     loop {
         margins.resize(
             recalls
-                .partition_point(|&recall| recall <= tally.floor())
+                .partition_point(|&recall| recall <= sample.floor())
                 .max(margins.len()),
             margin,
         );
@@ -469,7 +469,7 @@ fn sweep(outcomes: &[&Outcome], k: usize, recalls: &[f64]) -> Vec<i32> {
         };
         for &(_, query) in step {
             let found = &mut found[query as usize];
-            tally.raise(share(*found), share(*found + 1));
+            sample.raise(share(*found), share(*found + 1));
             *found += 1;
         }
         margin = step[0].0;

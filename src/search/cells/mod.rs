@@ -15,7 +15,7 @@ pub(crate) use self::calibrate::{Load, Rule};
 use super::aim::Brief;
 use super::costs::Costs;
 use super::{Goal, Plan, Rows};
-use crate::codes::{MAX_BITS, Packed};
+use crate::rows::{MAX_BITS, Packed};
 use crate::store::{Reader, Writer};
 use crate::support::{Column, Result, Tier, invalid, memory};
 

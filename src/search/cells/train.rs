@@ -1,7 +1,7 @@
 //! Learns centres by majority vote, and finds each row's nearest.
 
-use crate::codes::Packed;
 use crate::kernel::{Queries, Run, gather, lanes, padded};
+use crate::rows::Packed;
 use crate::search::table::Table;
 use crate::search::{Goal, scan};
 use crate::support::{Result, Tier, memory, random, work};

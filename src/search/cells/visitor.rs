@@ -137,7 +137,7 @@ impl<'a> Visitor<'a> {
             .iter()
             .take(lead)
             .skip(1)
-            .for_each(|stop| gather::expect_all(bytes(stop)));
+            .for_each(|stop| gather::prefetch_all(bytes(stop)));
         for (at, stop) in stops.iter().enumerate() {
             let (windows, mut next) = (
                 &windows[stop.windows.clone()],
@@ -158,11 +158,11 @@ impl<'a> Visitor<'a> {
                     );
                     next = next.get(own.len() * rows.stride()..).unwrap_or_default();
                 }
-                gather::expect_all(next);
+                gather::prefetch_all(next);
             }
             // A lone query is about to need its ids, and has nothing else to do while they come.
             if let ([only], 2) = (&*collectors, stops.len() - at) {
-                only.expect_ids();
+                only.prefetch_ids();
             }
             self.check()?;
         }

@@ -10,8 +10,8 @@ use std::mem;
 use super::calibrate::cutoff;
 use super::visitor::{MAX_PREFETCH, ROOM, Visitor};
 use super::{Cell, Cells, RINGS, Rule};
-use crate::codes::Packed;
 use crate::kernel::{FAR, Queries, gather, lanes, padded, rows, select};
+use crate::rows::Packed;
 use crate::search::table::Table;
 use crate::search::{Chunks, Collector, Goal};
 use crate::support::{Result, Tier};
@@ -276,7 +276,7 @@ impl<'a> Walk<'a> {
                 &mut self.places,
             );
         }
-        gather::expect_all(&next[..next.len().min(MAX_PREFETCH)]);
+        gather::prefetch_all(&next[..next.len().min(MAX_PREFETCH)]);
         start
     }
 
@@ -375,7 +375,7 @@ impl<'a> Walk<'a> {
                     .for_each(|rest| rest.limit = collectors[rest.query as usize].limit());
             }
             if let Some(later) = rings.get(number + 16) {
-                gather::expect_all(bytemuck::bytes_of(later));
+                gather::prefetch_all(bytemuck::bytes_of(later));
             }
             let column = &waiting[number..];
             let wanted = exact.iter().enumerate().map(move |(at, rest)| {

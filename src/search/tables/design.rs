@@ -2,12 +2,12 @@
 
 use super::layout::{Layout, MAX_KEY_BITS, MAX_TABLES, Reach, Work};
 use super::{MAX_PROBES, Prices, Tables};
-use crate::codes::{Packed, Roster};
-use crate::hash::deal::{BitStats, SAMPLE_ROWS};
+use crate::hash::partition::{BitStats, SAMPLE_ROWS};
 use crate::kernel::Run;
+use crate::rows::{Packed, Roster};
 use crate::search::aim::{Brief, Sample};
 use crate::search::costs::Costs;
-use crate::search::recall::Tally;
+use crate::search::recall::RecallSample;
 use crate::search::{Goal, Matches, Scope, batch, scan};
 use crate::support::{Result, random, work};
 
@@ -158,7 +158,7 @@ fn choose(
         .collect();
     let part = codes.select(&picked)?;
     let stats = BitStats::measure(part.runs(0..SAMPLE_ROWS)[0].1.bytes(), width.bits());
-    let (useful, size) = (stats.deal(1)[0].len(), rows.ilog2() + 1);
+    let (useful, size) = (stats.partition(1)[0].len(), rows.ilog2() + 1);
     let shares = reach.probed as usize + 1;
     let affordable = (brief.budget / (7 * rows as u64 + 72)).min(MAX_TABLES as u64) as usize;
     let by_radius = (1..=4).map(|share| shares.div_ceil(share));
@@ -172,12 +172,12 @@ fn choose(
     let mut ranked = Vec::new();
     for count in counts {
         work::check()?;
-        let dealt = stats.deal(count);
+        let parted = stats.partition(count);
         let layouts = [1, 3, 5].map(|spare| {
             Layout::new(
                 width,
                 &stats,
-                &dealt,
+                &parted,
                 size.saturating_sub(spare).clamp(1, MAX_KEY_BITS),
             )
         });
@@ -265,19 +265,19 @@ impl Truth<'_> {
     /// The floor if each query found this many of its answers. A held-out row does not count itself.
     fn floor(&self, found: impl Iterator<Item = usize>) -> f64 {
         let itself = usize::from(!self.sample.rows.is_empty());
-        let (mut tally, mut found_in_all, mut true_in_all) = (Tally::default(), 0, 0);
+        let (mut sample, mut found_in_all, mut true_in_all) = (RecallSample::default(), 0, 0);
         for (found, (truth, _)) in found
             .zip(self.answers.iter())
             .filter(|(_, (truth, _))| truth.len() > itself)
         {
             let (found, truth) = (found.saturating_sub(itself), truth.len() - itself);
-            tally.add(found as f64 / truth as f64);
+            sample.add(found as f64 / truth as f64);
             (found_in_all, true_in_all) = (found_in_all + found, true_in_all + truth);
         }
         // Recall over all answers weighs crowded queries more, and must hold too.
-        tally
+        sample
             .floor()
-            .min(tally.floor() - tally.mean() + found_in_all as f64 / true_in_all.max(1) as f64)
+            .min(sample.floor() - sample.mean() + found_in_all as f64 / true_in_all.max(1) as f64)
     }
 
     /// The least radius within which lie enough of the answers: exact probing there keeps the recall.

@@ -6,9 +6,9 @@
 //! block's difference: the sum is negative, so from some start every partial sum is.) The first bound
 //! says which keys to probe; the second lets a signature of the next block reject most postings.
 
-use crate::codes::Width;
-use crate::hash::deal::BitStats;
+use crate::hash::partition::BitStats;
 use crate::kernel::keys::Sampler;
+use crate::rows::Width;
 use crate::store::{Reader, Writer};
 use crate::support::{Result, invalid};
 
@@ -70,8 +70,8 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    /// Keys of at most `key_bits` bits for these dealt blocks.
-    pub(super) fn new(width: Width, stats: &BitStats, dealt: &[Vec<u32>], key_bits: u32) -> Self {
+    /// Keys of at most `key_bits` bits for these blocks of a partition.
+    pub(super) fn new(width: Width, stats: &BitStats, parted: &[Vec<u32>], key_bits: u32) -> Self {
         let block = |positions: &Vec<u32>| {
             let positions = positions[..positions.len().min(MAX_FOLDED)].to_vec();
             // Weak bits need company to fill the key, but each one more makes more keys to probe.
@@ -89,7 +89,7 @@ impl Layout {
         };
         Self {
             width,
-            blocks: dealt.iter().map(block).collect(),
+            blocks: parted.iter().map(block).collect(),
         }
     }
 

@@ -9,9 +9,9 @@ pub(crate) use self::{design::design, layout::Reach};
 use super::Plan;
 use super::costs::Costs;
 use super::table::{self, TableView};
-use crate::codes::{Packed, Width};
 use crate::kernel::keys::Sampler;
 use crate::kernel::signatures::SPARE;
+use crate::rows::{Packed, Width};
 use crate::store::{Reader, Writer};
 use crate::support::{Column, Result, Tier, invalid, memory, work};
 

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use super::layout::{Flip, Reach, Work};
 use super::{Prices, Tables};
-use crate::codes::Packed;
 use crate::kernel::signatures::{self, Passed, Probe};
 use crate::kernel::{Queries, Run, gather};
+use crate::rows::Packed;
 use crate::search::Collector;
 use crate::search::costs::Costs;
 use crate::search::table::TableView;
@@ -196,7 +196,7 @@ impl<'a> Prober<'a> {
         {
             probes.extend(flips.iter().map(|&Flip { table, limit, xor }| {
                 let [key, signature] = keys[usize::from(table)];
-                views[usize::from(table)].expect(key ^ xor);
+                views[usize::from(table)].prefetch(key ^ xor);
                 // Until the next pass, `start` holds the key.
                 Probe {
                     start: key ^ xor,
@@ -212,8 +212,8 @@ impl<'a> Prober<'a> {
                 views[usize::from(probe.table)].run(probe.start),
                 signatures[usize::from(probe.table)],
             );
-            gather::expect_far(signatures, run.start);
-            gather::expect_far(signatures, run.start + signatures::SPARE - 1);
+            gather::prefetch_item_far(signatures, run.start);
+            gather::prefetch_item_far(signatures, run.start + signatures::SPARE - 1);
             (probe.start, probe.end) = (run.start as u32, run.end as u32);
         }
         self.first = group.start;
@@ -256,7 +256,7 @@ impl<'a> Prober<'a> {
             );
         }
         for &(table, place) in self.passed.postings[before..].iter().take(GROUP) {
-            gather::expect(self.views[table as usize].rows(), place as usize);
+            gather::prefetch_item(self.views[table as usize].rows(), place as usize);
         }
         (
             Work {

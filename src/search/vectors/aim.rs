@@ -2,7 +2,7 @@
 
 use super::Space;
 use super::sample::MAX_QUERIES;
-use crate::codes::VectorRows;
+use crate::rows::VectorRows;
 use crate::search::aim::Kept;
 use crate::search::{Aim, Goal};
 use crate::store::{Reader, Writer};

@@ -1,8 +1,8 @@
 //! Finds the effort that keeps a recall, for the tuned goal and for others of its kind.
 //!
-//! Efforts form a ladder. For each true answer of the sample, geometry tells the first rung that is sure
-//! to find it, and that gives a floor for every rung and goal at once. Real searches do a little better,
-//! so the tuned goal's own rung is then lowered as far as they allow.
+//! Efforts form a ladder. For each true answer of the sample, geometry tells the first level that is sure
+//! to find it, and that gives a floor for every level and goal at once. Real searches do a little better,
+//! so the tuned goal's own level is then lowered as far as they allow.
 
 use super::Space;
 use super::cells::Cells;
@@ -11,18 +11,18 @@ use super::effort::{Effort, reach_unit, remoteness};
 use super::probe::{self, Mission};
 use super::queries::Batch;
 use super::sample::{MAX_QUERIES, Sample, normal_above, quantile};
-use crate::codes::{Mask, Metric, Roster};
 use crate::kernel::estimate::{Finds, Visit};
-use crate::search::recall::Tally;
+use crate::rows::{Mask, Metric, Roster};
+use crate::search::recall::RecallSample;
 use crate::search::{Collector, Goal, Scope};
 use crate::store::{Reader, Writer, damaged};
 use crate::support::{Result, Tier, work};
 
-/// The rungs that are placed by the sample's misses, and all of them.
+/// The levels that are placed by the sample's misses, and all of them.
 const FITTED: usize = 64;
-const RUNGS: usize = 80;
+const LEVELS: usize = 80;
 
-/// The tuned effort may stop at this many places from one rung to the next.
+/// The tuned effort may stop at this many places from one level to the next.
 const STEPS: usize = 4;
 
 /// A few queries: enough to tell the work of an effort.
@@ -56,7 +56,7 @@ pub(super) fn widest(goal: Goal) -> Goal {
 #[derive(Clone)]
 pub(super) struct Calibration {
     ladder: Vec<Effort>,
-    /// The sizes of the goals that have floors, ascending, and the floor of each rung for each.
+    /// The sizes of the goals that have floors, ascending, and the floor of each level for each.
     marks: Vec<u64>,
     floors: Vec<f32>,
     /// The effort for the tuned goal and recall, and the work that it takes.
@@ -141,7 +141,7 @@ impl Calibration {
         };
 
         let mut measured = None;
-        if let Some(rung) = calibration.rung(goal.size(), goal.size(), recall) {
+        if let Some(level) = calibration.level(goal.size(), goal.size(), recall) {
             let ladder = &calibration.ladder;
             let effort = |step: usize| {
                 ladder[step / STEPS].towards(
@@ -149,7 +149,10 @@ impl Calibration {
                     (step % STEPS) as f32 / STEPS as f32,
                 )
             };
-            let (mut low, mut high) = ((STEPS * rung).saturating_sub(16 * STEPS - 1), STEPS * rung);
+            let (mut low, mut high) = (
+                (STEPS * level).saturating_sub(16 * STEPS - 1),
+                STEPS * level,
+            );
             while low < high {
                 let middle = low.midpoint(high);
                 match trial.run(goal, effort(middle), first, usize::MAX)? {
@@ -174,21 +177,22 @@ impl Calibration {
             Goal::Nearest(k) if changed => (goal.size().div_ceil(2), (k as u64).saturating_mul(2)),
             _ => (goal.size(), goal.size()),
         };
-        self.rung(low, high, recall).map(|rung| self.ladder[rung])
+        self.level(low, high, recall)
+            .map(|level| self.ladder[level])
     }
 
-    /// The first rung that keeps `recall` at the marks from `low` to `high`, and at those that enclose them.
-    fn rung(&self, low: u64, high: u64, recall: f64) -> Option<usize> {
+    /// The first level that keeps `recall` at the marks from `low` to `high`, and at those that enclose them.
+    fn level(&self, low: u64, high: u64, recall: f64) -> Option<usize> {
         let first = self
             .marks
             .partition_point(|&mark| mark <= low)
             .saturating_sub(1);
         let last = self.marks.partition_point(|&mark| mark < high);
-        let floors = self.floors.get(first * RUNGS..(last + 1) * RUNGS)?;
-        (0..RUNGS).find(|&rung| {
+        let floors = self.floors.get(first * LEVELS..(last + 1) * LEVELS)?;
+        (0..LEVELS).find(|&level| {
             floors
-                .chunks(RUNGS)
-                .all(|floors| f64::from(floors[rung]) >= recall)
+                .chunks(LEVELS)
+                .all(|floors| f64::from(floors[level]) >= recall)
         })
     }
 
@@ -203,10 +207,10 @@ impl Calibration {
     }
 
     pub(super) fn read(reader: &Reader<'_>) -> Result<Self> {
-        let [ladder @ .., tuned] = reader.numbers::<Effort, { RUNGS + 1 }>("efforts")?;
+        let [ladder @ .., tuned] = reader.numbers::<Effort, { LEVELS + 1 }>("efforts")?;
         let (marks, floors) = (reader.list::<u64>("marks")?, reader.list::<f32>("floors")?);
         let [cells, sketches, vectors] = reader.numbers("work")?;
-        if floors.len() != marks.len() * RUNGS || !marks.is_sorted() {
+        if floors.len() != marks.len() * LEVELS || !marks.is_sorted() {
             return Err(damaged!("the calibration's floors do not fit its goals"));
         }
         Ok(Self {
@@ -226,7 +230,7 @@ impl Calibration {
 /// The recalls of queries that may have very different numbers of true answers.
 #[derive(Clone, Copy, Default)]
 struct Recalls {
-    tally: Tally,
+    sample: RecallSample,
     queries: f64,
     shares: f64,
     found: f64,
@@ -238,7 +242,7 @@ impl Recalls {
     fn add(&mut self, found: usize, answers: usize) {
         let (found, answers) = (found.min(answers) as f64, answers as f64);
         if answers > 0.0 {
-            self.tally.add(found / answers);
+            self.sample.add(found / answers);
             (self.queries, self.shares) = (self.queries + 1.0, self.shares + found / answers);
             (self.found, self.answers) = (self.found + found, self.answers + answers);
             self.squares += answers * answers;
@@ -248,9 +252,9 @@ impl Recalls {
     /// A floor both for the mean over queries and for the share of all answers, which rests on the
     /// queries that have most of them and so needs a wider margin.
     fn floor(&self) -> f64 {
-        let margin = self.shares / self.queries - self.tally.floor();
+        let margin = self.shares / self.queries - self.sample.floor();
         let widening = (self.queries * self.squares).sqrt() / self.answers;
-        self.tally
+        self.sample
             .floor()
             .min(self.found / self.answers - margin * widening)
     }
@@ -319,7 +323,7 @@ impl Trial<'_> {
         Ok(sightings.into_iter().flatten().collect())
     }
 
-    /// A rung of any ladder.
+    /// A level of any ladder.
     fn plain_effort(self) -> Effort {
         Effort {
             reach: 0.0,
@@ -417,11 +421,11 @@ impl Trial<'_> {
                 ..plain
             }
         };
-        let rungs = (0..RUNGS).map(|rung| {
+        let levels = (0..LEVELS).map(|level| {
             // Past what the sample can place, the ladder climbs in long steps for the sake of other goals.
             let (misses, step) = (
-                0.7 * 0.9_f64.powi(rung as i32),
-                if rung < FITTED { 0.01 } else { 0.15 },
+                0.7 * 0.9_f64.powi(level as i32),
+                if level < FITTED { 0.01 } else { 0.15 },
             );
             let sketch_quantile = |values| quantile(values, 1.0 - misses * (1.0 - cell_share));
             last.reach =
@@ -433,25 +437,27 @@ impl Trial<'_> {
             }
             last
         });
-        rungs.collect()
+        levels.collect()
     }
 
-    /// The recall that each rung is sure to keep for the second goal, and for any radius between the two.
+    /// The recall that each level is sure to keep for the second goal, and for any radius between the two.
     fn floors(
         self,
         sightings: &[Vec<Sighting>],
         ladder: &[Effort],
         span: (Goal, Goal),
     ) -> Vec<f32> {
-        let mut recalls = [[Recalls::default(); 2]; RUNGS];
+        let mut recalls = [[Recalls::default(); 2]; LEVELS];
         for query in 0..self.sample.len() {
-            let (needs, mut first_found) = (self.needs(sightings, query, span), [0; RUNGS + 1]);
+            let (needs, mut first_found) = (self.needs(sightings, query, span), [0; LEVELS + 1]);
             let (answers, mut found) = (needs.len(), 0);
             for need in needs {
-                let finds = |rung: &Effort| {
-                    rung.reach >= need.reach && rung.slack >= need.slack && rung.share >= need.share
+                let finds = |level: &Effort| {
+                    level.reach >= need.reach
+                        && level.slack >= need.slack
+                        && level.share >= need.share
                 };
-                first_found[ladder.partition_point(|rung| !finds(rung))] += 1;
+                first_found[ladder.partition_point(|level| !finds(level))] += 1;
             }
             for (recalls, more) in recalls.iter_mut().zip(first_found) {
                 found += more;

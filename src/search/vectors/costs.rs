@@ -4,7 +4,7 @@
 //! on Zen 4; only their ratios matter.
 
 use super::Space;
-use crate::codes::Metric;
+use crate::rows::Metric;
 use crate::support::Tier;
 
 /// What a probe did, or is expected to.

@@ -8,7 +8,7 @@ use super::fit::Fit;
 use super::probe::{self, Mission};
 use super::queries::Batch;
 use super::scan::{self, Selection};
-use crate::codes::{Filter, Metric, VectorRows};
+use crate::rows::{Filter, Metric, VectorRows};
 use crate::search::{Chunks, Collector, Goal, Matches, Plan, Scope, batch};
 use crate::store::{Reader, Writer};
 use crate::support::{ErrorKind, Result, Tier, simd};

@@ -15,10 +15,10 @@ use super::costs::Work;
 use super::effort::{Effort, reach_unit, weigh};
 use super::queries::Batch;
 use super::space::horizon;
-use crate::codes::Mask;
 use crate::kernel::estimate::{Estimate, Finds, ROWS, Visit};
 use crate::kernel::floats::{MAX_AHEAD, fetch, rows_ahead};
 use crate::kernel::picks::Picker;
+use crate::rows::Mask;
 use crate::search::{Collector, Goal};
 use crate::support::{Result, work};
 

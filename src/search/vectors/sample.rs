@@ -2,8 +2,8 @@
 
 use super::Space;
 use super::scan::{self, Selection};
-use crate::codes::Roster;
 use crate::kernel::floats::Measure;
+use crate::rows::Roster;
 use crate::search::aim::MAX_COPIES;
 use crate::search::{Goal, Scope, batch};
 use crate::support::{Result, Tier};

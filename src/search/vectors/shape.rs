@@ -9,10 +9,10 @@ use super::costs::{Costs, Work};
 use super::effort::{reach_unit, remoteness};
 use super::frame::Frame;
 use super::sample::{Sample, normal_above, normal_below, quantile};
-use crate::codes::Metric;
 use crate::kernel::estimate::{CUT, MAX_BITS, ROWS, STEP};
 use crate::kernel::floats::Measure;
 use crate::kernel::quantize::Quantized;
+use crate::rows::Metric;
 use crate::search::Goal;
 use crate::support::{Result, Tier};
 

@@ -1,7 +1,7 @@
 //! The rows of a vector index, and the distance between them.
 
-use crate::codes::{Metric, Roster, VectorRows};
 use crate::kernel::floats::Measure;
+use crate::rows::{Metric, Roster, VectorRows};
 use crate::search::Collector;
 use crate::support::{Column, Result, memory, work};
 

@@ -106,7 +106,7 @@ impl Ladder {
         self.ladder.seed()
     }
 
-    /// The radius of each rung, ascending.
+    /// The radius of each level, ascending.
     #[getter]
     fn radii(&self) -> Vec<f64> {
         self.ladder.radii()
@@ -131,9 +131,9 @@ impl Ladder {
     }
 
     fn __repr__(&self) -> String {
-        let (rows, rungs) = (self.ladder.len(), self.radii().len());
+        let (rows, levels) = (self.ladder.len(), self.radii().len());
         format!(
-            "<nearbit.lsh.Ladder of {rows} rows: {}, c = {}, {rungs} rungs>",
+            "<nearbit.lsh.Ladder of {rows} rows: {}, c = {}, {levels} levels>",
             self.family(),
             self.c()
         )

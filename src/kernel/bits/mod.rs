@@ -1,0 +1,10 @@
+//! Hamming distances between packed codes, in each layout that a search uses.
+
+pub(crate) mod gather;
+pub(crate) mod lanes;
+pub(super) mod operands;
+pub(crate) mod planes;
+pub(crate) mod rows;
+pub(crate) mod screen;
+pub(crate) mod signatures;
+pub(crate) mod window;

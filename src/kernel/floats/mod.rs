@@ -1,0 +1,10 @@
+//! Distances, products and estimates for real vectors.
+
+mod distance;
+pub(crate) mod estimate;
+pub(crate) mod matrix;
+pub(crate) mod orthogonal;
+pub(crate) mod quantize;
+mod tiles;
+
+pub(crate) use distance::{MAX_AHEAD, Measure, fetch, rows_ahead};

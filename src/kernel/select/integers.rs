@@ -1,0 +1,123 @@
+//! Picks the small values out of a block of distances.
+
+use crate::kernel::bits::operands::FAR;
+use crate::kernel::simd::bitwise::MAX_LANES;
+use crate::kernel::{Kernel, Simd};
+use crate::support::Tier;
+
+/// Sets `places` to those of the values below `limit`, in order.
+///
+/// Where many more than `keep` are, it keeps the `keep` least and their ties. `least` is at most
+/// the least value. There must be a multiple of 16 values, none above [`FAR`].
+#[inline]
+pub(crate) fn below(
+    tier: Tier,
+    values: &[u32],
+    least: u32,
+    limit: u32,
+    keep: usize,
+    places: &mut Vec<u32>,
+) {
+    assert!(values.len().is_multiple_of(MAX_LANES));
+    tier.run(Below {
+        values,
+        least,
+        limit: limit.min(FAR),
+        keep,
+        places,
+    });
+}
+
+struct Below<'a> {
+    values: &'a [u32],
+    least: u32,
+    limit: u32,
+    keep: usize,
+    places: &'a mut Vec<u32>,
+}
+
+#[inline(always)]
+fn count(values: &[u32], limit: u32) -> usize {
+    values.iter().fold(0u32, |count, &value| {
+        count.wrapping_add(u32::from(value < limit))
+    }) as usize
+}
+
+impl Kernel for Below<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let Self {
+            values,
+            least,
+            mut limit,
+            keep,
+            places,
+        } = self;
+        let plenty = keep.saturating_add(keep / 2 + 4);
+        // Few usually are, so they are picked before they are counted.
+        if pick_all(simd, values, limit, plenty, places) {
+            return;
+        }
+        // Gallops up from the least value, then halves: `low` admits too few, `limit` enough.
+        let (mut low, mut step) = (least, 16u32);
+        while limit - low > 1 {
+            let middle = low + step.min((limit - low) / 2);
+            match count(values, middle) {
+                found if found < keep => (low, step) = (middle, step.saturating_mul(2)),
+                found if found <= plenty => (low, limit) = (middle, middle),
+                _ => limit = middle,
+            }
+        }
+        pick_all(simd, values, limit, usize::MAX, places);
+    }
+}
+
+/// Sets `places` to those below `limit`. Gives up, and returns false, where there are more than `most`.
+#[inline(always)]
+fn pick_all<S: Simd>(
+    simd: S,
+    values: &[u32],
+    limit: u32,
+    most: usize,
+    places: &mut Vec<u32>,
+) -> bool {
+    places.clear();
+    let (whole, rest) = values.as_chunks::<64>();
+    pick(simd, whole, (limit, most), 0, places)
+        && pick(
+            simd,
+            rest.as_chunks::<MAX_LANES>().0,
+            (limit, most),
+            64 * whole.len() as u32,
+            places,
+        )
+}
+
+#[inline(always)]
+fn pick<S: Simd, const N: usize>(
+    simd: S,
+    chunks: &[[u32; N]],
+    (limit, most): (u32, usize),
+    mut first: u32,
+    places: &mut Vec<u32>,
+) -> bool {
+    let limit = simd.splat(limit);
+    for values in chunks {
+        let mut mask = 0u64;
+        for at in 0..N / S::LANES {
+            mask |= u64::from(simd.less(simd.load_words(&values[at * S::LANES..]), limit))
+                << (at * S::LANES);
+        }
+        if places.len() + mask.count_ones() as usize > most {
+            return false;
+        }
+        while mask != 0 {
+            places.push(first + mask.trailing_zeros());
+            mask &= mask - 1;
+        }
+        first += N as u32;
+    }
+    true
+}
