@@ -3,16 +3,19 @@
 use std::ops::Range;
 use std::path::Path;
 
-use super::columns::{Choice, Columns};
 use super::decode::Decoder;
-use super::facts::Facts;
+use super::error::bad_file;
+use super::formats::detect;
+use super::formats::source::Source;
+use super::infer::columns::{Choice, Columns};
+use super::infer::evidence::Evidence;
+use super::infer::notation;
+use super::infer::reading::Reading;
+use super::infer::summary::{self, Foot, Head};
 use super::options::ReadOptions;
-use super::reading::{Evidence, Reading};
 use super::rows::Rows;
-use super::source::Source;
-use super::summary::{self, Foot, Head};
+use super::table::facts::Facts;
 use super::table::{Cell, Grid, Table, Visitor};
-use super::{bad_file, detect};
 use crate::rows::Width;
 use crate::support::{Error, Result};
 
@@ -106,7 +109,7 @@ impl DataFile {
             options: &self.options,
             partner,
         };
-        evidence.decide().map_err(|error| error.at(&self.name))
+        notation::decide(&evidence).map_err(|error| error.at(&self.name))
     }
 
     /// How the file is read, for people.

@@ -16,44 +16,39 @@
 //! # Ok::<(), nearbit::Error>(())
 //! ```
 
-// Every format becomes a `Table` of cells, which is read twice. The first pass gathers `Facts`
-// about each column; `columns` and `reading` decide from those alone; the second pass decodes.
+// A file is read in three steps, which `file` takes in turn:
+//
+// 1. `formats` turns its bytes into a `table` of cells, and a first pass gathers facts about each column.
+// 2. `infer` decides from those facts what the columns mean.
+// 3. `decode` makes a second pass, and turns the chosen cells into rows.
 
+mod error;
 mod options;
 mod rows;
-mod source;
-
-mod hex;
-mod numbers;
 mod table;
-mod token;
-
-mod facts;
-mod names;
 
 mod formats;
-mod text;
 
-mod columns;
+mod infer;
+
 mod decode;
-mod detect;
-mod digits;
+
 mod file;
-mod reading;
-mod summary;
 
 use std::path::Path;
 
-pub(crate) use file::DataFile;
-pub use options::{Format, Int8, ReadOptions};
 #[cfg(feature = "cli")]
-pub(crate) use reading::{Reading, Shape};
+pub(crate) use error::bad_file;
+pub(crate) use file::DataFile;
+pub(crate) use formats::source::Source;
+#[cfg(feature = "cli")]
+pub(crate) use formats::text::read_text;
+#[cfg(feature = "cli")]
+pub(crate) use infer::reading::{Reading, Shape};
+pub use options::{Format, Int8, ReadOptions};
 #[cfg(feature = "cli")]
 pub(crate) use rows::Labels;
 pub use rows::{Rows, Values};
-pub(crate) use source::Source;
-#[cfg(feature = "cli")]
-pub(crate) use text::read_text;
 
 use crate::support::Result;
 
@@ -74,11 +69,3 @@ pub fn read_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Rows> 
 pub fn read_bytes(name: &str, bytes: Vec<u8>, options: &ReadOptions) -> Result<Rows> {
     DataFile::from_source(name, Source::from(bytes), options)?.read_alone()
 }
-
-/// An [`ErrorKind::InvalidFile`](crate::ErrorKind::InvalidFile) error with a formatted message.
-macro_rules! bad_file {
-    ($($message:tt)*) => {
-        $crate::support::Error::new($crate::support::ErrorKind::InvalidFile, format!($($message)*))
-    };
-}
-pub(crate) use bad_file;

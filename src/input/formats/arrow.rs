@@ -17,9 +17,9 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use super::arrow_cells::{self, Cells};
 use super::range_index::RangeIndex;
-use crate::input::bad_file;
+use super::source::{Reader, Source};
+use crate::input::error::bad_file;
 use crate::input::options::Format;
-use crate::input::source::{Reader, Source};
 use crate::input::table::{About, Cell, Column, Table, Visit};
 use crate::support::{Result, work};
 
@@ -45,7 +45,7 @@ struct Opened {
     claimed: Option<i64>,
 }
 
-pub(in crate::input) fn open(source: Source, format: Format) -> Result<Box<dyn Table>> {
+pub(super) fn open(source: Source, format: Format) -> Result<Box<dyn Table>> {
     let name = if format == Format::Parquet {
         "Parquet"
     } else {

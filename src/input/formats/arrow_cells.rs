@@ -10,7 +10,7 @@ use arrow_array::types::{
 use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_schema::{DataType, Field, Fields};
 
-use crate::input::numbers::{Number, Numbers};
+use crate::input::table::numbers::{Number, Numbers};
 use crate::input::table::{Cell, Column};
 
 pub(super) fn column(field: &Field) -> Column {

@@ -1,8 +1,8 @@
 //! faiss's `IndexBinaryFlat`, alone or inside an `IndexBinaryIDMap`, whose ids become labels.
 
 use super::matrix::{Arrays, Item, Matrix};
-use crate::input::bad_file;
-use crate::input::source::Source;
+use super::source::Source;
+use crate::input::error::bad_file;
 use crate::input::table::{Table, quote};
 use crate::support::Result;
 
@@ -17,7 +17,7 @@ fn integer(source: &Source, offset: u64, bytes: usize) -> Result<u64> {
         .rfold(0, |value, &byte| value << 8 | u64::from(byte)))
 }
 
-pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
+pub(super) fn open(source: Source) -> Result<Box<dyn Table>> {
     let has_ids = matches!(&source.bytes(0, 4)?[..], b"IBMp" | b"IBM2");
     let start = if has_ids { HEADER } else { 0 };
     let tag = source.bytes(start, 4)?;

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use crate::input::bad_file;
-use crate::input::facts::Facts;
-use crate::input::numbers::Numbers;
-use crate::input::source::{BLOCK, Source};
+use super::source::{BLOCK, Source};
+use crate::input::error::bad_file;
+use crate::input::table::facts::Facts;
+use crate::input::table::numbers::Numbers;
 use crate::input::table::{About, Cell, Column, Table, Visit};
 use crate::support::{Result, memory, work};
 

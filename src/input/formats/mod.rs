@@ -1,13 +1,18 @@
-//! The binary formats, each as a [`Table`](super::table::Table).
+//! Step 1: each format turns a file's bytes into a [`Table`](super::table::Table).
+
+pub(super) mod source;
 
 #[cfg(feature = "arrow")]
-pub(super) mod arrow;
+mod arrow;
 #[cfg(feature = "arrow")]
 mod arrow_cells;
-pub(super) mod faiss;
+mod faiss;
 mod matrix;
-pub(super) mod npy;
-pub(super) mod parts;
+mod npy;
+mod parts;
 #[cfg(feature = "arrow")]
 mod range_index;
-pub(super) mod vecs;
+pub(super) mod text;
+mod vecs;
+
+pub(super) mod detect;

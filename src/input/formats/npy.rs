@@ -5,8 +5,8 @@ use std::io::BufReader;
 use zip::ZipArchive;
 
 use super::matrix::{Arrays, Item, Matrix};
-use crate::input::bad_file;
-use crate::input::source::Source;
+use super::source::Source;
+use crate::input::error::bad_file;
 use crate::input::table::{Table, quote};
 use crate::support::Result;
 
@@ -147,7 +147,7 @@ impl Header {
     }
 }
 
-pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
+pub(super) fn open(source: Source) -> Result<Box<dyn Table>> {
     let header = Header::read(&source)?;
     let matrix = header.matrix(&source, true)?;
     let order = if matrix.fortran.is_some() {
@@ -163,7 +163,7 @@ pub(in crate::input) fn open(source: Source) -> Result<Box<dyn Table>> {
     Ok(Box::new(arrays))
 }
 
-pub(in crate::input) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
+pub(super) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
     let damaged = |error| bad_file!("the .npz archive is damaged or cut short: {error}");
     let mut archive = ZipArchive::new(BufReader::new(source.reader(0))).map_err(damaged)?;
     if archive.index_for_name("xl/workbook.xml").is_some()

@@ -3,10 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::input::bad_file;
-use crate::input::names::{self, Role};
+use super::source::Source;
+use crate::input::error::bad_file;
 use crate::input::options::Format;
-use crate::input::source::Source;
+use crate::input::table::names::{self, Role};
 use crate::input::table::{About, Cell, Column, Table, Visit, quote};
 use crate::support::{Error, Result};
 
@@ -21,7 +21,7 @@ const BESIDE: &[&str] = &["readme.md", "dataset_info.json", "state.json", "licen
 
 type Open = Box<dyn Fn(&str, Source) -> Result<Box<dyn Table>>>;
 
-pub(in crate::input) struct Parts {
+pub(super) struct Parts {
     folder: PathBuf,
     /// Relative to the folder. A part is open only while it is read, since there may be thousands.
     parts: Vec<PathBuf>,
@@ -33,7 +33,7 @@ pub(in crate::input) struct Parts {
 }
 
 impl Parts {
-    pub(in crate::input) fn new(folder: &Path, open: Open) -> Result<Self> {
+    pub(super) fn new(folder: &Path, open: Open) -> Result<Self> {
         let mut parts = Vec::new();
         list(folder, Path::new(""), &mut parts)?;
         let is_table = |part: &PathBuf| {

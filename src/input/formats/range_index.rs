@@ -3,7 +3,7 @@
 use arrow_schema::Schema;
 use serde_json::Value;
 
-use crate::input::numbers::Number;
+use crate::input::table::numbers::Number;
 use crate::input::table::{Cell, Column};
 
 /// What pandas calls an index with no name when it does store it.

@@ -1,9 +1,9 @@
 //! The formats of the nearest-neighbour benchmarks (.fvecs, .fbin and their kin), and raw bytes.
 
 use super::matrix::{Arrays, Item, Matrix};
-use crate::input::bad_file;
+use super::source::Source;
+use crate::input::error::bad_file;
 use crate::input::options::Format;
-use crate::input::source::Source;
 use crate::input::table::Table;
 use crate::support::Result;
 
@@ -33,7 +33,7 @@ fn vectors(format: Format, matrix: Matrix) -> Box<dyn Table> {
 }
 
 /// Each row follows its own length.
-pub(in crate::input) fn open_vecs(source: Source, format: Format) -> Result<Box<dyn Table>> {
+pub(super) fn open_vecs(source: Source, format: Format) -> Result<Box<dyn Table>> {
     let ((item, size), len) = (item(format), word(&source.head(4)?, 0).unwrap_or(0));
     let stride = 4 + len * size as u64;
     if !source.len().is_multiple_of(stride) {
@@ -56,7 +56,7 @@ pub(in crate::input) fn open_vecs(source: Source, format: Format) -> Result<Box<
 }
 
 /// The rows follow their count and their length.
-pub(in crate::input) fn open_bin(source: Source, format: Format) -> Result<Box<dyn Table>> {
+pub(super) fn open_bin(source: Source, format: Format) -> Result<Box<dyn Table>> {
     let ((item, size), head) = (item(format), source.bytes(0, 8)?);
     let [rows, len] = [0, 1].map(|at| word(&head, at).unwrap_or(0));
     let matrix = Matrix::new(&source, 8, rows, Some(len as usize), item, size);
@@ -64,7 +64,7 @@ pub(in crate::input) fn open_bin(source: Source, format: Format) -> Result<Box<d
     Ok(vectors(format, matrix))
 }
 
-pub(in crate::input) fn open_raw(source: Source, bits: usize) -> Result<Box<dyn Table>> {
+pub(super) fn open_raw(source: Source, bits: usize) -> Result<Box<dyn Table>> {
     let (len, bytes) = (source.len(), bits.div_ceil(8));
     if !len.is_multiple_of(bytes as u64) {
         return Err(bad_file!(
@@ -87,7 +87,7 @@ pub(in crate::input) fn open_raw(source: Source, bits: usize) -> Result<Box<dyn 
 }
 
 /// The format whose counts account for all `len` bytes of a file that starts with `head`.
-pub(in crate::input) fn resembles(head: &[u8], len: u64) -> Option<Format> {
+pub(super) fn resembles(head: &[u8], len: u64) -> Option<Format> {
     let (first, second) = (word(head, 0)?, word(head, 1)?);
     let fills = |format: &Format| {
         let size = item(*format).1 as u64;

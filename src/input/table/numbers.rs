@@ -15,7 +15,7 @@ pub(crate) enum Element {
 }
 
 impl Element {
-    pub(super) fn is_float(self) -> bool {
+    pub(crate) fn is_float(self) -> bool {
         matches!(self, Self::F16 | Self::F32 | Self::F64)
     }
 
@@ -31,13 +31,13 @@ impl Element {
 
 /// One number, without loss.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Number {
+pub(crate) enum Number {
     Integer(i128),
     Real(f64),
 }
 
 impl Number {
-    pub(super) fn to_f64(self) -> f64 {
+    pub(crate) fn to_f64(self) -> f64 {
         match self {
             Self::Integer(value) => value as f64,
             Self::Real(value) => value,
@@ -56,7 +56,7 @@ impl std::fmt::Display for Number {
 
 /// Borrowed numbers. Booleans are `U8`.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Numbers<'a> {
+pub(crate) enum Numbers<'a> {
     U8(&'a [u8]),
     I8(&'a [i8]),
     I64(&'a [i64]),
@@ -85,11 +85,11 @@ macro_rules! each_type {
 }
 
 impl Numbers<'_> {
-    pub(super) fn len(self) -> usize {
+    pub(crate) fn len(self) -> usize {
         each_type!(self, values => values.len())
     }
 
-    pub(super) fn element(self) -> Element {
+    pub(crate) fn element(self) -> Element {
         match self {
             Self::U8(_) => Element::U8,
             Self::I8(_) => Element::I8,
@@ -101,7 +101,7 @@ impl Numbers<'_> {
         }
     }
 
-    pub(super) fn slice(self, range: std::ops::Range<usize>) -> Self {
+    pub(crate) fn slice(self, range: std::ops::Range<usize>) -> Self {
         match self {
             Self::U8(values) => Self::U8(&values[range]),
             Self::I8(values) => Self::I8(&values[range]),
@@ -114,37 +114,37 @@ impl Numbers<'_> {
     }
 
     #[inline]
-    pub(super) fn get(self, at: usize) -> Number {
+    pub(crate) fn get(self, at: usize) -> Number {
         each_type!(self, values => Number::Integer(values[at].into()), Number::Real(Into::into(values[at])))
     }
 
-    pub(super) fn iter(self) -> impl ExactSizeIterator<Item = Number> + Clone {
+    pub(crate) fn iter(self) -> impl ExactSizeIterator<Item = Number> + Clone {
         (0..self.len()).map(move |at| self.get(at))
     }
 }
 
 /// What the numbers seen so far have in common.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Span {
-    pub(super) element: Option<Element>,
+pub(crate) struct Span {
+    pub(crate) element: Option<Element>,
     /// The least and greatest of 0 and the integers.
-    pub(super) min: i128,
-    pub(super) max: i128,
+    pub(crate) min: i128,
+    pub(crate) max: i128,
     /// Whether some number is neither 0 nor 1.
-    pub(super) beyond_bits: bool,
+    pub(crate) beyond_bits: bool,
 }
 
 impl Span {
-    pub(super) fn is_real(&self) -> bool {
+    pub(crate) fn is_real(&self) -> bool {
         self.element.is_some_and(Element::is_float)
     }
 
-    pub(super) fn within(&self, min: impl Into<i128>, max: impl Into<i128>) -> bool {
+    pub(crate) fn within(&self, min: impl Into<i128>, max: impl Into<i128>) -> bool {
         !self.is_real() && self.min >= min.into() && self.max <= max.into()
     }
 
     /// Whether more numbers of the same type could change how the rows are read.
-    pub(super) fn is_settled(&self) -> bool {
+    pub(crate) fn is_settled(&self) -> bool {
         self.beyond_bits && !matches!(self.element, Some(Element::I64 | Element::U64))
     }
 
@@ -165,7 +165,7 @@ impl Span {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, number: Number) {
+    pub(crate) fn add(&mut self, number: Number) {
         self.add_type(if matches!(number, Number::Real(_)) {
             Element::F64
         } else {
@@ -174,7 +174,7 @@ impl Span {
         self.add_value(number);
     }
 
-    pub(super) fn add_all(&mut self, numbers: Numbers<'_>) {
+    pub(crate) fn add_all(&mut self, numbers: Numbers<'_>) {
         self.add_type(numbers.element());
         match numbers {
             Numbers::U8(values) => {
@@ -187,7 +187,7 @@ impl Span {
         }
     }
 
-    pub(super) fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         other
             .element
             .into_iter()

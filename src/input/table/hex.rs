@@ -5,7 +5,7 @@ use wide::{i16x8, u8x16};
 
 /// The smallest set of digits that spells a text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Alphabet {
+pub(crate) enum Alphabet {
     Binary,
     Decimal,
     Hex,
@@ -48,7 +48,7 @@ fn exceeds(values: u8x16, most: u8) -> bool {
 
 /// `None` if the text is empty, or has anything but hex digits.
 #[inline(always)]
-pub(super) fn alphabet(text: &[u8]) -> Option<Alphabet> {
+pub(crate) fn alphabet(text: &[u8]) -> Option<Alphabet> {
     if VALUES[usize::from(*text.first()?)] == NOT_HEX {
         return None;
     }
@@ -75,7 +75,7 @@ pub(super) fn alphabet(text: &[u8]) -> Option<Alphabet> {
 
 /// Writes hex digits at the end of `code`. Returns whether they are hex, and fit.
 #[inline(always)]
-pub(super) fn decode(digits: &[u8], code: &mut [u8]) -> bool {
+pub(crate) fn decode(digits: &[u8], code: &mut [u8]) -> bool {
     let Some(start) = code.len().checked_sub(digits.len().div_ceil(2)) else {
         return false;
     };

@@ -2,22 +2,22 @@
 
 use std::ops::Range;
 
-use super::bad_file;
-use super::facts::{Facts, HUGE, Kind};
-use super::names::{self, Role};
-use super::options::ReadOptions;
-use super::table::{About, Column, quote};
+use crate::input::error::bad_file;
+use crate::input::options::ReadOptions;
+use crate::input::table::facts::{Facts, HUGE, Kind};
+use crate::input::table::names::{self, Role};
+use crate::input::table::{About, Column, quote};
 use crate::support::{Result, invalid};
 
 /// This many numeric columns side by side are as sure a sign of rows as one long code.
 const WIDE: usize = 8;
 
 #[derive(Clone, Debug)]
-pub(super) struct Choice {
+pub(crate) struct Choice {
     /// One column, or several with a number each.
-    pub(super) rows: Range<usize>,
-    pub(super) label: Option<usize>,
-    pub(super) notes: Vec<String>,
+    pub(crate) rows: Range<usize>,
+    pub(crate) label: Option<usize>,
+    pub(crate) notes: Vec<String>,
 }
 
 /// How likely a column is to hold the rows.
@@ -36,9 +36,9 @@ enum Rank {
     NamedLong,
 }
 
-pub(super) struct Columns<'a> {
-    pub(super) columns: &'a [Column],
-    pub(super) facts: &'a [Facts],
+pub(crate) struct Columns<'a> {
+    pub(crate) columns: &'a [Column],
+    pub(crate) facts: &'a [Facts],
 }
 
 /// What a flag has found. One that was meant for another file may find nothing.
@@ -47,7 +47,7 @@ fn unless_optional<T>(found: Option<Result<T>>, optional: bool) -> Result<Option
 }
 
 impl Columns<'_> {
-    pub(super) fn choose(&self, about: &About, options: &ReadOptions) -> Result<Choice> {
+    pub(crate) fn choose(&self, about: &About, options: &ReadOptions) -> Result<Choice> {
         if about.fixed_columns {
             return Ok(self.choose_fixed(options));
         }
@@ -193,14 +193,14 @@ impl Columns<'_> {
     }
 
     /// A column as messages call it.
-    pub(super) fn title(&self, column: usize) -> String {
+    pub(crate) fn title(&self, column: usize) -> String {
         match self.name(column) {
             Some(name) if !name.is_empty() => format!("column {}", quote(name)),
             _ => format!("column {}", column + 1),
         }
     }
 
-    pub(super) fn title_of_run(&self, run: &Range<usize>) -> String {
+    pub(crate) fn title_of_run(&self, run: &Range<usize>) -> String {
         match run.len() {
             1 => self.title(run.start),
             _ => format!("columns {}:{}", run.start + 1, run.end),

@@ -10,12 +10,12 @@ use serde_json::value::RawValue;
 
 use super::encoding::BOM;
 use super::sniff::weight;
-use crate::input::bad_file;
-use crate::input::names::{Role, role};
-use crate::input::numbers::Number;
-use crate::input::source::Source;
+use crate::input::error::bad_file;
+use crate::input::formats::source::Source;
+use crate::input::table::names::{Role, role};
+use crate::input::table::numbers::Number;
+use crate::input::table::token::{Token, classify};
 use crate::input::table::{About, Cell, Column, Table, Visit, quote};
-use crate::input::token::{Token, classify};
 use crate::support::{Error, Result};
 
 /// Objects with more keys than this among them are not the rows of a table.

@@ -4,7 +4,7 @@ use super::hex::{Alphabet, alphabet};
 use super::numbers::Number;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Prefix {
+pub(crate) enum Prefix {
     None,
     /// `0x`, which marks an integer.
     ZeroX,
@@ -13,15 +13,15 @@ pub(super) enum Prefix {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Digits<'a> {
-    pub(super) digits: &'a [u8],
-    pub(super) alphabet: Alphabet,
-    pub(super) prefix: Prefix,
-    pub(super) negative: bool,
+pub(crate) struct Digits<'a> {
+    pub(crate) digits: &'a [u8],
+    pub(crate) alphabet: Alphabet,
+    pub(crate) prefix: Prefix,
+    pub(crate) negative: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Token<'a> {
+pub(crate) enum Token<'a> {
     Missing,
     Digits(Digits<'a>),
     /// `\x12\x34`: bytes, each with its own prefix.
@@ -35,13 +35,13 @@ pub(super) enum Token<'a> {
 }
 
 impl Digits<'_> {
-    pub(super) fn is_decimal(&self) -> bool {
+    pub(crate) fn is_decimal(&self) -> bool {
         self.alphabet <= Alphabet::Decimal && self.prefix == Prefix::None
     }
 
     /// The value as a decimal number, unless it is not one or is very long.
     #[inline]
-    pub(super) fn decimal(&self) -> Option<i128> {
+    pub(crate) fn decimal(&self) -> Option<i128> {
         if !self.is_decimal() || self.digits.len() > 38 {
             return None;
         }
@@ -57,7 +57,7 @@ impl Digits<'_> {
 
     /// The digits after `0b`, if the text could be a binary literal as well as hex.
     #[inline]
-    pub(super) fn after_0b(&self) -> Option<&[u8]> {
+    pub(crate) fn after_0b(&self) -> Option<&[u8]> {
         let rest = self
             .digits
             .strip_prefix(b"0b")
@@ -67,7 +67,7 @@ impl Digits<'_> {
 }
 
 #[inline(always)]
-pub(super) fn classify(text: &[u8]) -> Token<'_> {
+pub(crate) fn classify(text: &[u8]) -> Token<'_> {
     if let Some(digits) = text.strip_prefix(b"0x")
         && let Some(alphabet) = alphabet(digits)
     {
@@ -180,7 +180,7 @@ fn real(unsigned: &[u8], negative: bool) -> Option<Token<'static>> {
 impl Token<'_> {
     /// The token as one value of an array.
     #[inline]
-    pub(super) fn number(self) -> Option<Number> {
+    pub(crate) fn number(self) -> Option<Number> {
         match self {
             Self::Digits(digits) if digits.prefix == Prefix::None => digits
                 .decimal()
@@ -194,7 +194,7 @@ impl Token<'_> {
 }
 
 /// The items of a [`Token::List`], which commas or else spaces separate.
-pub(super) fn items(list: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn items(list: &[u8]) -> impl Iterator<Item = &[u8]> {
     let commas = list.contains(&b',');
     let separates = move |byte: &u8| {
         if commas {

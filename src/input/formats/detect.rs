@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use super::formats::{faiss, npy, parts::Parts, vecs};
-use super::options::{Format, ReadOptions};
+use super::parts::Parts;
 use super::source::Source;
-use super::table::Table;
-use super::{bad_file, text};
+use super::text;
+use super::{faiss, npy, vecs};
+use crate::input::error::bad_file;
+use crate::input::options::{Format, ReadOptions};
+use crate::input::table::Table;
 use crate::support::{Result, invalid};
 
 const MAGIC: &[(&[u8], Format)] = &[
@@ -81,7 +83,7 @@ const FOREIGN: &[(&[u8], &str)] = &[
     (b"IHNf", FAISS_FLOAT),
 ];
 
-pub(super) fn folder(path: &Path, options: &ReadOptions) -> Result<Box<dyn Table>> {
+pub(crate) fn folder(path: &Path, options: &ReadOptions) -> Result<Box<dyn Table>> {
     let options = options.clone();
     Ok(Box::new(Parts::new(
         path,
@@ -89,7 +91,7 @@ pub(super) fn folder(path: &Path, options: &ReadOptions) -> Result<Box<dyn Table
     )?))
 }
 
-pub(super) fn table(
+pub(crate) fn table(
     name: &str,
     mut source: Source,
     options: &ReadOptions,
@@ -120,7 +122,7 @@ pub(super) fn table(
             vecs::open_raw(source, bits)
         }
         #[cfg(feature = "arrow")]
-        format @ (Format::Parquet | Format::Arrow) => super::formats::arrow::open(source, format),
+        format @ (Format::Parquet | Format::Arrow) => super::arrow::open(source, format),
         #[cfg(not(feature = "arrow"))]
         Format::Parquet | Format::Arrow => Err(bad_file!(
             "Parquet and Arrow need nearbit's feature `arrow`"

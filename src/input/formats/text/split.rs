@@ -10,7 +10,7 @@ use memchr::{memchr, memchr_iter, memchr2, memrchr, memrchr2};
 use super::encoding::BOM;
 use super::sql;
 use crate::input::table::Cell;
-use crate::input::token::{Token, classify};
+use crate::input::table::token::{Token, classify};
 
 /// A quote that is not closed within this many bytes is text.
 const LONGEST_QUOTED: usize = 16 << 20;

@@ -5,11 +5,11 @@
 
 use super::sniff::{Layout, Line, commonest, weight};
 use super::split::Quotes;
-use crate::input::bad_file;
-use crate::input::names::{Role, role, stem};
+use crate::input::error::bad_file;
 use crate::input::options::ReadOptions;
+use crate::input::table::names::{Role, role, stem};
+use crate::input::table::token::{Token, classify};
 use crate::input::table::{Cell, quote};
-use crate::input::token::{Token, classify};
 use crate::support::Result;
 
 /// Positions in the sample.

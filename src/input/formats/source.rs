@@ -7,14 +7,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use flate2::bufread::MultiGzDecoder;
 
-use super::bad_file;
+use crate::input::error::bad_file;
 use crate::support::{Error, ErrorKind, Result, memory, work};
 
 /// A stream longer than this goes to a temporary file.
 const IN_MEMORY: usize = 16 << 20;
 
 /// How much is read at a time: enough to hide the system call, and still in cache afterwards.
-pub(super) const BLOCK: usize = 256 << 10;
+pub(crate) const BLOCK: usize = 256 << 10;
 
 #[derive(Clone)]
 pub(crate) struct Source {
@@ -65,7 +65,7 @@ impl Source {
     }
 
     /// What the bytes unpack to if they are gzipped, or else the same bytes.
-    pub(super) fn inflated(&self) -> Result<Self> {
+    pub(crate) fn inflated(&self) -> Result<Self> {
         if self.head(3)? != b"\x1f\x8b\x08" {
             return Ok(self.clone());
         }
@@ -80,7 +80,7 @@ impl Source {
     }
 
     /// The first `len` bytes, or all there are.
-    pub(super) fn truncated(self, len: u64) -> Self {
+    pub(crate) fn truncated(self, len: u64) -> Self {
         Self {
             len: len.min(self.len),
             ..self
@@ -88,7 +88,7 @@ impl Source {
     }
 
     /// Fills `buffer` from `offset`, or fails if the source ends first.
-    pub(super) fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+    pub(crate) fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.check_range(offset, buffer.len())?;
         match &*self.storage {
             Storage::Memory(bytes) => {
@@ -133,7 +133,7 @@ impl Source {
         self.bytes(0, self.len.min(most as u64) as usize)
     }
 
-    pub(super) fn reader(&self, offset: u64) -> Reader {
+    pub(crate) fn reader(&self, offset: u64) -> Reader {
         Reader {
             source: self.clone(),
             offset,
@@ -142,7 +142,7 @@ impl Source {
 
     /// Shows `consume` the bytes from `offset`, a block at a time, and whether they are the last.
     /// It returns how many it used; the rest are shown again, with more behind them.
-    pub(super) fn for_each_block(
+    pub(crate) fn for_each_block(
         &self,
         mut offset: u64,
         mut consume: impl FnMut(&[u8], bool) -> Result<usize>,
@@ -207,14 +207,14 @@ impl Seek for Reader {
 
 /// Collects bytes for a [`Source`]: in memory while they are few, or if there is no temporary folder.
 #[derive(Default)]
-pub(super) struct Spool {
+pub(crate) struct Spool {
     bytes: Vec<u8>,
     file: Option<File>,
     len: u64,
 }
 
 impl Spool {
-    pub(super) fn write(&mut self, more: &[u8]) -> Result<()> {
+    pub(crate) fn write(&mut self, more: &[u8]) -> Result<()> {
         let was_small = self.len <= IN_MEMORY as u64;
         self.len += more.len() as u64;
         if was_small && self.len > IN_MEMORY as u64 {
@@ -233,7 +233,7 @@ impl Spool {
         })
     }
 
-    pub(super) fn finish(self) -> Source {
+    pub(crate) fn finish(self) -> Source {
         match self.file {
             Some(file) => Source {
                 storage: Arc::new(Storage::File(file.into())),

@@ -3,9 +3,9 @@
 use memchr::{memchr, memchr3};
 
 use super::encoding::BOM;
-use crate::input::hex::alphabet;
 use crate::input::table::Cell;
-use crate::input::token::classify;
+use crate::input::table::hex::alphabet;
+use crate::input::table::token::classify;
 
 /// This many lines of nothing but literals are no accident.
 const ENOUGH: usize = 100;

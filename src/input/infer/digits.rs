@@ -1,9 +1,10 @@
 //! Decides whether a column of digits is hex, binary or decimal, and how wide its codes are.
 
-use super::bad_file;
-use super::facts::Facts;
-use super::options::Format;
-use super::reading::{Evidence, Layout, Notation, Reading};
+use super::evidence::Evidence;
+use super::reading::{Layout, Notation, Reading};
+use crate::input::error::bad_file;
+use crate::input::options::Format;
+use crate::input::table::facts::Facts;
 use crate::rows::HexSource;
 use crate::support::Result;
 

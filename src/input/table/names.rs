@@ -2,7 +2,7 @@
 
 /// A column's likely part, by its name alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     /// Codes or vectors.
     Rows,
     /// Labels; the lower the number, the likelier.
@@ -48,7 +48,7 @@ const LABELS: &[&[&str]] = &[
     ],
 ];
 /// The place of "id" and its like in [`LABELS`].
-pub(super) const ID: usize = 2;
+pub(crate) const ID: usize = 2;
 const DIGESTS: &[&str] = &[
     "md", "sha", "crc", "etag", "checksum", "digest", "blake", "xxh", "commit",
 ];
@@ -117,7 +117,7 @@ fn words(name: &str) -> Vec<String> {
     spaced.split_whitespace().map(String::from).collect()
 }
 
-pub(super) fn role(name: &str) -> Role {
+pub(crate) fn role(name: &str) -> Role {
     let name = name.trim();
     if name.is_empty() || name.starts_with("Unnamed: ") || name.starts_with("__index_level_") {
         return Role::FrameIndex;
@@ -158,34 +158,34 @@ fn qualifier<'a>(words: &'a [String], noun: &str) -> Option<&'a str> {
 }
 
 /// Whether the name is like "file_hash", which may be a code but is more often a digest.
-pub(super) fn suggests_digest(name: &str) -> bool {
+pub(crate) fn suggests_digest(name: &str) -> bool {
     qualifier(&words(name), "hash").is_some_and(|word| DIGESTED.contains(&word))
 }
 
 /// Whether the name is like "product_code", in which only the last word speaks of a code.
-pub(super) fn is_other_code(name: &str) -> bool {
+pub(crate) fn is_other_code(name: &str) -> bool {
     qualifier(&words(name), "code").is_some_and(|word| role(word) != Role::Rows)
 }
 
 /// Whether the name of a file, without its extension, says that it holds the labels of another's rows.
-pub(super) fn is_label_file(name: &str) -> bool {
+pub(crate) fn is_label_file(name: &str) -> bool {
     let is_label =
         |word: &String| ["id", "ids", "label", "labels", "names", "filenames"].contains(&&**word);
     words(name).last().is_some_and(is_label) && !mentions_rows(name)
 }
 
 /// Whether any word of the name stands for codes or vectors.
-pub(super) fn mentions_rows(name: &str) -> bool {
+pub(crate) fn mentions_rows(name: &str) -> bool {
     words(name).iter().any(|word| role(word) == Role::Rows)
 }
 
 /// Whether it does so, and goes on to name their content, such as an image or a text.
-pub(super) fn hashes_something(name: &str) -> bool {
+pub(crate) fn hashes_something(name: &str) -> bool {
     mentions_rows(name) && role(name) == Role::Label(LABELS.len() - 1)
 }
 
 /// Whether it is a usual name for the answers in a data set for training.
-pub(super) fn is_class(name: &str) -> bool {
+pub(crate) fn is_class(name: &str) -> bool {
     ["class", "target", "category"]
         .iter()
         .any(|class| class.eq_ignore_ascii_case(name))
@@ -193,7 +193,7 @@ pub(super) fn is_class(name: &str) -> bool {
 
 /// What a row under a table may say about the rows above it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Statistic {
+pub(crate) enum Statistic {
     Sum,
     Mean,
     Count,
@@ -204,7 +204,7 @@ pub(super) enum Statistic {
 }
 
 /// The statistic that a label such as "Total" announces.
-pub(super) fn statistic(label: &[u8]) -> Option<Statistic> {
+pub(crate) fn statistic(label: &[u8]) -> Option<Statistic> {
     let label = label.trim_ascii();
     let label = label.strip_suffix(b":").unwrap_or(label);
     if label.len() > 24
@@ -231,7 +231,7 @@ pub(super) fn statistic(label: &[u8]) -> Option<Statistic> {
 }
 
 /// For a name such as `dim_12`, what comes before its number.
-pub(super) fn stem(name: &str) -> Option<&str> {
+pub(crate) fn stem(name: &str) -> Option<&str> {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
     (stem.len() < name.len()).then_some(stem)
 }

@@ -3,9 +3,9 @@
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, EUC_JP, Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::input::bad_file;
+use crate::input::error::bad_file;
+use crate::input::formats::source::{BLOCK, Source, Spool};
 use crate::input::options::ReadOptions;
-use crate::input::source::{BLOCK, Source, Spool};
 use crate::input::table::About;
 use crate::support::{Result, invalid};
 
@@ -36,7 +36,7 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// Whether a file that starts with `head` is text. If it `could_be_raw`, the test is stricter.
-pub(in crate::input) fn is_text(head: &[u8], could_be_raw: bool) -> bool {
+pub(crate) fn is_text(head: &[u8], could_be_raw: bool) -> bool {
     let marked = Encoding::for_bom(head).is_some() || head.starts_with(b"\0\0\xfe\xff");
     if unmarked_utf16(head).is_some() || marked && !could_be_raw {
         return true;

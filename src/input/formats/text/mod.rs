@@ -10,15 +10,17 @@ mod sniff;
 mod split;
 mod sql;
 
-pub(super) use encoding::is_text;
+pub(crate) use encoding::is_text;
 
-use super::options::{Format, ReadOptions};
-use super::source::Source;
-use super::table::{About, Table};
+#[cfg(feature = "cli")]
+use crate::input::error::bad_file;
+use crate::input::formats::source::Source;
+use crate::input::options::{Format, ReadOptions};
+use crate::input::table::{About, Table};
 use crate::support::Result;
 
 /// `format` is what the file's name or the user suggests.
-pub(super) fn open(
+pub(crate) fn open(
     source: Source,
     format: Format,
     options: &ReadOptions,
@@ -40,9 +42,8 @@ pub(crate) fn read_text(
     source: Source,
     encoding: Option<&str>,
 ) -> Result<(String, Option<String>)> {
-    let binary = || {
-        super::bad_file!("found binary data, expected text; if it is UTF-16, --encoding says so")
-    };
+    let binary =
+        || bad_file!("found binary data, expected text; if it is UTF-16, --encoding says so");
     let source = source.inflated()?;
     if encoding.is_none() && !is_text(&source.head(4096)?, false) {
         return Err(binary());

@@ -5,17 +5,17 @@
 
 use std::ops::Range;
 
-use super::names::{self, Statistic};
-use super::numbers::Number;
-use super::table::{About, Cell, Column, Grid, Table, Visit, Visitor, quote};
-use super::token::{self, Token};
+use crate::input::table::names::{self, Statistic};
+use crate::input::table::numbers::Number;
+use crate::input::table::token::{self, Token};
+use crate::input::table::{About, Cell, Column, Grid, Table, Visit, Visitor, quote};
 use crate::support::Result;
 
 /// What the foot of a table holds.
-pub(super) struct Foot {
+pub(crate) struct Foot {
     /// How many rows come before the summaries, if there are any.
-    pub(super) rows: Option<u64>,
-    pub(super) notes: Vec<String>,
+    pub(crate) rows: Option<u64>,
+    pub(crate) notes: Vec<String>,
 }
 
 /// A longer run of such words is a column of data.
@@ -29,7 +29,7 @@ struct Suspect {
 }
 
 /// Checks the last rows against the others, in the columns of `run`.
-pub(super) fn find(table: &mut dyn Table, run: Range<usize>) -> Result<Foot> {
+pub(crate) fn find(table: &mut dyn Table, run: Range<usize>) -> Result<Foot> {
     let (mut body, mut values, mut suspects) = (Body::default(), Vec::new(), Vec::<Suspect>::new());
     // Whether the words since the last ordinary row are too many, or too alike, to be a foot.
     let mut crowded = false;
@@ -219,9 +219,9 @@ impl Sum {
 }
 
 /// The first rows of a table.
-pub(super) struct Head {
-    pub(super) table: Box<dyn Table>,
-    pub(super) rows: u64,
+pub(crate) struct Head {
+    pub(crate) table: Box<dyn Table>,
+    pub(crate) rows: u64,
 }
 
 impl Table for Head {

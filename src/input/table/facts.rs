@@ -2,23 +2,23 @@
 //!
 //! Decisions follow the majority of the rows, so that the second pass can name the row that differs.
 
+use super::cell::Cell;
 use super::hex::{self, Alphabet};
 use super::numbers::{Number, Numbers, Span};
-use super::table::Cell;
 use super::token::{self, Digits, Prefix, Token};
 
 /// Whole numbers from here up are too long for a spreadsheet, and too large for a count or a date.
-pub(super) const HUGE: f64 = 1e14;
+pub(crate) const HUGE: f64 = 1e14;
 
 /// This many texts are enough to show that they name classes, and not rows.
 const SAMPLED: u64 = 4096;
 
 /// How many cells there are of each length.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Lengths {
+pub(crate) struct Lengths {
     /// Lengths and their counts, in order of first sight.
     counts: Vec<(usize, u64)>,
-    pub(super) longest: usize,
+    pub(crate) longest: usize,
 }
 
 impl Lengths {
@@ -26,7 +26,7 @@ impl Lengths {
     const KEPT: usize = 32;
 
     #[inline]
-    pub(super) fn add(&mut self, len: usize, count: u64) {
+    pub(crate) fn add(&mut self, len: usize, count: u64) {
         self.longest = self.longest.max(len);
         if let Some((_, seen)) = self.counts.iter_mut().find(|(seen, _)| *seen == len) {
             *seen += count;
@@ -36,7 +36,7 @@ impl Lengths {
     }
 
     /// The commonest length; of several, the one seen first.
-    pub(super) fn usual(&self) -> usize {
+    pub(crate) fn usual(&self) -> usize {
         self.counts
             .iter()
             .rev()
@@ -44,21 +44,21 @@ impl Lengths {
             .map_or(0, |&(len, _)| len)
     }
 
-    pub(super) fn count(&self, len: usize) -> u64 {
+    pub(crate) fn count(&self, len: usize) -> u64 {
         self.counts
             .iter()
             .find(|(seen, _)| *seen == len)
             .map_or(0, |&(_, count)| count)
     }
 
-    pub(super) fn is_uniform(&self) -> bool {
+    pub(crate) fn is_uniform(&self) -> bool {
         self.counts.len() <= 1
     }
 }
 
 /// What most of a column's cells are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Empty,
     /// Integers, or text that spells one in some base.
     Digits,
@@ -70,38 +70,38 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Facts {
-    pub(super) rows: u64,
+pub(crate) struct Facts {
+    pub(crate) rows: u64,
     /// Cells that are not missing.
-    pub(super) present: u64,
+    pub(crate) present: u64,
     /// Unsigned text without a prefix, by [`Alphabet`].
-    pub(super) bare: [u64; 3],
-    pub(super) negative: u64,
-    pub(super) zero_x: u64,
-    pub(super) backslash_x: u64,
-    pub(super) zero_b: u64,
-    pub(super) leading_zeros: u64,
+    pub(crate) bare: [u64; 3],
+    pub(crate) negative: u64,
+    pub(crate) zero_x: u64,
+    pub(crate) backslash_x: u64,
+    pub(crate) zero_b: u64,
+    pub(crate) leading_zeros: u64,
     /// Strings of 0 and 1 with too many of each to be hex.
-    pub(super) mixed_bits: u64,
+    pub(crate) mixed_bits: u64,
     /// Integers of 17 to 20 digits, and those of them that end in 00. A repeat of the last such is neither.
-    pub(super) long_decimals: u64,
-    pub(super) rounded: u64,
+    pub(crate) long_decimals: u64,
+    pub(crate) rounded: u64,
     last_rounded: u64,
     /// Integers that the format itself marks as such.
-    pub(super) integers: u64,
-    pub(super) reals: u64,
-    pub(super) huge_reals: u64,
-    pub(super) decimal_points: u64,
-    pub(super) bytes: u64,
+    pub(crate) integers: u64,
+    pub(crate) reals: u64,
+    pub(crate) huge_reals: u64,
+    pub(crate) decimal_points: u64,
+    pub(crate) bytes: u64,
     /// Cells of bytes that are all hex digits.
-    pub(super) hex_bytes: u64,
-    pub(super) lists: u64,
-    pub(super) text: u64,
+    pub(crate) hex_bytes: u64,
+    pub(crate) lists: u64,
+    pub(crate) text: u64,
     /// Of digits, bytes or lists.
-    pub(super) lengths: Lengths,
-    pub(super) span: Span,
+    pub(crate) lengths: Lengths,
+    pub(crate) span: Span,
     /// Whether the last cell is a word such as "Total".
-    pub(super) ends_in_summary: bool,
+    pub(crate) ends_in_summary: bool,
     /// Whole numbers that are one more than the number before them.
     steps: u64,
     previous: Option<i128>,
@@ -113,7 +113,7 @@ pub(super) struct Facts {
 
 impl Facts {
     #[inline]
-    pub(super) fn add(&mut self, cell: &Cell<'_>) {
+    pub(crate) fn add(&mut self, cell: &Cell<'_>) {
         match cell {
             Cell::Missing => return,
             Cell::Text(text) => return self.add_text(text),
@@ -131,7 +131,7 @@ impl Facts {
     }
 
     /// As [`Self::add`] for each text. Bare hex as long as the longest so far is only counted.
-    pub(super) fn add_texts<'a>(&mut self, texts: impl Iterator<Item = &'a [u8]>) {
+    pub(crate) fn add_texts<'a>(&mut self, texts: impl Iterator<Item = &'a [u8]>) {
         let (len, mut count, mut padded) = (self.lengths.longest, 0, 0);
         for text in texts {
             match *text {
@@ -166,7 +166,7 @@ impl Facts {
     }
 
     /// Adds `count` lists of `len` numbers, of which `numbers` are enough to judge by.
-    pub(super) fn add_lists(&mut self, numbers: Numbers<'_>, len: usize, count: u64) {
+    pub(crate) fn add_lists(&mut self, numbers: Numbers<'_>, len: usize, count: u64) {
         self.present += count;
         self.lists += count;
         self.lengths.add(len, count);
@@ -276,16 +276,16 @@ impl Facts {
     }
 
     /// Cells of text that spells an integer in some base.
-    pub(super) fn spelled(&self) -> u64 {
+    pub(crate) fn spelled(&self) -> u64 {
         self.bare.iter().sum::<u64>() + self.negative + self.zero_x + self.backslash_x
     }
 
     /// Cells that can only be hex.
-    pub(super) fn hex(&self) -> u64 {
+    pub(crate) fn hex(&self) -> u64 {
         self.bare[Alphabet::Hex as usize] + self.zero_x + self.backslash_x
     }
 
-    pub(super) fn kind(&self) -> Kind {
+    pub(crate) fn kind(&self) -> Kind {
         // A huge real number is a hash that has been rounded, and small integers fit among reals.
         let (whole, reals) = (
             self.spelled() + self.integers + self.huge_reals,
@@ -316,7 +316,7 @@ impl Facts {
     }
 
     /// Whether the column could be one of many that hold a row's numbers.
-    pub(super) fn is_numeric(&self) -> bool {
+    pub(crate) fn is_numeric(&self) -> bool {
         let small = || self.span.min > -1 << 32 && self.span.max < 1 << 32 && self.huge_reals == 0;
         match self.kind() {
             Kind::Reals => true,
@@ -326,12 +326,12 @@ impl Facts {
     }
 
     /// Whether the column counts the rows.
-    pub(super) fn counts_up(&self) -> bool {
+    pub(crate) fn counts_up(&self) -> bool {
         self.rows > 1 && self.steps + 1 == self.rows
     }
 
     /// Whether most values come more than once, as the names or numbers of classes do.
-    pub(super) fn repeats(&self) -> bool {
+    pub(crate) fn repeats(&self) -> bool {
         let distinct = self.sampled.iter().collect::<hashbrown::HashSet<_>>().len();
         match self.kind() {
             _ if self.present < 8 => false,
@@ -341,7 +341,7 @@ impl Facts {
     }
 
     /// The text, if it is the same in every row.
-    pub(super) fn constant(&self) -> Option<&[u8]> {
+    pub(crate) fn constant(&self) -> Option<&[u8]> {
         self.first_text
             .as_deref()
             .filter(|_| !self.text_varies && self.text == self.rows)

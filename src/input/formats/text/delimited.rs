@@ -5,11 +5,11 @@ use super::header::{self, Start};
 use super::plain::Splitter;
 use super::sniff::{self, Layout, Line};
 use super::split::{Dialect, Quotes, Surplus};
-use crate::input::bad_file;
+use crate::input::error::bad_file;
+use crate::input::formats::source::Source;
 use crate::input::options::{Format, ReadOptions};
-use crate::input::source::Source;
+use crate::input::table::token::{Token, classify};
 use crate::input::table::{About, Cell, Column, Table, Visit, quote};
-use crate::input::token::{Token, classify};
 use crate::support::{Error, Result};
 
 struct Delimited {

@@ -5,11 +5,11 @@
 
 use super::split::{Dialect, Quotes, Surplus};
 use super::sql;
-use crate::input::names::{Role, role};
+use crate::input::formats::source::Source;
 use crate::input::options::Format;
-use crate::input::source::Source;
 use crate::input::table::Cell;
-use crate::input::token::{Token, classify};
+use crate::input::table::names::{Role, role};
+use crate::input::table::token::{Token, classify};
 use crate::support::Result;
 
 const SAMPLE_RECORDS: usize = 2000;

@@ -3,7 +3,7 @@
 //! They are left out only above the first row and below the last. Among the rows they are bad rows.
 
 use super::sniff::{Line, weight};
-use crate::input::source::Source;
+use crate::input::formats::source::Source;
 use crate::support::Result;
 
 /// A foot is looked for in this many bytes at the end.

@@ -1,0 +1,11 @@
+//! Step 3: turns cells into packed codes or vectors, or says what is wrong with them.
+
+mod code;
+
+mod arrays;
+mod digits;
+mod labels;
+
+mod decoder;
+
+pub(super) use decoder::Decoder;

@@ -1,0 +1,108 @@
+//! A cell of a table, and the visitor to which a table shows its rows of cells.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::Range;
+
+use super::numbers::{Number, Numbers};
+use crate::support::Result;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Cell<'a> {
+    #[default]
+    Missing,
+    /// UTF-8, not yet interpreted.
+    Text(Cow<'a, [u8]>),
+    Bytes(&'a [u8]),
+    Number(Number),
+    List(Numbers<'a>),
+    /// Something that is neither a code nor a label, as a message would call it.
+    Other(&'static str),
+}
+
+impl<'a> Cell<'a> {
+    #[inline]
+    pub(crate) fn text(text: &'a [u8]) -> Self {
+        Self::Text(Cow::Borrowed(text))
+    }
+
+    /// The text, or nothing if the cell holds something else.
+    pub(crate) fn as_text(&self) -> &[u8] {
+        if let Self::Text(text) = self {
+            text
+        } else {
+            b""
+        }
+    }
+}
+
+/// The cell as a message shows it after "found".
+impl fmt::Display for Cell<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) if !text.is_empty() => f.write_str(&quote(text)),
+            Self::Missing | Self::Text(_) => f.write_str("no value"),
+            Self::Bytes(bytes) => write!(f, "{} bytes", bytes.len()),
+            Self::Number(number) => write!(f, "{number}"),
+            Self::List(numbers) => write!(f, "{} numbers", numbers.len()),
+            Self::Other(what) => f.write_str(what),
+        }
+    }
+}
+
+/// A file's text for a message: in quotes, shortened, with control characters escaped.
+pub(crate) fn quote(text: impl AsRef<[u8]>) -> String {
+    const MOST: usize = 72;
+    let text = text.as_ref();
+    let shown = String::from_utf8_lossy(&text[..text.len().min(MOST)]);
+    format!("{shown:?}{}", if text.len() > MOST { "..." } else { "" })
+}
+
+/// Rows of text that have the same number of fields.
+pub(crate) struct Grid<'a> {
+    pub(crate) text: &'a [u8],
+    /// Where each field lies in the text, row after row.
+    pub(crate) fields: &'a [Range<usize>],
+    /// The fields in a row; at least 1.
+    pub(crate) width: usize,
+}
+
+impl Grid<'_> {
+    pub(crate) fn len(&self) -> usize {
+        self.fields.len() / self.width
+    }
+
+    /// Where the fields of a row lie.
+    pub(crate) fn fields(&self, row: usize) -> impl Iterator<Item = Range<usize>> {
+        self.fields[row * self.width..][..self.width]
+            .iter()
+            .cloned()
+    }
+
+    /// Where the fields of a column lie. It must be below the width.
+    #[inline]
+    pub(crate) fn column(&self, column: usize) -> impl Iterator<Item = Range<usize>> {
+        self.fields
+            .chunks_exact(self.width)
+            .map(move |row| row[column].clone())
+    }
+}
+
+pub(crate) trait Visitor {
+    /// Takes one row. Its cells are in the order of the columns; those left off the end are missing.
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()>;
+
+    /// Takes the first rows of a grid, which has some, as [`Self::row`] would, but faster, and returns how many. The
+    /// rest then come one by one, so a bad row is simply left for `row` to name.
+    fn grid(&mut self, _: &Grid<'_>) -> Result<usize> {
+        Ok(0)
+    }
+}
+
+impl<F: FnMut(&[Cell<'_>]) -> Result<()>> Visitor for F {
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        self(cells)
+    }
+}
+
+pub(crate) type Visit<'v> = dyn Visitor + 'v;

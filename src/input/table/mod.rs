@@ -1,0 +1,79 @@
+//! The one form that every format takes: named columns of cells.
+
+pub(crate) mod hex;
+pub(crate) mod names;
+pub(crate) mod numbers;
+pub(crate) mod token;
+
+mod cell;
+pub(crate) mod facts;
+mod survey;
+
+pub(crate) use self::cell::{Cell, Grid, Visit, Visitor, quote};
+use self::facts::Facts;
+use self::survey::Survey;
+use crate::support::Result;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Column {
+    /// `None` in a table that has no header.
+    pub(crate) name: Option<String>,
+    /// The width of the column's integers, if the file declares one.
+    pub(crate) integer_bits: Option<usize>,
+    /// The numbers in each of the column's lists, if the file declares that.
+    pub(crate) list_len: Option<usize>,
+    /// Whether the file declares the items of its lists to be booleans.
+    pub(crate) booleans: bool,
+    /// Whether it declares them to be integers of 16 or 32 bits, which cells hold as 64.
+    pub(crate) narrow_items: bool,
+    /// Whether this is a RangeIndex of pandas, which the file describes but does not store.
+    pub(crate) range_index: bool,
+    /// In a folder, the first part that does not have the column.
+    pub(crate) absent_from: Option<String>,
+}
+
+impl Column {
+    pub(crate) fn named(name: impl Into<String>) -> Self {
+        Self {
+            name: Some(name.into()),
+            ..Self::default()
+        }
+    }
+}
+
+/// What a file's format says about it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct About {
+    /// The format, for people.
+    pub(crate) format: String,
+    pub(crate) notes: Vec<String>,
+    /// The width of the codes.
+    pub(crate) bits: Option<usize>,
+    /// The first column holds the rows and the second, if any, their labels.
+    pub(crate) fixed_columns: bool,
+    /// Hex is in the bit order of FPS.
+    pub(crate) fps: bool,
+    /// Bytes are vectors unless the user says otherwise.
+    pub(crate) byte_vectors: bool,
+}
+
+pub(crate) trait Table {
+    fn about(&self) -> &About;
+
+    /// The columns. A format with no schema knows them all only after a scan.
+    fn columns(&self) -> &[Column];
+
+    /// Visits every row, and puts its place in front of any error. With `wanted`, the cells of other
+    /// columns may be given as missing.
+    fn scan(&mut self, wanted: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()>;
+
+    /// The facts about each column.
+    fn survey(&mut self) -> Result<Vec<Facts>> {
+        let mut survey = Survey::default();
+        self.scan(None, &mut survey)?;
+        let Survey { mut facts, rows } = survey;
+        facts.resize_with(self.columns().len(), Facts::default);
+        facts.iter_mut().for_each(|facts| facts.rows = rows);
+        Ok(facts)
+    }
+}

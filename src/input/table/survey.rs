@@ -1,0 +1,45 @@
+//! The first pass over a table, which gathers the facts about each column.
+
+use super::cell::{Cell, Grid, Visitor};
+use super::facts::Facts;
+use super::names;
+use crate::support::Result;
+
+#[derive(Default)]
+pub(super) struct Survey {
+    pub(super) facts: Vec<Facts>,
+    pub(super) rows: u64,
+}
+
+impl Survey {
+    #[inline]
+    fn first(&mut self, columns: usize) -> &mut [Facts] {
+        if self.facts.len() < columns {
+            self.facts.resize_with(columns, Facts::default);
+        }
+        &mut self.facts[..columns]
+    }
+}
+
+impl Visitor for Survey {
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        for (facts, cell) in self.first(cells.len()).iter_mut().zip(cells) {
+            let words = facts.text;
+            facts.add(cell);
+            facts.ends_in_summary =
+                facts.text > words && names::statistic(cell.as_text()).is_some();
+        }
+        self.rows += 1;
+        Ok(())
+    }
+
+    fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
+        for (column, facts) in self.first(grid.width).iter_mut().enumerate() {
+            facts.add_texts(grid.column(column).map(|field| &grid.text[field]));
+            let last = grid.fields[grid.fields.len() - grid.width + column].clone();
+            facts.ends_in_summary = names::statistic(&grid.text[last]).is_some();
+        }
+        self.rows += grid.len() as u64;
+        Ok(grid.len())
+    }
+}
