@@ -72,3 +72,29 @@ struct GuaranteesPage;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/vectors.md")]
 struct VectorsPage;
+
+/// The snippets of the last release, which must keep working.
+#[cfg(doctest)]
+mod release {
+    #[cfg(feature = "input")]
+    #[doc = include_str!("../tests/release/451f18b/api-input.md")]
+    struct ApiInput;
+
+    #[doc = include_str!("../tests/release/451f18b/api.md")]
+    struct Api;
+
+    #[doc = include_str!("../tests/release/451f18b/duplicates.md")]
+    struct Duplicates;
+
+    #[doc = include_str!("../tests/release/451f18b/guarantees.md")]
+    struct Guarantees;
+
+    #[doc = include_str!("../tests/release/451f18b/readme.md")]
+    struct Readme;
+
+    #[doc = include_str!("../tests/release/451f18b/rust.md")]
+    struct Rust;
+
+    #[doc = include_str!("../tests/release/451f18b/vectors.md")]
+    struct Vectors;
+}

@@ -1,5 +1,6 @@
-"""Runs the snippets of the README and of docs/. See docs/contributing.md for the convention."""
+"""Runs the snippets of the README, of docs/ and of past releases. See docs/contributing.md."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -10,7 +11,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [str(path.relative_to(ROOT)) for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])]
+PATTERNS = ("*.md", "docs/*.md", "tests/release/*/*.md")
+PAGES = [str(path.relative_to(ROOT)) for pattern in PATTERNS for path in sorted(ROOT.glob(pattern))]
+# The SHA-256 of each release's SHA256SUMS.
+RELEASES = {"451f18b": "a56c96f0c3c7efe9d8ad57fc966da612c945f4145d504c900ef3c95ede85bfeb"}
 FENCE = re.compile(r"^(?:<!-- (not run|output)\b.*-->\n+)?( *)```(\S*)\n((?s:.*?))^\2```$", re.MULTILINE)
 
 
@@ -67,6 +71,15 @@ def test_links_lead_somewhere(page):
     prose = FENCE.sub("", (ROOT / page).read_text())
     targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", re.sub(r"`[^`\n]*`", "", prose))
     assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_files_of_a_release_are_unchanged(release):
+    folder = ROOT / "tests/release" / release
+    found = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in folder.iterdir()}
+    assert found.pop("SHA256SUMS") == RELEASES[release]
+    lines = (folder / "SHA256SUMS").read_text().splitlines()
+    assert found == {name: digest for digest, name in map(str.split, lines)}
 
 
 if __name__ == "__main__":
