@@ -6,6 +6,7 @@ use crate::kernel::keys::Sampler;
 use crate::search::scan::{CHUNKS, Scanner};
 use crate::search::{Goal, Numbering, Scope, batch};
 pub use crate::search::{Method, costs::Way};
+pub use crate::store::{Call, Watch, watch};
 use crate::{Clusters, Index, Matches, Pairs, Result, simd};
 
 /// Makes `tune` build this method and searches use it, whatever it costs. It is not saved.

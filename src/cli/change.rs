@@ -7,22 +7,26 @@ use super::base::Base;
 use super::load::{self, Input, Loaded, Opened};
 use super::messages::{count, tell};
 use super::names::{self, List};
-use crate::store::{Container, Lock};
+use crate::store::{Busy, Container, Lock};
 use crate::support::{Result, invalid};
 
 /// Takes this process's turn to change the index at `path`.
-fn lock(path: &Path) -> Result<Lock> {
+fn lock(path: &Path) -> Result<Option<Lock>> {
     if load::is_stdin(path) {
         return Err(invalid!(
             "an index is saved as a file, not to - (write ./- for a file of that name)"
         ));
     }
-    Lock::acquire(path, || {
+    let waiting = || {
+        let name = path.display();
         tell(format_args!(
-            "waiting for another command to finish with {}",
-            path.display()
-        ))
-    })
+            "waiting for another command to finish with {name}"
+        ));
+    };
+    // With no file there is no change to lose.
+    path.is_file()
+        .then(|| Lock::acquire(path, Busy::Wait(&waiting)))
+        .transpose()
 }
 
 /// Refuses `--no-labels` for rows that have come with theirs from a saved index.

@@ -1,9 +1,11 @@
 //! Replaces a file all at once: write a draft, sync it, rename it, and sync the folder.
 
-use std::fs::{self, File, Metadata, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use super::disk::{DiskFile, folder_of, is_at};
+use super::{access, lock};
 use crate::support::{Error, Result, work};
 
 /// How many saves to one path may be under way at once.
@@ -12,32 +14,45 @@ const SLOTS: u32 = 4096;
 /// Makes `path` hold what `write` writes, or, on any failure, leaves it and its folder as they were.
 ///
 /// A device or a pipe cannot be replaced, so it is written to directly.
+#[cfg(feature = "cli")]
 pub(crate) fn replace(path: &Path, write: impl FnOnce(&File) -> Result<()>) -> Result<()> {
-    let io = |error| Error::io(path, error);
-    // Opening the old file refuses a folder, and a file that the user may not write to.
-    let old = match OpenOptions::new().write(true).open(path) {
-        Ok(file) => match file.metadata().map_err(io)? {
-            metadata if metadata.is_file() => Some(metadata),
-            _ => return write(&file),
-        },
-        Err(error) if error.kind() == ErrorKind::NotFound && path.file_name().is_some() => None,
-        Err(error) => return Err(io(error)),
-    };
-    let target = follow_links(path);
-    // The link in `/proc` for a deleted file opens it, but reads as a name that was never the file's.
-    if old.is_some() && !target.exists() && path.exists() {
-        return Err(io(io::Error::other(
-            "found a file that is in no folder, so it cannot be replaced",
-        )));
+    match Target::open(path)? {
+        Target::Stream(file) => write(&file),
+        Target::Draft(draft) => {
+            write(&draft.disk.file)?;
+            draft.commit(path)
+        }
     }
-    let draft = Draft::new(target).map_err(io)?;
-    if let Some(old) = &old {
-        inherit(&draft.file, old);
+}
+
+/// Where the bytes that are meant for a path are written.
+pub(super) enum Target {
+    /// A device or a pipe, which cannot be replaced.
+    Stream(File),
+    Draft(Draft),
+}
+
+impl Target {
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let io = |error| Error::io(path, error);
+        // Opening the old file refuses a folder, and a file that the user may not write to.
+        let old = match OpenOptions::new().write(true).open(path) {
+            Ok(file) if file.metadata().map_err(io)?.is_file() => Some(file),
+            Ok(file) => return Ok(Self::Stream(file)),
+            Err(error) if error.kind() == ErrorKind::NotFound && path.file_name().is_some() => None,
+            Err(error) => return Err(io(error)),
+        };
+        let target = follow_links(path);
+        // The link in `/proc` for a deleted file opens it, but reads as a name that was never the file's.
+        if old.is_some() && !target.exists() && path.exists() {
+            return Err(io(io::Error::other(
+                "found a file that is in no folder, so it cannot be replaced",
+            )));
+        }
+        Draft::new(target, old.as_ref())
+            .map(Self::Draft)
+            .map_err(io)
     }
-    write(&draft.file)?;
-    draft.file.sync_all().map_err(io)?;
-    work::check()?;
-    draft.commit().map_err(io)
 }
 
 /// Where a chain of symbolic links ends, whether or not a file is there.
@@ -49,44 +64,32 @@ fn follow_links(path: &Path) -> PathBuf {
         .unwrap_or_default()
 }
 
-fn folder_of(path: &Path) -> &Path {
-    path.parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
-}
-
-/// Gives `file` the owner and permissions of the one it replaces, as far as the system allows.
-fn inherit(file: &File, old: &Metadata) {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        let _ = fchown(file, Some(old.uid()), Some(old.gid()))
-            .or_else(|_| fchown(file, None, Some(old.gid())));
-    }
-    let _ = file.set_permissions(old.permissions());
-}
-
 /// The new file, until it takes the target's place. It stays locked, which tells it from a dead save's.
-struct Draft {
-    file: File,
-    target: PathBuf,
+pub(super) struct Draft {
     /// On Linux a draft has no name until it is whole, so a killed save leaves nothing behind.
-    name: Option<PathBuf>,
+    /// This field is dropped first, so the name goes while the file is still locked.
+    name: TemporaryName,
+    pub(super) disk: DiskFile,
 }
+
+/// A name that is removed when this is dropped, with the file that it must still lead to.
+struct TemporaryName(Option<(PathBuf, File)>);
 
 impl Draft {
-    fn new(target: PathBuf) -> io::Result<Self> {
-        match unnamed::create(folder_of(&target)) {
+    /// An empty draft for `target`, where `old` is now.
+    pub(super) fn new(target: PathBuf, old: Option<&File>) -> io::Result<Self> {
+        let draft = match unnamed::create(folder_of(&target)) {
             Some(file) => {
                 let _ = file.try_lock();
-                Ok(Self {
-                    file,
-                    target,
-                    name: None,
-                })
+                Self {
+                    name: TemporaryName(None),
+                    disk: DiskFile::new(file, target),
+                }
             }
-            None => Self::named(target),
-        }
+            None => Self::named(target)?,
+        };
+        old.map_or(Ok(()), |old| draft.inherit(old))?;
+        Ok(draft)
     }
 
     fn named(target: PathBuf) -> io::Result<Self> {
@@ -102,37 +105,60 @@ impl Draft {
             }
         })?;
         Ok(Self {
-            file,
-            target,
-            name: Some(name),
+            name: TemporaryName(Some((name, file.try_clone()?))),
+            disk: DiskFile::new(file, target),
         })
     }
 
-    fn commit(mut self) -> io::Result<()> {
-        let name = match self.name.take() {
-            Some(name) => name,
-            None => claim_name(&self.target, |name| unnamed::link(&self.file, name))?.0,
+    pub(super) fn inherit(&self, old: &File) -> io::Result<()> {
+        access::inherit(&self.disk.file, old)
+    }
+
+    /// Syncs the draft, renames it and syncs its folder. Messages call the target `path`.
+    pub(super) fn commit(self, path: &Path) -> Result<()> {
+        let io = |error| Error::io(path, error);
+        self.disk.sync_all().map_err(io)?;
+        work::check()?;
+        let disk = self.rename().map_err(io)?;
+        // A child that was forked meanwhile would keep the lock, and so keep writers out.
+        let _ = disk.file.unlock();
+        disk.sync_folder().map_err(|error| {
+            let message = format!("saved, but its folder could not be synced: {error}");
+            io(io::Error::new(error.kind(), message))
+        })
+    }
+
+    /// Puts the draft in the target's place. It stays locked, unless that would shut readers out.
+    pub(super) fn rename(mut self) -> io::Result<DiskFile> {
+        let DiskFile { file, path, .. } = &self.disk;
+        let name = match &self.name.0 {
+            Some((name, _)) => name.clone(),
+            None => {
+                let handle = file.try_clone()?;
+                let (name, ()) = claim_name(path, |name| unnamed::link(file, name))?;
+                self.name.0 = Some((name.clone(), handle));
+                name
+            }
         };
-        if !is_at(&self.file, &name) {
+        if !is_at(file, &name) {
             return Err(io::Error::other(
                 "another program removed the temporary file",
             ));
         }
-        fs::rename(self.name.insert(name), &self.target)?;
-        self.name = None;
-        let unsynced = |error: io::Error| {
-            io::Error::new(
-                error.kind(),
-                format!("saved, but its folder could not be synced: {error}"),
-            )
-        };
-        sync_folder(folder_of(&self.target)).map_err(unsynced)
+        if lock::are_mandatory(path) {
+            let _ = file.unlock();
+        }
+        self.disk.rename(&name)?;
+        self.name.0 = None;
+        Ok(self.disk)
     }
 }
 
-impl Drop for Draft {
+impl Drop for TemporaryName {
     fn drop(&mut self) {
-        if let Some(name) = self.name.as_ref().filter(|name| is_at(&self.file, name)) {
+        if let Some((name, file)) = &self.0
+            && is_at(file, name)
+        {
             let _ = fs::remove_file(name);
         }
     }
@@ -163,33 +189,6 @@ fn claim_name<T>(
     )))
 }
 
-/// Whether `path` still leads to `file`.
-pub(super) fn is_at(file: &File, path: &Path) -> bool {
-    #[cfg(unix)]
-    let identity = |metadata: Metadata| {
-        use std::os::unix::fs::MetadataExt;
-        (metadata.dev(), metadata.ino())
-    };
-    #[cfg(not(unix))]
-    let identity = |metadata: Metadata| (metadata.len(), metadata.modified().ok());
-    matches!((file.metadata().map(identity), fs::metadata(path).map(identity)), (Ok(a), Ok(b)) if a == b)
-}
-
-/// Makes a rename durable, where the folder can be opened and its file system can sync it.
-fn sync_folder(folder: &Path) -> io::Result<()> {
-    match File::open(folder).map(|folder| folder.sync_all()) {
-        Ok(Err(error))
-            if !matches!(
-                error.kind(),
-                ErrorKind::InvalidInput | ErrorKind::Unsupported
-            ) =>
-        {
-            Err(error)
-        }
-        _ => Ok(()),
-    }
-}
-
 #[cfg(target_os = "linux")]
 mod unnamed {
     use std::os::fd::AsRawFd;
@@ -200,7 +199,7 @@ mod unnamed {
 
     /// A file without a name in `folder`, if its file system has them and one could be named later.
     pub(super) fn create(folder: &Path) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
         let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
         Path::new(&handle(&file)).exists().then_some(file)
     }
@@ -246,8 +245,8 @@ mod tests {
         let files = || fs::read_dir(folder.path()).unwrap().count();
 
         let mut dead = Draft::named(target.clone()).unwrap();
-        dead.name = None;
-        dead.file.unlock().unwrap();
+        dead.name.0 = None;
+        dead.disk.file.unlock().unwrap();
         assert_eq!(files(), 1);
 
         let (first, second) = (
@@ -255,9 +254,9 @@ mod tests {
             Draft::named(target.clone()).unwrap(),
         );
         assert_eq!(files(), 2);
-        (&first.file).write_all(b"first").unwrap();
-        (&second.file).write_all(b"second").unwrap();
-        first.commit().unwrap();
+        (&first.disk.file).write_all(b"first").unwrap();
+        (&second.disk.file).write_all(b"second").unwrap();
+        first.commit(&target).unwrap();
         drop(second);
         assert_eq!(
             (files(), fs::read(&target).unwrap()),

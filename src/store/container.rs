@@ -1,113 +1,126 @@
-//! An open file: its bytes, its checked section table, and the check of all its checksums.
+//! An open file: its bytes, its checked section table, its log, and the check of all its checksums.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::layout::{ALIGN, Entry, Header, refused, truncated};
-use super::{Kind, Reader, Stored, damaged};
-use crate::support::{Bytes, Error, ErrorKind, Result, mapping, work};
+use super::layout::{ALIGN, Entry, Header, Kind, damaged, refused};
+use super::log::{Log, Position};
+use crate::support::{Bytes, Error, ErrorKind, Result, mapping, memory, work};
 
 /// Checksums are taken in pieces of this size, which threads share.
 const PIECE: usize = 8 << 20;
 
-/// A file whose header and table are sound. Every section lies inside it, aligned, apart from the others.
+/// A file as it was when it was opened.
 pub(crate) struct Container {
+    pub(super) sections: Arc<Sections>,
+    pub(super) log: Log,
+}
+
+/// A file without its log. Its header and table are sound: every section lies inside it, aligned, apart
+/// from the others.
+pub(super) struct Sections {
     pub(super) bytes: Bytes,
     /// Sorted by name.
     pub(super) entries: Vec<Entry>,
     kind: Kind,
     table_offset: usize,
-    path: Option<PathBuf>,
+    pub(super) path: Option<PathBuf>,
     /// Whether the bytes are a file's own, and so unchecked. A copy in memory is checked as it is made.
-    mapped: bool,
-}
-
-/// The mapped file, if any, that a value was read from.
-///
-/// Opening checks no large section, and their contents spread as the value changes. So a save checks
-/// the origin first, or else damage would be written out under a fresh checksum.
-#[derive(Clone, Default)]
-pub(crate) struct Origin(Option<Arc<Container>>);
-
-impl Origin {
-    pub(super) fn of(container: &Arc<Container>) -> Self {
-        Self(container.mapped.then(|| container.clone()))
-    }
-
-    pub(super) fn verify(&self) -> Result<()> {
-        self.0
-            .as_ref()
-            .map_or(Ok(()), |container| container.verify())
-    }
-}
-
-impl std::fmt::Debug for Origin {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Origin")
-            .field(&self.0.as_ref().map(|container| &container.path))
-            .finish()
-    }
+    pub(super) mapped: bool,
 }
 
 impl Container {
-    /// Maps a file, in a time that does not depend on its size. A pipe is read into memory.
+    /// Maps a file and reads its log. A pipe is read into memory.
     pub(crate) fn open(path: &Path) -> Result<Arc<Self>> {
+        Self::open_as(path, true)
+    }
+
+    /// Unless it is `mapped`, the whole file is read and checked.
+    pub(crate) fn open_as(path: &Path, mapped: bool) -> Result<Arc<Self>> {
         let io = |error| Error::io(path, error);
         let file = File::open(path).map_err(io)?;
-        let mapped = file.metadata().map_err(io)?.is_file();
+        match file.metadata().map_err(io)?.is_file() {
+            true => Self::of_file(&file, path, mapped),
+            false => Self::of_stream(&file, path),
+        }
+    }
+
+    pub(super) fn of_file(mut file: &File, path: &Path, mapped: bool) -> Result<Arc<Self>> {
+        let io = |error| Error::io(path, error);
+        // The size comes first, because a writer raises the version before it appends.
+        let size = file.metadata().map_err(io)?.len();
+        let header = Header::read(file, path)?;
+        header
+            .check_size(size)
+            .map_err(|error| locate(error, Some(path)))?;
         let bytes = if mapped {
-            mapping::map(&file).map_err(io)?
+            let length = usize::try_from(header.log_start).unwrap_or(usize::MAX);
+            mapping::map(file, length).map_err(io)?
         } else {
-            read_stream(&file, path)?
+            file.seek(io::SeekFrom::Start(Header::SIZE as u64))
+                .map_err(io)?;
+            read_sections(file, &header, path)?
         };
-        Self::new(bytes, Some(path), mapped)
+        let sections = Sections::new(&header, bytes, Some(path), mapped)?;
+        let start = Position::start(&header);
+        let log = match header.has_log() {
+            true => Log::read(file, path, start)?,
+            false => Log::empty(start),
+        };
+        Ok(Arc::new(Self { sections, log }))
+    }
+
+    /// Reads a file that cannot be mapped, and no more of it than its header promises.
+    fn of_stream(file: &File, path: &Path) -> Result<Arc<Self>> {
+        let io = |error| Error::io(path, error);
+        let located = |error| locate(error, Some(path));
+        let mut start = Vec::new();
+        file.take(Header::SIZE as u64)
+            .read_to_end(&mut start)
+            .map_err(io)?;
+        let header = Header::parse(&start).map_err(located)?;
+        let bytes = read_sections(file, &header, path)?;
+        let sections = Sections::new(&header, bytes, Some(path), false)?;
+        let mut records = Vec::new();
+        let mut more = header.has_log();
+        while more {
+            memory::reserve(&mut records, PIECE, "the file's log of changes")?;
+            more = file
+                .take(PIECE as u64)
+                .read_to_end(&mut records)
+                .map_err(io)?
+                > 0;
+        }
+        let log = Log::parse(records, Position::start(&header)).map_err(located)?;
+        Ok(Arc::new(Self { sections, log }))
     }
 
     /// Copies `bytes` and checks all of them.
     pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Arc<Self>> {
-        Header::parse(bytes)?;
-        let copy = mapping::filled(bytes.len(), |copy| {
-            copy.copy_from_slice(bytes);
+        let header = Header::parse(bytes)?;
+        header.check_size(bytes.len() as u64)?;
+        let (before, after) = bytes.split_at(header.log_start as usize);
+        let copy = mapping::filled(before.len(), |copy| {
+            copy.copy_from_slice(before);
             Ok(())
         })?;
-        Self::new(copy, None, false)
-    }
-
-    fn new(bytes: Bytes, path: Option<&Path>, mapped: bool) -> Result<Arc<Self>> {
-        let (kind, table_offset, entries) =
-            read_table((*bytes).as_ref()).map_err(|e| locate(e, path))?;
-        let container = Self {
-            bytes,
-            entries,
-            kind,
-            table_offset,
-            path: path.map(Path::to_owned),
-            mapped,
-        };
-        if !mapped {
-            container.verify()?;
-        }
-        Ok(Arc::new(container))
+        let sections = Sections::new(&header, copy, None, false)?;
+        let mut records = Vec::new();
+        memory::reserve(&mut records, after.len(), "the file's log of changes")?;
+        records.extend_from_slice(after);
+        let log = Log::parse(records, Position::start(&header))?;
+        Ok(Arc::new(Self { sections, log }))
     }
 
     pub(crate) fn kind(&self) -> Kind {
-        self.kind
+        self.sections.kind
     }
 
-    /// Builds the value that the file holds.
-    pub(crate) fn read<T: Stored>(self: &Arc<Self>) -> Result<T> {
-        let value = if self.kind == T::KIND {
-            Reader::read_all(self, T::read)
-        } else {
-            Err(refused(format!(
-                "the file holds {}, not {}",
-                self.kind,
-                T::KIND
-            )))
-        };
-        value.map_err(|error| self.blame(error))
+    /// The place after the last whole record.
+    pub(crate) fn end(&self) -> Position {
+        self.log.end()
     }
 
     /// Names this file in an error from its contents, where a bad argument is a damaged parameter.
@@ -117,11 +130,35 @@ impl Container {
         } else {
             error
         };
-        locate(error, self.path.as_deref())
+        locate(error, self.sections.path.as_deref())
     }
 
-    /// Checks every byte that opening does not: the sections, and the padding between them.
+    /// Checks every byte that opening does not, and that opening has dropped no damaged record.
     pub(crate) fn verify(&self) -> Result<()> {
+        self.sections.verify()?;
+        self.log.verify().map_err(|error| self.blame(error))
+    }
+}
+
+impl Sections {
+    fn new(header: &Header, bytes: Bytes, path: Option<&Path>, mapped: bool) -> Result<Arc<Self>> {
+        let located = |error| locate(error, path);
+        let sections = Self {
+            kind: Kind::from_number(header.kind).map_err(located)?,
+            entries: read_table(header, (*bytes).as_ref()).map_err(located)?,
+            table_offset: header.table_offset as usize,
+            bytes,
+            path: path.map(Path::to_owned),
+            mapped,
+        };
+        if !mapped {
+            sections.verify()?;
+        }
+        Ok(Arc::new(sections))
+    }
+
+    /// Checks the sections, and the padding between them.
+    pub(super) fn verify(&self) -> Result<()> {
         let bytes = (*self.bytes).as_ref();
         let mut entries: Vec<&Entry> = self.entries.iter().collect();
         entries.sort_unstable_by_key(|entry| (entry.offset, entry.size));
@@ -167,48 +204,32 @@ fn locate(error: Error, path: Option<&Path>) -> Error {
     }
 }
 
-/// Reads a file that cannot be mapped, and no more of it than its header promises.
-fn read_stream(mut file: &File, path: &Path) -> Result<Bytes> {
-    let mut start = Vec::new();
-    file.take(Header::SIZE as u64)
-        .read_to_end(&mut start)
-        .map_err(|error| Error::io(path, error))?;
-    let size = Header::parse(&start)
-        .map_err(|error| error.at(path.display()))?
-        .file_size;
-    mapping::filled(
-        usize::try_from(size)
-            .unwrap_or(usize::MAX)
-            .max(Header::SIZE),
-        |bytes| {
-            let (header, rest) = bytes.split_at_mut(Header::SIZE);
-            header.copy_from_slice(&start);
-            file.read_exact(rest).map_err(|error| match error.kind() {
+/// A copy of `header` and of what follows it in `file`, up to the log.
+fn read_sections(mut file: &File, header: &Header, path: &Path) -> Result<Bytes> {
+    let size = header.log_start;
+    let length = usize::try_from(size).unwrap_or(usize::MAX);
+    mapping::filled(length.max(Header::SIZE), |bytes| {
+        let (start, rest) = bytes.split_at_mut(Header::SIZE);
+        start.copy_from_slice(header.bytes());
+        for piece in rest.chunks_mut(PIECE) {
+            work::check()?;
+            file.read_exact(piece).map_err(|error| match error.kind() {
                 io::ErrorKind::UnexpectedEof => {
                     refused(format!("the file is truncated: it needs {size} bytes"))
                         .at(path.display())
                 }
                 _ => Error::io(path, error),
-            })
-        },
-    )
+            })?;
+        }
+        Ok(())
+    })
 }
 
-/// Checks the header and the table. Returns the kind, the table's offset and the entries by name.
-fn read_table(bytes: &[u8]) -> Result<(Kind, usize, Vec<Entry>)> {
-    let header = Header::parse(bytes)?;
-    let (size, expected) = (bytes.len() as u64, header.file_size);
-    if size < expected {
-        return Err(truncated(size, expected));
-    }
-    if size > expected {
-        return Err(damaged!(
-            "it has {size} bytes, and its header says {expected}"
-        ));
-    }
-    let kind = Kind::from_number(header.kind)?;
+/// Checks the table, with which `bytes` end. Returns its entries by name.
+fn read_table(header: &Header, bytes: &[u8]) -> Result<Vec<Entry>> {
+    let size = bytes.len() as u64;
     let offset = header.table_offset;
-    let placed = (Header::SIZE as u64..=size).contains(&offset) && offset % ALIGN == 0;
+    let placed = (Header::SIZE as u64..=size).contains(&offset) && offset.is_multiple_of(ALIGN);
     let table = placed
         .then(|| bytemuck::try_cast_slice::<u8, Entry>(&bytes[offset as usize..]).ok())
         .flatten();
@@ -239,5 +260,5 @@ fn read_table(bytes: &[u8]) -> Result<(Kind, usize, Vec<Entry>)> {
     {
         return Err(damaged!("{} appears twice", pair[0]));
     }
-    Ok((kind, offset as usize, entries))
+    Ok(entries)
 }

@@ -1,6 +1,9 @@
 //! The fixed parts of a file, byte for byte: its header and the entries of its section table.
 
 use std::fmt;
+use std::fs::File;
+use std::io::{Read, Seek};
+use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 
@@ -12,8 +15,11 @@ compile_error!("nearbit uses its little-endian files in place, so it needs a lit
 /// The first bytes of every file.
 pub(crate) const MAGIC: [u8; 8] = *b"\x89NEARBIT";
 
-/// The format version that this release writes, and the newest that it reads.
-const VERSION: u32 = 1;
+/// The format version of a file that ends with its section table.
+const PLAIN: u32 = 1;
+
+/// The version of a file in which a log may follow the table, and the newest that this release reads.
+const VERSION: u32 = 2;
 
 /// The version of every essential section that this release knows.
 pub(super) const ESSENTIAL_VERSION: u32 = 1;
@@ -68,8 +74,8 @@ pub(super) struct Header {
     magic: [u8; 8],
     version: u32,
     pub(super) kind: u32,
-    pub(super) file_size: u64,
-    /// The table runs from here to the end of the file.
+    /// Where the table ends. Without a log, that is the size of the file.
+    pub(super) log_start: u64,
     pub(super) table_offset: u64,
     pub(super) table_checksum: u32,
     reserved: [u32; 6],
@@ -82,15 +88,59 @@ impl Header {
     pub(super) fn new(kind: Kind, table_offset: u64, table: &[u8]) -> Self {
         let mut header = Self {
             magic: MAGIC,
-            version: VERSION,
+            version: PLAIN,
             kind: kind as u32,
-            file_size: table_offset + table.len() as u64,
+            log_start: table_offset + table.len() as u64,
             table_offset,
             table_checksum: crc32fast::hash(table),
             ..Self::zeroed()
         };
         header.checksum = header.computed_checksum();
         header
+    }
+
+    pub(super) fn has_log(&self) -> bool {
+        self.version != PLAIN
+    }
+
+    pub(super) fn with_log(mut self) -> Self {
+        self.version = VERSION;
+        self.checksum = self.computed_checksum();
+        self
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
+        bytemuck::bytes_of(self)
+    }
+
+    /// Reads the header of a file, while a writer may be raising its version.
+    pub(super) fn read(mut file: &File, path: &Path) -> Result<Self> {
+        let mut read = || {
+            let mut bytes = Vec::with_capacity(Self::SIZE);
+            file.rewind()
+                .and_then(|()| file.take(Self::SIZE as u64).read_to_end(&mut bytes))
+                .map_err(|error| Error::io(path, error))?;
+            Self::parse(&bytes).map_err(|error| error.at(path.display()))
+        };
+        // A read is not atomic against a write, so it may get half of each header. That passes.
+        read().or_else(|_| {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+            read()
+        })
+    }
+
+    /// Fails unless a file with this header can have `size` bytes.
+    pub(super) fn check_size(&self, size: u64) -> Result<()> {
+        let expected = self.log_start;
+        if size < expected {
+            return Err(truncated(size, expected));
+        }
+        if expected < Self::SIZE as u64 || (size > expected && !self.has_log()) {
+            return Err(damaged!(
+                "it has {size} bytes, and its header says {expected}"
+            ));
+        }
+        Ok(())
     }
 
     fn computed_checksum(&self) -> u32 {
@@ -119,10 +169,10 @@ impl Header {
         let intact = header.computed_checksum() == header.checksum;
         let version = header.version;
         match (intact, version) {
-            (true, VERSION) => Ok(header),
+            (true, PLAIN | VERSION) => Ok(header),
             (true, 0) => Err(damaged!("its header gives the format version 0")),
             (true, _) => Err(newer(format_args!(
-                "its format version is {version}, and this release reads {VERSION}"
+                "its format version is {version}, and this release reads up to {VERSION}"
             ))),
             (false, ..=VERSION) => Err(damaged!("its header does not match its checksum")),
             (false, _) => Err(damaged!(

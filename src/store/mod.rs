@@ -1,26 +1,57 @@
-//! The file container, blind to its contents: sections, checksums, atomic saves and locks.
+//! The file container, blind to its contents: sections, checksums, atomic saves, the change log and locks.
 //!
-//! A type implements [`Stored`] and gets its public calls from [`stored_methods`].
-//! `docs/file-format.md` describes the bytes.
+//! A type implements [`Stored`] and gets its public calls from [`stored_methods`]. A [`Journal`] appends
+//! changes to its file, and [`news`] lets a reader follow them. `docs/file-format.md` describes the bytes.
+//!
+//! Each module uses only those before it.
+
+#![allow(dead_code, reason = "no index keeps a journal yet")]
+
+mod layout;
+
+mod log;
+
+mod disk;
+
+mod access;
+mod lock;
 
 mod atomic;
 mod container;
-mod layout;
-#[cfg(any(feature = "cli", test))]
-mod lock;
-mod reader;
-mod stored;
-#[cfg(test)]
-mod tests;
+mod follow;
 mod writer;
 
+mod origin;
+
+mod reader;
+
+mod stored;
+
+mod journal;
+
+#[cfg(test)]
+mod tests;
+
+#[cfg(feature = "cli")]
 pub(crate) use atomic::replace;
-pub(crate) use container::{Container, Origin};
+pub(crate) use container::Container;
+#[cfg(feature = "internals")]
+pub use disk::{
+    Call,
+    watching::{Watch, watch},
+};
+#[allow(unused_imports)]
+pub(crate) use follow::{News, news};
+#[allow(unused_imports)]
+pub(crate) use journal::Journal;
 #[cfg(feature = "cli")]
 pub(crate) use layout::MAGIC;
 pub(crate) use layout::{Kind, damaged};
-#[cfg(any(feature = "cli", test))]
-pub(crate) use lock::Lock;
+#[allow(unused_imports)]
+pub(crate) use lock::{Busy, Lock};
+#[allow(unused_imports)]
+pub(crate) use log::{Log, Position};
+pub(crate) use origin::Origin;
 pub(crate) use reader::Reader;
 pub(crate) use stored::{Stored, save, stored_methods, to_bytes};
 pub(crate) use writer::Writer;

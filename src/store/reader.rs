@@ -1,19 +1,19 @@
 //! Hands out the sections of an open file by name, and refuses a file whose essential ones go unread.
 
 use std::cell::Cell;
-use std::sync::Arc;
 
 use bytemuck::Pod;
 
-use super::layout::{ESSENTIAL_VERSION, Entry, Scope, newer};
-use super::{Container, Origin, damaged};
+use super::container::Container;
+use super::layout::{ESSENTIAL_VERSION, Entry, Scope, damaged, newer};
+use super::origin::Origin;
 use crate::support::{Column, Error, Result};
 
 /// The sections under one prefix. It mirrors [`Writer`](super::Writer).
 ///
 /// Treat all that it returns as hostile: a [`Column`] is not even checksummed.
 pub(crate) struct Reader<'a> {
-    container: &'a Arc<Container>,
+    container: &'a Container,
     /// For each entry, whether it has been asked for.
     known: &'a [Cell<bool>],
     scope: Scope,
@@ -21,11 +21,12 @@ pub(crate) struct Reader<'a> {
 
 impl Reader<'_> {
     pub(super) fn read_all<T>(
-        container: &Arc<Container>,
+        container: &Container,
         read: impl FnOnce(&Reader<'_>) -> Result<T>,
     ) -> Result<T> {
         let essential = || {
             container
+                .sections
                 .entries
                 .iter()
                 .enumerate()
@@ -38,7 +39,7 @@ impl Reader<'_> {
                 "{entry} has version {version}, and this release reads {ESSENTIAL_VERSION}"
             )));
         }
-        let known = vec![Cell::new(false); container.entries.len()];
+        let known = vec![Cell::new(false); container.sections.entries.len()];
         let value = read(&Reader {
             container,
             known: &known,
@@ -69,7 +70,7 @@ impl Reader<'_> {
     /// this version. The caller then rebuilds them.
     pub(crate) fn derived(&self, name: &str, version: u32) -> Option<Self> {
         let scope = self.scope.derived(name, version);
-        let (prefix, entries) = (scope.prefix.as_bytes(), &self.container.entries);
+        let (prefix, entries) = (scope.prefix.as_bytes(), &self.container.sections.entries);
         let from = entries.partition_point(|entry| entry.name() < prefix);
         let mut inside = entries[from..]
             .iter()
@@ -111,7 +112,7 @@ impl Reader<'_> {
     /// A copy of a small section, checked against its checksum.
     pub(crate) fn list<T: Pod>(&self, name: &str) -> Result<Vec<T>> {
         let entry = self.entry(name)?;
-        self.container.verify_section(entry)?;
+        self.container.sections.verify_section(entry)?;
         let column = self.items::<T>(entry)?;
         let mut list = Vec::new();
         crate::support::memory::reserve(&mut list, column.len(), "a section of the file")?;
@@ -128,7 +129,7 @@ impl Reader<'_> {
     }
 
     fn position(&self, name: &str) -> Option<usize> {
-        let (name, entries) = (self.scope.full_name(name), &self.container.entries);
+        let (name, entries) = (self.scope.full_name(name), &self.container.sections.entries);
         let at = entries
             .binary_search_by(|entry| entry.name().cmp(name.as_bytes()))
             .ok()?;
@@ -139,11 +140,11 @@ impl Reader<'_> {
         let missing = || damaged!("it has no section \"{}\"", self.scope.full_name(name));
         let at = self.position(name).ok_or_else(missing)?;
         self.known[at].set(true);
-        Ok(&self.container.entries[at])
+        Ok(&self.container.sections.entries[at])
     }
 
     fn items<T: Pod>(&self, entry: &Entry) -> Result<Column<T>> {
-        Column::mapped(self.container.bytes.clone(), entry.range()).ok_or_else(|| {
+        Column::mapped(self.container.sections.bytes.clone(), entry.range()).ok_or_else(|| {
             damaged!(
                 "{entry} has {} bytes, not a multiple of {}",
                 entry.size,

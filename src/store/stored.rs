@@ -3,8 +3,14 @@
 use std::io::{self, BufWriter, Cursor, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use super::writer::BUFFER;
-use super::{Kind, Origin, Reader, Writer, replace};
+use super::atomic::Target;
+use super::container::Container;
+use super::disk::DiskFile;
+use super::layout::{Header, Kind, damaged, refused};
+use super::log::{Log, Position};
+use super::origin::Origin;
+use super::reader::Reader;
+use super::writer::{BUFFER, Writer};
 use crate::support::{Error, ErrorKind, Result, memory};
 
 /// A type that is the whole content of a file.
@@ -16,6 +22,14 @@ pub(crate) trait Stored: Sized {
     /// Takes a time that does not depend on the number of rows. A bad argument counts as damage.
     fn read(reader: &Reader<'_>) -> Result<Self>;
 
+    /// Applies the changes that followed the sections. It is called only if there are some.
+    fn replay(&mut self, _log: &Log) -> Result<()> {
+        Err(damaged!(
+            "it has a log of changes, though it holds {}",
+            Self::KIND
+        ))
+    }
+
     /// What [`Reader::origin`] gave to [`Self::read`]; the default for a value that was never read.
     fn origin(&self) -> &Origin;
 
@@ -25,17 +39,48 @@ pub(crate) trait Stored: Sized {
     }
 }
 
+impl Container {
+    /// Builds the value that the file holds.
+    pub(crate) fn read<T: Stored>(&self) -> Result<T> {
+        let read = || {
+            if self.kind() != T::KIND {
+                let found = self.kind();
+                return Err(refused(format!("the file holds {found}, not {}", T::KIND)));
+            }
+            let mut value = Reader::read_all(self, T::read)?;
+            if !self.log.is_empty() {
+                value.replay(&self.log)?;
+            }
+            Ok(value)
+        };
+        read().map_err(|error| self.blame(error))
+    }
+}
+
 pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<()> {
-    let failed = |error| Error::io(path, error);
-    replace(path, |mut file| {
-        if !file.metadata().map_err(failed)?.is_file() {
-            // The header is written last, and a pipe cannot go back to it.
-            return file.write_all(&to_bytes(value)?).map_err(failed);
+    match Target::open(path)? {
+        // The header is written last, and a pipe cannot go back to it.
+        Target::Stream(mut file) => file
+            .write_all(&to_bytes(value)?)
+            .map_err(|error| Error::io(path, error)),
+        Target::Draft(draft) => {
+            let header = write_file(value, &draft.disk, path)?;
+            draft.commit(path)?;
+            value.origin().agrees_with(path, Position::start(&header));
+            Ok(())
         }
-        value.origin().verify()?;
-        let mut sink = BufWriter::with_capacity(BUFFER, file);
-        Writer::write_all(&mut sink, &failed, T::KIND, |writer| value.write(writer))
-    })
+    }
+}
+
+/// Fills the empty file `disk`, which messages call `name`.
+pub(super) fn write_file<T: Stored>(value: &T, disk: &DiskFile, name: &Path) -> Result<Header> {
+    value.origin().verify()?;
+    let failed = |error| Error::io(name, error);
+    let mut sink = BufWriter::with_capacity(BUFFER, disk.stream());
+    let written = Writer::write_all(&mut sink, &failed, T::KIND, |writer| value.write(writer));
+    // Dropped whole, the buffer would try a failed write again.
+    drop(sink.into_parts());
+    written
 }
 
 pub(crate) fn to_bytes<T: Stored>(value: &T) -> Result<Vec<u8>> {
@@ -77,7 +122,8 @@ macro_rules! stored_methods {
             /// Saves this to a file, which may be the one that it was opened from.
             ///
             /// Whenever the process or the machine stops, `path` holds the old file or the new one, whole.
-            /// A symbolic link is followed, and a file that is replaced keeps its permissions.
+            /// A symbolic link is followed, and a file that is replaced keeps its permissions, and on
+            /// Linux its ACL and extended attributes.
             ///
             /// # Errors
             /// If the file cannot be written, or if this was opened from a file that proves to be damaged.

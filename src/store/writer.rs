@@ -4,8 +4,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Kind;
-use super::layout::{ALIGN, Entry, Header, Scope};
+use super::layout::{ALIGN, Entry, Header, Kind, Scope};
 use crate::support::{Column, Error, Result, work};
 
 /// Bytes are checksummed and written in pieces that stay in the cache between the two.
@@ -35,7 +34,7 @@ impl<'a> Writer<'a> {
         failed: &'a dyn Fn(io::Error) -> Error,
         kind: Kind,
         sections: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<Header> {
         let mut writer = Self {
             sink,
             failed,
@@ -54,9 +53,10 @@ impl<'a> Writer<'a> {
         let table = bytemuck::cast_slice(&entries);
         sink.write_all(table).map_err(failed)?;
         sink.seek(SeekFrom::Start(0)).map_err(failed)?;
-        sink.write_all(bytemuck::bytes_of(&Header::new(kind, written, table)))
-            .map_err(failed)?;
-        sink.flush().map_err(failed)
+        let header = Header::new(kind, written, table);
+        sink.write_all(header.bytes()).map_err(failed)?;
+        sink.flush().map_err(failed)?;
+        Ok(header)
     }
 
     /// Writes a section of parameters, or any other slice. Use types of a fixed size, never `usize`.

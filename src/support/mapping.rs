@@ -8,11 +8,14 @@ use std::sync::Arc;
 
 use super::{Bytes, Column, Result};
 
-/// Maps the whole of `file` for reading.
-pub(crate) fn map(file: &File) -> io::Result<Bytes> {
-    // SAFETY: a mapping is sound while nobody writes to the file or shortens it. nearbit never does:
-    // a save puts a new file in its place. `open` documents that other programs must do likewise.
-    Ok(Arc::new(unsafe { memmap2::Mmap::map(file) }?))
+/// Maps the first `len` bytes of a saved file: its sections, without its log.
+pub(crate) fn map(file: &File, len: usize) -> io::Result<Bytes> {
+    // SAFETY: a mapping is sound while nobody writes to its bytes or cuts them off. nearbit appends and
+    // removes records only beyond them, and a save puts a new file in their place. It does rewrite the
+    // header, which is never read through the mapping. `open` documents that other programs must keep off.
+    Ok(Arc::new(unsafe {
+        memmap2::MmapOptions::new().len(len).map(file)
+    }?))
 }
 
 /// `len` bytes in memory, as `fill` writes them.

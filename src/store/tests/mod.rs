@@ -1,5 +1,7 @@
 //! Tests of the container, with a content of their own.
 
+mod changes;
+
 use std::fs;
 
 use super::*;
@@ -41,6 +43,13 @@ impl<const EXTRA: u8> Stored for Sample<EXTRA> {
                 .transpose()?,
             origin: reader.origin(),
         })
+    }
+
+    /// Each byte of a record is a row to add.
+    fn replay(&mut self, log: &Log) -> Result<()> {
+        self.rows
+            .extend(log.records().flatten().map(|&byte| byte.into()));
+        Ok(())
     }
 
     fn origin(&self) -> &Origin {
@@ -111,10 +120,10 @@ fn a_later_release_may_add_only_derived_sections() {
     assert_eq!(from_bytes(&bytes::<3>()).unwrap().cache, None);
 
     let mut newer = bytes::<0>();
-    newer[8] = 2;
+    newer[8] = 3;
     let checksum = crc32fast::hash(&newer[..60]);
     newer[60..64].copy_from_slice(&checksum.to_le_bytes());
-    assert!(refusal(&newer).contains("newer release of nearbit: its format version is 2"));
+    assert!(refusal(&newer).contains("newer release of nearbit: its format version is 3"));
 }
 
 #[test]
@@ -189,6 +198,44 @@ fn a_save_keeps_links_and_permissions() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn a_save_keeps_the_acl_and_attributes_and_takes_none_from_the_folder() {
+    use rustix::fs::{XattrFlags, getxattr, removexattr, setxattr};
+    const ACL: &str = "system.posix_acl_access";
+    let get = |path: &std::path::Path, name: &str| {
+        let mut value = [0; 256];
+        let length = getxattr(path, name, &mut value).ok()?;
+        Some(value[..length].to_vec())
+    };
+    // The owner and user 77 may read and write. The group and others may do nothing.
+    let entries = [(1, 6, !0), (2, 6, 77), (4, 0, !0), (16, 6, !0), (32, 0, !0)];
+    let mut acl = 2u32.to_le_bytes().to_vec();
+    for (tag, rights, id) in entries {
+        acl.extend([tag, 0, rights, 0]);
+        acl.extend(u32::to_le_bytes(id));
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("sample");
+    save(&sample::<0>(), &path).unwrap();
+    let set =
+        |path: &std::path::Path, name, value| setxattr(path, name, value, XattrFlags::empty());
+    if set(&path, ACL, &acl)
+        .and(set(&path, "user.note", b"kept"))
+        .is_err()
+    {
+        return eprintln!("skipped: this file system has no ACLs or no attributes");
+    }
+    save(&sample::<0>(), &path).unwrap();
+    assert_eq!(get(&path, ACL).unwrap(), acl);
+    assert_eq!(get(&path, "user.note").unwrap(), b"kept");
+
+    removexattr(&path, ACL).unwrap();
+    set(folder.path(), "system.posix_acl_default", &acl).unwrap();
+    save(&sample::<0>(), &path).unwrap();
+    assert_eq!(get(&path, ACL), None);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn a_file_without_a_name_is_not_saved_under_another() {
     use std::os::fd::AsRawFd;
     let folder = tempfile::tempdir().unwrap();
@@ -226,7 +273,7 @@ fn changes_under_the_lock_are_never_lost() {
     let path = folder.path().join("sample");
     save(&Sample::<0>::default(), &path).unwrap();
     let change = || {
-        let _lock = Lock::acquire(&path, || {}).unwrap();
+        let _lock = Lock::acquire(&path, Busy::Wait(&|| {})).unwrap();
         let mut opened = open(&path).unwrap();
         opened.rows.extend([1]);
         save(&opened, &path).unwrap();
