@@ -31,6 +31,9 @@ mod search;
 
 mod join;
 
+#[cfg(feature = "text")]
+pub mod text;
+
 mod index;
 
 #[cfg(feature = "input")]
@@ -46,9 +49,12 @@ pub mod cli;
 
 /// The 16-bit float that [`Vectors`] takes, from version 2 of the `half` crate.
 pub use half::f16;
+#[cfg(feature = "text")]
+pub use hash::text::MinHasher;
 pub use hash::{Projector, SketchOptions, Sketcher};
 pub use index::{Clusters, Index, Pair, Pairs, Saved, SearchOptions, TuneOptions, VectorIndex};
 pub use index::{distance, lsh, open, pack_bits, verify};
+pub use join::Prefer;
 pub use rows::{AddOptions, Metric, Vectors};
 pub use search::{Matches, Plan};
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
@@ -56,6 +62,10 @@ pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 #[cfg(doctest)]
 #[doc = include_str!("../docs/duplicates.md")]
 struct DuplicatesPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/text.md")]
+struct TextPage;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

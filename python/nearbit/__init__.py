@@ -1,9 +1,10 @@
 """Fast, exact Hamming search: nearest neighbours, radius queries and near duplicates."""
 
-from . import lsh
+from . import lsh, text
 from ._errors import TooLargeError
 from ._nearbit import (
     Index,
+    MinHasher,
     Plan,
     Projector,
     Sketcher,
@@ -18,6 +19,7 @@ from ._rows import Rows
 
 __all__ = [
     "Index",
+    "MinHasher",
     "Plan",
     "Projector",
     "Rows",
@@ -29,5 +31,6 @@ __all__ = [
     "open",
     "read",
     "simd",
+    "text",
     "verify",
 ]

@@ -16,6 +16,7 @@ __all__ = [
     "Hasher",
     "Index",
     "Ladder",
+    "MinHasher",
     "Plan",
     "Projector",
     "Sketcher",
@@ -26,6 +27,8 @@ __all__ = [
     "read_rows",
     "run_command",
     "simd",
+    "text_dedup",
+    "text_pairs",
     "unary",
     "verify",
 ]
@@ -189,6 +192,25 @@ class Projector(_Saved):
     @staticmethod
     def dims_for(rows: _Int, epsilon: _Real, success: _Real = 0.99) -> int: ...
     def project(self, vectors: _Rows, *, threads: int | None = None) -> NDArray[np.float32]: ...
+
+@final
+class MinHasher:
+    def __new__(cls, bits: _Int = 256, ngram: _Int = 5, seed: _Int = 0) -> Self: ...
+    @property
+    def bits(self) -> int: ...
+    @property
+    def ngram(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    def sketch(self, texts: Iterable[Any], *, threads: int | None = None) -> NDArray[np.uint8]: ...
+    def radius_for(self, similarity: _Real, recall: _Real = 0.99) -> int: ...
+
+def text_pairs(
+    texts: Iterable[Any], similarity: float, ngram: int, recall: float, threads: int | None
+) -> tuple[_Ids, _Ids, NDArray[np.float64]]: ...
+def text_dedup(
+    texts: Iterable[Any], similarity: float, ngram: int, recall: float, prefer: Any, threads: int | None
+) -> tuple[_Ids, NDArray[np.float64]]: ...
 
 # The family decides whether distances are `int32` or `float32`.
 _Distances: TypeAlias = NDArray[Any]

@@ -4,6 +4,8 @@ mod draws;
 pub(crate) mod planes;
 mod projector;
 mod sketcher;
+#[cfg(feature = "text")]
+pub(crate) mod text;
 
 pub(crate) use draws::Draws;
 pub(crate) mod families;

@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use super::Method;
 use super::rows::{Key, Rows};
 use crate::kernel::gather;
 use crate::kernel::window::{Entry, STRIP};
@@ -135,12 +134,11 @@ impl<'a, const F: usize> Buckets<'a, F> {
             })
     }
 
-    /// The second pass. Crowded bins are set aside.
-    pub(super) fn sort(&self, part: usize, method: Method) -> Result<Part<F>> {
+    /// The second pass. Bins of more than `small` rows are noted, and those of more than `crowd` set aside.
+    pub(super) fn sort(&self, part: usize, small: usize, crowd: usize) -> Result<Part<F>> {
         let mut next = vec![0u32; 1 << self.bin_bits];
         self.visit(part, |bin, _, _| next[bin] += 1);
         let (mut len, mut large, mut crowds) = (0, Vec::new(), Vec::new());
-        let (small, crowd) = (method.small(), method.crowd());
         for slot in &mut next {
             let count = std::mem::replace(slot, len);
             if count as usize > crowd {

@@ -38,6 +38,7 @@ impl Join<'_> {
         passes: Range<usize>,
     ) -> Result<()> {
         let mut buckets = Buckets::<F>::new(self.codes, rows, self.method.part_rows())?;
+        let crowd = self.method.crowd(self.boundary.is_some());
         for pass in passes {
             let scope = Scope {
                 earlier: &keys[..pass],
@@ -50,7 +51,7 @@ impl Join<'_> {
             };
             buckets.split(&keys[pass])?;
             let crowds = work::map(0..buckets.parts(), |part| {
-                let mut part = buckets.sort(part, self.method)?;
+                let mut part = buckets.sort(part, self.method.small(), crowd)?;
                 if let Sink::Forest(forest) = self.sink {
                     join.link_families(rows, &mut part, forest)?;
                 }
@@ -136,7 +137,8 @@ impl Join<'_> {
         let (mut difference, mut edges) = (self.codes.blank(), Vec::new());
         for hit in hits {
             let b = row(hit.later);
-            for a in lanes(hit.lanes).map(|lane| row(hit.first + lane)) {
+            let near = lanes(hit.lanes).map(|lane| row(hit.first + lane));
+            for a in near.filter(|&a| self.may_pair(a, b)) {
                 let distance = self.codes.difference(a, b, &mut difference);
                 if distance <= self.radius && self.owns(&difference) {
                     edges.push(Edge { a, b, distance });

@@ -6,7 +6,12 @@
 mod buckets;
 mod copies;
 mod cover;
+mod edges;
 mod forest;
+#[allow(dead_code)]
+mod greedy;
+#[allow(dead_code)]
+mod hamming;
 mod keyed;
 mod pairs;
 #[cfg(feature = "internals")]
@@ -17,24 +22,18 @@ mod square;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use edges::{Edge, Graph, Report};
 use forest::Forest;
+pub use greedy::Prefer;
+pub(crate) use greedy::{Greedy, collect, degrees};
+#[allow(unused_imports)]
+pub(crate) use hamming::HammingGraph;
 pub(crate) use pairs::{sort_by_id, sorted_pairs, stream_pairs, until_break};
 use plan::{Plan, Savings};
 use rows::Key;
 pub(crate) use rows::Rows;
 
 use crate::support::{Result, Tier, simd};
-
-/// Two rows and the distance between them.
-#[derive(Clone, Copy)]
-pub(crate) struct Edge {
-    pub(crate) a: u32,
-    pub(crate) b: u32,
-    pub(crate) distance: u32,
-}
-
-/// Takes pairs in batches, on any thread.
-type Report<'a> = &'a (dyn Fn(&[Edge]) -> Result<()> + Sync);
 
 /// How a join chooses its way. The answer is the same whichever it is.
 #[derive(Clone, Copy)]
@@ -56,9 +55,14 @@ impl Method {
         if let Self::Planned = self { 96 } else { 8 }
     }
 
-    /// The most rows in a bucket that is compared as it is.
-    fn crowd(self) -> usize {
-        if let Self::Planned = self { 8192 } else { 40 }
+    /// The most rows in a bucket that is compared as it is. That compares the rows within each of two
+    /// sets too, so there a scan takes over sooner.
+    fn crowd(self, two_sets: bool) -> usize {
+        match self {
+            Self::Planned if two_sets => 512,
+            Self::Planned => 8192,
+            Self::Arbitrary(_) => 40,
+        }
     }
 
     /// The queries and the rows of one tile of a scan.
@@ -110,7 +114,7 @@ struct Scope<'a> {
     outer: Option<&'a Scope<'a>>,
 }
 
-/// A join of rows whose codes all differ.
+/// A join of rows whose codes all differ, or of two sets of such rows.
 #[derive(Clone, Copy)]
 struct Join<'a> {
     codes: Rows<'a>,
@@ -119,6 +123,8 @@ struct Join<'a> {
     method: Method,
     sink: Sink<'a>,
     scope: Option<&'a Scope<'a>>,
+    /// In a join of two sets, the first row of the second.
+    boundary: Option<u32>,
 }
 
 impl<'a> Join<'a> {
@@ -130,11 +136,17 @@ impl<'a> Join<'a> {
             method,
             sink,
             scope: None,
+            boundary: None,
         })
     }
 
     fn run(&self, rows: &[u32]) -> Result<()> {
-        if rows.len() < 2 || self.radius == 0 {
+        let sets = self.two_sets(rows);
+        let has_no_pairs = match sets {
+            Some((left, right)) => left.is_empty() || right.is_empty(),
+            None => rows.len() < 2 || self.radius == 0,
+        };
+        if has_no_pairs {
             return Ok(());
         }
         let depth = self.scopes().count();
@@ -142,9 +154,15 @@ impl<'a> Join<'a> {
             _ if depth >= self.method.depth() => Plan::Scan,
             Method::Planned => {
                 let savings = match self.sink {
-                    Sink::Edges(_) => Savings::default(),
+                    Sink::Edges(_) => Savings {
+                        unscanned: sets.map_or(0.0, |(left, right)| {
+                            let share = |set: &[u32]| set.len() as f64 / rows.len() as f64;
+                            1.0 - 2.0 * share(left) * share(right)
+                        }),
+                        crowds: false,
+                    },
                     Sink::Forest(forest) => Savings {
-                        giant: self.giant(rows, forest)?,
+                        unscanned: self.giant(rows, forest)?.powi(2),
                         crowds: depth == 0,
                     },
                 };
@@ -156,6 +174,19 @@ impl<'a> Join<'a> {
             Plan::Scan => self.scan(rows),
             Plan::Keys { keys, fold } => self.by_keys(rows, &keys, 0..keys.len(), fold),
         }
+    }
+
+    /// In a join of two sets, the rows of each.
+    fn two_sets<'r>(&self, rows: &'r [u32]) -> Option<(&'r [u32], &'r [u32])> {
+        let boundary = self.boundary?;
+        Some(rows.split_at(rows.partition_point(|&row| row < boundary)))
+    }
+
+    /// Whether two rows may be a pair: in a join of two sets, one must be of each.
+    #[inline]
+    fn may_pair(&self, a: u32, b: u32) -> bool {
+        self.boundary
+            .is_none_or(|boundary| (a < boundary) != (b < boundary))
     }
 
     fn scopes(&self) -> impl Iterator<Item = &Scope<'a>> {

@@ -85,6 +85,15 @@ pub(super) fn report_equal(copies: &Copies, report: Report<'_>) -> Result<()> {
 
 /// Reports the pairs of rows that these pairs of distinct codes stand for.
 pub(super) fn report_rows(copies: &Copies, edges: &[Edge], report: Report<'_>) -> Result<()> {
+    report_between([copies, copies], edges.iter().copied(), report)
+}
+
+/// As [`report_rows`], where each `a` has its copies in the first set and each `b` in the second.
+pub(super) fn report_between(
+    copies: [&Copies; 2],
+    edges: impl Iterator<Item = Edge>,
+    report: Report<'_>,
+) -> Result<()> {
     in_batches(report, |push| row_pairs(copies, edges, push))
 }
 
@@ -242,7 +251,7 @@ fn each_pair(copies: &Copies, edges: &[Vec<Edge>], mut visit: impl FnMut(Edge)) 
     equal_pairs(copies, &mut push)?;
     edges
         .iter()
-        .try_for_each(|edges| row_pairs(copies, edges, &mut push))
+        .try_for_each(|edges| row_pairs([copies, copies], edges.iter().copied(), &mut push))
 }
 
 fn equal_pairs(copies: &Copies, mut push: impl FnMut(Edge) -> Result<()>) -> Result<()> {
@@ -257,13 +266,13 @@ fn equal_pairs(copies: &Copies, mut push: impl FnMut(Edge) -> Result<()>) -> Res
 }
 
 fn row_pairs(
-    copies: &Copies,
-    edges: &[Edge],
+    [left, right]: [&Copies; 2],
+    edges: impl Iterator<Item = Edge>,
     mut push: impl FnMut(Edge) -> Result<()>,
 ) -> Result<()> {
     for edge in edges {
-        let others = copies.of(&edge.b);
-        for &a in copies.of(&edge.a) {
+        let others = right.of(&edge.b);
+        for &a in left.of(&edge.a) {
             others.iter().try_for_each(|&b| {
                 push(Edge {
                     a,

@@ -162,11 +162,11 @@ impl Costs {
     }
 }
 
-/// The work that clustering is spared.
+/// The work that clustering, or a join of two sets, is spared.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Savings {
-    /// The share of the rows in the largest component, which a scan does not compare with each other.
-    pub(super) giant: f64,
+    /// The share of the pairs that a scan skips: those within the largest component, or within a set.
+    pub(super) unscanned: f64,
     /// Whether pairs within the radius can be left to the plans of the buckets that they crowd.
     pub(super) crowds: bool,
 }
@@ -184,7 +184,7 @@ pub(super) fn choose(
         Costs::new(codes.bits(), rows.len(), tier),
     );
     let mut best = (
-        count * count / 2.0 * (1.0 - savings.giant * savings.giant) * costs.scan - PREPARATION,
+        count * count / 2.0 * (1.0 - savings.unscanned) * costs.scan - PREPARATION,
         None,
     );
     if best.0 < count * costs.sort * (f64::from(radius) + 1.0) {

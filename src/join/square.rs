@@ -15,17 +15,27 @@ impl Join<'_> {
             Sink::Forest(forest) => return self.link_all(rows, forest),
         };
         let (height, width) = self.method.tile();
-        let tiles = (0..rows.len()).step_by(height).flat_map(|top| {
-            let queries = &rows[top..rows.len().min(top + height)];
-            rows[top + 1..]
-                .chunks(width)
-                .map(move |targets| (queries, targets))
+        // Each query has a cost of its own, so the smaller of two sets supplies them.
+        let sets = self.two_sets(rows).map(|(left, right)| {
+            if left.len() <= right.len() {
+                (left, right)
+            } else {
+                (right, left)
+            }
         });
+        let all_queries = sets.map_or(rows, |(smaller, _)| smaller);
+        let tiles = all_queries
+            .chunks(height)
+            .enumerate()
+            .flat_map(|(block, queries)| {
+                let targets = sets.map_or(&rows[block * height + 1..], |(_, larger)| larger);
+                targets.chunks(width).map(move |targets| (queries, targets))
+            });
         work::for_each(tiles, |(queries, targets)| {
             let mut difference = self.codes.blank();
             self.tile(queries, targets, |edges| {
                 // Rows ascend, so this drops the mirror image where a tile lies on the diagonal.
-                edges.retain(|edge| edge.a < edge.b);
+                edges.retain(|edge| edge.a < edge.b || sets.is_some());
                 if self.scope.is_some() {
                     edges.retain(|edge| {
                         self.codes.difference(edge.a, edge.b, &mut difference);

@@ -105,8 +105,61 @@ fn check(bits: usize, count: usize, radius: u32, seed: u64, method: Method) {
                     components(codes, rows.clone(), radius, method).unwrap() == lowest,
                     "clusters: {case}"
                 );
+
+                let graph = HammingGraph {
+                    codes,
+                    radius,
+                    method,
+                };
+                check_two_sets(graph, &rows, &expected, &case);
+                check_dedup(graph, &rows, &expected, &case);
             });
     }
+}
+
+fn check_two_sets(graph: HammingGraph<'_>, rows: &[u32], pairs: &[(u32, u32, u32)], case: &str) {
+    let is_left = |row: &u32| row.is_multiple_of(3);
+    let (left, right): (Vec<u32>, Vec<u32>) = rows.iter().partition(|row| is_left(row));
+    let found = Mutex::new(Vec::new());
+    let keep = |edges: &[Edge]| {
+        assert!(edges.iter().all(|edge| is_left(&edge.a)), "sides: {case}");
+        let pairs = edges
+            .iter()
+            .map(|edge| (edge.a.min(edge.b), edge.a.max(edge.b), edge.distance));
+        found.lock().unwrap().extend(pairs);
+        Ok(())
+    };
+    graph.between(&left, &right, &keep).unwrap();
+    let mut found = found.into_inner().unwrap();
+    found.sort_unstable();
+    let expected = pairs.iter().filter(|(a, b, _)| is_left(a) != is_left(b));
+    assert!(found.iter().eq(expected), "two sets: {case}");
+}
+
+fn check_dedup(graph: HammingGraph<'_>, rows: &[u32], pairs: &[(u32, u32, u32)], case: &str) {
+    let count = graph.codes.len();
+    let mut neighbours = vec![Vec::new(); count];
+    for &(a, b, distance) in pairs {
+        neighbours[a as usize].push((b, distance));
+        neighbours[b as usize].push((a, distance));
+    }
+    let degrees: Vec<u32> = neighbours.iter().map(|near| near.len() as u32).collect();
+    assert!(graph.degrees(rows).unwrap() == degrees, "degrees: {case}");
+
+    let mut order = rows.to_vec();
+    order.sort_by_key(|row| row % 7);
+    let mut expected = vec![None; count];
+    for &row in &order {
+        if expected[row as usize].is_none() {
+            expected[row as usize] = Some((row, 0));
+            for &(other, distance) in &neighbours[row as usize] {
+                expected[other as usize].get_or_insert((row, distance));
+            }
+        }
+    }
+    let found = graph.dedup(order).unwrap();
+    let agrees = |&row: &u32| Some(found.keeper(row)) == expected[row as usize];
+    assert!(rows.iter().all(agrees), "dedup: {case}");
 }
 
 #[test]

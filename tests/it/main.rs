@@ -11,4 +11,6 @@ mod lsh;
 mod reference;
 mod sketch;
 mod tables;
+#[cfg(feature = "text")]
+mod text;
 mod vectors;

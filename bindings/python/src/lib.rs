@@ -27,6 +27,7 @@ mod results;
 mod searches;
 mod shared;
 mod sketch;
+mod text;
 mod vector_index;
 
 use pyo3::prelude::*;
@@ -52,6 +53,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::open, module)?)?;
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;
     partition::register(module)?;
+    text::register(module)?;
     module.add_class::<vector_index::VectorIndex>()?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     #[cfg(feature = "cli")]

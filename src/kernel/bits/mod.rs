@@ -3,6 +3,8 @@
 pub(crate) mod gather;
 pub(crate) mod lanes;
 pub(super) mod operands;
+#[cfg(feature = "text")]
+pub(crate) mod parity;
 pub(crate) mod planes;
 pub(crate) mod rows;
 pub(crate) mod screen;

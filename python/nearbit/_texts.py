@@ -1,0 +1,63 @@
+"""Takes the argument `texts` to one of the two layouts that the compiled module borrows."""
+
+import importlib.util
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._columns import _is
+
+Chunk = tuple[NDArray[np.int64], NDArray[np.uint8]]
+
+
+def texts(value: Any) -> tuple[Any, ...] | list[Chunk]:
+    """A tuple of strings, or Arrow's offsets and bytes for each chunk. A missing text is an empty one."""
+    if isinstance(value, str):
+        return (value,)
+    if _is(value, "pyarrow", "Table", "RecordBatch"):
+        return _only(value.columns)
+    if _is(value, "polars", "DataFrame"):
+        return _only(value.get_columns())
+    if _is(value, "pandas", "DataFrame"):
+        return _only([column for _, column in value.items()])
+    if _is(value, "pyarrow", "Array", "ChunkedArray"):
+        return _arrow(value)
+    if _is(value, "polars", "Series"):
+        return _arrow(value.to_arrow()) if importlib.util.find_spec("pyarrow") else tuple(value.to_list())
+    if _is(value, "pandas", "Series", "Index"):
+        if hasattr(value.dtype, "pyarrow_dtype") or getattr(value.dtype, "storage", None) == "pyarrow":
+            return _arrow(value.array.__arrow_array__())
+        return tuple(np.where(value.isna(), np.array(None), value.to_numpy(object)))
+    if isinstance(value, np.ndarray):
+        return texts(value.tolist())
+    if isinstance(value, Iterable) and not isinstance(value, (Mapping, bytes, bytearray)):
+        return tuple(value)
+    raise TypeError(f"texts: found {reprlib.repr(value)}, expected a list or a column of strings")
+
+
+def _only(columns: list[Any]) -> tuple[Any, ...] | list[Chunk]:
+    if len(columns) != 1:
+        raise TypeError(f"texts: found a table of {len(columns)} columns, expected one of its columns")
+    return texts(columns[0])
+
+
+def _arrow(column: Any) -> list[Chunk]:
+    import pyarrow as pa
+
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if str(kind) not in ("string", "large_string", "string_view", "null"):
+        raise TypeError(f"texts: found a column of {column.type}, expected strings")
+    chunks = []
+    for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
+        if len(chunk):
+            # From `string` this widens the offsets, and shares the bytes.
+            strings = chunk.cast(pa.large_string())
+            if strings.null_count:
+                strings = strings.fill_null("")
+            _, offsets, data = strings.buffers()
+            starts = np.frombuffer(offsets, np.int64, len(strings) + 1, 8 * strings.offset)
+            chunks.append((np.require(starts, None, "A"), np.frombuffer(data or b"", np.uint8)))
+    return chunks
