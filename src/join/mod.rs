@@ -22,9 +22,11 @@ mod square;
 #[cfg(test)]
 mod tests;
 
+#[allow(unused_imports)]
 pub(crate) use edges::{Edge, Graph, Report};
 use forest::Forest;
 pub use greedy::Prefer;
+#[allow(unused_imports)]
 pub(crate) use greedy::{Greedy, collect, degrees};
 #[allow(unused_imports)]
 pub(crate) use hamming::HammingGraph;
