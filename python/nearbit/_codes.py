@@ -2,17 +2,21 @@
 
 import re
 import reprlib
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._columns import plain, stack
+from . import _objects
+from ._columns import Plain, plain, stack
 from ._rows import Rows
 
 Packed = NDArray[np.uint8]
 
 _HEX = re.compile(r"(0[xX]|\\x)?([0-9a-fA-F]+)")
+# So many integers are hardly all 0 or 1 by chance.
+_TELLING = 16
 _NOT_CODES = (
     "expected binary codes. Search real vectors with nearbit.VectorIndex, "
     "or turn them into codes with nearbit.Sketcher"
@@ -25,10 +29,22 @@ def codes(value: Any, bits: int, name: str) -> Packed:
         if value.bits is None:
             raise TypeError(f"{name}: found vectors, {_NOT_CODES}")
         raise ValueError(f"{name}: found codes of {value.bits} bits, expected {bits}")
+    value = _objects.without_quality(value, bits)
     rows = plain(value, name)
     if len(rows) == 0 and np.ndim(rows) == 1:
         return np.empty((0, _size(bits)), np.uint8)
+    if (
+        len(rows) == bits >= _TELLING
+        and _is_zeros_and_ones(rows)
+        and (isinstance(rows, list) or bits <= 8 * rows.itemsize)
+    ):
+        message = (
+            f"{name}: took {bits} integers for as many codes; if they are the bits of one, pass [{name}]"
+        )
+        warnings.warn(message, stacklevel=2)
     if isinstance(rows, list):
+        if (objects := _objects.packed(rows, bits, name)) is not None:
+            return objects
         if isinstance(rows[0], (bool, np.bool_)):
             rows = stack([rows], name)
         elif _is_row(rows[0]):
@@ -45,6 +61,12 @@ def codes(value: Any, bits: int, name: str) -> Packed:
     ):
         rows = rows.astype(np.uint8)
     return np.ascontiguousarray(_from_array(rows, bits, name))
+
+
+def _is_zeros_and_ones(rows: Plain) -> bool:
+    if isinstance(rows, list):
+        return all(type(item) is int and 0 <= item <= 1 for item in rows)
+    return rows.ndim == 1 and rows.dtype.kind in "iu" and rows.itemsize > 1 and not (rows >> 1).any()
 
 
 def _is_row(item: Any) -> bool:
@@ -71,6 +93,8 @@ def _from_array(array: NDArray[Any], bits: int, name: str) -> Packed:
     if array.ndim == 1 and array.itemsize > 1:
         if bits <= 8 * array.itemsize:
             return _from_integers(array, bits, name)
+        if columns == bits and _is_zeros_and_ones(array):
+            return _from_bits(array.reshape(1, bits), name)
     elif array.ndim <= 2:
         if array.dtype == np.uint8 and columns == size:
             return array.reshape(-1, size)
@@ -94,7 +118,7 @@ def _from_bits(array: NDArray[Any], name: str) -> Packed:
         row, column = divmod(int(((array < 0) | (array > 1)).argmax()), array.shape[1])
         raise ValueError(
             f"{name}: row {row}, column {column}: found {array[row, column]}, expected 0 or 1, "
-            f"since {array.shape[1]} columns are one for each bit"
+            f"since {array.shape[1]} columns are one for each bit; for -1 and 1, pass {name} > 0"
         )
     return np.packbits(array, axis=1)
 

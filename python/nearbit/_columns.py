@@ -27,24 +27,24 @@ def plain(value: Any, name: str) -> Plain:
         return [value]
     if type(value) is np.ndarray and value.ndim and value.dtype.kind not in "OUT":
         return value
-    if _is(value, "pyarrow", "Table", "RecordBatch"):
+    if is_from(value, "pyarrow", "Table", "RecordBatch"):
         return _table(value.columns, name)
-    if _is(value, "polars", "DataFrame"):
+    if is_from(value, "polars", "DataFrame"):
         return _table(value.get_columns(), name)
-    if _is(value, "pandas", "DataFrame"):
+    if is_from(value, "pandas", "DataFrame"):
         return _table([column for _, column in value.items()], name)
-    if _is(value, "pyarrow", "Array", "ChunkedArray"):
+    if is_from(value, "pyarrow", "Array", "ChunkedArray"):
         return _arrow(value, name)
-    if _is(value, "polars", "Series"):
+    if is_from(value, "polars", "Series"):
         _refuse_missing(value.is_null().to_numpy(), name)
         # NumPy has no integers of 128 bits.
         return list(value) if str(value.dtype).endswith("Int128") else plain(value.to_numpy(), name)
-    if _is(value, "pandas", "Series", "Index"):
+    if is_from(value, "pandas", "Series", "Index"):
         if hasattr(value.dtype, "pyarrow_dtype"):
             return _arrow(value.array.__arrow_array__(), name)
         _refuse_missing(np.asarray(value.isna()), name)
         return plain(value.to_numpy(), name)
-    if _is(value, "numpy.ma", "MaskedArray") and value.ndim:
+    if is_from(value, "numpy.ma", "MaskedArray") and value.ndim:
         _refuse_missing(np.ma.getmaskarray(value), name)
     if hasattr(value, "__array__") or isinstance(value, memoryview):
         array = np.asarray(value)
@@ -87,7 +87,8 @@ def stack(rows: list[Any], name: str) -> NDArray[Any]:
     raise TypeError(f"{name}: found {reprlib.repr(rows)}, expected real numbers of at most 64 bits")
 
 
-def _is(value: Any, module: str, *classes: str) -> bool:
+def is_from(value: Any, module: str, *classes: str) -> bool:
+    """Whether the value is of one of these classes, which it cannot be unless their module is loaded."""
     library = sys.modules.get(module)
     return library is not None and isinstance(value, tuple(getattr(library, name, ()) for name in classes))
 
@@ -114,6 +115,8 @@ def _arrow(column: Any, name: str) -> Plain:
 
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    if getattr(column.type, "extension_name", "") == "arrow.fixed_shape_tensor":
+        return _tensors(column, name)
     if isinstance(column, pa.ExtensionArray):
         return _arrow(column.storage, name)
     if isinstance(column, pa.DictionaryArray):
@@ -138,3 +141,12 @@ def _arrow(column: Any, name: str) -> Plain:
     elif pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
         return np.asarray(column.to_numpy(zero_copy_only=False))
     return list(column.to_pylist())
+
+
+def _tensors(column: Any, name: str) -> Plain:
+    """Each tensor as a row, with its axes in their own order and not in that of its storage."""
+    stored, kind = _arrow(column.storage, name), column.type
+    if isinstance(stored, list) or not kind.permutation:
+        return stored
+    axes = [0, *(axis + 1 for axis in kind.permutation)]
+    return stored.reshape(-1, *kind.shape).transpose(axes).reshape(stored.shape)

@@ -3,14 +3,16 @@
 The module calls these only for an argument that it cannot borrow as it is. `name` is the argument's.
 """
 
+import os
 import reprlib
+import uuid
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._codes import codes
-from ._columns import holding, plain, stack
+from ._columns import holding, is_from, plain, stack
 from ._rows import Rows
 
 __all__ = ["codes", "ids", "labels", "vectors"]
@@ -79,9 +81,19 @@ def _check_id(item: Any, name: str, row: int, lowest: int) -> None:
 
 
 def labels(value: Any) -> list[str]:
-    """A list of strings."""
-    rows = list(plain(value, "labels"))
+    """A list of strings. A path or a UUID is taken as it prints."""
+    is_arrow = is_from(value, "pyarrow", "Array", "ChunkedArray")
+    has_uuids = is_arrow and getattr(value.type, "extension_name", "") == "arrow.uuid"
+    rows = list(plain(value.to_pylist() if has_uuids else value, "labels"))
     for row, item in enumerate(rows):
-        if not isinstance(item, str):
-            raise TypeError(f"labels: row {row}: found {reprlib.repr(item)}, expected a string")
+        if isinstance(item, str):
+            continue
+        if isinstance(item, os.PathLike):
+            rows[row] = os.fsdecode(item)
+        elif isinstance(item, uuid.UUID):
+            rows[row] = str(item)
+        else:
+            raise TypeError(
+                f"labels: row {row}: found {reprlib.repr(item)}, expected a string, a path or a UUID"
+            )
     return rows

@@ -1,5 +1,5 @@
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any, Literal, TypeAlias, final, type_check_only
 
 import numpy as np
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self
 
 _Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
-_Rows: TypeAlias = ArrayLike | Iterable[Any]
+_Rows: TypeAlias = ArrayLike | Iterable[Any] | Sized
 _Int: TypeAlias = int | np.integer[Any]
 _Real: TypeAlias = float | np.floating[Any] | np.integer[Any]
 _Ids: TypeAlias = NDArray[np.int64]
@@ -43,7 +43,7 @@ def verify(path: _Path, *, threads: int | None = None) -> None: ...
 def run_command(arguments: list[str]) -> int: ...
 def read_rows(
     path: _Path, keywords: dict[str, Any], threads: int | None
-) -> tuple[NDArray[Any], int | None, list[str] | None, str, list[str]]: ...
+) -> tuple[tuple[Any, ...], list[str]]: ...
 
 @type_check_only
 class _Saved:

@@ -25,6 +25,7 @@ def read(
     metric: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    skip_bad_rows: bool = False,
     threads: int | None = None,
 ) -> Rows:
     """Reads codes or vectors, and their labels, from any file that the command line reads.
@@ -43,6 +44,7 @@ def read(
         metric: "hamming" reads numbers as codes, and any other metric as vectors.
         header: Whether a text table has a header.
         encoding: The encoding of text that has no byte-order mark.
+        skip_bad_rows: Goes on past rows with no usable code or vector, with a warning that counts them.
         threads: At most this many; all cores by default.
     """
     keywords = {
@@ -55,18 +57,22 @@ def read(
         "metric": metric,
         "header": header,
         "encoding": encoding,
+        "skip_bad_rows": skip_bad_rows,
     }
     try:
-        values, width, names, description, notes = _nearbit.read_rows(path, keywords, threads)
+        arguments, notes = _nearbit.read_rows(path, keywords, threads)
     except ValueError as error:
         raise type(error)(_as_keywords(str(error))) from None
     for note in notes:
         warnings.warn(_as_keywords(note), stacklevel=2)
-    return Rows(values, width, names, description)
+    return Rows(*arguments)
 
 
 _FLAGS = (
     (r"--no-(header|labels)", r"\1=False"),
+    (r"--skip-bad-rows", r"skip_bad_rows=True"),
+    (r"--label (\d+)", r'label="\1"'),
+    (r'--label "(?=\w)', r'label="'),
     (r"--header", r"header=True"),
     (r"--input-format", r"--input_format"),
     (r"--bits (\d+)", r"bits=\1"),

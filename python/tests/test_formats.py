@@ -2,7 +2,9 @@
 
 import gzip
 import json
+import re
 import struct
+import uuid
 from decimal import Decimal
 
 import faiss
@@ -424,6 +426,88 @@ def test_the_default_json_of_pandas(tmp_path, kind):
     for indexed in [frame, frame.set_index("name")]:
         indexed.to_json(tmp_path / "a.json", double_precision=15)
         check(tmp_path / "a.json", values, NAMES)
-    frame.to_json(tmp_path / "a.json", orient="index")
-    with pytest.raises(ValueError, match="whole table"):
-        nearbit.read(tmp_path / "a.json")
+    frame.to_json(tmp_path / "a.json", orient="index", double_precision=15)
+    check(tmp_path / "a.json", values, NAMES)
+
+
+@pytest.mark.parametrize(
+    "values", [[True, False], [0.5, 1.5], [Decimal(1), Decimal(2)], [pd.Timestamp(0), pd.NaT]]
+)
+def test_a_category_that_is_not_read(tmp_path, values):
+    frame = pd.DataFrame({"path": NAMES, "hash": HEX, "keep": pd.Categorical(values * (ROWS // 2))})
+    frame.to_parquet(tmp_path / "a")
+    check(tmp_path / "a", labels=NAMES)
+
+
+@pytest.mark.parametrize("write", [pq.write_table, write_ipc, write_stream])
+def test_a_damaged_column_matters_only_if_it_is_needed(tmp_path, write):
+    texts = pa.array([b"fine"] * (ROWS - 1) + [b"\xff"]).view(pa.string())
+    path = tmp_path / "part-0.arrow"
+    write(pa.table({"remark": texts, "path": NAMES, "hash": HEX}), str(path))
+    for source in (path, tmp_path):
+        with pytest.warns(UserWarning, match='skipped .*column "remark"'):
+            check(source, labels=NAMES)
+    with pytest.raises(ValueError, match=r'"remark".*damaged'):
+        nearbit.read(path, label="remark")
+    write(pa.table({"phash": texts, "path": NAMES, "value": HEX}), str(path))
+    with pytest.raises(ValueError, match=r'"phash".*damaged'):
+        nearbit.read(path)
+
+
+def test_side_arrays_do_not_stop_an_archive(tmp_path):
+    about = np.zeros(2, [("shape", "i4", 2), ("descr", "U3")])
+    np.savez(tmp_path / "a.npz", codes=CODES, about=about, nothing=np.zeros((3, 0)))
+    with pytest.warns(UserWarning, match="skipped array"):
+        check(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize(
+    "write", [pq.write_table, write_ipc, lambda table, path: pq.write_table(table, path, store_schema=False)]
+)
+def test_uuids_and_permuted_tensors(tmp_path, write):
+    keys = [uuid.UUID(bytes=code * 2) for code in BYTES]
+    column = pa.array([key.bytes for key in keys], pa.uuid())
+    write(pa.table({"asset": column, "value": HEX}), str(tmp_path / "a"))
+    check(tmp_path / "a", labels=[str(key) for key in keys])
+    if write in (pq.write_table, write_ipc):
+        kind = pa.fixed_shape_tensor(pa.float32(), [2, 2, 3], permutation=[2, 0, 1])
+        tensors = pa.ExtensionArray.from_storage(kind, pa.FixedSizeListArray.from_arrays(VECTORS.ravel(), 12))
+        write(pa.table({"x": tensors}), str(tmp_path / "a"))
+        check(tmp_path / "a", VECTORS.reshape(-1, 2, 2, 3).transpose(0, 3, 1, 2).reshape(-1, 12))
+
+
+def test_the_parts_that_a_summary_file_lists(tmp_path):
+    table, footers = pa.table({"hash": HEX}), []
+    pq.write_to_dataset(table, tmp_path, metadata_collector=footers)
+    pq.write_metadata(table.schema, tmp_path / "_metadata", metadata_collector=footers)
+    check(tmp_path)
+    pq.write_table(table, tmp_path / "stale.parquet")
+    with pytest.warns(UserWarning, match=r"stale\.parquet"):
+        check(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "kind", ["Flat", "HNSW8", "IVF2,Flat", "IDMap,Flat", "IDMap2,Flat", "BHNSW8", "BIVF2"]
+)
+def test_the_advice_on_a_faiss_index_works(tmp_path, monkeypatch, kind):
+    monkeypatch.chdir(tmp_path)
+    binary, ids = kind.startswith("B"), np.arange(ROWS) + 70 if "IDMap" in kind else None
+    index = faiss.index_binary_factory(64, kind) if binary else faiss.index_factory(12, kind)
+    values = CODES if binary else VECTORS
+    index.train(values)
+    index.add(values) if ids is None else index.add_with_ids(values, ids)
+    (faiss.write_index_binary if binary else faiss.write_index)(index, "a")
+    with pytest.raises(ValueError, match="a faiss index") as refusal:
+        nearbit.read("a")
+    advice = re.search(r"numpy\.savez?\('(.*?)'.*", str(refusal.value))
+    eval(advice[0], {"numpy": np, "faiss": faiss, "index": index})
+    check(advice[1], values, None if ids is None else [str(number) for number in ids])
+
+
+def test_bad_rows_are_skipped_on_request(tmp_path):
+    pq.write_table(pa.table({"path": ["bad", *NAMES], "hash": [None, *HEX]}), tmp_path / "a")
+    with pytest.raises(ValueError, match=r"row 0: .*skip_bad_rows=True"):
+        nearbit.read(tmp_path / "a")
+    with pytest.warns(UserWarning, match="skipped 1 bad row: row 0"):
+        rows = check(tmp_path / "a", labels=NAMES, skip_bad_rows=True)
+    assert (rows.skipped.tolist(), rows.columns) == ([0], ["hash"])

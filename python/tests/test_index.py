@@ -41,6 +41,7 @@ def test_no_queries_give_empty_results():
     assert_same(index.range_search([], 3), (np.array([0]), np.empty(0, np.int32), np.empty(0, np.int64)))
 
 
+@pytest.mark.filterwarnings("ignore:.*dropped bits")
 def test_padding_bits_never_count():
     codes = clustered(100, 13)
     dirty = codes | np.uint8([0, 7])

@@ -131,6 +131,7 @@ def test_a_single_code_is_a_batch_of_one():
         assert stored(code, 16).tolist() == [[0x12, 0xAB]]
 
 
+@pytest.mark.filterwarnings("ignore:.*dropped bits")
 def test_packed_rows_come_before_columns_of_bits():
     assert stored(np.uint8([[1], [128]]), 1).tolist() == [[0], [128]]
     assert stored(np.array([[1], [0]]), 1).tolist() == [[128], [0]]

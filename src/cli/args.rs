@@ -206,9 +206,18 @@ pub(super) struct Remove {
     /// A label, or the number of a row that has none; - reads a name a line from standard input
     #[arg(required = true, value_name = "NAME", allow_negative_numbers = true)]
     pub(super) names: Vec<String>,
+    /// Take every name as a label, or as a row's number; needed only where a name is both
+    #[arg(long, value_enum, value_name = "KIND")]
+    pub(super) by: Option<NameKind>,
     /// The encoding of standard input, if it is not Unicode
     #[arg(long, value_name = "NAME")]
     pub(super) encoding: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum NameKind {
+    Label,
+    Number,
 }
 
 #[derive(Args)]
@@ -343,6 +352,9 @@ pub(super) struct Layout {
     /// The encoding of text that is not Unicode, such as windows-1251
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// Go on past rows with no usable code or vector, and say how many there were
+    #[arg(long)]
+    pub(super) skip_bad_rows: bool,
 }
 
 #[derive(Args)]
@@ -366,6 +378,7 @@ impl Layout {
             column: self.column.clone(),
             header: (self.header || self.no_header).then_some(self.header),
             encoding: self.encoding.clone(),
+            skip_bad_rows: self.skip_bad_rows,
             ..ReadOptions::new()
         }
     }

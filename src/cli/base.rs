@@ -206,12 +206,15 @@ impl Base {
         either!(self, index => index.plans())
     }
 
-    /// Adds rows that start at row `first` of their file.
-    pub(super) fn add(&mut self, rows: &Rows, first: usize) -> Result<()> {
-        let options = match &rows.labels {
+    /// Adds rows that start at row `first` of their file. Without `ids`, they are numbered on.
+    pub(super) fn add(&mut self, rows: &Rows, first: usize, ids: Option<&[u64]>) -> Result<()> {
+        let mut options = match &rows.labels {
             Some(Labels { text, ends }) => AddOptions::new().joined_labels(text, ends),
             None => AddOptions::new(),
         };
+        if let Some(ids) = ids {
+            options = options.ids(ids);
+        }
         let added = match self {
             Self::Codes(index) => index.add_with(codes(rows, 0..rows.len())?, &options),
             Self::Vectors(index) => {

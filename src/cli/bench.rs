@@ -50,7 +50,7 @@ pub(super) fn run(
         let mut untuned = Base::new(base.shape(), base.metric().unwrap_or_default())?;
         base.sorted_ids()?
             .chunks(1 << 14)
-            .try_for_each(|ids| untuned.add(&base.rows(ids, None)?, 0))?;
+            .try_for_each(|ids| untuned.add(&base.rows(ids, None)?, 0, None))?;
         base = untuned;
     }
     // Recall is measured on queries that tuning has not seen.

@@ -6,7 +6,8 @@ use super::args::{Add, Build, Reading as Flags, Remove};
 use super::base::Base;
 use super::load::{self, Input, Loaded, Opened};
 use super::messages::{count, tell};
-use super::names::{self, List};
+use super::names::{self, List, Named};
+use super::namesakes;
 use crate::store::{Busy, Container, Lock};
 use crate::support::{Result, invalid};
 
@@ -60,6 +61,7 @@ pub(super) fn build(args: &Build) -> Result<()> {
         Some(queries) => {
             let Loaded { base, queries, .. } =
                 load::with_queries([&args.base, queries], *goal, flags, &args.query_reading)?;
+            namesakes::tell_all(&load::name_of(&args.base), &base)?;
             (base, Some(queries))
         }
         None => {
@@ -136,13 +138,14 @@ pub(super) fn add(
     if labelled && unlabelled && added > 0 {
         tell("note: the new rows have no labels, though others in the index do");
     }
-    Ok(())
+    namesakes::tell_if_few(&name, &base)
 }
 
 pub(super) fn remove(
     Remove {
         index: path,
         names,
+        by,
         encoding,
     }: &Remove,
 ) -> Result<()> {
@@ -158,7 +161,17 @@ pub(super) fn remove(
         .collect();
     let _lock = lock(path)?;
     let mut base = Base::read(&Container::open(path)?)?;
-    let (ids, absent) = names::find(&base, &names, true);
+    let Named {
+        ids,
+        absent,
+        ambiguous,
+    } = names::find(&base, &names, *by);
+    if let Some(name) = ambiguous {
+        return Err(invalid!(
+            "\"{name}\" is the label of one row and the number of another, so nothing was removed; choose with \
+             --by label or --by number"
+        ));
+    }
     let removed = base.remove(&ids)?;
     if removed > 0 {
         base.save(path)?;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::args::{Goal, Measure, QueryReading, Reading as Flags};
 use super::base::Base;
 use super::messages::{Progress, tell};
+use super::namesakes;
 use crate::Metric;
 use crate::input::{
     DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text,
@@ -23,17 +24,22 @@ pub(super) struct Opened<'a> {
     source: Option<Source>,
 }
 
+/// What messages call a file.
+pub(super) fn name_of(path: &Path) -> String {
+    if is_stdin(path) {
+        "standard input".into()
+    } else {
+        path.display().to_string()
+    }
+}
+
 pub(super) fn is_stdin(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
 impl<'a> Opened<'a> {
     pub(super) fn new(path: &'a Path) -> Result<Self> {
-        let name = if is_stdin(path) {
-            "standard input".into()
-        } else {
-            path.display().to_string()
-        };
+        let name = name_of(path);
         let source = match path {
             _ if is_stdin(path) => Some(Source::from_stream(io::stdin().lock(), &name)?),
             _ if path.is_dir() => None,
@@ -129,6 +135,14 @@ impl Input {
         }
     }
 
+    /// The names of the columns that hold the rows, or none.
+    pub(super) fn column_names(&self) -> Vec<String> {
+        match self {
+            Self::Data(file) => file.column_names(),
+            Self::Saved(..) => Vec::new(),
+        }
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         matches!(self, Self::Data(file) if file.len() == 0)
     }
@@ -167,8 +181,10 @@ impl Input {
         let padded = matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
         let hint = match () {
             _ if padded => "; if the difference is padding, give --bits".into(),
-            _ if expected.could_be_bits() => {
-                format!("; {other} has only 0 and 1, which --metric hamming reads as bits")
+            _ if expected.could_be_codes() => {
+                format!(
+                    "; {other} has only 0 and 1, signs or bytes, which --metric hamming reads as codes"
+                )
             }
             _ => String::new(),
         };
@@ -199,28 +215,49 @@ impl Input {
         }
     }
 
+    /// The rows as an index, with a note if some of them print alike.
     pub(super) fn into_base(self, reading: Reading, flags: &Flags) -> Result<Base> {
+        let name = self.name().to_string();
+        let base = self.load(reading, flags)?;
+        if !flags.no_labels {
+            namesakes::tell_all(&name, &base)?;
+        }
+        Ok(base)
+    }
+
+    fn load(self, reading: Reading, flags: &Flags) -> Result<Base> {
         let metric = self.metric(reading, flags);
         if let Self::Saved(_, base) = self {
             return Ok(base);
         }
         let mut base = Base::new(reading.shape, metric.unwrap_or_default())?;
-        self.add_to(&mut base, reading)?;
+        self.add_batches(&mut base, reading, true)?;
         Ok(base)
     }
 
+    pub(super) fn add_to(self, base: &mut Base, reading: Reading) -> Result<()> {
+        self.add_batches(base, reading, false)
+    }
+
     /// Adds the rows a batch at a time, so that they are never in memory twice.
-    pub(super) fn add_to(mut self, base: &mut Base, reading: Reading) -> Result<()> {
+    /// If they `keep_numbers`, each has its number in the file, whatever was skipped before it.
+    fn add_batches(mut self, base: &mut Base, reading: Reading, keep_numbers: bool) -> Result<()> {
         let name = self.name().to_string();
         match &mut self {
             Self::Saved(_, saved) => base.add(
                 &saved.rows(&saved.sorted_ids()?, saved.has_labels().then_some(true))?,
                 0,
+                None,
             )?,
             Self::Data(file) => {
                 let (progress, mut first) = (Progress::new("loading", Some(file.len())), 0);
                 file.for_each_batch(for_metric(reading, base.metric()), |rows| {
-                    base.add(rows, first).map_err(|error| error.at(&name))?;
+                    let has_gaps =
+                        !rows.skipped().is_empty() || rows.numbers().next() != Some(first as u64);
+                    let ids: Option<Vec<_>> =
+                        (keep_numbers && has_gaps).then(|| rows.numbers().collect());
+                    base.add(rows, first, ids.as_deref())
+                        .map_err(|error| error.at(&name))?;
                     first += rows.len();
                     progress.advance(rows.len());
                     Ok(())
@@ -296,6 +333,7 @@ fn agree(base: &Input, queries: &Input) -> Result<(Reading, Reading)> {
 fn query_options(
     base: &Path,
     queries: &Path,
+    partner_columns: Vec<String>,
     flags: &Flags,
     own: &QueryReading,
 ) -> Vec<ReadOptions> {
@@ -305,6 +343,7 @@ fn query_options(
         optional_column: own.query_column.is_none(),
         optional_label: own.query_label.is_none(),
         optional_text: true,
+        partner_columns,
         column: own.query_column.clone().or(shared.column.clone()),
         label: own.query_label.clone().or(shared.label.clone()),
         header: shared
@@ -322,6 +361,28 @@ fn query_options(
         Some(Format::Raw) => vec![unformatted, options],
         Some(_) => vec![options, unformatted],
     }
+}
+
+/// An error in the queries, with any advice in terms of their own flags, which leave the base alone.
+fn with_query_flags(error: Error, queries: &str) -> Error {
+    let message = error.to_string();
+    if !message.starts_with(&format!("{queries}: ")) || message.contains("--query-") {
+        return error;
+    }
+    let flags = [
+        ("--column", "--query-column"),
+        ("--label", "--query-label"),
+        ("--input-format", "--query-format"),
+    ];
+    let message = message.replace("by place with --column", "by place with --query-column");
+    let advised = flags.iter().filter(|(shared, _)| message.contains(shared));
+    let advice: String = advised
+        .map(|(shared, own)| format!("; {own} is {shared} for the queries alone"))
+        .collect();
+    if advice.is_empty() && !message.contains("--query-") {
+        return error;
+    }
+    Error::new(error.kind(), message + &advice)
 }
 
 pub(super) struct Loaded {
@@ -353,17 +414,19 @@ pub(super) fn with_queries(
         queries.tell_notes();
         Ok((ours, rows))
     };
-    let options = query_options(paths[0], paths[1], flags, own);
+    let options = query_options(paths[0], paths[1], base.column_names(), flags, own);
     let second_try = |error| {
         options
             .get(1)
             .and_then(|options| attempt(options).ok())
             .ok_or(error)
     };
-    let (ours, queries) = attempt(&options[0]).or_else(second_try)?;
+    let (ours, queries) = attempt(&options[0])
+        .or_else(second_try)
+        .map_err(|error| with_query_flags(error, &opened.name))?;
     let saved = matches!(base, Input::Saved(..));
     Ok(Loaded {
-        base: base.into_base(ours, flags)?,
+        base: base.load(ours, flags)?,
         queries,
         saved,
     })

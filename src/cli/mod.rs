@@ -7,6 +7,8 @@ mod messages;
 mod output;
 
 mod base;
+mod namesakes;
+
 mod load;
 mod names;
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use hashbrown::HashMap;
 
-use super::args::Style;
+use super::args::{NameKind, Style};
 use super::base::Base;
 use super::escape;
 use super::load::Opened;
@@ -58,19 +58,52 @@ pub(super) fn tell_absent(names: &[&str]) {
     }
 }
 
-/// The ids of the rows that have these names, and the names that no row has.
-///
-/// Without `by_label`, every row's name is its number.
-pub(super) fn find<'a>(base: &Base, names: &[&'a str], by_label: bool) -> (Vec<u64>, Vec<&'a str>) {
+/// The rows that some names stand for.
+pub(super) struct Named<'a> {
+    pub(super) ids: Vec<u64>,
+    /// The names that no row has.
+    pub(super) absent: Vec<&'a str>,
+    /// A name that is the label of one row and the number of another.
+    pub(super) ambiguous: Option<&'a str>,
+}
+
+/// Finds rows by names of one kind, or else as they are printed: by label, and by number if they have none.
+pub(super) fn find<'a>(base: &Base, names: &[&'a str], kind: Option<NameKind>) -> Named<'a> {
     let mut found: HashMap<&str, bool> = names.iter().map(|&name| (name, false)).collect();
     let mut ids = Vec::new();
+    let by_label = kind != Some(NameKind::Number);
+    if by_label && base.has_labels() {
+        ids = find_labels(base, &mut found);
+    }
+    let mut ambiguous = None;
+    for (&name, found) in found.iter_mut().filter(|_| kind != Some(NameKind::Label)) {
+        let is_named = |&id: &u64| {
+            id.to_string() == name
+                && base.contains(id)
+                && matches!(base.name(id, by_label), Field::Whole(_))
+        };
+        if let Some(id) = name.parse().ok().filter(is_named) {
+            ambiguous = ambiguous.max(found.then_some(name));
+            *found = true;
+            ids.push(id);
+        }
+    }
+    let is_absent = |name: &&str| !found[name];
+    Named {
+        ids,
+        absent: names.iter().copied().filter(is_absent).collect(),
+        ambiguous,
+    }
+}
+
+/// The rows whose labels are among the names, each of which is marked if it is found.
+fn find_labels(base: &Base, found: &mut HashMap<&str, bool>) -> Vec<u64> {
+    let mut ids = Vec::new();
     let labels = || {
-        base.ids()
-            .take_while(|_| by_label && base.has_labels())
-            .filter_map(|id| match base.name(id, true) {
-                Field::Text(label) => Some((id, label)),
-                _ => None,
-            })
+        base.ids().filter_map(|id| match base.name(id, true) {
+            Field::Text(label) => Some((id, label)),
+            _ => None,
+        })
     };
     for (id, label) in labels() {
         if let Some(found) = found.get_mut(label) {
@@ -92,19 +125,5 @@ pub(super) fn find<'a>(base: &Base, names: &[&'a str], by_label: bool) -> (Vec<u
             ids.push(id);
         }
     }
-    // A number names a row only if the row has no label.
-    for (name, found) in &mut found {
-        let number = name
-            .parse()
-            .ok()
-            .filter(|&id: &u64| id.to_string() == *name && base.contains(id));
-        if let Some(id) = number.filter(|&id| matches!(base.name(id, by_label), Field::Whole(_))) {
-            *found = true;
-            ids.push(id);
-        }
-    }
-    (
-        ids,
-        names.iter().copied().filter(|name| !found[name]).collect(),
-    )
+    ids
 }

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::mpsc;
 use std::thread;
 
-use super::args::{Filtered, Goal, Search};
+use super::args::{Filtered, Goal, NameKind, Search};
 use super::base::{Base, Found};
 use super::load::{self, Loaded};
 use super::messages::{Progress, tell};
-use super::names::{self, List};
+use super::names::{self, List, Named};
+use super::namesakes::{self, Printed};
 use super::output::{Field, Table};
 use crate::input::{Rows, Shape};
 use crate::support::{ErrorKind, Result, invalid, work};
@@ -49,8 +50,11 @@ pub(super) fn run(
         &args.query_reading,
     )?;
     let allowed = list.map(|list| {
-        let (ids, absent) =
-            names::find(&base, &list.names().collect::<Vec<_>>(), !reading.no_labels);
+        let kind = reading.no_labels.then_some(NameKind::Number);
+        let Named { ids, absent, ambiguous } = names::find(&base, &list.names().collect::<Vec<_>>(), kind);
+        if let Some(name) = ambiguous {
+            tell(format_args!("note: \"{name}\" is the label of one row and the number of another; both are allowed"));
+        }
         names::tell_absent(&absent);
         if ids.is_empty() {
             tell("note: --allow names no row, so nothing can match");
@@ -74,10 +78,13 @@ pub(super) fn run(
     }
     let (base, queries, labels) = (&base, &queries, !reading.no_labels);
     let mut table = Table::new(args.format, ["query", "match", "distance"]);
+    let mut printed = Printed::default();
+    let mut numbers = queries.numbers();
     let mut print = |(range, found): (Range<usize>, Found)| {
         let (lims, ids) = found.matches();
-        for (query, lims) in range.zip(lims.windows(2)) {
-            let query = Field::name(queries.label(query), query as u64);
+        printed.extend(ids);
+        for ((query, lims), number) in range.zip(lims.windows(2)).zip(&mut numbers) {
+            let query = Field::name(queries.label(query), number);
             (lims[0]..lims[1]).try_for_each(|at| {
                 table.row([query, base.name(ids[at], labels), found.distance(at)])
             })?;
@@ -103,7 +110,11 @@ pub(super) fn run(
                 .and(searched)
         })?;
     }
-    table.flush()
+    table.flush()?;
+    if labels {
+        printed.tell(&load::name_of(&args.base), base)?;
+    }
+    namesakes::tell_queries(&load::name_of(&args.queries), queries)
 }
 
 /// Whether tuning is likely to take less time than it saves.

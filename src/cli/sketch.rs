@@ -8,11 +8,12 @@ use super::base::from_file;
 use super::load::{self, Opened};
 use super::messages::{Progress, count, tell};
 use super::{interrupt, output};
-use crate::input::{DataFile, Reading, Rows, bad_file};
+use crate::input::{DataFile, ReadOptions, Reading, Rows, bad_file};
 use crate::support::{Error, Result, invalid};
 use crate::{SketchOptions, Sketcher, Vectors, store};
 
-fn open(path: &Path, args: &Sketch) -> Result<(DataFile, Reading)> {
+/// `partner_columns` are the names of the columns that these vectors must agree with, if any.
+fn open(path: &Path, args: &Sketch, partner_columns: Vec<String>) -> Result<(DataFile, Reading)> {
     load::check_distinct(&args.output, path)?;
     let opened = Opened::new(path)?;
     if opened.container()?.is_some() {
@@ -21,12 +22,28 @@ fn open(path: &Path, args: &Sketch) -> Result<(DataFile, Reading)> {
             opened.name
         ));
     }
-    let file = opened.survey(&args.layout.options().vectors())?;
+    let file = opened.survey(&ReadOptions {
+        partner_columns,
+        ..args.layout.options().vectors()
+    })?;
     let reading = file.reading(None)?;
+    Ok((file, reading))
+}
+
+fn tell_notes(file: &DataFile) {
     file.notes()
         .iter()
         .for_each(|note| tell(format_args!("note: {note}")));
-    Ok((file, reading))
+}
+
+/// How many of the rows are not skipped. The output states that before its first code.
+fn count_good(file: &mut DataFile, reading: Reading) -> Result<u64> {
+    let mut rows = 0;
+    file.for_each_batch(reading, |batch| {
+        rows += batch.len() as u64;
+        Ok(())
+    })?;
+    Ok(rows)
 }
 
 fn vectors(rows: &Rows) -> Result<Vectors<'_>> {
@@ -35,7 +52,7 @@ fn vectors(rows: &Rows) -> Result<Vectors<'_>> {
 }
 
 pub(super) fn run(args: &Sketch) -> Result<()> {
-    let (mut file, reading) = open(&args.vectors, args)?;
+    let (mut file, reading) = open(&args.vectors, args, Vec::new())?;
     let mut options = SketchOptions::new()
         .seed(args.seed)
         .orthogonal(args.orthogonal);
@@ -43,21 +60,28 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
         None => None,
         Some(path) if *path == args.vectors => Some(mean(&mut file, reading)?),
         Some(path) => {
-            let (mut other, theirs) = open(path, args)?;
+            let (mut other, theirs) = open(path, args, file.column_names())?;
             if theirs.shape != reading.shape {
                 let (name, found, expected) = (other.name(), theirs.shape, reading.shape);
                 return Err(invalid!(
                     "--centre-on: {name} has {found}, expected {expected}"
                 ));
             }
-            Some(mean(&mut other, theirs)?)
+            let centre = mean(&mut other, theirs)?;
+            tell_notes(&other);
+            Some(centre)
         }
     };
     if let Some(centre) = &centre {
         options = options.centre(centre);
     }
     let sketcher = Sketcher::with_options(reading.shape.width(), args.bits, &options)?;
-    let (name, rows) = (file.name().to_string(), file.len());
+    let name = file.name().to_string();
+    let rows = if args.layout.skip_bad_rows {
+        count_good(&mut file, reading)?
+    } else {
+        file.len()
+    };
     let mut stream = |write: &mut dyn FnMut(&[u8]) -> Result<()>| {
         write(&npy_header(rows, args.bits.div_ceil(8)))?;
         let (progress, mut first) = (Progress::new("sketching", Some(rows)), 0);
@@ -67,7 +91,9 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
             first += batch.len();
             progress.advance(batch.len());
             Ok(())
-        })
+        })?;
+        tell_notes(&file);
+        Ok(())
     };
     if load::is_stdin(&args.output) {
         return stream(&mut output::print);
@@ -90,12 +116,11 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
 }
 
 fn mean(file: &mut DataFile, reading: Reading) -> Result<Vec<f32>> {
-    let (dim, rows) = (reading.shape.width(), file.len());
-    let (progress, mut sums, mut values) = (
-        Progress::new("centring", Some(rows)),
-        vec![0.0; dim],
-        Vec::new(),
-    );
+    let dim = reading.shape.width();
+    let progress = Progress::new("centring", Some(file.len()));
+    let mut sums = vec![0.0; dim];
+    let mut values = Vec::new();
+    let mut rows = 0;
     file.for_each_batch(reading, |batch| {
         vectors(batch)?.rows(dim, "vectors")?.to_f64(&mut values)?;
         for row in values.chunks_exact(dim) {
@@ -103,6 +128,7 @@ fn mean(file: &mut DataFile, reading: Reading) -> Result<Vec<f32>> {
                 .zip(row)
                 .for_each(|(sum, value)| *sum += value);
         }
+        rows += batch.len();
         progress.advance(batch.len());
         Ok(())
     })?;

@@ -7,3 +7,6 @@ macro_rules! bad_file {
     };
 }
 pub(crate) use bad_file;
+
+/// What the error for a bad row ends with, if the read could go on past it.
+pub(super) const SKIP_ADVICE: &str = "--skip-bad-rows leaves out such rows";

@@ -1,25 +1,28 @@
 //! A data file that has been surveyed, and can now be decoded whole or in batches.
 
-use std::ops::Range;
 use std::path::Path;
 
+#[cfg(feature = "cli")]
 use super::decode::Decoder;
+use super::decode::pass::{self, Job, Take};
 use super::error::bad_file;
 use super::formats::detect;
 use super::formats::source::Source;
-use super::infer::columns::{Choice, Columns};
+use super::infer::choice::{self, Choice};
+use super::infer::columns::Columns;
 use super::infer::evidence::Evidence;
 use super::infer::notation;
 use super::infer::reading::Reading;
 use super::infer::summary::{self, Foot, Head};
 use super::options::ReadOptions;
 use super::rows::Rows;
+use super::table::Table;
 use super::table::facts::Facts;
-use super::table::{Cell, Grid, Table, Visitor};
 use crate::rows::Width;
-use crate::support::{Error, Result};
+use crate::support::Result;
 
-/// About how many bytes of codes, values of vectors or bytes of labels a batch has.
+/// About how many bytes of codes, or values of vectors, a batch has.
+#[cfg(feature = "cli")]
 const BATCH: usize = 1 << 20;
 
 pub(crate) struct DataFile {
@@ -29,6 +32,8 @@ pub(crate) struct DataFile {
     choice: Choice,
     options: ReadOptions,
     foot_notes: Vec<String>,
+    /// From the last time that the rows were decoded.
+    row_notes: Vec<String>,
 }
 
 impl DataFile {
@@ -56,17 +61,13 @@ impl DataFile {
                 if facts.is_empty() {
                     return Err(bad_file!("found no columns"));
                 }
-                let choice = Columns {
-                    columns: table.columns(),
-                    facts: &facts,
-                }
-                .choose(table.about(), options)?;
+                let choice = choice::choose(table, &facts, options)?;
                 Ok((facts, choice))
             };
             let (mut table, mut foot_notes) = (open()?, Vec::new());
             let (mut facts, mut choice) = choose(&mut *table)?;
             if facts.iter().any(|facts| facts.ends_in_summary) {
-                let Foot { rows, notes } = summary::find(&mut *table, choice.rows.clone())?;
+                let Foot { rows, notes } = summary::find(&mut *table, &choice.rows)?;
                 if let Some(rows) = rows {
                     table = Box::new(Head { table, rows });
                     (facts, choice) = choose(&mut *table)?;
@@ -80,6 +81,7 @@ impl DataFile {
                 choice,
                 options: options.clone(),
                 foot_notes,
+                row_notes: Vec::new(),
             })
         };
         survey().map_err(|error| error.at(name))
@@ -91,20 +93,20 @@ impl DataFile {
     }
 
     pub(crate) fn len(&self) -> u64 {
-        self.facts[self.choice.rows.start].rows
+        self.facts[self.choice.rows[0]].rows
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn has_labels(&self) -> bool {
         self.choice.label.is_some()
     }
 
     /// How to read the rows, so that they match `partner` if they can. The caller checks the shape.
     pub(crate) fn reading(&self, partner: Option<Reading>) -> Result<Reading> {
-        let Choice { rows, .. } = &self.choice;
-        let (facts, column) = (&self.facts[rows.clone()], &self.table.columns()[rows.start]);
+        let rows = &self.choice.rows;
         let evidence = Evidence {
-            facts,
-            column,
+            facts: rows.iter().map(|&column| &self.facts[column]).collect(),
+            column: &self.table.columns()[rows[0]],
             about: self.table.about(),
             options: &self.options,
             partner,
@@ -115,14 +117,11 @@ impl DataFile {
     /// How the file is read, for people.
     pub(crate) fn describe(&self, reading: Reading) -> String {
         let (about, Choice { rows, label, .. }) = (self.table.about(), &self.choice);
-        let columns = Columns {
-            columns: self.table.columns(),
-            facts: &self.facts,
-        };
+        let columns = self.columns();
         let mut text = format!("{}; {}", about.format, reading.notation);
         if !about.fixed_columns && (label.is_some() || columns.columns.len() > 2 || self.is_named())
         {
-            text += &format!(" in {}", columns.title_of_run(rows));
+            text += &format!(" in {}", columns.title_of_all(rows));
         }
         match label {
             Some(_) if about.fixed_columns => text + "; with labels",
@@ -131,14 +130,33 @@ impl DataFile {
         }
     }
 
-    fn is_named(&self) -> bool {
-        self.table.columns()[self.choice.rows.start].name.is_some()
+    fn columns(&self) -> Columns<'_> {
+        Columns {
+            columns: self.table.columns(),
+            facts: &self.facts,
+        }
     }
 
-    /// Guesses that the user should hear of.
+    /// The names of the columns that hold the rows, or none.
+    pub(crate) fn column_names(&self) -> Vec<String> {
+        self.columns().names_of(&self.choice.rows)
+    }
+
+    fn is_named(&self) -> bool {
+        self.table.columns()[self.choice.rows[0]].name.is_some()
+    }
+
+    /// Guesses that the user should hear of. Some are known only once the rows have been decoded.
     pub(crate) fn notes(&self) -> Vec<String> {
         let mut notes = self.table.about().notes.clone();
-        notes.extend(self.choice.notes.iter().chain(&self.foot_notes).cloned());
+        notes.extend(
+            self.choice
+                .notes
+                .iter()
+                .chain(&self.foot_notes)
+                .chain(&self.row_notes)
+                .cloned(),
+        );
         notes.extend((self.len() == 0).then(|| "it has no rows".into()));
         notes
             .iter()
@@ -148,11 +166,12 @@ impl DataFile {
 
     pub(super) fn read_alone(mut self) -> Result<Rows> {
         let reading = self.reading(None)?;
-        let (description, notes) = (self.describe(reading), self.notes());
+        let rows = self.read_all(reading)?;
         Ok(Rows {
-            description,
-            notes,
-            ..self.read_all(reading)?
+            description: self.describe(reading),
+            notes: self.notes(),
+            columns: self.column_names(),
+            ..rows
         })
     }
 
@@ -185,99 +204,16 @@ impl DataFile {
         capacity: usize,
         take: Option<Take<'_>>,
     ) -> Result<Rows> {
-        let Choice {
-            rows: run, label, ..
-        } = self.choice.clone();
-        let wanted: Vec<_> = run.clone().chain(label).collect();
-        let decoder =
-            Decoder::new(reading, self.has_labels(), capacity).map_err(|e| e.at(&self.name))?;
-        let mut pass = SecondPass {
-            decoder,
-            run,
-            label,
-            left: self.len(),
+        let job = Job {
+            name: &self.name,
+            choice: &self.choice,
+            reading,
+            skip_bad_rows: self.options.skip_bad_rows,
+            rows: self.len(),
             capacity,
-            take,
-            refusal: None,
         };
-        let scanned = self.table.scan(Some(&wanted), &mut pass);
-        match (pass.refusal, scanned) {
-            (Some(refusal), _) => Err(refusal),
-            (_, Err(error)) => Err(error.at(&self.name)),
-            _ if pass.left > 0 => Err(changed().at(&self.name)),
-            _ => Ok(pass.decoder.rows),
-        }
-    }
-}
-
-type Take<'a> = &'a mut dyn FnMut(&Rows) -> Result<()>;
-
-fn changed() -> Error {
-    bad_file!("the file has changed while it was being read")
-}
-
-struct SecondPass<'a> {
-    decoder: Decoder,
-    run: Range<usize>,
-    label: Option<usize>,
-    /// The rows that the survey counted, and that are still to come.
-    left: u64,
-    capacity: usize,
-    take: Option<Take<'a>>,
-    /// The error from `take`, which must not be blamed on a line.
-    refusal: Option<Error>,
-}
-
-impl SecondPass<'_> {
-    #[inline]
-    fn hand_over_if_full(&mut self) -> Result<()> {
-        let rows = &self.decoder.rows;
-        if let Some(take) = &mut self.take
-            && (rows.len >= self.capacity
-                || rows
-                    .labels
-                    .as_ref()
-                    .is_some_and(|all| all.text.len() >= 4 * BATCH))
-        {
-            self.refusal = take(rows).err();
-            self.decoder.clear();
-        }
-        // Any error ends the scan, and the refusal then takes its place.
-        if self.refusal.is_some() {
-            Err(changed())
-        } else {
-            Ok(())
-        }
-    }
-}
-
-impl Visitor for SecondPass<'_> {
-    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
-        self.left = self.left.checked_sub(1).ok_or_else(changed)?;
-        let label = self
-            .label
-            .and_then(|label| cells.get(label))
-            .unwrap_or(&Cell::Missing);
-        match cells.get(self.run.clone()) {
-            Some(cells) => self.decoder.push(cells, label)?,
-            None if self.run.len() == 1 => self.decoder.push(&[Cell::Missing], label)?,
-            None => {
-                return Err(bad_file!(
-                    "found {} of the {} fields expected",
-                    cells.len(),
-                    self.run.end
-                ));
-            }
-        }
-        self.hand_over_if_full()
-    }
-
-    fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
-        if self.run.len() > 1 || grid.len() as u64 > self.left {
-            return Ok(0);
-        }
-        let taken = self.decoder.push_grid(grid, self.run.start, self.label)?;
-        self.left -= taken as u64;
-        self.hand_over_if_full().map(|()| taken)
+        let mut rows = pass::run(&mut *self.table, job, take.map(|take| take as Take<'_>))?;
+        self.row_notes = std::mem::take(&mut rows.notes);
+        Ok(rows)
     }
 }

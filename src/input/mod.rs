@@ -45,6 +45,8 @@ pub(crate) use formats::source::Source;
 pub(crate) use formats::text::read_text;
 #[cfg(feature = "cli")]
 pub(crate) use infer::reading::{Reading, Shape};
+#[cfg(feature = "cli")]
+pub(crate) use infer::repeats::NameHashes;
 pub use options::{Format, Int8, ReadOptions};
 #[cfg(feature = "cli")]
 pub(crate) use rows::Labels;

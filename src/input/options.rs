@@ -57,6 +57,8 @@ formats! {
     Csv "csv",
     /// values separated by tabs.
     Tsv "tsv",
+    /// values separated by tabs, with the backslash escapes of PostgreSQL's `COPY`.
+    PgCopy "pg-copy",
     /// JSON Lines.
     Jsonl "jsonl",
     /// a list of PDQ hashes.
@@ -148,6 +150,9 @@ pub struct ReadOptions {
     pub(crate) vectors: Option<bool>,
     pub(crate) header: Option<bool>,
     pub(crate) encoding: Option<String>,
+    pub(crate) skip_bad_rows: bool,
+    /// What the rows that these will be compared with call their columns, if anything.
+    pub(crate) partner_columns: Vec<String>,
 }
 
 impl ReadOptions {
@@ -214,6 +219,14 @@ impl ReadOptions {
     /// The encoding of text that has no byte-order mark, such as `windows-1251` (`--encoding`).
     pub fn encoding(mut self, encoding: impl Into<String>) -> Self {
         self.encoding = Some(encoding.into());
+        self
+    }
+
+    /// Goes on past rows with no usable code or vector (`--skip-bad-rows`).
+    ///
+    /// [`Rows::skipped`](super::Rows::skipped) lists them, and a note says how many there were.
+    pub fn skip_bad_rows(mut self) -> Self {
+        self.skip_bad_rows = true;
         self
     }
 }

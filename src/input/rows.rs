@@ -41,6 +41,10 @@ pub struct Rows {
     pub(crate) labels: Option<Labels>,
     pub(super) description: String,
     pub(super) notes: Vec<String>,
+    /// How many of the file's rows come before these, if these are a batch.
+    pub(super) first: u64,
+    pub(super) skipped: Vec<u64>,
+    pub(super) columns: Vec<String>,
 }
 
 impl Rows {
@@ -52,6 +56,9 @@ impl Rows {
             labels,
             description: String::new(),
             notes: Vec::new(),
+            first: 0,
+            skipped: Vec::new(),
+            columns: Vec::new(),
         }
     }
 
@@ -117,6 +124,28 @@ impl Rows {
         let Labels { text, ends } = self.labels.as_ref()?;
         let end = *ends.get(row)?;
         text.get(row.checked_sub(1).map_or(0, |before| ends[before]) as usize..end as usize)
+    }
+
+    /// The rows that [`ReadOptions::skip_bad_rows`](super::ReadOptions::skip_bad_rows) left out, by
+    /// their numbers from 0 among all the rows of the file.
+    pub fn skipped(&self) -> &[u64] {
+        &self.skipped
+    }
+
+    /// The names of the columns that hold the rows, in the order of a row's values. Empty if they have none.
+    ///
+    /// Rows of two files can be compared only if the same names are in the same order.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// The number of each row in its file, in which skipped rows count too.
+    #[cfg(feature = "cli")]
+    pub(crate) fn numbers(&self) -> impl Iterator<Item = u64> {
+        let mut skipped = self.skipped.iter().peekable();
+        (self.first..)
+            .filter(move |number| skipped.next_if_eq(&number).is_none())
+            .take(self.len)
     }
 
     /// How the file was read, for people. The wording may change between releases.

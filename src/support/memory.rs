@@ -28,10 +28,8 @@ pub(crate) fn available() -> u64 {
         Some(limit?.saturating_sub(figure("/proc/self/status", used).unwrap_or(0) << 10))
     };
     let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let group = left(
-        group_limit(Path::new("/sys/fs/cgroup"), &groups),
-        "RssAnon:",
-    );
+    let own_pages = figure("/proc/self/status", "RssAnon:").unwrap_or(0) << 10;
+    let group = left_in_groups(Path::new("/sys/fs/cgroup"), &groups, own_pages);
     let own = [
         ("Max address space", "VmSize:"),
         ("Max data size", "VmData:"),
@@ -47,17 +45,54 @@ pub(crate) fn available() -> u64 {
         .unwrap_or(ASSUMED)
 }
 
-/// The least limit of the listed control groups and of those above them, which bind too.
-fn group_limit(mount: &Path, groups: &str) -> Option<u64> {
+/// What one version of control groups calls a group's figures.
+struct GroupFiles {
+    /// The folder of the topmost group, under the mount.
+    top: &'static str,
+    limit: &'static str,
+    usage: &'static str,
+    /// The keys in `memory.stat` of what the system would give up when asked: caches of files.
+    reclaimable: &'static [&'static str],
+}
+
+const VERSION_1: GroupFiles = GroupFiles {
+    top: "memory",
+    limit: "memory.limit_in_bytes",
+    usage: "memory.usage_in_bytes",
+    reclaimable: &["total_inactive_file ", "total_active_file "],
+};
+
+const VERSION_2: GroupFiles = GroupFiles {
+    top: "",
+    limit: "memory.max",
+    usage: "memory.current",
+    reclaimable: &["inactive_file ", "active_file ", "slab_reclaimable "],
+};
+
+/// The least that is left in the listed control groups and in those above them, which bind too.
+///
+/// All the processes of a group share its limit. They use at least `own_pages`, this one's bytes.
+fn left_in_groups(mount: &Path, groups: &str, own_pages: u64) -> Option<u64> {
+    let left_in = |folder: &Path, files: &GroupFiles| {
+        let limit = figure(folder.join(files.limit), "")?;
+        let usage = figure(folder.join(files.usage), "").unwrap_or(0);
+        let caches = files
+            .reclaimable
+            .iter()
+            .filter_map(|key| figure(folder.join("memory.stat"), key));
+        let used = usage.saturating_sub(caches.sum()).max(own_pages);
+        Some(limit.saturating_sub(used))
+    };
     let least = |line: &str| {
-        let (top, path, file) = match line.split_once(':')?.1.split_once(':')? {
-            ("", path) => (mount.to_owned(), path, "memory.max"),
-            ("memory", path) => (mount.join("memory"), path, "memory.limit_in_bytes"),
+        let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
+        let files = match controllers {
+            "" => &VERSION_2,
+            _ if controllers.split(',').any(|name| name == "memory") => &VERSION_1,
             _ => return None,
         };
         let chain = Path::new(path.trim_start_matches('/')).ancestors();
         chain
-            .filter_map(|group| figure(top.join(group).join(file), ""))
+            .filter_map(|group| left_in(&mount.join(files.top).join(group), files))
             .min()
     };
     groups.lines().filter_map(least).min()
@@ -165,25 +200,53 @@ pub(crate) fn size(bytes: f64) -> String {
 mod tests {
     use super::*;
 
+    /// What is left to a process that has `own` bytes, in `groups`, under a mount with these files.
+    fn left(files: &[(&str, &str)], groups: &str, own: u64) -> Option<u64> {
+        let mount = tempfile::tempdir().unwrap();
+        for (file, content) in files {
+            let path = mount.path().join(file);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, content).unwrap();
+        }
+        left_in_groups(mount.path(), groups, own)
+    }
+
     #[test]
     fn the_limit_of_a_group_above_binds_too() {
-        let mount = tempfile::tempdir().unwrap();
-        for (file, limit) in [
+        let files = [
             ("jobs/memory.max", "9000\n"),
             ("jobs/one/memory.max", "5000\n"),
             ("jobs/one/task/memory.max", "max\n"),
             ("memory/memory.limit_in_bytes", "7000\n"),
-        ] {
-            let path = mount.path().join(file);
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, limit).unwrap();
-        }
-        assert_eq!(group_limit(mount.path(), "0::/jobs/one/task\n"), Some(5000));
-        assert_eq!(group_limit(mount.path(), "1:cpu:/jobs\n0::/\n"), None);
+        ];
+        assert_eq!(left(&files, "0::/jobs/one/task\n", 100), Some(4900));
+        assert_eq!(left(&files, "1:cpu:/jobs\n0::/\n", 0), None);
         // A container may be told its path on the host, and be shown its own group as the top.
         assert_eq!(
-            group_limit(mount.path(), "4:memory:/host/box\n0::/jobs\n"),
+            left(&files, "4:memory:/host/box\n0::/jobs\n", 0),
             Some(7000)
         );
+    }
+
+    #[test]
+    fn what_others_use_in_a_group_is_not_free_but_its_caches_are() {
+        let files = [
+            ("jobs/memory.max", "9000\n"),
+            ("jobs/memory.current", "8900\n"),
+            (
+                "jobs/memory.stat",
+                "anon 8000\nfile 900\ninactive_file 500\nactive_file 200\n",
+            ),
+            ("jobs/one/memory.max", "5000\n"),
+            ("jobs/one/memory.current", "1000\n"),
+            ("memory/memory.limit_in_bytes", "1000\n"),
+            ("memory/memory.usage_in_bytes", "995\n"),
+            (
+                "memory/memory.stat",
+                "inactive_file 1\ntotal_inactive_file 5\n",
+            ),
+        ];
+        assert_eq!(left(&files, "0::/jobs/one\n", 14), Some(800));
+        assert_eq!(left(&files, "4:cpu,memory:/\n", 14), Some(10));
     }
 }

@@ -2,6 +2,7 @@
 
 mod change;
 mod process;
+mod reading;
 mod report;
 mod search;
 

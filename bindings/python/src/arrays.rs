@@ -53,10 +53,33 @@ fn convert<'py, R>(
 /// The argument `name` as packed codes of `bits` bits.
 pub(crate) fn codes<'py>(value: &Any<'py>, bits: usize, name: &str) -> PyResult<Array<'py, u8>> {
     let borrow = |value: &Any<'py>| Array::borrow_rows(value, bits.div_ceil(8));
-    borrow(value).map_or_else(
+    let codes = borrow(value).map_or_else(
         || convert(value.py(), "codes", (value, bits, name), borrow),
         Ok,
-    )
+    )?;
+    let padding = !(0xff << (bits.wrapping_neg() % 8));
+    let overfills = |code: &[u8]| code[code.len() - 1] & padding != 0;
+    if padding != 0
+        && let Some(row) = codes
+            .view()
+            .chunks_exact(bits.div_ceil(8))
+            .position(overfills)
+    {
+        let whole = bits.next_multiple_of(8);
+        let message = format!(
+            "{name}: row {row}: dropped bits that are set beyond the first {bits}; if those are no padding, as in \
+             OpenCV's AKAZE, use a width of {whole} bits"
+        );
+        warn(value.py(), &message)?;
+    }
+    Ok(codes)
+}
+
+/// Gives a `UserWarning`, which is an error if the caller has asked for that.
+fn warn(py: Python<'_>, message: &str) -> PyResult<()> {
+    py.import("warnings")?
+        .call_method1("warn", (message,))
+        .map(drop)
 }
 
 /// Rows of numbers, in one of the types that the engine takes.
@@ -118,7 +141,16 @@ impl Ids<'_> {
 
 /// The argument `name` as ids.
 pub(crate) fn ids<'py>(value: &Any<'py>, name: &str) -> PyResult<Ids<'py>> {
-    ids_from(0, value, name)
+    let ids = ids_from(0, value, name)?;
+    // Three ids that are all 0 or 1 repeat one, which nobody means to do in a set.
+    let is_set = matches!(name, "allow" | "exclude");
+    if is_set && ids.view().len() > 2 && ids.view().iter().all(|&id| id <= 1) {
+        let message = format!(
+            "{name}: found only 0 and 1, and took them for ids; if this is a mask, pass np.flatnonzero({name})"
+        );
+        warn(value.py(), &message)?;
+    }
+    Ok(ids)
 }
 
 /// The argument `ids` as a search returns them. Its padding, -1, becomes an id that no row has.

@@ -5,20 +5,14 @@ use std::path::PathBuf;
 use nearbit::input::{self, ReadOptions, Values};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList};
+use pyo3::types::{PyDict, PyTuple};
 
-use crate::args::{self, Any};
+use crate::args;
 use crate::call::{self, exception};
-use crate::results::{matrix, strings};
+use crate::results::{matrix, strings, vector};
 
-/// The values, the bits of a code, the labels, the description and the notes.
-type Read<'py> = (
-    Any<'py>,
-    Option<usize>,
-    Option<Bound<'py, PyList>>,
-    String,
-    Vec<String>,
-);
+/// The arguments of `nearbit.Rows`, and the notes.
+type Read<'py> = (Bound<'py, PyTuple>, Vec<String>);
 
 /// The keywords of `nearbit.read` as the reader's options.
 fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
@@ -47,6 +41,8 @@ fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
                 }
             },
             "header" => options.header(flag()?),
+            "skip_bad_rows" if flag()? => options.skip_bad_rows(),
+            "skip_bad_rows" => options,
             "encoding" => options.encoding(text()?),
             _ => return Err(PyValueError::new_err(format!("there is no option {name}"))),
         };
@@ -65,6 +61,12 @@ pub(crate) fn read_rows<'py>(
     let labels = (0..rows.len()).map(|row| Some(rows.label(row).unwrap_or_default()));
     let labels = rows.has_labels().then(|| strings(py, labels)).transpose()?;
     let (description, notes) = (rows.description().to_owned(), rows.notes().to_vec());
+    let columns = strings(py, rows.columns().iter().map(|name| Some(name.as_str())))?;
+    let mut skipped = Vec::new();
+    nearbit::internals::reserve(&mut skipped, rows.skipped().len(), "the skipped rows")
+        .map_err(exception)?;
+    skipped.extend(rows.skipped());
+    let skipped = vector::<u64, i64>(py, skipped);
     let bits = rows.bits();
     let shape = (
         rows.len(),
@@ -84,5 +86,6 @@ pub(crate) fn read_rows<'py>(
             ));
         }
     };
-    Ok((values, bits, labels, description, notes))
+    let arguments = (values, bits, labels, description, columns, skipped);
+    Ok((arguments.into_pyobject(py)?, notes))
 }

@@ -2,7 +2,7 @@
 
 use half::f16;
 
-use super::code::{clear_padding, new_code};
+use super::code::new_code;
 use crate::input::error::bad_file;
 use crate::input::infer::reading::{Notation, Reading};
 use crate::input::options::Int8;
@@ -14,7 +14,7 @@ pub(super) fn array_len(reading: Reading) -> usize {
     let width = reading.shape.width();
     match reading.notation {
         Notation::Packed(_) => width.div_ceil(8),
-        Notation::Words => width / 64,
+        Notation::Words(word) => width / word,
         _ => width,
     }
 }
@@ -30,7 +30,6 @@ pub(super) fn push_slice(
     match (numbers, &mut *values, reading.notation) {
         (Numbers::U8(row), Values::Codes(codes), Notation::Packed(None)) if fits => {
             codes.extend_from_slice(row);
-            clear_padding(codes, reading.shape.width());
         }
         (Numbers::U8(row), Values::Codes(codes), Notation::Bits) if fits => {
             let pack = |bits: &[u8]| {
@@ -72,25 +71,40 @@ pub(super) fn push_numbers(
     let (min, max, expected): (i128, i128, _) = match reading.notation {
         Notation::Vector { .. } => return push_vector(reading, numbers, values),
         Notation::Bits => (0, 1, "0 or 1"),
+        Notation::Signs => (-1, 1, "-1 or 1"),
+        Notation::Words(16) => (i16::MIN.into(), u16::MAX.into(), "a 16-bit integer"),
+        Notation::Words(32) => (i32::MIN.into(), u32::MAX.into(), "a 32-bit integer"),
         Notation::Packed(None) => (0, 255, "a byte"),
         Notation::Packed(Some(_)) => (-128, 127, "a signed byte"),
         _ => (i64::MIN.into(), u64::MAX.into(), "a 64-bit integer"),
     };
     let code = new_code(values, bits);
     for (at, number) in numbers.enumerate() {
-        let value = match number {
-            Number::Integer(value) if (min..=max).contains(&value) => value,
-            Number::Real(value) if value == 0.0 || value == 1.0 => value as i128,
-            _ => return Err(bad_file!("found {number}, expected {expected}")),
+        let whole = match number {
+            Number::Integer(value) => Some(value),
+            // Floats stand for bits and bytes only. In a word they would have lost digits.
+            Number::Real(value) => {
+                (f64::from(value as i16) == value).then_some((value as i16).into())
+            }
+        };
+        let fits = |value: &i128| {
+            (min..=max).contains(value) && (*value != 0 || reading.notation != Notation::Signs)
+        };
+        let Some(value) = whole.filter(fits) else {
+            return Err(bad_file!("found {number}, expected {expected}"));
         };
         match reading.notation {
-            Notation::Bits => code[at / 8] |= (value as u8) << (7 - at % 8),
+            Notation::Bits | Notation::Signs => code[at / 8] |= u8::from(value > 0) << (7 - at % 8),
             Notation::Packed(Some(Int8::Offset)) => code[at] = (value + 128) as u8,
             Notation::Packed(_) => code[at] = value as u8,
-            _ => code[at * 8..][..8].copy_from_slice(&(value as u64).to_be_bytes()),
+            _ => {
+                let bytes = bits / len / 8;
+                code[at * bytes..][..bytes]
+                    .copy_from_slice(&(value as u64).to_be_bytes()[8 - bytes..]);
+            }
         }
     }
-    clear_padding(code, bits);
+
     Ok(())
 }
 

@@ -13,10 +13,18 @@ pub(super) fn new_code(values: &mut Values, bits: usize) -> &mut [u8] {
     &mut codes[start..]
 }
 
-/// Clears the padding of the code with which `codes` ends.
+/// Clears the padding of each code. Returns how many had a bit set in it.
 #[inline]
-pub(super) fn clear_padding(codes: &mut [u8], bits: usize) {
-    if let Some(last) = codes.last_mut() {
-        *last &= 0xff << (bits.wrapping_neg() % 8);
+pub(super) fn clear_padding(codes: &mut [u8], bits: usize) -> u64 {
+    let padding = !(0xff << (bits.wrapping_neg() % 8));
+    if padding == 0 {
+        return 0;
     }
+    let mut dirty = 0;
+    for code in codes.chunks_exact_mut(bits.div_ceil(8)) {
+        let last = &mut code[code.len() - 1];
+        dirty += u64::from(*last & padding != 0);
+        *last &= !padding;
+    }
+    dirty
 }

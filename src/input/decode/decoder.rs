@@ -3,15 +3,15 @@
 use std::fmt::Display;
 
 use super::arrays::{array_len, push_numbers, push_slice};
-use super::code::new_code;
+use super::code::{clear_padding, new_code};
 use super::digits::{bad_code, from_text, from_token, spelled};
-use super::labels::{push_label, reserve_labels};
+use super::labels::{push_label, push_text, reserve_labels};
 use crate::input::error::bad_file;
 use crate::input::infer::reading::{Layout, Notation, Reading, Shape};
 use crate::input::rows::{Labels, Rows, Values};
 use crate::input::table::numbers::{Element, Number, Numbers};
 use crate::input::table::token::{self, Token};
-use crate::input::table::{Cell, Grid, hex, quote};
+use crate::input::table::{Cell, Grid, Spelling, hex, quote};
 use crate::support::{Result, memory};
 
 /// Evaluates `$body` with `$values` bound to the vector inside, whatever its type.
@@ -29,6 +29,9 @@ macro_rules! each_type {
 
 pub(crate) struct Decoder {
     reading: Reading,
+    spelling: Spelling,
+    /// How many codes had bits set beyond their width.
+    pub(super) overfull: u64,
     /// The rows decoded since the last [`Self::clear`].
     pub(crate) rows: Rows,
     /// The numbers of a row that is spelled out in text or spread over columns.
@@ -36,38 +39,17 @@ pub(crate) struct Decoder {
 }
 
 impl Decoder {
-    /// A decoder with room for `capacity` rows.
-    pub(crate) fn new(reading: Reading, labelled: bool, capacity: usize) -> Result<Self> {
+    /// A decoder with room for `capacity` rows, which have labels if those have a spelling.
+    pub(crate) fn new(reading: Reading, labels: Option<Spelling>, capacity: usize) -> Result<Self> {
         let mut values = match (reading.shape, reading.notation) {
             (Shape::Codes(_), _) => Values::Codes(Vec::new()),
-            (
-                _,
-                Notation::Vector {
-                    element: Element::U8,
-                    ..
-                },
-            ) => Values::U8(Vec::new()),
-            (
-                _,
-                Notation::Vector {
-                    element: Element::I8,
-                    ..
-                },
-            ) => Values::I8(Vec::new()),
-            (
-                _,
-                Notation::Vector {
-                    element: Element::F16,
-                    ..
-                },
-            ) => Values::F16(Vec::new()),
-            (
-                _,
-                Notation::Vector {
-                    element: Element::F64,
-                    ..
-                },
-            ) => Values::F64(Vec::new()),
+            (_, Notation::Vector { element, .. }) => match element {
+                Element::U8 => Values::U8(Vec::new()),
+                Element::I8 => Values::I8(Vec::new()),
+                Element::F16 => Values::F16(Vec::new()),
+                Element::F64 => Values::F64(Vec::new()),
+                _ => Values::F32(Vec::new()),
+            },
             _ => Values::F32(Vec::new()),
         };
         let items = capacity.saturating_mul(Self::items(reading.shape));
@@ -76,10 +58,12 @@ impl Decoder {
             0,
             reading.shape.width(),
             values,
-            labelled.then(Labels::default),
+            labels.map(|_| Labels::default()),
         );
         Ok(Self {
             reading,
+            spelling: labels.unwrap_or_default(),
+            overfull: 0,
             rows,
             numbers: Vec::new(),
         })
@@ -94,6 +78,8 @@ impl Decoder {
     }
 
     pub(crate) fn clear(&mut self) {
+        self.rows.first += (self.rows.len + self.rows.skipped.len()) as u64;
+        self.rows.skipped.clear();
         self.rows.len = 0;
         each_type!(&mut self.rows.values, values => values.clear());
         if let Some(labels) = &mut self.rows.labels {
@@ -102,31 +88,45 @@ impl Decoder {
         }
     }
 
-    /// Adds a row from one cell, or from several with a number each.
+    /// Adds a code or a vector from one cell, or from several with a number each. After an error,
+    /// nothing has been added.
     #[inline]
-    pub(crate) fn push(&mut self, cells: &[Cell<'_>], label: &Cell<'_>) -> Result<()> {
-        match (self.reading.notation, cells) {
+    pub(crate) fn push(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        let start = self.rows.len * Self::items(self.reading.shape);
+        let bits = self.rows.width;
+        let pushed = match (self.reading.notation, cells) {
             (
-                Notation::Packed(_) | Notation::Bits | Notation::Words | Notation::Vector { .. },
+                Notation::Packed(_)
+                | Notation::Bits
+                | Notation::Signs
+                | Notation::Words(_)
+                | Notation::Vector { .. },
                 _,
-            ) => {
-                self.push_array(cells)?;
-            }
+            ) => self.push_array(cells),
             (notation, [cell]) => {
-                let (bits, code) = (
-                    self.rows.width,
-                    new_code(&mut self.rows.values, self.rows.width),
-                );
-                spelled(notation, cell, bits, code)
-                    .ok_or_else(|| bad_code(notation, cell, bits))?;
+                let code = new_code(&mut self.rows.values, bits);
+                spelled(notation, cell, bits, code).ok_or_else(|| bad_code(self.reading, cell))
             }
-            _ => return Err(bad_file!("the file has changed while it was being read")),
+            _ => Err(bad_file!("the file has changed while it was being read")),
+        };
+        if pushed.is_err() {
+            each_type!(&mut self.rows.values, values => values.truncate(start));
+            return pushed;
+        }
+        if let Values::Codes(codes) = &mut self.rows.values {
+            self.overfull += clear_padding(&mut codes[start..], bits);
         }
         self.rows.len += 1;
-        self.rows
-            .labels
-            .as_mut()
-            .map_or(Ok(()), |labels| push_label(labels, label))
+        Ok(())
+    }
+
+    /// Adds the label of the last row.
+    #[inline]
+    pub(crate) fn push_label(&mut self, label: &Cell<'_>) -> Result<()> {
+        match &mut self.rows.labels {
+            Some(labels) => push_label(labels, label, self.spelling),
+            None => Ok(()),
+        }
     }
 
     /// Adds the rows of a grid for as long as they have good codes in `column`. Returns how many.
@@ -164,13 +164,15 @@ impl Decoder {
         };
         let count = bad.unwrap_or(grid.len());
         codes.truncate(start + count * bytes);
+        self.overfull += clear_padding(&mut codes[start..], bits);
         self.rows.len += count;
+        let spelling = self.spelling;
         if let Some(labels) = &mut self.rows.labels {
             reserve_labels(labels, count, text.len())?;
             let Labels { text: all, ends } = labels;
             match label {
                 Some(label) => ends.extend(grid.column(label).take(count).map(|field| {
-                    all.push_str(&text[field]);
+                    push_text(all, &text[field], spelling);
                     all.len() as u64
                 })),
                 None => ends.resize(ends.len() + count, all.len() as u64),
@@ -188,6 +190,7 @@ impl Decoder {
         };
         let not_a_number = |found: &dyn Display| bad_file!("found {found}, expected a number");
         self.numbers.clear();
+        memory::reserve(&mut self.numbers, array_len(reading), "one row")?;
         match cells {
             [Cell::List(numbers)] => return push_slice(reading, *numbers, values),
             [Cell::Bytes(bytes)] => return push_slice(reading, Numbers::U8(bytes), values),
@@ -199,7 +202,12 @@ impl Decoder {
                         array_len(reading)
                     ));
                 };
+                let expected = array_len(reading);
                 for item in token::items(list) {
+                    if self.numbers.len() == expected {
+                        let found = token::items(list).count();
+                        return Err(bad_file!("found {found} numbers, expected {expected}"));
+                    }
                     self.numbers
                         .push(parse(item).ok_or_else(|| not_a_number(&quote(item)))?);
                 }

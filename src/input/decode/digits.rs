@@ -1,8 +1,7 @@
 //! Turns an integer, or digits in any base, into a code, or says what is wrong with them.
 
-use super::code::clear_padding;
 use crate::input::error::bad_file;
-use crate::input::infer::reading::{Layout, Notation};
+use crate::input::infer::reading::{Layout, Notation, Reading};
 use crate::input::table::Cell;
 use crate::input::table::facts::HUGE;
 use crate::input::table::hex::{self, Alphabet};
@@ -21,7 +20,9 @@ pub(super) fn spelled(
     match cell {
         Cell::Text(text) => from_text(notation, text, bits, code),
         Cell::Bytes(bytes) => from_text(notation, bytes, bits, code),
-        Cell::Number(Number::Integer(value)) if notation == Notation::Decimal => {
+        Cell::Number(Number::Integer(value))
+            if matches!(notation, Notation::Decimal | Notation::Grouped) =>
+        {
             integer(*value, bits, code)
         }
         _ => None,
@@ -90,10 +91,11 @@ pub(super) fn from_token(
                 .for_each(|(digit, at)| code[at / 8] |= (digit & 1) << (7 - at % 8));
             Some(())
         }
-        (Notation::Decimal, Token::Digits(found)) => match found.decimal() {
+        (Notation::Decimal | Notation::Grouped, Token::Digits(found)) => match found.decimal() {
             Some(value) => integer(value, bits, code),
             None => long_decimal(found, bits, code),
         },
+        (Notation::Grouped, _) => integer(token::grouped(text)?, bits, code),
         _ => None,
     }
 }
@@ -106,9 +108,7 @@ fn arrange(layout: Layout, bits: usize, code: &mut [u8]) -> Option<()> {
         Layout::Fps => code.iter_mut().for_each(|byte| *byte = byte.reverse_bits()),
         Layout::Bytes => {}
     }
-    if !bits.is_multiple_of(8) {
-        clear_padding(code, bits);
-    }
+
     Some(())
 }
 
@@ -176,7 +176,11 @@ fn align(negative: bool, bits: usize, code: &mut [u8]) -> Option<()> {
 }
 
 #[cold]
-pub(super) fn bad_code(notation: Notation, cell: &Cell<'_>, bits: usize) -> Error {
+pub(super) fn bad_code(reading: Reading, cell: &Cell<'_>) -> Error {
+    /// A row that lacks more digits than this has not just lost its zeros.
+    const MOST_ZEROS: usize = 4;
+    let notation = reading.notation;
+    let bits = reading.shape.width();
     let token = token::classify(cell.as_text());
     let expected = match notation {
         Notation::Hex(len, Layout::Integer) if len * 4 != bits => {
@@ -205,7 +209,7 @@ pub(super) fn bad_code(notation: Notation, cell: &Cell<'_>, bits: usize) -> Erro
                 .into()
         }
         (Notation::Hex(len, Layout::Bytes | Layout::Integer), Token::Digits(found))
-            if found.digits.len() < len =>
+            if reading.may_lack_zeros && (1..=MOST_ZEROS).contains(&len.saturating_sub(found.digits.len())) =>
         {
             format!(
                 " (this has {}); if no code has its leading zeros, give --bits {bits}",

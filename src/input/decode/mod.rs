@@ -7,5 +7,7 @@ mod digits;
 mod labels;
 
 mod decoder;
+pub(super) mod pass;
 
+#[cfg(feature = "cli")]
 pub(super) use decoder::Decoder;

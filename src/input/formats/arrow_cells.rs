@@ -9,12 +9,20 @@ use arrow_array::types::{
 };
 use arrow_array::{Array, ArrowPrimitiveType};
 use arrow_schema::{DataType, Field, Fields};
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use serde_json::Value;
 
-use crate::input::table::numbers::{Number, Numbers};
-use crate::input::table::{Cell, Column};
+use crate::input::error::bad_file;
+use crate::input::table::numbers::{Element, Number, Numbers};
+use crate::input::table::{Cell, Column, Spelling, quote};
+use crate::rows::MAX_DIM;
+use crate::support::Result;
 
 pub(super) fn column(field: &Field) -> Column {
     let mut column = Column::named(field.name());
+    if field.extension_type_name() == Some("arrow.uuid") {
+        column.spelling = Spelling::Uuid;
+    }
     let mut data_type = field.data_type();
     if let DataType::Dictionary(_, values) = data_type {
         data_type = values;
@@ -34,6 +42,52 @@ pub(super) fn column(field: &Field) -> Column {
             && matches!(item.data_type().primitive_width(), Some(2 | 4));
     }
     column
+}
+
+/// For a `fixed_shape_tensor` that is stored with its axes permuted, the place in storage of each of its
+/// values, taken with the last axis varying fastest.
+pub(super) fn tensor_order(field: &Field) -> Result<Option<Vec<usize>>> {
+    let (Some("arrow.fixed_shape_tensor"), Some(text), &DataType::FixedSizeList(_, len)) = (
+        field.extension_type_name(),
+        field.extension_type_metadata(),
+        field.data_type(),
+    ) else {
+        return Ok(None);
+    };
+    let about: Value = serde_json::from_str(text).unwrap_or_default();
+    let numbers = |key: &str| -> Option<Vec<usize>> {
+        about[key]
+            .as_array()?
+            .iter()
+            .map(|n| n.as_u64()?.try_into().ok())
+            .collect()
+    };
+    let (Some(shape), Some(permutation)) = (numbers("shape"), numbers("permutation")) else {
+        return Ok(None);
+    };
+    if permutation.is_sorted() || !(1..=MAX_DIM).contains(&(len as usize)) {
+        return Ok(None);
+    }
+    let mut axes = permutation.clone();
+    axes.sort_unstable();
+    let count = shape
+        .iter()
+        .try_fold(1_usize, |count, &extent| count.checked_mul(extent));
+    if !axes.into_iter().eq(0..shape.len()) || count != Some(len as usize) {
+        return Err(bad_file!(
+            "column {}: found {}, expected the axes of a tensor of {len} values",
+            quote(field.name()),
+            quote(text)
+        ));
+    }
+    // Axis i of the tensor is axis permutation[i] of what is stored.
+    let mut order = vec![0];
+    for axis in permutation {
+        let stride: usize = shape[axis + 1..].iter().product();
+        let along = |start: usize| (0..shape[axis]).map(move |step| start + step * stride);
+        order = order.into_iter().flat_map(along).collect();
+    }
+    Ok(Some(order))
 }
 
 fn is_number(data_type: &DataType) -> bool {
@@ -71,6 +125,8 @@ enum Buffer<'a> {
     Borrowed(Numbers<'a>),
     Bools(Vec<u8>),
     Widened(Vec<i64>),
+    /// Numbers of any type, in words so that they are aligned.
+    Reordered(Element, Vec<u64>),
 }
 
 impl<'a> Buffer<'a> {
@@ -108,7 +164,41 @@ impl<'a> Buffer<'a> {
             Self::Borrowed(numbers) => *numbers,
             Self::Bools(values) => Numbers::U8(values),
             Self::Widened(values) => Numbers::I64(values),
+            Self::Reordered(element, words) => match element {
+                Element::U8 => Numbers::U8(cast_slice(words)),
+                Element::I8 => Numbers::I8(cast_slice(words)),
+                Element::I64 => Numbers::I64(cast_slice(words)),
+                Element::U64 => Numbers::U64(words),
+                Element::F16 => Numbers::F16(cast_slice(words)),
+                Element::F32 => Numbers::F32(cast_slice(words)),
+                Element::F64 => Numbers::F64(cast_slice(words)),
+            },
         }
+    }
+
+    /// A copy in which each run of `order.len()` numbers is in that order.
+    fn reordered(&self, order: &[usize]) -> Self {
+        fn gather<T: Pod>(values: &[T], order: &[usize]) -> Vec<u64> {
+            let mut words = vec![0; size_of_val(values).div_ceil(8)];
+            let gathered = values
+                .chunks_exact(order.len())
+                .flat_map(|row| order.iter().map(|&at| row[at]));
+            cast_slice_mut(&mut words)
+                .iter_mut()
+                .zip(gathered)
+                .for_each(|(slot, value)| *slot = value);
+            words
+        }
+        let words = match self.numbers() {
+            Numbers::U8(values) => gather(values, order),
+            Numbers::I8(values) => gather(values, order),
+            Numbers::I64(values) => gather(values, order),
+            Numbers::U64(values) => gather(values, order),
+            Numbers::F16(values) => gather(values, order),
+            Numbers::F32(values) => gather(values, order),
+            Numbers::F64(values) => gather(values, order),
+        };
+        Self::Reordered(self.numbers().element(), words)
     }
 }
 
@@ -148,6 +238,14 @@ impl<'a> Cells<'a> {
                 .unwrap_or(Form::Plain),
         };
         Self { array, form }
+    }
+
+    /// With an order, which [`tensor_order`] gave for this column, each list is taken in that order.
+    pub(super) fn reordered(mut self, order: Option<&[usize]>) -> Self {
+        if let (Form::Lists { buffer, .. }, Some(order)) = (&mut self.form, order) {
+            *buffer = buffer.reordered(order);
+        }
+        self
     }
 
     pub(super) fn get(&self, row: usize) -> Cell<'_> {

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::parts::Parts;
 use super::source::Source;
 use super::text;
-use super::{faiss, npy, vecs};
+use super::{faiss, foreign, npy, vecs};
 use crate::input::error::bad_file;
 use crate::input::options::{Format, ReadOptions};
 use crate::input::table::Table;
@@ -22,73 +22,10 @@ const MAGIC: &[(&[u8], Format)] = &[
     (b"IBM2", Format::Faiss),
 ];
 
-const HDF5: &str = "an HDF5 file; convert the data set that you need first, for example: python -c \"import h5py, \
-                    numpy; numpy.save('train.npy', h5py.File('data.hdf5')['train'][:])\"";
-const FAISS_BINARY: &str =
-    "a faiss index other than IndexBinaryFlat; save its codes with numpy.save";
-const FAISS_FLOAT: &str = "a faiss index of floats; save its vectors with numpy.save('base.npy', index.reconstruct_n(0, index.ntotal))";
-
-/// Files that are not read, and what to do about them.
-const FOREIGN: &[(&[u8], &str)] = &[
-    (b"\x89HDF\r\n", HDF5),
-    (b"MATLAB 7.3", HDF5),
-    (
-        b"\x28\xb5\x2f\xfd",
-        "compressed with zstd; pipe it through `zstd -dc` and give - as the file",
-    ),
-    (
-        b"\xfd7zXZ\0",
-        "compressed with xz; pipe it through `xz -dc` and give - as the file",
-    ),
-    (
-        b"BZh91AY",
-        "compressed with bzip2; pipe it through `bzip2 -dc` and give - as the file",
-    ),
-    (
-        b"SQLite format 3\0",
-        "an SQLite database; export the table with `sqlite3 -csv -header`",
-    ),
-    (
-        b"\xd0\xcf\x11\xe0",
-        "a workbook; save the sheet as CSV, with the codes formatted as text",
-    ),
-    (
-        b"\x80\x04\x95",
-        "a Python pickle; save the array with numpy.save, or the frame with to_parquet",
-    ),
-    (
-        b"\x80\x05\x95",
-        "a Python pickle; save the array with numpy.save, or the frame with to_parquet",
-    ),
-    (
-        b"FEA1",
-        "in version 1 of Feather; write it again with pyarrow.feather.write_feather",
-    ),
-    (
-        b"version https://git-lfs",
-        "a Git LFS pointer; fetch the file with `git lfs pull`",
-    ),
-    (
-        b"FPB1\r\n\0\0",
-        "in chemfp's binary format; convert it with `fpcat data.fpb -o data.fps`",
-    ),
-    (b"IBw", FAISS_BINARY),
-    (b"IBH", FAISS_BINARY),
-    (b"IBF", FAISS_BINARY),
-    (b"IxF2", FAISS_FLOAT),
-    (b"IxFI", FAISS_FLOAT),
-    (b"IxMp", FAISS_FLOAT),
-    (b"IxM2", FAISS_FLOAT),
-    (b"IwFl", FAISS_FLOAT),
-    (b"IHNf", FAISS_FLOAT),
-];
-
 pub(crate) fn folder(path: &Path, options: &ReadOptions) -> Result<Box<dyn Table>> {
-    let options = options.clone();
-    Ok(Box::new(Parts::new(
-        path,
-        Box::new(move |name, source| table(name, source, &options)),
-    )?))
+    let for_parts = options.clone();
+    let open = Box::new(move |name: &str, source| table(name, source, &for_parts));
+    Ok(Box::new(Parts::new(path, options, open)?))
 }
 
 pub(crate) fn table(
@@ -102,12 +39,9 @@ pub(crate) fn table(
         Err(_) if as_is => {}
         inflated => source = inflated?,
     }
-    let extension = Path::new(name.trim_end_matches(".gz"))
-        .extension()
-        .and_then(|e| e.to_str())
-        .unwrap_or("");
+    let name = Path::new(name.trim_end_matches(".gz"));
     let head = source.head(4096)?;
-    match format(extension, &head, &source, options)? {
+    match format(name, &head, &source, options)? {
         Format::Npy => npy::open(source),
         Format::Npz => npy::open_archive(source),
         Format::Faiss => faiss::open(source),
@@ -131,7 +65,7 @@ pub(crate) fn table(
     }
 }
 
-fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) -> Result<Format> {
+fn format(name: &Path, head: &[u8], source: &Source, options: &ReadOptions) -> Result<Format> {
     use Format::{Binary, Decimal, Fps, Hex, HexBytes, HexInteger, Pdq};
     // A notation says nothing about the file around it.
     let notation = |format: &Format| {
@@ -143,6 +77,7 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
     if let Some(format) = options.format.filter(|format| !notation(format)) {
         return Ok(format);
     }
+    let extension = extension(name);
     let named = match extension {
         "feather" | "ipc" | "arrows" => Some(Format::Arrow),
         "ndjson" | "json" => Some(Format::Jsonl),
@@ -170,19 +105,16 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
     {
         return Ok(format);
     }
-    // A few letters could as well start a label or a code, but text has no zero bytes after them.
-    let has_zero = head.iter().take(16).any(|&byte| byte == 0);
-    let starts = |magic: &[u8]| {
-        head.starts_with(magic)
-            && (has_zero || magic.len() > 4 || !magic.iter().all(u8::is_ascii_graphic))
-    };
-    if let Some(&(_, format)) = MAGIC.iter().find(|(magic, _)| starts(magic)) {
+    if let Some(&(_, format)) = MAGIC
+        .iter()
+        .find(|(magic, _)| foreign::has_magic(head, magic))
+    {
         return Ok(format);
     }
     if is_arrow_stream(head) {
         return Ok(Format::Arrow);
     }
-    if let Some((_, advice)) = FOREIGN.iter().find(|(magic, _)| starts(magic)) {
+    if let Some(advice) = foreign::binary(name, head) {
         return Err(bad_file!("this is {advice}"));
     }
     let could_be_raw = options.bits.is_some() && options.format.is_none();
@@ -199,15 +131,31 @@ fn format(extension: &str, head: &[u8], source: &Source, options: &ReadOptions) 
         }
         Some(format) if format != Format::Raw => Ok(format),
         _ => match vecs::resembles(head, source.len()) {
+            Some(Format::U8bin) => Err(bad_file!(
+                "this has the layout of a .u8bin or an .i8bin file, but could be raw bytes; choose with --input-format \
+                 u8bin if its bytes are unsigned, --input-format i8bin if they are signed, or --input-format raw and --bits"
+            )),
             Some(format) => Err(bad_file!(
                 "this has the layout of an .{format} file, but could be raw bytes; choose with --input-format \
-                 {format} or --input-format raw"
+                 {format}, or --input-format raw and --bits"
             )),
             None if could_be_raw => Ok(Format::Raw),
             None => Err(bad_file!(
                 "this is neither text nor a known format; if it is packed codes and nothing else, give --bits"
             )),
         },
+    }
+}
+
+/// A name's extension. The benchmarks' tools put the size of a cut after it, as in `x.i8bin.crop_nb_1000`.
+fn extension(name: &Path) -> &str {
+    let last = name
+        .extension()
+        .and_then(|extension| extension.to_str())
+        .unwrap_or("");
+    match name.file_stem() {
+        Some(stem) if last.starts_with("crop") => extension(Path::new(stem)),
+        _ => last,
     }
 }
 

@@ -8,7 +8,7 @@ use super::source::{BLOCK, Source};
 use crate::input::error::bad_file;
 use crate::input::table::facts::Facts;
 use crate::input::table::numbers::Numbers;
-use crate::input::table::{About, Cell, Column, Table, Visit};
+use crate::input::table::{About, Cell, Column, Place, Table, Visit};
 use crate::support::{Result, memory, work};
 
 /// The longest row that is read, in bytes: the most values that a vector may have, as `f64`.
@@ -367,9 +367,7 @@ impl Table for Arrays {
                 for (&(at, matrix), block) in chosen.iter().zip(&loaded) {
                     cells[at] = matrix.cell(block, row);
                 }
-                visit
-                    .row(&cells)
-                    .map_err(|error| error.at(format_args!("row {}", first + row as u64)))?;
+                visit.show(&cells, Place::Row(first + row as u64))?;
             }
         }
         Ok(())

@@ -7,8 +7,14 @@ mod arrow;
 #[cfg(feature = "arrow")]
 mod arrow_cells;
 mod faiss;
+mod foreign;
+#[cfg(feature = "arrow")]
+mod guard;
+mod listing;
 mod matrix;
 mod npy;
+#[cfg(feature = "arrow")]
+mod parquet_footer;
 mod parts;
 #[cfg(feature = "arrow")]
 mod range_index;

@@ -8,7 +8,7 @@ use super::matrix::{Arrays, Item, Matrix};
 use super::source::Source;
 use crate::input::error::bad_file;
 use crate::input::table::{Table, quote};
-use crate::support::Result;
+use crate::support::{ErrorKind, Result};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -50,8 +50,7 @@ impl Header {
         let text = text.replace('"', "'");
         let value = |key: &str| {
             Some(
-                text.split_once(key)?
-                    .1
+                after_key(&text, key)?
                     .trim_start()
                     .strip_prefix(':')?
                     .trim_start(),
@@ -147,6 +146,15 @@ impl Header {
     }
 }
 
+/// What follows a key of the header itself. A field of a structured array may have the same name.
+fn after_key<'a>(header: &'a str, key: &str) -> Option<&'a str> {
+    let is_key = |rest: &&str| rest.trim_start().starts_with(':');
+    header
+        .match_indices(key)
+        .map(|(at, _)| &header[at + key.len()..])
+        .find(is_key)
+}
+
 pub(super) fn open(source: Source) -> Result<Box<dyn Table>> {
     let header = Header::read(&source)?;
     let matrix = header.matrix(&source, true)?;
@@ -173,6 +181,15 @@ pub(super) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
             "this is a workbook; save the sheet as CSV, with the codes formatted as text"
         ));
     }
+    if archive
+        .file_names()
+        .flatten()
+        .any(|name| name.ends_with("/data.pkl"))
+    {
+        return Err(bad_file!(
+            "this is a PyTorch file; save the tensor with numpy.save('base.npy', tensor.numpy())"
+        ));
+    }
     let has = |name: &str| archive.index_for_name(name).is_some();
     if has("format.npy")
         && ["indptr.npy", "row.npy", "coords.npy", "offsets.npy"]
@@ -191,20 +208,31 @@ pub(super) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
         let Some(name) = name.strip_suffix(".npy") else {
             continue;
         };
-        let in_array = |error: crate::Error| error.at(format_args!("array {}", quote(name)));
-        let source = Source::from_stream(member, "the data").map_err(in_array)?;
-        let header = Header::read(&source).map_err(in_array)?;
-        match header.item() {
-            Err(error) if !alone => arrays
+        let read = || {
+            let source = Source::from_stream(member, "the data")?;
+            let header = Header::read(&source)?;
+            let is_setting = header.shape.is_empty() && !alone && header.item().is_ok();
+            (!is_setting)
+                .then(|| header.matrix(&source, alone))
+                .transpose()
+        };
+        match read().map_err(|error| error.at(format_args!("array {}", quote(name)))) {
+            Ok(Some(matrix)) => arrays.push(Some(name.into()), matrix),
+            Ok(None) => {}
+            Err(error) if alone || error.kind() != ErrorKind::InvalidFile => return Err(error),
+            Err(error) => arrays
                 .about
-                .notes
-                .push(format!("skipped {}", in_array(error))),
-            _ if header.shape.is_empty() && !alone => {}
-            _ => arrays.push(
-                Some(name.into()),
-                header.matrix(&source, alone).map_err(in_array)?,
-            ),
+                .unreadable
+                .push((name.into(), error.to_string())),
         }
+    }
+    if let Some((_, reason)) = arrays
+        .about
+        .unreadable
+        .first()
+        .filter(|_| arrays.columns().is_empty())
+    {
+        return Err(bad_file!("{reason}"));
     }
     if arrays.columns().is_empty() {
         return Err(bad_file!(

@@ -1,23 +1,17 @@
 //! A folder of files with the same columns, as one table.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::listing::{self, Listing};
 use super::source::Source;
 use crate::input::error::bad_file;
-use crate::input::options::Format;
+use crate::input::options::ReadOptions;
 use crate::input::table::names::{self, Role};
-use crate::input::table::{About, Cell, Column, Table, Visit, quote};
-use crate::support::{Error, Result};
-
-/// Folders nested deeper than this are taken for a loop of links.
-const DEEPEST: usize = 16;
+use crate::input::table::{About, Cell, Column, Place, Table, Visit, Visitor, quote};
+use crate::support::Result;
 
 /// Thousands of parts may all give the same note.
 const MOST_NOTES: usize = 10;
-
-/// Files that sit beside the parts and describe them.
-const BESIDE: &[&str] = &["readme.md", "dataset_info.json", "state.json", "license"];
 
 type Open = Box<dyn Fn(&str, Source) -> Result<Box<dyn Table>>>;
 
@@ -30,21 +24,13 @@ pub(super) struct Parts {
     columns: Vec<Column>,
     /// How many of the columns are the first part's.
     first_width: usize,
+    /// The names of the columns that the user asked for.
+    asked: Vec<String>,
 }
 
 impl Parts {
-    pub(super) fn new(folder: &Path, open: Open) -> Result<Self> {
-        let mut parts = Vec::new();
-        list(folder, Path::new(""), &mut parts)?;
-        let is_table = |part: &PathBuf| {
-            part.extension()
-                .is_some_and(|e| e == "parquet" || e == "arrow")
-        };
-        parts.sort_by_cached_key(|part| (natural_key(&part.to_string_lossy()), part.clone()));
-        let has_tables = parts.iter().any(is_table);
-        let (parts, skipped): (_, Vec<_>) = parts
-            .into_iter()
-            .partition(|part| !has_tables || is_table(part) || part.extension().is_none());
+    pub(super) fn new(folder: &Path, options: &ReadOptions, open: Open) -> Result<Self> {
+        let Listing { parts, notes } = listing::list(folder)?;
         let mut all = Self {
             folder: folder.into(),
             parts,
@@ -52,6 +38,12 @@ impl Parts {
             about: About::default(),
             columns: Vec::new(),
             first_width: 0,
+            asked: options
+                .column
+                .iter()
+                .chain(&options.label)
+                .cloned()
+                .collect(),
         };
         let first = all
             .parts
@@ -62,21 +54,7 @@ impl Parts {
             .map_err(|error| error.at(first.display()))?
             .about()
             .clone();
-        all.about.notes.clear();
-        if folder.join("_delta_log").is_dir() {
-            let note = "this is a Delta Lake table, whose log is not read: rows that it has deleted or replaced count too";
-            all.about.notes.push(note.into());
-        }
-        let holds_data = |part: &&PathBuf| {
-            part.extension()
-                .is_some_and(|e| e.to_string_lossy().parse::<Format>().is_ok())
-        };
-        if let Some(part) = skipped.iter().find(holds_data) {
-            all.about.notes.push(format!(
-                "skipped {} and any other file that is not .parquet or .arrow",
-                part.display()
-            ));
-        }
+        all.about.notes = notes;
         all.check_names()?;
         all.about.format = format!("folder of {} parts: {}", all.parts.len(), all.about.format);
         Ok(all)
@@ -152,7 +130,10 @@ impl Parts {
             });
             places.push(known.unwrap_or(self.columns.len()));
             match known.map(|known| &mut self.columns[known]) {
-                Some(known) => known.integer_bits = known.integer_bits.max(column.integer_bits),
+                Some(known) => {
+                    known.integer_bits = known.integer_bits.max(column.integer_bits);
+                    known.spelling = known.spelling.max(column.spelling);
+                }
                 None => {
                     let absent_from = (!is_first).then(|| self.parts[0].display().to_string());
                     self.columns.push(Column {
@@ -213,52 +194,95 @@ impl Parts {
             // The keys of JSON are known only after a scan.
             table.scan(None, &mut |_: &[Cell<'_>]| Ok(()))?;
         }
-        let places = self.place_columns(part, table.columns());
+        let stored = table.columns().len();
+        let (keys, values): (Vec<_>, Vec<_>) =
+            self.partition_columns(part, &*table).into_iter().unzip();
+        let places = self.place_columns(part, &[table.columns(), &keys].concat());
+        let (places, key_places) = places.split_at(stored);
         let own = |wanted: &[usize]| {
-            wanted
-                .iter()
-                .filter_map(|w| places.iter().position(|p| p == w))
+            (0..stored)
+                .filter(|&column| wanted.contains(&places[column]))
                 .collect()
         };
-        let wanted: Option<Vec<usize>> = wanted.map(own);
-        if places.iter().copied().eq(0..places.len()) {
-            return table.scan(wanted.as_deref(), visit);
+        let mut wanted: Option<Vec<usize>> = wanted.map(own);
+        if let Some(wanted) = wanted.as_mut().filter(|wanted| wanted.is_empty()) {
+            // Some column must be read, or there would be no rows.
+            wanted.push(0);
         }
-        table.scan(wanted.as_deref(), &mut |cells: &[Cell<'_>]| {
-            let mut moved = vec![Cell::Missing; self.columns.len()];
-            places
+        visit.part(part);
+        if keys.is_empty() && places.iter().copied().eq(0..stored) {
+            table.scan(wanted.as_deref(), visit)?;
+        } else {
+            let mut blank = vec![Cell::Missing; self.columns.len()];
+            for (&place, value) in key_places.iter().zip(&values) {
+                blank[place] = Cell::text(value.as_bytes());
+            }
+            table.scan(
+                wanted.as_deref(),
+                &mut Moved {
+                    visit,
+                    places,
+                    blank,
+                },
+            )?;
+        }
+        for (name, reason) in &table.about().unreadable {
+            if self.about.unreadable.iter().all(|(known, _)| known != name) {
+                self.about
+                    .unreadable
+                    .push((name.clone(), format!("{}: {reason}", part.display())));
+            }
+        }
+        Ok(())
+    }
+
+    /// The columns that a part has from folders such as `id=7`, with their values. Only those that
+    /// could be chosen are made, since they keep the part from being read many lines at a time.
+    fn partition_columns(&self, part: &Path, table: &dyn Table) -> Vec<(Column, String)> {
+        let is_needed = |key: &String| {
+            let is_asked = self
+                .asked
                 .iter()
-                .zip(cells)
-                .for_each(|(&place, cell)| moved[place] = cell.clone());
-            visit.row(&moved)
-        })
+                .any(|asked| asked.eq_ignore_ascii_case(key));
+            let is_stored = table
+                .columns()
+                .iter()
+                .any(|column| column.name.as_ref() == Some(key));
+            !is_stored
+                && !table.about().fixed_columns
+                && (is_asked || matches!(names::role(key), Role::Label(_)))
+        };
+        let needed = listing::partition_keys(part).filter(|(key, _)| is_needed(key));
+        needed
+            .map(|(key, value)| {
+                (
+                    Column {
+                        partition: true,
+                        ..Column::named(key)
+                    },
+                    value,
+                )
+            })
+            .collect()
     }
 }
 
-/// Adds the data files under `root/folder`. Names that start with a dot or an underscore are
-/// checksums and markers.
-fn list(root: &Path, folder: &Path, parts: &mut Vec<PathBuf>) -> Result<()> {
-    if folder.components().count() > DEEPEST {
-        return Err(bad_file!("found folders nested more than {DEEPEST} deep"));
-    }
-    let failed = |error| Error::io(&root.join(folder), error);
-    for entry in fs::read_dir(root.join(folder)).map_err(failed)? {
-        let name = entry.map_err(failed)?.file_name();
-        let (text, part) = (name.to_string_lossy().to_lowercase(), folder.join(&name));
-        if text.starts_with('.')
-            || text.starts_with('_') && !text.contains('=')
-            || BESIDE.contains(&&*text)
-        {
-            continue;
+/// Moves the cells of a part to their places in the table.
+struct Moved<'a, 'v> {
+    visit: &'a mut Visit<'v>,
+    places: &'a [usize],
+    /// A row with only the part's partition keys in it.
+    blank: Vec<Cell<'a>>,
+}
+
+impl Visitor for Moved<'_, '_> {
+    fn row(&mut self, cells: &[Cell<'_>], place: Place) -> Result<()> {
+        let mut moved = self.blank.clone();
+        for (&column, cell) in self.places.iter().zip(cells) {
+            moved[column] = cell.clone();
         }
-        let about = fs::metadata(root.join(&part)).map_err(|error| Error::io(&part, error))?;
-        if about.is_dir() {
-            list(root, &part, parts)?;
-        } else if about.len() > 0 || text.ends_with(".parquet") {
-            parts.push(part);
-        }
+        self.visit.row(&moved, place)
     }
-    Ok(())
 }
 
 /// The words that the parts of one table share: those of a path without its extensions, numbers,
@@ -278,21 +302,6 @@ fn series(part: &Path) -> Vec<String> {
             .collect()
     };
     names.flat_map(|name| words(&name)).collect()
-}
-
-/// A key that puts `part-2` before `part-10`.
-fn natural_key(name: &str) -> Vec<(usize, Vec<u8>)> {
-    let key = |run: &[u8]| match run[0].is_ascii_digit() {
-        true => {
-            let digits = &run[run.iter().take_while(|&&digit| digit == b'0').count()..];
-            (digits.len(), digits.to_vec())
-        }
-        false => (usize::MAX, run.to_vec()),
-    };
-    name.as_bytes()
-        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit())
-        .map(key)
-        .collect()
 }
 
 impl Table for Parts {

@@ -16,6 +16,47 @@ const IN_MEMORY: usize = 16 << 20;
 /// How much is read at a time: enough to hide the system call, and still in cache afterwards.
 pub(crate) const BLOCK: usize = 256 << 10;
 
+/// A line of text must be shorter than this. The widest vector takes 26 MiB as `numpy.savetxt` writes it.
+pub(crate) const LONGEST_LINE: usize = 64 << 20;
+
+pub(crate) fn line_too_long() -> Error {
+    bad_file!(
+        "found a line of {} MiB or more, expected a shorter one; Parquet has no such limit",
+        LONGEST_LINE >> 20
+    )
+}
+
+/// Refuses an endless line as it comes from a pipe or a decompressor, before it has all been kept.
+#[derive(Default)]
+struct LineWatch {
+    /// Whether the stream starts as lines of text do. A JSON document may be one line of any length.
+    is_lines: Option<bool>,
+    lines: usize,
+    since_last_end: usize,
+}
+
+impl LineWatch {
+    fn check(&mut self, block: &[u8]) -> Result<()> {
+        let is_lines = || {
+            let is_plain = |byte: &u8| *byte >= b' ' || byte.is_ascii_whitespace();
+            let start = block.iter().find(|byte| byte.is_ascii_graphic());
+            block.iter().take(4096).all(is_plain) && start.is_some_and(|byte| !b"[{".contains(byte))
+        };
+        if !*self.is_lines.get_or_insert_with(is_lines) {
+            return Ok(());
+        }
+        self.lines += memchr::memchr_iter(b'\n', block).count();
+        self.since_last_end = match memchr::memrchr2(b'\n', b'\r', block) {
+            Some(end) => block.len() - end - 1,
+            None => self.since_last_end + block.len(),
+        };
+        if self.since_last_end >= LONGEST_LINE {
+            return Err(line_too_long().at(format_args!("line {}", self.lines + 1)));
+        }
+        Ok(())
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Source {
     storage: Arc<Storage>,
@@ -52,12 +93,17 @@ impl Source {
 
     /// Reads `stream` to its end. If it fails, the error calls it `what`.
     pub(crate) fn from_stream(mut stream: impl Read, what: &str) -> Result<Self> {
-        let (mut spool, mut block) = (Spool::default(), vec![0; BLOCK]);
+        let mut spool = Spool::default();
+        let mut watch = LineWatch::default();
+        let mut block = memory::zeroed(BLOCK, "reading the file")?;
         loop {
             work::check()?;
             match stream.read(&mut block) {
                 Ok(0) => return Ok(spool.finish()),
-                Ok(read) => spool.write(&block[..read])?,
+                Ok(read) => {
+                    watch.check(&block[..read])?;
+                    spool.write(&block[..read])?;
+                }
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(bad_file!("{what} cannot be read to its end: {error}")),
             }
@@ -164,7 +210,7 @@ impl Source {
             size = if used == 0 {
                 size.saturating_mul(2)
             } else {
-                BLOCK.max(2 * (len - used))
+                BLOCK.max(2 * (len - used)).next_power_of_two()
             };
         }
     }

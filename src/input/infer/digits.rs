@@ -1,7 +1,7 @@
 //! Decides whether a column of digits is hex, binary or decimal, and how wide its codes are.
 
 use super::evidence::Evidence;
-use super::reading::{Layout, Notation, Reading};
+use super::reading::{Doubt, Layout, Notation, Reading};
 use crate::input::error::bad_file;
 use crate::input::options::Format;
 use crate::input::table::facts::Facts;
@@ -21,7 +21,7 @@ pub(super) fn decide(evidence: &Evidence<'_>) -> Result<Reading> {
 }
 
 fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
-    let facts = &evidence.facts[0];
+    let facts = evidence.facts[0];
     let [binaries, decimals, lettered] = facts.bare;
     let (all, usual, uniform) = (
         facts.spelled(),
@@ -41,7 +41,7 @@ fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
     if facts.integers + facts.huge_reals > all && lettered == 0 || all == 0 {
         return decimal(evidence);
     }
-    if (facts.zero_x + facts.backslash_x) * 2 >= all {
+    if (facts.zero_x + facts.backslash_x) * 2 >= all || hex_among_details(facts) {
         return hex(evidence);
     }
     let mostly_bits =
@@ -91,6 +91,50 @@ fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
     }
 }
 
+/// Whether the column starts with long hex, and its other rows are short numbers, as in a report.
+/// Those are then the bad rows, however many they are.
+fn hex_among_details(facts: &Facts) -> bool {
+    let first = facts.lengths.first();
+    first >= 16
+        && facts.hex() >= 2
+        && facts.lengths.count(first) >= facts.hex()
+        && facts.lengths.usual() * 3 < first * 2
+}
+
+/// Says which rows of a reading that allows short ones get zeros that the file does not have.
+///
+/// A digit holds `digit_bits`. After `0x` or `0b` a row is an integer, so it is doubted only if it is
+/// far shorter than chance would make it.
+fn doubt_short_rows(reading: Reading, facts: &Facts, digit_bits: usize, prefixed: bool) -> Reading {
+    /// One file in 2 to this power has a row that is "far shorter" by chance.
+    const RARE: usize = 12;
+    let full = reading.shape.width().div_ceil(digit_bits);
+    let by_chance = (facts.rows.max(1).ilog2() as usize + RARE).div_ceil(digit_bits);
+    let far_shorter = full.saturating_sub(by_chance);
+    let lengths = &facts.lengths;
+    let (rows, below) = if prefixed {
+        // Very short integers, such as the 0x0 of a blank picture, are written so on purpose.
+        let is_regular = lengths.count(full) * 2 > facts.spelled();
+        (
+            if is_regular {
+                lengths.count_in(5..far_shorter)
+            } else {
+                0
+            },
+            far_shorter,
+        )
+    } else {
+        match lengths.count_in(0..far_shorter) {
+            0 => (lengths.count_in(0..full), full),
+            rows => (rows, far_shorter),
+        }
+    };
+    Reading {
+        doubt: (rows > 0).then_some(Doubt::Short { rows, below, full }),
+        ..reading
+    }
+}
+
 /// Whether this many hex digits spell a code of `bits`, as an integer or as bytes.
 fn fits(digits: usize, bits: usize) -> bool {
     digits == bits.div_ceil(4) || digits == 2 * bits.div_ceil(8)
@@ -104,7 +148,7 @@ fn dropped_zeros(facts: &Facts, radix: u64) -> bool {
 }
 
 pub(super) fn hex(evidence: &Evidence<'_>) -> Result<Reading> {
-    let facts = &evidence.facts[0];
+    let facts = evidence.facts[0];
     let prefixed = facts.zero_x * 2 >= facts.spelled().max(1);
     let layout = match evidence.options.format {
         _ if evidence.about.fps => Some(Layout::Fps),
@@ -135,17 +179,27 @@ pub(super) fn hex(evidence: &Evidence<'_>) -> Result<Reading> {
 
 /// The reading of hex, in `layout` if that is known.
 fn hex_in(layout: Option<Layout>, evidence: &Evidence<'_>, prefixed: bool) -> Result<Reading> {
-    let lengths = &evidence.facts[0].lengths;
-    let (usual, longest) = (lengths.usual(), lengths.longest);
+    let facts = evidence.facts[0];
+    let lengths = &facts.lengths;
+    let longest = lengths.longest;
+    let usual = if hex_among_details(facts) {
+        lengths.first()
+    } else {
+        lengths.usual()
+    };
     if matches!(layout, None | Some(Layout::Integer))
         && let Some(bits) = short_hex_bits(evidence, prefixed)
     {
-        return Reading::codes(
-            bits,
-            Notation::ShortHex {
-                prefixed: prefixed && !lengths.is_uniform(),
-            },
-        );
+        let notation = Notation::ShortHex {
+            prefixed: prefixed && !lengths.is_uniform(),
+        };
+        let is_integer = layout == Some(Layout::Integer);
+        return Ok(doubt_short_rows(
+            Reading::codes(bits, notation)?,
+            facts,
+            4,
+            is_integer,
+        ));
     }
     // A header's width stands even against most of the rows, so that the first of them is named.
     let stated = evidence
@@ -183,12 +237,19 @@ fn hex_in(layout: Option<Layout>, evidence: &Evidence<'_>, prefixed: bool) -> Re
         None if as_bytes => Layout::Bytes,
         None => Layout::Integer,
     };
-    Reading::codes(bits, Notation::Hex(digits, layout))
+    let is_open =
+        evidence.stated_bits().is_none() && evidence.options.format != Some(Format::HexBytes);
+    Ok(Reading {
+        may_lack_zeros: is_open
+            && facts.leading_zeros + facts.backslash_x == 0
+            && digits == longest,
+        ..Reading::codes(bits, Notation::Hex(digits, layout))?
+    })
 }
 
 /// The width of the codes, if they are hex integers that need not have all their digits.
 fn short_hex_bits(evidence: &Evidence<'_>, prefixed: bool) -> Option<usize> {
-    let facts = &evidence.facts[0];
+    let facts = evidence.facts[0];
     let (usual, longest, uniform) = (
         facts.lengths.usual(),
         facts.lengths.longest,
@@ -233,7 +294,7 @@ fn short_hex_bits(evidence: &Evidence<'_>, prefixed: bool) -> Option<usize> {
 }
 
 fn binary(evidence: &Evidence<'_>) -> Result<Reading> {
-    let facts = &evidence.facts[0];
+    let facts = evidence.facts[0];
     let (usual, longest) = (facts.lengths.usual(), facts.lengths.longest);
     if facts.zero_b * 2 > facts.spelled() {
         let digits = longest - 2;
@@ -253,13 +314,13 @@ fn binary(evidence: &Evidence<'_>) -> Result<Reading> {
         .partner
         .is_some_and(|partner| partner.notation == Notation::Binary { short: true });
     let allowed = facts.leading_zeros == 0 && (evidence.stated_bits().is_some() || like_partner);
-    match evidence
+    let stated = evidence
         .bits()
-        .filter(|&bits| allowed && longest <= bits && longest * 2 > bits)
-    {
-        Some(bits) => Reading::codes(bits, Notation::Binary { short: true }),
-        None if dropped_zeros(facts, 2) => {
-            Reading::codes(longest, Notation::Binary { short: true })
+        .filter(|&bits| allowed && longest <= bits && longest * 2 > bits);
+    match stated.or(dropped_zeros(facts, 2).then_some(longest)) {
+        Some(bits) => {
+            let reading = Reading::codes(bits, Notation::Binary { short: true })?;
+            Ok(doubt_short_rows(reading, facts, 1, false))
         }
         None => Reading::codes(usual.max(1), Notation::Binary { short: false }),
     }
@@ -267,7 +328,7 @@ fn binary(evidence: &Evidence<'_>) -> Result<Reading> {
 
 fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
     let (facts, asked) = (
-        &evidence.facts[0],
+        evidence.facts[0],
         evidence.options.format == Some(Format::Decimal),
     );
     let typed = evidence.column.integer_bits.is_some();
@@ -306,5 +367,10 @@ fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
         }
         None => own,
     };
-    Reading::codes(bits, Notation::Decimal)
+    let notation = if facts.grouped > 0 {
+        Notation::Grouped
+    } else {
+        Notation::Decimal
+    };
+    Reading::codes(bits, notation)
 }

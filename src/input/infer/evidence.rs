@@ -8,7 +8,7 @@ use crate::input::table::{About, Column};
 /// Everything that bears on the reading of a column.
 pub(crate) struct Evidence<'a> {
     /// Of one column, or of several with a number each.
-    pub(crate) facts: &'a [Facts],
+    pub(crate) facts: Vec<&'a Facts>,
     pub(crate) column: &'a Column,
     pub(crate) about: &'a About,
     pub(crate) options: &'a ReadOptions,

@@ -32,7 +32,7 @@ pub(crate) fn decide(evidence: &Evidence<'_>) -> Result<Reading> {
 }
 
 fn read(evidence: &Evidence<'_>) -> Result<Reading> {
-    let facts = &evidence.facts[0];
+    let facts = evidence.facts[0];
     if evidence.facts.len() > 1 {
         let mut span = Span::default();
         evidence
@@ -68,14 +68,9 @@ fn empty(evidence: &Evidence<'_>) -> Result<Reading> {
         .or(evidence.partner.map(|partner| partner.shape));
     match (shape, declared, evidence.column.integer_bits) {
         (Some(shape), ..) => Ok(Reading::of_shape(shape)),
-        (_, Some(len), _) => arrays::decide(
-            evidence,
-            len,
-            Span {
-                beyond_bits: true,
-                ..evidence.facts[0].span
-            },
-        ),
+        (_, Some(len), _) => {
+            arrays::decide(evidence, len, Span::any(evidence.facts[0].span.element))
+        }
         (_, _, Some(bits)) => Reading::codes(bits, Notation::Decimal),
         _ => Err(bad_file!(
             "found no rows, so their width is unknown; --bits gives it"

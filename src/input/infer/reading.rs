@@ -55,18 +55,22 @@ pub(crate) enum Notation {
         short: bool,
     },
     Decimal,
+    /// Decimal, with marks between the thousands.
+    Grouped,
     /// Packed bytes, and for signed ones how to undo the sign.
     Packed(Option<Int8>),
     /// A number for each bit.
     Bits,
-    /// A number for every 64 bits.
-    Words,
+    /// -1 or 1 for each bit.
+    Signs,
+    /// A number for every so many bits: 16, 32 or 64.
+    Words(usize),
     Vector {
         element: Element,
         /// Whether a comma may be the decimal mark.
         commas: bool,
-        /// Whether every value is 0 or 1.
-        only_bits: bool,
+        /// Whether the values could as well be the bits or the bytes of a code.
+        could_be_codes: bool,
     },
     /// The rows of a saved index, or of a file that has none.
     Unknown,
@@ -81,12 +85,13 @@ impl fmt::Display for Notation {
             Self::Hex(digits, _) => write!(f, "{digits} hex digits"),
             Self::ShortHex { .. } => f.write_str("hex integers"),
             Self::Binary { .. } => f.write_str("strings of 0 and 1"),
-            Self::Decimal => f.write_str("integers"),
+            Self::Decimal | Self::Grouped => f.write_str("integers"),
             Self::Packed(None) => f.write_str("packed bytes"),
             Self::Packed(Some(Int8::Offset)) => f.write_str("packed bytes less 128"),
             Self::Packed(Some(Int8::Raw)) => f.write_str("packed signed bytes"),
             Self::Bits => f.write_str("a 0 or 1 for each bit"),
-            Self::Words => f.write_str("64-bit words, the first one leading"),
+            Self::Signs => f.write_str("-1 or 1 for each bit"),
+            Self::Words(bits) => write!(f, "{bits}-bit words, the first one leading"),
             Self::Vector { element, .. } => {
                 write!(f, "{} values", format!("{element:?}").to_lowercase())
             }
@@ -95,8 +100,28 @@ impl fmt::Display for Notation {
     }
 }
 
+/// Why another reading was plausible, or why bits may have been made up. It becomes a note.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Doubt {
+    /// Floats were read as vectors, though they are all bits, signs or bytes.
+    WholeFloats,
+    /// Integers were read as codes, though their column is named for vectors.
+    NamedForVectors,
+    /// `--int8` was given for what can only be signs.
+    SignsAreNotBytes,
+    /// `rows` codes have fewer digits than `below`, and get zeros in front to make `full`.
+    Short {
+        rows: u64,
+        below: usize,
+        full: usize,
+    },
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Reading {
+    pub(crate) doubt: Option<Doubt>,
+    /// Whether `--bits` would have short hex read as integers that lost their leading zeros.
+    pub(crate) may_lack_zeros: bool,
     pub(crate) shape: Shape,
     pub(crate) notation: Notation,
     /// Whether a vector of zeros is a bad row.
@@ -113,6 +138,8 @@ impl Reading {
         Self {
             shape,
             notation,
+            doubt: None,
+            may_lack_zeros: false,
             refuse_zero: false,
             hex_source: HexSource::Other,
         }
@@ -135,13 +162,13 @@ impl Reading {
         )
     }
 
-    /// Whether these vectors could as well be codes, with a number for each bit.
+    /// Whether these vectors could as well be codes, with a number for each bit or byte.
     #[cfg(feature = "cli")]
-    pub(crate) fn could_be_bits(self) -> bool {
+    pub(crate) fn could_be_codes(self) -> bool {
         matches!(
             self.notation,
             Notation::Vector {
-                only_bits: true,
+                could_be_codes: true,
                 ..
             }
         )

@@ -3,12 +3,13 @@
 //! A word such as "Total" is not enough, since a real row may have that label: the row's numbers
 //! must also be what the word says.
 
-use std::ops::Range;
+use std::path::Path;
 
 use crate::input::table::names::{self, Statistic};
 use crate::input::table::numbers::Number;
 use crate::input::table::token::{self, Token};
-use crate::input::table::{About, Cell, Column, Grid, Table, Visit, Visitor, quote};
+use crate::input::table::{About, Cell, Column, Grid, Place, Table, Visit, Visitor, quote};
+use crate::rows::MAX_DIM;
 use crate::support::Result;
 
 /// What the foot of a table holds.
@@ -28,17 +29,15 @@ struct Suspect {
     values: Vec<Number>,
 }
 
-/// Checks the last rows against the others, in the columns of `run`.
-pub(crate) fn find(table: &mut dyn Table, run: Range<usize>) -> Result<Foot> {
+/// Checks the last rows against the others, in the given columns.
+pub(crate) fn find(table: &mut dyn Table, columns: &[usize]) -> Result<Foot> {
     let (mut body, mut values, mut suspects) = (Body::default(), Vec::new(), Vec::<Suspect>::new());
     // Whether the words since the last ordinary row are too many, or too alike, to be a foot.
     let mut crowded = false;
     table.scan(None, &mut |cells: &[Cell<'_>]| {
-        let own = cells
-            .get(run.start..run.end.min(cells.len()))
-            .unwrap_or_default();
+        let mut own = columns.iter().filter_map(|&column| cells.get(column));
         values.clear();
-        let numeric = own.iter().all(|cell| numbers(cell, &mut values));
+        let numeric = own.all(|cell| numbers(cell, &mut values));
         let is_text = |cell: &&Cell<'_>| match cell {
             Cell::Text(text) => !matches!(token::classify(text), Token::Missing | Token::List(_)),
             _ => false,
@@ -156,7 +155,12 @@ fn numbers(cell: &Cell<'_>, values: &mut Vec<Number>) -> bool {
         Cell::List(list) => values.extend(list.iter()),
         Cell::Text(text) => match token::classify(text) {
             Token::Missing => {}
-            Token::List(list) => return token::items(list).map(token::classify).all(push),
+            Token::List(list) => {
+                return token::items(list)
+                    .take(MAX_DIM)
+                    .map(token::classify)
+                    .all(push);
+            }
             token => return push(token) || names::statistic(text).is_some(),
         },
         Cell::Bytes(_) | Cell::Other(_) => return false,
@@ -250,12 +254,16 @@ struct Limited<'a, 'v> {
 }
 
 impl Visitor for Limited<'_, '_> {
-    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+    fn part(&mut self, part: &Path) {
+        self.visit.part(part);
+    }
+
+    fn row(&mut self, cells: &[Cell<'_>], place: Place) -> Result<()> {
         let Some(left) = self.left.checked_sub(1) else {
             return Ok(());
         };
         self.left = left;
-        self.visit.row(cells)
+        self.visit.row(cells, place)
     }
 
     fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
+use std::path::Path;
 
 use super::numbers::{Number, Numbers};
 use crate::support::Result;
@@ -58,6 +59,24 @@ pub(crate) fn quote(text: impl AsRef<[u8]>) -> String {
     format!("{shown:?}{}", if text.len() > MOST { "..." } else { "" })
 }
 
+/// Where a row is in its file.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    /// From 1.
+    Line(u64),
+    /// From 0, in a file that has no lines.
+    Row(u64),
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Line(number) => write!(f, "line {number}"),
+            Self::Row(number) => write!(f, "row {number}"),
+        }
+    }
+}
+
 /// Rows of text that have the same number of fields.
 pub(crate) struct Grid<'a> {
     pub(crate) text: &'a [u8],
@@ -90,17 +109,28 @@ impl Grid<'_> {
 
 pub(crate) trait Visitor {
     /// Takes one row. Its cells are in the order of the columns; those left off the end are missing.
-    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()>;
+    fn row(&mut self, cells: &[Cell<'_>], place: Place) -> Result<()>;
 
     /// Takes the first rows of a grid, which has some, as [`Self::row`] would, but faster, and returns how many. The
     /// rest then come one by one, so a bad row is simply left for `row` to name.
     fn grid(&mut self, _: &Grid<'_>) -> Result<usize> {
         Ok(0)
     }
+
+    /// Learns that the rows to come are in this part of a folder.
+    fn part(&mut self, _: &Path) {}
+}
+
+impl Visit<'_> {
+    /// Shows the visitor a row, and puts the row's place in front of any error.
+    #[inline]
+    pub(crate) fn show(&mut self, cells: &[Cell<'_>], place: Place) -> Result<()> {
+        self.row(cells, place).map_err(|error| error.at(place))
+    }
 }
 
 impl<F: FnMut(&[Cell<'_>]) -> Result<()>> Visitor for F {
-    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+    fn row(&mut self, cells: &[Cell<'_>], _: Place) -> Result<()> {
         self(cells)
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! Decisions follow the majority of the rows, so that the second pass can name the row that differs.
 
+use std::ops::Range;
+
 use super::cell::Cell;
 use super::hex::{self, Alphabet};
 use super::numbers::{Number, Numbers, Span};
@@ -51,6 +53,17 @@ impl Lengths {
             .map_or(0, |&(_, count)| count)
     }
 
+    /// The length that was seen first.
+    pub(crate) fn first(&self) -> usize {
+        self.counts.first().map_or(0, |&(len, _)| len)
+    }
+
+    /// How many cells have one of these lengths.
+    pub(crate) fn count_in(&self, lengths: Range<usize>) -> u64 {
+        let inside = self.counts.iter().filter(|(len, _)| lengths.contains(len));
+        inside.map(|(_, count)| count).sum()
+    }
+
     pub(crate) fn is_uniform(&self) -> bool {
         self.counts.len() <= 1
     }
@@ -89,6 +102,10 @@ pub(crate) struct Facts {
     last_rounded: u64,
     /// Integers that the format itself marks as such.
     pub(crate) integers: u64,
+    /// Those of them that were text with marks between its thousands.
+    pub(crate) grouped: u64,
+    /// The first two algorithms that were named in front of a hash.
+    pub(crate) algorithms: Vec<Vec<u8>>,
     pub(crate) reals: u64,
     pub(crate) huge_reals: u64,
     pub(crate) decimal_points: u64,
@@ -112,6 +129,9 @@ pub(crate) struct Facts {
 }
 
 impl Facts {
+    /// About how many bytes the facts about a column of numbers allocate, with the column's name.
+    pub(crate) const HEAP: usize = 256;
+
     #[inline]
     pub(crate) fn add(&mut self, cell: &Cell<'_>) {
         match cell {
@@ -158,11 +178,25 @@ impl Facts {
     fn add_text(&mut self, text: &[u8]) {
         match token::classify(text) {
             Token::Missing => return,
-            Token::Digits(digits) => self.add_digits(digits),
+            Token::Digits(digits) => {
+                self.add_digits(digits);
+                if text.len() > digits.digits.len() && text[0] >= b'a' {
+                    self.add_algorithm(token::algorithm(text));
+                }
+            }
             Token::Other if self.text_varies && self.text >= SAMPLED => self.text += 1,
             token => self.add_token(token, text),
         }
         self.present += 1;
+    }
+
+    fn add_algorithm(&mut self, name: &[u8]) {
+        if !name.is_empty()
+            && self.algorithms.len() < 2
+            && self.algorithms.iter().all(|known| known != name)
+        {
+            self.algorithms.push(name.to_vec());
+        }
     }
 
     /// Adds `count` lists of `len` numbers, of which `numbers` are enough to judge by.
@@ -213,6 +247,10 @@ impl Facts {
                 self.decimal_points += u64::from(mark == Some(b'.'));
                 self.add_number(Number::Real(value));
             }
+            Token::Grouped(value) => {
+                self.grouped += 1;
+                self.add_number(Number::Integer(value));
+            }
             Token::Bool(value) => self.add_number(Number::Integer(value.into())),
             Token::List(list) if self.add_text_list(list) => {}
             _ => {
@@ -234,7 +272,7 @@ impl Facts {
         if !matches!(numbers.peek(), Some(Some(_))) {
             return false;
         }
-        let len = if self.span.is_real() && self.span.beyond_bits {
+        let len = if self.span.is_real() && self.span.is_settled() {
             token::items(list).count()
         } else {
             numbers
@@ -338,6 +376,11 @@ impl Facts {
             Kind::Text => distinct * 2 <= self.sampled.len(),
             _ => self.is_numeric() && self.span.within(-1, self.present / 2),
         }
+    }
+
+    /// The first cell that is neither a number nor a list.
+    pub(crate) fn first_text(&self) -> Option<&[u8]> {
+        self.first_text.as_deref()
     }
 
     /// The text, if it is the same in every row.

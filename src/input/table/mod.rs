@@ -9,10 +9,21 @@ mod cell;
 pub(crate) mod facts;
 mod survey;
 
-pub(crate) use self::cell::{Cell, Grid, Visit, Visitor, quote};
+pub(crate) use self::cell::{Cell, Grid, Place, Visit, Visitor, quote};
 use self::facts::Facts;
 use self::survey::Survey;
 use crate::support::Result;
+
+/// How a column's cells stand for labels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Spelling {
+    #[default]
+    Plain,
+    /// Sixteen bytes, which people know as hex with dashes.
+    Uuid,
+    /// Text with the backslash escapes of PostgreSQL's `COPY`.
+    Escaped,
+}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Column {
@@ -28,6 +39,9 @@ pub(crate) struct Column {
     pub(crate) narrow_items: bool,
     /// Whether this is a RangeIndex of pandas, which the file describes but does not store.
     pub(crate) range_index: bool,
+    /// Whether its values come from the names of folders, as in `day=3`.
+    pub(crate) partition: bool,
+    pub(crate) spelling: Spelling,
     /// In a folder, the first part that does not have the column.
     pub(crate) absent_from: Option<String>,
 }
@@ -55,6 +69,8 @@ pub(crate) struct About {
     pub(crate) fps: bool,
     /// Bytes are vectors unless the user says otherwise.
     pub(crate) byte_vectors: bool,
+    /// The columns that cannot be read, by name, and why. That matters only if one is needed.
+    pub(crate) unreadable: Vec<(String, String)>,
 }
 
 pub(crate) trait Table {
@@ -69,6 +85,11 @@ pub(crate) trait Table {
 
     /// The facts about each column.
     fn survey(&mut self) -> Result<Vec<Facts>> {
+        self.survey_rows()
+    }
+
+    /// Gathers those facts from every row.
+    fn survey_rows(&mut self) -> Result<Vec<Facts>> {
         let mut survey = Survey::default();
         self.scan(None, &mut survey)?;
         let Survey { mut facts, rows } = survey;

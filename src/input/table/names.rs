@@ -184,6 +184,42 @@ pub(crate) fn hashes_something(name: &str) -> bool {
     mentions_rows(name) && role(name) == Role::Label(LABELS.len() - 1)
 }
 
+/// Whether it speaks of real vectors, as "embedding" does, and not of bits.
+pub(crate) fn suggests_vectors(name: &str) -> bool {
+    const VECTORS: &[&str] = &[
+        "embedding",
+        "embed",
+        "emb",
+        "vector",
+        "vec",
+        "feature",
+        "feat",
+        "dim",
+        "pixel",
+        "sift",
+    ];
+    const BITS: &[&str] = &["binary", "ubinary", "bin", "bit", "packed", "hash", "code"];
+    let words = words(name);
+    let has = |list: &[&str]| {
+        words
+            .iter()
+            .any(|word| list.contains(&word.trim_end_matches('s')))
+    };
+    has(VECTORS) && !has(BITS)
+}
+
+/// The algorithm in a name such as "image_phash" or "dHash".
+pub(crate) fn algorithm(name: &str) -> Option<&'static str> {
+    const ALGORITHMS: &[&str] = &[
+        "ahash", "dhash", "phash", "whash", "simhash", "pdq", "maccs", "morgan",
+    ];
+    let words = words(&name.to_lowercase());
+    ALGORITHMS
+        .iter()
+        .copied()
+        .find(|known| words.iter().any(|word| word == known))
+}
+
 /// Whether it is a usual name for the answers in a data set for training.
 pub(crate) fn is_class(name: &str) -> bool {
     ["class", "target", "category"]

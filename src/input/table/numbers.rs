@@ -132,9 +132,34 @@ pub(crate) struct Span {
     pub(crate) max: i128,
     /// Whether some number is neither 0 nor 1.
     pub(crate) beyond_bits: bool,
+    /// Whether some number is neither -1 nor 1.
+    pub(crate) beyond_signs: bool,
+    /// Whether some number is not a whole one from 0 to 255.
+    pub(crate) beyond_bytes: bool,
+    /// How many real numbers were looked at.
+    reals: usize,
 }
 
 impl Span {
+    /// So many real numbers that are all whole show that the rest will be. Decoding checks them all.
+    const ENOUGH_REALS: usize = 1 << 16;
+
+    /// The span of any numbers of this type.
+    pub(crate) fn any(element: Option<Element>) -> Self {
+        Self {
+            element,
+            beyond_bits: true,
+            beyond_signs: true,
+            beyond_bytes: true,
+            ..Self::default()
+        }
+    }
+
+    /// Whether the numbers are -1 and 1, a common way to write bits.
+    pub(crate) fn is_signs(&self) -> bool {
+        self.beyond_bits && !self.beyond_signs
+    }
+
     pub(crate) fn is_real(&self) -> bool {
         self.element.is_some_and(Element::is_float)
     }
@@ -145,7 +170,16 @@ impl Span {
 
     /// Whether more numbers of the same type could change how the rows are read.
     pub(crate) fn is_settled(&self) -> bool {
-        self.beyond_bits && !matches!(self.element, Some(Element::I64 | Element::U64))
+        match self.element {
+            Some(Element::I64 | Element::U64) | None => false,
+            Some(Element::U8) => self.beyond_bits,
+            Some(Element::I8) => self.min < -1 || self.max > 1,
+            Some(_) => {
+                self.beyond_bits
+                    && self.beyond_signs
+                    && (self.beyond_bytes || self.reals >= Self::ENOUGH_REALS)
+            }
+        }
     }
 
     #[inline]
@@ -157,10 +191,20 @@ impl Span {
     fn add_value(&mut self, number: Number) {
         match number {
             Number::Integer(value) => {
-                (self.min, self.max) = (self.min.min(value), self.max.max(value));
+                self.min = self.min.min(value);
+                self.max = self.max.max(value);
                 self.beyond_bits |= !(0..=1).contains(&value);
+                self.beyond_signs |= value != 1 && value != -1;
+                self.beyond_bytes |= !(0..=255).contains(&value);
             }
-            Number::Real(value) => self.beyond_bits |= value != 0.0 && value != 1.0,
+            // A missing value makes a bad row, and says nothing about the others.
+            Number::Real(value) if value.is_nan() => {}
+            Number::Real(value) => {
+                self.reals += 1;
+                self.beyond_bits |= value != 0.0 && value != 1.0;
+                self.beyond_signs |= value.abs() != 1.0;
+                self.beyond_bytes |= f64::from(value as u8) != value;
+            }
         }
     }
 
@@ -182,7 +226,7 @@ impl Span {
                     values.iter().copied().fold(0, u8::max).into(),
                 ));
             }
-            _ if self.beyond_bits && self.is_real() => {}
+            _ if self.is_real() && self.is_settled() => {}
             _ => numbers.iter().for_each(|number| self.add_value(number)),
         }
     }
@@ -194,5 +238,7 @@ impl Span {
             .for_each(|element| self.add_type(element));
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
         self.beyond_bits |= other.beyond_bits;
+        self.beyond_signs |= other.beyond_signs;
+        self.beyond_bytes |= other.beyond_bytes;
     }
 }

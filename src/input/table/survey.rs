@@ -1,9 +1,9 @@
 //! The first pass over a table, which gathers the facts about each column.
 
-use super::cell::{Cell, Grid, Visitor};
+use super::cell::{Cell, Grid, Place, Visitor};
 use super::facts::Facts;
 use super::names;
-use crate::support::Result;
+use crate::support::{Result, memory};
 
 #[derive(Default)]
 pub(super) struct Survey {
@@ -13,17 +13,19 @@ pub(super) struct Survey {
 
 impl Survey {
     #[inline]
-    fn first(&mut self, columns: usize) -> &mut [Facts] {
-        if self.facts.len() < columns {
+    fn first(&mut self, columns: usize) -> Result<&mut [Facts]> {
+        if let Some(more @ 1..) = columns.checked_sub(self.facts.len()) {
+            memory::reserve(&mut self.facts, more, "the columns")?;
+            memory::ensure((more * Facts::HEAP) as u128, "the columns")?;
             self.facts.resize_with(columns, Facts::default);
         }
-        &mut self.facts[..columns]
+        Ok(&mut self.facts[..columns])
     }
 }
 
 impl Visitor for Survey {
-    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
-        for (facts, cell) in self.first(cells.len()).iter_mut().zip(cells) {
+    fn row(&mut self, cells: &[Cell<'_>], _: Place) -> Result<()> {
+        for (facts, cell) in self.first(cells.len())?.iter_mut().zip(cells) {
             let words = facts.text;
             facts.add(cell);
             facts.ends_in_summary =
@@ -34,7 +36,7 @@ impl Visitor for Survey {
     }
 
     fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
-        for (column, facts) in self.first(grid.width).iter_mut().enumerate() {
+        for (column, facts) in self.first(grid.width)?.iter_mut().enumerate() {
             facts.add_texts(grid.column(column).map(|field| &grid.text[field]));
             let last = grid.fields[grid.fields.len() - grid.width + column].clone();
             facts.ends_in_summary = names::statistic(&grid.text[last]).is_some();

@@ -28,6 +28,8 @@ pub(crate) enum Token<'a> {
     Escaped(&'a [u8]),
     /// A number with a fraction or an exponent, and its decimal mark if it has one.
     Real(f64, Option<u8>),
+    /// A long integer with marks between its thousands.
+    Grouped(i128),
     Bool(bool),
     /// What stands between the brackets of a list.
     List(&'a [u8]),
@@ -90,14 +92,15 @@ pub(crate) fn classify(text: &[u8]) -> Token<'_> {
             None,
             [
                 b'A'..=b'Z' | b'a'..=b'z' | b'/',
+                second,
                 _,
-                _,
-                _,
+                fourth,
                 fifth,
+                sixth,
                 ..,
                 b'!'..=b'~',
             ],
-        ) if *fifth != b'=' => Token::Other,
+        ) if *fifth != b'=' && *second != b':' && *fourth != b':' && *sixth != b':' => Token::Other,
         (None, [b'0'..=b'9', second, .., b'a'..=b'z']) if *second != b'X' => Token::Other,
         _ => classify_marked(unwrap(text)),
     }
@@ -114,8 +117,55 @@ fn unwrap(text: &[u8]) -> &[u8] {
     match text {
         [b'=', b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\''] | [b'\'', inner @ ..] => inner,
         [b'h', b'a', b's', b'h', b'=', rest @ ..] => rest,
-        _ => text,
+        _ => &text[algorithm(text).len()..],
     }
+}
+
+/// The name of an algorithm in front of a hash, with its colon, as the `p:` of Go's goimagehash.
+pub(crate) fn algorithm(text: &[u8]) -> &[u8] {
+    let len = match text {
+        [b'a' | b'd' | b'p' | b'w', b':', ..] => 2,
+        [b'p', b'd', b'q', b':', ..] => 4,
+        [b'a' | b'd' | b'p' | b'w', b'h', b'a', b's', b'h', b':', ..] => 6,
+        _ => return b"",
+    };
+    // With fewer digits this is more likely a label.
+    let is_hash = text.len() >= len + 16 && alphabet(&text[len..]).is_some();
+    if is_hash { &text[..len] } else { b"" }
+}
+
+/// The value of an integer such as `-1,234,567`, whose thousands are set off by one kind of mark.
+pub(crate) fn grouped(text: &[u8]) -> Option<i128> {
+    let text = str::from_utf8(text).ok()?;
+    let unsigned = text.trim_start_matches(['-', '−']);
+    let mark = unsigned
+        .chars()
+        .find(|c| !c.is_ascii_digit())
+        .unwrap_or(',');
+    if !",.' \u{a0}\u{202f}’".contains(mark) || unsigned.starts_with('0') && unsigned.len() > 1 {
+        return None;
+    }
+    let mut size: i128 = 0;
+    for (at, group) in unsigned.split(mark).enumerate() {
+        let fewest = if at == 0 { 1 } else { 3 };
+        if !(fewest..=3).contains(&group.len()) || !group.bytes().all(|byte| byte.is_ascii_digit())
+        {
+            return None;
+        }
+        size = size.checked_mul(1000)?.checked_add(group.parse().ok()?)?;
+    }
+    Some(if unsigned.len() < text.len() {
+        -size
+    } else {
+        size
+    })
+}
+
+/// Such an integer, if it is as long as a 64-bit hash. Shorter ones may be addresses or lists.
+fn long_grouped(text: &[u8]) -> Option<Token<'static>> {
+    let is_long =
+        |value: &i128| (10_u128.pow(15)..=u64::MAX.into()).contains(&value.unsigned_abs());
+    grouped(text).filter(is_long).map(Token::Grouped)
 }
 
 fn classify_marked(text: &[u8]) -> Token<'_> {
@@ -154,7 +204,9 @@ fn classify_marked(text: &[u8]) -> Token<'_> {
     match unsigned {
         [b'\\', ..] if text.chunks(4).all(escape) => Token::Escaped(text),
         [b'[', inner @ .., b']'] | [b'{', inner @ .., b'}'] if !signed => Token::List(inner),
-        [b'0'..=b'9' | b'.', ..] => real(unsigned, negative).unwrap_or(Token::Other),
+        [b'0'..=b'9' | b'.', ..] => real(unsigned, negative)
+            .or_else(|| long_grouped(text))
+            .unwrap_or(Token::Other),
         _ if text.len() > 5 => Token::Other,
         _ if among(&["", "na", "n/a", "nan", "null", "none", "<na>", "\\n"]) => Token::Missing,
         _ if among(&["true", "false"]) => Token::Bool(text.len() == 4),
@@ -215,11 +267,30 @@ mod tests {
     #[test]
     fn shortcuts_agree_with_the_full_rules() {
         let parts = [
-            "", "0", "7", "0x", "0X", "f", "e", "L", "z", "/", ".", "-", " ", "hash=", "false",
+            "",
+            "0",
+            "7",
+            "0x",
+            "0X",
+            "f",
+            "e",
+            "L",
+            "z",
+            "/",
+            ".",
+            "-",
+            " ",
+            "hash=",
+            "false",
             "\u{a0}",
+            "p:",
+            "pdq:",
+            "dhash:",
+            "00ff00ff00ff00ff",
         ];
-        for number in 0..1 << 16 {
-            let text: String = (0..4).map(|at| parts[number >> (4 * at) & 15]).collect();
+        for number in 0..parts.len().pow(4) {
+            let part = |at| parts[number / parts.len().pow(at) % parts.len()];
+            let text: String = (0..4).map(part).collect();
             let (quick, full) = (
                 classify(text.as_bytes()),
                 classify_marked(unwrap(text.as_bytes())),

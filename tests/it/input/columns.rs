@@ -157,3 +157,9 @@ fn a_status_code_or_a_digest_does_not_pass_for_the_codes() {
         );
     }
 }
+
+#[test]
+fn the_manual_prints_the_rules() {
+    let rules = include_str!("../../../src/input/infer/rules.md");
+    assert!(include_str!("../../../docs/formats.md").contains(rules));
+}

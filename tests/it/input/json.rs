@@ -42,7 +42,6 @@ fn json_lines() {
         Some("doc19")
     );
     for frame in [
-        r#"{"0": {"name": "a", "hash": "00ff"}, "1": {"name": "b", "hash": "ff00"}}"#,
         r#"{"name": {"0": "a", "1": "b"}, "hash": {"1": "00ff", "0": "ff00"}}"#,
         r#"{"code": {"0": 0.5, "1": 1.5}, "word": {"0": 2.5, "1": 3.5}}"#,
         r#"{"hash": {"phash": "00ff", "dhash": "ff00"}, "cat": {"phash": "0f0f", "dhash": "f0f0"}}"#,
@@ -85,4 +84,32 @@ fn a_frame_kept_by_columns_in_json() {
         ),
         &["row 2"],
     );
+}
+
+#[test]
+fn one_object_from_names_to_rows_or_from_codes_to_names() {
+    for text in [
+        r#"{"x": {"phash": "A", "width": 640}, "y": {"width": 9, "phash": "B"}}"#,
+        r#"{"0": {"name": "x", "hash": "A"}, "1": {"name": "y", "hash": "B"}}"#,
+        r#"{"A": "x", "B": "y"}"#,
+        r#"{"A": ["x"], "B": ["y"]}"#,
+        r#"{"A": {"path": "x"}, "B": {"path": "y"}}"#,
+    ] {
+        let rows = plain(
+            "a.json",
+            text.replace('A', "00000000000000ff")
+                .replace('B', "ff00000000000000"),
+        )
+        .unwrap();
+        assert_eq!(rows.codes().unwrap(), packed(&[0xff, 0xff << 56]), "{text}");
+        assert_eq!(
+            (labels(&rows).unwrap(), rows.notes()),
+            (vec!["x".into(), "y".into()], &[][..]),
+            "{text}"
+        );
+    }
+    let rows = plain("a.json", r#"{"00ff00ff00ff00ff": ["x", "y"]}"#).unwrap();
+    assert_eq!(labels(&rows).unwrap(), ["x", "y"]);
+    let failed = r#"{"x.png": "00ff", "y.png": null, "z.png": "ff00"}"#;
+    assert_refused(plain("a.json", failed), &["row 1", "--skip-bad-rows"]);
 }

@@ -1,10 +1,15 @@
 //! `nearbit::input`. Files from the real tools are tested in python/tests/test_formats.py.
 
 mod arrays;
+mod bad_rows;
 mod columns;
 mod damage;
+mod doubts;
 mod encodings;
+mod folders;
+mod foreign;
 mod json;
+mod labels;
 mod layouts;
 mod notations;
 mod quotes;

@@ -1,16 +1,18 @@
 //! Text with a row on each line: CSV, TSV, a code and a label, PDQ lists and FPS.
 
+use super::copy::{self, Escapes};
+use super::encoding::Utf8;
 use super::frame;
 use super::header::{self, Start};
 use super::plain::Splitter;
 use super::sniff::{self, Layout, Line};
-use super::split::{Dialect, Quotes, Surplus};
-use crate::input::error::bad_file;
-use crate::input::formats::source::Source;
+use super::split::{Dialect, MOST_FIELDS, Quotes, Surplus};
+use crate::input::error::{SKIP_ADVICE, bad_file};
+use crate::input::formats::source::{BLOCK, LONGEST_LINE, Source, line_too_long};
 use crate::input::options::{Format, ReadOptions};
 use crate::input::table::token::{Token, classify};
-use crate::input::table::{About, Cell, Column, Table, Visit, quote};
-use crate::support::{Error, Result};
+use crate::input::table::{About, Cell, Column, Place, Spelling, Table, Visit, quote};
+use crate::support::{Error, Result, memory};
 
 struct Delimited {
     source: Source,
@@ -24,22 +26,54 @@ struct Delimited {
     header: Option<Vec<u8>>,
     /// For fields written as `name=value`, what to strip from each.
     prefixes: Vec<Vec<u8>>,
+    /// The fields that most lines have.
+    usual_fields: usize,
+    skip_bad_rows: bool,
+}
+
+fn too_many_fields() -> Error {
+    bad_file!("found more than {MOST_FIELDS} fields, expected a row on each line")
 }
 
 pub(super) fn open(
-    source: Source,
+    text: Utf8,
     head: &[u8],
     format: Format,
     options: &ReadOptions,
     mut about: About,
 ) -> Result<Box<dyn Table>> {
+    let Utf8 {
+        source,
+        may_have_escapes,
+    } = text;
+    // A few samples of the head are held at once, each with a cell for every field.
+    let fields = head.iter().filter(|byte| b",;|\t ".contains(byte)).count();
+    memory::ensure(
+        (fields * 8 * size_of::<Cell<'_>>()) as u128,
+        "the first lines",
+    )?;
     let whole = head.len() as u64 == source.len();
     let mut layout = sniff::layout(
         head,
         whole,
         format,
-        matches!(options.format, Some(Format::Csv | Format::Tsv)),
+        matches!(
+            options.format,
+            Some(Format::Csv | Format::Tsv | Format::PgCopy)
+        ),
     );
+    let escapes = match options.format {
+        Some(Format::PgCopy) => Escapes::Sure,
+        Some(Format::Tsv) => Escapes::No,
+        _ if may_have_escapes && layout.dialect.delimiter == b'\t' && layout.fields > 1 => {
+            copy::escapes(&source)?
+        }
+        _ => Escapes::No,
+    };
+    if escapes != Escapes::No {
+        layout.dialect.quotes = Quotes::Never;
+    }
+    let skip_bad_rows = options.skip_bad_rows;
     let mut lines = sniff::sample(
         head,
         whole,
@@ -48,6 +82,9 @@ pub(super) fn open(
             ..layout.dialect
         },
     );
+    if let Some(line) = lines.iter().find(|line| line.cells.len() > MOST_FIELDS) {
+        return Err(too_many_fields().at(Place::Line(line.number)));
+    }
     read_fps_header(&lines, format, &mut about)?;
     if about.fps {
         layout.key = 0;
@@ -103,10 +140,24 @@ pub(super) fn open(
         start,
         header: None,
         prefixes: Vec::new(),
+        usual_fields: layout.fields,
+        skip_bad_rows,
     };
     match header {
         Some(header) => table.name_from_header(&lines[header], &layout),
         None => table.name_from_rows(lines.get(data), &layout),
+    }
+    if escapes != Escapes::No && !table.about.fps {
+        table.about.format += ", with the escapes of PostgreSQL's COPY";
+        table
+            .columns
+            .iter_mut()
+            .for_each(|column| column.spelling = Spelling::Escaped);
+        let note = "read its backslashes as the escapes of PostgreSQL's COPY; --input-format tsv keeps them";
+        table
+            .about
+            .notes
+            .extend((escapes == Escapes::Likely).then(|| note.into()));
     }
     Ok(Box::new(table))
 }
@@ -274,10 +325,11 @@ impl Delimited {
             .prefixes
             .iter()
             .rposition(|prefix| !prefix.is_empty())
-            .filter(|&last| last >= count)
+            .filter(|&last| last >= count || self.prefixes[last] == b"filename=")
         {
             self.dialect.surplus = Surplus::InLast(last + 1);
             self.columns.resize_with(last + 1, Column::default);
+            self.prefixes.truncate(last + 1);
         }
         for (column, prefix) in self.columns.iter_mut().zip(&self.prefixes) {
             column.name = prefix.strip_suffix(b"=").map(header::name);
@@ -304,11 +356,16 @@ impl Delimited {
     }
 
     #[inline]
-    fn visit_row(&self, cells: &mut Vec<Cell<'_>>, visit: &mut Visit<'_>) -> Result<()> {
+    fn visit_row(
+        &self,
+        cells: &mut Vec<Cell<'_>>,
+        place: Place,
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
         let count = self.columns.len();
         if cells.len() > count {
             if !sniff::is_blank(&cells[count..]) {
-                return Err(bad_file!("found {} fields, expected {count}", cells.len()));
+                return self.visit_overlong(cells.len(), place, visit);
             }
             cells.truncate(count);
         }
@@ -318,15 +375,35 @@ impl Delimited {
             && !prefix.is_empty()
             && last.as_text().starts_with(prefix)
         {
-            let (place, absent) = (cells.len() - 1, self.prefixes.len() - cells.len());
-            cells.splice(place..place, std::iter::repeat_n(Cell::Missing, absent));
+            let (at, absent) = (cells.len() - 1, self.prefixes.len() - cells.len());
+            cells.splice(at..at, std::iter::repeat_n(Cell::Missing, absent));
         }
         for (cell, prefix) in cells.iter_mut().zip(&self.prefixes) {
             if let Cell::Text(std::borrow::Cow::Borrowed(text)) = cell {
                 *text = text.strip_prefix(&prefix[..]).unwrap_or(text);
             }
         }
-        visit.row(cells)
+        visit.show(cells, place)
+    }
+
+    /// In a line with too many fields, there is no telling which is the code.
+    #[cold]
+    fn visit_overlong(&self, found: usize, place: Place, visit: &mut Visit<'_>) -> Result<()> {
+        let count = self.columns.len();
+        if self.skip_bad_rows {
+            return visit.show(
+                &vec![Cell::Other("a line with too many fields"); count],
+                place,
+            );
+        }
+        let advice = if self.usual_fields <= count {
+            format!("; {SKIP_ADVICE}")
+        } else {
+            String::new()
+        };
+        Err(bad_file!(
+            "{place}: found {found} fields, expected {count}{advice}"
+        ))
     }
 }
 
@@ -349,18 +426,21 @@ impl Table for Delimited {
             header: self.header.as_deref(),
         };
         let may_be_plain = self.prefixes.is_empty() && dialect.quotes != Quotes::Sql;
-        let at_line = |number: u64| move |error: Error| error.at(format_args!("line {number}"));
+
         self.source.for_each_block(offset, |block, last| {
             // After each miss, more lines go the careful way before the plain one is tried again.
             let (mut rest, mut cells, mut misses, mut careful) = (block, Vec::new(), 0, 0);
+            if block.len() > BLOCK {
+                memory::reserve(&mut cells, block.len().min(MOST_FIELDS + 1), "one line")?;
+            }
             while !rest.is_empty() {
                 if careful == 0 && may_be_plain {
-                    let grid = plain.split(rest, &mut fields);
+                    let grid = plain.split(&rest[..rest.len().min(BLOCK)], &mut fields);
                     if grid.len() > 0 {
                         for row in visit.grid(&grid)?..grid.len() {
                             cells.clear();
                             cells.extend(grid.fields(row).map(|field| Cell::text(&rest[field])));
-                            visit.row(&cells).map_err(at_line(number + row as u64))?;
+                            visit.show(&cells, Place::Line(number + row as u64))?;
                         }
                         (rest, number, misses) =
                             (&rest[grid.text.len()..], number + grid.len() as u64, 0);
@@ -369,11 +449,17 @@ impl Table for Delimited {
                     misses += 1;
                     careful = misses;
                 }
-                let Some(record) = dialect.split(rest, last, &mut cells) else {
-                    break;
-                };
+                let record = dialect.split(rest, last, &mut cells);
+                let place = Place::Line(number);
+                if record.as_ref().map_or(rest.len(), |record| record.len) >= LONGEST_LINE {
+                    return Err(line_too_long().at(place));
+                }
+                if cells.len() > MOST_FIELDS {
+                    return Err(too_many_fields().at(place));
+                }
+                let Some(record) = record else { break };
                 if self.is_row(&rest[..record.len], &cells) {
-                    self.visit_row(&mut cells, visit).map_err(at_line(number))?;
+                    self.visit_row(&mut cells, place, visit)?;
                 }
                 (rest, number) = (&rest[record.len..], number + record.lines);
                 careful = u32::saturating_sub(careful, 1);

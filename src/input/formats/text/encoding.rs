@@ -58,8 +58,19 @@ pub(crate) fn is_text(head: &[u8], could_be_raw: bool) -> bool {
     }
 }
 
+/// Text in UTF-8. It may have a few damaged bytes, which matter only if they are in a label.
+pub(super) struct Utf8 {
+    pub(super) source: Source,
+    /// False if it surely has no backslash, which saves a pass to look for escapes.
+    pub(super) may_have_escapes: bool,
+}
+
 /// The text as UTF-8. Unless it is that already, `about` gets the name of its encoding.
-pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) -> Result<Source> {
+pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) -> Result<Utf8> {
+    let unseen = |source| Utf8 {
+        source,
+        may_have_escapes: true,
+    };
     let unknown = |name| {
         invalid!("--encoding: found {name:?}, expected a name such as windows-1252 or shift_jis")
     };
@@ -82,21 +93,34 @@ pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) 
     let head = source.head(4096)?;
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         about.format = " in UTF-32".into();
-        return from_utf32(&source, head[0] == 0);
+        return from_utf32(&source, head[0] == 0).map(unseen);
     }
     let unmarked = unmarked_utf16(&head);
     let is_unicode =
-        asked.is_some() && options.optional_text && (unmarked.is_some() || is_utf8(&source)?);
+        asked.is_some() && options.optional_text && (unmarked.is_some() || inspect(&source)?.0);
     let asked = asked.filter(|_| !is_unicode);
     let known = Encoding::for_bom(&head)
         .map(|(marked, _)| marked)
         .or(asked)
         .or(unmarked);
-    let encoding = match known {
-        Some(encoding) if encoding != UTF_8 => encoding,
-        _ if is_utf8(&source)? => return Ok(source),
+    let encoding = match known.filter(|&known| known != UTF_8) {
         Some(encoding) => encoding,
-        None => guess(&source)?,
+        None => {
+            let (is_valid, may_have_escapes) = inspect(&source)?;
+            match if is_valid || known.is_some() {
+                UTF_8
+            } else {
+                guess(&source)?
+            } {
+                encoding if encoding == UTF_8 => {
+                    return Ok(Utf8 {
+                        source,
+                        may_have_escapes,
+                    });
+                }
+                encoding => encoding,
+            }
+        }
     };
     about.format = format!(" in {}", encoding.name());
     if known.is_none() {
@@ -105,23 +129,28 @@ pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) 
             encoding.name()
         ));
     }
-    transcode(&source, encoding)
+    transcode(&source, encoding).map(unseen)
 }
 
-fn is_utf8(source: &Source) -> Result<bool> {
-    let mut valid = true;
-    source.for_each_block(0, |block, last| match str::from_utf8(block) {
-        Err(error) if error.error_len().is_none() && !last => Ok(error.valid_up_to()),
-        result => {
-            valid &= result.is_ok();
-            Ok(block.len())
+/// Whether the text is valid UTF-8, and whether it has a backslash.
+fn inspect(source: &Source) -> Result<(bool, bool)> {
+    let mut is_valid = true;
+    let mut has_backslash = false;
+    source.for_each_block(0, |block, last| {
+        has_backslash = has_backslash || memchr::memchr(b'\\', block).is_some();
+        match str::from_utf8(block) {
+            Err(error) if error.error_len().is_none() && !last => Ok(error.valid_up_to()),
+            result => {
+                is_valid &= result.is_ok();
+                Ok(block.len())
+            }
         }
     })?;
-    Ok(valid)
+    Ok((is_valid, has_backslash))
 }
 
 /// The likeliest encoding of text that is not valid UTF-8. That is UTF-8 all the same if most of
-/// its lines outside ASCII are, so that the damaged one is named.
+/// its fields outside ASCII are, so that a damaged column does not garble the labels.
 fn guess(source: &Source) -> Result<&'static Encoding> {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     let (mut good, mut bad, mut high, mut in_runs) = (0_usize, 0, 0, 0);
@@ -129,17 +158,20 @@ fn guess(source: &Source) -> Result<&'static Encoding> {
         let used = if last {
             block.len()
         } else {
-            memchr::memrchr2(b'\n', b'\r', block).map_or(0, |at| at + 1)
+            memchr::memrchr2(b'\n', b'\r', block).map_or(block.len(), |at| at + 1)
         };
         for line in block[..used]
             .split_inclusive(|byte| b"\r\n".contains(byte))
             .filter(|line| !line.is_ascii())
         {
-            *(if str::from_utf8(line).is_ok() {
-                &mut good
-            } else {
-                &mut bad
-            }) += 1;
+            for field in line
+                .split(|byte| b",;\t".contains(byte))
+                .filter(|field| !field.is_ascii())
+            {
+                let is_valid = str::from_utf8(field).is_ok();
+                good += usize::from(is_valid);
+                bad += usize::from(!is_valid);
+            }
             if high < BLOCK {
                 detector.feed(line, false);
                 high += line.iter().filter(|byte| !byte.is_ascii()).count();

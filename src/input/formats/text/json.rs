@@ -1,28 +1,20 @@
 //! JSON Lines: an object or an array on each line. One array of them all is read too, and so is
-//! one object that maps labels to rows, or names to columns.
+//! one object in any of the shapes that `json_shapes` knows.
 
 use std::borrow::Cow;
-use std::fmt;
 
 use hashbrown::HashMap;
-use serde_core::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use memchr::{memchr, memchr_iter};
 use serde_json::value::RawValue;
 
 use super::encoding::BOM;
-use super::sniff::weight;
-use crate::input::error::bad_file;
-use crate::input::formats::source::Source;
-use crate::input::table::names::{Role, role};
-use crate::input::table::numbers::Number;
-use crate::input::table::token::{Token, classify};
-use crate::input::table::{About, Cell, Column, Table, Visit, quote};
-use crate::support::{Error, Result};
-
-/// Objects with more keys than this among them are not the rows of a table.
-const MOST_KEYS: usize = 4096;
-
-/// An object with more codes than this, and nothing else, is not one row.
-const MOST_CODES: usize = 16;
+use super::json_shapes::{self, MOST_KEYS, NamedCells, Shape};
+use super::json_values::{Member, Members, cell, key_text, not_json, string, without_non_finite};
+use crate::input::error::{SKIP_ADVICE, bad_file};
+use crate::input::formats::source::{LONGEST_LINE, Source, line_too_long};
+use crate::input::options::ReadOptions;
+use crate::input::table::{About, Cell, Column, Place, Table, Visit};
+use crate::support::Result;
 
 /// Whether the text is JSON. Unless it is `named` so, its whole first line must be.
 pub(super) fn resembles(head: &[u8], named: bool) -> bool {
@@ -34,19 +26,29 @@ pub(super) fn resembles(head: &[u8], named: bool) -> bool {
     let object = text.starts_with(b"{") && text[1..].trim_ascii_start().starts_with(b"\"");
     let array = text.starts_with(b"[")
         && (named
-            || serde_json::from_slice::<&RawValue>(line)
-                .map_or_else(|error| error.is_eof(), |_| true));
+            || serde_json::from_slice::<&RawValue>(line).map_or_else(
+                |error| {
+                    error.is_eof()
+                        || memchr::memmem::find(line, b"NaN").is_some() && line.ends_with(b"]")
+                },
+                |_| true,
+            ));
     object || array || named && text.starts_with(b"{")
 }
 
-pub(super) fn open(source: Source, mut about: About) -> Box<dyn Table> {
+pub(super) fn open(
+    source: Source,
+    mut about: About,
+    options: &ReadOptions,
+) -> Result<Box<dyn Table>> {
     about.format.insert_str(0, "JSON Lines");
-    Box::new(JsonLines {
-        source,
+    Ok(Box::new(JsonLines {
+        source: without_non_finite(source)?,
         about,
         columns: Vec::new(),
         places: HashMap::new(),
-    })
+        skip_bad_rows: options.skip_bad_rows,
+    }))
 }
 
 struct JsonLines {
@@ -54,98 +56,13 @@ struct JsonLines {
     about: About,
     columns: Vec<Column>,
     places: HashMap<String, usize>,
-}
-
-/// The members of an object, or the items of an array, still unparsed.
-struct Members<'a>(Vec<(Option<&'a RawValue>, &'a RawValue)>);
-
-impl<'a> Deserialize<'a> for Members<'a> {
-    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Members(Vec::new()))
-    }
-}
-
-impl<'a> Visitor<'a> for Members<'a> {
-    type Value = Self;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object or an array")
-    }
-
-    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some((key, value)) = map.next_entry()? {
-            self.0.push((Some(key), value));
-        }
-        Ok(self)
-    }
-
-    fn visit_seq<A: SeqAccess<'a>>(mut self, mut items: A) -> Result<Self, A::Error> {
-        while let Some(value) = items.next_element()? {
-            self.0.push((None, value));
-        }
-        Ok(self)
-    }
-}
-
-fn string(raw: &str) -> Result<Cow<'_, str>> {
-    match raw.contains('\\') {
-        true => serde_json::from_str(raw)
-            .map(Cow::Owned)
-            .map_err(|error| not_json(raw.as_bytes(), &error)),
-        false => Ok(raw.trim_matches('"').into()),
-    }
-}
-
-fn cell(raw: &str) -> Result<Cell<'_>> {
-    Ok(match raw.as_bytes() {
-        b"null" => Cell::Missing,
-        [b'{', ..] => Cell::Other("an object"),
-        [b'"', ..] => Cell::Text(match string(raw)? {
-            Cow::Borrowed(text) => text.as_bytes().into(),
-            Cow::Owned(text) => text.into_bytes().into(),
-        }),
-        [b'[', inner @ ..]
-            if !matches!(
-                inner.trim_ascii_start(),
-                [b'-' | b'0'..=b'9' | b't' | b'f', ..]
-            ) =>
-        {
-            Cell::Other("an array that does not hold numbers")
-        }
-        // Numbers stay text unless they are integers, so that no digit is lost on the way.
-        text => match classify(text) {
-            Token::Digits(found) => found
-                .decimal()
-                .map_or(Cell::text(text), |n| Cell::Number(Number::Integer(n))),
-            _ => Cell::text(text),
-        },
-    })
-}
-
-/// What kind of row a value could be, if any: an object, an array, digits in a string, or a long number.
-fn kind(item: &RawValue) -> Option<u8> {
-    match item.get().as_bytes() {
-        [first @ (b'{' | b'['), ..] => Some(*first),
-        [b'"', inner @ .., b'"'] => matches!(classify(inner), Token::Digits(_)).then_some(b'"'),
-        text => matches!(classify(text), Token::Digits(found) if found.digits.len() > 10)
-            .then_some(b'0'),
-    }
-}
-
-fn not_json(text: &[u8], error: &serde_json::Error) -> Error {
-    let reason = error.to_string();
-    let reason = reason
-        .rsplit_once(" at line")
-        .map_or(&*reason, |(reason, _)| reason);
-    bad_file!(
-        "found {}, expected JSON ({reason})",
-        quote(text.trim_ascii())
-    )
+    skip_bad_rows: bool,
 }
 
 impl JsonLines {
-    fn place(&mut self, key: Option<&RawValue>, at: usize) -> Result<usize> {
-        let name = key.map(|key| string(key.get())).transpose()?;
+    /// The column of a member that is number `at` in its row.
+    fn column_of(&mut self, key: Option<&RawValue>, at: usize) -> Result<usize> {
+        let name = key.map(|key| string(key.get()).unwrap_or(key_text(Some(key)).into()));
         if self
             .columns
             .get(at)
@@ -162,8 +79,8 @@ impl JsonLines {
                 "found both objects and arrays as rows, expected one kind"
             ));
         }
-        if let Some(&place) = name.as_deref().and_then(|name| self.places.get(name)) {
-            return Ok(place);
+        if let Some(&column) = name.as_deref().and_then(|name| self.places.get(name)) {
+            return Ok(column);
         }
         if self.columns.len() >= MOST_KEYS {
             return Err(bad_file!(
@@ -181,209 +98,160 @@ impl JsonLines {
         Ok(self.columns.len() - 1)
     }
 
-    /// Visits one value: an object, an array of fields, an array of numbers, or a code alone.
-    fn visit_row(&mut self, row: &RawValue, visit: &mut Visit<'_>) -> Result<()> {
+    /// The cells of one value after `first`: an object, an array of fields, an array of numbers, or a code alone.
+    fn cells<'a>(&mut self, first: Option<Cell<'a>>, row: &'a RawValue) -> Result<Vec<Cell<'a>>> {
         let text = row.get();
         let is_vector = text.starts_with('[') && !text[1..].contains(['"', '[', '{']);
+        if text == "null" {
+            return Ok(Vec::from_iter(first));
+        }
         if is_vector || !text.starts_with(['[', '{']) {
-            self.place(None, 0)?;
-            return visit.row(&[cell(text)?]);
+            self.column_of(None, 0)?;
+            return Ok(vec![cell(text)]);
         }
-        let Members(members) =
-            serde_json::from_str(text).map_err(|error| not_json(text.as_bytes(), &error))?;
-        let mut cells = Vec::with_capacity(members.len());
-        for (at, (key, value)) in members.into_iter().enumerate() {
-            let place = self.place(key, at)?;
-            cells.resize(cells.len().max(place + 1), Cell::Missing);
-            cells[place] = cell(value.get())?;
+        let Members(members) = Members::of(text)?;
+        let mut cells = Vec::with_capacity(self.columns.len());
+        cells.extend(first);
+        for (at, (key, value)) in (cells.len()..).zip(members) {
+            let column = self.column_of(key, at)?;
+            cells.resize(cells.len().max(column + 1), Cell::Missing);
+            cells[column] = cell(value.get());
         }
-        visit.row(&cells)
+        Ok(cells)
     }
 
-    /// The rows in a file's only value, unless that is itself one row.
-    fn rows_in(value: &str) -> Option<Members<'_>> {
-        let Members(items) = serde_json::from_str(value).ok()?;
-        let first = items.first().and_then(|(_, item)| kind(item));
-        let alike = items.iter().filter(|(_, item)| kind(item) == first).count();
-        // The keys of a row are names of columns, which files and numbers are not.
-        let is_label = |key: &RawValue| {
-            key.get().contains(['.', '/']) || weight(key.get().trim_matches('"').as_bytes()) > 0
-        };
-        let holds_rows = match value.starts_with('[') {
-            true => items.is_empty() || first.is_some() && alike * 2 > items.len(),
-            false => {
-                let many_codes = first != Some(b'[') && items.len() > MOST_CODES;
-                first.is_some_and(|kind| kind != b'{')
-                    && alike == items.len()
-                    && (many_codes || items.iter().all(|(key, _)| key.is_some_and(is_label)))
+    fn visit_row(
+        &mut self,
+        first: Option<Cell<'_>>,
+        row: &RawValue,
+        place: Place,
+        visit: &mut Visit<'_>,
+    ) -> Result<()> {
+        visit.show(
+            &self.cells(first, row).map_err(|error| error.at(place))?,
+            place,
+        )
+    }
+
+    /// Visits the rows of a file that is a single value, which starts at `start`.
+    fn visit_whole(&mut self, value: &RawValue, start: Place, visit: &mut Visit<'_>) -> Result<()> {
+        fn numbered(
+            members: Vec<Member<'_>>,
+        ) -> impl Iterator<Item = (Place, Cell<'_>, &RawValue)> {
+            let each = (0..).map(Place::Row).zip(members);
+            each.map(|(place, (key, item))| (place, cell(key.map_or("null", RawValue::get)), item))
+        }
+        let shape = json_shapes::shape(value.get())?;
+        if matches!(shape, Shape::LabelsToCodes(_) | Shape::CodesToLabels(_)) {
+            self.columns.resize_with(2, Column::default);
+            self.about.fixed_columns = true;
+        }
+        match shape {
+            Shape::Row => self.visit_row(None, value, start, visit),
+            Shape::Rows(rows) => numbered(rows)
+                .try_for_each(|(place, _, row)| self.visit_row(None, row, place, visit)),
+            Shape::LabelsToCodes(rows) => numbered(rows)
+                .try_for_each(|(place, label, code)| visit.show(&[cell(code.get()), label], place)),
+            Shape::CodesToLabels(rows) => numbered(rows).try_for_each(|(place, code, labels)| {
+                let Members(list) = Members::of(labels.get())?;
+                let lone = list.is_empty().then_some(labels);
+                let mut labels = list.iter().map(|(_, label)| *label).chain(lone);
+                labels.try_for_each(|label| visit.show(&[code.clone(), cell(label.get())], place))
+            }),
+            Shape::Keyed(name, rows) => {
+                if self.columns.is_empty() {
+                    self.columns.push(Column::named(name));
+                }
+                numbered(rows)
+                    .try_for_each(|(place, key, row)| self.visit_row(Some(key), row, place, visit))
             }
-        };
-        holds_rows.then_some(Members(items))
-    }
-
-    /// The names and the columns in a file's only value, if it is a frame as pandas writes it by default.
-    /// A frame kept by rows has the same form, so the name of the codes must show which way it lies.
-    fn columns_in(value: &str) -> Option<Vec<(&RawValue, Members<'_>)>> {
-        let Members(members) = serde_json::from_str(value).ok()?;
-        if members.len() > MOST_KEYS
-            || !members
-                .iter()
-                .all(|(_, column)| column.get().starts_with('{'))
-        {
-            return None;
+            Shape::Columns(columns) => self.visit_columns(&columns, visit),
         }
-        let columns = members
-            .into_iter()
-            .map(|(name, column)| Some((name?, serde_json::from_str(column.get()).ok()?)));
-        let columns: Vec<(_, Members<'_>)> = columns.collect::<Option<_>>()?;
-        let names_rows =
-            |key: &RawValue| !key.get().contains(['.', '/']) && role(key.get()) == Role::Rows;
-        let has_rows = |(name, Members(cells)): &(&RawValue, Members<'_>)| {
-            names_rows(name)
-                && cells.iter().filter_map(|(_, cell)| kind(cell)).count() * 2 > cells.len()
-        };
-        let index = |at: usize| {
-            columns[at]
-                .1
-                .0
-                .iter()
-                .map(|(key, _)| key.map(RawValue::get))
-        };
-        let is_frame = columns.iter().any(has_rows)
-            && !columns[0]
-                .1
-                .0
-                .iter()
-                .any(|(key, _)| key.is_some_and(names_rows))
-            && (1..columns.len()).all(|at| index(at).eq(index(0)));
-        is_frame.then_some(columns)
     }
 
     /// Visits the rows of columns that have the same keys. Those are the frame's index, which comes last.
-    fn visit_columns(
-        &mut self,
-        columns: &[(&RawValue, Members<'_>)],
-        visit: &mut Visit<'_>,
-    ) -> Result<()> {
+    fn visit_columns(&mut self, columns: &[NamedCells<'_>], visit: &mut Visit<'_>) -> Result<()> {
         let names = columns
             .iter()
-            .map(|(name, _)| string(name.get()))
-            .chain([Ok("".into())]);
-        self.columns = names
-            .map(|name| name.map(Column::named))
-            .collect::<Result<_>>()?;
-        for (row, (key, _)) in columns[0].1.0.iter().enumerate() {
-            let values = columns
-                .iter()
-                .map(|(_, Members(cells))| cells[row].1)
-                .chain(*key);
-            let cells: Result<Vec<_>> = values.map(|value| cell(value.get())).collect();
-            cells
-                .and_then(|cells| visit.row(&cells))
-                .map_err(|error| error.at(format_args!("row {row}")))?;
+            .map(|(name, _)| string(name).unwrap_or((*name).into()));
+        self.columns = names.chain(["".into()]).map(Column::named).collect();
+        for (row, (key, _)) in columns[0].1.iter().enumerate() {
+            let values = columns.iter().map(|(_, cells)| cells[row].1).chain(*key);
+            let cells: Vec<_> = values.map(|value| cell(value.get())).collect();
+            visit.show(&cells, Place::Row(row as u64))?;
         }
         Ok(())
     }
 
-    /// Whether a file's only value is a whole table, kept by columns or with its names set apart.
-    fn is_frame(value: &str) -> bool {
-        let Ok(Members(members)) = serde_json::from_str(value) else {
-            return false;
-        };
-        let keys = || {
-            members
-                .iter()
-                .filter_map(|(key, _)| Some(key.as_ref()?.get().trim_matches('"')))
-        };
-        let has = |name| keys().any(|key| key == name);
-        let all_start = |first| {
-            members
-                .iter()
-                .all(|(_, member)| member.get().starts_with(first))
-        };
-        let lists_data = members.iter().any(|(key, member)| {
-            key.is_some_and(|key| key.get() == "\"data\"") && member.get().starts_with('[')
-        });
-        let length = |member: &RawValue| {
-            serde_json::from_str(member.get()).map_or(0, |Members(items)| items.len())
-        };
-        let level = || {
-            members
-                .windows(2)
-                .all(|pair| length(pair[0].1) == length(pair[1].1))
-        };
-        lists_data && (has("columns") || has("schema"))
-            || keys().count() > 0 && all_start('{')
-            || keys().count() > 1
-                && all_start('[')
-                && keys().any(|key| matches!(role(key), Role::Label(_)))
-                && level()
-    }
-
-    fn visit_member(
-        &mut self,
-        key: Option<&RawValue>,
-        row: &RawValue,
+    /// Deals with text that is not JSON, and `opens_file` or follows a good value. Returns the bytes to skip.
+    #[cold]
+    fn visit_broken(
+        &self,
+        text: &[u8],
+        error: &serde_json::Error,
+        opens_file: bool,
+        place: Place,
         visit: &mut Visit<'_>,
-    ) -> Result<()> {
-        let Some(key) = key else {
-            return self.visit_row(row, visit);
-        };
-        self.columns.resize_with(2, Column::default);
-        self.about.fixed_columns = true;
-        visit.row(&[cell(row.get())?, cell(key.get())?])
+    ) -> Result<usize> {
+        let (line, after) = text.split_at(memchr(b'\n', text).unwrap_or(text.len()));
+        // In one value of many lines, nothing after the fault can be trusted.
+        let is_lines = !opens_file
+            || line.trim_ascii().len() > 1 && after.starts_with(b"\n{") && !line.starts_with(b"[");
+        let error = not_json(line, error).at(place);
+        match (is_lines, self.skip_bad_rows) {
+            (false, _) => Err(error),
+            (true, false) => Err(bad_file!("{error}; {SKIP_ADVICE}")),
+            (true, true) => {
+                let cells = vec![Cell::Other("a line that is not JSON"); self.columns.len()];
+                visit.show(&cells, place).map(|()| line.len())
+            }
+        }
     }
 
-    /// Visits the values in `text`, which starts on line `number`. Returns the bytes used.
+    /// Visits the values in `text`, which starts at `offset` and on line `number`. Returns the bytes used.
     fn visit_block(
         &mut self,
         text: &[u8],
+        offset: u64,
         last: bool,
         number: &mut u64,
         visit: &mut Visit<'_>,
     ) -> Result<usize> {
-        let (mut used, only) = (0, last && text.len() as u64 == self.source.len());
-        for count in 0.. {
+        let mut used = 0;
+        loop {
             let rest = text[used..].trim_ascii_start();
             let rest = rest.strip_prefix(BOM).unwrap_or(rest).trim_ascii_start();
             let start = text.len() - rest.len();
-            let line = *number + memchr::memchr_iter(b'\n', &text[used..start]).count() as u64;
-            let at_line = |error: Error| error.at(format_args!("line {line}"));
+            let line = *number + memchr_iter(b'\n', &text[used..start]).count() as u64;
+            let place = Place::Line(line);
+            let opens_file = offset == 0 && used == 0;
             let mut values = serde_json::Deserializer::from_slice(rest).into_iter::<&RawValue>();
-            let value = match values.next() {
-                None => break,
-                _ if rest == b"\x1a" => break,
-                Some(Ok(value)) if last || values.byte_offset() < rest.len() => value,
-                Some(Ok(_)) => break,
-                Some(Err(error)) if !last && (error.is_eof() || !rest.contains(&b'\n')) => break,
-                Some(Err(error)) => {
-                    let first_line = rest.split(|&byte| byte == b'\n').next().unwrap_or(rest);
-                    return Err(at_line(not_json(first_line, &error)));
+            let len = match values.next() {
+                None => return Ok(used),
+                _ if rest == b"\x1a" => return Ok(used),
+                Some(Ok(value)) if last || values.byte_offset() < rest.len() => {
+                    if opens_file && rest[values.byte_offset()..].trim_ascii().is_empty() {
+                        if !last {
+                            // Only the end of the file shows whether this is its only value.
+                            return Ok(used);
+                        }
+                        self.visit_whole(value, place, visit)?;
+                    } else {
+                        self.visit_row(None, value, place, visit)?;
+                    }
+                    values.byte_offset()
                 }
+                Some(Err(error)) if last || !error.is_eof() && rest.contains(&b'\n') => {
+                    self.visit_broken(rest, &error, opens_file, place, visit)?
+                }
+                _ if !opens_file && rest.len() >= LONGEST_LINE => {
+                    return Err(line_too_long().at(place));
+                }
+                _ => return Ok(used),
             };
-            let end = start + values.byte_offset();
-            let is_all = only && count == 0 && text[end..].trim_ascii().is_empty();
-            if let Some(Members(rows)) = is_all.then(|| Self::rows_in(value.get())).flatten() {
-                for (at, (key, row)) in rows.into_iter().enumerate() {
-                    self.visit_member(key, row, visit)
-                        .map_err(|error| error.at(format_args!("row {at}")))?;
-                }
-            } else if let Some(columns) = is_all.then(|| Self::columns_in(value.get())).flatten() {
-                self.visit_columns(&columns, visit)?;
-            } else if is_all && Self::is_frame(value.get()) {
-                return Err(bad_file!(
-                    "found a whole table in one JSON object, expected a row on each line, as pandas writes with \
-                     to_json(path, orient='records', lines=True)"
-                ));
-            } else {
-                self.visit_row(value, visit).map_err(at_line)?;
-            }
-            (used, *number) = (
-                end,
-                line + memchr::memchr_iter(b'\n', &text[start..end]).count() as u64,
-            );
+            used = start + len;
+            *number = line + memchr_iter(b'\n', &text[start..used]).count() as u64;
         }
-        Ok(used)
     }
 }
 
@@ -398,8 +266,11 @@ impl Table for JsonLines {
 
     fn scan(&mut self, _: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
         let mut number = 1;
+        let mut offset = 0;
         self.source.clone().for_each_block(0, |block, last| {
-            self.visit_block(block, last, &mut number, visit)
+            let used = self.visit_block(block, offset, last, &mut number, visit)?;
+            offset += used as u64;
+            Ok(used)
         })?;
         if self.columns.is_empty() {
             self.columns.push(Column::default());

@@ -1,10 +1,13 @@
 //! Text in any encoding and layout, as a [`Table`].
 
+mod copy;
 mod delimited;
 mod encoding;
 mod frame;
 mod header;
 mod json;
+mod json_shapes;
+mod json_values;
 mod plain;
 mod sniff;
 mod split;
@@ -12,7 +15,8 @@ mod sql;
 
 pub(crate) use encoding::is_text;
 
-#[cfg(feature = "cli")]
+use self::encoding::Utf8;
+use super::foreign;
 use crate::input::error::bad_file;
 use crate::input::formats::source::Source;
 use crate::input::options::{Format, ReadOptions};
@@ -26,14 +30,35 @@ pub(crate) fn open(
     options: &ReadOptions,
 ) -> Result<Box<dyn Table>> {
     let mut about = About::default();
-    let source = encoding::to_utf8(source, options, &mut about)?;
+    let Utf8 {
+        source,
+        may_have_escapes,
+    } = encoding::to_utf8(source, options, &mut about)?;
     let mut head = sniff::head(&source)?;
+    let is_forced = matches!(
+        options.format,
+        Some(Format::Csv | Format::Tsv | Format::PgCopy | Format::Text)
+    );
+    if let Some(advice) =
+        foreign::text(head.strip_prefix(encoding::BOM).unwrap_or(&head)).filter(|_| !is_forced)
+    {
+        return Err(bad_file!("this is {advice}"));
+    }
     if options.format == Some(Format::Jsonl) || json::resembles(&head, format == Format::Jsonl) {
-        return Ok(json::open(source, about));
+        return json::open(source, about, options);
     }
     let source = frame::without_foot(source)?;
     head.truncate(source.len().min(head.len() as u64) as usize);
-    delimited::open(source, &head, format, options, about)
+    delimited::open(
+        Utf8 {
+            source,
+            may_have_escapes,
+        },
+        &head,
+        format,
+        options,
+        about,
+    )
 }
 
 /// A whole text, perhaps gzipped, and a note if its encoding is a guess.
@@ -53,12 +78,19 @@ pub(crate) fn read_text(
         ..ReadOptions::new()
     };
     let mut about = About::default();
-    let mut bytes = encoding::to_utf8(source, &options, &mut about)?.head(usize::MAX)?;
+    let mut bytes = encoding::to_utf8(source, &options, &mut about)?
+        .source
+        .head(usize::MAX)?;
     if bytes.starts_with(encoding::BOM) {
         bytes.drain(..encoding::BOM.len());
     }
-    let text = String::from_utf8(bytes)
-        .ok()
-        .filter(|text| !text.contains('\0'));
-    Ok((text.ok_or_else(binary)?, about.notes.pop()))
+    let text = String::from_utf8(bytes).map_err(|error| {
+        let good = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+        let line = 1 + memchr::memchr_iter(b'\n', good).count();
+        bad_file!("line {line}: found bytes that are not UTF-8; --encoding names another")
+    })?;
+    if text.contains('\0') {
+        return Err(binary());
+    }
+    Ok((text, about.notes.pop()))
 }

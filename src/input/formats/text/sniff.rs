@@ -121,7 +121,7 @@ fn newline(head: &[u8], quote: u8) -> u8 {
 }
 
 pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> Layout {
-    let is_sql = !(forced && format == Format::Tsv) && sql::resembles(head, whole);
+    let is_sql = !(forced && format != Format::Csv) && sql::resembles(head, whole);
     let newline = newline(head, if is_sql { b'\'' } else { b'"' });
     if is_sql {
         let dialect = Dialect {
@@ -136,6 +136,7 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
     let delimiters: &[u8] = match format {
         Format::Csv if forced => b",;",
         Format::Tsv if forced => b"\t",
+        Format::PgCopy => b"\t",
         Format::Csv => b",;\t| ",
         _ => b"\t,;| ",
     };
@@ -165,11 +166,47 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
         }
     }
     let best = best.expect("a space is always tried, unless a delimiter is forced");
-    if best.wide {
-        with_extra_delimiter(head, whole, &best).unwrap_or(best)
-    } else {
-        best
-    }
+    let parted = best
+        .wide
+        .then(|| with_extra_delimiter(head, whole, &best))
+        .flatten();
+    let steady = || with_steady_delimiter(head, whole, &best, delimiters);
+    parted.or_else(steady).unwrap_or(best)
+}
+
+/// The layout by a delimiter that every line has equally often, if the commas that won are not in the
+/// header. They then belong to the values, as in `1,500`.
+fn with_steady_delimiter(
+    head: &[u8],
+    whole: bool,
+    layout: &Layout,
+    delimiters: &[u8],
+) -> Option<Layout> {
+    let lines = sample(head, whole, &layout.dialect);
+    let texts = || {
+        lines
+            .iter()
+            .map(|line| line.text)
+            .filter(|text| !text.starts_with(b"#"))
+    };
+    let header = texts()
+        .next()
+        .filter(|header| layout.dialect.delimiter == b',' && !header.contains(&b','))?;
+    let count = |text, delimiter| memchr::memchr_iter(delimiter, text).count();
+    let is_steady = |&&delimiter: &&u8| {
+        let expected = count(header, delimiter);
+        delimiter != b' ' && expected > 0 && texts().all(|text| count(text, delimiter) == expected)
+    };
+    let delimiter = *delimiters.iter().find(is_steady)?;
+    Some(judge(
+        head,
+        whole,
+        Dialect {
+            delimiter,
+            surplus: Surplus::Split,
+            ..layout.dialect
+        },
+    ))
 }
 
 /// The layout in which a second delimiter parts each label from a number that would be lost in it.
@@ -222,6 +259,22 @@ fn ends_in_name(line: &Line<'_>) -> bool {
         && line
             .fields()
             .all(|name| role(&String::from_utf8_lossy(name)) != Role::Unknown)
+}
+
+/// For each field, whether the comma before it has a space after it in every line that has no quotes, as in
+/// "Paris, France". Where the delimiter beside the code has none, such a comma is part of a label.
+fn commas_in_labels(lines: &[Line<'_>], dialect: &Dialect, fields: usize) -> Vec<bool> {
+    let mut plain = lines
+        .iter()
+        .filter(|line| !line.text.contains(&b'"'))
+        .peekable();
+    let mut spaced = vec![dialect.delimiter == b',' && plain.peek().is_some(); fields];
+    for line in plain.filter(|_| dialect.delimiter == b',') {
+        for (spaced, field) in spaced.iter_mut().zip(line.text.split(|&byte| byte == b',')) {
+            *spaced &= field.starts_with(b" ");
+        }
+    }
+    spaced
 }
 
 fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
@@ -369,7 +422,12 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
     let named =
         !ragged && fields > 2 && words <= 1 && names.is_some_and(|names| names.contains(&fields));
     let one_label = spaced && dialect.quotes == Quotes::Never && !named;
-    if at_end > heaviest || one_label && key > 0 && at_end == heaviest {
+    let in_label = commas_in_labels(&lines, &dialect, fields);
+    let label_leads = key > 1
+        && key + 1 == fields
+        && in_label[1..key].iter().all(|&inside| inside)
+        && !in_label[key];
+    if at_end > heaviest || (one_label || label_leads) && key > 0 && at_end == heaviest {
         dialect.surplus = Surplus::InFirst;
         return Layout {
             dialect,
@@ -384,17 +442,30 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
         .map(|line| line.cells.len())
         .filter(|&len| len > key + 1)
         .min();
+    let is_quality = |line: &Line<'_>| weight(line.field(1)) > 0 && line.field(1).len() <= 3;
+    let is_pdq = key == 0 && fields > 2 && columns[1] > 0 && heaviest >= 64 * lines.len();
+    let has_extension =
+        |field: &[u8]| field.iter().rev().take(6).any(|&byte| byte == b'.') && weight(field) == 0;
+    let is_cut_path = |line: &Line<'_>| {
+        !has_extension(line.field(2)) && line.fields().last().is_some_and(has_extension)
+    };
+    let first_in_label =
+        (key + 2..fields).find(|&at| in_label[at] && !in_label[key + 1] && columns[at - 1] == 0);
     let kept = match fewest {
         // PDQ's tools put a quality between the hash and the name.
-        _ if spaced && key == 0 && fields > 2 && columns[1] > 0 && heaviest >= 64 * lines.len() => {
-            let is_quality =
-                |line: &Line<'_>| weight(line.field(1)) > 0 && line.field(1).len() <= 3;
-            2 + usize::from(lines.iter().all(is_quality))
+        _ if spaced && is_pdq => 2 + usize::from(lines.iter().all(is_quality)),
+        _ if is_pdq
+            && lines
+                .iter()
+                .all(|line| is_quality(line) && is_cut_path(line)) =>
+        {
+            3
         }
         _ if spaced && dialect.quotes == Quotes::Never => key + 2,
         Some(fewest) if ragged => fewest,
         _ => fields.max(key + 2),
-    };
+    }
+    .min(first_in_label.unwrap_or(usize::MAX));
     dialect.surplus = Surplus::InLast(kept);
     Layout {
         dialect,

@@ -15,6 +15,9 @@ use crate::input::table::token::{Token, classify};
 /// A quote that is not closed within this many bytes is text.
 const LONGEST_QUOTED: usize = 16 << 20;
 
+/// The most fields in a record: the widest vector, and room for other columns. Splitting stops at one more.
+pub(super) const MOST_FIELDS: usize = crate::rows::MAX_DIM + 1024;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Quotes {
     Always,
@@ -156,7 +159,7 @@ impl Dialect {
                     stop
                 }
             };
-            if stop >= end {
+            if stop >= end || cells.len() > MOST_FIELDS {
                 return Some(Record {
                     len: text.len().min(end + 1),
                     lines,

@@ -1,0 +1,37 @@
+//! Calls the Apache crates, which may panic on a damaged file, and turns that into an error too.
+
+use std::cell::Cell;
+use std::fmt::Display;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+
+use crate::input::error::bad_file;
+use crate::support::Result;
+
+/// The result of `call`, which reads a file in the named `format`.
+pub(super) fn guarded<T, E: Display>(
+    format: &str,
+    call: impl FnOnce() -> Result<T, E>,
+) -> Result<T> {
+    thread_local!(static GUARDED: Cell<bool> = const { Cell::new(false) });
+    static QUIET_HOOK: Once = Once::new();
+    QUIET_HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !GUARDED.get() {
+                report(info);
+            }
+        }));
+    });
+    GUARDED.set(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(call));
+    GUARDED.set(false);
+    let reason = match result {
+        Ok(Ok(value)) => return Ok(value),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "its parts contradict each other".into(),
+    };
+    Err(bad_file!(
+        "the {format} file is damaged, cut short or of an unknown kind: {reason}"
+    ))
+}

@@ -1,0 +1,112 @@
+//! The footer of a Parquet file: its schema, and readers for some of its columns.
+
+use std::io::BufReader;
+use std::path::Path;
+
+use arrow_schema::{DataType, FieldRef, SchemaRef};
+use bytes::Bytes;
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
+};
+use parquet::basic::LogicalType;
+use parquet::errors::ParquetError;
+use parquet::file::reader::{ChunkReader, Length};
+
+use super::guard::guarded;
+use super::source::{Reader, Source};
+use crate::support::Result;
+
+const FORMAT: &str = "Parquet";
+
+pub(super) struct Footer {
+    metadata: ArrowReaderMetadata,
+    /// With what the writer noted about the table and its fields.
+    pub(super) schema: SchemaRef,
+}
+
+impl Footer {
+    /// Arrow's writers store their own types beside Parquet's. Where the crate cannot make those,
+    /// as for a pandas category of booleans, Parquet's are used.
+    pub(super) fn read(source: &Source) -> Result<Self> {
+        let load = |plain: bool| {
+            let options = ArrowReaderOptions::new().with_skip_arrow_metadata(plain);
+            guarded(FORMAT, || ArrowReaderMetadata::load(source, options))
+        };
+        let metadata = load(false).or_else(|_| load(true))?;
+        let schema = metadata.schema().clone();
+        let is_odd = |field: &FieldRef| {
+            use DataType::{Binary, Dictionary, LargeBinary, LargeUtf8, Utf8};
+            matches!(field.data_type(), Dictionary(_, values) if !matches!(**values, Utf8 | LargeUtf8 | Binary | LargeBinary))
+        };
+        let metadata = if schema.fields().iter().any(is_odd) {
+            load(true)?
+        } else {
+            metadata
+        };
+        Ok(Self { metadata, schema })
+    }
+
+    pub(super) fn rows(&self) -> i64 {
+        self.metadata.metadata().file_metadata().num_rows()
+    }
+
+    pub(super) fn uuid_columns(&self) -> impl Iterator<Item = usize> {
+        let fields = self.metadata.parquet_schema().root_schema().get_fields();
+        let count = fields.len().min(self.schema.fields().len());
+        (0..count).filter(|&at| {
+            fields[at].get_basic_info().logical_type_ref() == Some(&LogicalType::Uuid)
+        })
+    }
+
+    /// A reader of the given columns, `rows` at a time.
+    pub(super) fn reader(
+        &self,
+        source: &Source,
+        columns: &[usize],
+        rows: usize,
+    ) -> Result<ParquetRecordBatchReader> {
+        guarded(FORMAT, || {
+            let mask = ProjectionMask::roots(self.metadata.parquet_schema(), columns.to_vec());
+            ParquetRecordBatchReaderBuilder::new_with_metadata(
+                source.clone(),
+                self.metadata.clone(),
+            )
+            .with_projection(mask)
+            .with_batch_size(rows)
+            .build()
+        })
+    }
+}
+
+/// The files in which a `_metadata` file, which is a footer alone, says that the rows are.
+pub(super) fn summarised_parts(path: &Path) -> Result<Vec<String>> {
+    let footer = Footer::read(&Source::open(path)?).map_err(|error| error.at("_metadata"))?;
+    let groups = footer.metadata.metadata().row_groups().iter();
+    let paths = groups.filter_map(|group| group.columns().first()?.file_path());
+    Ok(paths
+        .filter(|path| !path.is_empty())
+        .map(String::from)
+        .collect())
+}
+
+impl Length for Source {
+    fn len(&self) -> u64 {
+        Source::len(self)
+    }
+}
+
+impl ChunkReader for Source {
+    type T = BufReader<Reader>;
+
+    fn get_read(&self, start: u64) -> Result<Self::T, ParquetError> {
+        Ok(BufReader::new(self.reader(start)))
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes, ParquetError> {
+        self.bytes(start, length)
+            .map(Bytes::from)
+            .map_err(|error| ParquetError::EOF(error.to_string()))
+    }
+}
