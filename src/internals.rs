@@ -1,17 +1,51 @@
 //! Hooks for this repository's benchmarks, fuzz targets and Python package. Not covered by any promise.
 
+use crate::collect::{Numbering, Scope, Target, batch};
+use crate::index::Wraps;
 use crate::join;
 pub use crate::join::partition;
+use crate::kernel::FAR;
 use crate::kernel::keys::Sampler;
-use crate::search::scan::{CHUNKS, Scanner};
-use crate::search::{Goal, Numbering, Scope, batch};
-pub use crate::search::{Method, costs::Way};
+pub use crate::method::costs::codes::Way;
+use crate::method::scan::codes::{CHUNKS, Scanner};
+use crate::rows::Mask;
 pub use crate::store::{Call, Watch, watch};
-use crate::{Clusters, Index, Matches, Pairs, Result, simd};
+pub use crate::support::work::is_last_check;
+use crate::{AnyIndex, Clusters, Index, Matches, Pairs, Result, simd};
+
+/// A way of searching, for tests and benchmarks to insist on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// Measure every row.
+    Scan,
+    /// Look up pigeonhole keys. They serve a radius only.
+    Tables,
+    /// Visit learned cells.
+    Cells,
+}
 
 /// Makes `tune` build this method and searches use it, whatever it costs. It is not saved.
-pub fn force(index: &mut Index, method: impl Into<Option<Method>>) {
-    index.planner.forced = method.into();
+pub fn force(index: &mut impl AnyIndex, method: impl Into<Option<Method>>) {
+    index.engine_mut().settings().forced = method.into().map(|method| match method {
+        Method::Scan => "scan",
+        Method::Tables => "tables",
+        Method::Cells => "cells",
+    });
+}
+
+/// Seals the write buffer at this many rows, or sooner. It is not saved.
+pub fn limit_buffer(index: &mut impl AnyIndex, rows: usize) {
+    index.engine_mut().settings().buffer_limit = rows;
+}
+
+/// For each segment, oldest first: its stored rows, and the names of what was built for it.
+pub fn segments(index: &impl AnyIndex) -> Vec<(usize, Vec<&'static str>)> {
+    let each = index.engine().segments().map(|segment| {
+        let methods = segment.methods.iter().map(|method| method.name());
+        let buffer = segment.hash_tables.as_ref().map(|_| "hash tables");
+        (segment.rows.len(), methods.chain(buffer).collect())
+    });
+    each.collect()
 }
 
 /// The `k` nearest rows by one kernel, or with no `k` those within `radius`.
@@ -22,15 +56,19 @@ pub fn scan(
     k: Option<usize>,
     radius: u32,
 ) -> Result<Matches> {
-    let (tier, codes, goal) = (
-        simd()?,
-        &index.rows.codes,
-        k.map_or(Goal::Within(radius), Goal::Nearest),
+    let tier = simd()?;
+    let target = k.map_or(Target::Within(radius), Target::Nearest);
+    let all = index.engine().in_one_piece()?;
+    let codes = all.rows.values();
+    let scope = Scope::new(
+        [(&*all.rows, Mask::new(&all.tombstones, &[]))].into_iter(),
+        all.live(),
+        FAR,
     );
     let queries = codes.width().rows(queries, "queries")?;
     batch::answer(
-        &Scope::new(&index.rows.roster, None),
-        goal,
+        &scope,
+        target,
         queries.len(),
         CHUNKS,
         |range, collectors| {
@@ -39,8 +77,7 @@ pub fn scan(
                 .queries(queries.part(range.start, range.len()).bytes());
             // Planes are chained as they would be for many rows.
             let mut scanner = Scanner::by(way, tier, &queries, codes.len().max(1 << 16));
-            let mut runs = codes.runs(0..codes.len()).into_iter();
-            runs.try_for_each(|(first, run)| scanner.offer(run, Numbering::From(first), collectors))
+            scanner.offer(codes.run(), Numbering::From(0), collectors)
         },
     )
 }
@@ -73,7 +110,8 @@ pub fn force_vector_cells(
     index: &mut crate::VectorIndex,
     options: &crate::TuneOptions<crate::Vectors<'_>>,
 ) -> Result<crate::Plan> {
-    index.tune_as(options, true)
+    force(index, Method::Cells);
+    index.tune(options)
 }
 
 /// Makes room for `more` items, or fails as the engine does when `what` would not fit in memory.

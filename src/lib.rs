@@ -10,6 +10,8 @@
 //!
 //! - [`Index`] searches bit codes, and [`VectorIndex`] real vectors. Both are exact unless a search asks
 //!   for less, and become faster with `tune`.
+//! - [`Shared`] lets threads search an index while others change it, and a [`Filter`] limits
+//!   searches to some ids.
 //! - [`Sketcher`] turns vectors into codes, and [`Projector`] into shorter vectors.
 //! - [`distance`] measures borrowed codes, and [`lsh`] has the classic hash families.
 //! - [`open`] and [`verify`] read saved files.
@@ -27,7 +29,15 @@ mod rows;
 
 mod hash;
 
-mod search;
+mod space;
+
+mod collect;
+
+mod method;
+
+mod plan;
+
+mod engine;
 
 mod join;
 
@@ -47,16 +57,19 @@ pub mod internals;
 #[doc(hidden)]
 pub mod cli;
 
+pub use collect::Matches;
+pub use engine::Maintenance;
 /// The 16-bit float that [`Vectors`] takes, from version 2 of the `half` crate.
 pub use half::f16;
 #[cfg(feature = "text")]
 pub use hash::text::MinHasher;
 pub use hash::{Projector, SketchOptions, Sketcher};
+pub use index::{AnyIndex, Shared};
 pub use index::{Clusters, Index, Pair, Pairs, Saved, SearchOptions, TuneOptions, VectorIndex};
 pub use index::{distance, lsh, open, pack_bits, verify};
 pub use join::Prefer;
-pub use rows::{AddOptions, Metric, Vectors};
-pub use search::{Matches, Plan};
+pub use method::Plan;
+pub use rows::{AddOptions, Filter, Metric, OnConflict, Vectors};
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 
 #[cfg(doctest)]

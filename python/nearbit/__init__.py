@@ -3,6 +3,7 @@
 from . import lsh, text
 from ._errors import TooLargeError
 from ._nearbit import (
+    Filter,
     Index,
     MinHasher,
     Plan,
@@ -18,6 +19,7 @@ from ._read import read
 from ._rows import Rows
 
 __all__ = [
+    "Filter",
     "Index",
     "MinHasher",
     "Plan",

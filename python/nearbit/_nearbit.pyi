@@ -11,8 +11,11 @@ _Rows: TypeAlias = ArrayLike | Iterable[Any] | Sized
 _Int: TypeAlias = int | np.integer[Any]
 _Real: TypeAlias = float | np.floating[Any] | np.integer[Any]
 _Ids: TypeAlias = NDArray[np.int64]
+_Maintenance: TypeAlias = Literal["inline", "background", "manual"]
+_OnConflict: TypeAlias = Literal["error", "skip", "replace"]
 
 __all__ = [
+    "Filter",
     "Hasher",
     "Index",
     "Ladder",
@@ -53,15 +56,26 @@ class _Saved:
     def from_bytes(cls, data: bytes | bytearray, *, threads: int | None = None) -> Self: ...
 
 @type_check_only
-class _Roster(_Saved):
+class _WithRows(_Saved):
     def __len__(self) -> int: ...
     def __contains__(self, key: object, /) -> bool: ...
-    def remove(self, ids: _Rows, *, threads: int | None = None) -> int: ...
+    def remove(
+        self, ids: _Rows | None = None, *, labels: _Rows | None = None, threads: int | None = None
+    ) -> int: ...
+    def ids_of(self, labels: _Rows) -> _Ids: ...
+    def filter(
+        self, ids: _Rows | None = None, *, exclude: _Rows | None = None, labels: _Rows | None = None
+    ) -> Filter: ...
+    @property
+    def maintenance(self) -> _Maintenance: ...
+    @maintenance.setter
+    def maintenance(self, value: _Maintenance) -> None: ...
+    def maintain(self, *, threads: int | None = None) -> None: ...
     def ids(self) -> _Ids: ...
     def labels(self, ids: _Rows) -> list[str | None]: ...
 
 @type_check_only
-class _Index(_Roster):
+class _Index(_WithRows):
     @property
     def plans(self) -> list[Plan]: ...
     def tune(
@@ -74,6 +88,9 @@ class _Index(_Roster):
         *,
         threads: int | None = None,
     ) -> Plan: ...
+
+@final
+class Filter: ...
 
 @final
 class Plan:
@@ -95,18 +112,20 @@ class Index(_Index):
         self,
         codes: _Rows,
         ids: _Rows | None = None,
-        *,
         labels: _Rows | None = None,
+        on_conflict: _OnConflict = "error",
+        *,
         threads: int | None = None,
-    ) -> None: ...
+    ) -> _Ids: ...
     def codes(self, ids: _Rows) -> NDArray[np.uint8]: ...
     def search(
         self,
         queries: _Rows,
         k: _Int,
         recall: _Real = 1.0,
-        allow: _Rows | None = None,
+        allow: _Rows | Filter | None = None,
         *,
+        radius: _Real | None = None,
         threads: int | None = None,
     ) -> tuple[NDArray[np.int32], _Ids]: ...
     def range_search(
@@ -114,7 +133,7 @@ class Index(_Index):
         queries: _Rows,
         radius: _Int,
         recall: _Real = 1.0,
-        allow: _Rows | None = None,
+        allow: _Rows | Filter | None = None,
         *,
         threads: int | None = None,
     ) -> tuple[NDArray[np.int64], NDArray[np.int32], _Ids]: ...
@@ -132,18 +151,20 @@ class VectorIndex(_Index):
         self,
         vectors: _Rows,
         ids: _Rows | None = None,
-        *,
         labels: _Rows | None = None,
+        on_conflict: _OnConflict = "error",
+        *,
         threads: int | None = None,
-    ) -> None: ...
+    ) -> _Ids: ...
     def vectors(self, ids: _Rows) -> NDArray[np.float32]: ...
     def search(
         self,
         queries: _Rows,
         k: _Int,
         recall: _Real = 1.0,
-        allow: _Rows | None = None,
+        allow: _Rows | Filter | None = None,
         *,
+        radius: _Real | None = None,
         threads: int | None = None,
     ) -> tuple[NDArray[np.float32], _Ids]: ...
     def range_search(
@@ -151,7 +172,7 @@ class VectorIndex(_Index):
         queries: _Rows,
         radius: _Real,
         recall: _Real = 1.0,
-        allow: _Rows | None = None,
+        allow: _Rows | Filter | None = None,
         *,
         threads: int | None = None,
     ) -> tuple[NDArray[np.int64], NDArray[np.float32], _Ids]: ...
@@ -248,7 +269,7 @@ class Hasher(_Drawn):
     def collision_bounds(self, distance: _Real) -> tuple[float, float]: ...
 
 @final
-class Tables(_Drawn, _Roster):
+class Tables(_Drawn, _WithRows):
     def __new__(
         cls,
         family: str,
@@ -299,17 +320,19 @@ class Tables(_Drawn, _Roster):
         self,
         rows: _Rows,
         ids: _Rows | None = None,
-        *,
         labels: _Rows | None = None,
+        on_conflict: _OnConflict = "error",
+        *,
         threads: int | None = None,
-    ) -> None: ...
+    ) -> _Ids: ...
     def search(
         self,
         queries: _Rows,
         k: _Int,
         recall: _Real = 1.0,
-        allow: _Rows | None = None,
+        allow: _Rows | Filter | None = None,
         *,
+        radius: _Real | None = None,
         threads: int | None = None,
     ) -> tuple[_Distances, _Ids]: ...
     def range_search(
@@ -317,12 +340,12 @@ class Tables(_Drawn, _Roster):
         queries: _Rows,
         radius: _Real,
         recall: _Real = 1.0,
-        allow: _Rows | None = None,
+        allow: _Rows | Filter | None = None,
         *,
         threads: int | None = None,
     ) -> tuple[_Ids, _Distances, _Ids]: ...
     def near(
-        self, queries: _Rows, allow: _Rows | None = None, *, threads: int | None = None
+        self, queries: _Rows, allow: _Rows | Filter | None = None, *, threads: int | None = None
     ) -> tuple[_Distances, _Ids]: ...
 
 @final

@@ -64,31 +64,80 @@ def ctrl_c_stops_a_vector_search():
 
 
 @scene
-def a_long_search_lets_others_search_and_makes_a_change_wait():
+def a_long_search_holds_up_no_other_call():
     codes = noise(600_000)
     index = index_of(codes)
     thread = in_background(lambda: index.search(codes, 1, threads=1))
     assert index.search(codes[7], 1)[1] == 7
-    index_of(codes[:10]).remove([3])
+    assert index.remove([7]) == 1
+    assert thread.is_alive() and 7 not in index
+
+
+@scene
+def a_signal_handler_may_change_an_index_that_is_being_searched():
+    codes = noise(600_000)
+    index = index_of(codes)
+
+    def handler(*_):
+        index.add(codes[0])
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGALRM, handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    with pytest.raises(KeyboardInterrupt):
+        index.search(codes, 1)
+    assert len(index) == len(codes) + 1
+
+
+def outgrown():
+    """A small tuned index, and so many more rows that adding them takes seconds of maintenance."""
+    codes = clustered(1_500_000, 256)
+    index = index_of(codes[:20_000])
+    assert index.tune(k=10, recall=0.9).method == "cells"
+    return index, codes[20_000:]
+
+
+@scene
+def an_add_that_raises_in_its_maintenance_has_added_nothing():
+    index, codes = outgrown()
+    interrupt(lambda: index.add(codes, threads=1))
+    assert len(index) == 20_000
+
+    signal.signal(signal.SIGALRM, lambda *_: index.remove([0]))
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    with pytest.raises(RuntimeError, match="signal handler"):
+        index.add(codes, threads=1)
+    assert len(index) == 20_000
+    assert index.add(codes[0]) == 20_000
+
+
+@scene
+def a_search_does_not_wait_for_a_change_and_a_waiting_change_can_be_stopped():
+    index, codes = outgrown()
+    expected = index.search(codes[:5], 3)
+    thread = in_background(lambda: index.add(np.tile(codes, (4, 1)), threads=1))
+    assert_same(index.search(codes[:5], 3), expected)
+    assert len(nearbit.Index.from_bytes(index.to_bytes())) == 20_000
     interrupt(lambda: index.remove([7]))
     assert thread.is_alive() and 7 in index
 
 
 @scene
-def a_signal_handler_may_read_but_not_change():
-    codes = noise(600_000)
-    index, seen = index_of(codes), []
-
-    def handler(*_):
-        seen.append(len(index))
-        index.add(codes[0])
-
-    signal.signal(signal.SIGALRM, handler)
-    signal.setitimer(signal.ITIMER_REAL, 0.3)
-    with pytest.raises(RuntimeError, match="signal handler"):
-        index.search(codes, 1)
-    index.add(codes[0])
-    assert seen == [len(index) - 1]
+def a_forked_child_goes_on_while_background_maintenance_runs():
+    index, codes = outgrown()
+    index.maintenance = "background"
+    index.add(codes[:200_000])
+    for _ in range(3):
+        if (child := os.fork()) == 0:
+            signal.alarm(100)
+            (new,) = index.add(~codes[0])
+            index.maintain()
+            right = index.search(~codes[0], 1)[1] == new and index.plans[0].memory > 4 * 200_000
+            os._exit(int(not right))
+        assert os.waitpid(child, 0)[1] == 0
+        index.add(codes[:50_000])
+    index.maintain()
+    assert len(index) == 370_000
 
 
 @scene

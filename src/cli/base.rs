@@ -8,6 +8,7 @@ use super::args::Goal;
 use super::interrupt;
 use super::messages::Progress;
 use super::output::Field;
+use crate::index::Wraps;
 use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
 use crate::rows::HexSource;
 use crate::store::{Container, Kind};
@@ -150,7 +151,7 @@ impl Base {
     pub(super) fn reading(&self) -> Reading {
         let mut reading = Reading::of_shape(self.shape());
         if let Self::Codes(index) = self {
-            reading.hex_source = index.hex_source;
+            reading.hex_source = index.engine().notes.hex_source;
         }
         reading
     }
@@ -160,7 +161,7 @@ impl Base {
         if let Self::Codes(index) = self
             && reading.hex_source != HexSource::Other
         {
-            index.hex_source = reading.hex_source;
+            index.engine_mut().settings().notes.hex_source = reading.hex_source;
         }
     }
 

@@ -3,7 +3,10 @@
 use std::ops::ControlFlow;
 
 use super::Index;
+use super::common::Wraps;
 use crate::join::{self, Edge, Method, Rows};
+use crate::method::Segment;
+use crate::space::Hamming;
 use crate::support::{Result, memory};
 
 /// Two rows that are near each other.
@@ -146,9 +149,11 @@ impl Index {
         radius: u32,
         mut visit: impl FnMut(Pair) -> ControlFlow<()> + Send,
     ) -> Result<()> {
-        let (ids, rows) = (self.rows.roster.ids(), self.rows.roster.live_rows()?);
+        let all = self.engine().in_one_piece()?;
+        let ids = all.rows.ids();
+        let rows = live_rows(&all)?;
         join::until_break(
-            |report| join::stream_pairs(self.join_rows(), rows, radius, Method::Planned, report),
+            |report| join::stream_pairs(join_rows(&all), rows, radius, Method::Planned, report),
             |Edge { a, b, distance }| {
                 let (a, b) = (ids.get(a), ids.get(b));
                 visit(Pair {
@@ -174,16 +179,15 @@ impl Index {
     }
 
     pub(crate) fn pairs_by(&self, radius: u32, method: Method) -> Result<Pairs> {
-        let (codes, rows, ids) = (
-            self.join_rows(),
-            self.rows.roster.live_rows()?,
-            self.rows.roster.ids(),
-        );
-        let (left, right, distances) = if self.rows.roster.ascending() {
+        let all = self.engine().in_one_piece()?;
+        let codes = join_rows(&all);
+        let rows = live_rows(&all)?;
+        let ids = all.rows.ids();
+        let (left, right, distances) = if all.rows.id_order().ascending {
             join::sorted_pairs(codes, rows, radius, method, |row| row, |row| ids.get(row))?
         } else {
-            let by_id = self.rows_by_id()?;
-            let mut ranks = memory::zeroed(self.rows.roster.rows(), "the join")?;
+            let by_id = rows_by_id(&all)?;
+            let mut ranks = memory::zeroed(all.rows.len(), "the join")?;
             by_id
                 .iter()
                 .zip(0u32..)
@@ -199,13 +203,9 @@ impl Index {
     }
 
     pub(crate) fn clusters_by(&self, radius: u32, method: Method) -> Result<Clusters> {
-        let mut roots = join::components(
-            self.join_rows(),
-            self.rows.roster.live_rows()?,
-            radius,
-            method,
-        )?;
-        let (by_id, view) = (self.rows_by_id()?, self.rows.roster.ids());
+        let all = self.engine().in_one_piece()?;
+        let mut roots = join::components(join_rows(&all), live_rows(&all)?, radius, method)?;
+        let (by_id, view) = (rows_by_id(&all)?, all.rows.ids());
         let mut leaders: Vec<u64> = memory::zeroed(by_id.len(), "the clusters")?;
         leaders
             .iter_mut()
@@ -227,17 +227,26 @@ impl Index {
             .for_each(|(id, row)| *id = view.get(row));
         Ok(Clusters { ids, leaders })
     }
+}
 
-    fn join_rows(&self) -> Rows<'_> {
-        Rows::new(self.rows.codes.view(), self.bits())
-    }
+fn join_rows(all: &Segment<Hamming>) -> Rows<'_> {
+    let codes = all.rows.values();
+    Rows::new(codes.bytes(), codes.width().bits())
+}
 
-    /// The live rows in the order of their ids.
-    fn rows_by_id(&self) -> Result<Vec<u32>> {
-        let (mut rows, ids) = (self.rows.roster.live_rows()?, self.rows.roster.ids());
-        if !self.rows.roster.ascending() {
-            join::sort_by_id(&mut rows, |row| ids.get(row))?;
-        }
-        Ok(rows)
+fn live_rows(all: &Segment<Hamming>) -> Result<Vec<u32>> {
+    let mut rows = Vec::new();
+    memory::reserve(&mut rows, all.live(), "the list of rows")?;
+    rows.extend(all.live_rows());
+    Ok(rows)
+}
+
+/// The live rows in the order of their ids.
+fn rows_by_id(all: &Segment<Hamming>) -> Result<Vec<u32>> {
+    let mut rows = live_rows(all)?;
+    if !all.rows.id_order().ascending {
+        let ids = all.rows.ids();
+        join::sort_by_id(&mut rows, |row| ids.get(row))?;
     }
+    Ok(rows)
 }

@@ -1,20 +1,25 @@
 //! The public index types, which tie the other modules together.
 
 mod bits;
+mod common;
 pub mod distance;
 mod duplicates;
 mod hamming;
 pub mod lsh;
 mod options;
-mod roster;
 mod saved;
+mod shared;
 mod vectors;
 
 pub use bits::pack_bits;
+pub use common::AnyIndex;
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub(crate) use common::Wraps;
 pub use duplicates::{Clusters, Pair, Pairs};
 pub use hamming::Index;
 pub use options::{SearchOptions, TuneOptions};
 #[cfg(feature = "cli")]
 pub(crate) use saved::verify_container;
 pub use saved::{Saved, open, verify};
+pub use shared::Shared;
 pub use vectors::VectorIndex;

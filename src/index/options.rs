@@ -1,9 +1,11 @@
 //! The options of searching and tuning, which all kinds of index share.
 
-use std::fmt::Display;
-
-use crate::rows::{Filter, Roster};
-use crate::search::Goal;
+use crate::collect::Target;
+use crate::engine::Snapshot;
+use crate::method::{Goal, Searchable};
+use crate::plan::{Allow, Request};
+use crate::rows::Filter;
+use crate::space::Space;
 use crate::support::{Result, invalid};
 
 /// How exact a search must be, and which rows it may return.
@@ -19,14 +21,16 @@ use crate::support::{Result, invalid};
 #[must_use]
 pub struct SearchOptions<'a> {
     recall: f64,
-    allow: Option<&'a [u64]>,
+    allow: Allow<'a>,
+    radius: Option<f64>,
 }
 
 impl Default for SearchOptions<'_> {
     fn default() -> Self {
         Self {
             recall: 1.0,
-            allow: None,
+            allow: Allow::All,
+            radius: None,
         }
     }
 }
@@ -48,16 +52,70 @@ impl<'a> SearchOptions<'a> {
 
     /// Returns only rows with these ids. Ids that are absent or repeated do no harm.
     pub fn allow(mut self, ids: &'a [u64]) -> Self {
-        self.allow = Some(ids);
+        self.allow = Allow::Ids(ids);
         self
     }
 
-    /// The recall, if it makes sense, and the rows of `roster` that are allowed.
-    pub(super) fn checked(&self, roster: &Roster) -> Result<(f64, Option<Filter>)> {
-        Ok((
-            check_recall(self.recall)?,
-            self.allow.map(|ids| roster.filter(ids)).transpose()?,
-        ))
+    /// Returns only rows that the filter admits, in place of [`Self::allow`]. It is much quicker for
+    /// ids that several searches use.
+    pub fn filter(mut self, filter: &'a Filter) -> Self {
+        self.allow = Allow::Filter(filter);
+        self
+    }
+
+    /// For a search of the k nearest rows: returns only those within `radius`, the radius included.
+    pub fn radius(mut self, radius: impl Into<f64>) -> Self {
+        self.radius = Some(radius.into());
+        self
+    }
+
+    /// The request for the `k` nearest rows, if it makes sense.
+    pub(super) fn nearest<S: Space>(
+        &self,
+        space: &S,
+        queries: S::Input<'a>,
+        k: usize,
+    ) -> Result<Request<'a, S>> {
+        check_count(k, "k")?;
+        let radius = self
+            .radius
+            .map(|radius| space.radius_key(radius))
+            .transpose()?;
+        self.request(queries, Target::Nearest(k), radius)
+    }
+
+    /// The request for the rows within `radius`, if it makes sense.
+    pub(super) fn within<S: Space>(
+        &self,
+        space: &S,
+        queries: S::Input<'a>,
+        radius: impl Into<f64>,
+    ) -> Result<Request<'a, S>> {
+        if let Some(second) = self.radius {
+            return Err(invalid!(
+                "radius: found {second} in the options too, but only a search for the nearest rows takes one there"
+            ));
+        }
+        self.request(
+            queries,
+            Target::Within(space.radius_key(radius.into())?),
+            None,
+        )
+    }
+
+    fn request<S: Space>(
+        &self,
+        queries: S::Input<'a>,
+        target: Target,
+        radius: Option<u32>,
+    ) -> Result<Request<'a, S>> {
+        Ok(Request {
+            queries,
+            target,
+            radius,
+            recall: check_recall(self.recall)?,
+            allow: self.allow,
+        })
     }
 }
 
@@ -79,29 +137,11 @@ pub(super) fn check_count(count: usize, name: &str) -> Result<()> {
     }
 }
 
-fn check_radius(radius: impl Copy + Display + Into<f64>) -> Result<()> {
-    if radius.into() >= 0.0 {
-        Ok(())
-    } else {
-        Err(invalid!("radius: found {radius}, expected 0 or more"))
-    }
-}
-
 /// The kind of query that an index is tuned for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Target {
+enum Searches {
     Nearest(usize),
     Within(f64),
-}
-
-/// The goal of a search for the `k` nearest rows.
-pub(super) fn nearest(k: usize) -> Result<Goal> {
-    check_count(k, "k").map(|()| Goal::Nearest(k))
-}
-
-/// The goal of a search within a real radius. Collectors order such distances by their bits.
-pub(super) fn within(radius: f32) -> Result<Goal> {
-    check_radius(radius).map(|()| Goal::Within(radius.abs().to_bits()))
 }
 
 /// The searches that an index should become fast at.
@@ -117,17 +157,17 @@ pub(super) fn within(radius: f32) -> Result<Goal> {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct TuneOptions<Q> {
-    target: Target,
+    searches: Searches,
     recall: f64,
-    pub(crate) queries: Option<Q>,
-    pub(crate) memory: Option<u64>,
+    pub(super) queries: Option<Q>,
+    memory: Option<u64>,
 }
 
 impl<Q> TuneOptions<Q> {
     /// Searches for the `k` nearest rows.
     pub fn nearest(k: usize) -> Self {
         Self {
-            target: Target::Nearest(k),
+            searches: Searches::Nearest(k),
             recall: 1.0,
             queries: None,
             memory: None,
@@ -137,7 +177,7 @@ impl<Q> TuneOptions<Q> {
     /// Searches for all rows within `radius`.
     pub fn within(radius: impl Into<f64>) -> Self {
         Self {
-            target: Target::Within(radius.into()),
+            searches: Searches::Within(radius.into()),
             ..Self::nearest(1)
         }
     }
@@ -171,12 +211,21 @@ impl<Q> TuneOptions<Q> {
         self
     }
 
-    /// The target and the recall, if they make sense.
-    pub(crate) fn checked(&self) -> Result<(Target, f64)> {
-        match self.target {
-            Target::Nearest(k) => check_count(k, "k")?,
-            Target::Within(radius) => check_radius(radius)?,
-        }
-        Ok((self.target, check_recall(self.recall)?))
+    /// The goal for an index, if it makes sense. `sample` is the queries, in the space's form.
+    pub(super) fn goal<S: Searchable>(
+        &self,
+        index: &Snapshot<S>,
+        sample: S::Input<'_>,
+    ) -> Result<Goal> {
+        let target = match self.searches {
+            Searches::Nearest(k) => check_count(k, "k").map(|()| Target::Nearest(k))?,
+            // A goal's radius is saved, and so must be finite.
+            Searches::Within(radius) => Target::Within(
+                index
+                    .space
+                    .radius_key(radius.clamp(f32::MIN.into(), f32::MAX.into()))?,
+            ),
+        };
+        index.goal(target, check_recall(self.recall)?, self.memory, sample)
     }
 }

@@ -2,19 +2,20 @@
 
 use std::fmt;
 
-use super::options::{SearchOptions, Target, TuneOptions, nearest, within};
-use super::roster::roster_methods;
-use crate::rows::{AddOptions, Metric, Roster, Vectors, check_dim};
-use crate::search::vectors::{Space, VectorAim, VectorPlanner, VectorRequest};
-use crate::search::{Goal, Matches, Plan};
-use crate::store::{Kind, Origin, Reader, Stored, Writer, damaged, stored_methods};
-use crate::support::{Column, Result, simd};
+use super::common::{index_methods, tuning_methods};
+use super::options::SearchOptions;
+use crate::collect::Matches;
+use crate::engine::{Owned, Snapshot};
+use crate::rows::{Metric, VectorRows, Vectors};
+use crate::space::{Floats, score};
+use crate::support::Result;
 
 /// Real vectors of one dimension, searched by cosine, Euclidean or Manhattan distance.
 ///
 /// Every search is exact unless it asks for a lower recall. After [`tune`](Self::tune), such a search
 /// scans short sketches of the rows near the query and measures only the best few, so its distances are
-/// exact too. Vectors are kept as `f32`. Searches take `&self`, so threads can share an index.
+/// exact too. Vectors are kept as `f32`. Searches take `&self`, so threads can share an index; to
+/// change it meanwhile, put it in a [`Shared`](crate::Shared). A clone shares the rows.
 ///
 /// ```
 /// use nearbit::{Metric, VectorIndex};
@@ -28,11 +29,7 @@ use crate::support::{Column, Result, simd};
 /// # Ok::<(), nearbit::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct VectorIndex {
-    space: Space,
-    planner: VectorPlanner,
-    origin: Origin,
-}
+pub struct VectorIndex(Owned<Floats>);
 
 impl VectorIndex {
     /// An empty index for vectors of `dim` values.
@@ -40,75 +37,22 @@ impl VectorIndex {
     /// # Errors
     /// If `dim` is not from 1 to 1,048,576.
     pub fn new(dim: usize, metric: Metric) -> Result<Self> {
-        check_dim(dim, "dim")?;
-        let space = Space {
-            dim,
-            metric,
-            values: Column::default(),
-            roster: Roster::default(),
-        };
-        Ok(Self {
-            space,
-            planner: VectorPlanner::default(),
-            origin: Origin::default(),
-        })
+        Ok(Self(Snapshot::new(Floats::new(dim, metric)?).into()))
     }
 
     /// The values in a vector.
     pub fn dim(&self) -> usize {
-        self.space.dim
+        self.0.space.dim
     }
 
     /// The distance that searches use.
     pub fn metric(&self) -> Metric {
-        self.space.metric
+        self.0.space.metric
     }
 
     /// A copy of the vector that has this id. Under cosine it has been scaled to length 1.
     pub fn vector(&self, id: u64) -> Option<Vec<f32>> {
-        self.space
-            .roster
-            .row_of(id)
-            .map(|row| self.space.row(row).to_vec())
-    }
-
-    /// Adds rows, numbered on from the highest id ever used (from 0 at first).
-    ///
-    /// # Errors
-    /// As [`Self::add_with`].
-    pub fn add<'a>(&mut self, vectors: impl Into<Vectors<'a>>) -> Result<()> {
-        self.add_with(vectors, &AddOptions::new())
-    }
-
-    /// Adds rows with ids or labels of their own. A tuned index keeps itself tuned as it grows, so now
-    /// and then an add takes longer; on average its time is in proportion to its rows.
-    ///
-    /// # Errors
-    /// Naming the row, if one has the wrong dimension, NaN or infinity, or under cosine only zeros. If
-    /// an id is present, repeated or above 2^63 - 1, or the rows would pass 2^32 - 1 or the free memory.
-    /// Nothing is then added.
-    pub fn add_with<'a>(
-        &mut self,
-        vectors: impl Into<Vectors<'a>>,
-        options: &AddOptions<'_>,
-    ) -> Result<()> {
-        let rows = vectors.into().rows(self.dim(), "vectors")?;
-        let addition = self.space.roster.prepare(rows.len(), options)?;
-        self.space.append(rows)?;
-        self.space.roster.commit(addition);
-        self.planner.keep_up(&mut self.space, rows.len());
-        Ok(())
-    }
-
-    /// Removes the rows that have these ids, and returns how many there were. Their space is
-    /// reclaimed once a quarter of the rows are removed.
-    ///
-    /// # Errors
-    /// If an id is above 2^63 - 1. Nothing is then removed.
-    pub fn remove(&mut self, ids: &[u64]) -> Result<usize> {
-        let removed = self.space.roster.remove(ids)?;
-        self.planner.keep_up(&mut self.space, removed);
-        Ok(removed)
+        self.0.value(id).map(bytemuck::pod_collect_to_vec)
     }
 
     /// The `k` nearest rows to each query, exactly. Ties go to the lowest id.
@@ -130,7 +74,8 @@ impl VectorIndex {
         k: usize,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        self.answer(queries.into(), nearest(k)?, options)
+        let request = options.nearest(&self.0.space, self.input(queries, "queries")?, k)?;
+        Ok(self.0.search(&request)?.into_floats(score::value))
     }
 
     /// All rows within `radius` of each query, the radius included, exactly.
@@ -156,34 +101,29 @@ impl VectorIndex {
         radius: f32,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        self.answer(queries.into(), within(radius)?, options)
+        let request = options.within(&self.0.space, self.input(queries, "queries")?, radius)?;
+        Ok(self.0.search(&request)?.into_floats(score::value))
     }
 
-    fn answer(
+    fn input<'a>(
         &self,
-        queries: Vectors<'_>,
-        goal: Goal,
-        options: &SearchOptions<'_>,
-    ) -> Result<Matches<f32>> {
-        let queries = queries.rows(self.dim(), "queries")?;
-        let (tier, (recall, filter)) = (simd()?, options.checked(&self.space.roster)?);
-        self.planner.answer(
-            &self.space,
-            VectorRequest {
-                tier,
-                queries,
-                goal,
-                recall,
-                filter: filter.as_ref(),
-            },
-        )
+        vectors: impl Into<Vectors<'a>>,
+        name: &'static str,
+    ) -> Result<VectorRows<'a>> {
+        vectors.into().rows(self.dim(), name)
     }
+}
 
+index_methods! {
+    VectorIndex in Floats;
+    /// Naming the row, if one has the wrong dimension, NaN or infinity, or under cosine only zeros.
+    add<'a>(vectors: impl Into<Vectors<'a>>);
+}
+
+tuning_methods! {
+    VectorIndex;
     /// Measures the rows and, for a recall below 1, builds the cells and sketches that make such searches
     /// fastest. It chooses how many cells, how many bits and how deep to look.
-    ///
-    /// An index keeps one goal for the nearest rows and one for a radius; tuning again replaces the one
-    /// of the same kind. Tuning never changes an exact answer, and it is saved with the index.
     ///
     /// ```
     /// use nearbit::{Metric, SearchOptions, TuneOptions, VectorIndex};
@@ -196,40 +136,8 @@ impl VectorIndex {
     /// assert_eq!(matches.ids()[0], 0);
     /// # Ok::<(), nearbit::Error>(())
     /// ```
-    ///
-    /// # Errors
-    /// If an option is out of range, or a sample query would be refused as a row. The index then answers
-    /// as before.
-    pub fn tune(&mut self, options: &TuneOptions<Vectors<'_>>) -> Result<Plan> {
-        self.tune_as(options, false)
-    }
-
-    /// With `forced`, cells are built and used however few the rows are.
-    pub(crate) fn tune_as(
-        &mut self,
-        options: &TuneOptions<Vectors<'_>>,
-        forced: bool,
-    ) -> Result<Plan> {
-        let queries = options
-            .queries
-            .unwrap_or((&[0.0_f32; 0]).into())
-            .rows(self.dim(), "queries")?;
-        let (target, recall) = options.checked()?;
-        let goal = match target {
-            Target::Nearest(k) => nearest(k),
-            Target::Within(radius) => within((radius as f32).min(f32::MAX)),
-        };
-        let aim = VectorAim::of_vectors(goal?, recall, options.memory, &self.space, queries)?;
-        self.planner.tune(&self.space, aim, forced)
-    }
-
-    /// The current plan for each goal that the index was tuned for.
-    pub fn plans(&self) -> Vec<Plan> {
-        self.planner.plans(&self.space)
-    }
+    tune<'a>(Vectors<'a> = (&[0.0_f32; 0]).into());
 }
-
-roster_methods!(VectorIndex, space.roster);
 
 impl fmt::Debug for VectorIndex {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -241,46 +149,3 @@ impl fmt::Debug for VectorIndex {
             .finish_non_exhaustive()
     }
 }
-
-impl Stored for VectorIndex {
-    const KIND: Kind = Kind::VectorIndex;
-
-    // shape: u64 dim, and the metric: 0 cosine, 1 Euclidean, 2 Manhattan. Then the roster's sections.
-    // vectors: f32, `dim` values for every stored row, of length 1 under cosine. Then the planner's.
-    fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        writer.slice("shape", &[self.dim() as u64, self.metric() as u64])?;
-        self.space.roster.write(writer)?;
-        writer.column("vectors", &self.space.values)?;
-        self.planner.write(writer)
-    }
-
-    fn read(reader: &Reader<'_>) -> Result<Self> {
-        let [dim, metric] = reader.numbers::<u64, 2>("shape")?;
-        let dim = dim.try_into().unwrap_or(usize::MAX);
-        check_dim(dim, "dim")?;
-        let Some(metric) = Metric::ALL
-            .into_iter()
-            .find(|&known| known as u64 == metric)
-        else {
-            return Err(damaged!("found metric {metric}, expected 0, 1 or 2"));
-        };
-        let roster = Roster::read(reader)?;
-        let space = Space {
-            dim,
-            metric,
-            values: reader.matrix("vectors", roster.rows(), dim)?,
-            roster,
-        };
-        Ok(Self {
-            planner: VectorPlanner::read(reader, &space)?,
-            space,
-            origin: reader.origin(),
-        })
-    }
-
-    fn origin(&self) -> &Origin {
-        &self.origin
-    }
-}
-
-stored_methods!(VectorIndex);

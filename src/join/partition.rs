@@ -24,7 +24,7 @@ fn open(codes: &[u8], bits: usize) -> Result<(Rows<'_>, Vec<u32>)> {
             codes.len()
         )
     })?;
-    Ok((Rows::new(codes.into(), bits), (0..rows).collect()))
+    Ok((Rows::new(codes, bits), (0..rows).collect()))
 }
 
 /// Keys to shuffle by, such that any two rows within the radius share one.

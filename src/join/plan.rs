@@ -6,7 +6,7 @@
 use super::cover::Cover;
 use super::rows::{Key, Rows};
 use crate::hash::partition::{BitStats, SAMPLE_ROWS};
-use crate::search::costs;
+use crate::method::costs::codes as costs;
 use crate::support::{Result, Tier, random, work};
 
 /// The sizes of fold, in words of 32 bits, for which the comparison is compiled.

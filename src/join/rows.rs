@@ -1,12 +1,11 @@
 //! Reads the rows of a join as 64-bit words: distances, hashes of chosen bits, and folds.
 
 use crate::kernel::gather;
-use crate::support::View;
 
 /// Packed rows whose padding bits are zero.
 #[derive(Clone, Copy)]
 pub(crate) struct Rows<'a> {
-    view: View<'a, u8>,
+    view: &'a [u8],
     bits: usize,
     bytes: usize,
 }
@@ -41,7 +40,7 @@ impl Key {
 }
 
 impl<'a> Rows<'a> {
-    pub(crate) fn new(view: View<'a, u8>, bits: usize) -> Self {
+    pub(crate) fn new(view: &'a [u8], bits: usize) -> Self {
         Self {
             view,
             bits,
@@ -49,7 +48,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    pub(super) fn view(self) -> View<'a, u8> {
+    pub(super) fn view(self) -> &'a [u8] {
         self.view
     }
 
@@ -64,7 +63,7 @@ impl<'a> Rows<'a> {
 
     #[inline(always)]
     pub(super) fn code(self, row: u32) -> &'a [u8] {
-        self.view.row(row as usize, self.bytes)
+        &self.view[row as usize * self.bytes..][..self.bytes]
     }
 
     /// Asks for a row that will soon be read.
@@ -142,10 +141,10 @@ impl<'a> Rows<'a> {
                 .zip(rows)
                 .for_each(|(out, &row)| *out = read(&codes[row as usize]));
         }
-        match (self.bytes, self.view.parts()) {
-            (8, [codes, []]) => fixed::<T, 8>(codes, rows, out, read),
-            (16, [codes, []]) => fixed::<T, 16>(codes, rows, out, read),
-            (32, [codes, []]) => fixed::<T, 32>(codes, rows, out, read),
+        match (self.bytes, self.view) {
+            (8, codes) => fixed::<T, 8>(codes, rows, out, read),
+            (16, codes) => fixed::<T, 16>(codes, rows, out, read),
+            (32, codes) => fixed::<T, 32>(codes, rows, out, read),
             _ => out
                 .iter_mut()
                 .zip(rows)

@@ -2,10 +2,9 @@
 
 use super::forest::Forest;
 use super::{Edge, Join, Sink};
+use crate::collect::{Collector, Numbering, Scope, Target};
 use crate::kernel::{Queries, Run, gather};
-use crate::rows::Roster;
-use crate::search::scan::Scanner;
-use crate::search::{Collector, Goal, Numbering, Scope};
+use crate::method::scan::codes::Scanner;
 use crate::support::{Result, memory, work};
 
 impl Join<'_> {
@@ -148,16 +147,16 @@ impl Join<'_> {
         targets: &[u32],
         mut found: impl FnMut(&mut Vec<Edge>) -> Result<()>,
     ) -> Result<()> {
-        let (stride, roster) = (self.codes.bits().div_ceil(8), Roster::default());
+        let stride = self.codes.bits().div_ceil(8);
         let batch = Queries::new(
             queries.iter().map(|&row| self.codes.code(row)),
             stride,
             0xFF,
         );
-        let scope = Scope::unmasked(&roster, targets.len());
+        let scope = Scope::numbered(targets.len(), crate::kernel::FAR);
         let mut collectors: Vec<_> = queries
             .iter()
-            .map(|_| Collector::new(&scope, Goal::Within(self.radius)))
+            .map(|_| Collector::new(&scope, Target::Within(self.radius)))
             .collect();
         let (mut scanner, mut copy, mut edges) = (
             Scanner::new(self.tier, &batch, targets.len()),

@@ -1,5 +1,7 @@
 //! A piece of text for each row that was given one.
 
+use std::ops::Range;
+
 use crate::store::{Reader, Writer};
 use crate::support::{Column, Result, invalid, memory};
 
@@ -63,31 +65,78 @@ impl<'a> NewLabels<'a> {
 }
 
 /// Labels joined into one text. Rows past the last end have none.
-#[derive(Clone, Default)]
-pub(super) struct Labels {
+#[derive(Default)]
+pub(crate) struct Labels {
     text: Column<u8>,
+    /// Where the first row's label starts: segments that are opened from one file share its text.
+    start: u64,
     ends: Column<u64>,
 }
 
 impl Labels {
-    pub(super) fn is_empty(&self) -> bool {
+    /// A copy of the caller's labels for this many rows, or an error if they do not fit the rows.
+    pub(crate) fn new(new: &NewLabels<'_>, rows: usize) -> Result<Self> {
+        let mut labels = Self::default();
+        labels.reserve(rows, new.check(rows)?)?;
+        match *new {
+            NewLabels::Each(ref each) => each.iter().for_each(|label| labels.push(Some(label))),
+            NewLabels::Joined { text, ends } => {
+                let bytes = ends.last().map_or(0, |&end| end as usize);
+                labels.text.extend_from_slice(&text.as_bytes()[..bytes]);
+                labels.ends.extend_from_slice(ends);
+            }
+            NewLabels::Unlisted(_) => unreachable!("the check refuses them"),
+        }
+        Ok(labels)
+    }
+
+    /// A copy of one label, or none, for each row.
+    pub(crate) fn collect<'a>(
+        each: impl ExactSizeIterator<Item = Option<&'a str>> + Clone,
+    ) -> Result<Self> {
+        let mut labels = Self::default();
+        labels.reserve(each.len(), each.clone().flatten().map(str::len).sum())?;
+        each.for_each(|label| labels.push(label));
+        Ok(labels)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
         self.ends.is_empty()
     }
 
     /// A damaged file's label that is out of bounds, or is not UTF-8, counts as absent.
-    pub(super) fn get(&self, row: usize) -> Option<&str> {
-        let ends = self.ends.view();
-        let end = ends.get(row).filter(|end| end & ABSENT == 0)?;
-        let start = row
-            .checked_sub(1)
-            .map_or(Some(0), |before| ends.get(before))?
-            & !ABSENT;
-        str::from_utf8(
-            self.text
-                .view()
-                .range(start.try_into().ok()?..end.try_into().ok()?)?,
-        )
-        .ok()
+    pub(crate) fn get(&self, row: usize) -> Option<&str> {
+        str::from_utf8(self.bytes(row)?).ok()
+    }
+
+    /// Those of a caller, who gave one for every row.
+    pub(crate) fn each(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
+        (0..self.ends.len()).map(|row| self.get(row).unwrap_or_default())
+    }
+
+    pub(super) fn bytes(&self, row: usize) -> Option<&[u8]> {
+        let end = *self
+            .ends
+            .as_slice()
+            .get(row)
+            .filter(|&end| end & ABSENT == 0)?;
+        let start = self.start_of(row);
+        self.text
+            .as_slice()
+            .get(start.try_into().ok()?..end.try_into().ok()?)
+    }
+
+    /// Where the text of a row starts. Past the last end, that is where all the text ends.
+    fn start_of(&self, row: usize) -> u64 {
+        let before = &self.ends.as_slice()[..row.min(self.ends.len())];
+        before.last().map_or(self.start, |end| end & !ABSENT)
+    }
+
+    /// The text of all the rows.
+    fn whole_text(&self) -> &[u8] {
+        let text = self.text.as_slice();
+        let end = self.start_of(usize::MAX).min(text.len() as u64);
+        &text[self.start.min(end) as usize..end as usize]
     }
 
     /// Makes room for `bytes` more of text, and for the ends of `rows` rows in all.
@@ -96,62 +145,79 @@ impl Labels {
         self.ends.reserve(rows - self.ends.len(), "the labels")
     }
 
-    /// Gives checked labels to the rows from `first` on.
-    pub(super) fn extend(&mut self, first: usize, labels: &NewLabels<'_>) {
-        let start = self.text.len() as u64;
+    /// Leaves the rows before `row` that have no end yet without a label.
+    pub(super) fn skip_to(&mut self, row: usize) {
+        let end = self.text.len() as u64 | ABSENT;
         self.ends
-            .extend(std::iter::repeat_n(start | ABSENT, first - self.ends.len()));
-        match *labels {
-            NewLabels::Each(ref labels) => labels.iter().for_each(|label| self.push(Some(label))),
-            NewLabels::Joined { text, ends } => {
-                self.text.extend_from_slice(
-                    &text.as_bytes()[..ends.last().map_or(0, |&end| end as usize)],
-                );
-                self.ends.extend(ends.iter().map(|end| start + end));
-            }
-            NewLabels::Unlisted(_) => unreachable!("the check refuses them"),
-        }
+            .extend(std::iter::repeat_n(end, row - self.ends.len()));
     }
 
-    fn push(&mut self, label: Option<&str>) {
+    /// Appends a label for which [`Self::reserve`] has made room.
+    pub(super) fn push(&mut self, label: Option<&str>) {
         self.text
             .extend_from_slice(label.unwrap_or_default().as_bytes());
-        self.ends
-            .extend([self.text.len() as u64 | if label.is_some() { 0 } else { ABSENT }]);
+        let flag = if label.is_some() { 0 } else { ABSENT };
+        self.ends.extend([self.text.len() as u64 | flag]);
     }
 
-    pub(super) fn select(&self, rows: &[u32]) -> Result<Self> {
-        let mut selected = Self::default();
-        if !self.is_empty() {
-            let labels = rows.iter().map(|&row| self.get(row as usize));
-            selected.reserve(rows.len(), labels.clone().flatten().map(str::len).sum())?;
-            labels.for_each(|label| selected.push(label));
+    /// The labels of some rows of a mapped file, in place.
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
+        let labelled = rows.start.min(self.ends.len())..rows.end.min(self.ends.len());
+        Self {
+            text: self.text.clone(),
+            start: self.start_of(rows.start),
+            ends: self.ends.slice(labelled),
         }
-        Ok(selected)
     }
 
-    /// If any row has a label: `labels`, their UTF-8 text, and `label_ends`, a u64 for each row up to
-    /// the last labelled one at least. It is where the row's text ends; its top bit means no label.
-    pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        if !self.is_empty() {
-            writer.column("labels", &self.text)?;
-            writer.column("label_ends", &self.ends)?;
-        }
-        Ok(())
+    /// Writes the labels of several runs of rows, each with its length, as those of one.
+    ///
+    /// If any row has a label: `labels`, their UTF-8 text, and `label_ends`, a u64 for each row up
+    /// to the last labelled one at least. It is where the row's text ends; its top bit means none.
+    pub(crate) fn write_all(parts: &[(&Self, usize)], writer: &mut Writer<'_>) -> Result<()> {
+        let Some(last) = parts.iter().rposition(|(labels, _)| !labels.is_empty()) else {
+            return Ok(());
+        };
+        let parts = &parts[..=last];
+        writer.parts(
+            "labels",
+            parts.iter().map(|(labels, _)| labels.whole_text()),
+        )?;
+        let mut bytes_before = 0;
+        let ends = parts.iter().enumerate().flat_map(|(at, &(labels, rows))| {
+            let offset = bytes_before;
+            bytes_before += labels.whole_text().len() as u64;
+            let moved = move |&end: &u64| {
+                let within = (end & !ABSENT).saturating_sub(labels.start);
+                offset.saturating_add(within) | end & ABSENT
+            };
+            let unlabelled = if at < last {
+                rows - labels.ends.len()
+            } else {
+                0
+            };
+            let padding = std::iter::repeat_n(bytes_before | ABSENT, unlabelled);
+            labels.ends.as_slice().iter().map(moved).chain(padding)
+        });
+        writer.items("label_ends", ends)
     }
 
-    pub(super) fn read(reader: &Reader<'_>, rows: usize) -> Result<Self> {
+    pub(crate) fn read(reader: &Reader<'_>, rows: usize) -> Result<Self> {
         if !reader.has("label_ends") {
             return Ok(Self::default());
         }
-        let labels = Self {
-            text: reader.column("labels")?,
-            ends: reader.column("label_ends")?,
-        };
-        match labels.ends.len() {
-            found if found > rows => Err(invalid!("found {found} labels, expected at most {rows}")),
-            _ => Ok(labels),
+        let ends = reader.column("label_ends")?;
+        if ends.len() > rows {
+            return Err(invalid!(
+                "found {} labels, expected at most {rows}",
+                ends.len()
+            ));
         }
+        Ok(Self {
+            text: reader.column("labels")?,
+            start: 0,
+            ends,
+        })
     }
 }
 
@@ -161,18 +227,17 @@ mod tests {
 
     #[test]
     fn joined_labels_are_cut_at_their_ends() {
-        let (mut labels, new) = (
-            Labels::default(),
-            NewLabels::Joined {
+        let labels = Labels::new(
+            &NewLabels::Joined {
                 text: "éab!",
                 ends: &[2, 2, 4],
             },
-        );
-        labels.reserve(4, new.check(3).unwrap()).unwrap();
-        labels.extend(1, &new);
+            3,
+        )
+        .unwrap();
         assert_eq!(
-            [0, 1, 2, 3, 4].map(|row| labels.get(row)),
-            [None, Some("é"), Some(""), Some("ab"), None]
+            [0, 1, 2, 3].map(|row| labels.get(row)),
+            [Some("é"), Some(""), Some("ab"), None]
         );
 
         let error = NewLabels::Joined {

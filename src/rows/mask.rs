@@ -1,37 +1,47 @@
-//! A set of rows that a search must pass over: removed ones, or those outside a filter.
+//! The rows of a segment that a search must pass over: removed ones, and those outside a filter.
 
 use std::ops::Range;
 
-use bitvec::order::Lsb0;
-use bitvec::view::BitView;
+use super::tombstones::{self, Piece, Tombstones};
 
-/// Row r is excluded if bit `r % 32` of word `r / 32` is set. Rows past the last word are not.
+/// The union of two bitmaps. Rows past the end of either are not in it.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Mask<'a>(pub(super) &'a [u32]);
+pub(crate) struct Mask<'a> {
+    removed: &'a [Piece],
+    denied: &'a [u32],
+}
 
 impl<'a> Mask<'a> {
+    /// `denied` has bit `r % 32` of word `r / 32` set for each row r that a filter leaves out.
+    pub(crate) fn new(tombstones: &'a Tombstones, denied: &'a [u32]) -> Self {
+        Self {
+            removed: tombstones.pieces(),
+            denied,
+        }
+    }
+
     /// Whether it is known to exclude nothing.
     #[inline]
     pub(crate) fn is_empty(self) -> bool {
-        self.0.is_empty()
+        self.removed.is_empty() && self.denied.is_empty()
+    }
+
+    /// The bits of the 32 rows from row `32 * at` on.
+    #[inline]
+    fn word(self, at: usize) -> u32 {
+        tombstones::word(self.removed, at) | self.denied.get(at).copied().unwrap_or(0)
     }
 
     #[inline]
     pub(crate) fn excludes(self, row: u32) -> bool {
-        self.0
-            .get(row as usize / 32)
-            .is_some_and(|word| word >> (row % 32) & 1 == 1)
+        self.word(row as usize / 32) >> (row % 32) & 1 == 1
     }
 
     /// The excluded rows in `range`, counted from its start.
     pub(crate) fn within(self, range: Range<usize>) -> impl Iterator<Item = usize> + 'a {
-        let bits = self.0.view_bits::<Lsb0>();
-        bits[range.start.min(bits.len())..range.end.min(bits.len())].iter_ones()
+        let words = range.start / 32..range.end.div_ceil(32);
+        let rows = words.flat_map(move |at| tombstones::rows_in(at, self.word(at)));
+        let places = rows.map(move |row| (row as usize).wrapping_sub(range.start));
+        places.filter(move |&place| place < range.end - range.start)
     }
-}
-
-/// Excludes or admits a row of the mask in `words`.
-#[inline]
-pub(super) fn set(words: &mut [u32], row: u32, excluded: bool) {
-    words.view_bits_mut::<Lsb0>().set(row as usize, excluded);
 }

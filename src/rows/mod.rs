@@ -1,6 +1,8 @@
-//! What an index stores of its rows: packed codes, real vectors, ids, labels and the removed rows.
+//! What an index stores of its rows, whatever the distance: values, ids, labels and tombstones,
+//! and the filters that select among them.
 
 mod filter;
+mod flat_table;
 mod hex_source;
 mod ids;
 mod labels;
@@ -9,17 +11,23 @@ mod mask;
 mod metric;
 mod options;
 mod packed;
-mod roster;
+mod selection;
+mod stored;
+mod tombstones;
 mod vectors;
 
-pub(crate) use filter::Filter;
+pub use filter::Filter;
+pub(crate) use flat_table::{FlatTable, TableView, fill_table};
 pub(crate) use hex_source::HexSource;
-pub(crate) use ids::IdView;
+pub(crate) use ids::{IdView, Ids, MAX_ID, check_ids};
+pub(crate) use labels::Labels;
 pub(crate) use mask::Mask;
 pub use metric::Metric;
-pub use options::AddOptions;
+pub use options::{AddOptions, OnConflict};
 pub(crate) use packed::{MAX_BITS, Packed, Width};
-pub(crate) use roster::Roster;
+pub(crate) use selection::Selection;
+pub(crate) use stored::{IdOrder, MAX_ROWS, Rows};
+pub(crate) use tombstones::Tombstones;
 #[cfg(feature = "input")]
 pub(crate) use vectors::MAX_DIM;
 pub use vectors::Vectors;

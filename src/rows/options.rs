@@ -1,6 +1,40 @@
 //! The options of adding rows, which all kinds of index share.
 
+use std::str::FromStr;
+
 use super::labels::NewLabels;
+use crate::support::{Error, Result, invalid};
+
+/// What an add does with a row that is already there.
+///
+/// A row is known by its id or, where labels come without ids, by its label.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum OnConflict {
+    /// Refuse the whole add if an id is present or repeated. Labels may repeat.
+    #[default]
+    Error,
+    /// Keep the row that is there. Of new rows that repeat each other, keep the first.
+    Skip,
+    /// Put the new row and its label in the place of the one that is there, under the same id. Of
+    /// new rows that repeat each other, keep the last.
+    Replace,
+}
+
+impl FromStr for OnConflict {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name {
+            "error" => Ok(Self::Error),
+            "skip" => Ok(Self::Skip),
+            "replace" => Ok(Self::Replace),
+            _ => Err(invalid!(
+                "on_conflict: found {name:?}, expected error, skip or replace"
+            )),
+        }
+    }
+}
 
 /// The ids and labels of the rows being added.
 ///
@@ -13,8 +47,9 @@ use super::labels::NewLabels;
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct AddOptions<'a> {
-    pub(super) ids: Option<&'a [u64]>,
-    pub(super) labels: Option<NewLabels<'a>>,
+    pub(crate) ids: Option<&'a [u64]>,
+    pub(crate) labels: Option<NewLabels<'a>>,
+    pub(crate) on_conflict: OnConflict,
 }
 
 impl<'a> AddOptions<'a> {
@@ -23,7 +58,7 @@ impl<'a> AddOptions<'a> {
         Self::default()
     }
 
-    /// An id for each row, from 0 to 2^63 - 1. None may be present already, or repeated.
+    /// An id for each row, from 0 to 2^63 - 1. See [`Self::on_conflict`] for one that is present.
     pub fn ids(mut self, ids: &'a [u64]) -> Self {
         self.ids = Some(ids);
         self
@@ -32,6 +67,12 @@ impl<'a> AddOptions<'a> {
     /// A label for each row: any text, saved with the index. Labels may repeat.
     pub fn labels(mut self, labels: &'a [impl AsRef<str>]) -> Self {
         self.labels = Some(NewLabels::each(labels));
+        self
+    }
+
+    /// What to do with a row that is already there. By default, an id that is present is an error.
+    pub fn on_conflict(mut self, on_conflict: OnConflict) -> Self {
+        self.on_conflict = on_conflict;
         self
     }
 

@@ -1,13 +1,15 @@
-//! Codes of one width, packed row after row.
+//! Rows of one width, packed one after the other: bit codes, or the bytes of real vectors.
+
+use std::ops::Range;
 
 use crate::kernel::{Queries, Run, gather};
 use crate::store::{Reader, Writer};
-use crate::support::{Column, Result, Tier, View, invalid};
+use crate::support::{Column, Result, Tier, invalid, work};
 
 /// The widest code, in bits.
 pub(crate) const MAX_BITS: usize = 1 << 16;
 
-/// A checked number of bits a code.
+/// A checked number of bits a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Width(u32);
 
@@ -17,6 +19,11 @@ impl Width {
             1..=MAX_BITS => Ok(Self(bits as u32)),
             _ => Err(invalid!("bits: found {bits}, expected 1 to {MAX_BITS}")),
         }
+    }
+
+    /// The width of a vector of `f32` whose dimension has been checked.
+    pub(crate) fn of_floats(dim: usize) -> Self {
+        Self(32 * dim as u32)
     }
 
     pub(crate) fn bits(self) -> usize {
@@ -91,59 +98,83 @@ impl Packed {
     }
 
     #[inline]
-    pub(crate) fn view(&self) -> View<'_, u8> {
-        self.bytes.view()
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.bytes.as_slice()
+    }
+
+    /// The values of rows that are vectors of `f32`.
+    #[inline]
+    pub(crate) fn floats(&self) -> &[f32] {
+        // An empty column need not be aligned.
+        if self.bytes.is_empty() {
+            &[]
+        } else {
+            bytemuck::cast_slice(self.bytes())
+        }
     }
 
     #[inline]
     pub(crate) fn row(&self, row: usize) -> &[u8] {
-        self.view().row(row, self.width.bytes())
+        let stride = self.width.bytes();
+        &self.bytes()[row * stride..][..stride]
     }
 
-    /// The rows in `range` that exist, as two runs (the second is often empty), each with its first row.
+    /// All the rows, as the kernels take them.
     #[inline]
-    pub(crate) fn runs(&self, range: std::ops::Range<usize>) -> [(usize, Run<'_>); 2] {
-        let [head, tail] = self
-            .view()
-            .parts()
-            .map(|part| Run::new(part, self.width.bytes()));
-        let second = range.start.max(head.len());
-        [
-            (range.start, head.part(range.start, range.len())),
-            (
-                second,
-                tail.part(second - head.len(), range.end.saturating_sub(second)),
-            ),
-        ]
+    pub(crate) fn run(&self) -> Run<'_> {
+        Run::new(self.bytes(), self.width.bytes())
     }
 
     /// Makes room, so that [`Self::extend`] cannot fail.
     pub(crate) fn reserve(&mut self, rows: usize) -> Result<()> {
         self.bytes
-            .reserve(rows.saturating_mul(self.width.bytes()), "the codes")
+            .reserve(rows.saturating_mul(self.width.bytes()), "the rows")
     }
 
     /// Appends whole rows, and clears their padding.
-    pub(crate) fn extend(&mut self, codes: &[u8]) {
-        let (before, stride, last) = (
-            self.bytes.tail_mut().len(),
-            self.width.bytes(),
-            self.width.last_byte(),
-        );
-        self.bytes.extend_from_slice(codes);
+    pub(crate) fn extend(&mut self, rows: &[u8]) {
+        let before = self.bytes.len();
+        self.bytes.extend_from_slice(rows);
+        let last = self.width.last_byte();
         if last != 0xFF {
-            self.bytes.tail_mut()[before..]
+            let stride = self.width.bytes();
+            let added = &mut self.bytes.as_mut_slice()[before..];
+            added
                 .chunks_exact_mut(stride)
                 .for_each(|row| row[stride - 1] &= last);
         }
     }
 
+    /// A copy of these rows, whose padding is clear.
+    pub(crate) fn collect<'a>(
+        width: Width,
+        rows: impl ExactSizeIterator<Item = &'a [u8]>,
+    ) -> Result<Self> {
+        let mut packed = Self::new(width);
+        packed.reserve(rows.len())?;
+        let between_checks = ((4 << 20) / width.bytes()).next_power_of_two();
+        for (number, row) in (1..).zip(rows) {
+            if number & (between_checks - 1) == 0 {
+                work::check()?;
+            }
+            packed.bytes.extend_from_slice(row);
+        }
+        Ok(packed)
+    }
+
     /// A copy of the given rows, in their order.
     pub(crate) fn select(&self, rows: &[u32]) -> Result<Self> {
-        Ok(Self {
+        let all = self.run();
+        Self::collect(self.width, rows.iter().map(|&row| all.row(row as usize)))
+    }
+
+    /// Some of the rows: in place if they are mapped.
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
+        let stride = self.width.bytes();
+        Self {
             width: self.width,
-            bytes: self.bytes.select(rows, self.width.bytes(), "the codes")?,
-        })
+            bytes: self.bytes.slice(rows.start * stride..rows.end * stride),
+        }
     }
 
     pub(crate) fn write(&self, writer: &mut Writer<'_>, name: &str) -> Result<()> {

@@ -66,7 +66,26 @@ impl<'a> Writer<'a> {
 
     /// Writes a column as one section.
     pub(crate) fn column<T: Pod>(&mut self, name: &str, column: &Column<T>) -> Result<()> {
-        self.parts(name, column.view().parts())
+        self.slice(name, column.as_slice())
+    }
+
+    /// Writes items that are computed one by one, as one section.
+    pub(crate) fn items<T: Pod>(
+        &mut self,
+        name: &str,
+        items: impl Iterator<Item = T>,
+    ) -> Result<()> {
+        let mut items = items.peekable();
+        let pieces = std::iter::from_fn(|| {
+            items.peek()?;
+            Some(
+                items
+                    .by_ref()
+                    .take(PIECE / size_of::<T>())
+                    .collect::<Vec<T>>(),
+            )
+        });
+        self.parts(name, pieces)
     }
 
     /// Writes slices, one after the other, as one section. They may be as small as a row.

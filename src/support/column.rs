@@ -1,4 +1,4 @@
-//! An array whose head may lie in a mapped file and whose tail grows in memory.
+//! An array that lies in a mapped file or in memory.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,60 +13,32 @@ pub(crate) type Bytes = Arc<dyn AsRef<[u8]> + Send + Sync>;
 /// Owned items start on a cache line, so that a 32-byte row never straddles two.
 const LINE: usize = 64;
 
-/// A growable array. Appending to a mapped one copies nothing of the file.
+/// An array that is mapped or owned. Only an owned one can be changed.
 pub(crate) struct Column<T> {
-    head: Option<(Bytes, Range<usize>)>,
-    /// The tail is `owned[skip..]`.
+    mapped: Option<(Bytes, Range<usize>)>,
+    /// Unless it is mapped, the items are `owned[skip..]`.
     owned: Vec<T>,
     skip: usize,
 }
 
-/// A borrowed [`Column`]. Take one outside a loop: it is cheap to index.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct View<'a, T> {
-    head: &'a [T],
-    tail: &'a [T],
-}
-
 impl<T> Default for Column<T> {
     fn default() -> Self {
-        Self {
-            head: None,
-            owned: Vec::new(),
-            skip: 0,
-        }
+        Vec::new().into()
     }
 }
 
-/// A copy is as quick to read as the original: it too starts on a cache line, and asks for huge pages.
+/// A copy is as quick to read as the original: it too starts on a cache line, and asks for huge
+/// pages.
 impl<T: Pod> Clone for Column<T> {
     fn clone(&self) -> Self {
-        let tail = &self.owned[self.skip..];
-        let mut owned = Vec::with_capacity(if tail.is_empty() {
-            0
-        } else {
-            tail.len() + LINE
-        });
-        pages::prefer_huge_pages(&mut owned);
-        let skip = if tail.is_empty() {
-            0
-        } else {
-            Self::gap(&owned)
-        };
-        owned.resize(skip, T::zeroed());
-        owned.extend_from_slice(tail);
-        Self {
-            head: self.head.clone(),
-            owned,
-            skip,
-        }
+        self.slice(0..self.len())
     }
 }
 
 impl<T> From<Vec<T>> for Column<T> {
     fn from(owned: Vec<T>) -> Self {
         Self {
-            head: None,
+            mapped: None,
             owned,
             skip: 0,
         }
@@ -82,7 +54,7 @@ impl<T: Pod> Column<T> {
         }
         bytemuck::try_cast_slice::<u8, T>(items).ok()?;
         Some(Self {
-            head: Some((bytes, range)),
+            mapped: Some((bytes, range)),
             ..Self::default()
         })
     }
@@ -93,7 +65,7 @@ impl<T: Pod> Column<T> {
         let skip = Self::gap(&owned);
         owned.truncate(skip + len);
         Ok(Self {
-            head: None,
+            mapped: None,
             owned,
             skip,
         })
@@ -104,55 +76,74 @@ impl<T: Pod> Column<T> {
         owned.as_ptr().addr().wrapping_neg() % LINE / size_of::<T>()
     }
 
+    /// The items. Take them outside a loop: for a mapped column this is a dynamic call.
     #[inline]
-    pub(crate) fn view(&self) -> View<'_, T> {
-        let tail = &self.owned[self.skip..];
-        match &self.head {
-            Some((bytes, range)) => View {
-                head: bytemuck::cast_slice(&(**bytes).as_ref()[range.clone()]),
-                tail,
-            },
-            None => View::from(tail),
+    pub(crate) fn as_slice(&self) -> &[T] {
+        match &self.mapped {
+            Some((bytes, range)) => bytemuck::cast_slice(&(**bytes).as_ref()[range.clone()]),
+            None => &self.owned[self.skip..],
         }
     }
 
-    /// The items of a column that is in one piece: never appended to since it was mapped, or owned.
-    #[inline]
-    pub(crate) fn as_slice(&self) -> &[T] {
-        let View { head, tail } = self.view();
-        debug_assert!(tail.is_empty());
-        head
-    }
-
-    /// The items that are in memory: all of them, unless the column is mapped.
-    pub(crate) fn tail_mut(&mut self) -> &mut [T] {
+    /// The items of an owned column, for changing.
+    pub(crate) fn as_mut_slice(&mut self) -> &mut [T] {
+        debug_assert!(self.mapped.is_none());
         &mut self.owned[self.skip..]
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.head
-            .as_ref()
-            .map_or(0, |(_, range)| range.len() / size_of::<T>())
-            + self.owned.len()
-            - self.skip
+        match &self.mapped {
+            Some((_, range)) => range.len() / size_of::<T>(),
+            None => self.owned.len() - self.skip,
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// Makes room, so that appending `more` items cannot fail.
+    /// Some of the items: in place if they are mapped, and otherwise copied.
+    pub(crate) fn slice(&self, items: Range<usize>) -> Self {
+        let wanted = &self.as_slice()[items.clone()];
+        if wanted.is_empty() {
+            return Self::default();
+        }
+        if let Some((bytes, range)) = &self.mapped {
+            let start = range.start + items.start * size_of::<T>();
+            let mapped = Some((bytes.clone(), start..start + size_of_val(wanted)));
+            return Self {
+                mapped,
+                ..Self::default()
+            };
+        }
+        let mut owned = Vec::with_capacity(wanted.len() + LINE);
+        pages::prefer_huge_pages(&mut owned);
+        let skip = Self::gap(&owned);
+        owned.resize(skip, T::zeroed());
+        owned.extend_from_slice(wanted);
+        Self {
+            mapped: None,
+            owned,
+            skip,
+        }
+    }
+
+    /// Makes room in an owned column, so that appending `more` items cannot fail.
     pub(crate) fn reserve(&mut self, more: usize, what: &str) -> Result<()> {
-        if self.owned.capacity() - self.owned.len() < more {
-            memory::reserve(&mut self.owned, more.saturating_add(LINE), what)?;
-            let (items, skip) = (self.skip..self.owned.len(), Self::gap(&self.owned));
-            if skip != self.skip {
-                self.owned
-                    .resize(items.end.max(skip + items.len()), T::zeroed());
-                self.owned.copy_within(items.clone(), skip);
-                self.owned.truncate(skip + items.len());
-                self.skip = skip;
-            }
+        debug_assert!(self.mapped.is_none());
+        if self.owned.capacity() - self.owned.len() >= more {
+            return Ok(());
+        }
+        memory::reserve(&mut self.owned, more.saturating_add(LINE), what)?;
+        // The allocation may have moved, and the items must start on a cache line again.
+        let items = self.skip..self.owned.len();
+        let skip = Self::gap(&self.owned);
+        if skip != self.skip {
+            self.owned
+                .resize(items.end.max(skip + items.len()), T::zeroed());
+            self.owned.copy_within(items.clone(), skip);
+            self.owned.truncate(skip + items.len());
+            self.skip = skip;
         }
         Ok(())
     }
@@ -166,79 +157,6 @@ impl<T: Pod> Column<T> {
     pub(crate) fn extend(&mut self, items: impl IntoIterator<Item = T>) {
         self.owned.extend(items);
     }
-
-    /// Drops the items from `len` on, which must have been appended in memory.
-    pub(crate) fn truncate(&mut self, len: usize) {
-        self.owned.truncate(self.owned.len() - (self.len() - len));
-    }
-
-    /// All the items, for changing. A mapped head is copied into memory first.
-    pub(crate) fn make_mut(&mut self, what: &str) -> Result<&mut [T]> {
-        if self.head.is_some() {
-            let mut copy = Self::default();
-            copy.reserve(self.len(), what)?;
-            self.view()
-                .parts()
-                .into_iter()
-                .for_each(|part| copy.extend_from_slice(part));
-            *self = copy;
-        }
-        Ok(self.tail_mut())
-    }
-
-    /// A new column of the given rows, in their order, where a row is `width` items.
-    pub(crate) fn select(&self, rows: &[u32], width: usize, what: &str) -> Result<Self> {
-        let (view, mut selected) = (self.view(), Self::default());
-        selected.reserve(rows.len().saturating_mul(width), what)?;
-        rows.iter()
-            .for_each(|&row| selected.extend_from_slice(view.row(row as usize, width)));
-        Ok(selected)
-    }
-}
-
-impl<'a, T> From<&'a [T]> for View<'a, T> {
-    fn from(head: &'a [T]) -> Self {
-        Self { head, tail: &[] }
-    }
-}
-
-impl<'a, T: Copy> View<'a, T> {
-    /// The items, as two slices that follow each other. The second is often empty.
-    #[inline]
-    pub(crate) fn parts(self) -> [&'a [T]; 2] {
-        [self.head, self.tail]
-    }
-
-    #[inline]
-    pub(crate) fn len(self) -> usize {
-        self.head.len() + self.tail.len()
-    }
-
-    #[inline]
-    pub(crate) fn get(self, at: usize) -> Option<T> {
-        self.head
-            .get(at)
-            .or_else(|| self.tail.get(at - self.head.len()))
-            .copied()
-    }
-
-    /// The items in `range`, or `None` if it is out of bounds or lies across both parts.
-    #[inline]
-    pub(crate) fn range(self, range: Range<usize>) -> Option<&'a [T]> {
-        match range.start.checked_sub(self.head.len()) {
-            Some(start) => self
-                .tail
-                .get(start..range.end.checked_sub(self.head.len())?),
-            None => self.head.get(range),
-        }
-    }
-
-    /// One row of a matrix of `width` items a row. Panics if there is no such row.
-    #[inline]
-    pub(crate) fn row(self, row: usize, width: usize) -> &'a [T] {
-        self.range(row * width..(row + 1) * width)
-            .expect("the row is in the column")
-    }
 }
 
 #[cfg(test)]
@@ -250,10 +168,8 @@ mod tests {
         for len in [1, 7, 100, 5000] {
             let column = Column::from((0..len).collect::<Vec<u32>>());
             let copy = column.clone();
-            assert_eq!(
-                (copy.as_slice(), copy.as_slice().as_ptr().addr() % LINE),
-                (column.as_slice(), 0)
-            );
+            assert_eq!(copy.as_slice(), column.as_slice());
+            assert_eq!(copy.as_slice().as_ptr().addr() % LINE, 0);
         }
     }
 }

@@ -20,6 +20,8 @@ pub enum ErrorKind {
     TooLarge,
     /// The check given to [`Context::stop_when`](crate::Context::stop_when) ended the call.
     Interrupted,
+    /// That check, or a signal handler, tried to change the index that its own thread was changing.
+    Nested,
 }
 
 /// A failure. Its text names the argument or file, what was found and what was expected.

@@ -27,6 +27,6 @@ pub(crate) fn filled(len: usize, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> 
         }
     }
     let mut column = Column::zeroed(len, "a copy of the saved bytes")?;
-    fill(column.tail_mut())?;
+    fill(column.as_mut_slice())?;
     Ok(Arc::new(Owned(column)))
 }

@@ -9,11 +9,13 @@ pub(crate) mod memory;
 mod pages;
 mod pool;
 pub(crate) mod random;
+mod turn;
 pub(crate) mod work;
 
-pub(crate) use column::{Bytes, Column, View};
+pub(crate) use column::{Bytes, Column};
 pub use context::{Context, simd};
 pub(crate) use cpu::Isa;
 pub use cpu::Tier;
 pub(crate) use error::invalid;
 pub use error::{Error, ErrorKind, Result};
+pub(crate) use turn::Turns;

@@ -1,5 +1,6 @@
 //! Shares tasks among threads, as the caller's [`Context`] allows, and stops them on request.
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -23,6 +24,23 @@ pub(crate) fn check() -> Result<()> {
         Some(stop) if stop() => Err(Error::new(ErrorKind::Interrupted, "interrupted")),
         _ => Ok(()),
     }
+}
+
+thread_local!(static LAST_CHECK: Cell<bool> = const { Cell::new(false) });
+
+/// As [`check`], just before a change takes effect.
+pub(crate) fn last_check() -> Result<()> {
+    LAST_CHECK.set(true);
+    let go_on = check();
+    LAST_CHECK.set(false);
+    go_on
+}
+
+/// Whether the stop check that is running is a call's last chance to end with nothing changed. A
+/// check that looks only now and then should look now.
+#[cfg(feature = "internals")]
+pub fn is_last_check() -> bool {
+    LAST_CHECK.get()
 }
 
 /// Runs `task` on every item, on the calling thread and on idle workers.

@@ -9,6 +9,7 @@ mod input;
 mod kernels;
 mod lsh;
 mod reference;
+mod serving;
 mod sketch;
 mod tables;
 #[cfg(feature = "text")]

@@ -30,6 +30,12 @@ pub(crate) fn wrong_value(value: &Any<'_>, name: &str, expected: &str) -> PyErr 
     PyValueError::new_err(complaint(value, name, expected))
 }
 
+/// The error for a call that takes exactly one of the arguments `names`.
+pub(crate) fn not_one(several: bool, names: &str) -> PyErr {
+    let found = if several { "more than one" } else { "none" };
+    PyTypeError::new_err(format!("found {found} of {names}, expected one"))
+}
+
 /// A Python or NumPy integer that is not negative and fits `T`. The engine checks narrower limits.
 pub(crate) fn whole<T: TryFrom<u64>>(value: &Any<'_>, name: &str) -> PyResult<T> {
     let out_of_range = || match value.lt(0) {
@@ -76,6 +82,13 @@ pub(crate) fn metric<'a>(value: &'a Any<'_>) -> PyResult<&'a str> {
     value
         .extract()
         .map_err(|_| wrong_type(value, "metric", "a string"))
+}
+
+/// The name of what to do on a conflict. It is borrowed, so that a signature can show its default.
+pub(crate) fn on_conflict<'a>(value: &'a Any<'_>) -> PyResult<&'a str> {
+    value
+        .extract()
+        .map_err(|_| wrong_type(value, "on_conflict", "a string"))
 }
 
 /// A Hamming radius. One past `u32::MAX` takes in no more rows than that does.

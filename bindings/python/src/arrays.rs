@@ -178,9 +178,25 @@ pub(crate) fn optional_ids<'py>(
 }
 
 /// Labels as one text, and the byte at which each ends.
+#[derive(Default)]
 pub(crate) struct Labels {
     pub(crate) text: String,
     pub(crate) ends: Vec<u64>,
+}
+
+impl Labels {
+    /// Each label, borrowed.
+    pub(crate) fn each(&self) -> nearbit::Result<Vec<&str>> {
+        let mut each = Vec::new();
+        reserve(&mut each, self.ends.len(), "the labels")?;
+        let starts = std::iter::once(&0).chain(&self.ends);
+        each.extend(
+            starts
+                .zip(&self.ends)
+                .map(|(&start, &end)| &self.text[start as usize..end as usize]),
+        );
+        Ok(each)
+    }
 }
 
 /// The argument `labels`, if it was given.

@@ -4,13 +4,17 @@ use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
 use nearbit::{Context, Error, ErrorKind};
-use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyValueError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(nearbit._errors, TooLargeError);
 
 /// How often a long call looks for signals. A look may wait some milliseconds for the GIL.
-pub(crate) const SIGNAL_PERIOD: Duration = Duration::from_millis(100);
+const SIGNAL_PERIOD: Duration = Duration::from_millis(100);
+
+/// A change that has taken this long looks once more before it takes effect. Otherwise Python would
+/// raise for a signal of its last moments just after it returned, with the change made.
+const LAST_LOOK: Duration = Duration::from_millis(1);
 
 thread_local! {
     /// When this thread's call last looked for signals, or first thought of it.
@@ -36,9 +40,14 @@ pub(crate) fn run<R: Send>(
 /// Runs Python's signal handlers now and then. True once one of them has raised.
 fn signalled() -> bool {
     let now = Instant::now();
+    let period = if nearbit::internals::is_last_check() {
+        LAST_LOOK
+    } else {
+        SIGNAL_PERIOD
+    };
     match LOOKED.get() {
         None => LOOKED.set(Some(now)),
-        Some(looked) if now - looked >= SIGNAL_PERIOD && RAISED.with_borrow(Option::is_none) => {
+        Some(looked) if now - looked >= period && RAISED.with_borrow(Option::is_none) => {
             RAISED.set(Python::try_attach(|py| py.check_signals().err()).flatten());
             LOOKED.set(Some(Instant::now()));
         }
@@ -61,6 +70,7 @@ pub(crate) fn exception(error: Error) -> PyErr {
         },
         (ErrorKind::Io, _) => PyOSError::new_err(message),
         (ErrorKind::TooLarge, _) => TooLargeError::new_err(message),
+        (ErrorKind::Nested, _) => PyRuntimeError::new_err(message),
         (ErrorKind::Interrupted, _) => PyKeyboardInterrupt::new_err(message),
         _ => PyValueError::new_err(message),
     }

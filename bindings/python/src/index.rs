@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use crate::args::{self, Any};
 use crate::arrays::{self, Array};
 use crate::call;
-use crate::methods::{roster_methods, saved_methods};
+use crate::methods::{row_methods, saved_methods};
 use crate::results::{self, Matrix};
 use crate::searches::{search_methods, tuning_methods};
 use crate::shared::Shared;
@@ -22,7 +22,7 @@ use crate::shared::Shared;
 /// - an Arrow, pandas or Polars column of any of these.
 ///
 /// A single row, `bytes`, string or integer is a batch of one. Calls use all cores unless `threads`
-/// says otherwise. Searches from several threads run side by side, and a change waits its turn.
+/// says otherwise. A search never waits, and sees every change that has returned.
 #[pyclass(frozen, weakref, module = "nearbit")]
 pub(crate) struct Index {
     pub(crate) inner: Shared<nearbit::Index>,
@@ -40,24 +40,27 @@ impl From<nearbit::Index> for Index {
     }
 }
 
-roster_methods!(Index);
+row_methods!(Index);
 saved_methods!(Index, nearbit::Index);
 tuning_methods!(Index, bit_radius);
 
 search_methods! {
     Index;
 
-    /// Adds rows: all of them or, after an error, none.
+    /// Adds rows, all of them or after an error none, and returns their ids.
     ///
     /// `ids` gives each row a new id from 0 to 2**63 - 1. Without it, rows are numbered on from the
     /// highest id ever used. `labels` gives each row a string, which is saved with it.
+    ///
+    /// A row whose id is present is an error, unless `on_conflict` is "skip" or "replace". Those go
+    /// by label where `labels` come without `ids`, and return the id of the row that was there.
     add(codes);
 
     /// The `k` nearest rows of each query: `(distances, ids)`, each of shape (queries, k).
     ///
     /// Rows come by distance, then id. Where there are too few, ids are -1 and distances the largest
     /// `int32`. A `recall` below 1 lets a tuned index miss some rows for speed. `allow` lists the only
-    /// ids that may be returned.
+    /// ids that may be returned, or is a `Filter`. With `radius`, only rows within it are returned.
     search;
 
     /// Every row within `radius` of each query, inclusive: `(lims, distances, ids)`.
@@ -98,11 +101,11 @@ impl Index {
         })
     }
 
-    fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
-        Ok(format!(
+    fn __repr__(&self) -> String {
+        format!(
             "<nearbit.Index of {} codes of {} bits>",
-            self.__len__(py)?,
+            self.__len__(),
             self.bits
-        ))
+        )
     }
 }

@@ -1,6 +1,6 @@
 //! `nearbit._nearbit`, the compiled module that `python/nearbit` re-exports.
 //!
-//! A method reads its arguments (`args`, `arrays`), waits its turn at the object (`shared`), runs
+//! A method reads its arguments (`args`, `arrays`), takes a snapshot or a handle (`shared`), runs
 //! the engine without the GIL (`call`) and hands the answer to NumPy (`results`).
 
 #![allow(
@@ -15,6 +15,7 @@ mod call;
 mod command;
 mod duplicates;
 mod files;
+mod filter;
 mod index;
 mod lsh;
 mod methods;
@@ -43,12 +44,12 @@ fn simd() -> PyResult<&'static str> {
 /// The compiled part of nearbit. Import its names from `nearbit`.
 #[pymodule(gil_used = true)]
 fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    shared::watch_forks(module.py())?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<sketch::Projector>()?;
     module.add_class::<sketch::Sketcher>()?;
     module.add_class::<index::Index>()?;
     module.add_class::<plan::Plan>()?;
+    module.add_class::<filter::Filter>()?;
     lsh::register(module)?;
     module.add_function(wrap_pyfunction!(files::open, module)?)?;
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;

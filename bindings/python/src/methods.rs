@@ -1,4 +1,5 @@
-//! Methods that several classes have. Each class keeps its engine object in `inner: Shared<_>`.
+//! Methods that several classes have. Each class keeps its engine object in `inner`, a
+//! `Shared` or a `Fixed`.
 
 /// `save`, `to_bytes`, `from_bytes` and pickling, for a class that is `From` its engine type.
 macro_rules! saved_methods {
@@ -51,32 +52,113 @@ macro_rules! saved_methods {
 }
 pub(crate) use saved_methods;
 
-/// `len`, `in`, `remove`, `ids` and `labels`, for a class that holds rows with ids.
-macro_rules! roster_methods {
+/// `len`, `in`, `remove`, `filter`, `maintain` and their like, for a class that holds rows with ids.
+macro_rules! row_methods {
     ($class:ty) => {
         #[pyo3::pymethods]
         impl $class {
-            fn __len__(&self, py: Python<'_>) -> PyResult<usize> {
-                self.inner.peek(py, |inner| inner.len())
+            fn __len__(&self) -> usize {
+                self.inner.snapshot().len()
             }
 
-            fn __contains__(&self, id: &Bound<'_, PyAny>) -> PyResult<bool> {
-                let Ok(number) = id.extract() else {
-                    return Ok(false);
-                };
-                self.inner.peek(id.py(), |inner| inner.contains(number))
+            fn __contains__(&self, id: &Bound<'_, PyAny>) -> bool {
+                id.extract()
+                    .is_ok_and(|id| self.inner.snapshot().contains(id))
             }
 
-            /// Removes the rows with these ids, and returns how many of them were present.
-            #[pyo3(signature = (ids, *, threads=None))]
+            /// Removes the rows that have these `ids`, or every row that has one of these `labels`,
+            /// and returns how many there were.
+            #[pyo3(signature = (ids=None, *, labels=None, threads=None))]
             fn remove(
                 &self,
-                ids: &Bound<'_, PyAny>,
+                py: Python<'_>,
+                ids: Option<&Bound<'_, PyAny>>,
+                labels: Option<&Bound<'_, PyAny>>,
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<usize> {
-                let (py, ids) = (ids.py(), $crate::arrays::ids(ids, "ids")?);
-                let ids = ids.view();
-                self.inner.write(py, threads, |inner| inner.remove(ids))
+                use $crate::arrays;
+                match (arrays::optional_ids(ids, "ids")?, arrays::labels(labels)?) {
+                    (Some(ids), None) => {
+                        let ids = ids.view();
+                        self.inner.write(py, threads, |inner| inner.remove(ids))
+                    }
+                    (None, Some(labels)) => self
+                        .inner
+                        .write(py, threads, |inner| inner.remove_labels(&labels.each()?)),
+                    (ids, _) => Err($crate::args::not_one(ids.is_some(), "ids and labels")),
+                }
+            }
+
+            /// The lowest id that has each label, or -1, as an `int64` array.
+            fn ids_of<'py>(
+                &self,
+                labels: &Bound<'py, PyAny>,
+            ) -> PyResult<$crate::results::Vector<'py, i64>> {
+                let py = labels.py();
+                let labels = $crate::arrays::labels(Some(labels))?.unwrap_or_default();
+                let ids: Vec<i64> = self.inner.read(py, None, |inner| {
+                    let ids = inner.ids_of(&labels.each()?)?.into_iter();
+                    Ok(ids.map(|id| id.map_or(-1, |id| id as i64)).collect())
+                })?;
+                Ok($crate::results::vector(py, ids))
+            }
+
+            /// A `Filter` to pass as `allow`, many times. Give one of the three arguments.
+            ///
+            /// It admits these `ids`; or every id but those in `exclude`, and so new rows too; or
+            /// the ids that have these `labels` now.
+            #[pyo3(signature = (ids=None, *, exclude=None, labels=None))]
+            fn filter(
+                &self,
+                py: Python<'_>,
+                ids: Option<&Bound<'_, PyAny>>,
+                exclude: Option<&Bound<'_, PyAny>>,
+                labels: Option<&Bound<'_, PyAny>>,
+            ) -> PyResult<$crate::filter::Filter> {
+                use $crate::arrays;
+                let ids = arrays::optional_ids(ids, "ids")?;
+                let exclude = arrays::optional_ids(exclude, "exclude")?;
+                let labels = arrays::labels(labels)?;
+                let ids = ids.as_ref().map(|ids| ids.view());
+                let exclude = exclude.as_ref().map(|ids| ids.view());
+                let given = [ids.is_some(), exclude.is_some(), labels.is_some()];
+                if given.iter().filter(|&&given| given).count() != 1 {
+                    let names = "ids, exclude and labels";
+                    return Err($crate::args::not_one(given.contains(&true), names));
+                }
+                let filter = self.inner.read(py, None, |inner| match (ids, exclude) {
+                    (Some(ids), _) => nearbit::Filter::only(ids),
+                    (_, Some(ids)) => nearbit::Filter::excluding(ids),
+                    _ => inner.filter_labels(&labels.unwrap_or_default().each()?),
+                })?;
+                Ok($crate::filter::Filter(filter))
+            }
+
+            /// Who merges and rebuilds the index as its rows come and go.
+            ///
+            /// "inline": the call that makes work due does it, so a run repeats. "background":
+            /// threads of the index's own, so no change is slow. "manual": only `maintain`.
+            #[getter]
+            fn maintenance(&self) -> &'static str {
+                self.inner.handle().maintenance().name()
+            }
+
+            #[setter]
+            fn set_maintenance(&self, value: &Bound<'_, PyAny>) -> PyResult<()> {
+                let name = $crate::args::text(value, "maintenance")?;
+                self.inner.write(value.py(), None, |inner| {
+                    inner.set_maintenance(name.parse()?)
+                })
+            }
+
+            /// Does the maintenance that is due, or waits for it.
+            #[pyo3(signature = (*, threads=None))]
+            fn maintain(
+                &self,
+                py: Python<'_>,
+                #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
+            ) -> PyResult<()> {
+                self.inner.write(py, threads, |inner| inner.maintain())
             }
 
             /// Every id, ascending, as an `int64` array.
@@ -98,17 +180,16 @@ macro_rules! roster_methods {
             ) -> PyResult<Bound<'py, pyo3::types::PyList>> {
                 let (py, ids) = (ids.py(), $crate::arrays::found_ids(ids)?);
                 let ids = ids.view();
-                self.inner.peek(py, |inner| {
-                    let labels = $crate::call::run(py, None, || {
-                        let mut labels = Vec::new();
-                        nearbit::internals::reserve(&mut labels, ids.len(), "the labels")?;
-                        labels.extend(ids.iter().map(|&id| inner.label(id)));
-                        Ok(labels)
-                    })?;
-                    $crate::results::strings(py, labels)
-                })?
+                let snapshot = self.inner.snapshot();
+                let labels = $crate::call::run(py, None, || {
+                    let mut labels = Vec::new();
+                    nearbit::internals::reserve(&mut labels, ids.len(), "the labels")?;
+                    labels.extend(ids.iter().map(|&id| snapshot.label(id)));
+                    Ok(labels)
+                })?;
+                $crate::results::strings(py, labels)
             }
         }
     };
 }
-pub(crate) use roster_methods;
+pub(crate) use row_methods;

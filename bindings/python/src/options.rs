@@ -1,6 +1,6 @@
 //! Keyword arguments as the engine's options.
 
-use nearbit::{AddOptions, SearchOptions, TuneOptions};
+use nearbit::{AddOptions, OnConflict, TuneOptions};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -10,8 +10,12 @@ use crate::arrays::{Ids, Labels};
 /// The goal of a `tune` that names none.
 const DEFAULT_K: usize = 10;
 
-pub(crate) fn add<'a>(ids: &'a Option<Ids<'_>>, labels: &'a Option<Labels>) -> AddOptions<'a> {
-    let mut options = AddOptions::new();
+pub(crate) fn add<'a>(
+    ids: &'a Option<Ids<'_>>,
+    labels: &'a Option<Labels>,
+    on_conflict: OnConflict,
+) -> AddOptions<'a> {
+    let mut options = AddOptions::new().on_conflict(on_conflict);
     if let Some(ids) = ids {
         options = options.ids(ids.view());
     }
@@ -19,14 +23,6 @@ pub(crate) fn add<'a>(ids: &'a Option<Ids<'_>>, labels: &'a Option<Labels>) -> A
         options = options.joined_labels(&labels.text, &labels.ends);
     }
     options
-}
-
-pub(crate) fn search<'a>(recall: f64, allow: &'a Option<Ids<'_>>) -> SearchOptions<'a> {
-    let options = SearchOptions::new().recall(recall);
-    match allow {
-        Some(allow) => options.allow(allow.view()),
-        None => options,
-    }
 }
 
 pub(crate) fn tune<Q>(

@@ -71,7 +71,7 @@ pub(crate) fn padded<D: Distance>(
 }
 
 /// A row of `width` items for each of `ids`. `copy` writes it, or gives `None` for an absent id.
-pub(crate) fn stored_rows<'py, I: Send + Sync, T: Element>(
+pub(crate) fn stored_rows<'py, I: nearbit::AnyIndex, T: Element>(
     index: &Shared<I>,
     ids: &Any<'py>,
     width: usize,

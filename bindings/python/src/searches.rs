@@ -18,35 +18,46 @@ macro_rules! search_methods {
         #[pyo3::pymethods]
         impl $class {
             $(#[$($add)*])*
-            #[pyo3(signature = ($rows, ids=None, *, labels=None, threads=None))]
-            fn add(
+            #[pyo3(signature = ($rows, ids=None, labels=None, on_conflict="error", *, threads=None))]
+            fn add<'py>(
                 &self,
-                $rows: &Bound<'_, PyAny>,
-                ids: Option<&Bound<'_, PyAny>>,
-                labels: Option<&Bound<'_, PyAny>>,
+                $rows: &Bound<'py, PyAny>,
+                ids: Option<&Bound<'py, PyAny>>,
+                labels: Option<&Bound<'py, PyAny>>,
+                #[pyo3(from_py_with = $crate::args::on_conflict)] on_conflict: &str,
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
-            ) -> PyResult<()> {
-                use $crate::{arrays, options};
-                let (py, rows) = ($rows.py(), self.rows($rows, stringify!($rows))?);
-                let (ids, labels) = (arrays::optional_ids(ids, "ids")?, arrays::labels(labels)?);
-                let (rows, options) = (rows.view(), options::add(&ids, &labels));
-                self.inner.write(py, threads, |inner| inner.add_with(rows, &options))
+            ) -> PyResult<$crate::results::Vector<'py, i64>> {
+                use $crate::{arrays, call, options, results};
+                let py = $rows.py();
+                let on_conflict = on_conflict.parse().map_err(call::exception)?;
+                let rows = self.rows($rows, stringify!($rows))?;
+                let ids = arrays::optional_ids(ids, "ids")?;
+                let labels = arrays::labels(labels)?;
+                let options = options::add(&ids, &labels, on_conflict);
+                let rows = rows.view();
+                let ids = self.inner.write(py, threads, |inner| inner.add_with(rows, &options))?;
+                Ok(results::vector(py, ids))
             }
 
             $(#[$($search)*])*
-            #[pyo3(signature = (queries, k, recall=1.0, allow=None, *, threads=None))]
+            #[pyo3(signature = (queries, k, recall=1.0, allow=None, *, radius=None, threads=None))]
             fn search<'py>(
                 &self,
                 queries: &Bound<'py, PyAny>,
                 #[pyo3(from_py_with = $crate::args::k)] k: usize,
                 #[pyo3(from_py_with = $crate::args::recall)] recall: f64,
                 allow: Option<&Bound<'py, PyAny>>,
+                radius: Option<&Bound<'py, PyAny>>,
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<$crate::results::Nearest<'py>> {
-                use $crate::{arrays, options, results};
-                let (py, queries) = (queries.py(), self.rows(queries, "queries")?);
-                let allow = arrays::optional_ids(allow, "allow")?;
-                let (queries, options) = (queries.view(), options::search(recall, &allow));
+                use $crate::results;
+                let py = queries.py();
+                let queries = self.rows(queries, "queries")?;
+                let queries = queries.view();
+                let allow = $crate::filter::Allow::new(allow)?;
+                let options = allow.options(recall);
+                let radius = radius.map($crate::args::$read_radius).transpose()?;
+                let options = radius.map_or(options, |radius| options.radius(radius));
                 let (ids, distances) = self.inner.read(py, threads, |inner| {
                     results::padded(inner.search_with(queries, k, &options)?, k)
                 })?;
@@ -64,10 +75,12 @@ macro_rules! search_methods {
                 allow: Option<&Bound<'py, PyAny>>,
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<$crate::results::Within<'py>> {
-                use $crate::{arrays, options, results};
-                let (py, queries) = (queries.py(), self.rows(queries, "queries")?);
-                let allow = arrays::optional_ids(allow, "allow")?;
-                let (queries, options) = (queries.view(), options::search(recall, &allow));
+                use $crate::results;
+                let py = queries.py();
+                let queries = self.rows(queries, "queries")?;
+                let queries = queries.view();
+                let allow = $crate::filter::Allow::new(allow)?;
+                let options = allow.options(recall);
                 let (lims, ids, distances) = self.inner.read(py, threads, |inner| {
                     Ok(inner.range_search_with(queries, radius, &options)?.into_parts())
                 })?;

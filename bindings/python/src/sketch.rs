@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use crate::args::{self, Any};
 use crate::methods::saved_methods;
 use crate::results::{self, Matrix};
-use crate::shared::Shared;
+use crate::shared::Fixed;
 use crate::{arrays, call};
 
 args::readers! {
@@ -22,7 +22,7 @@ args::readers! {
 /// first, or rows to take it of. `orthogonal` sets the planes at right angles, which steadies the estimate.
 #[pyclass(frozen, weakref, module = "nearbit")]
 pub(crate) struct Sketcher {
-    inner: Shared<nearbit::Sketcher>,
+    inner: Fixed<nearbit::Sketcher>,
     /// The numbers in a vector.
     #[pyo3(get)]
     dim: usize,
@@ -45,7 +45,7 @@ impl From<nearbit::Sketcher> for Sketcher {
             bits,
             seed,
             orthogonal: sketcher.is_orthogonal(),
-            inner: Shared::new(sketcher),
+            inner: Fixed(sketcher),
         }
     }
 }
@@ -81,9 +81,7 @@ impl Sketcher {
     /// The vector that is subtracted first, or `None`.
     #[getter]
     fn centre<'py>(&self, py: Python<'py>) -> PyResult<Option<results::Vector<'py, f64>>> {
-        let centre = self
-            .inner
-            .peek(py, |sketcher| sketcher.centre().map(<[f64]>::to_vec))?;
+        let centre = self.inner.0.centre().map(<[f64]>::to_vec);
         Ok(centre.map(|centre| results::vector(py, centre)))
     }
 
@@ -118,7 +116,7 @@ impl Sketcher {
 /// This is the Johnson-Lindenstrauss map, with entries drawn from N(0, 1 / out_dim).
 #[pyclass(frozen, weakref, module = "nearbit")]
 pub(crate) struct Projector {
-    inner: Shared<nearbit::Projector>,
+    inner: Fixed<nearbit::Projector>,
     /// The numbers in a vector before the map.
     #[pyo3(get)]
     dim: usize,
@@ -137,7 +135,7 @@ impl From<nearbit::Projector> for Projector {
             dim,
             out_dim,
             seed,
-            inner: Shared::new(projector),
+            inner: Fixed(projector),
         }
     }
 }

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use crate::args::{self, Any};
 use crate::arrays::{self, Reals};
 use crate::call;
-use crate::methods::{roster_methods, saved_methods};
+use crate::methods::{row_methods, saved_methods};
 use crate::results::{self, Matrix};
 use crate::searches::{search_methods, tuning_methods};
 use crate::shared::Shared;
@@ -38,7 +38,7 @@ impl From<nearbit::VectorIndex> for VectorIndex {
     }
 }
 
-roster_methods!(VectorIndex);
+row_methods!(VectorIndex);
 saved_methods!(VectorIndex, nearbit::VectorIndex);
 tuning_methods!(VectorIndex, radius);
 
@@ -101,11 +101,11 @@ impl VectorIndex {
         })
     }
 
-    fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
-        let rows = self.__len__(py)?;
-        Ok(format!(
+    fn __repr__(&self) -> String {
+        let rows = self.__len__();
+        format!(
             "<nearbit.VectorIndex of {rows} vectors of {} dimensions, {}>",
             self.dim, self.metric
-        ))
+        )
     }
 }

@@ -36,7 +36,7 @@ impl Functions {
         let mut terms = Column::zeroed(count.div_ceil(PANEL).saturating_mul(size), WHAT)?;
         let group = (1_usize << 12).div_ceil(size) * size;
         work::for_each(
-            terms.tail_mut().chunks_mut(group).zip(1..),
+            terms.as_mut_slice().chunks_mut(group).zip(1..),
             |(panels, stream)| {
                 // Stream 0 is left to `Sketcher` and `Projector`, so that one seed may serve all three.
                 let mut draws = Draws::new(seed);

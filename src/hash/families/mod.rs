@@ -2,6 +2,7 @@
 //! the probability that two rows collide.
 
 mod block;
+pub(crate) mod design;
 mod family;
 mod functions;
 mod hulls;

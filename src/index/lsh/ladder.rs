@@ -7,14 +7,14 @@
 
 use std::fmt;
 
-use super::buckets::{Buckets, Pace};
-use super::design::{Design, check_promise};
-use super::points::{Points, Ruler};
-use super::{Family, Options, levels, queries};
+use super::{Family, Options, levels};
+use crate::collect::{Chunks, Matches, Scope, Target, batch};
+use crate::hash::families::design::{Design, check_promise};
 use crate::hash::families::{Block, Keyer, Law};
-use crate::rows::{AddOptions, Mask, Roster, Vectors};
-use crate::search::{Goal, Matches, Scope};
-use crate::support::{Result, Tier, memory, simd};
+use crate::method::lsh::{self, Buckets, Source};
+use crate::rows::{MAX_ROWS, Mask, Packed, Vectors};
+use crate::space::{Ruler, score};
+use crate::support::{Result, Tier, invalid, memory, simd};
 
 /// Finds a row within `c` times the nearest distance, whatever that distance is.
 ///
@@ -33,14 +33,21 @@ use crate::support::{Result, Tier, memory, simd};
 #[derive(Clone)]
 pub struct Ladder {
     law: Law,
-    points: Points,
-    roster: Roster,
+    points: Packed,
     /// The distance from row 0 to the farthest row.
     spread: f64,
-    levels: Vec<(f64, Buckets)>,
+    levels: Vec<Level>,
     c: f64,
     success: f64,
     seed: u64,
+}
+
+/// The tables for one radius.
+#[derive(Clone)]
+struct Level {
+    radius: f64,
+    keyer: Keyer,
+    buckets: Buckets,
 }
 
 /// What one query knows so far.
@@ -78,21 +85,23 @@ impl Ladder {
     ) -> Result<Self> {
         let ((law, success), tier) = (options.designed(family, dim)?, simd()?);
         check_promise(c, success)?;
-        let (data, mut points, mut roster) = (
-            law.rows(data.into(), "data")?,
-            Points::new(&law)?,
-            Roster::default(),
-        );
-        let (rows, numbered) = (data.len(), AddOptions::new());
-        let addition = roster.prepare(rows, &numbered)?;
-        roster.commit(addition);
-        points.append(law.block(data, &mut Vec::new())?)?;
+        let data = law.rows(data.into(), "data")?;
+        let rows = data.len();
+        if rows > MAX_ROWS {
+            return Err(invalid!(
+                "data: found {rows} rows, expected at most {MAX_ROWS}"
+            ));
+        }
+        let points = law.encoded(data)?;
 
         let scales = levels::Scales::of(tier, &law, &points)?;
         let designs = levels::plan(&law, rows, &scales, c, success)?;
         let bytes: f64 = designs
             .iter()
-            .map(|level| Buckets::bytes(&level.law, level.hashes, level.tables, rows))
+            .map(|level| {
+                Keyer::bytes(&level.law, level.hashes, level.tables)
+                    + Buckets::bytes(rows, level.tables)
+            })
             .sum();
         let tables: f64 = designs.iter().map(|level| level.tables).sum();
         memory::ensure(
@@ -109,10 +118,13 @@ impl Ladder {
             number,
         ): (Design, u64)| {
             let seed = options.seed.wrapping_add(number << 32);
-            let mut buckets =
-                Buckets::new(Keyer::draw(&law, hashes as usize, tables as usize, seed)?);
-            buckets.grow(buckets.prepare(tier, points.block())?);
-            Ok((guarantee.radius(), buckets))
+            let keyer = Keyer::draw(&law, hashes as usize, tables as usize, seed)?;
+            let buckets = Buckets::of_rows(&keyer, tier, law.stored(&points))?;
+            Ok(Level {
+                radius: guarantee.radius(),
+                keyer,
+                buckets,
+            })
         };
         let levels = designs
             .into_iter()
@@ -122,7 +134,6 @@ impl Ladder {
         Ok(Self {
             law,
             points,
-            roster,
             spread: scales.spread,
             levels,
             c,
@@ -139,33 +150,38 @@ impl Ladder {
     /// # Errors
     /// If [`Hasher::hash`](super::Hasher::hash) would refuse a query.
     pub fn nearest<'a>(&self, queries: impl Into<Vectors<'a>>) -> Result<Matches<f32>> {
-        let (scope, queries) = (
-            Scope::new(&self.roster, None),
-            (queries.into(), self.law.block_rows()),
-        );
-        queries::answer(
-            &self.law,
+        let queries = self.law.rows(queries.into(), "queries")?;
+        let tier = simd()?;
+        let scope = Scope::numbered(self.len(), score::CEILING);
+        let chunks = Chunks {
+            least: 8,
+            most: self.law.block_rows(),
+        };
+        let matches = batch::answer(
             &scope,
-            Goal::Nearest(1),
-            queries,
-            |tier, queries, collectors| {
+            Target::Nearest(1),
+            queries.len(),
+            chunks,
+            |range, collectors| {
+                let encoded = self.law.encoded(queries.slice(range))?;
                 if !self.is_empty() {
-                    for (collector, climb) in collectors.iter_mut().zip(self.climb(tier, queries)?)
+                    for (collector, climb) in collectors
+                        .iter_mut()
+                        .zip(self.climb(tier, self.law.stored(&encoded))?)
                     {
-                        collector.offer(climb.distance.to_bits(), climb.row);
+                        collector.offer(score::key(climb.distance), climb.row);
                     }
                 }
                 Ok(())
             },
-        )
+        )?;
+        Ok(matches.into_floats(score::value))
     }
 
     fn climb(&self, tier: Tier, queries: Block<'_>) -> Result<Vec<Climb>> {
         let (law, mut ruler) = (&self.law, Ruler::default());
         let start = |query: usize| {
-            let distance = self
-                .points
-                .measure(tier, queries.row(law, query), &[0], &mut ruler)[0];
+            let distance = ruler.measure(tier, law, queries.row(law, query), &self.points, &[0])[0];
             // The triangle inequality, less room for rounding, settles a query far from all rows at once.
             let floor = (0.9999 * f64::from(distance.min(f32::MAX)) - self.spread).max(0.0);
             Climb {
@@ -179,20 +195,24 @@ impl Ladder {
         let done = |climb: &Climb| f64::from(climb.distance) <= self.c * climb.floor;
         // Past this many candidates, the scan is cheaper.
         let climbing = |climb: &Climb| !done(climb) && climb.measured < self.len();
-        for (radius, buckets) in &self.levels {
+        for Level {
+            radius,
+            keyer,
+            buckets,
+        } in &self.levels
+        {
             let active = (0..climbs.len())
                 .filter(|&query| climbing(&climbs[query]) && climbs[query].floor <= *radius);
-            buckets.walk(
+            let sources = [(Source::Sealed(buckets.view()), Mask::default())];
+            lsh::walk(
+                keyer,
                 tier,
                 (queries, active.collect()),
-                Mask::default(),
-                Pace::Hopeful,
-                |query, rows| {
-                    climbs[query].offer(
-                        rows,
-                        self.points
-                            .measure(tier, queries.row(law, query), rows, &mut ruler),
-                    );
+                &sources,
+                |query, _, rows| {
+                    let distances =
+                        ruler.measure(tier, law, queries.row(law, query), &self.points, rows);
+                    climbs[query].offer(rows, distances);
                     climbing(&climbs[query])
                 },
             )?;
@@ -205,10 +225,11 @@ impl Ladder {
             .enumerate()
             .filter(|(_, climb)| !done(climb))
         {
-            self.points.scan(
+            ruler.scan(
                 tier,
+                law,
                 queries.row(law, query),
-                self.len(),
+                &self.points,
                 |rows, distances| climb.offer(rows, distances),
             )?;
         }
@@ -247,12 +268,12 @@ impl Ladder {
 
     /// The radius of each level, ascending.
     pub fn radii(&self) -> Vec<f64> {
-        self.levels.iter().map(|&(radius, _)| radius).collect()
+        self.levels.iter().map(|level| level.radius).collect()
     }
 
     /// The number of rows.
     pub fn len(&self) -> usize {
-        self.roster.len()
+        self.points.len()
     }
 
     /// Whether there are no rows.

@@ -4,9 +4,10 @@
 //! a bucket, and above the last it scans, so its answer is within c wherever the levels lie.
 
 use super::Family;
-use super::design::Design;
-use super::points::Points;
 use crate::hash::families::Law;
+use crate::hash::families::design::Design;
+use crate::rows::Packed;
+use crate::space::Ruler;
 use crate::support::{Result, Tier, work};
 
 /// How many rows are measured against all others.
@@ -26,18 +27,24 @@ pub(super) struct Scales {
 }
 
 impl Scales {
-    pub(super) fn of(tier: Tier, law: &Law, points: &Points) -> Result<Self> {
-        let rows = points.block().len(law);
+    pub(super) fn of(tier: Tier, law: &Law, points: &Packed) -> Result<Self> {
+        let rows = points.len();
         let measured = work::map((0..rows).step_by(rows.div_ceil(SAMPLE).max(1)), |row| {
             let (mut nearest, mut farthest) = (Vec::new(), 0.0_f32);
-            points.scan(tier, points.block().row(law, row), rows, |_, distances| {
-                farthest = distances.iter().copied().fold(farthest, f32::max);
-                nearest.extend(distances.iter().copied().filter(|&distance| distance > 0.0));
-                if nearest.len() > CROWD {
-                    nearest.select_nth_unstable_by(CROWD, f32::total_cmp);
-                    nearest.truncate(CROWD);
-                }
-            })?;
+            Ruler::default().scan(
+                tier,
+                law,
+                law.stored(points).row(law, row),
+                points,
+                |_, distances| {
+                    farthest = distances.iter().copied().fold(farthest, f32::max);
+                    nearest.extend(distances.iter().copied().filter(|&distance| distance > 0.0));
+                    if nearest.len() > CROWD {
+                        nearest.select_nth_unstable_by(CROWD, f32::total_cmp);
+                        nearest.truncate(CROWD);
+                    }
+                },
+            )?;
             Ok((farthest, nearest.into_iter().reduce(f32::max)))
         })?;
         let mut crowds: Vec<f64> = measured

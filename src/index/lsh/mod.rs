@@ -8,19 +8,14 @@
 //! Use these for a promise about every single query. For speed on the data at hand, tune an
 //! [`Index`](crate::Index) or a [`VectorIndex`](crate::VectorIndex).
 
-mod buckets;
-mod design;
 mod hasher;
 mod ladder;
 mod levels;
 mod options;
-mod points;
 mod queries;
-mod segment;
-mod stored;
 mod tables;
 
-pub use design::Guarantee;
+pub use crate::hash::families::design::Guarantee;
 pub use hasher::Hasher;
 pub use ladder::Ladder;
 pub use options::Options;

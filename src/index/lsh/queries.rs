@@ -1,16 +1,14 @@
 //! The searches of [`Tables`]: all that shares a bucket, or the first row that is near enough.
 
-use hashbrown::HashSet;
-
 use super::Tables;
-use super::buckets::Pace;
-use super::points::Ruler;
-use crate::hash::families::{Block, Law};
-use crate::index::options::{SearchOptions, nearest, within};
-use crate::rows::{Mask, Vectors};
-use crate::search::batch::{self, Chunks};
-use crate::search::{Collector, Goal, Matches, Scope};
-use crate::support::{Result, Tier, invalid, simd};
+use crate::collect::{Matches, batch};
+use crate::index::common::Wraps;
+use crate::index::options::SearchOptions;
+use crate::method::lsh::{self, Source};
+use crate::plan::Request;
+use crate::rows::Vectors;
+use crate::space::{Input, Lsh, Ruler, Space, score};
+use crate::support::{Result, invalid, simd};
 
 impl Tables {
     /// The `k` nearest of the rows that share a bucket with each query. There may be fewer.
@@ -32,7 +30,7 @@ impl Tables {
         k: usize,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        self.collect(queries.into(), nearest(k)?, options)
+        self.collect(&options.nearest(&self.engine().space, self.input(queries, "queries")?, k)?)
     }
 
     /// The rows within `radius` of each query, the radius included, that share a bucket with it.
@@ -57,7 +55,11 @@ impl Tables {
         radius: f32,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        self.collect(queries.into(), within(radius)?, options)
+        self.collect(&options.within(
+            &self.engine().space,
+            self.input(queries, "queries")?,
+            radius,
+        )?)
     }
 
     /// For each query, the first row found within c times the designed radius, or none.
@@ -80,118 +82,77 @@ impl Tables {
         queries: impl Into<Vectors<'a>>,
         options: &SearchOptions<'_>,
     ) -> Result<Matches<f32>> {
-        let (Some(guarantee), Some(cap)) = (self.guarantee, self.cap()) else {
+        let (Some(guarantee), Some(cap)) = (self.guarantee(), self.cap()) else {
             return Err(invalid!(
                 "near: found tables with hashes and tables as given, expected ones from design, which know a radius; \
                  use search or range_search"
             ));
         };
-        self.answer(
-            queries.into(),
-            Goal::Nearest(1),
-            options,
-            |tier, queries, mask, collectors| {
-                let (mut left, mut ruler) = (vec![cap; collectors.len()], Ruler::default());
+        let space = &self.engine().space;
+        let law = space.law();
+        let request = options.nearest(space, self.input(queries, "queries")?, 1)?;
+        refuse_recall(&request)?;
+        let planner = self.engine().planner(simd()?);
+        let selections = planner.select(request.allow)?;
+        let scope = planner.scope(&selections, |_| false)?;
+        let segments = planner.segments.iter().zip(scope.masks());
+        let sources: Vec<_> = segments
+            .filter_map(|(segment, mask)| Some((Source::of(segment)?, mask)))
+            .collect();
+        let reach = request
+            .radius
+            .map_or(f64::INFINITY, |key| score::value(key).into())
+            .min(guarantee.reach());
+
+        let count = request.queries.count();
+        let matches = batch::answer(
+            &scope,
+            request.target,
+            count,
+            lsh::chunks(&space.keyer),
+            |range, collectors| {
+                let encoded = space.encoded(request.queries.rows(range))?;
+                let queries = law.stored(&encoded);
+                let mut left = vec![cap; collectors.len()];
+                let mut ruler = Ruler::default();
                 let all = (queries, (0..collectors.len()).collect());
-                self.buckets
-                    .walk(tier, all, mask, Pace::Hopeful, |query, rows| {
+                lsh::walk(
+                    &space.keyer,
+                    planner.tier,
+                    all,
+                    &sources,
+                    |query, segment, rows| {
                         let rows = &rows[..rows.len().min(left[query])];
-                        let distances = self.points.measure(
-                            tier,
-                            queries.row(self.law(), query),
-                            rows,
-                            &mut ruler,
-                        );
+                        let stored = planner.segments[segment].rows.values();
+                        let distances =
+                            ruler.measure(planner.tier, law, queries.row(law, query), stored, rows);
                         let near = distances
                             .iter()
-                            .position(|&distance| f64::from(distance) <= guarantee.reach());
+                            .position(|&distance| f64::from(distance) <= reach);
                         if let Some(at) = near {
-                            collectors[query].offer(distances[at].to_bits(), rows[at]);
+                            collectors[query].enter(segment);
+                            collectors[query].offer(score::key(distances[at]), rows[at]);
                         }
                         left[query] -= rows.len();
                         near.is_none() && left[query] > 0
-                    })
+                    },
+                )
             },
-        )
+        )?;
+        Ok(matches.into_floats(score::value))
     }
 
-    /// Offers every row that shares a bucket, once.
-    fn collect(
-        &self,
-        queries: Vectors<'_>,
-        goal: Goal,
-        options: &SearchOptions<'_>,
-    ) -> Result<Matches<f32>> {
-        self.answer(queries, goal, options, |tier, queries, mask, collectors| {
-            let (mut seen, mut current, mut fresh, mut ruler) =
-                (HashSet::new(), 0, Vec::new(), Ruler::default());
-            let all = (queries, (0..collectors.len()).collect());
-            self.buckets
-                .walk(tier, all, mask, Pace::Thorough, |query, rows| {
-                    if std::mem::replace(&mut current, query) != query {
-                        seen.clear();
-                    }
-                    fresh.clear();
-                    fresh.extend(rows.iter().filter(|&&row| seen.insert(row)));
-                    let distances = self.points.measure(
-                        tier,
-                        queries.row(self.law(), query),
-                        &fresh,
-                        &mut ruler,
-                    );
-                    for (distance, &row) in distances.iter().zip(&fresh) {
-                        collectors[query].offer(distance.to_bits(), row);
-                    }
-                    seen.len() < self.len()
-                })
-        })
-    }
-
-    fn answer(
-        &self,
-        queries: Vectors<'_>,
-        goal: Goal,
-        options: &SearchOptions<'_>,
-        search: impl Fn(Tier, Block<'_>, Mask<'_>, &mut [Collector<'_>]) -> Result<()> + Sync,
-    ) -> Result<Matches<f32>> {
-        let (recall, filter) = options.checked(&self.roster)?;
-        if recall < 1.0 {
-            return Err(invalid!(
-                "recall: found {recall}, but LSH tables take none: hashes and tables decide it"
-            ));
-        }
-        let scope = Scope::new(&self.roster, filter.as_ref());
-        answer(
-            self.law(),
-            &scope,
-            goal,
-            (queries, self.buckets.queries_at_once()),
-            |tier, queries, collectors| search(tier, queries, scope.mask(), collectors),
-        )
+    fn collect(&self, request: &Request<'_, Lsh>) -> Result<Matches<f32>> {
+        refuse_recall(request)?;
+        Ok(self.engine().search(request)?.into_floats(score::value))
     }
 }
 
-/// Gives `search` at most `most` checked queries at a time, and a collector of `f32` bits for each.
-pub(super) fn answer<'a>(
-    law: &Law,
-    scope: &'a Scope<'a>,
-    goal: Goal,
-    (queries, most): (Vectors<'_>, usize),
-    search: impl Fn(Tier, Block<'_>, &mut [Collector<'a>]) -> Result<()> + Sync,
-) -> Result<Matches<f32>> {
-    let (queries, tier) = (law.rows(queries, "queries")?, simd()?);
-    let matches = batch::answer(
-        scope,
-        goal,
-        queries.len(),
-        Chunks { least: 8, most },
-        |range, collectors| {
-            search(
-                tier,
-                law.block(queries.slice(range), &mut Vec::new())?,
-                collectors,
-            )
-        },
-    )?;
-    Ok(matches.into_floats(f32::from_bits))
+fn refuse_recall(request: &Request<'_, Lsh>) -> Result<()> {
+    match request.recall {
+        recall if recall < 1.0 => Err(invalid!(
+            "recall: found {recall}, but LSH tables take none: hashes and tables decide it"
+        )),
+        _ => Ok(()),
+    }
 }

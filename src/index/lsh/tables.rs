@@ -1,24 +1,25 @@
-//! The public L tables of k hashes: making them, and changing their rows.
+//! The public L tables of k hashes, and how they are made.
 
 use std::fmt;
+use std::sync::Arc;
 
-use super::buckets::Buckets;
-use super::design::Design;
-use super::points::Points;
 use super::{Family, Guarantee, Options};
+use crate::engine::{Owned, Snapshot};
+use crate::hash::families::design::Design;
 use crate::hash::families::{Keyer, Law};
+use crate::index::common::index_methods;
 use crate::index::options::check_count;
-use crate::index::roster::roster_methods;
-use crate::rows::{AddOptions, Roster, Vectors};
-use crate::store::Origin;
-use crate::support::{Result, memory, simd};
+use crate::method::lsh::Buckets;
+use crate::rows::{VectorRows, Vectors};
+use crate::space::Lsh;
+use crate::support::{Result, memory};
 
 /// L hash tables, each keyed by k draws of a [`Family`]. A query measures the rows that share a
 /// bucket with it, by their true distance.
 ///
 /// Table t is keyed by the draws from t.k up to (t + 1).k of a [`Hasher`](super::Hasher) with the
 /// same seed. Rows are given as to [`Hasher::hash`](super::Hasher::hash). Distances are `f32` for
-/// every family, which holds a Hamming distance exactly.
+/// every family, which holds a Hamming distance exactly. A row takes about 10 bytes in each table.
 ///
 /// ```
 /// use nearbit::lsh::{Family, Options, Tables};
@@ -33,14 +34,7 @@ use crate::support::{Result, memory, simd};
 /// # Ok::<(), nearbit::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Tables {
-    pub(super) buckets: Buckets,
-    pub(super) points: Points,
-    pub(super) roster: Roster,
-    pub(super) guarantee: Option<Guarantee>,
-    pub(super) seed: u64,
-    pub(super) origin: Origin,
-}
+pub struct Tables(Owned<Lsh>);
 
 impl Tables {
     /// Empty tables, `tables` of them, with `hashes` draws in each key.
@@ -93,7 +87,9 @@ impl Tables {
             tables,
             guarantee,
         } = design;
-        let bytes = Buckets::bytes(&law, hashes, tables, rows) + Points::bytes(&law, rows);
+        let bytes = Keyer::bytes(&law, hashes, tables)
+            + Buckets::bytes(rows, tables)
+            + rows as f64 * law.row_width().bytes() as f64;
         memory::ensure(
             bytes as u128,
             &format!("a design of {tables:.0} tables of {hashes:.0} hashes for {rows} rows"),
@@ -106,19 +102,18 @@ impl Tables {
     }
 
     fn empty(keyer: Keyer, guarantee: Option<Guarantee>, seed: u64) -> Result<Self> {
-        let (points, buckets) = (Points::new(keyer.law())?, Buckets::new(keyer));
-        Ok(Self {
-            buckets,
-            points,
-            roster: Roster::default(),
-            guarantee,
-            seed,
-            origin: Origin::default(),
-        })
+        Ok(Self(
+            Snapshot::new(Lsh {
+                keyer: Arc::new(keyer),
+                guarantee,
+                seed,
+            })
+            .into(),
+        ))
     }
 
     pub(super) fn law(&self) -> &Law {
-        self.buckets.keyer().law()
+        self.0.space.keyer.law()
     }
 
     /// The family of the draws, which also fixes the distance.
@@ -133,12 +128,12 @@ impl Tables {
 
     /// k: how many draws a key has.
     pub fn hashes(&self) -> usize {
-        self.buckets.keyer().hashes()
+        self.0.space.keyer.hashes()
     }
 
     /// L: how many tables there are.
     pub fn tables(&self) -> usize {
-        self.buckets.keyer().tables()
+        self.0.space.keyer.tables()
     }
 
     /// The bucket width, given or chosen, if the family has one.
@@ -153,75 +148,36 @@ impl Tables {
 
     /// The seed of the draws.
     pub fn seed(&self) -> u64 {
-        self.seed
+        self.0.space.seed
     }
 
     /// What the tables promise, if [`Self::design`] made them.
     pub fn guarantee(&self) -> Option<Guarantee> {
-        self.guarantee
+        self.0.space.guarantee
     }
 
     /// After how many candidates [`Self::near`] gives up, if [`Self::design`] made the tables.
     pub fn cap(&self) -> Option<usize> {
-        self.guarantee
+        self.0
+            .space
+            .guarantee
             .map(|guarantee| guarantee.cap(self.tables(), self.len()))
     }
 
-    /// Adds rows, numbered on from the highest id ever used (from 0 at first).
-    ///
-    /// # Errors
-    /// As [`Self::add_with`].
-    pub fn add<'a>(&mut self, rows: impl Into<Vectors<'a>>) -> Result<()> {
-        self.add_with(rows, &AddOptions::new())
-    }
-
-    /// Adds rows with ids or labels of their own. A row takes about 10 bytes in each table.
-    ///
-    /// # Errors
-    /// If [`Hasher::hash`](super::Hasher::hash) would refuse a row, an id is present, repeated or above
-    /// 2^63 - 1, or the rows would pass 2^32 - 1 or the free memory. Nothing is then added.
-    pub fn add_with<'a>(
-        &mut self,
+    pub(super) fn input<'a>(
+        &self,
         rows: impl Into<Vectors<'a>>,
-        options: &AddOptions<'_>,
-    ) -> Result<()> {
-        let (law, tier, mut buffer) = (self.buckets.keyer().law(), simd()?, Vec::new());
-        let rows = law.rows(rows.into(), "rows")?;
-        let addition = self.roster.prepare(rows.len(), options)?;
-        if rows.len() > 0 {
-            let block = law.block(rows, &mut buffer)?;
-            let growth = self.buckets.prepare(tier, block)?;
-            self.points.append(block)?;
-            self.buckets.grow(growth);
-        }
-        self.roster.commit(addition);
-        Ok(())
-    }
-
-    /// Removes the rows that have these ids, and returns how many there were. Their space is
-    /// reclaimed once a quarter of the rows are removed.
-    ///
-    /// # Errors
-    /// If an id is above 2^63 - 1. Nothing is then removed.
-    pub fn remove(&mut self, ids: &[u64]) -> Result<usize> {
-        let removed = self.roster.remove(ids)?;
-        if self.roster.wants_compaction() {
-            // If memory or time is short, the rows stay masked, and the next removal tries again.
-            let _ = self.compact();
-        }
-        Ok(removed)
-    }
-
-    fn compact(&mut self) -> Result<()> {
-        let live = self.roster.live_rows()?;
-        let (roster, points) = (self.roster.select(&live)?, self.points.select(&live)?);
-        self.buckets.retain(&live)?;
-        (self.roster, self.points) = (roster, points);
-        Ok(())
+        name: &'static str,
+    ) -> Result<VectorRows<'a>> {
+        self.law().rows(rows.into(), name)
     }
 }
 
-roster_methods!(Tables, roster);
+index_methods! {
+    Tables in Lsh;
+    /// If [`Hasher::hash`](crate::lsh::Hasher::hash) would refuse a row.
+    add<'a>(rows: impl Into<Vectors<'a>>);
+}
 
 impl fmt::Debug for Tables {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

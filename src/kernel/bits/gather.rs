@@ -3,7 +3,7 @@
 use super::operands::{FAR, LINE, Queries, padded};
 use crate::kernel::simd::bitwise::{prefetch, prefetch_far};
 use crate::kernel::{Kernel, Simd};
-use crate::support::{Tier, View};
+use crate::support::Tier;
 
 /// How many rows are on their way from memory while one is measured.
 const IN_FLIGHT: usize = 16;
@@ -44,13 +44,7 @@ pub(crate) fn distance(tier: Tier, a: &[u8], b: &[u8]) -> u32 {
 }
 
 /// Sets `out` to the distance from `query` to each of `rows`: [`FAR`] for one that `codes` lacks.
-pub(crate) fn distances(
-    tier: Tier,
-    codes: View<'_, u8>,
-    query: &[u8],
-    rows: &[u32],
-    out: &mut Vec<u32>,
-) {
+pub(crate) fn distances(tier: Tier, codes: &[u8], query: &[u8], rows: &[u32], out: &mut Vec<u32>) {
     tier.run(Gather {
         codes,
         stride: query.len(),
@@ -63,7 +57,7 @@ pub(crate) fn distances(
 /// As [`distances`], where `owners[i]` is the query for `rows[i]`.
 pub(crate) fn pairs(
     tier: Tier,
-    codes: View<'_, u8>,
+    codes: &[u8],
     queries: &Queries,
     (owners, rows): (&[u32], &[u32]),
     out: &mut Vec<u32>,
@@ -79,7 +73,7 @@ pub(crate) fn pairs(
 }
 
 struct Gather<'a, F> {
-    codes: View<'a, u8>,
+    codes: &'a [u8],
     stride: usize,
     rows: &'a [u32],
     query: F,
@@ -100,7 +94,7 @@ impl<'a, F: Fn(usize) -> &'a [u8]> Kernel for Gather<'a, F> {
         } = self;
         let code = |row: u32| {
             let start = (row as usize).checked_mul(stride)?;
-            codes.range(start..start.checked_add(stride)?)
+            codes.get(start..start.checked_add(stride)?)
         };
         let fetch = |&row: &u32| {
             if let Some(code) = code(row) {
@@ -126,13 +120,13 @@ impl<'a, F: Fn(usize) -> &'a [u8]> Kernel for Gather<'a, F> {
 }
 
 /// Sets `out` to the given rows, which must exist, and some spare bytes for the kernels to read.
-pub(crate) fn copy(codes: View<'_, u8>, stride: usize, rows: &[u32], out: &mut Vec<u8>) {
+pub(crate) fn copy(codes: &[u8], stride: usize, rows: &[u32], out: &mut Vec<u8>) {
     out.resize(padded(rows.len()) * stride + LINE, 0);
     for (i, (&row, out)) in rows.iter().zip(out.chunks_exact_mut(stride)).enumerate() {
         if let Some(&later) = rows.get(i + IN_FLIGHT) {
-            prefetch(codes.row(later as usize, stride).as_ptr());
+            prefetch_item(codes, later as usize * stride);
         }
-        out.copy_from_slice(codes.row(row as usize, stride));
+        out.copy_from_slice(&codes[row as usize * stride..][..stride]);
     }
 }
 

@@ -60,6 +60,15 @@ impl Queries {
         self.stride
     }
 
+    /// The codes as rows of whole words. Their stride may exceed [`Self::stride`].
+    pub(crate) fn run(&self) -> Run<'_> {
+        Run::new(
+            bytemuck::cast_slice(&self.words),
+            self.stride.next_multiple_of(4),
+        )
+        .part(0, self.len)
+    }
+
     #[inline]
     pub(crate) fn get(&self, query: usize) -> Query<'_> {
         assert!(query < self.len);

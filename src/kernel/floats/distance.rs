@@ -2,7 +2,7 @@
 
 use crate::kernel::simd::bitwise::prefetch_far;
 use crate::kernel::{Kernel, Simd};
-use crate::support::{Tier, View};
+use crate::support::Tier;
 
 /// What is computed from two vectors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,13 +49,13 @@ impl Measure {
         self,
         tier: Tier,
         query: &[f32],
-        rows: View<'_, f32>,
+        rows: &[f32],
         picks: &[u32],
         distances: &mut [f32],
     ) {
         assert_eq!(picks.len(), distances.len());
         let (row, ahead) = (
-            |&pick: &u32| rows.row(pick as usize, query.len()),
+            |&pick: &u32| &rows[pick as usize * query.len()..][..query.len()],
             rows_ahead(query.len()),
         );
         picks.iter().take(ahead).map(row).for_each(fetch);

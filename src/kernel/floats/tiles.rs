@@ -56,7 +56,7 @@ impl Panels {
         let outputs = weights.len() / depth;
         let mut words = Column::zeroed(outputs.next_multiple_of(PANEL) * depth, "the matrix")?;
         for (panel, rows) in words
-            .tail_mut()
+            .as_mut_slice()
             .chunks_mut(PANEL * depth)
             .zip(weights.chunks(PANEL * depth))
         {

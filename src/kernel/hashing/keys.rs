@@ -59,9 +59,10 @@ impl Sampler {
         rows: Run<'_>,
         mut take: impl FnMut(usize, usize, &[u32]),
     ) {
-        let most = Tile::rows_that_fit(self.stride, 1024);
+        assert!(rows.stride() >= self.stride);
+        let most = Tile::rows_that_fit(rows.stride(), 1024);
         let (mut tile, mut keys) = (
-            Tile::new(tier, self.stride),
+            Tile::new(tier, rows.stride()),
             vec![0; padded(most.min(rows.len()))],
         );
         for (first, rows) in rows.parts(most) {

@@ -17,7 +17,7 @@ fn start() -> (tempfile::TempDir, PathBuf, Journal) {
 }
 
 fn rows_of(sample: &Sample) -> Vec<u32> {
-    sample.rows.view().parts().concat()
+    sample.rows.as_slice().to_vec()
 }
 
 fn rows(path: &Path) -> Vec<u32> {

@@ -89,11 +89,12 @@ fn a_mapped_value_grows_and_is_saved_over_its_own_file() {
     save(&sample::<0>(), &path).unwrap();
     assert_eq!(fs::read(&path).unwrap(), bytes::<0>());
     let mut opened = open(&path).unwrap();
-    opened.rows.extend(0..5_000_000);
+    let grown = opened.rows.as_slice().iter().copied().chain(0..5_000_000);
+    opened.rows = grown.collect::<Vec<_>>().into();
     save(&opened, &path).unwrap();
     Container::open(&path).unwrap().verify().unwrap();
     let again = open(&path).unwrap();
-    assert_eq!(again.rows.as_slice(), opened.rows.view().parts().concat());
+    assert_eq!(again.rows.as_slice(), opened.rows.as_slice());
     assert_eq!(again.cache, Some(vec![0.5]));
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
 }
@@ -135,7 +136,7 @@ fn a_save_does_not_put_a_fresh_checksum_on_damage() {
     bad[at] = 0;
     fs::write(&path, &bad).unwrap();
     let mut opened = open(&path).unwrap();
-    opened.rows.make_mut("rows").unwrap();
+    opened.rows = opened.rows.as_slice().to_vec().into();
     assert!(
         save(&opened, &path)
             .unwrap_err()
@@ -275,7 +276,7 @@ fn changes_under_the_lock_are_never_lost() {
     let change = || {
         let _lock = Lock::acquire(&path, Busy::Wait(&|| {})).unwrap();
         let mut opened = open(&path).unwrap();
-        opened.rows.extend([1]);
+        opened.rows = [opened.rows.as_slice(), &[1]].concat().into();
         save(&opened, &path).unwrap();
     };
     std::thread::scope(|scope| {

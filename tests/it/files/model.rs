@@ -1,16 +1,18 @@
 //! Long random sequences of add, remove, tune, save, open and search, judged by a plain map.
 //!
+//! Each runs on an index that is owned, and on a shared one under every maintenance setting.
+//!
 //! Every kind of index is given the same bit codes: as vectors of 0 and 1, their Manhattan distance is
 //! the Hamming distance, and their Euclidean distance is its root.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use nearbit::internals::{Method, force, force_vector_cells};
+use nearbit::internals::{Method, force, limit_buffer};
 use nearbit::lsh::{self, Family};
 use nearbit::{
-    AddOptions, Context, Index, Metric, Result, Saved, SearchOptions, Tier, TuneOptions,
-    VectorIndex,
+    AddOptions, Context, Filter, Index, Maintenance, Metric, OnConflict, Result, Saved,
+    SearchOptions, Shared, Tier, TuneOptions, VectorIndex,
 };
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
@@ -46,12 +48,71 @@ fn unpacked(codes: &[u8], bits: usize) -> Vec<f32> {
     codes.chunks(bits.div_ceil(8)).flat_map(values).collect()
 }
 
-fn add(subject: &mut Saved, codes: &[u8], options: &AddOptions<'_>) -> Result<()> {
+/// A handle on an index of any kind.
+enum Handle {
+    Index(Shared<Index>),
+    VectorIndex(Shared<VectorIndex>),
+    Tables(Shared<lsh::Tables>),
+}
+
+/// As [`any`], for a [`Handle`].
+macro_rules! shared {
+    ($handle:expr, $index:ident => $body:expr) => {
+        match $handle {
+            Handle::Index($index) => $body,
+            Handle::VectorIndex($index) => $body,
+            Handle::Tables($index) => $body,
+        }
+    };
+}
+
+impl Handle {
+    fn new(subject: &Saved, maintenance: Maintenance) -> Self {
+        let handle = match subject {
+            Saved::Index(index) => Self::Index(index.clone().into()),
+            Saved::VectorIndex(index) => Self::VectorIndex(index.clone().into()),
+            Saved::Tables(tables) => Self::Tables(tables.clone().into()),
+            other => panic!("{other:?} is not an index"),
+        };
+        shared!(&handle, index => index.set_maintenance(maintenance)).unwrap();
+        handle
+    }
+
+    fn snapshot(&self) -> Saved {
+        match self {
+            Self::Index(index) => Saved::Index(index.snapshot()),
+            Self::VectorIndex(index) => Saved::VectorIndex(index.snapshot()),
+            Self::Tables(tables) => Saved::Tables(tables.snapshot()),
+        }
+    }
+
+    fn add(&self, codes: &[u8], options: &AddOptions<'_>) -> Result<Vec<u64>> {
+        match self {
+            Self::Index(index) => index.add_with(codes, options),
+            Self::VectorIndex(index) => {
+                index.add_with(&unpacked(codes, index.snapshot().dim())[..], options)
+            }
+            Self::Tables(tables) => tables.add_with(codes, options),
+        }
+    }
+}
+
+fn add(subject: &mut Saved, codes: &[u8], options: &AddOptions<'_>) -> Result<Vec<u64>> {
     match subject {
-        Saved::Index(index) => index.add_with(codes, options),
-        Saved::VectorIndex(index) => index.add_with(&unpacked(codes, index.dim())[..], options),
-        Saved::Tables(tables) => tables.add_with(codes, options),
+        Saved::Index(index) => index.insert(codes, options),
+        Saved::VectorIndex(index) => index.insert(&unpacked(codes, index.dim())[..], options),
+        Saved::Tables(tables) => tables.insert(codes, options),
         other => panic!("{other:?} is not an index"),
+    }
+}
+
+/// A radius that takes in the rows of this Hamming distance, and no others.
+fn real_radius(subject: &Saved, radius: u32) -> f32 {
+    match subject {
+        Saved::VectorIndex(index) if index.metric() == Metric::Euclidean => {
+            (radius as f32 + 0.5).sqrt()
+        }
+        _ => radius as f32 + 0.5,
     }
 }
 
@@ -94,7 +155,7 @@ fn search(subject: &Saved, queries: &[u8], goal: Goal, options: &SearchOptions<'
             let matches = match goal {
                 Goal::Nearest(k) => index.search_with(queries, k, options),
                 Goal::Within(r) => {
-                    index.range_search_with(queries, (r as f32 + 0.5).powf(1.0 / power), options)
+                    index.range_search_with(queries, real_radius(subject, r), options)
                 }
             };
             answers(matches, |distance: f32| distance.powf(power).round() as u32)
@@ -111,7 +172,12 @@ fn tune_options<Q>(goal: Goal, recall: f64) -> TuneOptions<Q> {
 }
 
 struct Model {
+    /// With a handle, changes go through that, and this is its latest snapshot.
     subject: Saved,
+    handle: Option<Handle>,
+    maintenance: Option<Maintenance>,
+    /// A filter that was made some changes ago, and the ids that it names, and whether it admits those.
+    filter: (Filter, BTreeSet<u64>, bool),
     /// The subject as it was before any row.
     empty: Vec<u8>,
     /// Applied to the subject whenever it is made anew.
@@ -124,6 +190,29 @@ struct Model {
 }
 
 impl Model {
+    /// Readies a subject that was just made or opened.
+    fn adopt(&mut self) {
+        (self.prepare)(&mut self.subject);
+        let buffer = *[2, 30, 300, usize::MAX].choose(&mut self.random).unwrap();
+        any!(&mut self.subject, index => limit_buffer(index, buffer));
+        self.handle = self
+            .maintenance
+            .map(|setting| Handle::new(&self.subject, setting));
+    }
+
+    fn catch_up(&mut self) {
+        if let Some(handle) = &self.handle {
+            self.subject = handle.snapshot();
+        }
+    }
+
+    fn add_rows(&mut self, codes: &[u8], options: &AddOptions<'_>) -> Result<Vec<u64>> {
+        match &self.handle {
+            Some(handle) => handle.add(codes, options),
+            None => add(&mut self.subject, codes, options),
+        }
+    }
+
     /// Codes in loose clusters, with many ties and with their padding set at random.
     fn codes(&mut self, count: usize) -> Vec<u8> {
         let mut one = |_| {
@@ -186,16 +275,12 @@ impl Model {
         } else {
             AddOptions::new().ids(&ids)
         };
-        add(
-            &mut self.subject,
-            &codes,
-            &if labelled {
-                options.labels(&labels)
-            } else {
-                options
-            },
-        )
-        .unwrap();
+        let options = if labelled {
+            options.labels(&labels)
+        } else {
+            options
+        };
+        assert_eq!(self.add_rows(&codes, &options).unwrap(), ids);
         for ((&id, code), label) in ids
             .iter()
             .zip(codes.chunks(self.bits.div_ceil(8)))
@@ -211,13 +296,96 @@ impl Model {
     fn add_a_present_id(&mut self) {
         if let Some(&present) = self.rows.keys().next_back() {
             let (codes, ids) = (self.codes(2), [self.next_id + 9, present]);
-            add(
-                &mut self.subject,
-                &codes,
-                &AddOptions::new().ids(&ids).labels(&["a", "b"]),
-            )
-            .unwrap_err();
+            self.add_rows(&codes, &AddOptions::new().ids(&ids).labels(&["a", "b"]))
+                .unwrap_err();
         }
+    }
+
+    /// The ids that have this label, ascending.
+    fn labelled(&self, wanted: &str) -> Vec<u64> {
+        let rows = self
+            .rows
+            .iter()
+            .filter(|(_, (_, label))| label.as_deref() == Some(wanted));
+        rows.map(|(&id, _)| id).collect()
+    }
+
+    /// Labels of rows, and ones that few or none have. They may repeat.
+    fn some_labels(&mut self, most: usize) -> Vec<String> {
+        let ids = self.some_ids(most);
+        let label = |id: u64| self.rows.get(&id).and_then(|(_, label)| label.clone());
+        ids.into_iter()
+            .map(|id| label(id).unwrap_or(format!("key {}", id % 9)))
+            .collect()
+    }
+
+    /// Adds rows that may be there already, known by their ids or by their labels.
+    fn add_on_conflict(&mut self) {
+        let rule = *[OnConflict::Skip, OnConflict::Replace]
+            .choose(&mut self.random)
+            .unwrap();
+        let labels = self.some_labels(60);
+        let codes = self.codes(labels.len());
+        let mut ids = self.some_ids(200);
+        ids.resize(labels.len(), 3);
+        let by_id = self.random.random();
+        let options = AddOptions::new().labels(&labels).on_conflict(rule);
+        let returned = self
+            .add_rows(&codes, &if by_id { options.ids(&ids) } else { options })
+            .unwrap();
+        for (row, (code, label)) in codes.chunks(self.bits.div_ceil(8)).zip(labels).enumerate() {
+            let id = if by_id {
+                ids[row]
+            } else {
+                self.labelled(&label)
+                    .first()
+                    .copied()
+                    .unwrap_or(self.next_id)
+            };
+            assert_eq!(returned[row], id);
+            if rule == OnConflict::Replace || !self.rows.contains_key(&id) {
+                self.rows.insert(id, (code.to_vec(), Some(label)));
+            }
+            self.next_id = self.next_id.max(id + 1);
+        }
+    }
+
+    fn remove_labels(&mut self) {
+        let labels = self.some_labels(12);
+        let lowest: Vec<_> = labels
+            .iter()
+            .map(|label| self.labelled(label).first().copied())
+            .collect();
+        assert_eq!(
+            any!(&self.subject, index => index.ids_of(&labels)).unwrap(),
+            lowest
+        );
+        let before = self.rows.len();
+        self.rows
+            .retain(|_, (_, label)| label.as_ref().is_none_or(|label| !labels.contains(label)));
+        let removed = match &self.handle {
+            Some(handle) => shared!(handle, index => index.remove_labels(&labels)),
+            None => any!(&mut self.subject, index => index.remove_labels(&labels)),
+        };
+        assert_eq!(removed.unwrap(), before - self.rows.len());
+    }
+
+    fn maintain(&mut self) {
+        match &self.handle {
+            Some(handle) => shared!(handle, index => index.maintain()).unwrap(),
+            None => any!(&mut self.subject, index => index.maintain()).unwrap(),
+        }
+    }
+
+    fn make_a_filter(&mut self) {
+        let most = *[5, self.rows.len()].choose(&mut self.random).unwrap();
+        let ids = self.some_ids(most);
+        let set = BTreeSet::from_iter(ids.iter().copied());
+        self.filter = match self.random.random_range(0..3) {
+            0 => (Filter::only(&ids).unwrap(), set, true),
+            1 => (Filter::excluding(&ids).unwrap(), set, false),
+            _ => (Filter::from_fn(move |id| ids.contains(&id)), set, true),
+        };
     }
 
     fn remove(&mut self) {
@@ -230,10 +398,12 @@ impl Model {
             .iter()
             .filter(|id| self.rows.remove(id).is_some())
             .count();
-        assert_eq!(
-            any!(&mut self.subject, index => index.remove(&ids)).unwrap(),
-            present
-        );
+        let removed = match &self.handle {
+            Some(handle) => shared!(handle, index => index.remove(&ids)),
+            None => any!(&mut self.subject, index => index.remove(&ids)),
+        };
+        assert_eq!(removed.unwrap(), present);
+        self.catch_up();
         assert!(
             !ids.iter()
                 .any(|&id| any!(&self.subject, index => index.contains(id)))
@@ -245,13 +415,14 @@ impl Model {
             self.goal(),
             *[1.0, 1.0, 0.9].choose(&mut self.random).unwrap(),
         );
-        match &mut self.subject {
-            Saved::Index(index) => drop(index.tune(&tune_options(goal, recall)).unwrap()),
-            Saved::VectorIndex(index) => {
-                drop(force_vector_cells(index, &tune_options(goal, recall)).unwrap())
-            }
-            _ => {}
-        }
+        let plan = match (&self.handle, &mut self.subject) {
+            (Some(Handle::Index(index)), _) => index.tune(&tune_options(goal, recall)),
+            (Some(Handle::VectorIndex(index)), _) => index.tune(&tune_options(goal, recall)),
+            (None, Saved::Index(index)) => index.tune(&tune_options(goal, recall)),
+            (None, Saved::VectorIndex(index)) => index.tune(&tune_options(goal, recall)),
+            _ => return,
+        };
+        plan.unwrap();
     }
 
     fn reopen(&mut self, path: &Path) {
@@ -268,7 +439,7 @@ impl Model {
         } else {
             Saved::from_bytes(&any!(&self.subject, index => index.to_bytes()).unwrap()).unwrap()
         };
-        (self.prepare)(&mut self.subject);
+        self.adopt();
         assert_eq!(plans(&self.subject), before);
         let mut ids: Vec<u64> = any!(&self.subject, index => index.ids().collect());
         ids.sort_unstable();
@@ -326,10 +497,23 @@ impl Model {
             .choose(&mut self.random)
             .unwrap();
         let allow = most.map(|most| self.some_ids(most));
-        let options = allow
-            .as_ref()
-            .map_or(SearchOptions::new(), |ids| SearchOptions::new().allow(ids));
-        let allowed = allow.as_ref().map(BTreeSet::from_iter);
+        let (filter, named, admits_named) = &self.filter;
+        let (mut options, allowed) = match &allow {
+            Some(ids) => (
+                SearchOptions::new().allow(ids),
+                Some((BTreeSet::from_iter(ids.iter().copied()), true)),
+            ),
+            None if self.random.random_bool(0.4) => (
+                SearchOptions::new().filter(filter),
+                Some((named.clone(), *admits_named)),
+            ),
+            None => (SearchOptions::new(), None),
+        };
+        let mut reach = u32::MAX;
+        if matches!(goal, Goal::Nearest(_)) && self.random.random_bool(0.3) {
+            reach = self.random.random_range(0..=self.bits as u32 / 6);
+            options = options.radius(real_radius(&self.subject, reach));
+        }
 
         let exact = search(&self.subject, &queries, goal, &options);
         let tunable = !matches!(self.subject, Saved::Tables(_));
@@ -342,7 +526,12 @@ impl Model {
         assert_eq!((exact.len(), rough.len()), (count, count));
         for ((mut ranked, exact), rough) in self.ranked(&queries).into_iter().zip(exact).zip(rough)
         {
-            ranked.retain(|(_, id)| allowed.as_ref().is_none_or(|allowed| allowed.contains(id)));
+            ranked.retain(|(distance, id)| {
+                *distance <= reach
+                    && allowed
+                        .as_ref()
+                        .is_none_or(|(ids, admits)| ids.contains(id) == *admits)
+            });
             let expected = match goal {
                 Goal::Nearest(k) => k.min(ranked.len()),
                 Goal::Within(radius) => ranked.partition_point(|&(distance, _)| distance <= radius),
@@ -354,28 +543,45 @@ impl Model {
             );
             assert!(
                 rough.len() == expected
-                    || matches!(goal, Goal::Within(_)) && rough.len() < expected
+                    || (matches!(goal, Goal::Within(_)) || reach < u32::MAX)
+                        && rough.len() < expected
             );
         }
     }
 }
 
-/// Runs `NEARBIT_MODEL_SEEDS` sequences for each width: one, unless that variable is set.
+/// Runs `NEARBIT_MODEL_SEEDS` sequences for each width and way of maintenance: one, unless that
+/// variable is set.
 fn run(widths: &[usize], new: fn(usize) -> Result<Saved>, prepare: fn(&mut Saved)) {
     let seeds = std::env::var("NEARBIT_MODEL_SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
-    let (folder, tiers) = (tempfile::tempdir().unwrap(), Tier::available());
-    for (seed, &bits) in widths.iter().cycle().take(seeds * widths.len()).enumerate() {
-        println!("seed {seed}, {bits} bits");
-        let (mut subject, mut random) =
-            (new(bits).unwrap(), ChaCha8Rng::seed_from_u64(seed as u64));
-        prepare(&mut subject);
+    let folder = tempfile::tempdir().unwrap();
+    let tiers = Tier::available();
+    let settings = [
+        None,
+        Some(Maintenance::Inline),
+        Some(Maintenance::Background),
+        Some(Maintenance::Manual),
+    ];
+    let cases = widths
+        .iter()
+        .flat_map(|&bits| settings.map(|maintenance| (bits, maintenance)));
+    for (seed, (bits, maintenance)) in cases
+        .cycle()
+        .take(seeds * widths.len() * settings.len())
+        .enumerate()
+    {
+        println!("seed {seed}, {bits} bits, {maintenance:?}");
+        let subject = new(bits).unwrap();
+        let mut random = ChaCha8Rng::seed_from_u64(seed as u64);
         let centres = (0..30)
             .map(|_| (0..bits.div_ceil(8)).map(|_| random.random()).collect())
             .collect();
-        let empty = any!(&subject, index => index.to_bytes()).unwrap();
         let mut model = Model {
+            empty: any!(&subject, index => index.to_bytes()).unwrap(),
             subject,
-            empty,
+            handle: None,
+            maintenance,
+            filter: (Filter::excluding(&[]).unwrap(), BTreeSet::new(), false),
             prepare,
             rows: BTreeMap::new(),
             next_id: 0,
@@ -383,18 +589,24 @@ fn run(widths: &[usize], new: fn(usize) -> Result<Saved>, prepare: fn(&mut Saved
             centres,
             random,
         };
+        model.adopt();
         for _ in 0..200 {
             let context = Context::new().tier(*tiers.choose(&mut model.random).unwrap());
             context.threads(model.random.random_range(0..2)).run(|| {
-                match model.random.random_range(0..20) {
-                    0..5 => model.add(),
-                    5 => model.add_a_present_id(),
-                    6..9 => model.remove(),
-                    9 => model.tune(),
-                    10..12 => model.reopen(&folder.path().join("index")),
+                match model.random.random_range(0..26) {
+                    0..6 => model.add(),
+                    6 => model.add_a_present_id(),
+                    7..9 => model.add_on_conflict(),
+                    9..12 => model.remove(),
+                    12 => model.remove_labels(),
+                    13 => model.tune(),
+                    14 => model.maintain(),
+                    15 => model.make_a_filter(),
+                    16..18 => model.reopen(&folder.path().join("index")),
                     _ => model.search(),
                 }
             });
+            model.catch_up();
             assert_eq!(any!(&model.subject, index => index.len()), model.rows.len());
         }
     }
@@ -423,15 +635,16 @@ fn an_index_follows_a_plain_map_under_every_plan() {
 
 #[test]
 fn a_vector_index_follows_a_plain_map() {
+    let insist = |subject: &mut Saved| any!(subject, index => force(index, Method::Cells));
     run(
         &[21],
         |dim| VectorIndex::new(dim, Metric::Manhattan).map(Saved::VectorIndex),
-        |_| {},
+        insist,
     );
     run(
         &[40],
         |dim| VectorIndex::new(dim, Metric::Euclidean).map(Saved::VectorIndex),
-        |_| {},
+        insist,
     );
 }
 

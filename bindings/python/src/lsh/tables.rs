@@ -7,11 +7,12 @@ use pyo3::types::PyType;
 
 use super::{Answers, arg};
 use crate::args::{self, Any};
-use crate::arrays::{self, Reals};
-use crate::methods::{roster_methods, saved_methods};
+use crate::arrays::Reals;
+use crate::call;
+use crate::filter::Allow;
+use crate::methods::{row_methods, saved_methods};
 use crate::searches::search_methods;
 use crate::shared::Shared;
-use crate::{call, options};
 
 /// `tables` hash tables, each keyed by `hashes` draws of a family. A query measures the rows that
 /// share a bucket with it, by their true distance.
@@ -59,7 +60,7 @@ impl From<lsh::Tables> for Tables {
     }
 }
 
-roster_methods!(Tables);
+row_methods!(Tables);
 saved_methods!(Tables, lsh::Tables);
 
 search_methods! {
@@ -159,8 +160,8 @@ impl Tables {
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Answers<'py>> {
         let (py, queries) = (queries.py(), self.rows(queries, "queries")?);
-        let allow = arrays::optional_ids(allow, "allow")?;
-        let (queries, options) = (queries.view(), options::search(1.0, &allow));
+        let allow = Allow::new(allow)?;
+        let (queries, options) = (queries.view(), allow.options(1.0));
         super::answers(
             py,
             self.family,
@@ -213,11 +214,11 @@ impl Tables {
 
     /// After how many candidates `near` gives up, or `None` without a design.
     #[getter]
-    fn cap(&self, py: Python<'_>) -> PyResult<Option<usize>> {
-        self.inner.peek(py, lsh::Tables::cap)
+    fn cap(&self) -> Option<usize> {
+        self.inner.snapshot().cap()
     }
 
-    fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
+    fn __repr__(&self) -> String {
         let (
             rows,
             Self {
@@ -226,9 +227,7 @@ impl Tables {
                 tables,
                 ..
             },
-        ) = (self.__len__(py)?, self);
-        Ok(format!(
-            "<nearbit.lsh.Tables of {rows} rows: {tables} tables of {hashes} {family} draws>"
-        ))
+        ) = (self.__len__(), self);
+        format!("<nearbit.lsh.Tables of {rows} rows: {tables} tables of {hashes} {family} draws>")
     }
 }

@@ -1,0 +1,362 @@
+//! An index that threads share: searches read the published snapshot, and writers take turns.
+//!
+//! A lane of maintenance has a turn of its own, which a job holds from beginning to end. It takes
+//! the writers' turn only to begin and to install, so changes go on while it runs. A lane's turn is
+//! always taken before the writers'.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+use std::{mem, process, thread};
+
+use arc_swap::ArcSwap;
+
+use super::buffer::Spare;
+use super::change::{Edit, Outcome};
+use super::job::Job;
+use super::policy::Lane;
+use super::snapshot::Snapshot;
+use crate::method::{Goal, Plan, Searchable, Segment};
+use crate::support::{Context, Error, ErrorKind, Result, Turns, invalid, work};
+
+/// Who merges and rebuilds a [`Shared`](crate::Shared) index as its rows come and go.
+///
+/// Answers are right under each setting. Only their speed, and the memory of removed rows, depend
+/// on maintenance.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Maintenance {
+    /// The call that makes work due does it, so the same calls always leave the same index.
+    #[default]
+    Inline,
+    /// Threads of the index's own do it, so that no change is slow.
+    Background,
+    /// It waits for [`maintain`](crate::Shared::maintain).
+    Manual,
+}
+
+impl Maintenance {
+    const ALL: [Self; 3] = [Self::Inline, Self::Background, Self::Manual];
+
+    /// `inline`, `background` or `manual`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Inline => "inline",
+            Self::Background => "background",
+            Self::Manual => "manual",
+        }
+    }
+}
+
+impl FromStr for Maintenance {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let named = Self::ALL.into_iter().find(|setting| setting.name() == name);
+        named.ok_or_else(|| {
+            invalid!("maintenance: found {name:?}, expected inline, background or manual")
+        })
+    }
+}
+
+impl fmt::Display for Maintenance {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// A clone is another handle on the same index.
+#[derive(Clone)]
+pub(crate) struct Handle<S> {
+    state: Arc<State<S>>,
+    /// Background work stops once no handle holds this.
+    wanted: Arc<()>,
+}
+
+struct State<S> {
+    published: ArcSwap<Snapshot<S>>,
+    /// The place of the setting in [`Maintenance::ALL`].
+    maintenance: AtomicU8,
+    locks: ArcSwap<Locks>,
+}
+
+/// All that a fork may copy in a held state. A child therefore starts with new ones.
+struct Locks {
+    process: u32,
+    writer: Turns<Writer>,
+    lanes: [Turns<()>; 2],
+}
+
+/// What is used only during the writers' turn.
+#[derive(Default)]
+struct Writer {
+    spare: Spare,
+    /// How many of the leading segments a rebuild is working on.
+    claimed: usize,
+    /// For each lane, whether it has a background thread.
+    running: [bool; 2],
+}
+
+impl Locks {
+    fn new() -> Self {
+        Self {
+            process: process::id(),
+            writer: Turns::default(),
+            lanes: Default::default(),
+        }
+    }
+}
+
+impl<S: Searchable> Handle<S> {
+    pub(crate) fn new(snapshot: Arc<Snapshot<S>>) -> Self {
+        let state = State {
+            published: ArcSwap::new(snapshot),
+            maintenance: AtomicU8::new(Maintenance::Inline as u8),
+            locks: ArcSwap::from_pointee(Locks::new()),
+        };
+        Self {
+            state: Arc::new(state),
+            wanted: Arc::default(),
+        }
+    }
+
+    /// The index with every change that has returned. It never waits.
+    pub(crate) fn snapshot(&self) -> Arc<Snapshot<S>> {
+        self.state.published.load_full()
+    }
+
+    pub(crate) fn maintenance(&self) -> Maintenance {
+        self.state.maintenance()
+    }
+
+    pub(crate) fn set_maintenance(&self, setting: Maintenance) -> Result<()> {
+        let locks = self.state.locks();
+        let mut writer = locks.writer.take()?;
+        self.state
+            .maintenance
+            .store(setting as u8, Ordering::Relaxed);
+        self.worker().wake(&mut writer);
+        Ok(())
+    }
+
+    pub(crate) fn edit(&self, edit: Edit) -> Result<Outcome> {
+        let locks = self.state.locks();
+        let mut writer = locks.writer.take()?;
+        let mut draft = self.state.draft();
+        let outcome = draft.edit(edit, &mut writer.spare)?;
+        if self.maintenance() == Maintenance::Inline {
+            draft.maintain_inline(writer.claimed)?;
+        }
+        work::last_check()?;
+        self.state.publish(draft);
+        self.worker().wake(&mut writer);
+        Ok(outcome)
+    }
+
+    /// Searches and changes go on meanwhile.
+    pub(crate) fn tune(&self, goal: Goal) -> Result<Plan> {
+        let kind = goal.target.kind();
+        let worker = self.worker();
+        let locks = self.state.locks();
+        locks.writer.ensure_not_nested()?;
+        let _lane = locks.lanes[Lane::Rebuild as usize].take()?;
+        worker.run_job(&locks, Lane::Rebuild, |draft, _| {
+            Some(Job::tune(draft, goal))
+        })?;
+        Ok(self.snapshot().tuned_plan(kind))
+    }
+
+    /// Waits for the jobs that are running, and does what is due, even what had been put off.
+    pub(crate) fn maintain(&self) -> Result<()> {
+        let worker = self.worker();
+        let locks = self.state.locks();
+        locks.writer.ensure_not_nested()?;
+        for lane in Lane::ALL {
+            let _lane = locks.lanes[lane as usize].take()?;
+            // Writers may keep making work due. Each job deals with at least one segment.
+            for _ in 0..=self.snapshot().segments.len() {
+                let begin = |draft: &mut Snapshot<S>, writer: &mut Writer| {
+                    draft.history.paused_until[lane as usize] = 0;
+                    let task = draft.due(lane, writer.claimed)?;
+                    Some(Job::begin(draft, task))
+                };
+                if worker.run_job(&locks, lane, begin)?.is_none() {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn worker(&self) -> Worker<S> {
+        Worker {
+            state: self.state.clone(),
+            wanted: Arc::downgrade(&self.wanted),
+        }
+    }
+}
+
+impl<S: Searchable> State<S> {
+    fn maintenance(&self) -> Maintenance {
+        Maintenance::ALL[usize::from(self.maintenance.load(Ordering::Relaxed))]
+    }
+
+    /// This process's locks.
+    fn locks(&self) -> Arc<Locks> {
+        let locks = self.locks.load_full();
+        if locks.process == process::id() {
+            return locks;
+        }
+        self.locks.compare_and_swap(&locks, Arc::new(Locks::new()));
+        // The parent's may have been copied half changed, so they are never dropped.
+        mem::forget(locks);
+        self.locks.load_full()
+    }
+
+    /// Only during the writers' turn.
+    fn draft(&self) -> Snapshot<S> {
+        Snapshot::clone(&self.published.load())
+    }
+
+    /// Only during the writers' turn.
+    fn publish(&self, draft: Snapshot<S>) {
+        self.published.store(Arc::new(draft));
+    }
+}
+
+/// Whoever runs maintenance. Unlike a handle, it does not keep background work going.
+#[derive(Clone)]
+struct Worker<S> {
+    state: Arc<State<S>>,
+    wanted: Weak<()>,
+}
+
+impl<S: Searchable> Worker<S> {
+    /// Under background maintenance, starts a thread for each lane that has work due and none yet.
+    fn wake(&self, writer: &mut Writer) {
+        if self.state.maintenance() != Maintenance::Background {
+            return;
+        }
+        let snapshot = self.state.published.load();
+        for lane in Lane::ALL {
+            if !writer.running[lane as usize] && snapshot.due(lane, writer.claimed).is_some() {
+                let worker = self.clone();
+                let thread = thread::Builder::new().name("nearbit-maintain".into());
+                // If the system has no thread to give, the next change asks again.
+                writer.running[lane as usize] = thread
+                    .spawn(move || worker.work_in_background(lane))
+                    .is_ok();
+            }
+        }
+    }
+
+    /// Runs a lane's jobs on one core, until none is due or the last handle is dropped.
+    fn work_in_background(&self, lane: Lane) {
+        let wanted = self.wanted.clone();
+        let context = Context::new()
+            .threads(1)
+            .stop_when(move || wanted.strong_count() == 0);
+        let locks = self.state.locks();
+        let begin = |draft: &mut Snapshot<S>, writer: &mut Writer| {
+            let background = self.state.maintenance() == Maintenance::Background;
+            let task = draft.due(lane, writer.claimed).filter(|_| background);
+            writer.running[lane as usize] = task.is_some();
+            task.map(|task| Job::begin(draft, task))
+        };
+        context.run(|| {
+            while let Ok(turn) = locks.lanes[lane as usize].take() {
+                let result = self.run_job(&locks, lane, begin);
+                drop(turn);
+                match result {
+                    Ok(Some(job)) => retire(job),
+                    Ok(None) => return,
+                    Err(error) if error.kind() == ErrorKind::Interrupted => return,
+                    // The lane has backed off.
+                    Err(_) => {}
+                }
+            }
+        });
+    }
+
+    /// Runs the job that `begin` gives, if any, and returns it. The caller has the lane's turn.
+    fn run_job(
+        &self,
+        locks: &Locks,
+        lane: Lane,
+        begin: impl FnOnce(&mut Snapshot<S>, &mut Writer) -> Option<Job<S>>,
+    ) -> Result<Option<Job<S>>> {
+        let job = {
+            let mut writer = locks.writer.take()?;
+            let mut draft = self.state.draft();
+            let Some(job) = begin(&mut draft, &mut writer) else {
+                return Ok(None);
+            };
+            if lane == Lane::Rebuild {
+                writer.claimed = job.range().end;
+            }
+            self.state.publish(draft);
+            job
+        };
+        let built = job.run().and_then(|built| {
+            if self.state.maintenance() == Maintenance::Background {
+                job.prepare_lookups(&built)?;
+            }
+            work::last_check()?;
+            Ok(built)
+        });
+        self.finish(locks, lane, &job, built).map(|()| Some(job))
+    }
+
+    /// Installs what a job built, or backs its lane off.
+    fn finish(
+        &self,
+        locks: &Locks,
+        lane: Lane,
+        job: &Job<S>,
+        built: Result<Segment<S>>,
+    ) -> Result<()> {
+        // The claim must be given up whatever happened, so this wait cannot be stopped.
+        let mut writer = Context::new()
+            .stop_when(|| false)
+            .run(|| locks.writer.take())?;
+        if lane == Lane::Rebuild {
+            writer.claimed = 0;
+        }
+        let mut draft = self.state.draft();
+        let installed = built.and_then(|built| job.install(built, &mut draft, writer.claimed));
+        if installed
+            .as_ref()
+            .is_err_and(|error| error.kind() != ErrorKind::Interrupted)
+        {
+            draft.back_off(lane, job.rows());
+        }
+        self.state.publish(draft);
+        self.wake(&mut writer);
+        installed
+    }
+}
+
+/// Frees a finished job's sources on this thread, once the searches that read them have ended.
+/// Otherwise the last of those would pay for giving back hundreds of megabytes.
+fn retire<S: Searchable>(job: Job<S>) {
+    /// Smaller segments are freed in well under a millisecond.
+    const LARGE: usize = 1 << 17;
+    const PATIENCE: Duration = Duration::from_millis(100);
+    let large: Vec<_> = job
+        .sources()
+        .iter()
+        .filter(|source| source.rows.len() >= LARGE)
+        .cloned()
+        .collect();
+    drop(job);
+    let began = Instant::now();
+    while large
+        .iter()
+        .any(|source| Arc::strong_count(&source.rows) > 1)
+        && began.elapsed() < PATIENCE
+    {
+        thread::sleep(Duration::from_millis(1));
+    }
+}

@@ -1,0 +1,195 @@
+//! For each space: its scan, and the methods that may be built for it.
+
+use std::sync::Arc;
+
+use super::costs::{codes, floats};
+use super::interface::{Method, Methods, Recipe, Searchable};
+use super::route::{CodeBatch, FloatBatch, LshBatch};
+use super::{cells, goal, lsh, scan, sketches, tables};
+use crate::collect::{Chunks, Collector};
+use crate::kernel::Run;
+use crate::rows::{Packed, VectorRows};
+use crate::space::{Floats, Hamming, Lsh, Space};
+use crate::store::Reader;
+use crate::support::{Result, Tier, invalid};
+
+impl Searchable for Hamming {
+    type Batch = CodeBatch;
+
+    const METHODS: &'static [Recipe<Self>] = &[tables::RECIPE, cells::RECIPE];
+
+    fn sample_size(&self, _recall: f64) -> usize {
+        goal::SAMPLE
+    }
+
+    /// Under `plan/`: `rows`, whose second u32 is the rows that are covered, and each method's
+    /// sections as its first version has them.
+    fn read_unsegmented(
+        &self,
+        reader: &Reader<'_>,
+        rows: &Packed,
+    ) -> Result<Option<(Methods<Self>, usize)>> {
+        let Some(plan) = reader.derived("plan", 2) else {
+            return Ok(None);
+        };
+        let [_, covered] = plan.numbers::<u32, 2>("rows")?;
+        let covered = rows.slice(0..rows.len().min(covered as usize));
+        let mut methods = Vec::new();
+        for (recipe, section) in [(&cells::RECIPE, "cells"), (&tables::RECIPE, "shape")] {
+            let sections = plan.scope(recipe.name);
+            match (sections.has(section), recipe.version) {
+                (false, _) => {}
+                (true, 1) => methods.push((recipe.read)(self, &sections, &covered)?),
+                (true, _) => return Ok(None),
+            }
+        }
+        Ok(Some((methods, covered.len())))
+    }
+
+    fn batch(&self, queries: Self::Input<'_>) -> Result<Self::Batch> {
+        Ok(CodeBatch::new(self.width().queries(queries.bytes())))
+    }
+
+    fn subset(&self, batch: &Self::Batch, queries: &[usize]) -> Result<Self::Batch> {
+        Ok(batch.subset(queries))
+    }
+
+    fn key_between(&self, tier: Tier, query: Run<'_>, row: &[u8]) -> Option<u32> {
+        Some(self.width().distance(tier, query.bytes(), row))
+    }
+
+    fn scan_chunks(&self) -> Chunks {
+        scan::codes::CHUNKS
+    }
+
+    fn scan_cost(&self, tier: Tier, rows: usize, batch: usize) -> f64 {
+        codes::Costs::new(tier, self.width().bytes()).scan(rows, batch)
+    }
+
+    fn gather_cost(&self, tier: Tier, rows: usize) -> f64 {
+        codes::Costs::new(tier, self.width().bytes()).gather(rows)
+    }
+
+    fn scan(
+        &self,
+        tier: Tier,
+        rows: &Packed,
+        listed: Option<&[u32]>,
+        batch: &CodeBatch,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<()> {
+        match listed {
+            Some(listed) => {
+                scan::codes::scan_listed(tier, rows, listed, &batch.queries, collectors)
+            }
+            None => scan::codes::scan(tier, rows, &batch.queries, collectors),
+        }
+    }
+}
+
+impl Searchable for Floats {
+    type Batch = FloatBatch;
+
+    const METHODS: &'static [Recipe<Self>] = &[sketches::RECIPE];
+
+    fn sample_size(&self, recall: f64) -> usize {
+        if recall < 1.0 {
+            sketches::MAX_QUERIES
+        } else {
+            0
+        }
+    }
+
+    fn batch(&self, queries: Self::Input<'_>) -> Result<Self::Batch> {
+        self.encoded(queries).map(FloatBatch::new)
+    }
+
+    fn subset(&self, batch: &Self::Batch, queries: &[usize]) -> Result<Self::Batch> {
+        select(&batch.queries, queries).map(FloatBatch::new)
+    }
+
+    fn scan_chunks(&self) -> Chunks {
+        scan::floats::chunks(self.dim)
+    }
+
+    fn scan_cost(&self, tier: Tier, rows: usize, batch: usize) -> f64 {
+        floats::Costs::new(tier, self.dim, self.metric).scan(rows, batch)
+    }
+
+    /// A vector is many cache lines long, so it hardly matters where it lies.
+    fn gather_cost(&self, _tier: Tier, _rows: usize) -> f64 {
+        0.0
+    }
+
+    fn scan(
+        &self,
+        tier: Tier,
+        rows: &Packed,
+        listed: Option<&[u32]>,
+        batch: &FloatBatch,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<()> {
+        scan::floats::scan(
+            tier,
+            &self.view(rows),
+            listed,
+            batch.queries.floats(),
+            collectors,
+        )
+    }
+}
+
+impl Searchable for Lsh {
+    type Batch = LshBatch;
+
+    const METHODS: &'static [Recipe<Self>] = &[lsh::RECIPE];
+
+    fn sample_size(&self, _recall: f64) -> usize {
+        0
+    }
+
+    fn required_method(&self) -> Option<Arc<dyn Method<Self>>> {
+        Some(lsh::empty())
+    }
+
+    fn batch(&self, queries: VectorRows<'_>) -> Result<Self::Batch> {
+        self.encoded(queries).map(LshBatch::new)
+    }
+
+    fn subset(&self, batch: &Self::Batch, queries: &[usize]) -> Result<Self::Batch> {
+        select(&batch.queries, queries).map(LshBatch::new)
+    }
+
+    fn scan_chunks(&self) -> Chunks {
+        lsh::chunks(&self.keyer)
+    }
+
+    /// The answers are the rows that share a bucket with the query, which a scan cannot tell.
+    fn scan_cost(&self, _tier: Tier, _rows: usize, _batch: usize) -> f64 {
+        f64::INFINITY
+    }
+
+    fn gather_cost(&self, _tier: Tier, _rows: usize) -> f64 {
+        0.0
+    }
+
+    fn scan(
+        &self,
+        _tier: Tier,
+        _rows: &Packed,
+        _listed: Option<&[u32]>,
+        _batch: &LshBatch,
+        _collectors: &mut [Collector<'_>],
+    ) -> Result<()> {
+        Err(invalid!(
+            "found rows that are in no LSH table, expected every row to be"
+        ))
+    }
+}
+
+fn select(queries: &Packed, some: &[usize]) -> Result<Packed> {
+    Packed::collect(
+        queries.width(),
+        some.iter().map(|&query| queries.row(query)),
+    )
+}

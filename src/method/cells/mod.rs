@@ -1,0 +1,234 @@
+//! Cells for bit codes: an inverted file (IVF). A query scans the cells whose centres are near it,
+//! and an exact one also every row that the triangle inequality leaves.
+
+mod calibrate;
+mod follower;
+mod settings;
+mod structure;
+mod train;
+mod visitor;
+mod walk;
+
+use std::sync::Arc;
+
+use self::follower::Follower;
+use self::settings::{Calibration, Load, Rule};
+use self::structure::Cells;
+use super::costs::codes::Costs;
+use super::goal::BuildParams;
+use super::interface::{Ask, Built, LARGE_BATCH, Merged, Method, Recipe};
+use super::report::Plan;
+use super::route::CodeBatch;
+use crate::collect::{Chunks, Collector, Target};
+use crate::rows::{MAX_BITS, Packed, Rows};
+use crate::space::Hamming;
+use crate::store::{Reader, Writer};
+use crate::support::{Result, Tier};
+
+/// With fewer rows, a scan is as quick as looking at the centres.
+const MIN_ROWS: usize = 4096;
+
+/// Cells are kept only if they are this many times as fast as the scan, which is about how far the
+/// cost model errs.
+const LEAST_GAIN: f64 = 1.25;
+
+pub(super) const RECIPE: Recipe<Hamming> = Recipe {
+    name: structure::NAME,
+    version: 1,
+    serves: |_| true,
+    for_both_goals: false,
+    reorders: true,
+    // For a radius, cells seldom gain more than this.
+    best_gain: 4.0,
+    design: |_, params, rows| design(params, rows),
+    read: |_, reader, rows| {
+        let calibration = Arc::new(Calibration::read(reader)?);
+        Ok(Arc::new(Calibrated {
+            cells: Cells::read(reader, rows)?,
+            calibration,
+        }))
+    },
+};
+
+/// The cells of a base, with how far to look in them.
+struct Calibrated {
+    cells: Cells,
+    calibration: Arc<Calibration>,
+}
+
+/// Learns cells, and returns them with the rows in their order, if they fit and pay.
+fn design(params: &BuildParams<'_>, rows: &Rows) -> Result<Option<Built<Hamming>>> {
+    let BuildParams {
+        tier, goal, forced, ..
+    } = *params;
+    let codes = rows.values();
+    let total = codes.len();
+    // Stored ids take 4 bytes a row; the cells themselves are kept to 3 more.
+    let bytes = params
+        .budget
+        .saturating_sub(4 * total as u64 + Calibration::MEMORY)
+        .min(3 * total as u64);
+    let affordable = if forced {
+        total / 8 + 1
+    } else {
+        (bytes / Cells::bytes_a_cell(codes.width().bytes())) as usize
+    };
+    let count = (2 * total.isqrt()).min(affordable).min(0xFFFF);
+    let enough = if forced {
+        total > 0
+    } else {
+        total >= MIN_ROWS && count >= 16
+    };
+    if !enough || codes.width().bits() == MAX_BITS {
+        return Ok(None);
+    }
+    if let Target::Within(radius) = goal.target
+        && !forced
+        && train::share_in_reach(tier, codes, count, radius)? > 0.7
+    {
+        return Ok(None);
+    }
+    let centres = train::train(tier, codes, count)?;
+    let (cells, ordered) = Calibrated::build(params, rows, &centres)?;
+    let (rule, load) = cells.rule(goal.target, goal.recall, 1.0);
+    let costs = Costs::new(tier, codes.width().bytes());
+    let pays =
+        |batch: usize| costs.scan(total, batch) > LEAST_GAIN * cells.price(tier, rule, load, batch);
+    Ok((forced || pays(1) || pays(LARGE_BATCH)).then(|| Built::new(cells, Some(ordered))))
+}
+
+fn chunks(rule: Rule) -> Chunks {
+    match rule {
+        Rule::Exact => Chunks {
+            least: 2,
+            most: 1024,
+        },
+        Rule::Near { .. } => Chunks {
+            least: 32,
+            most: 4096,
+        },
+    }
+}
+
+impl Calibrated {
+    fn build(params: &BuildParams<'_>, rows: &Rows, centres: &Packed) -> Result<(Self, Rows)> {
+        let (cells, ordered) = Cells::build(params.tier, rows, centres)?;
+        let calibration = Arc::new(Calibration::measure(params, &cells, ordered.values())?);
+        Ok((Self { cells, calibration }, ordered))
+    }
+
+    /// The cheapest rule that keeps the recall when this share of the rows may be returned.
+    fn rule(&self, target: Target, recall: f64, share: f64) -> (Rule, Load) {
+        let everything = Load {
+            rows: self.cells.rows() as f32,
+            cells: self.cells.cells.len() as f32,
+        };
+        self.calibration
+            .rule(target, recall, share)
+            .unwrap_or((Rule::Exact, everything))
+    }
+
+    fn rule_for(&self, ask: &Ask) -> (Rule, Load) {
+        self.rule(ask.target, ask.recall, ask.admitted)
+    }
+
+    /// The nanoseconds that a query in a batch of this size is expected to take. The constants were
+    /// fitted with `cargo bench --bench cells`.
+    fn price(&self, tier: Tier, rule: Rule, load: Load, batch: usize) -> f64 {
+        let costs = Costs::new(tier, self.cells.centres.width().bytes());
+        let total = self.cells.rows();
+        let rows = f64::from(load.rows);
+        // How many queries share the reading, and the packing, of a row.
+        let sharing = (batch.clamp(1, chunks(rule).most) as f64 * rows / total as f64).max(1.0);
+        let computing = costs.row.min(costs.screened + costs.pack / sharing);
+        let row = computing.max(1.2 * costs.stream(total) / sharing);
+        let centre = costs.row
+            + if matches!(rule, Rule::Exact) {
+                2.5
+            } else {
+                0.15
+            };
+        let visit = 10.0 + 60.0 / sharing;
+        500.0 + self.cells.cells.len() as f64 * centre + rows * row + f64::from(load.cells) * visit
+    }
+}
+
+impl Method<Hamming> for Calibrated {
+    fn name(&self) -> &'static str {
+        RECIPE.name
+    }
+
+    fn cost(&self, _: &Hamming, ask: &Ask) -> f64 {
+        let (rule, load) = self.rule_for(ask);
+        self.price(ask.tier, rule, load, ask.batch)
+    }
+
+    fn chunks(&self, ask: &Ask) -> Option<Chunks> {
+        Some(chunks(self.rule_for(ask).0))
+    }
+
+    fn search(
+        &self,
+        _: &Hamming,
+        ask: &Ask,
+        rows: &Packed,
+        batch: &mut CodeBatch,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<Vec<usize>> {
+        let (rule, _) = self.rule_for(ask);
+        self.cells
+            .search(ask, (&self.calibration, rule), rows, batch, collectors)?;
+        Ok(Vec::new())
+    }
+
+    fn plan(&self, _: &Hamming, ask: &Ask, goal: String, speed_up: f64) -> Option<Plan> {
+        let (_, load) = self.rule(ask.target, ask.recall, 1.0);
+        let plan = Plan::new(goal, RECIPE.name, self.memory(), load.rows.into(), speed_up)
+            .with("cells", self.cells.cells.len())
+            .with("probes", format_args!("about {:.0} a query", load.cells));
+        Some(plan)
+    }
+
+    fn memory(&self) -> u64 {
+        self.cells.memory(self.cells.rows()) + Calibration::MEMORY
+    }
+
+    fn refill(
+        &self,
+        _: &Hamming,
+        params: &BuildParams<'_>,
+        rows: &Rows,
+    ) -> Result<Option<Built<Hamming>>> {
+        if rows.is_empty() || self.cells.memory(rows.len()) + Calibration::MEMORY > params.budget {
+            return Ok(None);
+        }
+        let (cells, ordered) = Self::build(params, rows, &self.cells.centres)?;
+        Ok(Some(Built::new(cells, Some(ordered))))
+    }
+
+    fn follow(
+        &self,
+        _: &Hamming,
+        tier: Tier,
+        merged: &Merged<'_, Hamming>,
+    ) -> Result<Option<Built<Hamming>>> {
+        let (follower, ordered) =
+            Follower::build(tier, &self.cells, self.calibration.clone(), merged.rows)?;
+        Ok(Some(Built::new(follower, Some(ordered))))
+    }
+
+    fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
+        self.cells.write(writer)?;
+        self.calibration.write(writer)
+    }
+
+    fn read_follower(
+        &self,
+        _: &Hamming,
+        reader: &Reader<'_>,
+        rows: &Packed,
+    ) -> Result<Option<Arc<dyn Method<Hamming>>>> {
+        let follower = Follower::read(reader, &self.cells, self.calibration.clone(), rows)?;
+        Ok(Some(Arc::new(follower)))
+    }
+}

@@ -1,0 +1,131 @@
+//! The costs of the kernels for bit codes, fitted on Zen 4 with `cargo bench --bench kernels`.
+
+use crate::kernel::{planes, screen};
+use crate::support::{Isa, Tier};
+
+/// The scan takes at most this many queries at once, so a larger batch shares no more.
+pub(crate) const MAX_SCANNED_TOGETHER: usize = 1024;
+
+/// The kernels that can scan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Way {
+    /// Rows as they are stored: for one or two queries.
+    Rows,
+    /// A row in each lane: for small batches.
+    Lanes,
+    /// Bit planes: for large batches.
+    Planes,
+}
+
+/// The costs for one tier and width.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Costs {
+    stride: f64,
+    /// To measure a cached row as it is stored.
+    pub(crate) row: f64,
+    /// To pack a row into lanes, and to measure it there.
+    pub(crate) pack: f64,
+    pub(crate) lane: f64,
+    /// The same, where a screen rules most rows out.
+    pub(crate) screened: f64,
+    /// To turn a row into planes, and to sieve it there.
+    transpose: f64,
+    plane: f64,
+}
+
+impl Costs {
+    pub(crate) fn new(tier: Tier, stride: usize) -> Self {
+        // The lanes of a register, and the cost of counting a register and of adding it as a plane.
+        let (lanes, count, add): (usize, f64, f64) = match tier.isa() {
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => (16, 0.52, 0.38),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => (8, 0.75, 0.55),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon => (4, 0.35, 0.4),
+            Isa::Portable => (4, 1.2, 0.55),
+        };
+        let words = stride.div_ceil(4);
+        let slots = if words <= lanes {
+            words.next_power_of_two()
+        } else {
+            words.next_multiple_of(lanes)
+        };
+        let (words, slots, lanes) = (words as f64, slots as f64, lanes as f64);
+        let pack = 0.2 * slots * (1.0 + slots.min(lanes).log2()) / lanes;
+        let spills = if words * lanes > 256.0 { 1.4 } else { 1.0 };
+        Self {
+            stride: stride as f64,
+            row: (count * slots + 0.35 * slots.min(lanes) + 1.2) / lanes,
+            pack,
+            lane: (count * words + 0.6) / lanes,
+            screened: (count
+                * words
+                * if screen::STRIDES.contains(&stride) {
+                    0.68
+                } else {
+                    1.0
+                }
+                + 0.6)
+                / lanes,
+            transpose: pack + (if lanes > 8.0 { 3.0 } else { 3.5 }) * words / lanes,
+            plane: if stride > planes::MAX_STRIDE {
+                f64::INFINITY
+            } else {
+                (spills * add * 14.0 * words + 12.0) / (32.0 * lanes)
+            },
+        }
+    }
+
+    /// To bring a row to the core, when this many are read in order. Those that the cache cannot keep
+    /// cost six times as much.
+    pub(crate) fn stream(&self, rows: usize) -> f64 {
+        let beyond = (1.0 - 10e6 / (self.stride * rows as f64)).max(0.0);
+        self.stride * (0.012 + 0.06 * beyond)
+    }
+
+    /// To fetch and measure a row that lies anywhere among this many.
+    pub(crate) fn gather(&self, rows: usize) -> f64 {
+        let miss = if self.stride * rows as f64 > 8e6 {
+            9.0
+        } else {
+            2.0
+        };
+        2.0 + miss + self.stride * 0.05
+    }
+
+    /// The quickest kernel for a batch over this many rows, and its cost for each query.
+    pub(crate) fn way(&self, rows: usize, queries: usize) -> (Way, f64) {
+        let (stream, rows, queries) = (self.stream(rows), rows as f64, queries.max(1) as f64);
+        let chain = 50.0 + 8.0 * self.stride + 256.0 * self.row;
+        // A tile is fetched while the one before is measured, which hides about half of the wait.
+        let tiled =
+            |each: f64, pack: f64| (each + (pack + stream / 2.0) / queries).max(stream / queries);
+        let ways = [
+            (
+                Way::Rows,
+                rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries,
+            ),
+            (
+                Way::Lanes,
+                rows * tiled((self.lane + self.screened) / 2.0, self.pack) + 100.0 / queries,
+            ),
+            (
+                Way::Planes,
+                rows * tiled(self.plane, self.transpose) + chain,
+            ),
+        ];
+        ways.into_iter()
+            .reduce(|best, way| if way.1 < best.1 { way } else { best })
+            .unwrap_or(ways[0])
+    }
+
+    /// To scan this many rows, for each query of a batch.
+    pub(crate) fn scan(&self, rows: usize, queries: usize) -> f64 {
+        if rows == 0 {
+            0.0
+        } else {
+            self.way(rows, queries.min(MAX_SCANNED_TOGETHER)).1
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The costs of the steps of a search of real vectors, fitted on Zen 4.
+
+use crate::rows::Metric;
+use crate::support::{Isa, Tier};
+
+/// What a probe did, or is expected to.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Work {
+    pub(crate) cells: f64,
+    pub(crate) sketches: f64,
+    pub(crate) vectors: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Costs {
+    dim: f64,
+    /// How many times slower than AVX-512 the tier is.
+    slow: f64,
+    manhattan: bool,
+}
+
+impl Costs {
+    pub(crate) fn new(tier: Tier, dim: usize, metric: Metric) -> Self {
+        let slow = match tier.isa() {
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => 1.0,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => 1.6,
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon => 4.0,
+            Isa::Portable => 4.0,
+        };
+        Self {
+            dim: dim as f64,
+            slow,
+            manhattan: metric == Metric::Manhattan,
+        }
+    }
+
+    /// One product of rounded vectors in a batch, and a look at it.
+    fn product(self) -> f64 {
+        self.slow * (0.15 + 0.0085 * self.dim)
+    }
+
+    /// To fetch a vector from anywhere in memory and measure it.
+    pub(crate) fn vector(self) -> f64 {
+        50.0 + 0.27 * self.dim
+    }
+
+    /// For each query of a batch: to measure every row, and to bound every row first.
+    fn scans(self, rows: usize, queries: usize) -> (f64, f64) {
+        let (rows, queries) = (rows as f64, queries.max(1) as f64);
+        let (stream, pair) = (0.12 * self.dim, 3.0 + self.slow * 0.04 * self.dim);
+        let round = stream + 40.0 + self.slow * 0.2 * self.dim;
+        let columns = (queries / 16.0).ceil() * 16.0;
+        let bounded =
+            (rows * (round + columns * self.product()) + 150.0 * self.dim) / queries + 4.0 * round;
+        (
+            rows * (pair + stream / queries),
+            if self.manhattan {
+                f64::INFINITY
+            } else {
+                bounded
+            },
+        )
+    }
+
+    /// Whether a scan is quicker if it bounds the distances first.
+    pub(crate) fn bounds_pay(self, rows: usize, queries: usize) -> bool {
+        let (plain, bounded) = self.scans(rows, queries);
+        bounded < plain
+    }
+
+    /// The exact scan, for each query of a batch.
+    pub(crate) fn scan(self, rows: usize, queries: usize) -> f64 {
+        let (plain, bounded) = self.scans(rows, queries);
+        plain.min(bounded)
+    }
+
+    /// To scan the sketches of this much work.
+    pub(crate) fn sketches(self, bits: usize, work: Work) -> f64 {
+        // Every row of the first cell is listed and picked over, since there is no horizon yet.
+        let (bits, first) = (bits as f64, work.sketches / work.cells.max(1.0));
+        work.cells * (40.0 + 0.06 * bits)
+            + self.slow * (work.sketches * (0.3 + 0.0018 * bits) + 2.0 * first)
+    }
+
+    /// A query of a later segment's cells, which was routed in the base.
+    pub(crate) fn follow(self, bits: usize, work: Work) -> f64 {
+        500.0 + self.sketches(bits, work) + work.vectors * self.vector()
+    }
+
+    /// One query of a batch through cells.
+    pub(crate) fn probe(self, cells: usize, bits: usize, work: Work) -> f64 {
+        1000.0
+            + (cells + bits) as f64 * self.product()
+            + self.sketches(bits, work)
+            + work.vectors * self.vector()
+    }
+}

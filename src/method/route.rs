@@ -1,0 +1,93 @@
+//! A batch of queries on its way through the segments, with the route that the base found for it.
+
+use crate::kernel::Queries;
+use crate::rows::Packed;
+
+/// Queries that are bit codes.
+pub(crate) struct CodeBatch {
+    pub(super) queries: Queries,
+    /// For each query and pigeonhole table, its key and its signature, once they have been made.
+    pub(super) keys: Vec<[u32; 2]>,
+    /// The keys to probe around each, and the radii that they were listed for.
+    pub(super) flips: Option<([u32; 2], Vec<Flip>)>,
+    /// The cells that approximate queries visited in the base, if there are followers to visit.
+    pub(super) visits: Vec<CellVisit>,
+    /// The queries for which the base's cells were searched exactly, ascending.
+    pub(super) exact: Vec<usize>,
+}
+
+/// One key to look up in a pigeonhole table, relative to the query's.
+#[derive(Clone, Copy)]
+pub(super) struct Flip {
+    pub(super) table: u16,
+    /// Signatures must differ in fewer bits than this.
+    pub(super) limit: u16,
+    pub(super) xor: u32,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct CellVisit {
+    pub(super) query: u32,
+    pub(super) cell: u32,
+}
+
+impl CodeBatch {
+    pub(super) fn new(queries: Queries) -> Self {
+        Self {
+            queries,
+            keys: Vec::new(),
+            flips: None,
+            visits: Vec::new(),
+            exact: Vec::new(),
+        }
+    }
+
+    pub(super) fn subset(&self, some: &[usize]) -> Self {
+        let codes = some.iter().map(|&query| self.queries.get(query).bytes());
+        Self::new(Queries::new(codes, self.queries.stride(), 0xFF))
+    }
+}
+
+/// Queries that are real vectors, in the form of the rows.
+pub(crate) struct FloatBatch {
+    pub(super) queries: Packed,
+    pub(super) bearings: Option<Bearings>,
+}
+
+/// Where each real query lies among the centres and the planes of the sketches.
+pub(super) struct Bearings {
+    /// Each one's squared length in the frame.
+    pub(super) squares: Vec<f32>,
+    /// Each one's least score and its squared distance to that centre, unless it is out of range.
+    pub(super) nearest: Vec<Option<(f32, f32)>>,
+    /// Each one's nearest centre.
+    pub(super) homes: Vec<u32>,
+    /// A row for each query. While a segment is searched, a visited cell's score is infinite.
+    pub(super) scores: Vec<f32>,
+    pub(super) projections: Vec<i16>,
+}
+
+impl FloatBatch {
+    pub(super) fn new(queries: Packed) -> Self {
+        Self {
+            queries,
+            bearings: None,
+        }
+    }
+}
+
+/// Queries for LSH tables, in the form of the rows.
+pub(crate) struct LshBatch {
+    pub(crate) queries: Packed,
+    /// The L keys of each, once they have been made.
+    pub(super) keys: Vec<u32>,
+}
+
+impl LshBatch {
+    pub(super) fn new(queries: Packed) -> Self {
+        Self {
+            queries,
+            keys: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! The scan of bit codes, by the kernel that suits the batch and the width.
+
+use super::parts::in_parts;
+use super::sweep::Sweep;
+use crate::collect::{Block, Chunks, Collector, Matches, Numbering, Scope, Target, batch};
+use crate::kernel::{FAR, Queries, Run, gather, lanes, planes, rows};
+use crate::method::costs::codes::{Costs, MAX_SCANNED_TOGETHER, Way};
+use crate::rows::Packed;
+use crate::support::{Result, Tier, work};
+
+/// Each chunk packs every tile again, so threads split the rows rather than take small chunks.
+pub(crate) const CHUNKS: Chunks = Chunks {
+    least: 512,
+    most: MAX_SCANNED_TOGETHER,
+};
+
+/// The rows that are measured between two looks at their distances.
+const BLOCK: usize = 1024;
+
+/// Offers all the rows to each query's collector, which must have had only earlier rows, if any.
+pub(crate) fn scan(
+    tier: Tier,
+    codes: &Packed,
+    queries: &Queries,
+    collectors: &mut [Collector<'_>],
+) -> Result<()> {
+    let cost =
+        Costs::new(tier, queries.stride()).scan(codes.len(), queries.len()) * queries.len() as f64;
+    in_parts(0..codes.len(), cost, collectors, |range, collectors| {
+        let run = codes.run().part(range.start, range.len());
+        Scanner::new(tier, queries, run.len()).offer(run, Numbering::From(range.start), collectors)
+    })
+}
+
+/// As [`scan`], for the listed rows, which must ascend.
+pub(crate) fn scan_listed(
+    tier: Tier,
+    codes: &Packed,
+    listed: &[u32],
+    queries: &Queries,
+    collectors: &mut [Collector<'_>],
+) -> Result<()> {
+    let (stride, costs) = (queries.stride(), Costs::new(tier, queries.stride()));
+    let cost = costs.scan(listed.len(), queries.len()) * queries.len() as f64;
+    in_parts(
+        0..listed.len(),
+        cost + listed.len() as f64 * costs.gather(0),
+        collectors,
+        |range, collectors| {
+            let (mut scanner, mut copy) = (Scanner::new(tier, queries, range.len()), Vec::new());
+            listed[range]
+                .chunks(((64 << 10) / stride).max(1).next_multiple_of(512))
+                .try_for_each(|rows| {
+                    gather::copy(codes.bytes(), stride, rows, &mut copy);
+                    scanner.offer(
+                        Run::new(&copy, stride).part(0, rows.len()),
+                        Numbering::Listed(rows),
+                        collectors,
+                    )
+                })
+        },
+    )
+}
+
+/// The exact answers among all of `codes`, with row numbers for ids.
+pub(crate) fn by_row(
+    tier: Tier,
+    codes: &Packed,
+    queries: Run<'_>,
+    target: Target,
+) -> Result<Matches> {
+    let scope = Scope::numbered(codes.len(), FAR);
+    batch::answer(
+        &scope,
+        target,
+        queries.len(),
+        CHUNKS,
+        |range, collectors| {
+            let queries = codes
+                .width()
+                .queries(queries.part(range.start, range.len()).bytes());
+            scan(tier, codes, &queries, collectors)
+        },
+    )
+}
+
+/// One thread's scan for a batch of queries. Runs must come in the order of their rows.
+pub(crate) struct Scanner<'q> {
+    tier: Tier,
+    queries: &'q Queries,
+    packing: Packing<'q>,
+    block: Block,
+    /// The bytes compared since the caller was last asked whether to stop.
+    unchecked: usize,
+}
+
+enum Packing<'q> {
+    None,
+    Lanes(Sweep<'q>),
+    Planes(planes::Tile, planes::Chain<'q>, planes::Finds),
+}
+
+impl<'q> Scanner<'q> {
+    /// Picks the kernel for a scan of about `rows` rows.
+    pub(crate) fn new(tier: Tier, queries: &'q Queries, rows: usize) -> Self {
+        Self::by(
+            Costs::new(tier, queries.stride())
+                .way(rows, queries.len())
+                .0,
+            tier,
+            queries,
+            rows,
+        )
+    }
+
+    pub(crate) fn by(way: Way, tier: Tier, queries: &'q Queries, rows: usize) -> Self {
+        let packing = match way {
+            Way::Rows => Packing::None,
+            Way::Planes if queries.stride() <= planes::MAX_STRIDE => {
+                let tile = planes::Tile::new(tier, queries.stride());
+                let chain = planes::Chain::new(&tile, queries, rows);
+                Packing::Planes(tile, chain, planes::Finds::default())
+            }
+            _ => Packing::Lanes(Sweep::new(tier, queries)),
+        };
+        Self {
+            tier,
+            queries,
+            packing,
+            block: Block::default(),
+            unchecked: 0,
+        }
+    }
+
+    pub(crate) fn offer(
+        &mut self,
+        run: Run<'_>,
+        rows: Numbering<'_>,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<()> {
+        let Self {
+            tier,
+            queries,
+            packing,
+            block,
+            unchecked,
+        } = self;
+        let (tier, queries) = (*tier, *queries);
+        let size = match packing {
+            Packing::None if queries.len() == 1 => BLOCK,
+            Packing::None => lanes::Tile::rows_that_fit(run.stride(), BLOCK),
+            Packing::Lanes(sweep) => sweep.rows(1),
+            Packing::Planes(tile, chain, _) => {
+                (0..queries.len())
+                    .for_each(|query| chain.set_limit(query, collectors[query].limit_onward()));
+                tile.capacity()
+            }
+        };
+        for (first, part) in run.parts(size) {
+            let (rows, next) = (rows.after(first), run.part(first + size, size).bytes());
+            let mut plainly = |query: usize, part: Run<'_>, collector: &mut Collector<'_>| {
+                let least = rows::distances(tier, queries.get(query), part, block.keys(part.len()));
+                collector.absorb(tier, block, least, collector.limit_onward(), rows);
+            };
+            match packing {
+                Packing::None => {
+                    // The first query's reads draw the CPU's own prefetcher on; the others' must be helped.
+                    for (query, collector) in collectors.iter_mut().enumerate() {
+                        plainly(
+                            query,
+                            part.followed_by(if query == 1 { next } else { &[] }),
+                            collector,
+                        );
+                    }
+                }
+                Packing::Lanes(sweep) => {
+                    for (query, collector) in collectors.iter().enumerate() {
+                        sweep.add(query, 0..part.len(), collector.limit_onward());
+                    }
+                    sweep.run(part, rows, next, collectors);
+                }
+                Packing::Planes(tile, chain, finds) => {
+                    tile.sieve(chain, part, next, finds);
+                    for hits in finds.hits.chunk_by(|a, b| a.query == b.query) {
+                        let collector = &mut collectors[hits[0].query as usize];
+                        hits.iter()
+                            .for_each(|hit| collector.offer(hit.distance, rows.row(hit.row)));
+                        collector.refresh();
+                        chain.set_limit(hits[0].query as usize, collector.limit_onward());
+                    }
+                    for query in finds.crowded.iter().map(|&query| query as usize) {
+                        plainly(query, part, &mut collectors[query]);
+                        chain.set_limit(query, collectors[query].limit_onward());
+                    }
+                }
+            }
+            *unchecked += part.bytes().len() * queries.len();
+            if *unchecked > 32 << 20 {
+                *unchecked = 0;
+                work::check()?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,294 @@
+//! Looks a batch of queries up in the tables, and measures the rows that they offer.
+//!
+//! Every step reads memory that the step before it named, so each is done for a few hundred probes at
+//! once and prefetches for the next.
+
+use std::ops::Range;
+
+use super::layout::{Reach, Work};
+use super::prices::Prices;
+use super::structure::Tables;
+use crate::collect::Collector;
+use crate::kernel::signatures::{self, Passed, Probe};
+use crate::kernel::{Queries, gather};
+use crate::method::route::{CodeBatch, Flip};
+use crate::rows::{Packed, TableView};
+use crate::support::{Result, Tier, work};
+
+/// Queries are taken together until they have this many probes.
+const GROUP: usize = 256;
+
+/// The most candidates of one query. Past it a scan is better, whatever the prices say.
+const MAX_CANDIDATES: f64 = (1 << 20) as f64;
+
+/// The share of a batch's scan that may be lost in the tables before the rest goes straight to the scan.
+const TOLERATED: f64 = 0.05;
+
+impl Tables {
+    /// Makes the batch's keys, and lists those to probe around them, unless that has been done.
+    pub(super) fn route<'b>(
+        &self,
+        tier: Tier,
+        batch: &'b mut CodeBatch,
+        reach: Reach,
+    ) -> (&'b Queries, &'b [[u32; 2]], &'b [Flip]) {
+        let CodeBatch {
+            queries,
+            keys,
+            flips,
+            ..
+        } = batch;
+        let tables = self.layout.tables();
+        if keys.is_empty() {
+            keys.resize(queries.len() * tables, [0; 2]);
+            self.sampler
+                .keys(tier, queries.run(), |number, first, values| {
+                    let places = keys[first * tables + number / 2..]
+                        .iter_mut()
+                        .step_by(tables);
+                    places
+                        .zip(values)
+                        .for_each(|(place, &value)| place[number % 2] = value);
+                });
+        }
+        let radii = [reach.radius, reach.probed];
+        flips.take_if(|(listed, _)| *listed != radii);
+        let (_, flips) = flips.get_or_insert_with(|| (radii, self.layout.flips(reach)));
+        (queries, keys, flips)
+    }
+
+    /// Offers each query's collector the rows within reach.
+    ///
+    /// Returns the queries that were given nothing because `scan` nanoseconds each would be less.
+    pub(super) fn probe(
+        &self,
+        tier: Tier,
+        codes: &Packed,
+        batch: &mut CodeBatch,
+        reach: Reach,
+        scan: f64,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<Vec<usize>> {
+        let (queries, keys, flips) = self.route(tier, batch, reach);
+        let prices = self.prices(tier, queries.len());
+        let mut prober = Prober::new(self, tier, keys, flips);
+        let (mut declined, mut saved) = (Vec::new(), 0.0);
+        let (mut owners, mut rows, mut distances, mut hits) = (vec![], vec![], vec![], vec![]);
+        let mut unchecked = 0.0;
+        for group in prober.groups() {
+            if saved < -TOLERATED * scan * queries.len() as f64 {
+                declined.extend(group.start..queries.len());
+                break;
+            }
+            prober.look_up(group.clone());
+            owners.clear();
+            for query in group {
+                let (work, whole) = prober.sift(query, prices, scan);
+                unchecked += prices.of(work);
+                if whole {
+                    saved += scan - prices.of(work);
+                    owners.resize(prober.passed.postings.len(), query as u32);
+                } else {
+                    saved -= prices.of(work);
+                    declined.push(query);
+                }
+            }
+            rows.clear();
+            rows.extend(
+                prober
+                    .passed
+                    .postings
+                    .iter()
+                    .map(|&(table, place)| prober.views[table as usize].rows()[place as usize]),
+            );
+            gather::pairs(
+                tier,
+                codes.bytes(),
+                queries,
+                (&owners, &rows),
+                &mut distances,
+            );
+            let mut start = 0;
+            for own in owners.chunk_by(|a, b| a == b) {
+                let found = rows[start..][..own.len()].iter().zip(&distances[start..]);
+                hits.clear();
+                hits.extend(
+                    found
+                        .filter(|(_, distance)| **distance <= reach.radius)
+                        .map(|(&row, &d)| (row, d)),
+                );
+                // A row comes once from each table in which it is near.
+                hits.sort_unstable_by_key(|&(row, _)| row);
+                hits.dedup();
+                hits.iter()
+                    .for_each(|&(row, distance)| collectors[own[0] as usize].offer(distance, row));
+                start += own.len();
+            }
+            if unchecked > 1e6 {
+                unchecked = 0.0;
+                work::check()?;
+            }
+        }
+        Ok(declined)
+    }
+
+    /// Each query's work, were there `scale` times the rows. `None` where it passes `scan` nanoseconds.
+    pub(super) fn measure(
+        &self,
+        tier: Tier,
+        batch: &mut CodeBatch,
+        scale: f64,
+        prices: Prices,
+        scan: f64,
+    ) -> Vec<Option<Work>> {
+        let scaled = Prices {
+            posting: prices.posting * scale,
+            candidate: prices.candidate * scale,
+            ..prices
+        };
+        let (queries, keys, flips) = self.route(tier, batch, self.tuned);
+        let mut prober = Prober::new(self, tier, keys, flips);
+        let mut measure = |query: usize| {
+            prober.look_up(query..query + 1);
+            let (work, whole) = prober.sift(query, scaled, scan);
+            whole.then_some(Work {
+                postings: work.postings * scale,
+                candidates: work.candidates * scale,
+                ..work
+            })
+        };
+        (0..queries.len()).map(&mut measure).collect()
+    }
+}
+
+struct Prober<'a> {
+    tier: Tier,
+    views: Vec<TableView<'a>>,
+    signatures: Vec<&'a [u16]>,
+    masks: &'a [u32],
+    flips: &'a [Flip],
+    /// For each query and table, the key and the signature.
+    keys: &'a [[u32; 2]],
+    /// The first query of the group that was looked up, and the probes of each.
+    first: usize,
+    probes: Vec<Probe>,
+    /// The group's candidates.
+    passed: Passed,
+}
+
+impl<'a> Prober<'a> {
+    fn new(tables: &'a Tables, tier: Tier, keys: &'a [[u32; 2]], flips: &'a [Flip]) -> Self {
+        let (views, signatures) = tables.views();
+        Self {
+            tier,
+            views,
+            signatures,
+            masks: &tables.masks,
+            flips,
+            keys,
+            first: 0,
+            probes: Vec::new(),
+            passed: Passed::default(),
+        }
+    }
+
+    fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (queries, size) = (
+            self.keys.len() / self.views.len(),
+            GROUP.div_ceil(self.flips.len()),
+        );
+        (0..queries)
+            .step_by(size)
+            .map(move |start| start..queries.min(start + size))
+    }
+
+    /// Finds the run of postings for every probe of these queries.
+    fn look_up(&mut self, group: Range<usize>) {
+        let Self {
+            views,
+            signatures,
+            masks,
+            flips,
+            keys,
+            probes,
+            ..
+        } = self;
+        probes.clear();
+        for keys in
+            keys[group.start * views.len()..group.end * views.len()].chunks_exact(views.len())
+        {
+            probes.extend(flips.iter().map(|&Flip { table, limit, xor }| {
+                let [key, signature] = keys[usize::from(table)];
+                let slot = (key ^ xor) & masks[usize::from(table)];
+                views[usize::from(table)].prefetch(slot);
+                // Until the next pass, `start` holds the slot.
+                Probe {
+                    start: slot,
+                    end: 0,
+                    table,
+                    signature: signature as u16,
+                    limit: limit.into(),
+                }
+            }));
+        }
+        for probe in probes {
+            let (run, signatures) = (
+                views[usize::from(probe.table)].run(probe.start),
+                signatures[usize::from(probe.table)],
+            );
+            gather::prefetch_item_far(signatures, run.start);
+            gather::prefetch_item_far(signatures, run.start + signatures::SPARE - 1);
+            (probe.start, probe.end) = (run.start as u32, run.end as u32);
+        }
+        self.first = group.start;
+        self.passed.postings.clear();
+    }
+
+    /// Appends the query's candidates, unless they would cost more than `scan`.
+    /// Returns the work that was done, and whether it was all.
+    fn sift(&mut self, query: usize, prices: Prices, scan: f64) -> (Work, bool) {
+        let probes = &self.probes[(query - self.first) * self.flips.len()..][..self.flips.len()];
+        let postings = probes
+            .iter()
+            .map(|probe| (probe.end - probe.start) as usize)
+            .sum::<usize>();
+        let (work, before) = (
+            Work {
+                probes: probes.len() as f64,
+                ..Work::default()
+            },
+            self.passed.postings.len(),
+        );
+        let spare = scan - prices.posting * postings as f64;
+        if spare < 0.0 {
+            return (work, false);
+        }
+        let most = (spare / prices.crowded()).min(MAX_CANDIDATES) as usize;
+        if let Err(read) = signatures::sift(
+            self.tier,
+            &self.signatures,
+            (probes, postings),
+            most,
+            &mut self.passed,
+        ) {
+            return (
+                Work {
+                    postings: read as f64,
+                    ..work
+                },
+                false,
+            );
+        }
+        for &(table, place) in self.passed.postings[before..].iter().take(GROUP) {
+            gather::prefetch_item(self.views[table as usize].rows(), place as usize);
+        }
+        (
+            Work {
+                postings: postings as f64,
+                candidates: (self.passed.postings.len() - before) as f64,
+                ..work
+            },
+            true,
+        )
+    }
+}

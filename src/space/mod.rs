@@ -1,0 +1,97 @@
+//! What a row is, and how far two rows are apart.
+//!
+//! A space turns a caller's rows into bytes of one width, and distances into integer keys of the
+//! same order. Everything above it is written once. A new distance is one more file here, and an
+//! implementation of `method::Searchable` that scans it.
+
+mod floats;
+mod hamming;
+mod lsh;
+pub(crate) mod score;
+
+use std::ops::Range;
+
+pub(crate) use floats::{FloatRows, Floats};
+pub(crate) use hamming::Hamming;
+pub(crate) use lsh::{Lsh, Ruler};
+
+use crate::kernel::Run;
+use crate::rows::{Packed, VectorRows, Width};
+use crate::store::{Kind, Reader, Writer};
+use crate::support::Result;
+
+/// A caller's rows or queries, whose shape has been checked.
+pub(crate) trait Input: Copy + Sync {
+    fn count(self) -> usize;
+    fn rows(self, range: Range<usize>) -> Self;
+}
+
+impl Input for Run<'_> {
+    fn count(self) -> usize {
+        self.len()
+    }
+
+    fn rows(self, range: Range<usize>) -> Self {
+        self.part(range.start, range.len())
+    }
+}
+
+impl Input for VectorRows<'_> {
+    fn count(self) -> usize {
+        self.len()
+    }
+
+    fn rows(self, range: Range<usize>) -> Self {
+        self.slice(range)
+    }
+}
+
+/// A kind of row with its distance. Snapshots clone it, so that must be cheap.
+pub(crate) trait Space: Clone + Send + Sync + 'static {
+    /// What a file of such rows holds.
+    const KIND: Kind;
+    /// The key of every distance is below this.
+    const CEILING: u32;
+
+    type Input<'a>: Input;
+
+    /// The width of a stored row.
+    fn width(&self) -> Width;
+
+    /// Checks the values of a caller's rows, and appends them in the form that is stored. The room
+    /// for them has been reserved.
+    fn encode(&self, input: Self::Input<'_>, rows: &mut Packed) -> Result<()>;
+
+    /// The greatest key within `radius`, or an error if the radius makes no sense here.
+    fn radius_key(&self, radius: f64) -> Result<u32>;
+
+    /// The radius with this key, as people write it.
+    fn describe_radius(&self, key: u32) -> String;
+
+    /// The number that a file holds for the radius with this key.
+    fn saved_radius(&self, key: u32) -> u64;
+
+    /// The reverse of [`Self::saved_radius`], unless the number is out of range.
+    fn radius_from_saved(&self, saved: u64) -> Option<u32>;
+
+    /// The name of the file's section that holds the rows.
+    fn section(&self) -> &'static str;
+
+    /// Writes the parameters of the space.
+    fn write(&self, writer: &mut Writer<'_>) -> Result<()>;
+
+    fn read(reader: &Reader<'_>) -> Result<Self>;
+
+    /// The checks of `verify` that go beyond checksums, given the rows of every segment.
+    fn verify<'a>(&self, _rows: impl Iterator<Item = &'a Packed>) -> Result<()> {
+        Ok(())
+    }
+
+    /// A caller's rows in the form that is stored.
+    fn encoded(&self, input: Self::Input<'_>) -> Result<Packed> {
+        let mut rows = Packed::new(self.width());
+        rows.reserve(input.count())?;
+        self.encode(input, &mut rows)?;
+        Ok(rows)
+    }
+}
