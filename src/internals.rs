@@ -1,5 +1,7 @@
 //! Hooks for this repository's benchmarks, fuzz targets and Python package. Not covered by any promise.
 
+pub use arc_swap::ArcSwap;
+
 use crate::collect::{Numbering, Scope, Target, batch};
 use crate::index::Wraps;
 use crate::join;

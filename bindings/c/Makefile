@@ -8,9 +8,11 @@ LIBDIR ?= $(PREFIX)/lib
 PROFILE ?= release
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= ../../target
+HEADER ?= include/nearbit.h
 
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' ../../Cargo.toml)
 BUILT := $(CARGO_TARGET_DIR)/$(patsubst dev,debug,$(PROFILE))/libnearbit_c
+DEBUG := $(CARGO_TARGET_DIR)/debug
 LIB = $(DESTDIR)$(abspath $(LIBDIR))
 INCLUDE = $(DESTDIR)$(abspath $(PREFIX))/include
 
@@ -43,5 +45,11 @@ uninstall:
 	rm -f "$(LIB)/libnearbit.a" "$(LIB)/$(SHARED)" "$(LIB)/libnearbit.$(SUFFIX)"
 	rm -f "$(LIB)/pkgconfig/nearbit.pc" "$(INCLUDE)/nearbit.h"
 
+# cbindgen does not see into macros, so it is given the source with them expanded. A stable rustc
+# prints that only under RUSTC_BOOTSTRAP, which nothing that is installed is built with.
 header:
-	cbindgen --quiet --config cbindgen.toml --output include/nearbit.h src/lib.rs
+	$(CARGO) build --quiet --locked --target-dir "$(CARGO_TARGET_DIR)" -p nearbit --no-default-features --features internals
+	RUSTC_BOOTSTRAP=1 CARGO_PKG_VERSION=$(VERSION) rustc -Zunpretty=expanded --edition 2024 --crate-type lib src/lib.rs \
+	    -L "$(DEBUG)/deps" --extern nearbit="$(DEBUG)/libnearbit.rlib" -o "$(DEBUG)/nearbit_c_expanded.rs"
+	cbindgen --quiet --config cbindgen.toml "$(DEBUG)/nearbit_c_expanded.rs" > "$(DEBUG)/nearbit.h"
+	cp "$(DEBUG)/nearbit.h" "$(HEADER)"

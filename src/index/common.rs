@@ -182,6 +182,14 @@ macro_rules! index_methods {
                     let room = new.room_for_ids()?;
                     Ok(self.handle().edit(Edit::Add(new))?.into_ids(room))
                 }
+
+                /// As [`Self::add_with`], without the time and memory to list the ids.
+                #[cfg(feature = "internals")]
+                #[doc(hidden)]
+                pub fn add_unreported<$life>(&self, $rows: $rows_type, options: &AddOptions<'_>) -> Result<()> {
+                    let new = self.snapshot().new_rows($rows, options)?;
+                    self.handle().edit(Edit::Add(new)).map(drop)
+                }
             }
 
             impl Stored for $index {

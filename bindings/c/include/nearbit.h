@@ -11,8 +11,10 @@
 // its call gives it a meaning. A pointer that is not NULL must lead to as many items as stated,
 // and an output must not overlap an input.
 //
-// Threads. Any number of threads may use a handle through const pointers at once. A call that takes a
-// pointer to non-const needs the handle to itself.
+// Threads. Any number of threads may use a handle at once, and only its _free function needs it to
+// itself. A search never waits for a change. It sees every change that has returned, and each one
+// whole or not at all. A change ends the life of the codes and labels that an index has returned, so
+// while other threads change it, take them from a _snapshot.
 //
 // Codes. A code of `bits` bits takes (bits + 7) / 8 bytes. Bit 0 is the top bit of byte 0. Arrays of
 // codes and of vectors are packed row after row, and `count` is their number of rows.
@@ -50,6 +52,10 @@ typedef enum nearbit_status {
 
 // Every id, ascending, and the lowest id of its cluster, as two arrays.
 typedef struct nearbit_clusters nearbit_clusters;
+
+// The ids that a search may return. It stays right as the index changes. The first search finds the
+// ids' rows and later ones reuse that work, so keep a filter for each index.
+typedef struct nearbit_filter nearbit_filter;
 
 // Binary codes with ids, searched by Hamming distance.
 typedef struct nearbit_index nearbit_index;
@@ -137,17 +143,46 @@ const uint64_t *nearbit_clusters_ids(const struct nearbit_clusters *clusters);
 // For each id, the lowest id of its cluster.
 const uint64_t *nearbit_clusters_leaders(const struct nearbit_clusters *clusters);
 
+// Makes a filter that admits these `count` ids alone. Ids that are absent or repeated do no harm.
+enum nearbit_status nearbit_filter_only(const uint64_t *ids, size_t count, struct nearbit_filter **out);
+
+// Makes a filter that admits every id but these, and so also rows that are added later.
+enum nearbit_status nearbit_filter_excluding(const uint64_t *exclude,
+                                             size_t count,
+                                             struct nearbit_filter **out);
+
+// Makes a filter from a copy of `size` bytes. It admits id i if bit i % 8 of byte i / 8 is set,
+// counting from the lowest bit. Ids past the end are not admitted.
+enum nearbit_status nearbit_filter_from_bitmap(const uint8_t *bitmap,
+                                               size_t size,
+                                               struct nearbit_filter **out);
+
+// Makes a filter of the ids for which `admits(id, data)` is true. Searches call it, from several
+// threads at once, until the filter is freed. It must return, not throw or jump, and always give the
+// same answer for an id, because answers are remembered. `data` may be NULL.
+enum nearbit_status nearbit_filter_from_fn(bool (*admits)(uint64_t id, void *data),
+                                           void *data,
+                                           struct nearbit_filter **out);
+
+// Frees a filter.
+void nearbit_filter_free(struct nearbit_filter *filter);
+
 // Makes an empty index for codes of 1 to 65,536 bits.
 enum nearbit_status nearbit_index_new(size_t bits, struct nearbit_index **out);
 
 // The width of the codes.
 size_t nearbit_index_bits(const struct nearbit_index *index);
 
-// A row's code, or NULL if no row has this id. It lasts until the index is changed or freed.
+// A row's code, or NULL if no row has this id. It lasts until the index is changed, by any thread,
+// or freed.
 const uint8_t *nearbit_index_code(const struct nearbit_index *index, uint64_t id);
 
-// Frees an index.
+// Frees an index. No other thread may be using it.
 void nearbit_index_free(struct nearbit_index *index);
+
+// Makes a second index of the rows as they are now, without copying them. A change to one
+// does not show in the other.
+enum nearbit_status nearbit_index_snapshot(const struct nearbit_index *index, struct nearbit_index **out);
 
 // The number of rows.
 size_t nearbit_index_len(const struct nearbit_index *index);
@@ -156,8 +191,20 @@ size_t nearbit_index_len(const struct nearbit_index *index);
 bool nearbit_index_contains(const struct nearbit_index *index, uint64_t id);
 
 // A row's label as `*length` bytes of UTF-8 with no zero after them, or NULL if it has none.
-// It lasts until the index is changed or freed.
+// It lasts until the index is changed, by any thread, or freed.
 const char *nearbit_index_label(const struct nearbit_index *index, uint64_t id, size_t *length);
+
+// For each of `count` labels, writes to `ids` the lowest id that has it, or -1.
+enum nearbit_status nearbit_index_ids_of(const struct nearbit_index *index,
+                                         const char *const *labels,
+                                         size_t count,
+                                         int64_t *ids);
+
+// Makes a filter of the ids that have one of `count` labels now.
+enum nearbit_status nearbit_index_filter_labels(const struct nearbit_index *index,
+                                                const char *const *labels,
+                                                size_t count,
+                                                struct nearbit_filter **out);
 
 // Adds `count` rows, numbered on from the highest id ever used, from 0 at first.
 enum nearbit_status nearbit_index_add(struct nearbit_index *index, const uint8_t *codes, size_t count);
@@ -170,11 +217,40 @@ enum nearbit_status nearbit_index_add_with(struct nearbit_index *index,
                                            const uint64_t *ids,
                                            const char *const *labels);
 
+// As _add_with, where `on_conflict` says what to do with a row that is present: "error",
+// "skip" or "replace". A row is known by its id, or by its label where labels come without
+// ids, and a replaced row keeps its id. `row_ids`, unless it is NULL, gets `count` ids: each
+// row's own, or that of the row that was there.
+enum nearbit_status nearbit_index_insert(struct nearbit_index *index,
+                                         const uint8_t *codes,
+                                         size_t count,
+                                         const uint64_t *ids,
+                                         const char *const *labels,
+                                         const char *on_conflict,
+                                         uint64_t *row_ids);
+
 // Removes rows by id. `removed`, unless it is NULL, gets how many of them were present.
 enum nearbit_status nearbit_index_remove(struct nearbit_index *index,
                                          const uint64_t *ids,
                                          size_t count,
                                          size_t *removed);
+
+// Removes every row that has one of `count` labels. `removed`, unless it is NULL, gets how
+// many rows that was.
+enum nearbit_status nearbit_index_remove_labels(struct nearbit_index *index,
+                                                const char *const *labels,
+                                                size_t count,
+                                                size_t *removed);
+
+// Who merges and rebuilds the index as rows come and go. The text lasts for ever.
+const char *nearbit_index_maintenance(const struct nearbit_index *index);
+
+// Sets that to "inline" (the default: the call that makes work due does it), "background"
+// (threads of the index's own do it) or "manual" (it waits for _maintain).
+enum nearbit_status nearbit_index_set_maintenance(struct nearbit_index *index, const char *maintenance);
+
+// Does the maintenance that is due, or waits for it. It counts as a change.
+enum nearbit_status nearbit_index_maintain(struct nearbit_index *index);
 
 // Finds the `k` nearest rows to each of `count` queries, exactly; fewer if there are fewer rows.
 enum nearbit_status nearbit_index_search(const struct nearbit_index *index,
@@ -183,8 +259,8 @@ enum nearbit_status nearbit_index_search(const struct nearbit_index *index,
                                          size_t k,
                                          struct nearbit_matches **out);
 
-// As nearbit_index_search, with a floor for the mean recall (1 is exact), and only among the
-// `allow_count` ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
+// As _search, with a floor for the mean recall (1 is exact), and only among the `allow_count`
+// ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
 enum nearbit_status nearbit_index_search_with(const struct nearbit_index *index,
                                               const uint8_t *queries,
                                               size_t count,
@@ -194,6 +270,25 @@ enum nearbit_status nearbit_index_search_with(const struct nearbit_index *index,
                                               size_t allow_count,
                                               struct nearbit_matches **out);
 
+// As _search_with, among the rows that `filter` admits, or all rows if it is NULL.
+enum nearbit_status nearbit_index_search_filtered(const struct nearbit_index *index,
+                                                  const uint8_t *queries,
+                                                  size_t count,
+                                                  size_t k,
+                                                  double recall,
+                                                  const struct nearbit_filter *filter,
+                                                  struct nearbit_matches **out);
+
+// As _search_filtered, for the `k` nearest of the rows at a distance of `radius` or less.
+enum nearbit_status nearbit_index_search_within(const struct nearbit_index *index,
+                                                const uint8_t *queries,
+                                                size_t count,
+                                                size_t k,
+                                                uint32_t radius,
+                                                double recall,
+                                                const struct nearbit_filter *filter,
+                                                struct nearbit_matches **out);
+
 // Finds every row at a distance of `radius` or less from each of `count` queries, exactly.
 enum nearbit_status nearbit_index_range_search(const struct nearbit_index *index,
                                                const uint8_t *queries,
@@ -201,8 +296,7 @@ enum nearbit_status nearbit_index_range_search(const struct nearbit_index *index
                                                uint32_t radius,
                                                struct nearbit_matches **out);
 
-// As nearbit_index_range_search, with a floor for the mean recall (1 is exact), and only among the
-// `allow_count` ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
+// As _range_search, with the recall and the allowed ids of _search_with.
 enum nearbit_status nearbit_index_range_search_with(const struct nearbit_index *index,
                                                     const uint8_t *queries,
                                                     size_t count,
@@ -212,9 +306,18 @@ enum nearbit_status nearbit_index_range_search_with(const struct nearbit_index *
                                                     size_t allow_count,
                                                     struct nearbit_matches **out);
 
-// Prepares for searches of the `k` nearest at this recall. It is optional, and affects only speed.
-// `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in bytes, or
-// NEARBIT_DEFAULT_MEMORY. A budget of 0 builds nothing.
+// As _range_search, with the recall and the filter of _search_filtered.
+enum nearbit_status nearbit_index_range_search_filtered(const struct nearbit_index *index,
+                                                        const uint8_t *queries,
+                                                        size_t count,
+                                                        uint32_t radius,
+                                                        double recall,
+                                                        const struct nearbit_filter *filter,
+                                                        struct nearbit_matches **out);
+
+// Prepares for searches of the `k` nearest at this recall. It is optional, and affects only
+// speed. `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in
+// bytes, or NEARBIT_DEFAULT_MEMORY. A budget of 0 builds nothing. It counts as a change.
 enum nearbit_status nearbit_index_tune_nearest(struct nearbit_index *index,
                                                size_t k,
                                                double recall,
@@ -222,7 +325,7 @@ enum nearbit_status nearbit_index_tune_nearest(struct nearbit_index *index,
                                                size_t count,
                                                uint64_t memory);
 
-// As nearbit_index_tune_nearest, for searches within `radius`.
+// As _tune_nearest, for searches within `radius`.
 enum nearbit_status nearbit_index_tune_within(struct nearbit_index *index,
                                               uint32_t radius,
                                               double recall,
@@ -230,12 +333,13 @@ enum nearbit_status nearbit_index_tune_within(struct nearbit_index *index,
                                               size_t count,
                                               uint64_t memory);
 
-// Saves to a file, which may be the one that was opened. Whenever the process or the machine stops,
-// `path` holds the old file or the new one, whole.
+// Saves to a file, which may be the one that was opened. Whenever the process or the machine
+// stops, `path` holds the old file or the new one, whole.
 enum nearbit_status nearbit_index_save(const struct nearbit_index *index, const char *path);
 
-// Maps a saved file, in a time that does not depend on its size. Until the handle is freed, the file
-// may be deleted or replaced by a save, but no program may write into it or shorten it.
+// Maps a saved file, in a time that does not depend on its size. Until the handle and its
+// snapshots are freed, the file may be deleted or replaced by a save, but no program may
+// write into it or shorten it.
 enum nearbit_status nearbit_index_open(const char *path, struct nearbit_index **out);
 
 // Opens a copy of a saved file's `size` bytes, and checks every checksum.
@@ -325,8 +429,13 @@ size_t nearbit_vector_index_dim(const struct nearbit_vector_index *index);
 // The metric's name. The text lasts for ever.
 const char *nearbit_vector_index_metric(const struct nearbit_vector_index *index);
 
-// Frees an index.
+// Frees an index. No other thread may be using it.
 void nearbit_vector_index_free(struct nearbit_vector_index *index);
+
+// Makes a second index of the rows as they are now, without copying them. A change to one
+// does not show in the other.
+enum nearbit_status nearbit_vector_index_snapshot(const struct nearbit_vector_index *index,
+                                                  struct nearbit_vector_index **out);
 
 // The number of rows.
 size_t nearbit_vector_index_len(const struct nearbit_vector_index *index);
@@ -334,35 +443,80 @@ size_t nearbit_vector_index_len(const struct nearbit_vector_index *index);
 // Whether a row has this id.
 bool nearbit_vector_index_contains(const struct nearbit_vector_index *index, uint64_t id);
 
-// As nearbit_index_label.
+// A row's label as `*length` bytes of UTF-8 with no zero after them, or NULL if it has none.
+// It lasts until the index is changed, by any thread, or freed.
 const char *nearbit_vector_index_label(const struct nearbit_vector_index *index, uint64_t id, size_t *length);
 
-// As nearbit_index_add.
+// For each of `count` labels, writes to `ids` the lowest id that has it, or -1.
+enum nearbit_status nearbit_vector_index_ids_of(const struct nearbit_vector_index *index,
+                                                const char *const *labels,
+                                                size_t count,
+                                                int64_t *ids);
+
+// Makes a filter of the ids that have one of `count` labels now.
+enum nearbit_status nearbit_vector_index_filter_labels(const struct nearbit_vector_index *index,
+                                                       const char *const *labels,
+                                                       size_t count,
+                                                       struct nearbit_filter **out);
+
+// Adds `count` rows, numbered on from the highest id ever used, from 0 at first.
 enum nearbit_status nearbit_vector_index_add(struct nearbit_vector_index *index,
                                              const float *vectors,
                                              size_t count);
 
-// As nearbit_index_add_with.
+// Adds `count` rows with an id each (new, and below 2^63) and a label each (UTF-8).
+// `ids` and `labels` may each be NULL.
 enum nearbit_status nearbit_vector_index_add_with(struct nearbit_vector_index *index,
                                                   const float *vectors,
                                                   size_t count,
                                                   const uint64_t *ids,
                                                   const char *const *labels);
 
-// As nearbit_index_remove.
+// As _add_with, where `on_conflict` says what to do with a row that is present: "error",
+// "skip" or "replace". A row is known by its id, or by its label where labels come without
+// ids, and a replaced row keeps its id. `row_ids`, unless it is NULL, gets `count` ids: each
+// row's own, or that of the row that was there.
+enum nearbit_status nearbit_vector_index_insert(struct nearbit_vector_index *index,
+                                                const float *vectors,
+                                                size_t count,
+                                                const uint64_t *ids,
+                                                const char *const *labels,
+                                                const char *on_conflict,
+                                                uint64_t *row_ids);
+
+// Removes rows by id. `removed`, unless it is NULL, gets how many of them were present.
 enum nearbit_status nearbit_vector_index_remove(struct nearbit_vector_index *index,
                                                 const uint64_t *ids,
                                                 size_t count,
                                                 size_t *removed);
 
-// As nearbit_index_search.
+// Removes every row that has one of `count` labels. `removed`, unless it is NULL, gets how
+// many rows that was.
+enum nearbit_status nearbit_vector_index_remove_labels(struct nearbit_vector_index *index,
+                                                       const char *const *labels,
+                                                       size_t count,
+                                                       size_t *removed);
+
+// Who merges and rebuilds the index as rows come and go. The text lasts for ever.
+const char *nearbit_vector_index_maintenance(const struct nearbit_vector_index *index);
+
+// Sets that to "inline" (the default: the call that makes work due does it), "background"
+// (threads of the index's own do it) or "manual" (it waits for _maintain).
+enum nearbit_status nearbit_vector_index_set_maintenance(struct nearbit_vector_index *index,
+                                                         const char *maintenance);
+
+// Does the maintenance that is due, or waits for it. It counts as a change.
+enum nearbit_status nearbit_vector_index_maintain(struct nearbit_vector_index *index);
+
+// Finds the `k` nearest rows to each of `count` queries, exactly; fewer if there are fewer rows.
 enum nearbit_status nearbit_vector_index_search(const struct nearbit_vector_index *index,
                                                 const float *queries,
                                                 size_t count,
                                                 size_t k,
                                                 struct nearbit_vector_matches **out);
 
-// As nearbit_index_search_with.
+// As _search, with a floor for the mean recall (1 is exact), and only among the `allow_count`
+// ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
 enum nearbit_status nearbit_vector_index_search_with(const struct nearbit_vector_index *index,
                                                      const float *queries,
                                                      size_t count,
@@ -372,14 +526,33 @@ enum nearbit_status nearbit_vector_index_search_with(const struct nearbit_vector
                                                      size_t allow_count,
                                                      struct nearbit_vector_matches **out);
 
-// As nearbit_index_range_search.
+// As _search_with, among the rows that `filter` admits, or all rows if it is NULL.
+enum nearbit_status nearbit_vector_index_search_filtered(const struct nearbit_vector_index *index,
+                                                         const float *queries,
+                                                         size_t count,
+                                                         size_t k,
+                                                         double recall,
+                                                         const struct nearbit_filter *filter,
+                                                         struct nearbit_vector_matches **out);
+
+// As _search_filtered, for the `k` nearest of the rows at a distance of `radius` or less.
+enum nearbit_status nearbit_vector_index_search_within(const struct nearbit_vector_index *index,
+                                                       const float *queries,
+                                                       size_t count,
+                                                       size_t k,
+                                                       float radius,
+                                                       double recall,
+                                                       const struct nearbit_filter *filter,
+                                                       struct nearbit_vector_matches **out);
+
+// Finds every row at a distance of `radius` or less from each of `count` queries, exactly.
 enum nearbit_status nearbit_vector_index_range_search(const struct nearbit_vector_index *index,
                                                       const float *queries,
                                                       size_t count,
                                                       float radius,
                                                       struct nearbit_vector_matches **out);
 
-// As nearbit_index_range_search_with.
+// As _range_search, with the recall and the allowed ids of _search_with.
 enum nearbit_status nearbit_vector_index_range_search_with(const struct nearbit_vector_index *index,
                                                            const float *queries,
                                                            size_t count,
@@ -389,7 +562,18 @@ enum nearbit_status nearbit_vector_index_range_search_with(const struct nearbit_
                                                            size_t allow_count,
                                                            struct nearbit_vector_matches **out);
 
-// As nearbit_index_tune_nearest.
+// As _range_search, with the recall and the filter of _search_filtered.
+enum nearbit_status nearbit_vector_index_range_search_filtered(const struct nearbit_vector_index *index,
+                                                               const float *queries,
+                                                               size_t count,
+                                                               float radius,
+                                                               double recall,
+                                                               const struct nearbit_filter *filter,
+                                                               struct nearbit_vector_matches **out);
+
+// Prepares for searches of the `k` nearest at this recall. It is optional, and affects only
+// speed. `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in
+// bytes, or NEARBIT_DEFAULT_MEMORY. A budget of 0 builds nothing. It counts as a change.
 enum nearbit_status nearbit_vector_index_tune_nearest(struct nearbit_vector_index *index,
                                                       size_t k,
                                                       double recall,
@@ -397,7 +581,7 @@ enum nearbit_status nearbit_vector_index_tune_nearest(struct nearbit_vector_inde
                                                       size_t count,
                                                       uint64_t memory);
 
-// As nearbit_index_tune_within.
+// As _tune_nearest, for searches within `radius`.
 enum nearbit_status nearbit_vector_index_tune_within(struct nearbit_vector_index *index,
                                                      float radius,
                                                      double recall,
@@ -405,13 +589,16 @@ enum nearbit_status nearbit_vector_index_tune_within(struct nearbit_vector_index
                                                      size_t count,
                                                      uint64_t memory);
 
-// As nearbit_index_save.
+// Saves to a file, which may be the one that was opened. Whenever the process or the machine
+// stops, `path` holds the old file or the new one, whole.
 enum nearbit_status nearbit_vector_index_save(const struct nearbit_vector_index *index, const char *path);
 
-// As nearbit_index_open.
+// Maps a saved file, in a time that does not depend on its size. Until the handle and its
+// snapshots are freed, the file may be deleted or replaced by a save, but no program may
+// write into it or shorten it.
 enum nearbit_status nearbit_vector_index_open(const char *path, struct nearbit_vector_index **out);
 
-// As nearbit_index_from_bytes.
+// Opens a copy of a saved file's `size` bytes, and checks every checksum.
 enum nearbit_status nearbit_vector_index_from_bytes(const uint8_t *bytes,
                                                     size_t size,
                                                     struct nearbit_vector_index **out);

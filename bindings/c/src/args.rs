@@ -9,6 +9,8 @@ use std::mem::MaybeUninit;
 use std::path::Path;
 use std::slice;
 
+use nearbit::internals::reserve;
+
 use crate::call::{Failure, Result};
 
 fn check<T>(pointer: *const T, name: impl Display) -> Result<()> {
@@ -43,15 +45,11 @@ pub(crate) unsafe fn handle<'a, T>(pointer: *const T, name: &str) -> Result<&'a 
     check(pointer, name).map(|()| unsafe { &*pointer })
 }
 
-pub(crate) unsafe fn handle_mut<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut T> {
-    // SAFETY: the pointer was checked, and the caller vouches for the rest.
-    check(pointer, name).map(|()| unsafe { &mut *pointer })
-}
-
 /// A place for one result. It may hold anything beforehand.
 pub(crate) unsafe fn output<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut MaybeUninit<T>> {
-    // SAFETY: `MaybeUninit<T>` has the layout of `T`, and the caller vouches for the rest.
-    unsafe { handle_mut(pointer.cast(), name) }
+    // SAFETY: the pointer was checked, `MaybeUninit<T>` has the layout of `T`, and the caller vouches
+    // for the rest.
+    check(pointer, name).map(|()| unsafe { &mut *pointer.cast() })
 }
 
 /// Writes a result that the caller may not want, and so may give null for.
@@ -123,6 +121,22 @@ pub(crate) unsafe fn text<'a>(pointer: *const c_char, name: impl Display) -> Res
     let text = unsafe { c_string(pointer, &name) }?;
     text.to_str()
         .map_err(|_| Failure::invalid(format!("{name}: found {text:?}, expected UTF-8")))
+}
+
+/// An array of `count` labels.
+pub(crate) unsafe fn labels<'a>(
+    pointer: *const *const c_char,
+    count: usize,
+) -> Result<Vec<&'a str>> {
+    // SAFETY: the caller vouches for the array.
+    let pointers = unsafe { rows(pointer, count, 1, "labels") }?;
+    let mut labels = Vec::new();
+    reserve(&mut labels, count, "the labels")?;
+    for (row, &label) in pointers.iter().enumerate() {
+        // SAFETY: the caller vouches for each label.
+        labels.push(unsafe { text(label, format_args!("labels: row {row}")) }?);
+    }
+    Ok(labels)
 }
 
 /// A path: any bytes on Unix, and UTF-8 elsewhere.

@@ -8,6 +8,14 @@ use nearbit::{Context, ErrorKind};
 
 use crate::args;
 
+/// The name in C of a handle's call.
+macro_rules! c_name {
+    ($handle:ident, $call:ident) => {
+        concat!(stringify!($handle), "_", stringify!($call))
+    };
+}
+pub(crate) use c_name;
+
 /// How a call ended. A later release may add failures, so compare with NEARBIT_OK.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -22,7 +22,7 @@ pub unsafe extern "C" fn nearbit_index_pairs(
     unsafe {
         make(out, || {
             Ok(nearbit_pairs(
-                args::handle(index, "index")?.0.pairs(radius)?,
+                args::handle(index, "index")?.0.snapshot().pairs(radius)?,
             ))
         })
     }
@@ -77,7 +77,10 @@ pub unsafe extern "C" fn nearbit_index_clusters(
     unsafe {
         make(out, || {
             Ok(nearbit_clusters(
-                args::handle(index, "index")?.0.clusters(radius)?,
+                args::handle(index, "index")?
+                    .0
+                    .snapshot()
+                    .clusters(radius)?,
             ))
         })
     }

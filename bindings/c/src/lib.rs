@@ -7,8 +7,11 @@
 
 mod args;
 mod call;
+mod calls;
 mod distance;
 mod duplicates;
+mod filter;
+mod handle;
 mod index;
 mod library;
 mod matches;

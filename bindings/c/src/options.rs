@@ -3,41 +3,50 @@
 use std::ffi::c_char;
 
 use nearbit::internals::reserve;
-use nearbit::{AddOptions, SearchOptions, TuneOptions};
+use nearbit::{AddOptions, Maintenance, SearchOptions, TuneOptions};
 
-use crate::args::{optional, rows, text};
+use crate::args::{handle, optional, rows, text};
 use crate::call::Result;
+use crate::filter::nearbit_filter;
 
 /// `NEARBIT_ALLOW_ALL`, which `cbindgen.toml` defines.
-pub(crate) const ALLOW_ALL: usize = usize::MAX;
+const ALLOW_ALL: usize = usize::MAX;
 
 /// `NEARBIT_DEFAULT_MEMORY`, likewise.
 const DEFAULT_MEMORY: u64 = u64::MAX;
 
-/// Calls `add` with the ids and labels of `count` rows. Either may be null.
-pub(crate) unsafe fn add(
-    ids: *const u64,
-    labels: *const *const c_char,
-    count: usize,
-    add: impl FnOnce(&AddOptions<'_>) -> nearbit::Result<()>,
-) -> Result<()> {
-    // SAFETY: the caller vouches for both arrays.
-    let (ids, labels) = unsafe {
-        (
-            optional(ids, count, "ids")?,
-            optional(labels, count, "labels")?,
-        )
-    };
-    // SAFETY: the caller vouches for each label.
-    let labels = labels.map(|labels| unsafe { join(labels) }).transpose()?;
-    let mut options = AddOptions::new();
-    if let Some(ids) = ids {
-        options = options.ids(ids);
+/// The ids and labels of the rows of an add.
+pub(crate) struct Names<'a> {
+    ids: Option<&'a [u64]>,
+    labels: Option<(String, Vec<u64>)>,
+}
+
+impl Names<'_> {
+    /// Those of `count` rows. Either array may be null.
+    pub(crate) unsafe fn new(
+        ids: *const u64,
+        labels: *const *const c_char,
+        count: usize,
+    ) -> Result<Self> {
+        // SAFETY: the caller vouches for both arrays, and for each label.
+        unsafe {
+            let ids = optional(ids, count, "ids")?;
+            let labels = optional(labels, count, "labels")?;
+            let labels = labels.map(|labels| join(labels)).transpose()?;
+            Ok(Self { ids, labels })
+        }
     }
-    if let Some((text, ends)) = &labels {
-        options = options.joined_labels(text, ends);
+
+    pub(crate) fn options(&self) -> AddOptions<'_> {
+        let mut options = AddOptions::new();
+        if let Some(ids) = self.ids {
+            options = options.ids(ids);
+        }
+        if let Some((text, ends)) = &self.labels {
+            options = options.joined_labels(text, ends);
+        }
+        options
     }
-    Ok(add(&options)?)
 }
 
 /// The labels as one text, and the byte at which each ends.
@@ -61,7 +70,7 @@ unsafe fn join(labels: &[*const c_char]) -> Result<(String, Vec<u64>)> {
 }
 
 /// A search's options, where a null `allow` with the count [`ALLOW_ALL`] allows every row.
-pub(crate) unsafe fn search<'a>(
+pub(crate) unsafe fn allowing<'a>(
     recall: f64,
     allow: *const u64,
     count: usize,
@@ -74,22 +83,41 @@ pub(crate) unsafe fn search<'a>(
     Ok(options.allow(unsafe { rows(allow, count, 1, "allow") }?))
 }
 
+/// A search's options, where a null `filter` admits every row.
+pub(crate) unsafe fn filtered<'a>(
+    recall: f64,
+    filter: *const nearbit_filter,
+) -> Result<SearchOptions<'a>> {
+    let options = SearchOptions::new().recall(recall);
+    if filter.is_null() {
+        return Ok(options);
+    }
+    // SAFETY: the caller vouches for the pointer.
+    Ok(options.filter(&unsafe { handle(filter, "filter") }?.0))
+}
+
 /// Completes a tuning goal. An empty sample is none.
 pub(crate) fn tune<'a, T, Q: From<&'a [T]>>(
-    goal: TuneOptions<Q>,
+    mut goal: TuneOptions<Q>,
     recall: f64,
     sample: &'a [T],
     memory: u64,
 ) -> TuneOptions<Q> {
-    let goal = if sample.is_empty() {
-        goal
-    } else {
-        goal.queries(Q::from(sample))
-    };
-    if memory == DEFAULT_MEMORY {
-        goal
-    } else {
-        goal.memory(memory)
+    if !sample.is_empty() {
+        goal = goal.queries(Q::from(sample));
     }
-    .recall(recall)
+    if memory != DEFAULT_MEMORY {
+        goal = goal.memory(memory);
+    }
+    goal.recall(recall)
+}
+
+/// The setting's name, with a zero after it.
+pub(crate) fn maintenance_name(maintenance: Maintenance) -> *const c_char {
+    match maintenance {
+        Maintenance::Inline => c"inline".as_ptr(),
+        Maintenance::Background => c"background".as_ptr(),
+        Maintenance::Manual => c"manual".as_ptr(),
+        _ => std::ptr::null(),
+    }
 }

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <nearbit.h>
+#include <poll.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -182,6 +183,129 @@ static void vector_index(void) {
     FAILS(nearbit_vector_index_open("index", &index), NEARBIT_INVALID_FILE, "holds an Index");
 }
 
+static void conflicts_and_labels(void) {
+    nearbit_index *index;
+    uint64_t ids[3];
+    int64_t found[3];
+    size_t removed;
+    OK(nearbit_index_new(12, &index));
+    OK(nearbit_index_insert(index, CODES, 3, NULL, (const char *[]){"a", "b", "a"}, "error", ids));
+    HOLDS(ids, uint64_t, 0, 1, 2);
+    OK(nearbit_index_insert(index, CODES + 4, 2, NULL, (const char *[]){"c", "b"}, "skip", ids));
+    HOLDS(ids, uint64_t, 3, 1);
+    HOLDS(nearbit_index_code(index, 1), uint8_t, 0x00, 0x10);
+    OK(nearbit_index_insert(index, CODES + 4, 1, NULL, (const char *[]){"b"}, "replace", ids));
+    EXPECT(ids[0] == 1);
+    HOLDS(nearbit_index_code(index, 1), uint8_t, 0xFF, 0xF0);
+    OK(nearbit_index_insert(index, CODES, 1, (uint64_t[]){3}, (const char *[]){"d"}, "replace", NULL));
+    INVALID(nearbit_index_insert(index, CODES, 1, (uint64_t[]){3}, NULL, "error", ids), "present");
+    INVALID(nearbit_index_insert(index, CODES, 1, NULL, NULL, "merge", ids), "on_conflict: found \"merge\"");
+    INVALID(nearbit_index_insert(index, CODES, 1, NULL, NULL, NULL, ids), "on_conflict: found NULL");
+    EXPECT(nearbit_index_len(index) == 4);
+
+    OK(nearbit_index_ids_of(index, (const char *[]){"d", "c", "a"}, 3, found));
+    HOLDS(found, int64_t, 3, -1, 0);
+    OK(nearbit_index_ids_of(index, NULL, 0, NULL));
+    INVALID(nearbit_index_ids_of(index, (const char *[]){"a"}, 1, NULL), "ids: found NULL");
+    INVALID(nearbit_index_remove_labels(index, (const char *[]){"a", NULL}, 2, NULL), "labels: row 1: ");
+    OK(nearbit_index_remove_labels(index, (const char *[]){"a", "z"}, 2, &removed));
+    EXPECT(removed == 2 && nearbit_index_len(index) == 2 && !nearbit_index_contains(index, 2));
+    nearbit_index_free(index);
+}
+
+static bool is_multiple(uint64_t id, void *divisor) { return id % *(uint64_t *)divisor == 0; }
+
+// The ids below 64 that a filter admits, as a bit each. It frees the filter.
+static uint64_t admitted(const nearbit_index *index, nearbit_filter *filter) {
+    nearbit_matches *nearest, *within;
+    OK(nearbit_index_search_filtered(index, CODES, 1, 64, 1, filter, &nearest));
+    OK(nearbit_index_range_search_filtered(index, CODES, 1, 12, 1, filter, &within));
+    size_t count = nearbit_matches_lims(nearest)[1];
+    EXPECT(nearbit_matches_lims(within)[1] == count);
+    uint64_t ids = 0;
+    for (size_t at = 0; at < count; at++) {
+        EXPECT(nearbit_matches_ids(within)[at] == nearbit_matches_ids(nearest)[at]);
+        ids |= (uint64_t)1 << nearbit_matches_ids(nearest)[at];
+    }
+    nearbit_matches_free(within);
+    nearbit_matches_free(nearest);
+    nearbit_filter_free(filter);
+    return ids;
+}
+
+static void filters(void) {
+    nearbit_index *index;
+    nearbit_filter *filter;
+    nearbit_matches *matches;
+    uint64_t divisor = 3;
+    OK(nearbit_index_new(12, &index));
+    OK(nearbit_index_add_with(index, CODES, 4, NULL, (const char *[]){"a", "b", "a", "c"}));
+    EXPECT(admitted(index, NULL) == 0xF);
+    OK(nearbit_filter_only((uint64_t[]){3, 1, 50}, 3, &filter));
+    EXPECT(admitted(index, filter) == 0xA);
+    OK(nearbit_filter_only(NULL, 0, &filter));
+    EXPECT(admitted(index, filter) == 0);
+    OK(nearbit_filter_from_bitmap((uint8_t[]){0x06}, 1, &filter));
+    EXPECT(admitted(index, filter) == 0x6);
+    OK(nearbit_filter_from_fn(is_multiple, &divisor, &filter));
+    EXPECT(admitted(index, filter) == 0x9);
+    OK(nearbit_index_filter_labels(index, (const char *[]){"a"}, 1, &filter));
+    EXPECT(admitted(index, filter) == 0x5);
+    INVALID(nearbit_filter_from_fn(NULL, NULL, &filter), "admits: found NULL");
+    INVALID(nearbit_filter_excluding((uint64_t[]){UINT64_MAX}, 1, &filter), "exclude");
+    EXPECT(filter == NULL);
+
+    // The rows are at 0, 1, 12 and 10 from the query. First the radius binds, and then k.
+    OK(nearbit_index_search_within(index, CODES, 1, 4, 10, 1, NULL, &matches));
+    HOLDS(nearbit_matches_lims(matches), size_t, 0, 3);
+    nearbit_matches_free(matches);
+    OK(nearbit_filter_excluding((uint64_t[]){0}, 1, &filter));
+    OK(nearbit_index_search_within(index, CODES, 1, 1, 10, 1, filter, &matches));
+    HOLDS(nearbit_matches_lims(matches), size_t, 0, 1);
+    HOLDS(nearbit_matches_ids(matches), uint64_t, 1);
+    nearbit_matches_free(matches);
+
+    // The filter that was just used follows the index.
+    OK(nearbit_index_add(index, CODES, 1));
+    OK(nearbit_index_remove(index, (uint64_t[]){2}, 1, NULL));
+    EXPECT(admitted(index, filter) == 0x1A);
+    nearbit_index_free(index);
+}
+
+// The calls above are written once for both kinds, so this shows only that vectors have them too.
+static void vector_changes(void) {
+    nearbit_vector_index *index, *before;
+    nearbit_vector_matches *matches;
+    nearbit_filter *filter;
+    const char *labels[] = {"a", "b", "c"};
+    uint64_t ids[3];
+    int64_t found;
+    OK(nearbit_vector_index_new(2, "euclidean", &index));
+    OK(nearbit_vector_index_set_maintenance(index, "manual"));
+    EXPECT(!strcmp(nearbit_vector_index_maintenance(index), "manual"));
+    OK(nearbit_vector_index_insert(index, VECTORS, 3, NULL, labels, "skip", ids));
+    HOLDS(ids, uint64_t, 0, 1, 2);
+    OK(nearbit_vector_index_snapshot(index, &before));
+    OK(nearbit_vector_index_remove_labels(index, labels, 1, NULL));
+    OK(nearbit_vector_index_maintain(index));
+    OK(nearbit_vector_index_ids_of(index, labels, 1, &found));
+    EXPECT(found == -1 && nearbit_vector_index_contains(before, 0));
+
+    OK(nearbit_vector_index_search_within(before, VECTORS, 1, 3, 5, 1, NULL, &matches));
+    HOLDS(nearbit_vector_matches_lims(matches), size_t, 0, 2);
+    nearbit_vector_matches_free(matches);
+    OK(nearbit_vector_index_filter_labels(index, labels + 2, 1, &filter));
+    OK(nearbit_vector_index_search_filtered(index, VECTORS, 1, 1, 1, filter, &matches));
+    HOLDS(nearbit_vector_matches_distances(matches), float, 10);
+    nearbit_vector_matches_free(matches);
+    OK(nearbit_vector_index_range_search_filtered(index, VECTORS, 1, 9, 1, filter, &matches));
+    HOLDS(nearbit_vector_matches_lims(matches), size_t, 0, 0);
+    nearbit_vector_matches_free(matches);
+    nearbit_filter_free(filter);
+    nearbit_vector_index_free(before);
+    nearbit_vector_index_free(index);
+}
+
 static void sketcher(void) {
     nearbit_sketcher *sketchers[3];
     uint8_t codes[3][16];
@@ -231,6 +355,111 @@ static void threads(void) {
         void *result;
         EXPECT(!pthread_join(others[at], &result) && result == index);
     }
+    nearbit_index_free(index);
+}
+
+// A writer keeps a window of the newest rows, and adds and removes them a pair at a time. Both rows
+// of pair p have the code of p, and the ids 2p and 2p + 1.
+enum { PAIRS = 400, WINDOW = 100 };
+
+static uint64_t code_of(uint64_t pair) { return pair * 0x9E3779B97F4A7C15u; }
+
+static void *slide_window(void *index) {
+    bool right = true;
+    for (uint64_t pair = 0; pair < PAIRS; pair++) {
+        const uint64_t codes[] = {code_of(pair), code_of(pair)};
+        right &= nearbit_index_add(index, (const uint8_t *)codes, 2) == NEARBIT_OK;
+        right &= nearbit_index_contains(index, 2 * pair + 1);
+        if (pair < WINDOW) continue;
+        const uint64_t oldest = 2 * (pair - WINDOW);
+        right &= nearbit_index_remove(index, (uint64_t[]){oldest, oldest + 1}, 2, NULL) == NEARBIT_OK;
+    }
+    return right ? index : NULL;
+}
+
+static void *tune_and_save(void *index) {
+    bool right = true;
+    for (int round = 0; round < 4 && right; round++) {
+        nearbit_index *saved = NULL;
+        right &= nearbit_index_tune_within(index, 1, 1, NULL, 0, NEARBIT_DEFAULT_MEMORY) == NEARBIT_OK;
+        right &= nearbit_index_save(index, "window") == NEARBIT_OK;
+        right &= nearbit_index_open("window", &saved) == NEARBIT_OK && nearbit_index_len(saved) % 2 == 0;
+        right &= nearbit_index_maintain(index) == NEARBIT_OK;
+        nearbit_index_free(saved);
+    }
+    return right ? index : NULL;
+}
+
+// Every row is in a whole pair, and has its pair's code.
+static void expect_whole_pairs(const nearbit_index *index) {
+    const uint64_t query = 0;
+    nearbit_index *snapshot;
+    nearbit_matches *matches;
+    OK(nearbit_index_range_search(index, (const uint8_t *)&query, 1, 64, &matches));
+    size_t count = nearbit_matches_lims(matches)[1];
+    const uint64_t *ids = nearbit_matches_ids(matches);
+    bool whole = count % 2 == 0;
+    for (size_t at = 0; whole && at < count; at += 2) whole = ids[at] % 2 == 0 && ids[at + 1] == ids[at] + 1;
+    EXPECT(whole);
+    nearbit_matches_free(matches);
+
+    OK(nearbit_index_snapshot(index, &snapshot));
+    size_t rows = 0;
+    for (uint64_t id = 0; id < 2 * PAIRS; id++) {
+        const uint8_t *code = nearbit_index_code(snapshot, id);
+        rows += code && !memcmp(code, &(uint64_t){code_of(id / 2)}, 8);
+    }
+    EXPECT(rows == nearbit_index_len(snapshot));
+    nearbit_index_free(snapshot);
+}
+
+static void searches_during_changes(const char *maintenance) {
+    nearbit_index *index;
+    OK(nearbit_index_new(64, &index));
+    EXPECT(!strcmp(nearbit_index_maintenance(index), "inline"));
+    OK(nearbit_index_set_maintenance(index, maintenance));
+    INVALID(nearbit_index_set_maintenance(index, "never"), "maintenance: found \"never\"");
+    EXPECT(!strcmp(nearbit_index_maintenance(index), maintenance));
+
+    pthread_t others[2];
+    EXPECT(!pthread_create(others, NULL, slide_window, index));
+    EXPECT(!pthread_create(others + 1, NULL, tune_and_save, index));
+    for (int round = 0; round < 200 && !nearbit_index_contains(index, 2 * PAIRS - 1); round++) {
+        expect_whole_pairs(index);
+    }
+    for (int at = 0; at < 2; at++) {
+        void *result;
+        EXPECT(!pthread_join(others[at], &result) && result == index);
+    }
+    OK(nearbit_index_maintain(index));
+    expect_whole_pairs(index);
+    EXPECT(nearbit_index_len(index) == 2 * WINDOW);
+    nearbit_index_free(index);
+}
+
+// Neither maintenance in the background nor a failed call ends the life of a code or a label.
+// Valgrind would see the read of one that had been freed.
+static void lent_rows(void) {
+    enum { ROWS = 20000 };
+    static uint64_t codes[ROWS], ids[ROWS];
+    static const char *labels[ROWS];
+    for (uint64_t row = 0; row < ROWS; row++) {
+        codes[row] = code_of(row);
+        ids[row] = row;
+        labels[row] = "row";
+    }
+    nearbit_index *index;
+    OK(nearbit_index_new(64, &index));
+    OK(nearbit_index_set_maintenance(index, "manual"));
+    OK(nearbit_index_add_with(index, (uint8_t *)codes, ROWS, ids, labels));
+    OK(nearbit_index_remove(index, ids + 2, ROWS - 2, NULL));
+
+    const uint8_t *code = nearbit_index_code(index, 1);
+    const char *label = nearbit_index_label(index, 1, NULL);
+    OK(nearbit_index_set_maintenance(index, "background"));
+    INVALID(nearbit_index_add_with(index, code, 1, ids, NULL), "present");
+    poll(NULL, 0, 300); // Time to rebuild the index without its removed rows.
+    EXPECT(!memcmp(code, codes + 1, 8) && !memcmp(label, "row", 3));
     nearbit_index_free(index);
 }
 
@@ -312,8 +541,15 @@ int main(void) {
     distances();
     hamming_index();
     vector_index();
+    conflicts_and_labels();
+    filters();
+    vector_changes();
     sketcher();
     threads();
+    searches_during_changes("inline");
+    searches_during_changes("background");
+    searches_during_changes("manual");
+    lent_rows();
     budgets();
     own_codes();
     short_of_memory();
