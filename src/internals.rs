@@ -98,6 +98,35 @@ pub fn keys(codes: &[u8], bits: usize, positions: &[u32]) -> Result<Vec<u32>> {
     Ok(keys)
 }
 
+/// One of the write buffer's tables, given a key for each row, one row at a time. The function that
+/// is returned looks keys up, and adds up the rows that they have.
+pub fn hashed_table(keys: &[u32]) -> impl Fn(&[u32]) -> u64 + use<> {
+    let mut table = crate::method::HashTables::new(1).expect("a table fits");
+    for &key in keys {
+        table.extend(&[key]).expect("a row fits");
+    }
+    move |probes| {
+        probes
+            .iter()
+            .flat_map(|&key| table.postings(0, key))
+            .map(u64::from)
+            .sum()
+    }
+}
+
+/// As [`hashed_table`], in the flat form of a sealed segment, for keys of this many bits.
+pub fn flat_table(keys: &[u32], bits: u32) -> impl Fn(&[u32]) -> u64 + use<> {
+    let table = crate::rows::FlatTable::build(keys, bits).expect("a table fits");
+    move |probes| {
+        let view = table.view();
+        probes
+            .iter()
+            .flat_map(|&key| view.get(key))
+            .map(|&row| u64::from(row))
+            .sum()
+    }
+}
+
 /// Pairs and clusters by a plan that the seed picks, with limits that a few rows reach.
 pub fn join(index: &Index, radius: u32, seed: u64) -> Result<(Pairs, Clusters)> {
     Ok((

@@ -57,14 +57,14 @@ pub mod internals;
 #[doc(hidden)]
 pub mod cli;
 
-pub use collect::Matches;
+pub use collect::{Hit, Matches};
 pub use engine::Maintenance;
 /// The 16-bit float that [`Vectors`] takes, from version 2 of the `half` crate.
 pub use half::f16;
 #[cfg(feature = "text")]
 pub use hash::text::MinHasher;
 pub use hash::{Projector, SketchOptions, Sketcher};
-pub use index::{AnyIndex, Shared};
+pub use index::{AnyIndex, Code, Searcher, Shared, pack_codes};
 pub use index::{Clusters, Index, Pair, Pairs, Saved, SearchOptions, TuneOptions, VectorIndex};
 pub use index::{distance, lsh, open, pack_bits, verify};
 pub use join::Prefer;
@@ -83,6 +83,10 @@ struct TextPage;
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/serving.md")]
+struct ServingPage;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/rust.md")]

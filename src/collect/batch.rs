@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Collector, Matches, Scope, Target};
-use crate::support::{Result, work};
+use crate::support::{Result, Scratch, work};
 
 /// The most entries that the collectors of one chunk may need, beyond those of [`Chunks::least`] queries.
 const ENTRIES: usize = 1 << 18;
@@ -26,36 +26,49 @@ pub(crate) fn answer<'a>(
     chunks: Chunks,
     search: impl Fn(Range<usize>, &mut [Collector<'a>]) -> Result<()> + Sync,
 ) -> Result<Matches<u32>> {
-    let each = if let Target::Nearest(k) = target {
-        k.min(scope.admitted)
-    } else {
-        0
+    answer_in(None, scope, target, queries, chunks, search)
+}
+
+/// As [`answer`], in the memory of earlier answers.
+pub(crate) fn answer_in<'a>(
+    room: Option<Matches>,
+    scope: &'a Scope<'a>,
+    target: Target,
+    queries: usize,
+    chunks: Chunks,
+    search: impl Fn(Range<usize>, &mut [Collector<'a>]) -> Result<()> + Sync,
+) -> Result<Matches<u32>> {
+    let each = match target {
+        Target::Nearest(k) => k.min(scope.admitted),
+        Target::Within(_) => 0,
     };
-    let answer = |range: Range<usize>| {
-        let mut matches = Matches::with_room(range.len(), range.len().saturating_mul(each))?;
-        let mut collectors: Vec<_> = range
-            .clone()
-            .map(|_| Collector::new(scope, target))
-            .collect();
+    let with_room =
+        |room, queries: usize| Matches::with_room_in(room, queries, queries.saturating_mul(each));
+    let answer = |range: Range<usize>, room| {
+        let mut matches = with_room(room, range.len())?;
+        let fresh = range.clone().map(|_| Collector::new(scope, target));
+        let mut collectors: Scratch<Collector<'a>, Collector<'static>> = fresh.collect();
         if !range.is_empty() {
             search(range, &mut collectors)?;
         }
-        collectors
-            .into_iter()
-            .try_for_each(|collector| collector.finish(&mut matches))
-            .map(|()| matches)
+        for collector in collectors.drain(..) {
+            collector.finish(&mut matches)?;
+        }
+        Ok(matches)
     };
     let most = chunks.most.min(ENTRIES / each.max(1)).max(1);
     let threads = (queries / chunks.least.clamp(1, most)).clamp(1, work::threads());
     let count = queries.div_ceil(most).next_multiple_of(threads);
     if count <= 1 {
-        return answer(0..queries);
+        return answer(0..queries, room);
     }
     let size = queries.div_ceil(count);
-    let mut matches = Matches::with_room(queries, queries.saturating_mul(each))?;
+    let mut matches = with_room(room, queries)?;
     for wave in (0..queries).step_by(4 * threads * size) {
         let starts = (wave..queries).step_by(size).take(4 * threads);
-        let parts = work::map(starts, |start| answer(start..queries.min(start + size)))?;
+        let parts = work::map(starts, |start| {
+            answer(start..queries.min(start + size), None)
+        })?;
         parts
             .into_iter()
             .try_for_each(|part| matches.append(part))?;

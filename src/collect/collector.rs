@@ -11,7 +11,7 @@ use super::scope::{Scope, Span};
 use super::target::Target;
 use crate::kernel::{FAR, select};
 use crate::rows::Mask;
-use crate::support::{Error, Result, Tier, memory};
+use crate::support::{Error, Result, Scratch, Tier, memory};
 
 /// Up to this many entries are kept in order by insertion.
 const FEW: usize = 48;
@@ -48,18 +48,18 @@ impl Numbering<'_> {
 /// Room for the keys of a block of rows, as the distance kernels write them.
 #[derive(Default)]
 pub(crate) struct Block {
-    keys: Vec<u32>,
+    keys: Scratch<u32>,
     rows: usize,
-    places: Vec<u32>,
+    places: Scratch<u32>,
 }
 
 impl Block {
     /// A block that will not have to grow for this many rows.
     pub(crate) fn with_room(rows: usize) -> Self {
         Self {
-            keys: Vec::with_capacity(rows),
+            keys: Scratch::with_capacity(rows),
             rows: 0,
-            places: Vec::with_capacity(FEW),
+            places: Scratch::with_capacity(FEW),
         }
     }
 
@@ -87,7 +87,7 @@ pub(crate) struct Collector<'a> {
     /// A row that ties with the k-th loses if its id is above this.
     last_id: u64,
     /// Key and row, in the high and low halves. Rows are numbered through all the segments.
-    entries: Vec<u64>,
+    entries: Scratch<u64>,
     /// How many entries there were after the last [`Self::prune`].
     pruned: usize,
     /// How many leading entries are known to be in order.
@@ -102,9 +102,9 @@ impl<'a> Collector<'a> {
             Target::Within(key) => (usize::MAX, key.saturating_add(1).min(scope.ceiling)),
         };
         let entries = if k < FEW {
-            Vec::with_capacity(2 * k + 8)
+            Scratch::with_capacity(2 * k + 8)
         } else {
-            Vec::new()
+            Scratch::new()
         };
         Self {
             scope,
@@ -158,7 +158,7 @@ impl<'a> Collector<'a> {
         Self {
             full: false,
             last_id: u64::MAX,
-            entries: Vec::new(),
+            entries: Scratch::new(),
             pruned: 0,
             sorted: 0,
             failure: None,
@@ -170,7 +170,7 @@ impl<'a> Collector<'a> {
         if let Some(error) = branch.failure.take() {
             self.fail(error);
         }
-        for &entry in &branch.entries {
+        for &entry in branch.entries.iter() {
             self.offer((entry >> 32) as u32, entry as u32 - self.span.first);
         }
     }
@@ -273,7 +273,7 @@ impl<'a> Collector<'a> {
             _ => usize::MAX,
         };
         select::below(tier, keys, least, limit, keep, &mut block.places);
-        for &place in &block.places {
+        for &place in block.places.iter() {
             self.offer(keys[place as usize], rows.row(place));
         }
         self.refresh();
@@ -352,7 +352,7 @@ impl<'a> Collector<'a> {
     /// With a limit of 0 nothing is offered again, so the failure stands until [`Self::finish`].
     fn fail(&mut self, error: Error) {
         self.limit = 0;
-        self.entries = Vec::new();
+        *self.entries = Vec::new();
         self.reopen();
         self.failure = Some(error);
     }
@@ -456,7 +456,7 @@ mod tests {
         collector.merge(sound);
         collector.offer(2, 8);
         let error = collector
-            .finish(&mut Matches::with_room(1, 0).unwrap())
+            .finish(&mut Matches::with_room_in(None, 1, 0).unwrap())
             .unwrap_err();
         assert_eq!(error.kind(), ErrorKind::TooLarge);
     }

@@ -1,6 +1,6 @@
 //! The answers to a batch of queries.
 
-use crate::support::{Result, memory};
+use crate::support::{Result, memory, recycle};
 
 /// For each query, the rows found, ordered by distance and then by id.
 ///
@@ -19,6 +19,18 @@ pub struct Matches<D = u32> {
     pub(super) lims: Vec<usize>,
     pub(super) ids: Vec<u64>,
     pub(super) distances: Vec<D>,
+}
+
+/// One row that a query found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hit<D = u32> {
+    /// The number of the query, from 0.
+    pub query: usize,
+    /// The row's id.
+    pub id: u64,
+    /// How far the row is from the query.
+    pub distance: D,
 }
 
 impl<D> Matches<D> {
@@ -57,6 +69,22 @@ impl<D> Matches<D> {
         (0..self.len()).map(|query| self.of(query))
     }
 
+    /// Every row that was found, one query's after the other.
+    pub fn hits(&self) -> impl Iterator<Item = Hit<D>>
+    where
+        D: Copy,
+    {
+        self.iter()
+            .enumerate()
+            .flat_map(|(query, (ids, distances))| {
+                ids.iter().zip(distances).map(move |(&id, &distance)| Hit {
+                    query,
+                    id,
+                    distance,
+                })
+            })
+    }
+
     /// [`Self::lims`], [`Self::ids`] and [`Self::distances`], with no copy.
     pub fn into_parts(self) -> (Vec<usize>, Vec<u64>, Vec<D>) {
         (self.lims, self.ids, self.distances)
@@ -67,16 +95,28 @@ impl<D> Matches<D> {
         (&self.ids[range.clone()], &self.distances[range])
     }
 
-    /// No answers yet, and room for this many queries and rows.
-    pub(crate) fn with_room(queries: usize, rows: usize) -> Result<Self> {
-        let mut matches = Self {
+    /// No answers yet, and room for this many queries and rows, in the memory of `earlier` ones.
+    pub(crate) fn with_room_in(earlier: Option<Self>, queries: usize, rows: usize) -> Result<Self> {
+        let mut matches = earlier.unwrap_or(Self {
             lims: Vec::new(),
             ids: Vec::new(),
             distances: Vec::new(),
-        };
+        });
+        matches.lims.clear();
+        matches.ids.clear();
+        matches.distances.clear();
         matches.reserve(queries.saturating_add(1), rows)?;
         matches.lims.push(0);
         Ok(matches)
+    }
+
+    /// Its memory, for [`Self::with_room_in`].
+    pub(crate) fn recycled(self) -> Matches<u32> {
+        Matches {
+            lims: self.lims,
+            ids: self.ids,
+            distances: recycle(self.distances),
+        }
     }
 
     pub(super) fn reserve(&mut self, queries: usize, rows: usize) -> Result<()> {

@@ -10,6 +10,6 @@ mod target;
 
 pub(crate) use batch::Chunks;
 pub(crate) use collector::{Block, Collector, Numbering};
-pub use matches::Matches;
+pub use matches::{Hit, Matches};
 pub(crate) use scope::Scope;
 pub(crate) use target::Target;

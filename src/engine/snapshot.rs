@@ -203,7 +203,16 @@ impl<S: Searchable> Snapshot<S> {
 
     /// The answers, with the keys of their distances.
     pub(crate) fn search(&self, request: &Request<'_, S>) -> Result<Matches> {
-        self.planner(simd()?).answer(request)
+        self.search_in(request, None)
+    }
+
+    /// As [`Self::search`], in the memory of earlier answers.
+    pub(crate) fn search_in(
+        &self,
+        request: &Request<'_, S>,
+        room: Option<Matches>,
+    ) -> Result<Matches> {
+        self.planner(simd()?).answer(request, room)
     }
 
     /// The plan for each goal, the nearest rows first.

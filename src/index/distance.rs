@@ -1,4 +1,4 @@
-//! Hamming distances between borrowed codes, on the same kernels as the index.
+//! Hamming distances and searches over borrowed codes, on the same kernels as the index.
 //!
 //! Codes are packed rows of `bits.div_ceil(8)` bytes, bit 0 first. Padding bits never count.
 //!
@@ -10,8 +10,11 @@
 //! # Ok::<(), nearbit::Error>(())
 //! ```
 
+use super::options::check_count;
+use crate::collect::{Matches, Target};
 use crate::kernel::{Run, lanes, padded, rows};
-use crate::rows::Width;
+use crate::method::scan::codes::scan_borrowed;
+use crate::rows::{MAX_ROWS, Width};
 use crate::support::{Result, Tier, invalid, simd, work};
 
 /// The distance between two codes.
@@ -61,6 +64,44 @@ pub fn many_to_many(queries: &[u8], rows: &[u8], bits: usize, distances: &mut [u
             .zip(distances.chunks_mut(chunk * rows.len())),
         |((_, queries), out)| measure(tier, width, queries, rows, out),
     )
+}
+
+/// The `k` nearest of `rows` to each query, exactly, with no index and no copy. A row's id is its
+/// number, and ties go to the lowest.
+///
+/// ```
+/// let nearest = nearbit::distance::search(&[0x07], &[0x00, 0x0F, 0xFF], 8, 2)?;
+/// assert_eq!((nearest.ids(), nearest.distances()), (&[1, 0][..], &[1, 3][..]));
+/// # Ok::<(), nearbit::Error>(())
+/// ```
+///
+/// # Errors
+/// If `bits` is not from 1 to 65,536 or a length does not fit it, `k` is 0, there are more than
+/// 2^32 - 1 rows, or the result would not fit in memory.
+pub fn search(queries: &[u8], rows: &[u8], bits: usize, k: usize) -> Result<Matches> {
+    check_count(k, "k")?;
+    scan(queries, rows, bits, Target::Nearest(k))
+}
+
+/// As [`search`], for all the rows within `radius` of each query, the radius included.
+///
+/// # Errors
+/// As [`search`].
+pub fn range_search(queries: &[u8], rows: &[u8], bits: usize, radius: u32) -> Result<Matches> {
+    scan(queries, rows, bits, Target::Within(radius))
+}
+
+fn scan(queries: &[u8], rows: &[u8], bits: usize, target: Target) -> Result<Matches> {
+    let width = Width::new(bits)?;
+    let queries = width.rows(queries, "queries")?;
+    let rows = width.rows(rows, "rows")?;
+    if rows.len() > MAX_ROWS {
+        return Err(invalid!(
+            "rows: found {}, expected at most {MAX_ROWS}",
+            rows.len()
+        ));
+    }
+    scan_borrowed(simd()?, width, rows, queries, target)
 }
 
 fn single<'a>(width: Width, code: &'a [u8], name: &str) -> Result<&'a [u8]> {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::common::{index_methods, tuning_methods};
 use super::options::SearchOptions;
+use super::searcher::searcher_methods;
 use crate::collect::Matches;
 use crate::engine::{Owned, Snapshot};
 use crate::kernel::Run;
@@ -110,6 +111,8 @@ index_methods! {
     /// If `codes` is not whole rows.
     add<'a>(codes: &'a [u8]);
 }
+
+searcher_methods!(Index; <'a> &'a [u8] => u32; std::convert::identity);
 
 tuning_methods! {
     Index;

@@ -8,10 +8,11 @@ mod hamming;
 pub mod lsh;
 mod options;
 mod saved;
+mod searcher;
 mod shared;
 mod vectors;
 
-pub use bits::pack_bits;
+pub use bits::{Code, pack_bits, pack_codes};
 pub use common::AnyIndex;
 #[cfg(any(feature = "cli", feature = "internals"))]
 pub(crate) use common::Wraps;
@@ -21,5 +22,6 @@ pub use options::{SearchOptions, TuneOptions};
 #[cfg(feature = "cli")]
 pub(crate) use saved::verify_container;
 pub use saved::{Saved, open, verify};
+pub use searcher::Searcher;
 pub use shared::Shared;
 pub use vectors::VectorIndex;

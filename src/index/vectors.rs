@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::common::{index_methods, tuning_methods};
 use super::options::SearchOptions;
+use super::searcher::searcher_methods;
 use crate::collect::Matches;
 use crate::engine::{Owned, Snapshot};
 use crate::rows::{Metric, VectorRows, Vectors};
@@ -119,6 +120,8 @@ index_methods! {
     /// Naming the row, if one has the wrong dimension, NaN or infinity, or under cosine only zeros.
     add<'a>(vectors: impl Into<Vectors<'a>>);
 }
+
+searcher_methods!(VectorIndex; <'a> impl Into<Vectors<'a>> => f32; |keys| keys.into_floats(score::value));
 
 tuning_methods! {
     VectorIndex;

@@ -15,7 +15,7 @@ use crate::collect::{Chunks, Collector, Target};
 use crate::rows::{Packed, Rows, Tombstones};
 use crate::space::Space;
 use crate::store::{Reader, Writer};
-use crate::support::{Result, Tier};
+use crate::support::{Result, Scratch, Tier};
 
 /// The batch that plans are priced for, beside a single query. Costs hardly fall beyond it.
 pub(crate) const LARGE_BATCH: usize = 1024;
@@ -137,7 +137,7 @@ pub(crate) trait Method<S: Searchable>: Any + Send + Sync {
         rows: &Packed,
         batch: &mut S::Batch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>>;
+    ) -> Result<Declined>;
 
     /// A base's figures for people, given the goal in words and its speed-up over the scan. `None`
     /// if it was not built for that goal.
@@ -201,8 +201,11 @@ pub(crate) trait Hashing<S: Searchable>: Sync {
         buffer: (&Packed, &HashTables),
         batch: &mut S::Batch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>>;
+    ) -> Result<Declined>;
 }
+
+/// The numbers of the queries that a method gave up.
+pub(crate) type Declined = Scratch<usize>;
 
 pub(crate) type Methods<S> = Vec<Arc<dyn Method<S>>>;
 

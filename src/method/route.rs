@@ -2,18 +2,19 @@
 
 use crate::kernel::Queries;
 use crate::rows::Packed;
+use crate::support::Scratch;
 
 /// Queries that are bit codes.
 pub(crate) struct CodeBatch {
     pub(super) queries: Queries,
     /// For each query and pigeonhole table, its key and its signature, once they have been made.
-    pub(super) keys: Vec<[u32; 2]>,
+    pub(super) keys: Scratch<[u32; 2]>,
     /// The keys to probe around each, and the radii that they were listed for.
-    pub(super) flips: Option<([u32; 2], Vec<Flip>)>,
+    pub(super) flips: Option<([u32; 2], Scratch<Flip>)>,
     /// The cells that approximate queries visited in the base, if there are followers to visit.
-    pub(super) visits: Vec<CellVisit>,
+    pub(super) visits: Scratch<CellVisit>,
     /// The queries for which the base's cells were searched exactly, ascending.
-    pub(super) exact: Vec<usize>,
+    pub(super) exact: Scratch<usize>,
 }
 
 /// One key to look up in a pigeonhole table, relative to the query's.
@@ -35,10 +36,10 @@ impl CodeBatch {
     pub(super) fn new(queries: Queries) -> Self {
         Self {
             queries,
-            keys: Vec::new(),
+            keys: Scratch::new(),
             flips: None,
-            visits: Vec::new(),
-            exact: Vec::new(),
+            visits: Scratch::new(),
+            exact: Scratch::new(),
         }
     }
 

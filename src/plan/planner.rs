@@ -12,7 +12,7 @@ use crate::method::{
 };
 use crate::rows::{Mask, Selection, check_ids};
 use crate::space::Input;
-use crate::support::{Result, Tier, work};
+use crate::support::{Result, Scratch, Tier, work};
 
 /// One item for each segment. Most snapshots have a base, a later segment or two, and the buffer.
 type PerSegment<T> = SmallVec<[T; 4]>;
@@ -54,7 +54,12 @@ struct Step<'a, S> {
 }
 
 impl<'a, S: Searchable> Planner<'a, S> {
-    pub(crate) fn answer(&self, request: &Request<'_, S>) -> Result<Matches> {
+    /// `room` is the answers to an earlier call, whose memory is used again.
+    pub(crate) fn answer(
+        &self,
+        request: &Request<'_, S>,
+        room: Option<Matches>,
+    ) -> Result<Matches> {
         let queries = request.queries;
         let selections = self.select(request.allow)?;
         if let Target::Within(radius) = request.target {
@@ -84,7 +89,8 @@ impl<'a, S: Searchable> Planner<'a, S> {
             }
         };
         let chunks = chunks.unwrap_or_else(|| self.space.scan_chunks());
-        batch::answer(
+        batch::answer_in(
+            room,
             &scope,
             request.target,
             queries.count(),
@@ -316,14 +322,14 @@ impl<'a, S: Searchable> Planner<'a, S> {
             return Ok(());
         }
         // The queries that the method gave up are scanned together, as a batch of their own.
-        let mut own = Vec::with_capacity(declined.len());
-        for &query in &declined {
+        let mut own = Scratch::<Collector<'_>, Collector<'static>>::with_capacity(declined.len());
+        for &query in declined.iter() {
             let stand_in = collectors[query].branch();
             own.push(std::mem::replace(&mut collectors[query], stand_in));
         }
         own.iter_mut().for_each(Collector::forget_segment);
         space.scan(tier, rows, None, &space.subset(batch, &declined)?, &mut own)?;
-        for (query, collector) in declined.into_iter().zip(own) {
+        for (&query, collector) in declined.iter().zip(own.drain(..)) {
             collectors[query] = collector;
         }
         Ok(())

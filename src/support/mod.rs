@@ -9,6 +9,7 @@ pub(crate) mod memory;
 mod pages;
 mod pool;
 pub(crate) mod random;
+mod scratch;
 mod turn;
 pub(crate) mod work;
 
@@ -18,4 +19,5 @@ pub(crate) use cpu::Isa;
 pub use cpu::Tier;
 pub(crate) use error::invalid;
 pub use error::{Error, ErrorKind, Result};
+pub(crate) use scratch::{Pool, Scratch, recycle};
 pub(crate) use turn::Turns;

@@ -285,3 +285,42 @@ fn bit_slices_of_any_order_pack_alike() {
         "codes: found 18 bits, expected a multiple of 4"
     );
 }
+
+#[test]
+fn borrowed_rows_are_searched_as_an_index_is() {
+    let mut random = Random(31);
+    for bits in [7, 64, 100] {
+        let codes = random.codes(Shape::Clustered, bits, 9000);
+        let reference = Reference::new(bits, &codes, 0..);
+        for batch in [1, 30] {
+            let queries = random.near(&codes, bits, batch, 3);
+            let nearest = nearbit::distance::search(&queries, &codes, bits, 7).unwrap();
+            let within = nearbit::distance::range_search(&queries, &codes, bits, 4).unwrap();
+            assert!(answers(&nearest) == reference.nearest(&queries, 7));
+            assert!(answers(&within) == reference.within(&queries, 4));
+            let last = nearest.hits().last().unwrap();
+            assert_eq!(
+                (last.query, Some(&last.id)),
+                (batch - 1, nearest.ids().last())
+            );
+        }
+    }
+}
+
+#[test]
+fn integers_are_packed_from_their_low_bits() {
+    assert_eq!(
+        *nearbit::pack_codes(&[0xABC_u32, 1], 12).unwrap(),
+        [0xAB, 0xC0, 0x00, 0x10]
+    );
+    assert_eq!(*nearbit::pack_codes(&[u128::MAX], 128).unwrap(), [0xFF; 16]);
+    let refusal = nearbit::pack_codes(&[1_u64, 0x1000], 12).unwrap_err();
+    assert_eq!(
+        refusal.to_string(),
+        "codes: row 1: found 0x1000, expected at most 12 bits"
+    );
+    assert!(
+        nearbit::pack_codes(&[1_u64], 65).is_err()
+            && nearbit::pack_codes(&[[0_u8; 4]], 64).is_err()
+    );
+}

@@ -9,7 +9,7 @@ use super::operands::{
 };
 use crate::kernel::simd::bitwise::{MAX_LANES, prefetch_far};
 use crate::kernel::{Kernel, Simd};
-use crate::support::Tier;
+use crate::support::{Scratch, Tier};
 
 /// The groups of rows that are measured together, to share each word of the query.
 const TOGETHER: usize = 4;
@@ -17,7 +17,7 @@ const TOGETHER: usize = 4;
 /// Rows in groups of one register's lanes. Each group has a register for every word of a code.
 pub(crate) struct Tile {
     pub(in crate::kernel) tier: Tier,
-    pub(in crate::kernel) lines: Vec<Line>,
+    pub(in crate::kernel) lines: Scratch<Line>,
     pub(in crate::kernel) stride: usize,
     pub(in crate::kernel) rows: usize,
 }
@@ -26,7 +26,7 @@ impl Tile {
     pub(crate) fn new(tier: Tier, stride: usize) -> Self {
         Self {
             tier,
-            lines: Vec::new(),
+            lines: Scratch::new(),
             stride,
             rows: 0,
         }

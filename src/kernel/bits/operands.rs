@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::kernel::Simd;
 use crate::kernel::simd::bitwise::{MAX_LANES, prefetch_far};
+use crate::support::Scratch;
 
 /// The distance given to a place that holds no row. It is below no limit.
 pub(crate) const FAR: u32 = i32::MAX as u32;
@@ -23,7 +24,7 @@ pub(crate) fn padded(rows: usize) -> usize {
 
 /// A copy of some codes, each filled out with zeros to whole words.
 pub(crate) struct Queries {
-    words: Vec<u32>,
+    words: Scratch<u32>,
     stride: usize,
     len: usize,
 }
@@ -43,7 +44,7 @@ impl Queries {
         last_byte: u8,
     ) -> Self {
         let (len, each) = (codes.len(), stride.div_ceil(4));
-        let mut words = vec![0; len * each + MAX_LANES];
+        let mut words = Scratch::filled(0, len * each + MAX_LANES);
         for (code, slot) in codes.zip(words.chunks_exact_mut(each)) {
             let slot: &mut [u8] = bytemuck::cast_slice_mut(slot);
             slot[..stride].copy_from_slice(code);
@@ -176,7 +177,7 @@ impl<'a> Run<'a> {
             read(0, Roomy(self.part(0, in_place)));
         }
         let rest = self.part(in_place, self.len);
-        let mut copy = vec![0; needed(rest.len)];
+        let mut copy = Scratch::<u8>::filled(0, needed(rest.len));
         copy[..rest.bytes().len()].copy_from_slice(rest.bytes());
         read(
             in_place,

@@ -1,7 +1,7 @@
 //! Sifts a table's postings by the 16-bit signatures kept beside them, so that few rows are fetched.
 
 use crate::kernel::{Kernel, Simd};
-use crate::support::Tier;
+use crate::support::{Scratch, Tier};
 
 /// The signatures that must follow the last posting's, since whole registers are read.
 pub(crate) const SPARE: usize = 32;
@@ -21,9 +21,9 @@ pub(crate) struct Probe {
 #[derive(Default)]
 pub(crate) struct Passed {
     /// The table and place of each.
-    pub(crate) postings: Vec<(u32, u32)>,
+    pub(crate) postings: Scratch<(u32, u32)>,
     /// For each register in which some passed: the table, its first place, and which.
-    masks: Vec<(u32, u32, u32)>,
+    masks: Scratch<(u32, u32, u32)>,
 }
 
 /// Appends the postings that pass, of the `postings` in all that the probes have.

@@ -4,7 +4,7 @@ use crate::kernel::bits::lanes::Tile;
 use crate::kernel::bits::operands::{Run, padded};
 use crate::kernel::simd::bitwise::MAX_LANES;
 use crate::kernel::{Kernel, Simd};
-use crate::support::Tier;
+use crate::support::{Scratch, Tier};
 
 /// The groups of rows that share the loads of each tap.
 const TOGETHER: usize = 4;
@@ -63,7 +63,7 @@ impl Sampler {
         let most = Tile::rows_that_fit(rows.stride(), 1024);
         let (mut tile, mut keys) = (
             Tile::new(tier, rows.stride()),
-            vec![0; padded(most.min(rows.len()))],
+            Scratch::<u32>::filled(0, padded(most.min(rows.len()))),
         );
         for (first, rows) in rows.parts(most) {
             tile.load(rows);

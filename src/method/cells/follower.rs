@@ -11,7 +11,7 @@ use super::train;
 use crate::collect::{Block, Collector, Numbering};
 use crate::kernel::{gather, rows};
 use crate::method::costs::codes::Costs;
-use crate::method::interface::{Ask, Method};
+use crate::method::interface::{Ask, Declined, Method};
 use crate::method::route::{CellVisit, CodeBatch};
 use crate::rows::{Packed, Rows};
 use crate::space::{Hamming, Space};
@@ -99,7 +99,7 @@ impl Method<Hamming> for Follower {
         codes: &Packed,
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         let all = codes.run();
         let rows_of = |visit: &CellVisit| {
             let start = self.starts[visit.cell as usize] as usize;
@@ -135,7 +135,7 @@ impl Method<Hamming> for Follower {
                 );
             }
         }
-        Ok(batch.exact.clone())
+        Ok(batch.exact.iter().copied().collect())
     }
 
     fn memory(&self) -> u64 {

@@ -16,7 +16,7 @@ use self::settings::{Calibration, Load, Rule};
 use self::structure::Cells;
 use super::costs::codes::Costs;
 use super::goal::BuildParams;
-use super::interface::{Ask, Built, LARGE_BATCH, Merged, Method, Recipe};
+use super::interface::{Ask, Built, Declined, LARGE_BATCH, Merged, Method, Recipe};
 use super::report::Plan;
 use super::route::CodeBatch;
 use crate::collect::{Chunks, Collector, Target};
@@ -174,11 +174,11 @@ impl Method<Hamming> for Calibrated {
         rows: &Packed,
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         let (rule, _) = self.rule_for(ask);
         self.cells
             .search(ask, (&self.calibration, rule), rows, batch, collectors)?;
-        Ok(Vec::new())
+        Ok(Declined::new())
     }
 
     fn plan(&self, _: &Hamming, ask: &Ask, goal: String, speed_up: f64) -> Option<Plan> {

@@ -15,7 +15,7 @@ pub(crate) use self::buckets::Buckets;
 use self::walk::Prober;
 pub(crate) use self::walk::{Source, walk};
 use super::hash_tables::HashTables;
-use super::interface::{Ask, Built, Hashing, Merged, Method, Recipe};
+use super::interface::{Ask, Built, Declined, Hashing, Merged, Method, Recipe};
 use super::route::LshBatch;
 use crate::collect::{Chunks, Collector};
 use crate::hash::families::Keyer;
@@ -66,7 +66,7 @@ fn collect(
     rows: &Packed,
     batch: &mut LshBatch,
     collectors: &mut [Collector<'_>],
-) -> Result<Vec<usize>> {
+) -> Result<Declined> {
     let Lsh { keyer, .. } = space;
     let law = keyer.law();
     let queries = law.stored(&batch.queries);
@@ -93,7 +93,7 @@ fn collect(
             seen.len() < rows.len()
         })?;
     }
-    Ok(Vec::new())
+    Ok(Declined::new())
 }
 
 impl Method<Lsh> for Buckets {
@@ -113,7 +113,7 @@ impl Method<Lsh> for Buckets {
         rows: &Packed,
         batch: &mut LshBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         collect(
             space,
             ask.tier,
@@ -195,7 +195,7 @@ impl Hashing<Lsh> for Buckets {
         (rows, tables): (&Packed, &HashTables),
         batch: &mut LshBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         collect(
             space,
             ask.tier,

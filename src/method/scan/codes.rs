@@ -5,8 +5,8 @@ use super::sweep::Sweep;
 use crate::collect::{Block, Chunks, Collector, Matches, Numbering, Scope, Target, batch};
 use crate::kernel::{FAR, Queries, Run, gather, lanes, planes, rows};
 use crate::method::costs::codes::{Costs, MAX_SCANNED_TOGETHER, Way};
-use crate::rows::Packed;
-use crate::support::{Result, Tier, work};
+use crate::rows::{Packed, Width};
+use crate::support::{Result, Scratch, Tier, work};
 
 /// Each chunk packs every tile again, so threads split the rows rather than take small chunks.
 pub(crate) const CHUNKS: Chunks = Chunks {
@@ -47,9 +47,10 @@ pub(crate) fn scan_listed(
         cost + listed.len() as f64 * costs.gather(0),
         collectors,
         |range, collectors| {
-            let (mut scanner, mut copy) = (Scanner::new(tier, queries, range.len()), Vec::new());
+            let mut scanner = Scanner::new(tier, queries, range.len());
+            let mut copy = Scratch::<u8>::new();
             listed[range]
-                .chunks(((64 << 10) / stride).max(1).next_multiple_of(512))
+                .chunks(rows_a_copy(stride))
                 .try_for_each(|rows| {
                     gather::copy(codes.bytes(), stride, rows, &mut copy);
                     scanner.offer(
@@ -82,6 +83,55 @@ pub(crate) fn by_row(
             scan(tier, codes, &queries, collectors)
         },
     )
+}
+
+/// As [`by_row`], for a caller's rows, whose padding bits may be set.
+pub(crate) fn scan_borrowed(
+    tier: Tier,
+    width: Width,
+    rows: Run<'_>,
+    queries: Run<'_>,
+    target: Target,
+) -> Result<Matches> {
+    let stride = width.bytes();
+    let scope = Scope::numbered(rows.len(), FAR);
+    batch::answer(
+        &scope,
+        target,
+        queries.len(),
+        CHUNKS,
+        |range, collectors| {
+            let queries = width.queries(queries.part(range.start, range.len()).bytes());
+            let cost =
+                Costs::new(tier, stride).scan(rows.len(), queries.len()) * queries.len() as f64;
+            in_parts(0..rows.len(), cost, collectors, |range, collectors| {
+                let run = rows.part(range.start, range.len());
+                let mut scanner = Scanner::new(tier, &queries, run.len());
+                if width.last_byte() == 0xFF {
+                    return scanner.offer(run, Numbering::From(range.start), collectors);
+                }
+                // The kernels compare whole bytes, so the padding is cleared in a tile that stays cached.
+                let mut tile = Scratch::<u8>::new();
+                run.parts(rows_a_copy(stride))
+                    .try_for_each(|(first, part)| {
+                        tile.clear();
+                        tile.extend_from_slice(part.bytes());
+                        tile.chunks_exact_mut(stride)
+                            .for_each(|row| row[stride - 1] &= width.last_byte());
+                        scanner.offer(
+                            Run::new(&tile, stride),
+                            Numbering::From(range.start + first),
+                            collectors,
+                        )
+                    })
+            })
+        },
+    )
+}
+
+/// How many rows to copy for the kernels at a time: about 64 kB, in whole tiles of planes.
+fn rows_a_copy(stride: usize) -> usize {
+    ((64 << 10) / stride).max(1).next_multiple_of(512)
 }
 
 /// One thread's scan for a batch of queries. Runs must come in the order of their rows.

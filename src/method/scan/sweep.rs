@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::collect::{Block, Collector, Numbering};
 use crate::kernel::screen::{self, Window};
 use crate::kernel::{Queries, Run, lanes};
-use crate::support::Tier;
+use crate::support::{Scratch, Tier};
 
 /// After a screen that left too much, this many tiles are measured with none.
 const REST: usize = 15;
@@ -14,7 +14,7 @@ pub(crate) struct Sweep<'q> {
     tier: Tier,
     queries: &'q Queries,
     tile: lanes::Tile,
-    windows: Vec<Window>,
+    windows: Scratch<Window>,
     block: Block,
     /// The tiles until the next screen.
     resting: usize,
@@ -27,7 +27,7 @@ impl<'q> Sweep<'q> {
             tier,
             queries,
             tile,
-            windows: Vec::new(),
+            windows: Scratch::new(),
             block: Block::default(),
             resting: 0,
         }

@@ -25,7 +25,7 @@ use self::probe::ProbeParams;
 use self::queries::Batch;
 pub(super) use self::sample::MAX_QUERIES;
 use super::costs::floats::{Costs, Work};
-use super::interface::{Ask, Built, Merged, Method, Recipe};
+use super::interface::{Ask, Built, Declined, Merged, Method, Recipe};
 use super::report::Plan;
 use super::route::FloatBatch;
 use crate::collect::{Chunks, Collector, Target};
@@ -127,7 +127,7 @@ impl Method<Floats> for Fit {
         rows: &Packed,
         batch: &mut FloatBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         let params = ProbeParams {
             target: ask.target,
             effort: self.effort(ask).0,

@@ -6,11 +6,11 @@ use super::structure::Tables;
 use crate::collect::{Collector, Target};
 use crate::kernel::gather;
 use crate::method::hash_tables::HashTables;
-use crate::method::interface::{Ask, Hashing};
+use crate::method::interface::{Ask, Declined, Hashing};
 use crate::method::route::CodeBatch;
 use crate::rows::Packed;
 use crate::space::Hamming;
-use crate::support::{Result, Tier, memory, work};
+use crate::support::{Result, Scratch, Tier, memory, work};
 
 /// The nanoseconds for a probe of a map that is in the cache, and for a posting that it offers,
 /// from `cargo bench --bench tables`.
@@ -72,15 +72,15 @@ impl Hashing<Hamming> for Tables {
         (codes, tables): (&Packed, &HashTables),
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         let Some(reach) = exact_reach(ask) else {
             return Ok((0..collectors.len()).collect());
         };
         let (queries, keys, flips) = self.route(ask.tier, batch, reach);
         let most_postings = (ask.scan / POSTING) as usize;
-        let mut declined = Vec::new();
-        let mut rows = Vec::new();
-        let mut distances = Vec::new();
+        let mut declined = Declined::new();
+        let mut rows = Scratch::<u32>::new();
+        let mut distances = Scratch::<u32>::new();
         for (query, keys) in keys.chunks_exact(self.layout.tables()).enumerate() {
             if query % 64 == 63 {
                 work::check()?;
@@ -109,7 +109,7 @@ impl Hashing<Hamming> for Tables {
                     &rows,
                     &mut distances,
                 );
-                for (&row, &distance) in rows.iter().zip(&distances) {
+                for (&row, &distance) in rows.iter().zip(&*distances) {
                     collectors[query].offer(distance, row);
                 }
             }

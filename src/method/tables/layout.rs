@@ -13,7 +13,7 @@ use crate::kernel::keys::Sampler;
 use crate::method::route::Flip;
 use crate::rows::Width;
 use crate::store::{Reader, Writer};
-use crate::support::{Result, invalid};
+use crate::support::{Result, Scratch, invalid};
 
 pub(super) const MAX_TABLES: usize = 512;
 pub(super) const MAX_KEY_BITS: u32 = 28;
@@ -180,10 +180,11 @@ impl Layout {
     }
 
     /// Every key to look up. Check [`Self::probes`] first.
-    pub(super) fn flips(&self, reach: Reach) -> Vec<Flip> {
-        let mut flips = Vec::new();
+    pub(super) fn flips(&self, reach: Reach) -> Scratch<Flip> {
+        let mut flips = Scratch::<Flip>::new();
         // The sets of the last shell, each with the first position that may still be added to it.
-        let mut sets: Vec<(u32, usize)> = Vec::new();
+        let mut sets = Scratch::<(u32, usize)>::new();
+        let mut smaller = Scratch::<(u32, usize)>::new();
         for (table, flipped, limit) in self.shells(reach) {
             let block = &self.blocks[table];
             if flipped == 0 {
@@ -193,7 +194,9 @@ impl Layout {
                 let wider = |&(xor, from): &(u32, usize)| {
                     (from..block.keyed).map(move |i| (xor ^ block.term(i), i + 1))
                 };
-                sets = sets.iter().flat_map(wider).collect();
+                smaller.clear();
+                smaller.append(&mut sets);
+                sets.extend(smaller.iter().flat_map(wider));
             }
             flips.extend(sets.iter().map(|&(xor, _)| Flip {
                 table: table as u16,

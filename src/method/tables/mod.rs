@@ -13,7 +13,7 @@ use std::sync::Arc;
 use self::layout::Reach;
 use self::structure::Tables;
 use super::goal::BuildParams;
-use super::interface::{Ask, Built, Hashing, LARGE_BATCH, Merged, Method, Recipe};
+use super::interface::{Ask, Built, Declined, Hashing, LARGE_BATCH, Merged, Method, Recipe};
 use super::report::Plan;
 use super::route::CodeBatch;
 use crate::collect::{Chunks, Collector, Target};
@@ -76,7 +76,7 @@ impl Method<Hamming> for Tables {
         rows: &Packed,
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         match self.reach_for(ask) {
             Some(reach) => self.probe(ask.tier, rows, batch, reach, ask.scan, collectors),
             None => Ok((0..collectors.len()).collect()),

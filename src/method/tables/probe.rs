@@ -11,9 +11,10 @@ use super::structure::Tables;
 use crate::collect::Collector;
 use crate::kernel::signatures::{self, Passed, Probe};
 use crate::kernel::{Queries, gather};
+use crate::method::interface::Declined;
 use crate::method::route::{CodeBatch, Flip};
 use crate::rows::{Packed, TableView};
-use crate::support::{Result, Tier, work};
+use crate::support::{Result, Scratch, Tier, work};
 
 /// Queries are taken together until they have this many probes.
 const GROUP: usize = 256;
@@ -68,12 +69,17 @@ impl Tables {
         reach: Reach,
         scan: f64,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<Declined> {
         let (queries, keys, flips) = self.route(tier, batch, reach);
         let prices = self.prices(tier, queries.len());
         let mut prober = Prober::new(self, tier, keys, flips);
-        let (mut declined, mut saved) = (Vec::new(), 0.0);
-        let (mut owners, mut rows, mut distances, mut hits) = (vec![], vec![], vec![], vec![]);
+        let mut declined = Declined::new();
+        let mut saved = 0.0;
+        // For each candidate of a group: its query, its row and its distance.
+        let mut owners = Scratch::<u32>::new();
+        let mut rows = Scratch::<u32>::new();
+        let mut distances = Scratch::<u32>::new();
+        let mut hits = Scratch::<(u32, u32)>::new();
         let mut unchecked = 0.0;
         for group in prober.groups() {
             if saved < -TOLERATED * scan * queries.len() as f64 {
@@ -163,31 +169,30 @@ impl Tables {
 
 struct Prober<'a> {
     tier: Tier,
-    views: Vec<TableView<'a>>,
-    signatures: Vec<&'a [u16]>,
+    views: Scratch<TableView<'a>, TableView<'static>>,
+    signatures: Scratch<&'a [u16], &'static [u16]>,
     masks: &'a [u32],
     flips: &'a [Flip],
     /// For each query and table, the key and the signature.
     keys: &'a [[u32; 2]],
     /// The first query of the group that was looked up, and the probes of each.
     first: usize,
-    probes: Vec<Probe>,
+    probes: Scratch<Probe>,
     /// The group's candidates.
     passed: Passed,
 }
 
 impl<'a> Prober<'a> {
     fn new(tables: &'a Tables, tier: Tier, keys: &'a [[u32; 2]], flips: &'a [Flip]) -> Self {
-        let (views, signatures) = tables.views();
         Self {
             tier,
-            views,
-            signatures,
+            views: tables.views().collect(),
+            signatures: tables.signatures().collect(),
             masks: &tables.masks,
             flips,
             keys,
             first: 0,
-            probes: Vec::new(),
+            probes: Scratch::new(),
             passed: Passed::default(),
         }
     }
@@ -231,7 +236,7 @@ impl<'a> Prober<'a> {
                 }
             }));
         }
-        for probe in probes {
+        for probe in probes.iter_mut() {
             let (run, signatures) = (
                 views[usize::from(probe.table)].run(probe.start),
                 signatures[usize::from(probe.table)],

@@ -132,24 +132,22 @@ impl Tables {
         })
     }
 
-    /// Each table, and the signatures from those of its postings on.
-    pub(super) fn views(&self) -> (Vec<TableView<'_>>, Vec<&[u16]>) {
-        let (mut starts, postings, signatures) = (
-            self.starts.as_slice(),
-            self.postings.as_slice(),
-            self.signatures.as_slice(),
-        );
-        let view = |(table, len): (usize, usize)| {
-            let (starts, first) = (
-                starts.split_off(..len).unwrap_or_default(),
-                table * self.rows,
-            );
-            (
-                TableView::new(starts, &postings[first..][..self.rows]),
-                &signatures[first..],
-            )
-        };
-        directories(&self.masks).enumerate().map(view).unzip()
+    /// Each table.
+    pub(super) fn views(&self) -> impl Iterator<Item = TableView<'_>> {
+        let mut starts = self.starts.as_slice();
+        let postings = self.postings.as_slice();
+        directories(&self.masks)
+            .enumerate()
+            .map(move |(table, len)| {
+                let starts = starts.split_off(..len).unwrap_or_default();
+                TableView::new(starts, &postings[table * self.rows..][..self.rows])
+            })
+    }
+
+    /// For each table, the signatures from those of its postings on.
+    pub(super) fn signatures(&self) -> impl Iterator<Item = &[u16]> {
+        let signatures = self.signatures.as_slice();
+        (0..self.layout.tables()).map(move |table| &signatures[table * self.rows..])
     }
 
     /// How far to probe for this recall. A smaller radius gets the very search that was measured at the
