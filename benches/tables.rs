@@ -4,13 +4,14 @@
 //!
 //! `crossover` varies rows, width, radius and batch on uniform codes; a whole run of it writes
 //! `benches/results/crossover.csv`. `skewed` tries codes that are far from uniform. `directory` sets the
-//! tables' flat directory beside a hashbrown map.
+//! tables' flat directory beside a hashbrown map when every key is used, and `buffer` when few are and
+//! rows arrive one at a time.
 
 mod harness;
 
 use harness::reference::{Random, Shape};
 use harness::{Harness, in_turn};
-use nearbit::internals::{Method, force};
+use nearbit::internals::{Method, flat_table, force, hashed_table};
 use nearbit::{Index, TuneOptions};
 
 const QUERIES: usize = 2048;
@@ -176,10 +177,45 @@ fn directory(harness: &mut Harness) {
     }
 }
 
+/// The write buffer's tables beside the flat form, with the few rows and long keys of a buffer.
+fn buffer(harness: &mut Harness) {
+    const ROWS: usize = 4096;
+    for bits in [16, 20, 24] {
+        let case = format!("buffer/{bits} bits");
+        if !harness.wants(&case) {
+            continue;
+        }
+        let mut random = Random(3);
+        let mut draw =
+            |count: usize| Vec::from_iter((0..count).map(|_| random.below(1 << bits) as u32));
+        let keys = draw(ROWS);
+        let probes = draw(1 << 16);
+        let hashed = hashed_table(&keys);
+        let flat = flat_table(&keys, bits);
+        let look_up = |table: &dyn Fn(&[u32]) -> u64| table(&probes);
+        assert_eq!(hashed(&keys), flat(&keys));
+        assert_eq!(look_up(&hashed), look_up(&flat));
+        let [hashed_probe, flat_probe] = [
+            harness.time(&case, "probe hashbrown", || look_up(&hashed)),
+            harness.time(&case, "probe flat", || look_up(&flat)),
+        ]
+        .map(|time| time * 1e9 / probes.len() as f64);
+        // A flat table takes a row only by being built again.
+        let hashed_insert =
+            harness.time(&case, "insert hashbrown", || hashed_table(&keys)) * 1e9 / ROWS as f64;
+        let flat_insert = harness.time(&case, "insert flat", || flat_table(&keys, bits)) * 1e9;
+        println!("{case}: a look-up takes {flat_probe:.1} ns flat, {hashed_probe:.1} in hashbrown");
+        println!(
+            "{case}: an insert takes {flat_insert:.0} ns flat, {hashed_insert:.1} in hashbrown"
+        );
+    }
+}
+
 fn main() {
     Harness::run(|harness| {
         crossover(harness);
         skewed(harness);
         directory(harness);
+        buffer(harness);
     });
 }

@@ -7,8 +7,8 @@ use std::thread;
 use nearbit::internals::{Method, force, limit_buffer, segments};
 use nearbit::lsh::{self, Family};
 use nearbit::{
-    AddOptions, Context, ErrorKind, Filter, Index, Maintenance, Metric, OnConflict, SearchOptions,
-    Shared, TuneOptions, VectorIndex,
+    AddOptions, Context, ErrorKind, Filter, Index, Maintenance, Matches, Metric, OnConflict,
+    SearchOptions, Shared, TuneOptions, VectorIndex,
 };
 
 use crate::reference::{Random, Reference, Shape, answers};
@@ -77,6 +77,25 @@ fn new_rows_go_through_hash_tables_and_a_follower_into_the_base() {
     }
 }
 
+/// Asserts recall 0.9 at k = 10, and that the rows from id 20,000 on are found as often as others.
+fn assert_new_rows_are_found<D: Copy + PartialOrd>(exact: Matches<D>, rough: Matches<D>) {
+    let mut right = 0;
+    let mut found = [Vec::new(), Vec::new()];
+    for ((ids, distances), (rough_ids, rough_distances)) in exact.iter().zip(rough.iter()) {
+        right += rough_distances.partition_point(|distance| *distance <= distances[9]);
+        for id in ids {
+            found[usize::from(*id >= 20_000)].push(rough_ids.contains(id));
+        }
+    }
+    assert!(right as f64 >= 0.9 * exact.ids().len() as f64 && found[1].len() > 200);
+    let [old, new] =
+        found.map(|each| each.iter().filter(|&&hit| hit).count() as f64 / each.len() as f64);
+    assert!(
+        new >= old - 0.05 && new < 1.0,
+        "{new} of the new rows, {old} of the old"
+    );
+}
+
 #[test]
 fn followers_keep_the_recall_for_the_rows_that_they_hold() {
     let mut random = Random(2);
@@ -88,21 +107,6 @@ fn followers_keep_the_recall_for_the_rows_that_they_hold() {
         .sketch(&points[..])
         .unwrap();
     let options = SearchOptions::new().recall(0.9);
-    // Of the true answers that are new rows, the share that is found.
-    let recall = |exact: &[u64], rough: &[u64]| {
-        let each = exact.chunks(10).zip(rough.chunks(10));
-        let new: Vec<bool> = each
-            .flat_map(|(exact, rough)| {
-                exact[..8]
-                    .iter()
-                    .filter(|&&id| id >= 20_000)
-                    .map(|id| rough.contains(id))
-            })
-            .collect();
-        assert!(new.len() > 200);
-        new.iter().filter(|&&found| found).count() as f64 / new.len() as f64
-    };
-
     let mut index = tuned(
         &codes[..8 * 20_000],
         Method::Cells,
@@ -110,21 +114,17 @@ fn followers_keep_the_recall_for_the_rows_that_they_hold() {
     );
     limit_buffer(&mut index, 100);
     index.add(&codes[8 * 20_000..8 * 22_000]).unwrap();
-    let index = Index::from_bytes(&index.to_bytes().unwrap()).map(|mut index| {
-        force(&mut index, Method::Cells);
-        index
-    });
-    let index = index.unwrap();
+    let mut index = Index::from_bytes(&index.to_bytes().unwrap()).unwrap();
+    force(&mut index, Method::Cells);
     assert_eq!(
         segments(&index),
         [(20_000, vec!["cells"]), (2000, vec!["cells"])]
     );
     let queries = &codes[8 * 22_000..];
-    let found = recall(
-        index.search(queries, 10).unwrap().ids(),
-        index.search_with(queries, 10, &options).unwrap().ids(),
+    assert_new_rows_are_found(
+        index.search(queries, 10).unwrap(),
+        index.search_with(queries, 10, &options).unwrap(),
     );
-    assert!((0.9..1.0).contains(&found), "{found}");
 
     let mut index = VectorIndex::new(12, Metric::Euclidean).unwrap();
     index.add(&points[..12 * 20_000]).unwrap();
@@ -137,11 +137,10 @@ fn followers_keep_the_recall_for_the_rows_that_they_hold() {
         [(20_000, vec!["cells"]), (2000, vec!["cells"])]
     );
     let queries = &points[12 * 22_000..];
-    let found = recall(
-        index.search(queries, 10).unwrap().ids(),
-        index.search_with(queries, 10, &options).unwrap().ids(),
+    assert_new_rows_are_found(
+        index.search(queries, 10).unwrap(),
+        index.search_with(queries, 10, &options).unwrap(),
     );
-    assert!((0.9..1.0).contains(&found), "{found}");
 }
 
 #[test]

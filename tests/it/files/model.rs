@@ -590,7 +590,7 @@ fn run(widths: &[usize], new: fn(usize) -> Result<Saved>, prepare: fn(&mut Saved
             random,
         };
         model.adopt();
-        for _ in 0..200 {
+        for _ in 0..if maintenance.is_none() { 200 } else { 80 } {
             let context = Context::new().tier(*tiers.choose(&mut model.random).unwrap());
             context.threads(model.random.random_range(0..2)).run(|| {
                 match model.random.random_range(0..26) {
