@@ -85,13 +85,13 @@ impl BitStats {
             panel,
         };
         let mut overlaps = vec![0.0; stats.ranked.len() * panel];
-        for (members, table) in stats
+        for (positions, table) in stats
             .ranked
             .chunks(panel)
             .zip(overlaps.chunks_mut(panel * panel))
         {
-            for (i, &a) in members.iter().enumerate() {
-                for (j, &b) in members[..i].iter().enumerate() {
+            for (i, &a) in positions.iter().enumerate() {
+                for (j, &b) in positions[..i].iter().enumerate() {
                     let overlap = stats.overlap(a, b);
                     (table[i * panel + j], table[j * panel + i]) = (overlap, overlap);
                 }
@@ -106,37 +106,36 @@ impl BitStats {
     pub(crate) fn partition(&self, blocks: usize) -> Vec<Vec<u32>> {
         let mut parted: Vec<Vec<(f32, u32)>> = vec![Vec::new(); blocks];
         // The bits of a float that is not negative sort as the float does.
-        let mut poorest: BinaryHeap<_> = (0..blocks).map(|block| Reverse((0u32, block))).collect();
-        for (members, overlaps) in self
+        let mut lowest_entropy: BinaryHeap<_> =
+            (0..blocks).map(|block| Reverse((0u32, block))).collect();
+        for (positions, overlaps) in self
             .ranked
             .chunks(self.panel)
             .zip(self.overlaps.chunks(self.panel.pow(2)))
         {
-            let players: Vec<_> = (0..members.len())
-                .map_while(|_| Some(poorest.pop()?.0))
+            let chosen: Vec<_> = (0..positions.len())
+                .map_while(|_| Some(lowest_entropy.pop()?.0))
                 .collect();
-            let mut round = Round {
-                own: members
+            let mut assignment = Assignment {
+                own: positions
                     .iter()
                     .map(|&bit| self.entropies[bit as usize])
                     .collect(),
                 overlaps: overlaps.chunks(self.panel).collect(),
-                totals: players
+                totals: chosen
                     .iter()
                     .map(|&(total, _)| f32::from_bits(total))
                     .collect(),
-                burdens: vec![vec![0.0; members.len()]; players.len()],
-                holders: Vec::new(),
+                block_overlaps: vec![vec![0.0; positions.len()]; chosen.len()],
+                block_of: Vec::new(),
             };
-            round.play();
-            for (player, &(total, block)) in players.iter().enumerate() {
-                let hand = round.hand(player);
-                let total = f32::from_bits(total) + hand.iter().map(|&(gain, _)| gain).sum::<f32>();
-                parted[block].extend(
-                    hand.into_iter()
-                        .map(|(gain, member)| (gain, members[member])),
-                );
-                poorest.push(Reverse((total.abs().to_bits(), block)));
+            assignment.assign();
+            for (slot, &(total, block)) in chosen.iter().enumerate() {
+                let ordered = assignment.positions_of(slot);
+                let total =
+                    f32::from_bits(total) + ordered.iter().map(|&(gain, _)| gain).sum::<f32>();
+                parted[block].extend(ordered.into_iter().map(|(gain, at)| (gain, positions[at])));
+                lowest_entropy.push(Reverse((total.abs().to_bits(), block)));
             }
         }
         for block in &mut parted {
@@ -194,83 +193,90 @@ fn entropy_of(counts: &[u32]) -> f32 {
     }
 }
 
-/// The partition of one panel's positions (members) among some blocks (players).
-struct Round<'a> {
+/// The partition of one panel's positions among some blocks. Both are numbered from 0 here.
+struct Assignment<'a> {
+    /// Each position's entropy, and what it has in common with each other one.
     own: Vec<f32>,
     overlaps: Vec<&'a [f32]>,
-    /// Each player's entropy so far.
+    /// Each block's entropy so far.
     totals: Vec<f32>,
-    /// For each player and member, what the member has in common with the player's hand.
-    burdens: Vec<Vec<f32>>,
-    holders: Vec<usize>,
+    /// For each block and position, what the position has in common with the block's positions.
+    block_overlaps: Vec<Vec<f32>>,
+    /// The block that each position is in.
+    block_of: Vec<usize>,
 }
 
-impl Round<'_> {
-    fn play(&mut self) {
-        // Each member goes where it removes the most collisions.
-        for member in 0..self.own.len() {
-            let worth = |player: usize| {
-                let gain = self.gain(player, member).max(1e-6);
-                libm::log2f(1.0 - libm::exp2f(-gain)) - self.totals[player]
+impl Assignment<'_> {
+    fn assign(&mut self) {
+        // Each position goes where it removes the most collisions.
+        for position in 0..self.own.len() {
+            let worth = |block: usize| {
+                let gain = self.gain(block, position).max(1e-6);
+                libm::log2f(1.0 - libm::exp2f(-gain)) - self.totals[block]
             };
-            let offers = (0..self.totals.len())
+            let choices = (0..self.totals.len())
                 .rev()
-                .map(|player| (worth(player), player));
-            let Some((_, player)) = offers.max_by(|a, b| a.0.total_cmp(&b.0)) else {
+                .map(|block| (worth(block), block));
+            let Some((_, block)) = choices.max_by(|a, b| a.0.total_cmp(&b.0)) else {
                 return;
             };
-            self.totals[player] += self.gain(player, member).max(0.0);
-            self.burden(player, member, 1.0);
-            self.holders.push(player);
+            self.totals[block] += self.gain(block, position).max(0.0);
+            self.add_overlaps(block, position, 1.0);
+            self.block_of.push(block);
         }
         for _ in 0..3 {
             for a in 0..self.own.len() {
-                (0..a).for_each(|b| self.trade(a, b));
+                (0..a).for_each(|b| self.swap_if_better(a, b));
             }
         }
     }
 
-    /// Swaps two members if their holders gain together and the poorer one does not lose.
-    fn trade(&mut self, a: usize, b: usize) {
-        let (p, q) = (self.holders[a], self.holders[b]);
+    /// Swaps two positions if their blocks gain entropy together, and the lower of the two does not fall.
+    fn swap_if_better(&mut self, a: usize, b: usize) {
+        let (p, q) = (self.block_of[a], self.block_of[b]);
         let for_p = self.gain(p, b) + self.overlaps[a][b] - self.gain(p, a);
         let for_q = self.gain(q, a) + self.overlaps[a][b] - self.gain(q, b);
         let (new_p, new_q) = (self.totals[p] + for_p, self.totals[q] + for_q);
         if p != q && for_p + for_q > 0.01 && new_p.min(new_q) >= self.totals[p].min(self.totals[q])
         {
-            for (player, member, sign) in [(p, a, -1.0), (p, b, 1.0), (q, b, -1.0), (q, a, 1.0)] {
-                self.burden(player, member, sign);
+            for (block, position, sign) in [(p, a, -1.0), (p, b, 1.0), (q, b, -1.0), (q, a, 1.0)] {
+                self.add_overlaps(block, position, sign);
             }
             (self.totals[p], self.totals[q]) = (new_p, new_q);
-            self.holders.swap(a, b);
+            self.block_of.swap(a, b);
         }
     }
 
-    fn gain(&self, player: usize, member: usize) -> f32 {
-        self.own[member] - self.burdens[player][member]
+    fn gain(&self, block: usize, position: usize) -> f32 {
+        self.own[position] - self.block_overlaps[block][position]
     }
 
-    fn burden(&mut self, player: usize, member: usize, sign: f32) {
-        for (burden, overlap) in self.burdens[player].iter_mut().zip(self.overlaps[member]) {
-            *burden += sign * overlap;
+    fn add_overlaps(&mut self, block: usize, position: usize, sign: f32) {
+        for (sum, overlap) in self.block_overlaps[block]
+            .iter_mut()
+            .zip(self.overlaps[position])
+        {
+            *sum += sign * overlap;
         }
     }
 
-    /// A player's members, each with what it adds to those before it.
-    fn hand(&self, player: usize) -> Vec<(f32, usize)> {
-        let held = (0..self.own.len()).filter(|&member| self.holders[member] == player);
-        let mut left: Vec<_> = held.map(|member| (self.own[member], member)).collect();
-        let mut hand = Vec::new();
+    /// A block's positions, each with what it adds to those before it.
+    fn positions_of(&self, block: usize) -> Vec<(f32, usize)> {
+        let inside = (0..self.own.len()).filter(|&position| self.block_of[position] == block);
+        let mut left: Vec<_> = inside
+            .map(|position| (self.own[position], position))
+            .collect();
+        let mut ordered = Vec::new();
         while let Some(best) = (0..left.len())
             .rev()
             .max_by(|&a, &b| left[a].0.total_cmp(&left[b].0))
         {
-            let (gain, member) = left.remove(best);
+            let (gain, position) = left.remove(best);
             left.iter_mut()
-                .for_each(|(gain, other)| *gain -= self.overlaps[member][*other].max(0.0));
-            hand.push((gain.max(0.0), member));
+                .for_each(|(gain, other)| *gain -= self.overlaps[position][*other].max(0.0));
+            ordered.push((gain.max(0.0), position));
         }
-        hand
+        ordered
     }
 }
 

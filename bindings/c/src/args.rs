@@ -11,7 +11,7 @@ use std::slice;
 
 use nearbit::internals::reserve;
 
-use crate::call::{Failure, Result};
+use crate::status::{Failure, Result};
 
 fn check<T>(pointer: *const T, name: impl Display) -> Result<()> {
     if pointer.is_null() {

@@ -3,7 +3,8 @@
 use nearbit::distance;
 
 use crate::args;
-use crate::call::{call, nearbit_status};
+use crate::call::call;
+use crate::status::nearbit_status;
 
 /// Writes the Hamming distance between two codes of `bits` bits to `*distance`.
 #[unsafe(no_mangle)]

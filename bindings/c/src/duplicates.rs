@@ -5,8 +5,9 @@ use std::ptr::null;
 use nearbit::{Clusters, Pairs};
 
 use crate::args;
-use crate::call::{free, make, nearbit_status};
+use crate::call::{free, make};
 use crate::index::nearbit_index;
+use crate::status::nearbit_status;
 
 /// Pairs of ids with left < right, sorted by left and then by right, as three arrays.
 pub struct nearbit_pairs(Pairs);

@@ -5,7 +5,8 @@ use std::ffi::c_void;
 use nearbit::Filter;
 
 use crate::args;
-use crate::call::{Failure, free, make, nearbit_status};
+use crate::call::{free, make};
+use crate::status::{Failure, nearbit_status};
 
 /// The ids that a search may return. It stays right as the index changes. The first search finds the
 /// ids' rows and later ones reuse that work, so keep a filter for each index.

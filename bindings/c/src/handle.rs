@@ -6,7 +6,7 @@ use nearbit::internals::ArcSwap;
 use nearbit::{AnyIndex, Shared};
 
 use crate::args;
-use crate::call::Result;
+use crate::status::Result;
 
 /// A kind of index, as C sees it.
 pub(crate) trait Kind: AnyIndex {

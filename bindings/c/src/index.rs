@@ -4,9 +4,10 @@ use std::ptr::null;
 
 use nearbit::Index;
 
-use crate::call::{make, nearbit_status};
+use crate::call::make;
 use crate::calls::{change_calls, file_calls, lookup_calls, search_calls};
 use crate::handle::{Handle, Kind};
+use crate::status::nearbit_status;
 
 /// Binary codes with ids, searched by Hamming distance.
 pub struct nearbit_index(pub(crate) Handle<Index>);

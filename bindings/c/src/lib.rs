@@ -17,4 +17,5 @@ mod library;
 mod matches;
 mod options;
 mod sketcher;
+mod status;
 mod vector_index;

@@ -4,7 +4,8 @@ use std::ffi::{CString, c_char};
 use std::sync::OnceLock;
 
 use crate::args;
-use crate::call::{call, nearbit_status};
+use crate::call::call;
+use crate::status::nearbit_status;
 
 /// The library's version, such as "1.2.3". The text lasts for ever.
 #[unsafe(no_mangle)]

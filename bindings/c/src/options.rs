@@ -6,8 +6,8 @@ use nearbit::internals::reserve;
 use nearbit::{AddOptions, Maintenance, SearchOptions, TuneOptions};
 
 use crate::args::{handle, optional, rows, text};
-use crate::call::Result;
 use crate::filter::nearbit_filter;
+use crate::status::Result;
 
 /// `NEARBIT_ALLOW_ALL`, which `cbindgen.toml` defines.
 const ALLOW_ALL: usize = usize::MAX;

@@ -5,7 +5,8 @@ use std::ffi::c_char;
 use nearbit::Sketcher;
 
 use crate::args;
-use crate::call::{call, free, make, nearbit_status};
+use crate::call::{call, free, make};
+use crate::status::nearbit_status;
 
 /// Turns real vectors into codes whose Hamming distance estimates the angle between them.
 pub struct nearbit_sketcher(Sketcher);

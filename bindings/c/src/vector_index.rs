@@ -6,9 +6,10 @@ use std::ptr::null;
 use nearbit::{Metric, VectorIndex};
 
 use crate::args;
-use crate::call::{make, nearbit_status};
+use crate::call::make;
 use crate::calls::{change_calls, file_calls, lookup_calls, search_calls};
 use crate::handle::{Handle, Kind};
+use crate::status::nearbit_status;
 
 /// Real vectors with ids, searched by cosine, Euclidean or Manhattan distance.
 pub struct nearbit_vector_index(pub(crate) Handle<VectorIndex>);

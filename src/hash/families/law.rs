@@ -2,23 +2,14 @@
 
 use std::f64::consts::{FRAC_2_PI, PI, SQRT_2};
 
-use super::Family;
 use super::hulls::Centres;
+use super::{Chance, Family};
 use crate::kernel::families::axes;
 use crate::rows::{MAX_BITS, check_dim};
 use crate::support::{Result, invalid};
 
 const DEFAULT_CENTRES: usize = 64;
 const MAX_CENTRES: usize = 1 << 16;
-
-/// A probability, and limits that hold for every pair of rows at the distance.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Chance {
-    pub(crate) least: f64,
-    /// The best single figure, where the distance decides the probability.
-    pub(crate) estimate: Option<f64>,
-    pub(crate) most: f64,
-}
 
 /// A family and its checked parameters.
 #[derive(Clone)]

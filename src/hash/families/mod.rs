@@ -2,6 +2,7 @@
 //! the probability that two rows collide.
 
 mod block;
+mod chance;
 pub(crate) mod design;
 mod family;
 mod functions;
@@ -11,8 +12,9 @@ mod law;
 mod unary;
 
 pub(crate) use block::Block;
+pub(crate) use chance::Chance;
 pub use family::Family;
 pub(crate) use functions::Functions;
 pub(crate) use keyer::Keyer;
-pub(crate) use law::{Chance, Law};
+pub(crate) use law::Law;
 pub use unary::unary;

@@ -5,7 +5,7 @@
 use bytemuck::{cast, cast_slice};
 
 use super::quantize::{self, BLOCK, Quantized};
-use super::tiles::{Floats, Multiply, PANEL, Panels, Shorts, Signs, Store, TILE_ROWS};
+use super::tiles::{Floats, Multiply, PANEL, Panels, Shorts, Signs, Store, Summary, TILE_ROWS};
 use crate::support::{Result, Tier};
 
 /// How many vectors to multiply at a time: whole tiles, which stay in cache while the matrix passes.
@@ -56,11 +56,7 @@ impl Matrix {
 #[derive(Clone)]
 pub(crate) struct ShortMatrix {
     panels: Panels,
-    /// For each block, the scale and the cross of each output, in whole panels.
-    pub(super) scales: Vec<f32>,
-    pub(super) crosses: Vec<u32>,
-    /// The largest magnitude in each panel.
-    pub(super) peaks: Vec<u16>,
+    summary: Summary,
 }
 
 impl ShortMatrix {
@@ -109,9 +105,11 @@ impl ShortMatrix {
             .collect();
         Self {
             panels,
-            scales,
-            crosses,
-            peaks,
+            summary: Summary {
+                scales,
+                crosses,
+                peaks,
+            },
         }
     }
 
@@ -130,7 +128,7 @@ impl ShortMatrix {
         let (kind, sink) = (
             Shorts {
                 vectors,
-                matrix: self,
+                matrix: &self.summary,
             },
             Store {
                 products,
@@ -151,7 +149,7 @@ impl ShortMatrix {
         let (kind, sink) = (
             Shorts {
                 vectors,
-                matrix: self,
+                matrix: &self.summary,
             },
             Signs {
                 bytes,

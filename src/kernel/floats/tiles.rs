@@ -9,7 +9,6 @@
 
 use bytemuck::{Pod, Zeroable, cast, cast_slice};
 
-use super::matrix::ShortMatrix;
 use super::quantize::{BLOCK, Quantized};
 use crate::kernel::{Kernel, Simd};
 use crate::support::{Column, Result};
@@ -41,6 +40,16 @@ macro_rules! each_row {
             $body
         }
     )*};
+}
+
+/// What a product in 16-bit integers needs of its matrix, besides the weights.
+#[derive(Clone)]
+pub(super) struct Summary {
+    /// For each block, the scale and the cross of each output, in whole panels.
+    pub(super) scales: Vec<f32>,
+    pub(super) crosses: Vec<u32>,
+    /// The largest magnitude in each panel.
+    pub(super) peaks: Vec<u16>,
 }
 
 /// The weights of each output, a word being one float or two 16-bit integers.
@@ -155,7 +164,7 @@ impl Kind for Floats {
 #[derive(Clone, Copy)]
 pub(super) struct Shorts<'a> {
     pub(super) vectors: &'a Quantized,
-    pub(super) matrix: &'a ShortMatrix,
+    pub(super) matrix: &'a Summary,
 }
 
 impl Kind for Shorts<'_> {

@@ -9,8 +9,9 @@ macro_rules! change_calls {
 
             use super::$handle;
             use $crate::args;
-            use $crate::call::{c_name, call, nearbit_status};
+            use $crate::call::{c_name, call};
             use $crate::options::{self, Names};
+            use $crate::status::nearbit_status;
 
             /// Adds `count` rows, numbered on from the highest id ever used, from 0 at first.
             #[unsafe(export_name = c_name!($handle, add))]

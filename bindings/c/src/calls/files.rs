@@ -10,8 +10,9 @@ macro_rules! file_calls {
 
             use super::$handle;
             use $crate::args;
-            use $crate::call::{c_name, call, make, nearbit_status};
+            use $crate::call::{c_name, call, make};
             use $crate::handle::Handle;
+            use $crate::status::nearbit_status;
 
             /// Saves to a file, which may be the one that was opened. Whenever the process or the machine
             /// stops, `path` holds the old file or the new one, whole.

@@ -9,9 +9,10 @@ macro_rules! lookup_calls {
 
             use super::$handle;
             use $crate::args;
-            use $crate::call::{self, c_name, call, make, nearbit_status};
+            use $crate::call::{self, c_name, call, make};
             use $crate::filter::nearbit_filter;
             use $crate::handle::Handle;
+            use $crate::status::nearbit_status;
 
             /// Frees an index. No other thread may be using it.
             #[unsafe(export_name = c_name!($handle, free))]

@@ -10,9 +10,10 @@ macro_rules! search_calls {
             use nearbit::TuneOptions;
 
             use super::$handle;
-            use $crate::call::{c_name, call, make, nearbit_status};
+            use $crate::call::{c_name, call, make};
             use $crate::filter::nearbit_filter;
             use $crate::matches::$matches;
+            use $crate::status::nearbit_status;
             use $crate::{args, options};
 
             /// Finds the `k` nearest rows to each of `count` queries, exactly; fewer if there are fewer rows.

@@ -4,7 +4,7 @@ use nearbit::lsh::{self, Family};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use super::{arg, options};
+use super::convert::{self, arg, options};
 use crate::args::{self, Any};
 use crate::results::{self, Matrix};
 use crate::{arrays, call};
@@ -30,7 +30,7 @@ impl Hasher {
     #[expect(clippy::too_many_arguments)]
     fn new(
         py: Python<'_>,
-        #[pyo3(from_py_with = super::family)] family: Family,
+        #[pyo3(from_py_with = convert::family)] family: Family,
         #[pyo3(from_py_with = args::dim)] dim: usize,
         #[pyo3(from_py_with = arg::hashes)] hashes: usize,
         #[pyo3(from_py_with = arg::width)] width: Option<f64>,
@@ -55,7 +55,7 @@ impl Hasher {
     ) -> PyResult<Matrix<'py, i64>> {
         let (py, rows) = (
             rows.py(),
-            super::rows(rows, self.0.family(), self.0.dim(), "rows")?,
+            convert::rows(rows, self.0.family(), self.0.dim(), "rows")?,
         );
         let rows = rows.view();
         let values = call::run(py, threads, || self.0.hash(rows))?;

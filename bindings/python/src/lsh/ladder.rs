@@ -4,7 +4,7 @@ use nearbit::lsh::{self, Family};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use super::{Answers, arg, options};
+use super::convert::{self, Answers, arg, options};
 use crate::args::{self, Any};
 use crate::call;
 
@@ -26,7 +26,7 @@ impl Ladder {
     #[pyo3(signature = (family, dim, data, c, success=0.9, seed=0, centres=None, *, threads=None))]
     #[expect(clippy::too_many_arguments)]
     fn new(
-        #[pyo3(from_py_with = super::family)] family: Family,
+        #[pyo3(from_py_with = convert::family)] family: Family,
         #[pyo3(from_py_with = args::dim)] dim: usize,
         data: &Any<'_>,
         #[pyo3(from_py_with = arg::c)] c: f64,
@@ -40,7 +40,7 @@ impl Ladder {
         call::run(py, threads, || {
             lsh::Ladder::new(family, dim, &[0_u8; 0], c, &options)
         })?;
-        let data = super::rows(data, family, dim, "data")?;
+        let data = convert::rows(data, family, dim, "data")?;
         let rows = data.view();
         let ladder = call::run(py, threads, || {
             lsh::Ladder::new(family, dim, rows, c, &options)
@@ -61,9 +61,9 @@ impl Ladder {
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Answers<'py>> {
         let (py, family) = (queries.py(), self.ladder.family());
-        let queries = super::rows(queries, family, self.dim(), "queries")?;
+        let queries = convert::rows(queries, family, self.dim(), "queries")?;
         let queries = queries.view();
-        super::answers(
+        convert::answers(
             py,
             family,
             call::run(py, threads, || self.ladder.nearest(queries))?,

@@ -5,7 +5,7 @@ use numpy::ndarray::IntoDimension;
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 
-use super::{Answers, arg};
+use super::convert::{self, Answers, arg};
 use crate::args::{self, Any};
 use crate::arrays::Reals;
 use crate::call;
@@ -85,7 +85,7 @@ search_methods! {
 
 impl Tables {
     fn rows<'py>(&self, value: &Any<'py>, name: &str) -> PyResult<Reals<'py>> {
-        super::rows(value, self.family, self.dim, name)
+        convert::rows(value, self.family, self.dim, name)
     }
 
     fn distances<'py>(
@@ -94,7 +94,7 @@ impl Tables {
         distances: Vec<f32>,
         shape: impl IntoDimension,
     ) -> Any<'py> {
-        super::distances(py, self.family, distances, shape)
+        convert::distances(py, self.family, distances, shape)
     }
 }
 
@@ -105,7 +105,7 @@ impl Tables {
     #[expect(clippy::too_many_arguments)]
     fn new(
         py: Python<'_>,
-        #[pyo3(from_py_with = super::family)] family: Family,
+        #[pyo3(from_py_with = convert::family)] family: Family,
         #[pyo3(from_py_with = args::dim)] dim: usize,
         #[pyo3(from_py_with = arg::hashes)] hashes: usize,
         #[pyo3(from_py_with = arg::tables)] tables: usize,
@@ -114,7 +114,7 @@ impl Tables {
         #[pyo3(from_py_with = arg::centres)] centres: Option<usize>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
-        let options = super::options(width, centres, seed);
+        let options = convert::options(width, centres, seed);
         call::run(py, threads, || {
             lsh::Tables::new(family, dim, hashes, tables, &options)
         })
@@ -131,7 +131,7 @@ impl Tables {
     #[expect(clippy::too_many_arguments)]
     fn design(
         class: &Bound<'_, PyType>,
-        #[pyo3(from_py_with = super::family)] family: Family,
+        #[pyo3(from_py_with = convert::family)] family: Family,
         #[pyo3(from_py_with = args::dim)] dim: usize,
         #[pyo3(from_py_with = args::rows)] rows: usize,
         #[pyo3(from_py_with = args::radius)] radius: f64,
@@ -141,7 +141,7 @@ impl Tables {
         #[pyo3(from_py_with = arg::centres)] centres: Option<usize>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
-        let options = super::options(None, centres, seed).success(success);
+        let options = convert::options(None, centres, seed).success(success);
         call::run(class.py(), threads, || {
             lsh::Tables::design(family, dim, rows, radius, c, &options)
         })
@@ -162,7 +162,7 @@ impl Tables {
         let (py, queries) = (queries.py(), self.rows(queries, "queries")?);
         let allow = Allow::new(allow)?;
         let (queries, options) = (queries.view(), allow.options(1.0));
-        super::answers(
+        convert::answers(
             py,
             self.family,
             self.inner
