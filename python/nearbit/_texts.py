@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._columns import _is
+from ._columns import is_from
 
 Chunk = tuple[NDArray[np.int64], NDArray[np.uint8]]
 
@@ -17,17 +17,17 @@ def texts(value: Any) -> tuple[Any, ...] | list[Chunk]:
     """A tuple of strings, or Arrow's offsets and bytes for each chunk. A missing text is an empty one."""
     if isinstance(value, str):
         return (value,)
-    if _is(value, "pyarrow", "Table", "RecordBatch"):
+    if is_from(value, "pyarrow", "Table", "RecordBatch"):
         return _only(value.columns)
-    if _is(value, "polars", "DataFrame"):
+    if is_from(value, "polars", "DataFrame"):
         return _only(value.get_columns())
-    if _is(value, "pandas", "DataFrame"):
+    if is_from(value, "pandas", "DataFrame"):
         return _only([column for _, column in value.items()])
-    if _is(value, "pyarrow", "Array", "ChunkedArray"):
+    if is_from(value, "pyarrow", "Array", "ChunkedArray"):
         return _arrow(value)
-    if _is(value, "polars", "Series"):
+    if is_from(value, "polars", "Series"):
         return _arrow(value.to_arrow()) if importlib.util.find_spec("pyarrow") else tuple(value.to_list())
-    if _is(value, "pandas", "Series", "Index"):
+    if is_from(value, "pandas", "Series", "Index"):
         if hasattr(value.dtype, "pyarrow_dtype") or getattr(value.dtype, "storage", None) == "pyarrow":
             return _arrow(value.array.__arrow_array__())
         return tuple(np.where(value.isna(), np.array(None), value.to_numpy(object)))
