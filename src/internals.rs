@@ -129,10 +129,12 @@ pub fn flat_table(keys: &[u32], bits: u32) -> impl Fn(&[u32]) -> u64 + use<> {
 
 /// Pairs and clusters by a plan that the seed picks, with limits that a few rows reach.
 pub fn join(index: &Index, radius: u32, seed: u64) -> Result<(Pairs, Clusters)> {
-    Ok((
-        index.pairs_by(radius, join::Method::Arbitrary(seed))?,
-        index.clusters_by(radius, join::Method::Arbitrary(seed))?,
-    ))
+    let near = join::Near {
+        method: join::Method::Arbitrary(seed),
+        ..join::Near::new(radius, 1.0)
+    };
+    let engine = index.engine();
+    Ok((engine.pairs(near, None)?, engine.clusters(near)?))
 }
 
 /// As `VectorIndex::tune`, but below recall 1 it builds cells for two rows or more, and every search

@@ -45,12 +45,13 @@ Examples:
   nearbit search hashes.txt queries.txt -k 5
   echo ffd8a0c4e0f01e3c | nearbit search photos.nearbit - --radius 8")]
     Search(Filtered),
-    /// List every pair of rows within a radius of each other
+    /// List every pair of rows within a radius, in one file or between two
     #[command(after_help = "\
 Prints: left, right, distance.
 
-Example:
-  nearbit pairs simhashes.parquet --radius 3")]
+Examples:
+  nearbit pairs simhashes.parquet --radius 3
+  nearbit pairs test.npy train.npy --similarity 0.95")]
     Pairs(Pairs),
     /// Group the rows that are linked by steps within a radius
     #[command(after_help = "\
@@ -59,6 +60,25 @@ Prints every row with the first row of its cluster: row, cluster.
 Example:
   nearbit clusters photos.csv --radius 8")]
     Clusters(Join),
+    /// Keep one row of each set of near duplicates: codes, vectors or text
+    #[command(after_help = "\
+Prints every row with the kept row that stands for it: row, keeper, distance.
+Every dropped row is within the radius of its keeper. The input is never changed.
+
+Examples:
+  nearbit dedup corpus.jsonl --text text --similarity 0.8 -o clean.jsonl
+  nearbit dedup photos.csv --radius 8 --keep max:size --print dropped")]
+    Dedup(Dedup),
+    /// Find the nearest other rows of every row
+    #[command(
+        alias = "neighbors",
+        after_help = "\
+Prints: row, match, distance.
+
+Example:
+  nearbit neighbours embeddings.npy -k 5"
+    )]
+    Neighbours(Neighbours),
     /// Tune an index for a kind of search and save it, with its labels
     #[command(after_help = "\
 Example:
@@ -146,9 +166,11 @@ pub(super) struct Filtered {
 pub(super) struct Join {
     /// A data file or a saved index
     pub(super) base: PathBuf,
-    /// The greatest distance, in bits, that counts as near
-    #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
-    pub(super) radius: f64,
+    #[command(flatten)]
+    pub(super) near: Nearness,
+    /// The least share of the true pairs to find; 1 is exact [default: 1, or 0.99 for text]
+    #[arg(long, value_name = "P", value_parser = recall, allow_negative_numbers = true)]
+    pub(super) recall: Option<f64>,
     /// How to print the results
     #[arg(long, value_enum, default_value_t)]
     pub(super) format: Style,
@@ -163,6 +185,95 @@ pub(super) struct Pairs {
     pub(super) unordered: bool,
     #[command(flatten)]
     pub(super) join: Join,
+    /// A second file or index, whose rows are on the right of the pairs
+    pub(super) other: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) other_reading: QueryReading,
+}
+
+#[derive(Args)]
+pub(super) struct Dedup {
+    /// Compare the documents in this column, by the runs of words that they share
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["metric", "bits", "int8", "column"])]
+    pub(super) text: Option<String>,
+    /// The words in such a run [default: 5]
+    #[arg(long, value_name = "N", value_parser = positive, requires = "text")]
+    pub(super) ngram: Option<usize>,
+    /// Prefer the rows with the greatest or least value in a column [default: the first]
+    #[arg(long, value_name = "max:COLUMN|min:COLUMN", value_parser = keep)]
+    pub(super) keep: Option<Keep>,
+    /// Also drop the rows that are near one in this file or index
+    #[arg(long, value_name = "FILE")]
+    pub(super) against: Option<PathBuf>,
+    /// Write the kept rows here, unchanged and in the input's format
+    #[arg(short, long, value_name = "OUT", conflicts_with = "format")]
+    pub(super) output: Option<PathBuf>,
+    /// Print only the names of these rows, unescaped
+    #[arg(long, value_enum, value_name = "ROWS", conflicts_with_all = ["output", "format"])]
+    pub(super) print: Option<Which>,
+    /// End each name with NUL, as xargs -0 expects
+    #[arg(short = '0', long, requires = "print")]
+    pub(super) null: bool,
+    #[command(flatten)]
+    pub(super) join: Join,
+    #[command(flatten)]
+    pub(super) other: QueryReading,
+}
+
+#[derive(Clone)]
+pub(super) struct Keep {
+    pub(super) column: String,
+    pub(super) greatest: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Which {
+    Kept,
+    Dropped,
+}
+
+#[derive(Args)]
+pub(super) struct Neighbours {
+    /// A data file or a saved index
+    pub(super) base: PathBuf,
+    /// How many neighbours to find
+    #[arg(short, long, value_name = "N", value_parser = positive, default_value_t = 10, allow_negative_numbers = true)]
+    pub(super) k: usize,
+    /// The least share of the true neighbours to find, on average; 1 is exact
+    #[arg(long, value_name = "P", value_parser = recall, default_value_t = 1.0, allow_negative_numbers = true)]
+    pub(super) recall: f64,
+    /// How to print the results
+    #[arg(long, value_enum, default_value_t)]
+    pub(super) format: Style,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+}
+
+#[derive(Args, Clone, Copy)]
+#[group(required = true, multiple = false)]
+pub(super) struct Nearness {
+    /// The greatest distance that counts as near
+    #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
+    pub(super) radius: Option<f64>,
+    /// The least similarity that counts as near, for cosine, Jaccard and text: --radius 1-S
+    #[arg(short, long, value_name = "S", value_parser = similarity, allow_negative_numbers = true)]
+    similarity: Option<f64>,
+}
+
+impl Nearness {
+    pub(super) fn radius(self) -> f64 {
+        self.radius
+            .unwrap_or_else(|| complement(self.similarity.unwrap_or(1.0)))
+    }
+
+    pub(super) fn similarity(self) -> f64 {
+        self.similarity.unwrap_or_else(|| complement(self.radius()))
+    }
+}
+
+/// One minus a decimal, as if that had been typed: in floats, 1 - 0.7 is above 0.3.
+fn complement(share: f64) -> f64 {
+    ((1.0 - share) * 1e12).round() / 1e12
 }
 
 #[derive(Args)]
@@ -360,13 +471,13 @@ pub(super) struct Layout {
 #[derive(Args)]
 #[command(next_help_heading = READING)]
 pub(super) struct QueryReading {
-    /// --column for the queries, if it differs
+    /// --column for the second file, if it differs
     #[arg(long, value_name = "COLUMN")]
     pub(super) query_column: Option<String>,
-    /// --label for the queries, if it differs
+    /// --label for the second file, if it differs
     #[arg(long, value_name = "COLUMN")]
     pub(super) query_label: Option<String>,
-    /// --input-format for the queries, if it differs
+    /// --input-format for the second file, if it differs
     #[arg(long, value_name = "FORMAT", value_parser = formats(), hide_possible_values = true)]
     pub(super) query_format: Option<Format>,
 }
@@ -423,6 +534,24 @@ fn radius(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|radius| (0.0..f64::INFINITY).contains(radius));
     radius.ok_or("expected a distance, 0 or more")
+}
+
+fn similarity(text: &str) -> Result<f64, &'static str> {
+    let similarity = text
+        .parse()
+        .ok()
+        .filter(|share| (-1.0..=1.0).contains(share));
+    similarity.ok_or("expected a similarity such as 0.8, at most 1")
+}
+
+fn keep(text: &str) -> Result<Keep, &'static str> {
+    match text.split_once(':') {
+        Some((end @ ("max" | "min"), column)) if !column.is_empty() => Ok(Keep {
+            column: column.into(),
+            greatest: end == "max",
+        }),
+        _ => Err("expected max:COLUMN or min:COLUMN"),
+    }
 }
 
 fn recall(text: &str) -> Result<f64, &'static str> {

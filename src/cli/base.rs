@@ -17,6 +17,7 @@ use crate::{
     AddOptions, Index, Matches, Metric, Plan, SearchOptions, TuneOptions, VectorIndex, Vectors,
 };
 
+#[derive(Clone)]
 pub(super) enum Base {
     Codes(Box<Index>),
     Vectors(Box<VectorIndex>),
@@ -31,6 +32,7 @@ macro_rules! either {
         }
     };
 }
+pub(super) use either;
 
 /// The answers to a batch of queries.
 pub(super) enum Found {
@@ -125,6 +127,11 @@ impl Base {
             Shape::Codes(bits) => Self::Codes(Index::new(bits)?.into()),
             Shape::Vectors(dim) => Self::Vectors(VectorIndex::new(dim, metric)?.into()),
         })
+    }
+
+    /// An index of the same kind, with no rows.
+    pub(super) fn empty_like(&self) -> Result<Self> {
+        Self::new(self.shape(), self.metric().unwrap_or_default())
     }
 
     pub(super) fn read(container: &Arc<Container>) -> Result<Self> {

@@ -10,7 +10,7 @@ use super::messages::{Progress, tell};
 use super::namesakes;
 use crate::Metric;
 use crate::input::{
-    DataFile, Format, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text,
+    DataFile, Format, Original, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text,
 };
 use crate::rows::HexSource;
 use crate::store::{Container, MAGIC};
@@ -96,6 +96,13 @@ impl<'a> Opened<'a> {
             Ok((text, guess)) => Ok((text, guess.as_deref().map(placed))),
             Err(error) => Err(Error::new(error.kind(), placed(&error.to_string()))),
         }
+    }
+
+    /// The data file or folder, to be read more than once.
+    pub(super) fn original(&self, options: ReadOptions) -> Result<Original> {
+        Progress::during("unpacking", || {
+            Original::new(&self.name, self.path, self.source.as_ref(), options)
+        })
     }
 
     pub(super) fn survey(&self, options: &ReadOptions) -> Result<DataFile> {

@@ -12,8 +12,11 @@ mod namesakes;
 mod load;
 mod names;
 
+mod joined;
+
 mod bench;
 mod change;
+mod dedup;
 mod duplicates;
 mod info;
 mod search;
@@ -74,6 +77,8 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Search(args) => search::run(&args),
         Command::Pairs(args) => duplicates::pairs(&args),
         Command::Clusters(args) => duplicates::clusters(&args),
+        Command::Dedup(args) => dedup::run(&args),
+        Command::Neighbours(args) => duplicates::neighbours(&args),
         Command::Build(args) => change::build(&args),
         Command::Add(args) => change::add(&args),
         Command::Remove(args) => change::remove(&args),

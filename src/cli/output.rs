@@ -8,7 +8,7 @@ use super::{escape, messages};
 use crate::support::{Error, Result};
 
 /// How much is gathered before it is written.
-const BUFFER: usize = 64 << 10;
+pub(super) const BUFFER: usize = 64 << 10;
 
 #[derive(Clone, Copy)]
 pub(super) enum Field<'a> {

@@ -8,7 +8,7 @@ use super::base::from_file;
 use super::load::{self, Opened};
 use super::messages::{Progress, count, tell};
 use super::{interrupt, output};
-use crate::input::{DataFile, ReadOptions, Reading, Rows, bad_file};
+use crate::input::{DataFile, ReadOptions, Reading, Rows, bad_file, npy_header};
 use crate::support::{Error, Result, invalid};
 use crate::{SketchOptions, Sketcher, Vectors, store};
 
@@ -83,7 +83,10 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
         file.len()
     };
     let mut stream = |write: &mut dyn FnMut(&[u8]) -> Result<()>| {
-        write(&npy_header(rows, args.bits.div_ceil(8)))?;
+        let bytes = args.bits.div_ceil(8);
+        write(&npy_header(&format!(
+            "{{'descr': '|u1', 'fortran_order': False, 'shape': ({rows}, {bytes}), }}"
+        )))?;
         let (progress, mut first) = (Progress::new("sketching", Some(rows)), 0);
         file.for_each_batch(reading, |batch| {
             let codes = sketcher.sketch(vectors(batch)?.numbered_from(first));
@@ -136,18 +139,4 @@ fn mean(file: &mut DataFile, reading: Reading) -> Result<Vec<f32>> {
         .into_iter()
         .map(|sum: f64| (sum / rows.max(1) as f64) as f32)
         .collect())
-}
-
-/// Version 1.0 of the format: a Python literal, padded so that the data is aligned to 64 bytes.
-fn npy_header(rows: u64, bytes: usize) -> Vec<u8> {
-    let literal =
-        format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({rows}, {bytes}), }}");
-    let len = (10 + literal.len() + 1).next_multiple_of(64) - 10;
-    let text = format!("{literal:0$}\n", len - 1);
-    [
-        b"\x93NUMPY\x01\0",
-        &(len as u16).to_le_bytes()[..],
-        text.as_bytes(),
-    ]
-    .concat()
 }

@@ -130,6 +130,15 @@ impl<D> Matches<D> {
         memory::reserve(&mut self.distances, rows, "the result")
     }
 
+    /// Appends the answer to one more query, for which there is room.
+    pub(crate) fn push(&mut self, rows: impl Iterator<Item = (u64, D)>) {
+        for (id, distance) in rows {
+            self.ids.push(id);
+            self.distances.push(distance);
+        }
+        self.lims.push(self.ids.len());
+    }
+
     /// Appends the answers to more queries.
     pub(crate) fn append(&mut self, more: Self) -> Result<()> {
         self.reserve(more.len(), more.ids.len())?;

@@ -224,6 +224,12 @@ impl<S: Searchable> Snapshot<S> {
             .collect()
     }
 
+    /// Whether it has a goal of this kind, at this recall or a lower one.
+    pub(crate) fn is_tuned_for(&self, target: Target, recall: f64) -> bool {
+        let goal = self.goals[target.kind()].as_ref();
+        goal.is_some_and(|goal| goal.recall <= recall)
+    }
+
     pub(super) fn plan(&self, goal: &Goal) -> Plan {
         self.planner(any_tier()).plan(goal)
     }

@@ -1,35 +1,37 @@
-//! Near duplicates within an [`Index`]: pairs and clusters.
+//! The results and the options of the joins: pairs, clusters, deduplication and neighbours.
 
-use std::ops::ControlFlow;
-
-use super::Index;
-use super::common::Wraps;
-use crate::join::{self, Edge, Method, Rows};
-use crate::method::Segment;
-use crate::space::Hamming;
-use crate::support::{Result, memory};
+use crate::collect::Matches;
+use crate::join::Prefer;
 
 /// Two rows that are near each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
-pub struct Pair {
-    /// The lower id.
+pub struct Pair<D = u32> {
+    /// The lower id, or between two indexes that of the first.
     pub left: u64,
-    /// The higher id.
+    /// The other id.
     pub right: u64,
-    /// The number of bits in which their codes differ.
-    pub distance: u32,
+    /// Their distance: for codes, the number of bits in which they differ.
+    pub distance: D,
 }
 
-/// The result of [`Index::pairs`]: three columns, sorted by left id and then by right id.
+/// The result of `pairs`: three columns, sorted by left id and then by right id.
+///
+/// ```
+/// let mut index = nearbit::Index::new(8)?;
+/// index.add(&[0b0000_0000, 0b1111_0000, 0b0000_0001, 0b0000_0011])?;
+/// let pairs = index.pairs(1)?;
+/// assert_eq!((pairs.left(), pairs.right()), (&[0, 2][..], &[2, 3][..]));
+/// # Ok::<(), nearbit::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Pairs {
-    left: Vec<u64>,
-    right: Vec<u64>,
-    distances: Vec<u32>,
+pub struct Pairs<D = u32> {
+    pub(super) left: Vec<u64>,
+    pub(super) right: Vec<u64>,
+    pub(super) distances: Vec<D>,
 }
 
-impl Pairs {
+impl<D: Copy> Pairs<D> {
     /// The number of pairs.
     pub fn len(&self) -> usize {
         self.left.len()
@@ -40,23 +42,23 @@ impl Pairs {
         self.left.is_empty()
     }
 
-    /// The lower id of each pair.
+    /// The lower id of each pair, or between two indexes that of the first.
     pub fn left(&self) -> &[u64] {
         &self.left
     }
 
-    /// The higher id of each pair.
+    /// The other id of each pair.
     pub fn right(&self) -> &[u64] {
         &self.right
     }
 
     /// The distance of each pair.
-    pub fn distances(&self) -> &[u32] {
+    pub fn distances(&self) -> &[D] {
         &self.distances
     }
 
     /// The pairs in order.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = Pair> + '_ {
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Pair<D>> + '_ {
         let columns = self.left.iter().zip(&self.right).zip(&self.distances);
         columns.map(|((&left, &right), &distance)| Pair {
             left,
@@ -66,16 +68,16 @@ impl Pairs {
     }
 
     /// The columns: left ids, right ids and distances.
-    pub fn into_parts(self) -> (Vec<u64>, Vec<u64>, Vec<u32>) {
+    pub fn into_parts(self) -> (Vec<u64>, Vec<u64>, Vec<D>) {
         (self.left, self.right, self.distances)
     }
 }
 
-/// The result of [`Index::clusters`]: every id, ascending, with its leader, the lowest id of its cluster.
+/// The result of `clusters`: every id, ascending, with its leader, the lowest id of its cluster.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Clusters {
-    ids: Vec<u64>,
-    leaders: Vec<u64>,
+    pub(super) ids: Vec<u64>,
+    pub(super) leaders: Vec<u64>,
 }
 
 impl Clusters {
@@ -110,143 +112,125 @@ impl Clusters {
     }
 }
 
-impl Index {
-    /// Every pair of rows at most `radius` bits apart, once, sorted by their ids. It needs no tuning.
-    ///
-    /// ```
-    /// let mut index = nearbit::Index::new(8)?;
-    /// index.add(&[0b0000_0000, 0b1111_0000, 0b0000_0001, 0b0000_0011])?;
-    /// let pairs = index.pairs(1)?;
-    /// assert_eq!((pairs.left(), pairs.right()), (&[0, 2][..], &[2, 3][..]));
-    /// # Ok::<(), nearbit::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// [`TooLarge`](crate::ErrorKind::TooLarge) if the pairs, at 20 bytes each, cannot fit in memory. Then use
-    /// [`clusters`](Self::clusters) or [`for_each_pair`](Self::for_each_pair).
-    pub fn pairs(&self, radius: u32) -> Result<Pairs> {
-        self.pairs_by(radius, Method::Planned)
+/// The result of `dedup`: every id, ascending, with its keeper and its distance from it.
+///
+/// ```
+/// let mut index = nearbit::Index::new(8)?;
+/// index.add(&[0b0000_0000, 0b1111_0000, 0b0000_0001, 0b0000_0011])?;
+/// let dedup = index.dedup(1)?;
+/// assert_eq!(dedup.keepers(), [0, 1, 0, 3]);
+/// assert_eq!(dedup.kept().collect::<Vec<_>>(), [0, 1, 3]);
+/// # Ok::<(), nearbit::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Dedup<D = u32> {
+    pub(super) ids: Vec<u64>,
+    pub(super) keepers: Vec<u64>,
+    pub(super) distances: Vec<D>,
+}
+
+impl<D> Dedup<D> {
+    /// Every id, ascending.
+    pub fn ids(&self) -> &[u64] {
+        &self.ids
     }
 
-    /// Calls `visit` with every pair of rows at most `radius` bits apart, once, in no fixed order and
-    /// without holding them. The calls come from one thread at a time. `Break` ends the join early.
-    ///
-    /// ```
-    /// use std::ops::ControlFlow;
-    ///
-    /// let mut index = nearbit::Index::new(8)?;
-    /// index.add(&[7; 1000])?;
-    /// let mut count = 0;
-    /// index.for_each_pair(0, |_pair| {
-    ///     count += 1;
-    ///     ControlFlow::Continue(())
-    /// })?;
-    /// assert_eq!(count, 1000 * 999 / 2);
-    /// # Ok::<(), nearbit::Error>(())
-    /// ```
-    pub fn for_each_pair(
-        &self,
-        radius: u32,
-        mut visit: impl FnMut(Pair) -> ControlFlow<()> + Send,
-    ) -> Result<()> {
-        let all = self.engine().in_one_piece()?;
-        let ids = all.rows.ids();
-        let rows = live_rows(&all)?;
-        join::until_break(
-            |report| join::stream_pairs(join_rows(&all), rows, radius, Method::Planned, report),
-            |Edge { a, b, distance }| {
-                let (a, b) = (ids.get(a), ids.get(b));
-                visit(Pair {
-                    left: a.min(b),
-                    right: a.max(b),
-                    distance,
-                })
-            },
-        )
+    /// The keeper of each id. A kept row is its own.
+    pub fn keepers(&self) -> &[u64] {
+        &self.keepers
     }
 
-    /// Groups the rows that chains of pairs at most `radius` bits apart connect. It needs no tuning, and
-    /// memory in proportion to the rows, however many pairs there are.
-    ///
-    /// ```
-    /// let mut index = nearbit::Index::new(8)?;
-    /// index.add(&[0b0000_0000, 0b1111_0000, 0b0000_0001, 0b0000_0011])?;
-    /// assert_eq!(index.clusters(1)?.leaders(), [0, 1, 0, 0]);
-    /// # Ok::<(), nearbit::Error>(())
-    /// ```
-    pub fn clusters(&self, radius: u32) -> Result<Clusters> {
-        self.clusters_by(radius, Method::Planned)
+    /// The distance of each row from its keeper. For a kept row it is 0.
+    pub fn distances(&self) -> &[D] {
+        &self.distances
     }
 
-    pub(crate) fn pairs_by(&self, radius: u32, method: Method) -> Result<Pairs> {
-        let all = self.engine().in_one_piece()?;
-        let codes = join_rows(&all);
-        let rows = live_rows(&all)?;
-        let ids = all.rows.ids();
-        let (left, right, distances) = if all.rows.id_order().ascending {
-            join::sorted_pairs(codes, rows, radius, method, |row| row, |row| ids.get(row))?
-        } else {
-            let by_id = rows_by_id(&all)?;
-            let mut ranks = memory::zeroed(all.rows.len(), "the join")?;
-            by_id
-                .iter()
-                .zip(0u32..)
-                .for_each(|(&row, rank)| ranks[row as usize] = rank);
-            let id = |rank: u32| ids.get(by_id[rank as usize]);
-            join::sorted_pairs(codes, rows, radius, method, |row| ranks[row as usize], id)?
-        };
-        Ok(Pairs {
-            left,
-            right,
-            distances,
-        })
+    /// The ids of the kept rows, ascending.
+    pub fn kept(&self) -> impl Iterator<Item = u64> + '_ {
+        let rows = self.ids.iter().zip(&self.keepers);
+        rows.filter(|(id, keeper)| id == keeper).map(|(&id, _)| id)
     }
 
-    pub(crate) fn clusters_by(&self, radius: u32, method: Method) -> Result<Clusters> {
-        let all = self.engine().in_one_piece()?;
-        let mut roots = join::components(join_rows(&all), live_rows(&all)?, radius, method)?;
-        let (by_id, view) = (rows_by_id(&all)?, all.rows.ids());
-        let mut leaders: Vec<u64> = memory::zeroed(by_id.len(), "the clusters")?;
-        leaders
-            .iter_mut()
-            .zip(&by_id)
-            .for_each(|(root, &row)| *root = roots[row as usize].into());
-        // From here on, a root's entry is the row of its cluster that has the lowest id.
-        by_id
-            .iter()
-            .zip(&leaders)
-            .rev()
-            .for_each(|(&row, &root)| roots[root as usize] = row);
-        leaders
-            .iter_mut()
-            .for_each(|leader| *leader = view.get(roots[*leader as usize]));
-        drop(roots);
-        let mut ids: Vec<u64> = memory::zeroed(by_id.len(), "the clusters")?;
-        ids.iter_mut()
-            .zip(by_id)
-            .for_each(|(id, row)| *id = view.get(row));
-        Ok(Clusters { ids, leaders })
+    /// The columns: ids, keepers and distances.
+    pub fn into_parts(self) -> (Vec<u64>, Vec<u64>, Vec<D>) {
+        (self.ids, self.keepers, self.distances)
     }
 }
 
-fn join_rows(all: &Segment<Hamming>) -> Rows<'_> {
-    let codes = all.rows.values();
-    Rows::new(codes.bytes(), codes.width().bits())
+/// The result of `neighbours`: every id, ascending, with its nearest other rows.
+///
+/// ```
+/// let mut index = nearbit::Index::new(8)?;
+/// index.add(&[7, 7, 7, 0])?;
+/// assert_eq!(index.neighbours(1)?.matches().ids(), [1, 0, 0, 0]);
+/// # Ok::<(), nearbit::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Neighbours<D = u32> {
+    pub(super) ids: Vec<u64>,
+    pub(super) matches: Matches<D>,
 }
 
-fn live_rows(all: &Segment<Hamming>) -> Result<Vec<u32>> {
-    let mut rows = Vec::new();
-    memory::reserve(&mut rows, all.live(), "the list of rows")?;
-    rows.extend(all.live_rows());
-    Ok(rows)
-}
-
-/// The live rows in the order of their ids.
-fn rows_by_id(all: &Segment<Hamming>) -> Result<Vec<u32>> {
-    let mut rows = live_rows(all)?;
-    if !all.rows.id_order().ascending {
-        let ids = all.rows.ids();
-        join::sort_by_id(&mut rows, |row| ids.get(row))?;
+impl<D> Neighbours<D> {
+    /// Every id, ascending.
+    pub fn ids(&self) -> &[u64] {
+        &self.ids
     }
-    Ok(rows)
+
+    /// The neighbours, as if each of [`Self::ids`] had been a query.
+    pub fn matches(&self) -> &Matches<D> {
+        &self.matches
+    }
+
+    /// [`Self::ids`] and [`Self::matches`], with no copy.
+    pub fn into_parts(self) -> (Vec<u64>, Matches<D>) {
+        (self.ids, self.matches)
+    }
+}
+
+/// How exact a join must be, and which rows `dedup` prefers.
+///
+/// ```
+/// use nearbit::{JoinOptions, Prefer};
+///
+/// let mut index = nearbit::Index::new(8)?;
+/// index.add(&[0b0000_0000, 0b0000_0001])?;
+/// let largest = JoinOptions::new().prefer(Prefer::Highest(&[640.0, 1920.0]));
+/// assert_eq!(index.dedup_with(1, &largest)?.keepers(), [1, 1]);
+/// # Ok::<(), nearbit::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct JoinOptions<'a> {
+    pub(super) recall: f64,
+    pub(super) prefer: Prefer<'a>,
+}
+
+impl Default for JoinOptions<'_> {
+    fn default() -> Self {
+        Self {
+            recall: 1.0,
+            prefer: Prefer::LowestId,
+        }
+    }
+}
+
+impl<'a> JoinOptions<'a> {
+    /// An exact join, which prefers the lowest id.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The least mean share of the true pairs or neighbours to find: above 0, and at most 1, which is
+    /// exact. A join that has no faster way is exact. Distances are exact at any recall.
+    pub fn recall(mut self, recall: f64) -> Self {
+        self.recall = recall;
+        self
+    }
+
+    /// Which rows `dedup` keeps when it has the choice.
+    pub fn prefer(mut self, prefer: Prefer<'a>) -> Self {
+        self.prefer = prefer;
+        self
+    }
 }

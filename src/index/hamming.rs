@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::common::{index_methods, tuning_methods};
+use super::joins::join_methods;
 use super::options::SearchOptions;
 use super::searcher::searcher_methods;
 use crate::collect::Matches;
@@ -97,8 +98,15 @@ impl Index {
         radius: u32,
         options: &SearchOptions<'_>,
     ) -> Result<Matches> {
-        self.0
-            .search(&options.within(&self.0.space, self.input(queries, "queries")?, radius)?)
+        let request = options.within(&self.0.space, self.input(queries, "queries")?, radius)?;
+        match self.0.search_by_join(&request)? {
+            Some(matches) => Ok(matches),
+            None => self.0.search(&request),
+        }
+    }
+
+    fn shape(&self) -> String {
+        format!("codes of {} bits", self.bits())
     }
 
     fn input<'a>(&self, codes: &'a [u8], name: &str) -> Result<Run<'a>> {
@@ -113,6 +121,7 @@ index_methods! {
 }
 
 searcher_methods!(Index; <'a> &'a [u8] => u32; std::convert::identity);
+join_methods!(Index, radius: u32, distance: u32);
 
 tuning_methods! {
     Index;

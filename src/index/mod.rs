@@ -5,6 +5,7 @@ mod common;
 pub mod distance;
 mod duplicates;
 mod hamming;
+mod joins;
 pub mod lsh;
 mod options;
 mod saved;
@@ -16,7 +17,7 @@ pub use bits::{Code, pack_bits, pack_codes};
 pub use common::AnyIndex;
 #[cfg(any(feature = "cli", feature = "internals"))]
 pub(crate) use common::Wraps;
-pub use duplicates::{Clusters, Pair, Pairs};
+pub use duplicates::{Clusters, Dedup, JoinOptions, Neighbours, Pair, Pairs};
 pub use hamming::Index;
 pub use options::{SearchOptions, TuneOptions};
 #[cfg(feature = "cli")]

@@ -119,7 +119,7 @@ impl<'a> SearchOptions<'a> {
     }
 }
 
-fn check_recall(recall: f64) -> Result<f64> {
+pub(super) fn check_recall(recall: f64) -> Result<f64> {
     if recall > 0.0 && recall <= 1.0 {
         return Ok(recall);
     }

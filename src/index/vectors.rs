@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::common::{index_methods, tuning_methods};
+use super::joins::join_methods;
 use super::options::SearchOptions;
 use super::searcher::searcher_methods;
 use crate::collect::Matches;
@@ -106,6 +107,14 @@ impl VectorIndex {
         Ok(self.0.search(&request)?.into_floats(score::value))
     }
 
+    fn shape(&self) -> String {
+        format!(
+            "vectors of {} values under {} distance",
+            self.dim(),
+            self.metric()
+        )
+    }
+
     fn input<'a>(
         &self,
         vectors: impl Into<Vectors<'a>>,
@@ -122,6 +131,7 @@ index_methods! {
 }
 
 searcher_methods!(VectorIndex; <'a> impl Into<Vectors<'a>> => f32; |keys| keys.into_floats(score::value));
+join_methods!(VectorIndex, radius: f32, distance: f32);
 
 tuning_methods! {
     VectorIndex;

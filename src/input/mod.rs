@@ -34,12 +34,18 @@ mod infer;
 mod decode;
 
 mod file;
+#[cfg(feature = "cli")]
+mod sheet;
 
 use std::path::Path;
 
 #[cfg(feature = "cli")]
 pub(crate) use error::bad_file;
 pub(crate) use file::DataFile;
+#[cfg(feature = "cli")]
+pub(crate) use formats::excerpt::{Original, Out};
+#[cfg(feature = "cli")]
+pub(crate) use formats::npy::header as npy_header;
 pub(crate) use formats::source::Source;
 #[cfg(feature = "cli")]
 pub(crate) use formats::text::read_text;
@@ -51,6 +57,8 @@ pub use options::{Format, Int8, ReadOptions};
 #[cfg(feature = "cli")]
 pub(crate) use rows::Labels;
 pub use rows::{Rows, Values};
+#[cfg(feature = "cli")]
+pub(crate) use sheet::{Document, Sheet};
 
 use crate::support::Result;
 

@@ -151,6 +151,8 @@ pub struct ReadOptions {
     pub(crate) header: Option<bool>,
     pub(crate) encoding: Option<String>,
     pub(crate) skip_bad_rows: bool,
+    /// Whether the column holds documents, and not codes or vectors.
+    pub(crate) prose: bool,
     /// What the rows that these will be compared with call their columns, if anything.
     pub(crate) partner_columns: Vec<String>,
 }

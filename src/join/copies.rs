@@ -61,6 +61,7 @@ pub(super) fn collapse(
 }
 
 /// The rows of each code that several rows have.
+#[derive(Default)]
 pub(super) struct Copies {
     /// The rows of one code after another, each code's first row first.
     rows: Vec<u32>,

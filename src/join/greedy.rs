@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 
-use super::edges::{Edge, Graph};
+use super::edges::{Edge, Graph, Report};
 use crate::support::{Error, ErrorKind, Result, invalid, memory, random};
 
 const WHAT: &str = "the deduplication";
@@ -171,7 +171,9 @@ impl<D: Copy + Send + Sync> Greedy<D> {
         if self.looks_crowded(graph, rows)? {
             return Ok(false);
         }
-        let Some(mut edges) = list_edges(graph, &ascending(rows)?, self.room)? else {
+        let Some(mut edges) =
+            list_edges(self.room, |report| graph.among(&ascending(rows)?, report))?
+        else {
             return Ok(false);
         };
         let rank = |row: u32| self.ranks[row as usize];
@@ -200,7 +202,7 @@ impl<D: Copy + Send + Sync> Greedy<D> {
         let places = random::sample(rows.len(), (share * rows.len() as f64) as usize, 0);
         let mut sample: Vec<u32> = places.into_iter().map(|place| rows[place]).collect();
         sample.sort_unstable();
-        Ok(list_edges(graph, &sample, EXPECTED)?.is_none())
+        Ok(list_edges(EXPECTED, |report| graph.among(&sample, report))?.is_none())
     }
 
     /// Drops the rows of `tail` that are near a kept row of `head`.
@@ -229,14 +231,13 @@ impl<D: Copy + Send + Sync> Greedy<D> {
     }
 }
 
-/// The edges among `rows`, or `None` if there are more than `room`.
-fn list_edges<G: Graph>(
-    graph: &G,
-    rows: &[u32],
+/// The edges that `join` reports, or `None` if there are more than `room`.
+pub(super) fn list_edges<D: Copy + Send>(
     room: usize,
-) -> Result<Option<Vec<Edge<G::Distance>>>> {
+    join: impl FnOnce(Report<'_, D>) -> Result<()>,
+) -> Result<Option<Vec<Edge<D>>>> {
     let held = Mutex::new(Some(Vec::new()));
-    let outcome = graph.among(rows, &|edges| {
+    let outcome = join(&|edges| {
         let mut held = held.lock().unwrap_or_else(PoisonError::into_inner);
         held.take_if(|held| held.len() + edges.len() > room);
         let Some(held) = held.as_mut() else {

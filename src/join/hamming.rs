@@ -1,24 +1,106 @@
-//! Codes as a [`Graph`], and their greedy deduplication.
+//! The joins of codes under Hamming distance, through pigeonhole keys. They are always exact.
 
 use super::copies::{self, Copies};
 use super::edges::{Edge, Graph, Report};
-use super::greedy::{Greedy, collect};
-use super::pairs::{report_between, stream_pairs};
-use super::{Join, Method, Rows, Sink, components};
-use crate::support::{Result, memory, work};
+use super::greedy::{self, Greedy, collect, list_edges};
+use super::pairs::{Listed, report_between, stream_pairs};
+use super::space::{Joinable, Near, PAIRS_A_ROW, Side};
+use super::{Join, Method, Rows, Sink, components, plan};
+use crate::rows::Packed;
+use crate::space::{Hamming, Space};
+use crate::support::{Result, memory, simd, work};
 
-/// The pairs that deduplication holds at once, for each row.
-const PAIRS_A_ROW: usize = 4;
+/// With fewer queries than this, a scan takes less than sorting the rows even once.
+pub(crate) const FEWEST_QUERIES: usize = 512;
 
 /// The rows of a component that are kept one at a time, before the rest is joined.
 const ONE_AT_A_TIME: usize = if cfg!(test) { 2 } else { 16 };
 
+impl Joinable for Hamming {
+    type Distance = u32;
+
+    fn distance(&self, key: u32) -> u32 {
+        key
+    }
+
+    fn as_queries<R>(
+        &self,
+        rows: &Packed,
+        ask: impl FnOnce(Self::Input<'_>) -> Result<R>,
+    ) -> Result<R> {
+        ask(self.width().rows(rows.bytes(), "rows")?)
+    }
+
+    fn pairs(
+        &self,
+        near: Near,
+        ours: Side<'_>,
+        theirs: Option<Side<'_>>,
+        report: Report<'_>,
+    ) -> Result<()> {
+        let graph = HammingGraph::new(near, ours.values);
+        match theirs {
+            Some(theirs) => graph.across(ours.rows, codes_of(theirs.values), theirs.rows, report),
+            None => graph.among(ours.rows, report),
+        }
+    }
+
+    fn list_pairs(&self, near: Near, ours: Side<'_>, theirs: Option<Side<'_>>) -> Result<Listed> {
+        if theirs.is_some() {
+            return Listed::gather(|report| self.pairs(near, ours, theirs, report));
+        }
+        let rows = collect(ours.rows.iter().copied())?;
+        Listed::of_codes(codes_of(ours.values), rows, near.radius, near.method)
+    }
+
+    fn components(&self, near: Near, ours: Side<'_>) -> Result<Vec<u32>> {
+        let rows = collect(ours.rows.iter().copied())?;
+        components(codes_of(ours.values), rows, near.radius, near.method)
+    }
+
+    fn degrees(&self, near: Near, ours: Side<'_>) -> Result<Vec<u32>> {
+        HammingGraph::new(near, ours.values).degrees(ours.rows)
+    }
+
+    fn dedup(&self, near: Near, values: &Packed, order: Vec<u32>) -> Result<Greedy<u32>> {
+        HammingGraph::new(near, values).dedup(order)
+    }
+}
+
+/// Whether this many queries are sooner joined with `rows` codes than scanned against them. The codes
+/// are taken to be like those of `sample`.
+pub(crate) fn beats_scan(
+    sample: &Packed,
+    rows: usize,
+    queries: usize,
+    radius: u32,
+) -> Result<bool> {
+    plan::beats_scan(codes_of(sample), [rows, queries], radius, simd()?)
+}
+
+/// The pairs of a query `a` and a row `b`, unless there are more of them than of queries and rows.
+pub(crate) fn few_matches(
+    queries: &Packed,
+    rows: Side<'_>,
+    radius: u32,
+) -> Result<Option<Vec<Edge>>> {
+    let graph = HammingGraph::new(Near::new(radius, 1.0), queries);
+    let numbers = collect((0..queries.len()).map(|query| query as u32))?;
+    list_edges(queries.len() + rows.rows.len(), |report| {
+        graph.across(&numbers, codes_of(rows.values), rows.rows, report)
+    })
+}
+
+fn codes_of(values: &Packed) -> Rows<'_> {
+    Rows::new(values.bytes(), values.width().bits())
+}
+
 /// Codes, of which those within the radius are neighbours.
 #[derive(Clone, Copy)]
-pub(crate) struct HammingGraph<'a> {
-    pub(crate) codes: Rows<'a>,
-    pub(crate) radius: u32,
-    pub(crate) method: Method,
+pub(super) struct HammingGraph<'a> {
+    pub(super) codes: Rows<'a>,
+    pub(super) radius: u32,
+    pub(super) method: Method,
 }
 
 impl Graph for HammingGraph<'_> {
@@ -34,9 +116,17 @@ impl Graph for HammingGraph<'_> {
     }
 }
 
-impl HammingGraph<'_> {
+impl<'a> HammingGraph<'a> {
+    fn new(near: Near, values: &'a Packed) -> Self {
+        Self {
+            codes: codes_of(values),
+            radius: near.radius,
+            method: near.method,
+        }
+    }
+
     /// Reports the pairs of an `a` from our rows `left` and a `b` from the rows `right` of `theirs`.
-    pub(crate) fn across(
+    fn across(
         &self,
         left: &[u32],
         theirs: Rows<'_>,
@@ -66,7 +156,7 @@ impl HammingGraph<'_> {
             });
             report_between([&left_copies, &right_copies], edges, report)
         };
-        let codes = Rows::new(table[..].into(), theirs.bits());
+        let codes = Rows::new(&table, theirs.bits());
         let join = Join {
             boundary: Some(left.len() as u32),
             ..Join::new(codes, self.radius, self.method, Sink::Edges(&expand))?
@@ -76,10 +166,10 @@ impl HammingGraph<'_> {
 
     /// For each row number, how many of `rows` are within the radius of it. Equal codes count as one
     /// row of greater weight, so their pairs are never visited.
-    pub(crate) fn degrees(&self, rows: &[u32]) -> Result<Vec<u32>> {
+    pub(super) fn degrees(&self, rows: &[u32]) -> Result<Vec<u32>> {
         let (rows, copies) = distinct(self.codes, rows, self.method)?;
         let weight = |row: u32| copies.of(&row).len() as u32;
-        let mut degrees = super::degrees(&Distinct(*self), &rows, self.codes.len(), weight)?;
+        let mut degrees = greedy::degrees(&Distinct(*self), &rows, self.codes.len(), weight)?;
         for group in copies.groups() {
             let degree = degrees[group[0] as usize] + group.len() as u32 - 1;
             for &row in group {
@@ -90,7 +180,7 @@ impl HammingGraph<'_> {
     }
 
     /// Deduplicates the rows of `order`, which come in order of preference.
-    pub(crate) fn dedup(&self, mut order: Vec<u32>) -> Result<Greedy<u32>> {
+    pub(super) fn dedup(&self, mut order: Vec<u32>) -> Result<Greedy<u32>> {
         let mut greedy = Greedy::new(&order, self.codes.len(), 0, PAIRS_A_ROW)?;
         let repeats = copies::collapse(self.codes, &mut order, self.method)?;
         if !greedy.decide_at_once(&Distinct(*self), &order)? {

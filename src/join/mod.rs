@@ -1,17 +1,18 @@
-//! Pairs and clusters of near duplicates.
+//! Pairs, clusters and greedy deduplication of near duplicates.
 //!
-//! Equal codes are collapsed first. The planner then joins the distinct ones through keys or by a scan
-//! of half the square. A bucket that is crowded is joined in the same way, with keys of its own.
+//! `space` has the joins of any space, by its scan. Codes and real vectors have quicker ones.
+//!
+//! The rest of this file starts the join of codes. Equal codes are collapsed first. The planner then
+//! joins the distinct ones through keys or by a scan of half the square. A bucket that is crowded is
+//! joined in the same way, with keys of its own.
+
+mod edges;
+mod forest;
+mod greedy;
 
 mod buckets;
 mod copies;
 mod cover;
-mod edges;
-mod forest;
-#[allow(dead_code)]
-mod greedy;
-#[allow(dead_code)]
-mod hamming;
 mod keyed;
 mod pairs;
 #[cfg(feature = "internals")]
@@ -19,21 +20,28 @@ pub mod partition;
 mod plan;
 mod rows;
 mod square;
+
+mod space;
+
+mod floats;
+mod hamming;
+
 #[cfg(test)]
 mod tests;
 
-#[allow(unused_imports)]
-pub(crate) use edges::{Edge, Graph, Report};
+#[cfg(feature = "text")]
+pub(crate) use edges::Graph;
+pub(crate) use edges::{Edge, Report};
 use forest::Forest;
 pub use greedy::Prefer;
-#[allow(unused_imports)]
-pub(crate) use greedy::{Greedy, collect, degrees};
-#[allow(unused_imports)]
-pub(crate) use hamming::HammingGraph;
-pub(crate) use pairs::{sort_by_id, sorted_pairs, stream_pairs, until_break};
+pub(crate) use greedy::collect;
+#[cfg(feature = "text")]
+pub(crate) use greedy::{Greedy, degrees};
+pub(crate) use hamming::{FEWEST_QUERIES, beats_scan, few_matches};
+pub(crate) use pairs::{sort_by_id, until_break};
 use plan::{Plan, Savings};
-use rows::Key;
-pub(crate) use rows::Rows;
+use rows::{Key, Rows};
+pub(crate) use space::{Joinable, Near, Side};
 
 use crate::support::{Result, Tier, simd};
 
@@ -83,7 +91,7 @@ impl Method {
 }
 
 /// The lowest row of each row's component. Only `rows`, which ascend, take part.
-pub(crate) fn components(
+fn components(
     codes: Rows<'_>,
     mut rows: Vec<u32>,
     radius: u32,

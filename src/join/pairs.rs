@@ -15,7 +15,7 @@ const PAIR_BYTES: u128 = 20;
 const BATCH: usize = 1 << 14;
 
 /// Reports every pair of `rows` within the radius once, in batches, from any thread.
-pub(crate) fn stream_pairs(
+pub(super) fn stream_pairs(
     codes: Rows<'_>,
     mut rows: Vec<u32>,
     radius: u32,
@@ -97,129 +97,159 @@ pub(super) fn report_between(
     in_batches(report, |push| row_pairs(copies, edges, push))
 }
 
-/// Every pair of `rows` within the radius, as columns: left ids, right ids and distances.
-///
-/// `rank` gives a row's place in the order of ids, below `codes.len()`, and `id` the id at a place.
-pub(crate) fn sorted_pairs(
-    codes: Rows<'_>,
-    mut rows: Vec<u32>,
-    radius: u32,
-    method: Method,
-    rank: impl Fn(u32) -> u32,
-    id: impl Fn(u32) -> u64 + Sync,
-) -> Result<(Vec<u64>, Vec<u64>, Vec<u32>)> {
-    let copies = Copies::new(copies::collapse(codes, &mut rows, method)?)?;
-    let (edges, total) = find(codes, &rows, &copies, radius, method)?;
-    drop(rows);
-
-    // A counting sort by the left row. Until it is sorted, `right` holds a rank and a distance.
-    let ranks = |edge: Edge| {
-        (
-            rank(edge.a).min(rank(edge.b)) as usize,
-            rank(edge.a).max(rank(edge.b)),
-        )
-    };
-    let mut ends: Vec<usize> =
-        memory::zeroed(if total == 0 { 0 } else { codes.len() }, "the join")?;
-    each_pair(&copies, &edges, |edge| ends[ranks(edge).0] += 1)?;
-    ends.iter_mut()
-        .fold(0, |start, count| start + std::mem::replace(count, start));
-    let mut right: Vec<u64> = column(total)?;
-    each_pair(&copies, &edges, |edge| {
-        let (left, other) = ranks(edge);
-        right[ends[left]] = u64::from(other) << 32 | u64::from(edge.distance);
-        ends[left] += 1;
-    })?;
-    drop((edges, copies));
-
-    memory::ensure(12 * total as u128, "the pairs")
-        .map_err(|_| too_many("exactly", total as u128))?;
-    let (mut left, mut distances): (Vec<u64>, Vec<u32>) = (column(total)?, column(total)?);
-    let (mut rest, mut next) = ((&mut left[..], &mut right[..], &mut distances[..]), 0);
-    let batches = std::iter::from_fn(|| {
-        let (first, start) = (next, total - rest.0.len());
-        next = ends
-            .len()
-            .min(ends.partition_point(|&end| end < start + BATCH) + 1);
-        let len = ends.get(first..next)?.last()? - start;
-        let columns = (
-            rest.0.split_off_mut(..len)?,
-            rest.1.split_off_mut(..len)?,
-            rest.2.split_off_mut(..len)?,
-        );
-        Some((first..next, start, columns))
-    });
-    work::for_each(batches, |(places, start, (left, right, distances))| {
-        let mut from = 0;
-        for place in places {
-            let to = ends[place] - start;
-            if from < to {
-                left[from..to].fill(id(place as u32));
-                right[from..to].sort_unstable();
-            }
-            from = to;
-        }
-        for (right, distance) in right.iter_mut().zip(distances) {
-            (*right, *distance) = (id((*right >> 32) as u32), *right as u32);
-        }
-        Ok(())
-    })?;
-    Ok((left, right, distances))
+/// The pairs of a join, held in memory.
+pub(crate) struct Listed {
+    /// The rows that each row of an edge stands for.
+    copies: Copies,
+    edges: Vec<Vec<Edge>>,
+    /// How many pairs of rows there are in all.
+    total: usize,
 }
 
-/// The pairs of distinct codes, and how many pairs of rows there are in all, unless they cannot fit.
-fn find(
-    codes: Rows<'_>,
-    rows: &[u32],
-    copies: &Copies,
-    radius: u32,
-    method: Method,
-) -> Result<(Vec<Vec<Edge>>, usize)> {
-    let room = OnceLock::new();
-    let fits = |pairs: u128| {
-        pairs * PAIR_BYTES < memory::SMALL
-            || pairs * PAIR_BYTES < *room.get_or_init(|| memory::available().into())
-    };
-    let equal: u128 = copies.groups().map(|group| pairs_among(group.len())).sum();
-    if !fits(equal) {
-        return Err(too_many("at least", equal));
-    }
-    let found = Mutex::new((Vec::new(), equal, false));
-    let keep = |edges: &[Edge]| {
-        if edges.is_empty() {
-            return Ok(());
-        }
-        let pairs = edges
-            .iter()
-            .map(|edge| copies.of(&edge.a).len() as u128 * copies.of(&edge.b).len() as u128);
-        let (pairs, mut batch) = (pairs.sum::<u128>(), Vec::new());
-        memory::reserve(&mut batch, edges.len(), "the pairs")?;
-        batch.extend_from_slice(edges);
-        let (batches, total, estimated) =
-            &mut *found.lock().unwrap_or_else(PoisonError::into_inner);
-        batches.push(batch);
-        *total += pairs;
-        // Once the result is large, a sample tells a hopeless one long before it fills the memory.
-        if *total * PAIR_BYTES > 2 * memory::SMALL && !std::mem::replace(estimated, true) {
+impl Listed {
+    /// The pairs of these codes. Those of equal codes take no room until they are sorted.
+    pub(super) fn of_codes(
+        codes: Rows<'_>,
+        mut rows: Vec<u32>,
+        radius: u32,
+        method: Method,
+    ) -> Result<Self> {
+        let copies = Copies::new(copies::collapse(codes, &mut rows, method)?)?;
+        // A sample tells a hopeless result long before it fills the memory.
+        let estimate = || {
             let sample = (1 << 26) / codes.bits().max(128);
-            let share = Survey::new(codes, rows, sample)?.within(radius);
-            let estimate = (share * pairs_among(rows.len()) as f64) as u128;
-            if share * sample as f64 >= 200.0 && !fits(estimate / 3 * 2) {
+            let share = Survey::new(codes, &rows, sample)?.within(radius);
+            let is_sure = share * sample as f64 >= 200.0;
+            Ok(is_sure.then_some((share * pairs_among(rows.len()) as f64) as u128))
+        };
+        Self::hold(copies, estimate, |report| {
+            Join::new(codes, radius, method, Sink::Edges(report))?.run(&rows)
+        })
+    }
+
+    /// The pairs that `join` reports.
+    pub(super) fn gather(join: impl FnOnce(Report<'_>) -> Result<()>) -> Result<Self> {
+        Self::hold(Copies::default(), || Ok(None), join)
+    }
+
+    /// Holds the edges, unless their pairs cannot fit. `estimate` is asked once they are many.
+    fn hold(
+        copies: Copies,
+        estimate: impl Fn() -> Result<Option<u128>> + Sync,
+        join: impl FnOnce(Report<'_>) -> Result<()>,
+    ) -> Result<Self> {
+        let room = OnceLock::new();
+        let fits = |pairs: u128| {
+            pairs * PAIR_BYTES < memory::SMALL
+                || pairs * PAIR_BYTES < *room.get_or_init(|| memory::available().into())
+        };
+        let equal: u128 = copies.groups().map(|group| pairs_among(group.len())).sum();
+        if !fits(equal) {
+            return Err(too_many("at least", equal));
+        }
+        let found = Mutex::new((Vec::new(), equal, false));
+        let keep = |edges: &[Edge]| {
+            if edges.is_empty() {
+                return Ok(());
+            }
+            let pairs = edges
+                .iter()
+                .map(|edge| copies.of(&edge.a).len() as u128 * copies.of(&edge.b).len() as u128);
+            let (pairs, mut batch) = (pairs.sum::<u128>(), Vec::new());
+            memory::reserve(&mut batch, edges.len(), "the pairs")?;
+            batch.extend_from_slice(edges);
+            let (batches, total, estimated) =
+                &mut *found.lock().unwrap_or_else(PoisonError::into_inner);
+            batches.push(batch);
+            *total += pairs;
+            if *total * PAIR_BYTES > 2 * memory::SMALL
+                && !std::mem::replace(estimated, true)
+                && let Some(estimate) = estimate()?
+                && !fits(estimate / 3 * 2)
+            {
                 return Err(too_many("roughly", estimate.max(*total)));
             }
-        }
-        if fits(*total) {
+            if fits(*total) {
+                Ok(())
+            } else {
+                Err(too_many("at least", *total))
+            }
+        };
+        join(&keep)?;
+        let (edges, total, _) = found.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let total = usize::try_from(total).map_err(|_| too_many("at least", total))?;
+        Ok(Self {
+            copies,
+            edges,
+            total,
+        })
+    }
+
+    /// The pairs as sorted columns: left ids, right ids and distances.
+    ///
+    /// `ranks` gives the places of an edge's left and right rows in the order of their ids. The left is
+    /// below `count`. `left_id` and `right_id` give the id at a place.
+    pub(crate) fn into_sorted(
+        self,
+        count: usize,
+        ranks: impl Fn(Edge) -> (u32, u32),
+        left_id: impl Fn(u32) -> u64 + Sync,
+        right_id: impl Fn(u32) -> u64 + Sync,
+    ) -> Result<(Vec<u64>, Vec<u64>, Vec<u32>)> {
+        let Self {
+            copies,
+            edges,
+            total,
+        } = self;
+
+        // A counting sort by the left row. Until it is sorted, `right` holds a rank and a distance.
+        let mut ends: Vec<usize> = memory::zeroed(if total == 0 { 0 } else { count }, "the join")?;
+        each_pair(&copies, &edges, |edge| ends[ranks(edge).0 as usize] += 1)?;
+        ends.iter_mut()
+            .fold(0, |start, count| start + std::mem::replace(count, start));
+        let mut right: Vec<u64> = column(total)?;
+        each_pair(&copies, &edges, |edge| {
+            let (left, other) = ranks(edge);
+            let end = &mut ends[left as usize];
+            right[*end] = u64::from(other) << 32 | u64::from(edge.distance);
+            *end += 1;
+        })?;
+        drop((edges, copies));
+
+        memory::ensure(12 * total as u128, "the pairs")
+            .map_err(|_| too_many("exactly", total as u128))?;
+        let (mut left, mut distances): (Vec<u64>, Vec<u32>) = (column(total)?, column(total)?);
+        let (mut rest, mut next) = ((&mut left[..], &mut right[..], &mut distances[..]), 0);
+        let batches = std::iter::from_fn(|| {
+            let (first, start) = (next, total - rest.0.len());
+            next = ends
+                .len()
+                .min(ends.partition_point(|&end| end < start + BATCH) + 1);
+            let len = ends.get(first..next)?.last()? - start;
+            let columns = (
+                rest.0.split_off_mut(..len)?,
+                rest.1.split_off_mut(..len)?,
+                rest.2.split_off_mut(..len)?,
+            );
+            Some((first..next, start, columns))
+        });
+        work::for_each(batches, |(places, start, (left, right, distances))| {
+            let mut from = 0;
+            for place in places {
+                let to = ends[place] - start;
+                if from < to {
+                    left[from..to].fill(left_id(place as u32));
+                    right[from..to].sort_unstable();
+                }
+                from = to;
+            }
+            for (right, distance) in right.iter_mut().zip(distances) {
+                (*right, *distance) = (right_id((*right >> 32) as u32), *right as u32);
+            }
             Ok(())
-        } else {
-            Err(too_many("at least", *total))
-        }
-    };
-    Join::new(codes, radius, method, Sink::Edges(&keep))?.run(rows)?;
-    let (batches, total, _) = found.into_inner().unwrap_or_else(PoisonError::into_inner);
-    Ok((
-        batches,
-        usize::try_from(total).map_err(|_| too_many("at least", total))?,
-    ))
+        })?;
+        Ok((left, right, distances))
+    }
 }
 
 fn column<T: bytemuck::Zeroable>(pairs: usize) -> Result<Vec<T>> {
@@ -228,7 +258,7 @@ fn column<T: bytemuck::Zeroable>(pairs: usize) -> Result<Vec<T>> {
 
 fn too_many(how: &str, pairs: u128) -> Error {
     let problem = memory::too_large(pairs * PAIR_BYTES, &format!("{how} {pairs} pairs"));
-    let advice = "use clusters, which groups near duplicates without listing every pair, or a smaller radius";
+    let advice = "use dedup or clusters, which do not list every pair, or a smaller radius";
     Error::new(ErrorKind::TooLarge, format!("{problem}; {advice}"))
 }
 

@@ -179,15 +179,10 @@ pub(super) fn choose(
     tier: Tier,
     savings: Savings,
 ) -> Result<Plan> {
-    let (count, costs) = (
-        rows.len() as f64,
-        Costs::new(codes.bits(), rows.len(), tier),
-    );
-    let mut best = (
-        count * count / 2.0 * (1.0 - savings.unscanned) * costs.scan - PREPARATION,
-        None,
-    );
-    if best.0 < count * costs.sort * (f64::from(radius) + 1.0) {
+    let count = rows.len() as f64;
+    let costs = Costs::new(codes.bits(), rows.len(), tier);
+    let scan = count * count / 2.0 * (1.0 - savings.unscanned) * costs.scan - PREPARATION;
+    if scan < count * costs.sort * (f64::from(radius) + 1.0) {
         return Ok(Plan::Scan);
     }
     let mut survey = Survey::new(codes, rows, (rows.len() / 64).clamp(512, 1 << 20))?;
@@ -197,22 +192,58 @@ pub(super) fn choose(
     if savings.crowds {
         survey.shares.retain(|&(distance, _)| distance > radius);
     }
+    match cheapest_keys(&survey, &costs, radius) {
+        Some((cost, cover, fold)) if cost < scan => Ok(Plan::Keys {
+            keys: keys(codes, rows, cover)?,
+            fold,
+        }),
+        _ => Ok(Plan::Scan),
+    }
+}
+
+/// The least cost of a join through keys, with the cover and the fold that have it.
+fn cheapest_keys(survey: &Survey, costs: &Costs, radius: u32) -> Option<(f64, Cover, usize)> {
     let passed = FOLDS.map(|fold| survey.passed(fold, radius));
+    let mut best: Option<(f64, Cover, usize)> = None;
     for cover in Cover::all(radius).filter(|cover| cover.suits(survey.varying)) {
         let met = survey.met(cover.share());
         for (&fold, passed) in FOLDS.iter().zip(&passed) {
-            let cost = cover.key_count() as f64 * costs.pass(count, fold, &met, passed);
-            if cost < best.0 {
-                best = (cost, Some((cover, fold)));
+            let cost = cover.key_count() as f64 * costs.pass(survey.rows, fold, &met, passed);
+            if best.is_none_or(|(least, ..)| cost < least) {
+                best = Some((cost, cover, fold));
             }
         }
     }
-    best.1.map_or(Ok(Plan::Scan), |(cover, fold)| {
-        Ok(Plan::Keys {
-            keys: keys(codes, rows, cover)?,
-            fold,
-        })
-    })
+    best
+}
+
+/// Whether two sets of these sizes, of codes like those of `sample`, are clearly sooner joined
+/// through keys than by a scan.
+pub(super) fn beats_scan(
+    sample: Rows<'_>,
+    sizes: [usize; 2],
+    radius: u32,
+    tier: Tier,
+) -> Result<bool> {
+    /// Collapsing and copying the codes costs about as much as this many sorts.
+    const SETTING_UP: f64 = 4.0;
+    /// The model of a join is good to about this factor.
+    const DOUBT: f64 = 1.5;
+    let count = sizes[0] + sizes[1];
+    let costs = Costs::new(sample.bits(), count, tier);
+    let sort = count as f64 * costs.sort;
+    let scan = sizes[0] as f64 * sizes[1] as f64 * costs.scan;
+    let allowed = scan / DOUBT - SETTING_UP * sort - PREPARATION;
+    if sample.len() < 2 || allowed < sort * (f64::from(radius) + 1.0) {
+        return Ok(false);
+    }
+    let rows: Vec<u32> = (0..sample.len() as u32)
+        .step_by(sample.len().div_ceil(1 << 16))
+        .collect();
+    let mut survey = Survey::new(sample, &rows, (count / 64).clamp(512, 1 << 20))?;
+    survey.rows = count as f64;
+    let keys = cheapest_keys(&survey, &costs, radius.min(sample.bits() as u32));
+    Ok(keys.is_some_and(|(cost, ..)| cost < allowed))
 }
 
 /// Any plan at all, good or bad, as the seed falls.

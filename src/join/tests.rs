@@ -4,6 +4,10 @@ use std::sync::Mutex;
 
 use rand::RngCore;
 
+use super::edges::Graph;
+use super::greedy::Greedy;
+use super::hamming::HammingGraph;
+use super::pairs::{Listed, stream_pairs};
 use super::*;
 use crate::support::Context;
 use crate::support::random::{self, below};
@@ -57,7 +61,7 @@ fn all_pairs(codes: &[u8], bits: usize, rows: &[u32], radius: u32) -> Vec<(u32, 
 }
 
 /// Spreads the lowest row along the pairs until nothing changes.
-fn lowest_rows(rows: usize, pairs: &[(u32, u32, u32)]) -> Vec<u32> {
+pub(super) fn lowest_rows(rows: usize, pairs: &[(u32, u32, u32)]) -> Vec<u32> {
     let (mut lowest, mut before): (Vec<u32>, _) = ((0..rows as u32).collect(), Vec::new());
     while lowest != before {
         before.clone_from(&lowest);
@@ -94,9 +98,11 @@ fn check(bits: usize, count: usize, radius: u32, seed: u64, method: Method) {
                 streamed.sort_unstable();
                 assert!(streamed == expected, "streamed pairs: {case}");
 
-                let (left, right, distances) =
-                    sorted_pairs(codes, rows.clone(), radius, method, |row| row, u64::from)
-                        .unwrap();
+                let listed = Listed::of_codes(codes, rows.clone(), radius, method).unwrap();
+                let ranks = |edge: Edge| (edge.a.min(edge.b), edge.a.max(edge.b));
+                let (left, right, distances) = listed
+                    .into_sorted(count, ranks, u64::from, u64::from)
+                    .unwrap();
                 let sorted =
                     (0..left.len()).map(|i| (left[i] as u32, right[i] as u32, distances[i]));
                 assert!(sorted.eq(expected.iter().copied()), "sorted pairs: {case}");
@@ -106,13 +112,19 @@ fn check(bits: usize, count: usize, radius: u32, seed: u64, method: Method) {
                     "clusters: {case}"
                 );
 
+                // These add no kernel of their own, so one tier will do.
+                if number > 0 {
+                    return;
+                }
                 let graph = HammingGraph {
                     codes,
                     radius,
                     method,
                 };
                 check_two_sets(graph, &rows, &expected, &case);
-                check_dedup(graph, &rows, &expected, &case);
+                check_dedup(&rows, &expected, &case, |order| {
+                    (graph.degrees(&rows).unwrap(), graph.dedup(order).unwrap())
+                });
             });
     }
 }
@@ -136,18 +148,25 @@ fn check_two_sets(graph: HammingGraph<'_>, rows: &[u32], pairs: &[(u32, u32, u32
     assert!(found.iter().eq(expected), "two sets: {case}");
 }
 
-fn check_dedup(graph: HammingGraph<'_>, rows: &[u32], pairs: &[(u32, u32, u32)], case: &str) {
-    let count = graph.codes.len();
+/// `dedup` takes an order of preference, and gives the rows' degrees and its decisions.
+pub(super) fn check_dedup(
+    rows: &[u32],
+    pairs: &[(u32, u32, u32)],
+    case: &str,
+    dedup: impl FnOnce(Vec<u32>) -> (Vec<u32>, Greedy<u32>),
+) {
+    let mut order = rows.to_vec();
+    order.sort_by_key(|row| row % 7);
+    let (found_degrees, found) = dedup(order.clone());
+    let count = found_degrees.len();
     let mut neighbours = vec![Vec::new(); count];
     for &(a, b, distance) in pairs {
         neighbours[a as usize].push((b, distance));
         neighbours[b as usize].push((a, distance));
     }
     let degrees: Vec<u32> = neighbours.iter().map(|near| near.len() as u32).collect();
-    assert!(graph.degrees(rows).unwrap() == degrees, "degrees: {case}");
+    assert!(found_degrees == degrees, "degrees: {case}");
 
-    let mut order = rows.to_vec();
-    order.sort_by_key(|row| row % 7);
     let mut expected = vec![None; count];
     for &row in &order {
         if expected[row as usize].is_none() {
@@ -157,7 +176,6 @@ fn check_dedup(graph: HammingGraph<'_>, rows: &[u32], pairs: &[(u32, u32, u32)],
             }
         }
     }
-    let found = graph.dedup(order).unwrap();
     let agrees = |&row: &u32| Some(found.keeper(row)) == expected[row as usize];
     assert!(rows.iter().all(agrees), "dedup: {case}");
 }

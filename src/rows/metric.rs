@@ -34,6 +34,14 @@ impl Metric {
             Metric::Manhattan => "manhattan",
         }
     }
+
+    /// Whether a radius was probably meant as a similarity: under cosine, such a distance takes in
+    /// rows that are 60 to 90 degrees apart. For the command and the Python package; not covered by any promise.
+    #[cfg(any(feature = "cli", feature = "internals"))]
+    #[doc(hidden)]
+    pub fn looks_like_similarity(self, radius: f64) -> bool {
+        self == Metric::Cosine && radius > 0.5 && radius <= 1.0
+    }
 }
 
 impl FromStr for Metric {

@@ -32,5 +32,4 @@ mod tests;
 pub use options::Options;
 pub use pairs::{Dedup, Pairs, dedup, pairs};
 #[cfg(feature = "cli")]
-#[allow(unused_imports)]
 pub(crate) use pairs::{dedup_corpus, first_matches};

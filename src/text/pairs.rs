@@ -152,7 +152,6 @@ pub(crate) fn dedup_corpus(
 
 /// For each of the first `count` texts, the earliest of the others that is similar to it.
 #[cfg(feature = "cli")]
-#[allow(dead_code)]
 pub(crate) fn first_matches(
     corpus: &dyn Corpus,
     count: usize,

@@ -1,6 +1,7 @@
 //! End-to-end tests of the `nearbit` command.
 
 mod change;
+mod dedup;
 mod process;
 mod reading;
 mod report;

@@ -9,7 +9,7 @@ fn every_command_has_help_with_an_example() {
     let folder = Folder::with(&[]);
     let script = folder.ok("completions bash");
     for command in
-        "search pairs clusters build add remove sketch bench info verify completions".split(' ')
+        "search pairs clusters dedup neighbours build add remove sketch bench info verify completions".split(' ')
     {
         let help = folder.ok(&format!("{command} --help"));
         assert!(

@@ -233,7 +233,7 @@ fn vectors_take_their_metric_from_the_file() {
         1,
         &["codes of 64 bits", "vectors of 2"],
     );
-    folder.fails("pairs a.fvecs --radius 1", 1, &["nearbit sketch"]);
+    folder.fails("pairs codes --similarity 0.9", 2, &["hamming", "--radius"]);
 }
 
 #[test]

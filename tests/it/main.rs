@@ -6,6 +6,7 @@ mod files;
 mod index;
 #[cfg(feature = "input")]
 mod input;
+mod joins;
 mod kernels;
 mod lsh;
 mod reference;

@@ -23,7 +23,7 @@ pub(super) fn reserve_labels(
     memory::reserve(ends, count, "the labels")
 }
 
-pub(super) fn push_label(labels: &mut Labels, cell: &Cell<'_>, spelling: Spelling) -> Result<()> {
+pub(crate) fn push_label(labels: &mut Labels, cell: &Cell<'_>, spelling: Spelling) -> Result<()> {
     /// The longest that a number prints, and more than the dashes of a UUID.
     const NUMBER: usize = 40;
     let most = match cell {

@@ -11,3 +11,5 @@ pub(super) mod pass;
 
 #[cfg(feature = "cli")]
 pub(super) use decoder::Decoder;
+#[cfg(feature = "cli")]
+pub(super) use labels::push_label;

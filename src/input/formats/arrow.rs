@@ -80,7 +80,10 @@ pub(super) fn open(source: Source, format: Format) -> Result<Box<dyn Table>> {
     Ok(Box::new(table))
 }
 
-fn ipc_reader(source: &Source, columns: Option<Vec<usize>>) -> Result<Box<dyn RecordBatchReader>> {
+pub(super) fn ipc_reader(
+    source: &Source,
+    columns: Option<Vec<usize>>,
+) -> Result<Box<dyn RecordBatchReader>> {
     let bytes = BufReader::new(source.reader(0));
     Ok(match source.head(6)? == b"ARROW1" {
         true => Box::new(guarded("Arrow", || FileReader::try_new(bytes, columns))?),

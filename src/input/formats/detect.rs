@@ -65,34 +65,16 @@ pub(crate) fn table(
     }
 }
 
-fn format(name: &Path, head: &[u8], source: &Source, options: &ReadOptions) -> Result<Format> {
-    use Format::{Binary, Decimal, Fps, Hex, HexBytes, HexInteger, Pdq};
-    // A notation says nothing about the file around it.
-    let notation = |format: &Format| {
-        matches!(
-            format,
-            Hex | HexInteger | HexBytes | Binary | Decimal | Fps | Pdq
-        )
-    };
-    if let Some(format) = options.format.filter(|format| !notation(format)) {
+pub(super) fn format(
+    name: &Path,
+    head: &[u8],
+    source: &Source,
+    options: &ReadOptions,
+) -> Result<Format> {
+    if let Some(format) = options.format.filter(|format| !is_notation(format)) {
         return Ok(format);
     }
-    let extension = extension(name);
-    let named = match extension {
-        "feather" | "ipc" | "arrows" => Some(Format::Arrow),
-        "ndjson" | "json" => Some(Format::Jsonl),
-        "txt" => Some(Format::Text),
-        "tab" => Some(Format::Tsv),
-        "ivecs" | "ibin" => {
-            return Err(bad_file!(
-                "an .{extension} file holds the answers to a benchmark, not its rows"
-            ));
-        }
-        _ => extension
-            .parse()
-            .ok()
-            .filter(|format| *format == Fps || !notation(format)),
-    };
+    let named = named_format(name)?;
     // These begin with a count, which could look like anything.
     if let Some(
         format @ (Format::Fvecs
@@ -145,6 +127,35 @@ fn format(name: &Path, head: &[u8], source: &Source, options: &ReadOptions) -> R
             )),
         },
     }
+}
+
+/// A notation says nothing about the file around it.
+fn is_notation(format: &Format) -> bool {
+    use Format::{Binary, Decimal, Fps, Hex, HexBytes, HexInteger, Pdq};
+    matches!(
+        format,
+        Hex | HexInteger | HexBytes | Binary | Decimal | Fps | Pdq
+    )
+}
+
+/// The format that a name's extension stands for.
+pub(super) fn named_format(name: &Path) -> Result<Option<Format>> {
+    let extension = extension(name);
+    Ok(match extension {
+        "feather" | "ipc" | "arrows" => Some(Format::Arrow),
+        "ndjson" | "json" => Some(Format::Jsonl),
+        "txt" => Some(Format::Text),
+        "tab" => Some(Format::Tsv),
+        "ivecs" | "ibin" => {
+            return Err(bad_file!(
+                "an .{extension} file holds the answers to a benchmark, not its rows"
+            ));
+        }
+        _ => extension
+            .parse()
+            .ok()
+            .filter(|format| *format == Format::Fps || !is_notation(format)),
+    })
 }
 
 /// A name's extension. The benchmarks' tools put the size of a cut after it, as in `x.i8bin.crop_nb_1000`.

@@ -12,7 +12,7 @@ mod foreign;
 mod guard;
 mod listing;
 mod matrix;
-mod npy;
+pub(super) mod npy;
 #[cfg(feature = "arrow")]
 mod parquet_footer;
 mod parts;
@@ -22,3 +22,6 @@ pub(super) mod text;
 mod vecs;
 
 pub(super) mod detect;
+
+#[cfg(feature = "cli")]
+pub(super) mod excerpt;

@@ -241,3 +241,37 @@ pub(super) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
     }
     Ok(Box::new(arrays))
 }
+
+/// The header of the same array with this many rows, where the old array's data starts, and in how
+/// many pieces each row is stored.
+#[cfg(feature = "cli")]
+pub(super) fn header_for(source: &Source, rows: usize) -> Result<(Vec<u8>, u64, u64)> {
+    let old = Header::read(source)?;
+    let rest = old.shape.get(1..).unwrap_or_default();
+    let extents: String = rest.iter().map(|extent| format!(" {extent},")).collect();
+    let order = if old.fortran { "True" } else { "False" };
+    let literal = format!(
+        "{{'descr': '{}', 'fortran_order': {order}, 'shape': ({rows},{extents}), }}",
+        old.descr
+    );
+    let pieces = if old.fortran {
+        rest.iter().product()
+    } else {
+        1
+    };
+    Ok((header(&literal), old.offset, pieces))
+}
+
+/// Version 1.0 of the format: a Python literal, padded so that the data is aligned to 64 bytes.
+#[cfg(feature = "cli")]
+pub(crate) fn header(literal: &str) -> Vec<u8> {
+    let len = (10 + literal.len() + 1).next_multiple_of(64) - 10;
+    let text = format!("{literal:0$}\n", len - 1);
+    [
+        MAGIC,
+        b"\x01\0",
+        &(len as u16).to_le_bytes(),
+        text.as_bytes(),
+    ]
+    .concat()
+}

@@ -52,6 +52,16 @@ impl Footer {
         self.metadata.metadata().file_metadata().num_rows()
     }
 
+    /// How its first column is compressed.
+    #[cfg(feature = "cli")]
+    pub(super) fn compression(&self) -> parquet::basic::Compression {
+        let groups = self.metadata.metadata().row_groups();
+        let first = groups.first().and_then(|group| group.columns().first());
+        first.map_or(parquet::basic::Compression::SNAPPY, |column| {
+            column.compression()
+        })
+    }
+
     pub(super) fn uuid_columns(&self) -> impl Iterator<Item = usize> {
         let fields = self.metadata.parquet_schema().root_schema().get_fields();
         let count = fields.len().min(self.schema.fields().len());

@@ -80,7 +80,7 @@ impl Columns<'_> {
         names.join(", ")
     }
 
-    pub(super) fn find(&self, name: &str, flag: &str) -> Result<usize> {
+    pub(crate) fn find(&self, name: &str, flag: &str) -> Result<usize> {
         let matching = |same: &dyn Fn(&str) -> bool| {
             let found: Vec<_> = self
                 .all()

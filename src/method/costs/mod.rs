@@ -4,4 +4,4 @@
 //! ratios matter.
 
 pub(crate) mod codes;
-pub(super) mod floats;
+pub(crate) mod floats;

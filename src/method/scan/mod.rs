@@ -1,7 +1,7 @@
 //! The linear scan: every row is measured. It is the baseline that any other method must beat.
 
 pub(crate) mod codes;
-pub(super) mod floats;
+pub(crate) mod floats;
 pub(super) mod frame;
 mod parts;
 pub(super) mod sweep;

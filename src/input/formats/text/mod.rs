@@ -9,6 +9,7 @@ mod json;
 mod json_shapes;
 mod json_values;
 mod plain;
+mod prose;
 mod sniff;
 mod split;
 mod sql;
@@ -35,6 +36,15 @@ pub(crate) fn open(
         may_have_escapes,
     } = encoding::to_utf8(source, options, &mut about)?;
     let mut head = sniff::head(&source)?;
+    if options.prose {
+        let is_json = format == Format::Jsonl
+            || !prose::is_plain(format, options) && json::resembles(&head, false);
+        return if is_json {
+            json::open(source, about, options)
+        } else {
+            prose::open(source, format, options, about)
+        };
+    }
     let is_forced = matches!(
         options.format,
         Some(Format::Csv | Format::Tsv | Format::PgCopy | Format::Text)
