@@ -2,6 +2,8 @@
 
 pub use arc_swap::ArcSwap;
 
+mod padded;
+
 use crate::collect::{Numbering, Scope, Target, batch};
 use crate::index::Wraps;
 use crate::join;

@@ -28,7 +28,7 @@ class File:
             assert zlib.crc32(section) == checksum
             end = offset + size
             if flags & 1:
-                assert name.startswith({1: "plan/", 2: "cells/", 5: "tables/"}[self.kind])
+                assert name.startswith(("segments/", {1: "plan/", 2: "cells/", 5: "tables/"}[self.kind]))
             else:
                 assert version == 1
                 self.sections[name] = section

@@ -3,8 +3,6 @@
 pub(crate) mod batch;
 mod collector;
 mod matches;
-#[cfg(feature = "internals")]
-mod padded;
 mod scope;
 mod target;
 

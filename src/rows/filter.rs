@@ -1,6 +1,7 @@
 //! A set of ids that is resolved to rows once for each segment, and used by many searches.
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
@@ -27,6 +28,10 @@ use crate::support::{Result, memory};
 /// ```
 #[derive(Clone)]
 pub struct Filter(Arc<Inner>);
+
+// A panic in a predicate leaves the cache as it was.
+impl UnwindSafe for Filter {}
+impl RefUnwindSafe for Filter {}
 
 struct Inner {
     set: IdSet,

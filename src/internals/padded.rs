@@ -1,6 +1,6 @@
 //! Lays matches out as two rectangular arrays, for the Python package.
 
-use super::Matches;
+use crate::Matches;
 use crate::support::{Result, invalid, memory};
 
 impl<D: Copy> Matches<D> {
