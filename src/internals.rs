@@ -5,6 +5,7 @@ pub use arc_swap::ArcSwap;
 mod padded;
 
 use crate::collect::{Numbering, Scope, Target, batch};
+pub use crate::engine::Attachment;
 use crate::index::Wraps;
 use crate::join;
 pub use crate::join::partition;
@@ -152,4 +153,18 @@ pub fn force_vector_cells(
 /// Makes room for `more` items, or fails as the engine does when `what` would not fit in memory.
 pub fn reserve<T>(vec: &mut Vec<T>, more: usize, what: &str) -> Result<()> {
     crate::support::memory::reserve(vec, more, what)
+}
+
+/// Opens a file of any kind. `Shared::attached` then ties an index to it.
+pub fn open(
+    path: &std::path::Path,
+    options: &crate::OpenOptions,
+) -> Result<(crate::Saved, Attachment)> {
+    let (container, file) = options.open(path)?;
+    Ok((crate::Saved::read(&container)?, file))
+}
+
+/// Whether a writer's log has grown long enough for its file to be rewritten.
+pub fn rewrite_due(index: &crate::Shared<Index>) -> bool {
+    index.handle().snapshot().rewrite_due()
 }

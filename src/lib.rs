@@ -64,7 +64,7 @@ pub use half::f16;
 #[cfg(feature = "text")]
 pub use hash::text::MinHasher;
 pub use hash::{Projector, SketchOptions, Sketcher};
-pub use index::{AnyIndex, Code, Searcher, Shared, pack_codes};
+pub use index::{AnyIndex, Code, OpenOptions, Searcher, Shared, pack_codes};
 pub use index::{Clusters, Dedup, JoinOptions, Neighbours, Pair, Pairs};
 pub use index::{Index, Saved, SearchOptions, TuneOptions, VectorIndex};
 pub use index::{distance, lsh, open, pack_bits, verify};

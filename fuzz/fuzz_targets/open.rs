@@ -1,4 +1,4 @@
-//! Damages a saved file of any kind, gives it valid checksums, opens it, and searches and changes it.
+//! Damages a saved file of any kind, or its log, gives it valid checksums, opens it, and searches and changes it.
 
 #![no_main]
 
@@ -13,7 +13,7 @@ mod hostile;
 mod sections;
 
 static FIXTURES: LazyLock<Vec<sections::File>> = LazyLock::new(|| {
-    hostile::fixtures(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/v1"))
+    hostile::fixtures(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures"))
 });
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

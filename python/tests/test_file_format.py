@@ -1,5 +1,6 @@
 """A reader written from docs/file-format.md alone must get nearbit's answers from every kind of file."""
 
+import io
 import struct
 import zlib
 from pathlib import Path
@@ -9,17 +10,51 @@ import pytest
 
 import nearbit
 
-FIXTURES = sorted((Path(__file__).parents[2] / "tests/fixtures/v1").glob("*.nearbit"))
+FIXTURES = sorted((Path(__file__).parents[2] / "tests/fixtures").glob("v*/*.nearbit"))
+
+
+def records(data, offset, table_sum):
+    """The contents of each record, up to a torn one."""
+    running = table_sum
+    while offset + 16 <= len(data):
+        length, contents_sum, header_sum = struct.unpack_from("<QII", data, offset)
+        if zlib.crc32(data[offset : offset + 12], table_sum ^ offset % 2**32) != header_sum:
+            return
+        end = offset + 16 + length
+        contents = data[offset + 16 : end]
+        if data[end : end + 1] != b"\xff" or zlib.crc32(contents, running) != contents_sum:
+            assert not any(data[end + 1 :])
+            return
+        yield contents
+        offset = end + 1
+        running = contents_sum
+
+
+def number(stream):
+    (byte,) = stream.read(1)
+    return byte if byte < 128 else byte - 128 + 128 * number(stream)
+
+
+def runs_of_ids(stream):
+    count = number(stream)
+    ids = []
+    while len(ids) < count:
+        first = number(stream)
+        ids += range(first, first + number(stream))
+    return ids
 
 
 class File:
-    """The essential sections of a file. Taking one removes it, so none can go undocumented."""
+    """The essential sections and the log of a file. Taking a section removes it, so none goes unread."""
 
     def __init__(self, data):
-        magic, version, self.kind, size, table, table_sum, header_sum = struct.unpack_from(
+        magic, self.version, self.kind, size, table, table_sum, header_sum = struct.unpack_from(
             "<8sIIQQI24xI", data
         )
-        assert (magic, version, size) == (b"\x89NEARBIT", 1, len(data))
+        assert magic == b"\x89NEARBIT"
+        assert self.version == 2 or (self.version, size) == (1, len(data))
+        self.log = b"".join(records(data, size, table_sum))
+        data = data[:size]
         assert (zlib.crc32(data[:60]), zlib.crc32(data[table:])) == (header_sum, table_sum)
         self.sections, end = {}, 64
         for name, offset, size, version, flags, checksum in struct.iter_unpack("<64sQQIII4x", data[table:]):
@@ -57,10 +92,41 @@ class File:
         live = np.flatnonzero(~dead[:rows])
         return live, ids[live], [labels[row] for row in live], next_id
 
-    def codes(self, name, bits):
-        unpacked = np.unpackbits(self.take(name, "u1").reshape(-1, (bits + 7) // 8), axis=1)
-        assert not unpacked[:, bits:].any()
-        return unpacked[:, :bits].astype(bool)
+    def live_rows(self, name, dtype, width):
+        """The ids, rows and labels once the log is applied, and the next id. A row is `width` items."""
+        live, ids, labels, next_id = self.roster()
+        stored = self.take(name, dtype).reshape(-1, width)[live]
+        rows = dict(zip(ids.tolist(), stored, strict=True))
+        label_of = dict(zip(ids.tolist(), labels, strict=True))
+        log = io.BytesIO(self.log)
+        while step := log.read(1):
+            if step == b"\4":
+                assert number(log) in (1, 2)
+                continue
+            ids = runs_of_ids(log)
+            if step == b"\1":
+                for id_ in ids:
+                    del rows[id_]
+                continue
+            assert step in (b"\2", b"\3") and not rows.keys() & ids
+            for id_ in ids:
+                rows[id_] = np.frombuffer(log.read(width * stored.itemsize), stored.dtype)
+                next_id = max(next_id, id_ + 1)
+            for id_ in ids:
+                size = number(log) if step == b"\3" else 0
+                label_of[id_] = log.read(size - 1).decode() if size else None
+        values = np.array(list(rows.values()), stored.dtype).reshape(-1, width)
+        return np.array(list(rows), np.int64), values, [label_of[id_] for id_ in rows], next_id
+
+    def live_codes(self, bits):
+        ids, packed, labels, next_id = self.live_rows("codes", "u1", (bits + 7) // 8)
+        return ids, unpack(packed, bits), labels, next_id
+
+
+def unpack(codes, bits):
+    unpacked = np.unpackbits(codes.reshape(-1, (bits + 7) // 8), axis=1)
+    assert not unpacked[:, bits:].any()
+    return unpacked[:, :bits].astype(bool)
 
 
 def as_float(word):
@@ -86,9 +152,8 @@ def distances(measure, query, rows):
     return np.linalg.norm(rows.astype(float) - query, 2 if measure == "euclidean" else 1, axis=1)
 
 
-def check_rows(index, roster, rows, measure, candidates=lambda query, rows: np.ones(len(rows), bool)):
-    live, ids, labels, next_id = roster
-    rows = rows[live]
+def check_rows(index, live_rows, measure, candidates=lambda query, rows: np.ones(len(rows), bool)):
+    ids, rows, labels, next_id = live_rows
     assert len(index) == len(ids)
     if hasattr(index, "label"):
         assert [index.label(int(id_)) for id_ in ids] == labels
@@ -109,8 +174,9 @@ def check_index(file, index):
     for goal in ("nearest", "within"):
         if f"{goal}/goal" in file.sections:
             _, recall, _, _, queries = file.numbers(f"{goal}/goal")
-            assert 0 < as_float(recall) <= 1 and len(file.codes(f"{goal}/queries", bits)) == queries
-    check_rows(index, file.roster(), file.codes("codes", bits), "manhattan")
+            assert 0 < as_float(recall) <= 1
+            assert len(unpack(file.take(f"{goal}/queries", "u1"), bits)) == queries
+    check_rows(index, file.live_codes(bits), "manhattan")
 
 
 def check_vector_index(file, index):
@@ -119,8 +185,8 @@ def check_vector_index(file, index):
         if f"{goal}/goal" in file.sections:
             _, recall, _, _, queries = file.numbers(f"{goal}/goal")
             assert 0 < as_float(recall) <= 1 and len(file.take(f"{goal}/queries", "f4")) == queries * dim
-    rows = file.take("vectors", "f4").reshape(-1, dim)
-    check_rows(index, file.roster(), rows, ("cosine", "euclidean", "manhattan")[metric])
+    rows = file.live_rows("vectors", "f4", dim)
+    check_rows(index, rows, ("cosine", "euclidean", "manhattan")[metric])
 
 
 def check_sketcher(file, sketcher):
@@ -177,8 +243,8 @@ def check_tables(file, index):
     def share_a_bucket(query, rows):
         return (np.array([keys(row) for row in rows]) == keys(query)).all(axis=2).any(axis=1)
 
-    rows = file.take("vectors", "f4").reshape(-1, dim) if family else file.codes("codes", dim)
-    check_rows(index, file.roster(), rows, measure, share_a_bucket)
+    rows = file.live_rows("vectors", "f4", dim) if family else file.live_codes(dim)
+    check_rows(index, rows, measure, share_a_bucket)
 
 
 CHECKS = {1: check_index, 2: check_vector_index, 3: check_sketcher, 4: check_projector, 5: check_tables}
@@ -186,6 +252,7 @@ CHECKS = {1: check_index, 2: check_vector_index, 3: check_sketcher, 4: check_pro
 
 def test_there_is_a_fixture_of_every_kind():
     assert {File(path.read_bytes()).kind for path in FIXTURES} == set(CHECKS)
+    assert {file.kind for file in (File(path.read_bytes()) for path in FIXTURES) if file.log} >= {1, 2, 5}
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)

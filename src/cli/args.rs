@@ -306,6 +306,10 @@ pub(super) struct Add {
     pub(super) index: PathBuf,
     /// A data file with the rows to add
     pub(super) rows: PathBuf,
+    /// What to do with a row whose label is in the index: skip it, or replace the row that is there.
+    /// With error, labels may repeat
+    #[arg(long, value_name = "error|skip|replace", default_value = "error")]
+    pub(super) on_conflict: crate::OnConflict,
     #[command(flatten)]
     pub(super) reading: Reading,
 }

@@ -4,17 +4,20 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::appending;
 use super::args::Goal;
 use super::interrupt;
 use super::messages::Progress;
 use super::output::Field;
+use crate::engine::{Attachment, Edit, NewRows};
 use crate::index::Wraps;
 use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
 use crate::rows::HexSource;
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{
-    AddOptions, Index, Matches, Metric, Plan, SearchOptions, TuneOptions, VectorIndex, Vectors,
+    AddOptions, Index, Matches, Metric, OnConflict, Plan, SearchOptions, TuneOptions, VectorIndex,
+    Vectors,
 };
 
 #[derive(Clone)]
@@ -232,8 +235,21 @@ impl Base {
         added.map(drop).map_err(from_file)
     }
 
-    pub(super) fn remove(&mut self, ids: &[u64]) -> Result<usize> {
-        either!(self, index => index.remove(ids))
+    /// An index of the same kind with no rows, in which new rows are gathered.
+    pub(super) fn emptied(&self) -> Self {
+        let mut empty = self.clone();
+        either!(&mut empty, index => **index = appending::emptied(&**index));
+        empty
+    }
+
+    /// The edit that adds all the rows of an index from [`Self::emptied`].
+    pub(super) fn into_edit(self, on_conflict: OnConflict) -> Result<Edit> {
+        either!(self, index => NewRows::copy_of(index.engine(), on_conflict).map(Edit::Add))
+    }
+
+    /// See [`appending::commit`].
+    pub(super) fn commit(&mut self, file: Attachment, edit: Edit, hex: HexSource) -> Result<usize> {
+        either!(self, index => appending::commit(&mut **index, file, edit, hex))
     }
 
     /// Refuses a goal that does not suit this kind of index.

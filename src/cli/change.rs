@@ -8,26 +8,41 @@ use super::load::{self, Input, Loaded, Opened};
 use super::messages::{count, tell};
 use super::names::{self, List, Named};
 use super::namesakes;
-use crate::store::{Busy, Container, Lock};
+use crate::engine::{Attachment, Edit};
+use crate::rows::{HexSource, OnConflict};
+use crate::store::{Busy, Lock};
 use crate::support::{Result, invalid};
 
-/// Takes this process's turn to change the index at `path`.
-fn lock(path: &Path) -> Result<Option<Lock>> {
+fn check_is_file(path: &Path) -> Result<()> {
     if load::is_stdin(path) {
         return Err(invalid!(
             "an index is saved as a file, not to - (write ./- for a file of that name)"
         ));
     }
-    let waiting = || {
-        let name = path.display();
-        tell(format_args!(
-            "waiting for another command to finish with {name}"
-        ));
-    };
-    // With no file there is no change to lose.
-    path.is_file()
-        .then(|| Lock::acquire(path, Busy::Wait(&waiting)))
-        .transpose()
+    Ok(())
+}
+
+fn tell_waiting(path: &Path) {
+    let name = path.display();
+    tell(format_args!(
+        "waiting for another command or program to finish with {name}"
+    ));
+}
+
+/// Takes this process's turn to replace the index at `path`. With no file there is no change to lose.
+fn lock(path: &Path) -> Result<Option<Lock>> {
+    check_is_file(path)?;
+    let acquire = || Lock::acquire(path, Busy::Wait(&|| tell_waiting(path)));
+    path.is_file().then(acquire).transpose()
+}
+
+/// Takes this process's turn to append to the index at `path`, and reads it.
+fn open_to_change(path: &Path) -> Result<(Base, Attachment)> {
+    check_is_file(path)?;
+    let (container, file) = Attachment::open(path, true, Some(Busy::Wait(&|| tell_waiting(path))))?;
+    // Rows that were added to a damaged file could never be saved again.
+    container.verify_sections()?;
+    Ok((Base::read(&container)?, file))
 }
 
 /// Refuses `--no-labels` for rows that have come with theirs from a saved index.
@@ -99,6 +114,7 @@ pub(super) fn add(
     Add {
         index: path,
         rows,
+        on_conflict,
         reading: flags,
     }: &Add,
 ) -> Result<()> {
@@ -107,31 +123,39 @@ pub(super) fn add(
     if let Input::Saved(_, rows) = &input {
         check_labels(rows, flags)?;
     }
-    let _lock = lock(path)?;
-    let (mut base, name) = (
-        Base::read(&Container::open(path)?)?,
-        path.display().to_string(),
-    );
+    let (mut base, file) = open_to_change(path)?;
+    let name = path.display().to_string();
     load::check_saved(&name, &base, flags)?;
     let (before, labelled) = (base.len(), base.has_labels());
     let reading = input.reading_like(base.reading(), &name)?;
     let unlabelled = matches!(&input, Input::Data(file) if !file.has_labels());
-    input.add_to(&mut base, reading)?;
-    let added = base.len() - before;
-    if added > 0 {
-        base.save(path)?;
+    let mut new = base.emptied();
+    input.add_to(&mut new, reading)?;
+    let given = new.len();
+    if *on_conflict != OnConflict::Error && given > 0 && !new.has_labels() {
+        tell("note: --on-conflict goes by labels, and the new rows have none");
     }
-    let last = base
-        .ids()
-        .max()
-        .filter(|_| added > 0 && (unlabelled || !base.has_labels()));
+    let hex_source = if given > 0 {
+        reading.hex_source
+    } else {
+        HexSource::Other
+    };
+    let replaced = base.commit(file, new.into_edit(*on_conflict)?, hex_source)?;
+    let added = base.len() - before;
+    let is_numbered = added > 0 && (unlabelled || !base.has_labels());
+    let last = is_numbered.then(|| base.ids().max()).flatten();
     let numbers = match last {
         Some(last) if added == 1 => format!(" as number {last}"),
         Some(last) => format!(" as numbers {} to {last}", last + 1 - added as u64),
         None => String::new(),
     };
+    let conflicts = match on_conflict {
+        OnConflict::Error => String::new(),
+        OnConflict::Skip => format!(" and skipped {}", given - added),
+        OnConflict::Replace => format!(" and replaced {replaced}"),
+    };
     tell(format_args!(
-        "added {}{numbers}; {name} has {}",
+        "added {}{numbers}{conflicts}; {name} has {}",
         count(added, "row"),
         count(base.len(), "row")
     ));
@@ -159,8 +183,7 @@ pub(super) fn remove(
         .filter(|&name| name != "-")
         .chain(piped.names())
         .collect();
-    let _lock = lock(path)?;
-    let mut base = Base::read(&Container::open(path)?)?;
+    let (mut base, file) = open_to_change(path)?;
     let Named {
         ids,
         absent,
@@ -172,10 +195,7 @@ pub(super) fn remove(
              --by label or --by number"
         ));
     }
-    let removed = base.remove(&ids)?;
-    if removed > 0 {
-        base.save(path)?;
-    }
+    let removed = base.commit(file, Edit::remove(&ids)?, HexSource::Other)?;
     names::tell_absent(&absent);
     tell(format_args!(
         "removed {}; {} has {}",

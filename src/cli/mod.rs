@@ -6,6 +6,8 @@ mod interrupt;
 mod messages;
 mod output;
 
+mod appending;
+
 mod base;
 mod namesakes;
 

@@ -104,6 +104,26 @@ impl NewRows {
         })
     }
 
+    /// The rows of an index that has only been added to, without their ids.
+    #[cfg(feature = "cli")]
+    pub(crate) fn copy_of<S: Searchable>(
+        index: &Snapshot<S>,
+        on_conflict: OnConflict,
+    ) -> Result<Self> {
+        let rows = index.in_one_piece()?.rows;
+        let labelled = if rows.has_labels() {
+            rows.len() as u32
+        } else {
+            0
+        };
+        Ok(Self {
+            values: rows.values().clone(),
+            ids: None,
+            labels: Labels::collect((0..labelled).map(|row| rows.label(row)))?,
+            on_conflict,
+        })
+    }
+
     /// Makes room for the ids that an add returns: once it has been made, nothing may fail.
     pub(crate) fn room_for_ids(&self) -> Result<Vec<u64>> {
         let mut room = Vec::new();
@@ -157,9 +177,7 @@ impl<S: Searchable> Snapshot<S> {
             on_conflict,
         } = new;
         let count = values.len();
-        if count > MAX_ROWS - self.stored() {
-            return Err(too_many_rows(count, self.stored()));
-        }
+        self.check_room(count)?;
         let ids = match ids {
             Some(ids) => ids,
             None if on_conflict != OnConflict::Error && !labels.is_empty() => {
@@ -197,6 +215,13 @@ impl<S: Searchable> Snapshot<S> {
                 ..Outcome::default()
             },
         ))
+    }
+
+    pub(super) fn check_room(&self, count: usize) -> Result<()> {
+        if count > MAX_ROWS - self.stored() {
+            return Err(too_many_rows(count, self.stored()));
+        }
+        Ok(())
     }
 
     /// The ids of this many rows that come without any.
@@ -294,7 +319,7 @@ impl<S: Searchable> Snapshot<S> {
     }
 
     /// Those of the ids that a live row has.
-    fn present(&self, ids: &[u64]) -> Result<Vec<u64>> {
+    pub(super) fn present(&self, ids: &[u64]) -> Result<Vec<u64>> {
         let mut present = Vec::new();
         for segment in self.segments() {
             let rows = live_rows_of(segment, ids)?;

@@ -4,6 +4,10 @@
 //! the writers' turn only to begin and to install, so changes go on while it runs. A lane's turn is
 //! always taken before the writers'.
 
+mod commit;
+mod file;
+mod rewrite;
+
 use std::fmt;
 use std::str::FromStr;
 use std::sync::atomic::{AtomicU8, Ordering};
@@ -13,12 +17,15 @@ use std::{mem, process, thread};
 
 use arc_swap::ArcSwap;
 
+use self::commit::{Durable, unstoppable};
+pub use self::file::Attachment;
 use super::buffer::Spare;
 use super::change::{Edit, Outcome};
 use super::job::Job;
 use super::policy::Lane;
 use super::snapshot::Snapshot;
 use crate::method::{Goal, Plan, Searchable, Segment};
+use crate::rows::HexSource;
 use crate::support::{Context, Error, ErrorKind, Result, Turns, invalid, work};
 
 /// Who merges and rebuilds a [`Shared`](crate::Shared) index as its rows come and go.
@@ -72,7 +79,18 @@ impl fmt::Display for Maintenance {
 pub(crate) struct Handle<S> {
     state: Arc<State<S>>,
     /// Background work stops once no handle holds this.
-    wanted: Arc<()>,
+    wanted: Arc<Wanted>,
+}
+
+/// It gives up the file with the last handle, though background work may take a moment to stop.
+struct Wanted(Option<Arc<Durable>>);
+
+impl Drop for Wanted {
+    fn drop(&mut self) {
+        if let Some(mut journal) = self.0.as_ref().and_then(|durable| durable.take()) {
+            let _ = journal.close();
+        }
+    }
 }
 
 struct State<S> {
@@ -80,6 +98,7 @@ struct State<S> {
     /// The place of the setting in [`Maintenance::ALL`].
     maintenance: AtomicU8,
     locks: ArcSwap<Locks>,
+    file: Option<Attachment>,
 }
 
 /// All that a fork may copy in a held state. A child therefore starts with new ones.
@@ -97,6 +116,8 @@ struct Writer {
     claimed: usize,
     /// For each lane, whether it has a background thread.
     running: [bool; 2],
+    /// Whether a background thread is rewriting the file.
+    rewriting: bool,
 }
 
 impl Locks {
@@ -111,14 +132,24 @@ impl Locks {
 
 impl<S: Searchable> Handle<S> {
     pub(crate) fn new(snapshot: Arc<Snapshot<S>>) -> Self {
+        Self::with(snapshot, None, Maintenance::Inline)
+    }
+
+    fn with(
+        snapshot: Arc<Snapshot<S>>,
+        file: Option<Attachment>,
+        maintenance: Maintenance,
+    ) -> Self {
+        let wanted = Wanted(file.as_ref().and_then(|file| file.durable.clone()));
         let state = State {
+            file,
             published: ArcSwap::new(snapshot),
-            maintenance: AtomicU8::new(Maintenance::Inline as u8),
+            maintenance: AtomicU8::new(maintenance as u8),
             locks: ArcSwap::from_pointee(Locks::new()),
         };
         Self {
             state: Arc::new(state),
-            wanted: Arc::default(),
+            wanted: Arc::new(wanted),
         }
     }
 
@@ -141,7 +172,20 @@ impl<S: Searchable> Handle<S> {
         Ok(())
     }
 
+    /// Adds rows that the command line has read to an index that is open for writing.
+    #[cfg(feature = "cli")]
+    pub(crate) fn import(&self, edit: Edit, hex_source: HexSource) -> Result<Outcome> {
+        let durable = self
+            .state
+            .durable()
+            .expect("the command opens it for writing");
+        self.commit(durable, edit, hex_source)
+    }
+
     pub(crate) fn edit(&self, edit: Edit) -> Result<Outcome> {
+        if let Some(durable) = self.state.durable() {
+            return self.commit(durable, edit, HexSource::Other);
+        }
         let locks = self.state.locks();
         let mut writer = locks.writer.take()?;
         let mut draft = self.state.draft();
@@ -162,9 +206,13 @@ impl<S: Searchable> Handle<S> {
         let locks = self.state.locks();
         locks.writer.ensure_not_nested()?;
         let _lane = locks.lanes[Lane::Rebuild as usize].take()?;
-        worker.run_job(&locks, Lane::Rebuild, |draft, _| {
-            Some(Job::tune(draft, goal))
-        })?;
+        if let Some(durable) = self.state.durable() {
+            worker.tune_durably(durable, &locks, goal)?;
+        } else {
+            worker.run_job(&locks, Lane::Rebuild, |draft, _| {
+                Some(Job::tune(draft, goal))
+            })?;
+        }
         Ok(self.snapshot().tuned_plan(kind))
     }
 
@@ -187,7 +235,7 @@ impl<S: Searchable> Handle<S> {
                 }
             }
         }
-        Ok(())
+        worker.rewrite_now_if_due(&locks)
     }
 
     fn worker(&self) -> Worker<S> {
@@ -201,6 +249,10 @@ impl<S: Searchable> Handle<S> {
 impl<S: Searchable> State<S> {
     fn maintenance(&self) -> Maintenance {
         Maintenance::ALL[usize::from(self.maintenance.load(Ordering::Relaxed))]
+    }
+
+    fn durable(&self) -> Option<&Durable> {
+        self.file.as_ref()?.durable.as_deref()
     }
 
     /// This process's locks.
@@ -230,7 +282,7 @@ impl<S: Searchable> State<S> {
 #[derive(Clone)]
 struct Worker<S> {
     state: Arc<State<S>>,
-    wanted: Weak<()>,
+    wanted: Weak<Wanted>,
 }
 
 impl<S: Searchable> Worker<S> {
@@ -239,6 +291,7 @@ impl<S: Searchable> Worker<S> {
         if self.state.maintenance() != Maintenance::Background {
             return;
         }
+        self.wake_rewriter(writer);
         let snapshot = self.state.published.load();
         for lane in Lane::ALL {
             if !writer.running[lane as usize] && snapshot.due(lane, writer.claimed).is_some() {
@@ -252,12 +305,16 @@ impl<S: Searchable> Worker<S> {
         }
     }
 
-    /// Runs a lane's jobs on one core, until none is due or the last handle is dropped.
-    fn work_in_background(&self, lane: Lane) {
+    /// One core, until the last handle is dropped.
+    fn background(&self) -> Context {
         let wanted = self.wanted.clone();
-        let context = Context::new()
+        Context::new()
             .threads(1)
-            .stop_when(move || wanted.strong_count() == 0);
+            .stop_when(move || wanted.strong_count() == 0)
+    }
+
+    /// Runs a lane's jobs until none is due.
+    fn work_in_background(&self, lane: Lane) {
         let locks = self.state.locks();
         let begin = |draft: &mut Snapshot<S>, writer: &mut Writer| {
             let background = self.state.maintenance() == Maintenance::Background;
@@ -265,7 +322,7 @@ impl<S: Searchable> Worker<S> {
             writer.running[lane as usize] = task.is_some();
             task.map(|task| Job::begin(draft, task))
         };
-        context.run(|| {
+        self.background().run(|| {
             while let Ok(turn) = locks.lanes[lane as usize].take() {
                 let result = self.run_job(&locks, lane, begin);
                 drop(turn);
@@ -318,9 +375,7 @@ impl<S: Searchable> Worker<S> {
         built: Result<Segment<S>>,
     ) -> Result<()> {
         // The claim must be given up whatever happened, so this wait cannot be stopped.
-        let mut writer = Context::new()
-            .stop_when(|| false)
-            .run(|| locks.writer.take())?;
+        let mut writer = unstoppable(|| locks.writer.take())?;
         if lane == Lane::Rebuild {
             writer.claimed = 0;
         }
@@ -343,7 +398,6 @@ impl<S: Searchable> Worker<S> {
 fn retire<S: Searchable>(job: Job<S>) {
     /// Smaller segments are freed in well under a millisecond.
     const LARGE: usize = 1 << 17;
-    const PATIENCE: Duration = Duration::from_millis(100);
     let large: Vec<_> = job
         .sources()
         .iter()
@@ -351,12 +405,18 @@ fn retire<S: Searchable>(job: Job<S>) {
         .cloned()
         .collect();
     drop(job);
+    await_searches(|| {
+        large
+            .iter()
+            .any(|source| Arc::strong_count(&source.rows) > 1)
+    });
+}
+
+/// Waits a moment for the searches that still hold something, as `held` says.
+fn await_searches(held: impl Fn() -> bool) {
+    const PATIENCE: Duration = Duration::from_millis(100);
     let began = Instant::now();
-    while large
-        .iter()
-        .any(|source| Arc::strong_count(&source.rows) > 1)
-        && began.elapsed() < PATIENCE
-    {
+    while held() && began.elapsed() < PATIENCE {
         thread::sleep(Duration::from_millis(1));
     }
 }

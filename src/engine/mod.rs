@@ -9,7 +9,8 @@
 //! It is a small log-structured merge tree. A [`Snapshot`] never changes once it is published, so a
 //! search takes one and never waits. A change is made on a draft, which shares all that it does not
 //! touch; if anything fails, the draft is dropped. [`Owned`] holds the current snapshot for one
-//! owner, and [`Handle`] for many threads.
+//! owner, and [`Handle`] for many threads. A handle may be tied to a file, whose log then gets each
+//! change before it is published.
 
 mod snapshot;
 
@@ -20,12 +21,17 @@ mod policy;
 
 mod job;
 
+mod record;
+
+mod logging;
+
 mod saving;
 
 mod handle;
 mod owned;
 
 pub(crate) use change::{Edit, NewRows};
+pub use handle::Attachment;
 pub(crate) use handle::Handle;
 pub use handle::Maintenance;
 pub(crate) use owned::Owned;

@@ -8,6 +8,7 @@ use super::change::{Edit, Outcome};
 use super::job::Job;
 use super::snapshot::Snapshot;
 use crate::method::{Goal, Plan, Searchable};
+use crate::store::{Log, Stored};
 use crate::support::Result;
 
 /// A clone shares the rows, and each then changes on its own.
@@ -85,6 +86,10 @@ impl<S: Searchable> Owned<S> {
             job.install(job.run()?, draft, 0)?;
             Ok(draft.tuned_plan(kind))
         })
+    }
+
+    pub(crate) fn replay(&mut self, log: &Log) -> Result<()> {
+        self.transact(|draft, _| draft.replay(log))
     }
 
     pub(crate) fn maintain(&mut self) -> Result<()> {

@@ -9,13 +9,14 @@ use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::buffer::Spare;
 use super::job::Job;
 use super::policy::Task;
 use super::snapshot::{History, Snapshot};
 use crate::method::{Goal, Methods, Searchable, Segment};
 use crate::plan::Effort;
 use crate::rows::{HexSource, IdOrder, Ids, Labels, MAX_ID, MAX_ROWS, Packed, Rows, Tombstones};
-use crate::store::{Kind, Origin, Reader, Stored, Writer};
+use crate::store::{Kind, Log, Origin, Reader, Stored, Writer};
 use crate::support::{Column, ErrorKind, Result, invalid, memory};
 
 /// The version of the list of segments and of their look-ups. Each method has its own.
@@ -71,7 +72,13 @@ impl<S: Searchable> Stored for Snapshot<S> {
         if !whole && snapshot.goals.iter().any(Option::is_some) {
             snapshot.rebuild_methods()?;
         }
+        snapshot.source = Some(snapshot.saved_as(reader.log_start()));
         Ok(snapshot)
+    }
+
+    fn replay(&mut self, log: &Log) -> Result<()> {
+        self.replay_log(log, &mut Spare::default())?;
+        self.follow_if_quick()
     }
 
     fn origin(&self) -> &Origin {

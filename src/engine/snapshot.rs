@@ -7,7 +7,7 @@ use crate::method::{Goal, Goals, Hashing, Method, Plan, Searchable, Segment};
 use crate::plan::{Planner, Request};
 use crate::rows::{HexSource, Rows};
 use crate::space::Input;
-use crate::store::Origin;
+use crate::store::{Origin, Position};
 use crate::support::{Result, Tier, memory, random, simd, work};
 
 /// A clone shares everything, and takes a time that does not depend on the rows.
@@ -29,6 +29,7 @@ pub(crate) struct Snapshot<S> {
     pub(super) history: History,
     pub(crate) notes: Notes,
     pub(super) origin: Origin,
+    pub(super) source: Option<Source>,
     /// The name of the method that tests and benchmarks insist on. It is not saved.
     pub(crate) forced: Option<&'static str>,
     /// The most rows that the buffer may take. Tests lower it, to have many segments of few rows.
@@ -50,6 +51,20 @@ pub(super) struct History {
     pub(super) paused_until: [u64; 2],
 }
 
+/// How a snapshot stands to the file that it was read from, or that logs its changes.
+#[derive(Clone, Copy)]
+pub(super) struct Source {
+    /// How far it has the file's log, and the time on its clock when it had nothing else.
+    pub(super) end: Position,
+    pub(super) clock: u64,
+    /// The bytes of the rows and labels that the log adds.
+    pub(super) added_bytes: u64,
+    /// What the sections take beyond the estimate for their segments: parameters, goals and padding.
+    pub(super) other_bytes: u64,
+    /// The size that the file must reach before a rewrite that failed is tried again.
+    pub(super) rewrite_paused_until: u64,
+}
+
 /// What the command line keeps with an index. The engine only carries it along.
 #[derive(Clone, Default)]
 pub(crate) struct Notes {
@@ -69,6 +84,7 @@ impl<S: Searchable> Snapshot<S> {
             history: History::default(),
             notes: Notes::default(),
             origin: Origin::default(),
+            source: None,
             forced: None,
             buffer_limit: usize::MAX,
             space,

@@ -31,7 +31,7 @@ macro_rules! index_methods {
         const _: () = {
             use $crate::engine::{Edit, NewRows, Owned, Snapshot};
             use $crate::index::common::{AnyIndex, Wraps};
-            use $crate::store::{Kind, Origin, Reader, Stored, Writer};
+            use $crate::store::{Kind, Log, Origin, Reader, Stored, Writer};
             use $crate::{AddOptions, Filter, Result, Shared};
 
             impl Wraps for $index {
@@ -162,6 +162,12 @@ macro_rules! index_methods {
                 pub fn maintain(&mut self) -> Result<()> {
                     self.0.maintain()
                 }
+
+                /// Whether a save to `path` would erase a change that another has made to that file
+                /// since this index was opened from it, or last saved to it.
+                pub fn would_erase(&self, path: impl AsRef<std::path::Path>) -> bool {
+                    self.origin().would_erase(path.as_ref())
+                }
             }
 
             impl Shared<$index> {
@@ -201,6 +207,10 @@ macro_rules! index_methods {
 
                 fn read(reader: &Reader<'_>) -> Result<Self> {
                     Ok(Self(Snapshot::read(reader)?.into()))
+                }
+
+                fn replay(&mut self, log: &Log) -> Result<()> {
+                    self.0.replay(log)
                 }
 
                 fn origin(&self) -> &Origin {

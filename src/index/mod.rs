@@ -7,6 +7,7 @@ mod duplicates;
 mod hamming;
 mod joins;
 pub mod lsh;
+mod opening;
 mod options;
 mod saved;
 mod searcher;
@@ -19,6 +20,7 @@ pub use common::AnyIndex;
 pub(crate) use common::Wraps;
 pub use duplicates::{Clusters, Dedup, JoinOptions, Neighbours, Pair, Pairs};
 pub use hamming::Index;
+pub use opening::OpenOptions;
 pub use options::{SearchOptions, TuneOptions};
 #[cfg(feature = "cli")]
 pub(crate) use saved::verify_container;

@@ -38,7 +38,7 @@ impl Saved {
         Self::read(&Container::from_bytes(bytes)?)
     }
 
-    fn read(container: &Arc<Container>) -> Result<Self> {
+    pub(crate) fn read(container: &Arc<Container>) -> Result<Self> {
         match container.kind() {
             Kind::Index => container.read().map(Self::Index),
             Kind::VectorIndex => container.read().map(Self::VectorIndex),

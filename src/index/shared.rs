@@ -34,7 +34,11 @@ impl<I: AnyIndex> Shared<I> {
         Self(Handle::new(index.engine().snapshot()))
     }
 
-    pub(super) fn handle(&self) -> &Handle<I::Space> {
+    pub(super) fn of(handle: Handle<I::Space>) -> Self {
+        Self(handle)
+    }
+
+    pub(crate) fn handle(&self) -> &Handle<I::Space> {
         &self.0
     }
 

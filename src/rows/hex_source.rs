@@ -25,15 +25,18 @@ impl HexSource {
     }
 
     pub(crate) fn read(reader: &Reader<'_>) -> Result<Self> {
-        match reader
-            .has("hex_source")
-            .then(|| reader.numbers::<u64, 1>("hex_source"))
-            .transpose()?
-        {
-            None => Ok(Self::Other),
-            Some([1]) => Ok(Self::Fps),
-            Some([2]) => Ok(Self::Bare),
-            Some([found]) => Err(invalid!("found the hex source {found}, expected 1 or 2")),
+        if !reader.has("hex_source") {
+            return Ok(Self::Other);
+        }
+        let [number] = reader.numbers("hex_source")?;
+        Self::from_number(number)
+    }
+
+    pub(crate) fn from_number(number: u64) -> Result<Self> {
+        match number {
+            1 => Ok(Self::Fps),
+            2 => Ok(Self::Bare),
+            _ => Err(invalid!("found the hex source {number}, expected 1 or 2")),
         }
     }
 }

@@ -133,7 +133,7 @@ impl Labels {
     }
 
     /// The text of all the rows.
-    fn whole_text(&self) -> &[u8] {
+    pub(super) fn whole_text(&self) -> &[u8] {
         let text = self.text.as_slice();
         let end = self.start_of(usize::MAX).min(text.len() as u64);
         &text[self.start.min(end) as usize..end as usize]

@@ -190,6 +190,23 @@ impl Rows {
         self.values.bytes().is_empty()
     }
 
+    /// The bytes of the values and of the labels' text.
+    pub(crate) fn given_bytes(&self) -> u64 {
+        (self.values.bytes().len() + self.labels.whole_text().len()) as u64
+    }
+
+    /// About what their look-ups take in a file.
+    pub(crate) fn lookup_bytes(&self) -> u64 {
+        // A hashed look-up has a row number for each row, and an offset for every one or two.
+        const EACH: u64 = 7;
+        let lookups = u64::from(!self.order.ascending) + u64::from(self.has_labels());
+        if self.len() <= LINEAR {
+            0
+        } else {
+            lookups * EACH * self.len() as u64
+        }
+    }
+
     /// A number that no other rows in this process have, nor these before their last append.
     pub(crate) fn serial(&self) -> u64 {
         self.serial

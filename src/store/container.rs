@@ -125,12 +125,13 @@ impl Container {
 
     /// Names this file in an error from its contents, where a bad argument is a damaged parameter.
     pub(crate) fn blame(&self, error: Error) -> Error {
-        let error = if error.kind() == ErrorKind::InvalidArgument {
-            damaged!("{error}")
-        } else {
-            error
-        };
-        locate(error, self.sections.path.as_deref())
+        locate(as_damage(error), self.sections.path.as_deref())
+    }
+
+    /// Checks every byte that opening does not.
+    #[cfg(feature = "cli")]
+    pub(crate) fn verify_sections(&self) -> Result<()> {
+        self.sections.verify()
     }
 
     /// Checks every byte that opening does not, and that opening has dropped no damaged record.
@@ -193,6 +194,18 @@ impl Sections {
             return Err(damaged!("{entry} does not match its checksum"));
         }
         Ok(())
+    }
+}
+
+/// As [`Container::blame`], for the file at `path`.
+pub(crate) fn blame(error: Error, path: &Path) -> Error {
+    locate(as_damage(error), Some(path))
+}
+
+fn as_damage(error: Error) -> Error {
+    match error.kind() {
+        ErrorKind::InvalidArgument => damaged!("{error}"),
+        _ => error,
     }
 }
 

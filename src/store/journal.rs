@@ -16,9 +16,9 @@ use super::layout::Header;
 use super::lock::{Busy, Lock};
 use super::log::{Log, Position};
 use super::stored::{Stored, write_file};
-use crate::support::{Error, Result, invalid};
+use crate::support::{Error, Result};
 
-/// A file that is open for changes.
+/// A file that is open for changes. A forked child may drop it, and must not use it.
 pub(crate) struct Journal {
     /// The path as it was given, for messages.
     name: PathBuf,
@@ -27,8 +27,6 @@ pub(crate) struct Journal {
     header: Header,
     /// The end of the last record that is durable.
     end: Position,
-    /// How many rewrites have been finished.
-    generation: u64,
     /// Whether a torn or failed record may lie beyond `end`.
     stray_tail: bool,
     /// Whether the rename that gave the file its name may not be durable.
@@ -39,7 +37,6 @@ pub(crate) struct Journal {
 pub(crate) struct Rewrite {
     name: PathBuf,
     draft: Draft,
-    generation: u64,
     /// The place in the old file that the value stands for.
     start: Position,
 }
@@ -81,7 +78,6 @@ impl Journal {
             disk: DiskFile::new(file, real_path),
             lock,
             end,
-            generation: 0,
             unsynced_name: true,
         };
         // A writer that was killed may have left its last record in the system's cache alone.
@@ -103,7 +99,13 @@ impl Journal {
     }
 
     /// Appends one record, with one write and one sync. After a failure the file is as it was.
-    pub(crate) fn append(&mut self, contents: &[u8]) -> Result<()> {
+    ///
+    /// `confirm` is called once the record is durable, and takes it back by failing.
+    pub(crate) fn append(
+        &mut self,
+        contents: &[u8],
+        confirm: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
         self.settle()?;
         self.leave_hard_links()?;
         let mut end = self.end;
@@ -116,11 +118,12 @@ impl Journal {
             .disk
             .write_at(self.end.offset(), &record)
             .and_then(|()| self.disk.sync_data())
-            .and_then(|()| self.check_place());
-        if let Err(error) = written {
+            .and_then(|()| self.check_place())
+            .map_err(|error| self.failed(error));
+        if let Err(error) = written.and_then(|()| confirm()) {
             // If this fails too, the next call tries again before it does anything else.
             let _ = self.cut_tail();
-            return Err(self.failed(error));
+            return Err(error);
         }
         self.stray_tail = false;
         self.end = end;
@@ -129,13 +132,15 @@ impl Journal {
 
     /// Makes sure that the file is still ours, and durably holds our records and no more.
     pub(crate) fn settle(&mut self) -> Result<()> {
-        if !self.lock.is_ours() {
-            return Err(invalid!(
-                "{}: it was opened for writing before a fork, so only the parent may change it",
-                self.name.display()
-            ));
-        }
         self.try_to_settle().map_err(|error| self.failed(error))
+    }
+
+    /// Takes back a failed record that is still there. The lock ends when the journal is dropped.
+    pub(crate) fn close(&mut self) -> Result<()> {
+        match self.stray_tail {
+            true => self.cut_tail().map_err(|error| self.failed(error)),
+            false => Ok(()),
+        }
     }
 
     fn try_to_settle(&mut self) -> io::Result<()> {
@@ -214,23 +219,19 @@ impl Journal {
         Ok(Rewrite {
             name: self.name.clone(),
             draft: draft.map_err(|error| self.failed(error))?,
-            generation: self.generation,
             start: self.end,
         })
     }
 
     /// Puts the rewritten file in the old one's place, or on failure leaves the old one as it was.
-    /// Returns `None`, and does nothing, if another rewrite has been finished since this one began.
+    /// No other rewrite may have been finished since this one began.
     ///
     /// The rename is durable once [`Self::settle`] has succeeded, which every later change awaits.
-    pub(crate) fn finish(&mut self, written: Written) -> Result<Option<Retired>> {
+    pub(crate) fn finish(&mut self, written: Written) -> Result<Retired> {
         let Written {
             rewrite,
             mut header,
         } = written;
-        if rewrite.generation != self.generation {
-            return Ok(None);
-        }
         self.settle()?;
         let recent = Log::read(&self.disk.file, &self.name, rewrite.start)?;
         if recent.end() != self.end {
@@ -253,8 +254,7 @@ impl Journal {
         let retired = self.adopt(draft).map_err(|error| self.failed(error))?;
         self.header = header;
         self.end = end;
-        self.generation += 1;
-        Ok(Some(retired))
+        Ok(retired)
     }
 
     /// Syncs `draft` and renames it over the file. It is locked already, so no other writer gets in.

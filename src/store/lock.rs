@@ -92,7 +92,7 @@ impl Lock {
     }
 
     /// Whether this is the process that took the lock, and not a child that `fork` copied it into.
-    pub(super) fn is_ours(&self) -> bool {
+    fn is_ours(&self) -> bool {
         self.process == process::id()
     }
 }

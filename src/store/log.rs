@@ -97,6 +97,16 @@ impl Position {
         }
     }
 
+    /// The place of the first record of the same file.
+    pub(super) fn rewound(self) -> Self {
+        Self {
+            last_start: self.log_start,
+            offset: self.log_start,
+            running_checksum: self.table_checksum,
+            ..self
+        }
+    }
+
     /// The size of the file up to here.
     pub(crate) fn offset(&self) -> u64 {
         self.offset
@@ -199,6 +209,11 @@ impl Log {
             end,
             suspect,
         }
+    }
+
+    /// The bytes of the records.
+    pub(crate) fn len(&self) -> usize {
+        self.bytes.len()
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -5,8 +5,6 @@
 //!
 //! Each module uses only those before it.
 
-#![allow(dead_code, reason = "no index keeps a journal yet")]
-
 mod layout;
 
 mod log;
@@ -34,22 +32,20 @@ mod tests;
 
 #[cfg(feature = "cli")]
 pub(crate) use atomic::replace;
-pub(crate) use container::Container;
+pub(crate) use container::{Container, blame};
 #[cfg(feature = "internals")]
 pub use disk::{
     Call,
     watching::{Watch, watch},
 };
-#[allow(unused_imports)]
 pub(crate) use follow::{News, news};
-#[allow(unused_imports)]
-pub(crate) use journal::Journal;
+pub(crate) use journal::{Journal, Retired, Written};
 #[cfg(feature = "cli")]
 pub(crate) use layout::MAGIC;
 pub(crate) use layout::{Kind, damaged};
-#[allow(unused_imports)]
-pub(crate) use lock::{Busy, Lock};
-#[allow(unused_imports)]
+pub(crate) use lock::Busy;
+#[cfg(any(feature = "cli", test))]
+pub(crate) use lock::Lock;
 pub(crate) use log::{Log, Position};
 pub(crate) use origin::Origin;
 pub(crate) use reader::Reader;

@@ -19,7 +19,7 @@ pub(crate) struct Origin {
 }
 
 /// What two files held when the value last read or wrote them. The paths have no links in them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Seen {
     opened: Option<(PathBuf, Position)>,
     last_saved: Option<(PathBuf, Position)>,
@@ -44,6 +44,23 @@ impl Origin {
         self.unchecked
             .as_ref()
             .map_or(Ok(()), |sections| sections.verify())
+    }
+
+    /// Notes that a save has checked the file, so that it need be neither checked nor mapped for that.
+    pub(crate) fn set_checked(&mut self) {
+        self.unchecked = None;
+    }
+
+    /// That of a copy of the value which has read on to `end`, while other copies have not.
+    pub(crate) fn advanced(&self, end: Position) -> Self {
+        let mut seen = self.seen().clone();
+        if let Some((_, position)) = &mut seen.opened {
+            *position = end;
+        }
+        Self {
+            unchecked: self.unchecked.clone(),
+            seen: Arc::new(Mutex::new(seen)),
+        }
     }
 
     fn seen(&self) -> MutexGuard<'_, Seen> {

@@ -6,6 +6,7 @@ use bytemuck::Pod;
 
 use super::container::Container;
 use super::layout::{ESSENTIAL_VERSION, Entry, Scope, damaged, newer};
+use super::log::Position;
 use super::origin::Origin;
 use crate::support::{Column, Error, Result};
 
@@ -56,6 +57,11 @@ impl Reader<'_> {
     /// What the value being read must keep, and return from [`Stored::origin`](super::Stored::origin).
     pub(crate) fn origin(&self) -> Origin {
         Origin::of(self.container)
+    }
+
+    /// The place where the sections end and the log starts.
+    pub(crate) fn log_start(&self) -> Position {
+        self.container.end().rewound()
     }
 
     /// The sections that [`Writer::scope`](super::Writer::scope) wrote.

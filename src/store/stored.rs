@@ -57,17 +57,20 @@ impl Container {
     }
 }
 
-pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<()> {
+/// Returns where the new file ends, unless it is a pipe or a device.
+pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<Option<Position>> {
     match Target::open(path)? {
         // The header is written last, and a pipe cannot go back to it.
         Target::Stream(mut file) => file
             .write_all(&to_bytes(value)?)
+            .map(|()| None)
             .map_err(|error| Error::io(path, error)),
         Target::Draft(draft) => {
             let header = write_file(value, &draft.disk, path)?;
             draft.commit(path)?;
-            value.origin().agrees_with(path, Position::start(&header));
-            Ok(())
+            let end = Position::start(&header);
+            value.origin().agrees_with(path, end);
+            Ok(Some(end))
         }
     }
 }
@@ -129,7 +132,7 @@ macro_rules! stored_methods {
             /// If the file cannot be written, or if this was opened from a file that proves to be damaged.
             /// The old file then stays as it was, unless the message says that only syncing the folder failed.
             pub fn save(&self, path: impl AsRef<std::path::Path>) -> $crate::Result<()> {
-                $crate::store::save(self, path.as_ref())
+                $crate::store::save(self, path.as_ref()).map(drop)
             }
 
             /// Opens a file that [`Self::save`] wrote, in a time that does not depend on its size.

@@ -65,6 +65,20 @@ impl Error {
         }))
     }
 
+    /// The same failure, for another caller that it has struck.
+    #[cold]
+    pub(crate) fn copy(&self) -> Self {
+        let copy_io = |error: &io::Error| match error.raw_os_error() {
+            Some(code) => io::Error::from_raw_os_error(code),
+            None => io::Error::new(error.kind(), error.to_string()),
+        };
+        Self(Box::new(Details {
+            kind: self.0.kind,
+            message: self.0.message.clone(),
+            io: self.0.io.as_ref().map(copy_io),
+        }))
+    }
+
     /// Puts `place` (a file, an argument) in front of the message.
     #[cold]
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {

@@ -47,11 +47,21 @@ impl<T: Default> Turns<T> {
 
     /// Waits for this thread's turn.
     pub(crate) fn take(&self) -> Result<Turn<'_, T>> {
+        let turn = self.take_unless(|| false)?;
+        Ok(turn.expect("the wait is never needless"))
+    }
+
+    /// As [`Self::take`], but gives up once an earlier holder has made the turn `needless`.
+    pub(crate) fn take_unless(&self, needless: impl Fn() -> bool) -> Result<Option<Turn<'_, T>>> {
         let me = thread::current().id();
         let mut state = self.state();
         not_nested(&state.queue, me)?;
         state.queue.push_back(me);
         while state.queue.front() != Some(&me) {
+            if needless() {
+                self.leave(&mut state, me);
+                return Ok(None);
+            }
             drop(self.passed.wait_timeout(state, LOOK_EVERY));
             // The check may run the caller's code, so nothing is locked meanwhile.
             let go_on = work::check();
@@ -61,15 +71,16 @@ impl<T: Default> Turns<T> {
                 return Err(error);
             }
         }
-        Ok(Turn {
+        Ok(Some(Turn {
             turns: self,
             value: std::mem::take(&mut state.value),
-        })
+        }))
     }
 
     fn leave(&self, state: &mut State<T>, thread: ThreadId) {
+        let was_first = state.queue.front() == Some(&thread);
         state.queue.retain(|&other| other != thread);
-        if !state.queue.is_empty() {
+        if was_first && !state.queue.is_empty() {
             self.passed.notify_all();
         }
     }

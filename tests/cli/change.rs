@@ -262,3 +262,38 @@ fn bare_hex_beside_an_fps_file_needs_its_bit_order() {
     folder.ok("build mixed -o mixed --radius 2");
     folder.fails("search mixed q.txt", 1, &["q.txt", "--query-format"]);
 }
+
+#[test]
+fn a_small_change_is_appended_and_a_retried_one_adds_nothing() {
+    let folder = Folder::with(&[
+        ("base", ANIMALS),
+        ("more", "00000000000000f0 cat\nff00000000000000 newt\n"),
+        ("q", "0xf0"),
+    ]);
+    folder.ok("build base -o index");
+    let built = folder.read("index");
+    let add = |how: &str| {
+        folder
+            .piped(&format!("add index more --on-conflict {how}"), "")
+            .messages
+    };
+    assert!(add("skip").contains("added 1 row and skipped 1"));
+    let appended = folder.read("index");
+    assert!(appended[8] == 2 && appended[64..].starts_with(&built[64..]));
+    assert!(add("skip").contains("added 0 rows and skipped 2"));
+    assert!(
+        folder.read("index") == appended && folder.rows("search index q --radius 0").is_empty()
+    );
+
+    assert!(add("replace").contains("added 0 rows and replaced 2"));
+    assert_eq!(
+        folder.rows("search index q --radius 0 --no-labels"),
+        ["0 0 0"]
+    );
+    folder.fails("add index more --on-conflict keep", 2, &["keep", "replace"]);
+
+    // A change that outweighs the file ends its log.
+    folder.write("many", hex(&words(5000, 0)));
+    folder.ok("add index many");
+    assert_eq!(folder.read("index")[8], 1);
+}

@@ -2,6 +2,7 @@
 
 mod cells;
 mod duplicates;
+mod durable;
 mod files;
 mod index;
 #[cfg(feature = "input")]

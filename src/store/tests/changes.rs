@@ -32,19 +32,19 @@ fn rewrite(journal: &mut Journal, meanwhile: &[&[u8]]) {
     let value = open(journal.name()).unwrap();
     let written = journal.begin_rewrite().unwrap().write(&value).unwrap();
     for record in meanwhile {
-        journal.append(record).unwrap();
+        journal.append(record, || Ok(())).unwrap();
     }
-    assert!(journal.finish(written).unwrap().is_some());
+    journal.finish(written).unwrap();
 }
 
 #[test]
 fn a_file_has_version_2_only_while_it_has_records() {
     let (_folder, path, mut journal) = start();
     assert_eq!(version(&path), 1);
-    journal.append(&[1, 2]).unwrap();
+    journal.append(&[1, 2], || Ok(())).unwrap();
     assert_eq!(version(&path), 2);
     rewrite(&mut journal, &[&[3], &[4]]);
-    journal.append(&[5]).unwrap();
+    journal.append(&[5], || Ok(())).unwrap();
     assert_eq!((version(&path), rows(&path)), (2, vec![1, 2, 3, 4, 5]));
     let read = Container::open_as(&path, false).unwrap().read().unwrap();
     rewrite(&mut journal, &[]);
@@ -53,24 +53,13 @@ fn a_file_has_version_2_only_while_it_has_records() {
 }
 
 #[test]
-fn a_rewrite_that_another_has_overtaken_is_dropped() {
-    let (_folder, path, mut journal) = start();
-    let stale = journal.begin_rewrite().unwrap();
-    journal.append(&[1]).unwrap();
-    rewrite(&mut journal, &[]);
-    let stale = stale.write(&Sample::<0>::default()).unwrap();
-    assert!(journal.finish(stale).unwrap().is_none());
-    assert_eq!(rows(&path), [1]);
-}
-
-#[test]
 fn only_the_last_record_may_be_torn() {
     let (_folder, path, mut journal) = start();
     let first = journal.end().offset() as usize;
-    journal.append(&[1, 0]).unwrap();
-    journal.append(&[2]).unwrap();
+    journal.append(&[1, 0], || Ok(())).unwrap();
+    journal.append(&[2], || Ok(())).unwrap();
     let last = journal.end().offset() as usize;
-    journal.append(&[3, 0, 0]).unwrap();
+    journal.append(&[3, 0, 0], || Ok(())).unwrap();
     let good = fs::read(&path).unwrap();
     assert_eq!(good.len(), first + 6 + 3 * RECORD_OVERHEAD);
 
@@ -99,7 +88,7 @@ fn only_the_last_record_may_be_torn() {
     drop(journal);
     fs::write(&path, [&good[..good.len() - 1], &[0; 99]].concat()).unwrap();
     let (mut journal, _) = Journal::open(&path, true, Busy::Fail).unwrap();
-    journal.append(&[4]).unwrap();
+    journal.append(&[4], || Ok(())).unwrap();
     assert_eq!(rows(&path), [1, 0, 2, 4]);
     assert_eq!(fs::metadata(&path).unwrap().len(), journal.end().offset());
 }
@@ -109,7 +98,7 @@ fn a_follower_learns_of_appends_rewrites_and_records_taken_back() {
     let (_folder, path, mut journal) = start();
     let empty = journal.end();
     assert!(matches!(news(&path, empty), Ok(News::Unchanged)));
-    journal.append(&[1]).unwrap();
+    journal.append(&[1], || Ok(())).unwrap();
     let Ok(News::Appended(log)) = news(&path, empty) else {
         panic!("the record was missed");
     };
@@ -121,7 +110,7 @@ fn a_follower_learns_of_appends_rewrites_and_records_taken_back() {
     file.set_len(empty.offset()).unwrap();
     assert!(matches!(news(&path, log.end()), Ok(News::Replaced)));
     let (mut journal, _) = Journal::open(&path, true, Busy::Fail).unwrap();
-    journal.append(&[2]).unwrap();
+    journal.append(&[2], || Ok(())).unwrap();
     assert!(matches!(news(&path, log.end()), Ok(News::Replaced)));
 
     let seen = journal.end();
@@ -151,7 +140,7 @@ fn readers_are_right_while_appends_fail_and_the_file_is_rewritten() {
         let mut next = 0;
         for round in 0..80u8 {
             let record: Vec<u8> = (next..=next + round % 3).collect();
-            if journal.append(&record).is_ok() {
+            if journal.append(&record, || Ok(())).is_ok() {
                 next += record.len() as u8;
             }
             if round % 9 == 8 {
@@ -192,7 +181,7 @@ fn where_locks_are_mandatory_the_file_itself_is_not_locked() {
 fn a_writer_whose_file_is_replaced_acknowledges_nothing() {
     let (_folder, path, mut journal) = start();
     save(&sample::<0>(), &path).unwrap();
-    let message = journal.append(&[1]).unwrap_err().to_string();
+    let message = journal.append(&[1], || Ok(())).unwrap_err().to_string();
     assert!(message.contains("has been replaced"), "{message}");
     assert!(journal.begin_rewrite().is_err());
     assert_eq!(fs::read(&path).unwrap(), bytes::<0>());
@@ -202,10 +191,10 @@ fn a_writer_whose_file_is_replaced_acknowledges_nothing() {
 #[test]
 fn another_hard_link_keeps_the_old_file() {
     let (folder, path, mut journal) = start();
-    journal.append(&[1]).unwrap();
+    journal.append(&[1], || Ok(())).unwrap();
     let backup = folder.path().join("backup");
     fs::hard_link(&path, &backup).unwrap();
-    journal.append(&[2]).unwrap();
+    journal.append(&[2], || Ok(())).unwrap();
     assert_eq!((rows(&backup), rows(&path)), (vec![1], vec![1, 2]));
 }
 
@@ -215,7 +204,7 @@ fn a_value_knows_when_its_save_would_erase_a_change() {
     let other = folder.path().join("other");
     let value = open(&path).unwrap();
     assert!(!value.origin.would_erase(&path));
-    journal.append(&[1]).unwrap();
+    journal.append(&[1], || Ok(())).unwrap();
     save(&value, &other).unwrap();
     assert!(value.origin.would_erase(&path) && !value.origin.would_erase(&other));
     save(&value, &path).unwrap();

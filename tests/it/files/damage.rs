@@ -20,7 +20,8 @@ fn verify_finds_a_changed_bit_anywhere_and_open_finds_any_truncation() {
             bad[at] ^= 1 << random.random_range(0..8);
             fs::write(&path, bad).unwrap();
             let changed = nearbit::verify(&path).unwrap_err();
-            fs::write(&path, &good[..at]).unwrap();
+            // A file that ends within its log has only lost its latest changes, as in a crash.
+            fs::write(&path, &good[..at % file.without_log().len()]).unwrap();
             for (error, word) in [
                 (changed, "damaged"),
                 (nearbit::open(&path).unwrap_err(), "truncated"),
@@ -71,7 +72,8 @@ fn damage_behind_valid_checksums_is_harmless() {
 
 #[test]
 fn rings_that_lead_out_of_their_cell_offer_no_row_twice() {
-    let mut file = File::parse(&fs::read(fixtures::folder().join("index-cells.nearbit")).unwrap());
+    let mut file =
+        File::parse(&fs::read(fixtures::folder().join("v1/index-cells.nearbit")).unwrap());
     let is_rings = |name: &[u8]| name.windows(6).any(|part| part == b"/rings");
     let rings = file
         .sections

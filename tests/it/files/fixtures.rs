@@ -1,6 +1,6 @@
-//! Files of format version 1 that every release must read, and answer from as the first one did.
+//! Files of each format version that every release must read, and answer from as the first one did.
 //!
-//! A fixture is never written again. To add one, list it in `write_those_that_are_missing` and run
+//! A fixture is never written again. To add one, list it in one of the last two tests and run
 //! `cargo test --test it -- --ignored fixtures::`.
 
 use std::cell::RefCell;
@@ -12,10 +12,11 @@ use std::path::{Path, PathBuf};
 use nearbit::lsh::Family;
 use nearbit::{Context, Matches, Saved, Tier, Vectors};
 
+use super::hostile;
 use super::sections::File;
 
 pub fn folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1")
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
 }
 
 /// A number that depends on nothing but `at`.
@@ -182,16 +183,7 @@ fn to_bytes(saved: &Saved) -> Vec<u8> {
 /// Checks the answers of whatever `open` makes of each fixture, and that there is one of every kind.
 fn check_all(open: impl Fn(&Path, File) -> Saved) {
     let mut kinds = BTreeSet::new();
-    for path in fs::read_dir(folder())
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-    {
-        if path
-            .extension()
-            .is_none_or(|extension| extension != "nearbit")
-        {
-            continue;
-        }
+    for path in hostile::paths(&folder()) {
         let file = File::parse(&fs::read(&path).unwrap());
         kinds.insert(file.kind);
         let (found, expected) = (
@@ -278,7 +270,7 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
     };
 
     let write = |name: &str, saved: Saved| {
-        let path = folder().join(name).with_extension("nearbit");
+        let path = folder().join("v1").join(name).with_extension("nearbit");
         if !path.exists() {
             fs::write(&path, to_bytes(&saved)).unwrap();
             fs::write(path.with_extension("txt"), answers(&saved)).unwrap();
@@ -365,5 +357,44 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
         Saved::Sketcher(Sketcher::with_options(7, 21, &options)?),
     );
     write("projector", Saved::Projector(Projector::new(7, 3, 5)?));
+    Ok(())
+}
+
+#[test]
+#[ignore = "writes into the repository"]
+fn write_the_logs_that_are_missing() -> nearbit::Result<()> {
+    use nearbit::lsh::Tables;
+    use nearbit::{AddOptions, Index, OnConflict, OpenOptions, Shared, VectorIndex};
+
+    // Every kind of step but the command line's, after a file of version 1. The answers are taken
+    // from the writer, which has read no log.
+    macro_rules! write {
+        ($name:expr, $kind:ident, $rows:expr) => {
+            let path = folder().join("v2").join($name).with_extension("nearbit");
+            if !path.exists() {
+                fs::copy(folder().join("v1").join(path.file_name().unwrap()), &path).unwrap();
+                let index = Shared::<$kind>::open_with(&path, &OpenOptions::new().write(true))?;
+                let labelled = AddOptions::new()
+                    .ids(&[1 << 45, 5, 6])
+                    .labels(&["", "ŵ", "cat"]);
+                index.add(&$rows(5000..5003)[..])?;
+                index.add_with(
+                    &$rows(310..313)[..],
+                    &labelled.on_conflict(OnConflict::Replace),
+                )?;
+                index.remove(&[1, 2, 9, 800, 1 << 45])?;
+                index.add_with(&$rows(5003..5004)[..], &AddOptions::new().ids(&[2]))?;
+                index.close()?;
+                let answers = answers(&Saved::$kind(index.snapshot()));
+                fs::write(path.with_extension("txt"), answers).unwrap();
+            }
+        };
+    }
+    fs::create_dir_all(folder().join("v2")).unwrap();
+    write!("index-plain", Index, |rows| codes(rows, 13));
+    write!("index-tables", Index, |rows| codes(rows, 61));
+    write!("vectors-cosine", VectorIndex, |rows| vectors(rows, 7));
+    write!("lsh-bits", Tables, |rows| codes(rows, 61));
+    write!("lsh-gaussian", Tables, |rows| vectors(rows, 5));
     Ok(())
 }

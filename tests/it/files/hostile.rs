@@ -2,31 +2,33 @@
 //! An error is fine; a panic, a hang or a huge allocation is not. The `open` fuzz target shares it.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use nearbit::lsh::Family;
 use nearbit::{AddOptions, Saved, SearchOptions, TuneOptions, Vectors};
 
-use super::sections::{File, seal};
+use super::sections::{File, Section, seal};
 
 /// The bytes of a script that describe one change.
 pub const STEP: usize = 8;
 
-/// Every fixture in `folder`, in the order of their names.
-pub fn fixtures(folder: &Path) -> Vec<File> {
-    let mut paths: Vec<_> = fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .collect();
-    paths.retain(|path| {
-        path.extension()
-            .is_some_and(|extension| extension == "nearbit")
-    });
+/// Every fixture in `folder`, which has a folder for each format version, in the order of their names.
+pub fn paths(folder: &Path) -> Vec<PathBuf> {
+    let list = |folder: &Path| {
+        fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+    };
+    let versions = ["v1", "v2"].map(|version| folder.join(version));
+    let mut paths: Vec<_> = versions.iter().flat_map(|folder| list(folder)).collect();
+    paths.retain(|path| path.extension() == Some("nearbit".as_ref()));
     paths.sort();
     paths
-        .iter()
-        .map(|path| File::parse(&fs::read(path).unwrap()))
-        .collect()
+}
+
+pub fn fixtures(folder: &Path) -> Vec<File> {
+    let parse = |path| File::parse(&fs::read(path).unwrap());
+    paths(folder).into_iter().map(parse).collect()
 }
 
 /// A file changed as `script` says, [`STEP`] bytes a change.
@@ -46,16 +48,28 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
         f32::MAX.to_bits() as u64,
     ];
     let (mut file, mut frame) = (file.clone(), Vec::new());
+    // Each record is damaged as a section is. There are few, so they are given half of the turns.
+    let mut log = Vec::from_iter(file.records.drain(..).map(|bytes| Section {
+        name: [0; 64],
+        version: 0,
+        flags: 0,
+        bytes,
+    }));
+    let mut log_frame = Vec::new();
     for &[action, section, a, b, c, d, e, f] in script.as_chunks::<STEP>().0 {
         let (place, value) = (
             usize::from(u16::from_le_bytes([a, b])),
             u32::from_le_bytes([c, d, e, f]),
         );
-        let Some(which) = usize::from(section).checked_rem(file.sections.len()) else {
+        let (sections, frame) = match section >= 128 && !log.is_empty() {
+            true => (&mut log, &mut log_frame),
+            false => (&mut file.sections, &mut frame),
+        };
+        let Some(which) = usize::from(section).checked_rem(sections.len()) else {
             break;
         };
         let (section, size) = (
-            &mut file.sections[which],
+            &mut sections[which],
             [1, 4, 4, 8][usize::from(action) / 16 % 4],
         );
         let edge = EDGES[usize::from(c) % EDGES.len()];
@@ -89,20 +103,28 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
             10 => section.bytes.truncate(at * size),
             11 => section.bytes.resize(len + place % 64 * size, c),
             12 => section.bytes.reverse(),
-            13 => drop(file.sections.remove(which)),
+            13 => drop(sections.remove(which)),
             14 if c < 64 => (section.version, section.flags) = (u32::from(a % 3), u32::from(b % 2)),
-            14 if c < 128 => file.sections.retain(|section| section.flags == 0),
+            14 if c < 128 => sections.retain(|section| section.flags == 0),
             14 => file.kind = u32::from(a % 7),
             _ => frame.push((place, c)),
         }
     }
-    let mut bytes = file.to_bytes();
+    file.records = log.into_iter().map(|record| record.bytes).collect();
+    let mut bytes = file.without_log();
     let (len, table) = (bytes.len(), 96 * file.sections.len());
     // These go to the table and, wrapping round the end of the file, to the header.
     frame
         .into_iter()
         .for_each(|(place, byte)| bytes[(len - table + place % (table + 64)) % len] = byte);
     seal(&mut bytes);
+    file.append_log(&mut bytes);
+    // These are under no fresh checksum, so they tear the last record or damage another.
+    for (place, byte) in log_frame {
+        if let Some(at) = place.checked_rem(bytes.len() - len) {
+            bytes[len + at] = byte;
+        }
+    }
     bytes
 }
 

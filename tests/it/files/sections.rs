@@ -13,6 +13,8 @@ pub struct Section {
 pub struct File {
     pub kind: u32,
     pub sections: Vec<Section>,
+    /// The contents of the log's records.
+    pub records: Vec<Vec<u8>>,
 }
 
 fn number(bytes: &[u8]) -> u64 {
@@ -32,14 +34,50 @@ impl File {
             bytes: file[number(&entry[64..72]) as usize..][..number(&entry[72..80]) as usize]
                 .to_vec(),
         };
+        let (file, mut log) = file.split_at(number(&file[16..24]) as usize);
         let table = &file[number(&file[24..32]) as usize..];
+        let mut records = Vec::new();
+        while let Some(contents) = log
+            .get(16..)
+            .and_then(|rest| rest.get(..number(&log[..8]) as usize))
+        {
+            records.push(contents.to_vec());
+            log = &log[17 + contents.len()..];
+        }
         Self {
             kind: number(&file[12..16]) as u32,
             sections: table.chunks(96).map(section).collect(),
+            records,
         }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
+        let mut file = self.without_log();
+        self.append_log(&mut file);
+        file
+    }
+
+    pub fn append_log(&self, file: &mut Vec<u8>) {
+        let crc = |start: u32, bytes: &[u8]| {
+            let mut hasher = crc32fast::Hasher::new_with_initial(start);
+            hasher.update(bytes);
+            hasher.finalize()
+        };
+        let table = number(&file[32..36]) as u32;
+        let mut running = table;
+        for contents in &self.records {
+            let offset = file.len();
+            running = crc(running, contents);
+            file.extend((contents.len() as u64).to_le_bytes());
+            file.extend(running.to_le_bytes());
+            file.extend(crc(table ^ offset as u32, &file[offset..]).to_le_bytes());
+            file.extend(contents);
+            file.push(0xFF);
+        }
+    }
+
+    pub fn without_log(&self) -> Vec<u8> {
+        let version = if self.records.is_empty() { 1 } else { 2 };
         let (mut file, mut table) = (vec![0; 64], Vec::<u8>::new());
         for Section {
             name,
@@ -64,7 +102,7 @@ impl File {
         }
         let sizes = [file.len() + table.len(), file.len()].map(|size| (size as u64).to_le_bytes());
         file[..8].copy_from_slice(b"\x89NEARBIT");
-        file[8..16].copy_from_slice([1, self.kind].map(u32::to_le_bytes).as_flattened());
+        file[8..16].copy_from_slice([version, self.kind].map(u32::to_le_bytes).as_flattened());
         file[16..32].copy_from_slice(sizes.as_flattened());
         file.extend(table);
         seal(&mut file);
@@ -72,7 +110,7 @@ impl File {
     }
 }
 
-/// Makes the checksums of the table and of the header right, whatever they hold.
+/// Makes the checksums of the table and of the header right, whatever they hold. There is no log yet.
 pub fn seal(file: &mut [u8]) {
     let table = crc32fast::hash(
         file.get(number(&file[24..32]) as usize..)
