@@ -235,6 +235,10 @@ impl Base {
         added.map(drop).map_err(from_file)
     }
 
+    pub(super) fn remove(&mut self, ids: &[u64]) -> Result<usize> {
+        either!(self, index => index.remove(ids))
+    }
+
     /// An index of the same kind with no rows, in which new rows are gathered.
     pub(super) fn emptied(&self) -> Self {
         let mut empty = self.clone();

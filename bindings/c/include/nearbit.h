@@ -32,6 +32,12 @@
 // The budget that lets tuning use half of the free memory.
 #define NEARBIT_DEFAULT_MEMORY UINT64_MAX
 
+// A flag of `open_with`: every change is on disk when it returns.
+#define NEARBIT_WRITE 1u
+
+// A flag of `open_with`: the file is read into memory and checked, not mapped.
+#define NEARBIT_UNMAPPED 2u
+
 // How a call ended. A later release may add failures, so compare with NEARBIT_OK.
 typedef enum nearbit_status {
   // The call succeeded.
@@ -334,13 +340,33 @@ enum nearbit_status nearbit_index_tune_within(struct nearbit_index *index,
                                               uint64_t memory);
 
 // Saves to a file, which may be the one that was opened. Whenever the process or the machine
-// stops, `path` holds the old file or the new one, whole.
+// stops, `path` holds the old file or the new one, whole. A writer may save to its own file.
 enum nearbit_status nearbit_index_save(const struct nearbit_index *index, const char *path);
 
-// Maps a saved file, in a time that does not depend on its size. Until the handle and its
+// Maps a saved file, in a time that does not depend on its rows. Until the handle and its
 // snapshots are freed, the file may be deleted or replaced by a save, but no program may
 // write into it or shorten it.
 enum nearbit_status nearbit_index_open(const char *path, struct nearbit_index **out);
+
+// As `open`, with any of the flags NEARBIT_WRITE and NEARBIT_UNMAPPED, joined by `|`.
+//
+// With NEARBIT_WRITE, each add, removal and tuning is on disk when it returns, whole or not
+// at all, and maintenance is "background". If another writer has the file, this fails at
+// once with NEARBIT_IO.
+enum nearbit_status nearbit_index_open_with(const char *path, uint32_t flags, struct nearbit_index **out);
+
+// Takes in the changes that a writer has made to the file since it was opened. That is a
+// change to the index. `changed`, unless it is NULL, is told whether there were any.
+enum nearbit_status nearbit_index_refresh(struct nearbit_index *index, bool *changed);
+
+// Does a rewrite of the file that is due, and lets the next writer in, even if that fails.
+// Searches go on and changes fail. The handle must still be freed, which alone also lets the
+// next writer in. It does nothing to an index that was not opened with NEARBIT_WRITE.
+enum nearbit_status nearbit_index_close(struct nearbit_index *index);
+
+// Whether a save to `path` would erase a change that another has made to that file since
+// this index was opened from it, or last saved to it.
+enum nearbit_status nearbit_index_would_erase(const struct nearbit_index *index, const char *path, bool *out);
 
 // Opens a copy of a saved file's `size` bytes, and checks every checksum.
 enum nearbit_status nearbit_index_from_bytes(const uint8_t *bytes, size_t size, struct nearbit_index **out);
@@ -590,13 +616,37 @@ enum nearbit_status nearbit_vector_index_tune_within(struct nearbit_vector_index
                                                      uint64_t memory);
 
 // Saves to a file, which may be the one that was opened. Whenever the process or the machine
-// stops, `path` holds the old file or the new one, whole.
+// stops, `path` holds the old file or the new one, whole. A writer may save to its own file.
 enum nearbit_status nearbit_vector_index_save(const struct nearbit_vector_index *index, const char *path);
 
-// Maps a saved file, in a time that does not depend on its size. Until the handle and its
+// Maps a saved file, in a time that does not depend on its rows. Until the handle and its
 // snapshots are freed, the file may be deleted or replaced by a save, but no program may
 // write into it or shorten it.
 enum nearbit_status nearbit_vector_index_open(const char *path, struct nearbit_vector_index **out);
+
+// As `open`, with any of the flags NEARBIT_WRITE and NEARBIT_UNMAPPED, joined by `|`.
+//
+// With NEARBIT_WRITE, each add, removal and tuning is on disk when it returns, whole or not
+// at all, and maintenance is "background". If another writer has the file, this fails at
+// once with NEARBIT_IO.
+enum nearbit_status nearbit_vector_index_open_with(const char *path,
+                                                   uint32_t flags,
+                                                   struct nearbit_vector_index **out);
+
+// Takes in the changes that a writer has made to the file since it was opened. That is a
+// change to the index. `changed`, unless it is NULL, is told whether there were any.
+enum nearbit_status nearbit_vector_index_refresh(struct nearbit_vector_index *index, bool *changed);
+
+// Does a rewrite of the file that is due, and lets the next writer in, even if that fails.
+// Searches go on and changes fail. The handle must still be freed, which alone also lets the
+// next writer in. It does nothing to an index that was not opened with NEARBIT_WRITE.
+enum nearbit_status nearbit_vector_index_close(struct nearbit_vector_index *index);
+
+// Whether a save to `path` would erase a change that another has made to that file since
+// this index was opened from it, or last saved to it.
+enum nearbit_status nearbit_vector_index_would_erase(const struct nearbit_vector_index *index,
+                                                     const char *path,
+                                                     bool *out);
 
 // Opens a copy of a saved file's `size` bytes, and checks every checksum.
 enum nearbit_status nearbit_vector_index_from_bytes(const uint8_t *bytes,

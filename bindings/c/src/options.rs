@@ -3,17 +3,32 @@
 use std::ffi::c_char;
 
 use nearbit::internals::reserve;
-use nearbit::{AddOptions, Maintenance, SearchOptions, TuneOptions};
+use nearbit::{AddOptions, Maintenance, OpenOptions, SearchOptions, TuneOptions};
 
 use crate::args::{handle, optional, rows, text};
 use crate::filter::nearbit_filter;
-use crate::status::Result;
+use crate::status::{Failure, Result};
 
 /// `NEARBIT_ALLOW_ALL`, which `cbindgen.toml` defines.
 const ALLOW_ALL: usize = usize::MAX;
 
 /// `NEARBIT_DEFAULT_MEMORY`, likewise.
 const DEFAULT_MEMORY: u64 = u64::MAX;
+
+/// `NEARBIT_WRITE` and `NEARBIT_UNMAPPED`, likewise.
+const WRITE: u32 = 1;
+const UNMAPPED: u32 = 2;
+
+pub(crate) fn opening(flags: u32) -> Result<OpenOptions> {
+    if flags & !(WRITE | UNMAPPED) != 0 {
+        return Err(Failure::invalid(format!(
+            "flags: found {flags}, expected any of NEARBIT_WRITE and NEARBIT_UNMAPPED"
+        )));
+    }
+    Ok(OpenOptions::new()
+        .write(flags & WRITE != 0)
+        .mapped(flags & UNMAPPED == 0))
+}
 
 /// The ids and labels of the rows of an add.
 pub(crate) struct Names<'a> {

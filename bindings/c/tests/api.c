@@ -525,6 +525,47 @@ static void short_of_memory(void) {
     free(codes);
 }
 
+static void durable_changes(void) {
+    const char *path = "durable.nearbit";
+    nearbit_index *writer, *reader, *second;
+    bool yes;
+    OK(nearbit_index_new(12, &writer));
+    OK(nearbit_index_save(writer, path));
+    INVALID(nearbit_index_refresh(writer, NULL), "made in memory");
+    nearbit_index_free(writer);
+
+    INVALID(nearbit_index_open_with(path, 4, &writer), "flags: found 4");
+    OK(nearbit_index_open_with(path, NEARBIT_WRITE, &writer));
+    OK(nearbit_index_open_with(path, NEARBIT_UNMAPPED, &reader));
+    FAILS(nearbit_index_open_with(path, NEARBIT_WRITE, &second), NEARBIT_IO, "another writer");
+    OK(nearbit_index_add(writer, CODES, 2));
+    OK(nearbit_index_save(writer, path));
+    OK(nearbit_index_add(writer, CODES + 4, 1));
+    OK(nearbit_index_would_erase(reader, path, &yes));
+    EXPECT(yes && !nearbit_index_code(reader, 2));
+    OK(nearbit_index_refresh(reader, &yes));
+    EXPECT(yes && nearbit_index_len(reader) == 3);
+    HOLDS(nearbit_index_code(reader, 2), uint8_t, 0xFF, 0xF0);
+    OK(nearbit_index_close(writer));
+    INVALID(nearbit_index_add(writer, CODES, 1), "closed");
+    nearbit_index_free(writer);
+    nearbit_index_free(reader);
+
+    nearbit_vector_index *vectors, *follower;
+    OK(nearbit_vector_index_new(2, "euclidean", &vectors));
+    OK(nearbit_vector_index_save(vectors, path));
+    nearbit_vector_index_free(vectors);
+    OK(nearbit_vector_index_open(path, &follower));
+    OK(nearbit_vector_index_open_with(path, NEARBIT_WRITE | NEARBIT_UNMAPPED, &vectors));
+    OK(nearbit_vector_index_add(vectors, VECTORS, 3));
+    OK(nearbit_vector_index_close(vectors));
+    OK(nearbit_vector_index_refresh(follower, NULL));
+    OK(nearbit_vector_index_would_erase(follower, path, &yes));
+    EXPECT(!yes && nearbit_vector_index_len(follower) == 3);
+    nearbit_vector_index_free(vectors);
+    nearbit_vector_index_free(follower);
+}
+
 static void at_exit(void) {
     uint32_t distance;
     if (nearbit_hamming(12, CODES, CODES + 2, &distance) != NEARBIT_OK) _Exit(EXIT_FAILURE);
@@ -550,6 +591,7 @@ int main(void) {
     searches_during_changes("background");
     searches_during_changes("manual");
     lent_rows();
+    durable_changes();
     budgets();
     own_codes();
     short_of_memory();

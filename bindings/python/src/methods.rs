@@ -8,7 +8,8 @@ macro_rules! saved_methods {
         impl $class {
             /// Writes a file that `nearbit.open` reads.
             ///
-            /// Whatever happens meanwhile, the path holds the old file or the new one, whole.
+            /// Whatever happens meanwhile, the path holds the old file or the new one, whole. An index warns
+            /// if another has changed the file since it was opened, as that change is erased.
             #[pyo3(signature = (path, *, threads=None))]
             fn save(
                 &self,
@@ -16,7 +17,8 @@ macro_rules! saved_methods {
                 #[pyo3(from_py_with = $crate::args::path)] path: std::path::PathBuf,
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<()> {
-                self.inner.read(py, threads, |inner| inner.save(&path))
+                self.inner
+                    .save(py, threads, &path, |inner| inner.save(&path))
             }
 
             /// The bytes that `save` would write.
@@ -55,6 +57,15 @@ pub(crate) use saved_methods;
 /// `len`, `in`, `remove`, `filter`, `maintain` and their like, for a class that holds rows with ids.
 macro_rules! row_methods {
     ($class:ty) => {
+        impl $class {
+            /// Ties an index to the file that it has just been read from.
+            pub(crate) fn attached(mut self, file: nearbit::internals::Attachment) -> Self {
+                let attached = nearbit::Shared::attached(self.inner.snapshot(), file);
+                self.inner = $crate::shared::Shared::new(attached);
+                self
+            }
+        }
+
         #[pyo3::pymethods]
         impl $class {
             fn __len__(&self) -> usize {
@@ -159,6 +170,37 @@ macro_rules! row_methods {
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<()> {
                 self.inner.write(py, threads, |inner| inner.maintain())
+            }
+
+            /// Takes in the changes that a writer has made to the file since it was opened, and returns
+            /// whether there were any.
+            #[pyo3(signature = (*, threads=None))]
+            fn refresh(
+                &self,
+                py: Python<'_>,
+                #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
+            ) -> PyResult<bool> {
+                self.inner.write(py, threads, |inner| inner.refresh())
+            }
+
+            /// Lets the next writer in, after a rewrite of the file if one is due. Searches go on, and
+            /// changes raise. It does nothing unless the index was opened with `write=True`.
+            #[pyo3(signature = (*, threads=None))]
+            fn close(
+                &self,
+                py: Python<'_>,
+                #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
+            ) -> PyResult<()> {
+                self.inner.write(py, threads, |inner| inner.close())
+            }
+
+            fn __enter__(this: Bound<'_, Self>) -> Bound<'_, Self> {
+                this
+            }
+
+            #[pyo3(signature = (*_exception))]
+            fn __exit__(&self, _exception: &Bound<'_, pyo3::types::PyTuple>) -> PyResult<()> {
+                self.close(_exception.py(), None)
             }
 
             /// Every id, ascending, as an `int64` array.

@@ -114,6 +114,7 @@ impl<S: Searchable> Handle<S> {
         hex_source: HexSource,
     ) -> Result<Outcome> {
         durable.ensure_ours()?;
+        work::check()?;
         let locks = self.state.locks();
         locks.writer.ensure_not_nested()?;
         let reply = Arc::new(Reply::new());

@@ -70,11 +70,10 @@ impl<S: Searchable> Handle<S> {
         let Some(source) = old.source.filter(|_| !is_writer) else {
             return Ok(false);
         };
-        let mut draft = match news(&file.path, source.end)? {
-            News::Unchanged => {
-                self.worker().wake(&mut writer);
-                return Ok(false);
-            }
+        let news = news(&file.path, source.end)?;
+        let has_changed = !matches!(news, News::Unchanged);
+        let mut draft = match news {
+            News::Unchanged => Snapshot::clone(&old),
             _ if source.clock != old.history.now => {
                 return Err(invalid!(
                     "{}: both the file and this index have changed since it was read; \
@@ -97,7 +96,7 @@ impl<S: Searchable> Handle<S> {
         work::last_check()?;
         self.state.publish(draft);
         self.worker().wake(&mut writer);
-        Ok(true)
+        Ok(has_changed)
     }
 
     /// The writing end, if it is open and `path` leads to its file.

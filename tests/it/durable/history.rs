@@ -126,7 +126,13 @@ impl Step {
             }
             Self::Remove(ids) => index.remove(ids).map(drop),
             Self::RemoveLabel(label) => index.remove_labels(&[label]).map(drop),
-            Self::Tune(radius) => index.tune(&TuneOptions::within(*radius)).map(drop),
+            Self::Tune(radius) => {
+                // Designing tables would take most of the tests' time, so few goals have room for any.
+                let memory = if radius % 5 == 3 { 1 << 24 } else { 0 };
+                index
+                    .tune(&TuneOptions::within(*radius).memory(memory))
+                    .map(drop)
+            }
             Self::Save => index.save(path),
         }
     }
