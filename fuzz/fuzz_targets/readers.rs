@@ -1,4 +1,5 @@
 //! The readers never panic on any bytes, and give back the codes and labels that were written.
+//! Skipping bad rows changes nothing in a file that has none.
 
 #![no_main]
 
@@ -42,6 +43,13 @@ const STARTS: &[(&str, &[u8])] = &[
     ("a", b"\xff\xfe"),
     ("a.jsonl", b"{\"a\":"),
     ("a.jsonl", b"["),
+    ("a.json", b"{\"a.jpg\": {\"hash\":"),
+    ("a.json", b"{\"00ff00ff00ff00ff\":"),
+    ("a.jsonl", b"{\"hash\": \"00ff00ff\", \"x\": NaN}\n"),
+    ("a", b"a\\\\b\t\\\\x00ff00ff\n"),
+    ("a", b"name\tsimhash\na\t1,234,567,890,123,456,789\n"),
+    ("a.csv", b"name,path,phash\na,b,p:00ff00ff00ff00ff\n"),
+    ("a.csv", b"x1,x2,name,x3\n1,-1,a,1\n"),
     ("a", b"\x93NUMPY\x01\0"),
     ("a", b"IBxF"),
     ("a", b"IBMp"),
@@ -77,14 +85,24 @@ fn options(option: u8, bits: u8) -> ReadOptions {
         6 => options.format(
             [Format::Decimal, Format::Binary, Format::Csv, Format::Raw][option as usize / 64],
         ),
+        7 => options.format(Format::PgCopy),
+        8 => options.codes(),
         _ => options,
     }
 }
 
 fn check_consistent(name: &str, bytes: Vec<u8>, options: &ReadOptions) {
-    let Ok(rows) = read_bytes(name, bytes, options) else {
+    let strict = read_bytes(name, bytes.clone(), options);
+    let lenient = read_bytes(name, bytes, &options.clone().skip_bad_rows());
+    let Ok(rows) = lenient else {
+        assert!(strict.is_err(), "skipping bad rows has spoiled a good file");
         return;
     };
+    if let Ok(strict) = strict {
+        assert!(rows.skipped().is_empty());
+        assert!((0..rows.len()).all(|row| strict.label(row) == rows.label(row)));
+        assert_eq!(strict.into_values(), rows.clone().into_values());
+    }
     let (len, width) = (rows.len(), rows.bits().xor(rows.dim()).unwrap());
     assert!((0..len).all(|row| rows.label(row).is_some() == rows.has_labels()));
     match rows.into_values() {

@@ -57,11 +57,11 @@ impl DataFile {
         options.bits.map(Width::new).transpose()?;
         let survey = || -> Result<Self> {
             let choose = |table: &mut dyn Table| {
-                let facts = table.survey()?;
+                let mut facts = table.survey()?;
                 if facts.is_empty() {
                     return Err(bad_file!("found no columns"));
                 }
-                let choice = choice::choose(table, &facts, options)?;
+                let choice = choice::choose(table, &mut facts, options)?;
                 Ok((facts, choice))
             };
             let (mut table, mut foot_notes) = (open()?, Vec::new());

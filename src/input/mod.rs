@@ -51,14 +51,14 @@ pub(crate) use formats::source::Source;
 pub(crate) use formats::text::read_text;
 #[cfg(feature = "cli")]
 pub(crate) use infer::reading::{Reading, Shape};
-#[cfg(feature = "cli")]
-pub(crate) use infer::repeats::NameHashes;
 pub use options::{Format, Int8, ReadOptions};
 #[cfg(feature = "cli")]
 pub(crate) use rows::Labels;
 pub use rows::{Rows, Values};
 #[cfg(feature = "cli")]
 pub(crate) use sheet::{Document, Sheet};
+#[cfg(feature = "cli")]
+pub(crate) use table::repeats::NameHashes;
 
 use crate::support::Result;
 

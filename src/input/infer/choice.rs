@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::columns::Columns;
 use super::label_column::LONGEST_NAME;
 use super::partner::Matched;
-use super::repeats::NameHashes;
+
 use crate::input::error::bad_file;
 use crate::input::options::ReadOptions;
 use crate::input::table::facts::Facts;
@@ -25,7 +25,7 @@ pub(crate) struct Choice {
 
 pub(crate) fn choose(
     table: &mut dyn Table,
-    facts: &[Facts],
+    facts: &mut [Facts],
     options: &ReadOptions,
 ) -> Result<Choice> {
     let columns = Columns {
@@ -38,6 +38,7 @@ pub(crate) fn choose(
         columns.check_readable(columns.choose(options), table.about(), options)?
     };
     let stand_in = identifying_stand_in(table, facts, &choice)?;
+    facts.iter_mut().for_each(|facts| facts.names = None);
     let columns = Columns {
         columns: table.columns(),
         facts,
@@ -67,23 +68,28 @@ pub(crate) fn choose(
 /// If the chosen labels repeat, the likeliest column that has a name of its own for every row.
 fn identifying_stand_in(
     table: &mut dyn Table,
-    facts: &[Facts],
+    facts: &mut [Facts],
     choice: &Choice,
 ) -> Result<Option<usize>> {
     let Some(label) = choice.label else {
         return Ok(None);
     };
-    if choice.stand_ins.is_empty()
-        || facts[label].counts_up()
-        || NameHashes::of_column(table, label)?.repeats()?.is_none()
-    {
+    if choice.stand_ins.is_empty() || facts[label].counts_up() {
+        return Ok(None);
+    }
+    let rows = facts[label].rows;
+    let mut names_in = |column: usize| {
+        facts[column]
+            .names
+            .take()
+            .map_or_else(|| table.names_in(column), Ok)
+    };
+    if names_in(label)?.repeats()?.is_none() {
         return Ok(None);
     }
     for &column in &choice.stand_ins {
-        let names = NameHashes::of_column(table, column)?;
-        if names.len() as u64 == facts[column].rows
-            && names.longest <= LONGEST_NAME
-            && names.repeats()?.is_none()
+        let names = names_in(column)?;
+        if names.len() as u64 == rows && names.longest <= LONGEST_NAME && names.repeats()?.is_none()
         {
             return Ok(Some(column));
         }

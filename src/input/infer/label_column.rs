@@ -32,10 +32,15 @@ pub(super) enum Claim {
 impl Claim {
     /// Whether such a column may take the place of a better one whose values repeat.
     pub(super) fn may_stand_in(self) -> bool {
-        matches!(
-            self,
-            Self::Named { .. } | Self::Text | Self::NamedIndex | Self::FrameIndex
-        )
+        self.is_named() || matches!(self, Self::Text | Self::FrameIndex)
+    }
+
+    /// Whether its name says that it names rows. Numbers under "words" or "photos" may well be counts.
+    fn is_named(self) -> bool {
+        match self {
+            Self::Named { numbers, rank } => !numbers || rank <= names::ID,
+            other => other == Self::NamedIndex,
+        }
     }
 }
 
@@ -74,12 +79,7 @@ impl Columns<'_> {
             .collect();
         if self.empty_label_column().is_some() {
             // The file says where its labels would be, so no column of another kind is meant.
-            claims.retain(|(claim, _)| {
-                matches!(
-                    claim,
-                    Claim::Named { .. } | Claim::Classes { .. } | Claim::NamedIndex
-                )
-            });
+            claims.retain(|(claim, _)| claim.is_named() || matches!(claim, Claim::Classes { .. }));
         }
         claims.sort_unstable();
         claims
@@ -89,9 +89,7 @@ impl Columns<'_> {
     pub(super) fn empty_label_column(&self) -> Option<usize> {
         self.all().find(|&column| {
             let facts = &self.facts[column];
-            facts.rows > 0
-                && facts.present == 0
-                && matches!(self.role(column), Role::Label(1..=names::ID))
+            facts.rows > 0 && facts.present == 0 && matches!(self.role(column), Role::Label(1..))
         })
     }
 

@@ -9,7 +9,7 @@
 pub(super) mod columns;
 mod label_column;
 mod partner;
-pub(super) mod repeats;
+
 mod row_columns;
 
 pub(super) mod choice;

@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::cell::Cell;
 use super::hex::{self, Alphabet};
 use super::numbers::{Number, Numbers, Span};
+use super::repeats::NameHashes;
 use super::token::{self, Digits, Prefix, Token};
 
 /// Whole numbers from here up are too long for a spreadsheet, and too large for a count or a date.
@@ -119,6 +120,8 @@ pub(crate) struct Facts {
     pub(crate) span: Span,
     /// Whether the last cell is a word such as "Total".
     pub(crate) ends_in_summary: bool,
+    /// Its cells as names, if the first pass has gathered those.
+    pub(crate) names: Option<NameHashes>,
     /// Whole numbers that are one more than the number before them.
     steps: u64,
     previous: Option<i128>,

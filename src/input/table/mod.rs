@@ -7,10 +7,13 @@ pub(crate) mod token;
 
 mod cell;
 pub(crate) mod facts;
+pub(crate) mod repeats;
 mod survey;
 
 pub(crate) use self::cell::{Cell, Grid, Place, Visit, Visitor, quote};
 use self::facts::Facts;
+use self::names::Role;
+use self::repeats::{Gather, NameHashes};
 use self::survey::Survey;
 use crate::support::Result;
 
@@ -85,16 +88,43 @@ pub(crate) trait Table {
 
     /// The facts about each column.
     fn survey(&mut self) -> Result<Vec<Facts>> {
-        self.survey_rows()
-    }
-
-    /// Gathers those facts from every row.
-    fn survey_rows(&mut self) -> Result<Vec<Facts>> {
-        let mut survey = Survey::default();
+        let mut survey = Survey {
+            names: likeliest_of_rival_labels(self.columns()).map(Gather::new),
+            ..Survey::default()
+        };
         self.scan(None, &mut survey)?;
-        let Survey { mut facts, rows } = survey;
+        let Survey {
+            mut facts,
+            rows,
+            names,
+        } = survey;
         facts.resize_with(self.columns().len(), Facts::default);
         facts.iter_mut().for_each(|facts| facts.rows = rows);
+        if let Some(Gather { column, names }) = names {
+            facts[column].names = Some(names);
+        }
         Ok(facts)
     }
+
+    /// The names in a column, without those that are missing. It takes a pass of its own.
+    fn names_in(&mut self, column: usize) -> Result<NameHashes> {
+        let mut gather = Gather::new(column);
+        self.scan(Some(&[column]), &mut gather)?;
+        Ok(gather.names)
+    }
+}
+
+/// Of several columns that are named as labels are, the one that will probably be checked for repeats.
+/// Gathering its names in the first pass saves another.
+fn likeliest_of_rival_labels(columns: &[Column]) -> Option<usize> {
+    let rank = |(column, at): (&Column, usize)| match names::role(column.name.as_deref()?) {
+        Role::Label(rank) => Some((rank, at)),
+        _ => None,
+    };
+    let rivals: Vec<_> = columns.iter().zip(0..).filter_map(rank).collect();
+    rivals
+        .iter()
+        .min()
+        .filter(|_| rivals.len() > 1)
+        .map(|&(_, at)| at)
 }

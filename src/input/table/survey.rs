@@ -3,12 +3,14 @@
 use super::cell::{Cell, Grid, Place, Visitor};
 use super::facts::Facts;
 use super::names;
+use super::repeats::Gather;
 use crate::support::{Result, memory};
 
 #[derive(Default)]
 pub(super) struct Survey {
     pub(super) facts: Vec<Facts>,
     pub(super) rows: u64,
+    pub(super) names: Option<Gather>,
 }
 
 impl Survey {
@@ -24,7 +26,7 @@ impl Survey {
 }
 
 impl Visitor for Survey {
-    fn row(&mut self, cells: &[Cell<'_>], _: Place) -> Result<()> {
+    fn row(&mut self, cells: &[Cell<'_>], place: Place) -> Result<()> {
         for (facts, cell) in self.first(cells.len())?.iter_mut().zip(cells) {
             let words = facts.text;
             facts.add(cell);
@@ -32,7 +34,9 @@ impl Visitor for Survey {
                 facts.text > words && names::statistic(cell.as_text()).is_some();
         }
         self.rows += 1;
-        Ok(())
+        self.names
+            .as_mut()
+            .map_or(Ok(()), |names| names.row(cells, place))
     }
 
     fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
@@ -42,6 +46,8 @@ impl Visitor for Survey {
             facts.ends_in_summary = names::statistic(&grid.text[last]).is_some();
         }
         self.rows += grid.len() as u64;
-        Ok(grid.len())
+        self.names
+            .as_mut()
+            .map_or(Ok(grid.len()), |names| names.grid(grid))
     }
 }

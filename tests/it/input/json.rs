@@ -113,3 +113,13 @@ fn one_object_from_names_to_rows_or_from_codes_to_names() {
     let failed = r#"{"x.png": "00ff", "y.png": null, "z.png": "ff00"}"#;
     assert_refused(plain("a.json", failed), &["row 1", "--skip-bad-rows"]);
 }
+
+#[test]
+fn the_line_that_is_not_json_is_named() {
+    let document = "{\n \"a.png\": \"00ff\",\n \"b.png\": 'ff00'\n}\n";
+    assert_refused(plain("a.json", document), &["line 3", "ff00"]);
+    let commented = "// made today\n{\"hash\": \"00ff\"}\n";
+    assert_refused(plain("a.jsonl", commented), &["line 1", "--skip-bad-rows"]);
+    let rows = read("a.jsonl", commented, ReadOptions::new().skip_bad_rows()).unwrap();
+    assert_eq!(rows.codes().unwrap(), [0, 255]);
+}

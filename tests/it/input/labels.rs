@@ -70,6 +70,10 @@ fn a_comma_in_every_label_does_not_cut_it() {
 fn the_escapes_of_copy_are_undone() {
     let sure = "D:\\\\a\\\\new.png\t\\\\x00ff00ff\ntab\\there\t\\\\xff00ff00\n\\N\t\\\\x0f0f0f0f\n";
     assert_eq!(labels_in("a", sure), ["D:\\a\\new.png", "tab\there", ""]);
+    assert_eq!(
+        labels_in("a", "\"a\\\\b\"\t\"\\\\x00ff00ff\"\n".repeat(2))[1],
+        "a\\b"
+    );
     let late_null =
         lines(&words(9000), |at, word| format!("{word}\tf{at}")) + "1234567890123456789\t\\N\n";
     assert_eq!(labels_in("a", late_null)[9000], "");
@@ -108,6 +112,7 @@ fn neither_a_date_nor_another_column_stands_in_for_empty_labels() {
     check("a.csv", "Tag,phash,Bild\n", "2021-03-04,H,N", "#.png");
     check("a.csv", "", ",H,2021-03-04", "");
     check("a.csv", "path,id,phash\n", ",N,H", "x#");
+    check("a.csv", "title,phash,words\n", ",H,15I", "");
 }
 
 #[test]

@@ -70,7 +70,7 @@ pub(super) fn open(
         }
         _ => Escapes::No,
     };
-    if escapes != Escapes::No {
+    if escapes != Escapes::No && layout.dialect.quotes == Quotes::WhereNeeded {
         layout.dialect.quotes = Quotes::Never;
     }
     let skip_bad_rows = options.skip_bad_rows;

@@ -132,11 +132,25 @@ pub(super) fn to_utf8(source: Source, options: &ReadOptions, about: &mut About) 
     transcode(&source, encoding).map(unseen)
 }
 
+/// Whether a text is ASCII with no backslash, as most are. One look at each byte shows both.
+fn is_plain_ascii(text: &[u8]) -> bool {
+    // With no early exit inside a chunk, the compiler makes this SIMD.
+    let marks = |chunk: &[u8]| {
+        chunk.iter().fold(0, |marks, &byte| {
+            marks | byte | (u8::from(byte == b'\\') * 0xff)
+        })
+    };
+    text.chunks(4096).all(|chunk| marks(chunk).is_ascii())
+}
+
 /// Whether the text is valid UTF-8, and whether it has a backslash.
 fn inspect(source: &Source) -> Result<(bool, bool)> {
     let mut is_valid = true;
     let mut has_backslash = false;
     source.for_each_block(0, |block, last| {
+        if is_plain_ascii(block) {
+            return Ok(block.len());
+        }
         has_backslash = has_backslash || memchr::memchr(b'\\', block).is_some();
         match str::from_utf8(block) {
             Err(error) if error.error_len().is_none() && !last => Ok(error.valid_up_to()),

@@ -33,7 +33,9 @@ pub(super) fn resembles(head: &[u8], named: bool) -> bool {
                 },
                 |_| true,
             ));
-    object || array || named && text.starts_with(b"{")
+    // A line above the JSON, such as a comment, is then named as the fault.
+    let mut first_lines = text.split(|&byte| byte == b'\n').take(3);
+    object || array || named && first_lines.any(|line| line.starts_with(b"{"))
 }
 
 pub(super) fn open(
@@ -190,20 +192,32 @@ impl JsonLines {
         text: &[u8],
         error: &serde_json::Error,
         opens_file: bool,
-        place: Place,
+        number: u64,
         visit: &mut Visit<'_>,
     ) -> Result<usize> {
         let (line, after) = text.split_at(memchr(b'\n', text).unwrap_or(text.len()));
         // In one value of many lines, nothing after the fault can be trusted.
         let is_lines = !opens_file
-            || line.trim_ascii().len() > 1 && after.starts_with(b"\n{") && !line.starts_with(b"[");
-        let error = not_json(line, error).at(place);
+            || line.trim_ascii().len() > 1
+                && after.starts_with(b"\n{\"")
+                && !line.starts_with(b"[");
         match (is_lines, self.skip_bad_rows) {
-            (false, _) => Err(error),
-            (true, false) => Err(bad_file!("{error}; {SKIP_ADVICE}")),
+            (false, _) => {
+                let below = if error.is_eof() {
+                    0
+                } else {
+                    error.line().saturating_sub(1)
+                };
+                let line = text.split(|&byte| byte == b'\n').nth(below).unwrap_or(line);
+                Err(not_json(line, error).at(Place::Line(number + below as u64)))
+            }
+            (true, false) => Err(bad_file!(
+                "line {number}: {}; {SKIP_ADVICE}",
+                not_json(line, error)
+            )),
             (true, true) => {
                 let cells = vec![Cell::Other("a line that is not JSON"); self.columns.len()];
-                visit.show(&cells, place).map(|()| line.len())
+                visit.show(&cells, Place::Line(number)).map(|()| line.len())
             }
         }
     }
@@ -242,7 +256,7 @@ impl JsonLines {
                     values.byte_offset()
                 }
                 Some(Err(error)) if last || !error.is_eof() && rest.contains(&b'\n') => {
-                    self.visit_broken(rest, &error, opens_file, place, visit)?
+                    self.visit_broken(rest, &error, opens_file, line, visit)?
                 }
                 _ if !opens_file && rest.len() >= LONGEST_LINE => {
                     return Err(line_too_long().at(place));

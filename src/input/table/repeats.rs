@@ -4,19 +4,19 @@ use std::hash::BuildHasher;
 
 use hashbrown::DefaultHashBuilder;
 
-use crate::input::table::numbers::Number;
-use crate::input::table::{Cell, Grid, Place, Table, Visitor};
+use super::cell::{Cell, Grid, Place, Visitor};
+use super::numbers::Number;
 use crate::support::{Result, memory};
 
 const WHAT: &str = "comparing the labels";
 
 /// The names of some rows, as hashes.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct NameHashes {
     hasher: DefaultHashBuilder,
     hashes: Vec<u64>,
     /// The bytes in the longest name.
-    pub(super) longest: usize,
+    pub(crate) longest: usize,
 }
 
 /// The names that an earlier row has too.
@@ -34,18 +34,28 @@ impl NameHashes {
         memory::push(&mut self.hashes, self.hasher.hash_one(name), WHAT)
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.hashes.len()
     }
 
-    /// The names in a column, without those that are missing.
-    pub(super) fn of_column(table: &mut dyn Table, column: usize) -> Result<Self> {
-        let mut gather = Gather {
-            column,
-            names: Self::default(),
-        };
-        table.scan(Some(&[column]), &mut gather)?;
-        Ok(gather.names)
+    /// Adds the name in a cell, unless it has none.
+    #[inline]
+    fn push_cell(&mut self, cell: Option<&Cell<'_>>) -> Result<()> {
+        match cell {
+            Some(Cell::Text(text)) if !text.is_empty() => self.push(text),
+            Some(Cell::Bytes(bytes)) => self.push(bytes),
+            Some(Cell::Number(Number::Integer(value))) => self.push(&value.to_le_bytes()),
+            Some(Cell::Number(Number::Real(value))) => self.push(&value.to_le_bytes()),
+            _ => Ok(()),
+        }
+    }
+
+    fn push_column(&mut self, grid: &Grid<'_>, column: usize) -> Result<()> {
+        if column >= grid.width {
+            return Ok(());
+        }
+        let mut fields = grid.column(column).filter(|field| !field.is_empty());
+        fields.try_for_each(|field| self.push(&grid.text[field]))
     }
 
     /// Sorting every hash would take longer than reading the file did. So a bitmap first finds the few
@@ -91,28 +101,30 @@ impl NameHashes {
     }
 }
 
-struct Gather {
-    column: usize,
-    names: NameHashes,
+/// Gathers the names in one column of a table.
+pub(super) struct Gather {
+    pub(super) column: usize,
+    pub(super) names: NameHashes,
+}
+
+impl Gather {
+    pub(super) fn new(column: usize) -> Self {
+        Self {
+            column,
+            names: NameHashes::default(),
+        }
+    }
 }
 
 impl Visitor for Gather {
+    #[inline]
     fn row(&mut self, cells: &[Cell<'_>], _: Place) -> Result<()> {
-        match cells.get(self.column) {
-            Some(Cell::Text(text)) if !text.is_empty() => self.names.push(text),
-            Some(Cell::Bytes(bytes)) => self.names.push(bytes),
-            Some(Cell::Number(Number::Integer(value))) => self.names.push(&value.to_le_bytes()),
-            Some(Cell::Number(Number::Real(value))) => self.names.push(&value.to_le_bytes()),
-            _ => Ok(()),
-        }
+        self.names.push_cell(cells.get(self.column))
     }
 
     fn grid(&mut self, grid: &Grid<'_>) -> Result<usize> {
-        if self.column < grid.width {
-            for field in grid.column(self.column).filter(|field| !field.is_empty()) {
-                self.names.push(&grid.text[field])?;
-            }
-        }
-        Ok(grid.len())
+        self.names
+            .push_column(grid, self.column)
+            .map(|()| grid.len())
     }
 }
