@@ -168,3 +168,22 @@ pub fn open(
 pub fn rewrite_due(index: &crate::Shared<Index>) -> bool {
     index.handle().snapshot().rewrite_due()
 }
+
+/// Notes what the columns that the index's rows were read from are called.
+pub fn name_columns<I: crate::AnyIndex>(
+    index: &crate::Shared<I>,
+    names: Vec<String>,
+) -> Result<()> {
+    index
+        .handle()
+        .name_columns(crate::rows::ColumnNames(names.into()))
+}
+
+/// For each of the index's columns, its place among those with these names, and a note for the user.
+#[cfg(feature = "input")]
+pub fn column_order<I: crate::AnyIndex>(
+    index: &I,
+    names: &[String],
+) -> Result<(Vec<usize>, Option<String>)> {
+    crate::input::column_order(names, &index.engine().notes.columns.0)
+}

@@ -10,6 +10,8 @@ from numpy.typing import DTypeLike, NDArray
 class Rows:
     """The codes or vectors of a file. `add`, `search` and `numpy.asarray` take it as it is.
 
+    `add` keeps its labels. An index matches its columns by name to those of the first rows that it was given.
+
     Attributes:
         values: A row for each code or vector. Codes are packed `uint8`.
         bits: The width of the codes, or None for vectors.
@@ -36,6 +38,18 @@ class Rows:
         self.description = description
         self.columns = list(columns)
         self.skipped = np.empty(0, np.int64) if skipped is None else skipped
+
+    def _in_order(self, order: list[int]) -> "Rows":
+        """The same rows with their columns in this order. A column may hold a bit, a byte or a word."""
+        if self.bits is None:
+            values = self.values[:, order]
+        else:
+            bits = np.unpackbits(self.values, axis=1)
+            each = 1 if len(order) == self.bits else bits.shape[1] // len(order)
+            places = (each * np.array(order)[:, None] + np.arange(each)).ravel()
+            values = np.packbits(bits[:, places], axis=1)
+        columns = [self.columns[at] for at in order]
+        return Rows(values, self.bits, self.labels, self.description, columns, self.skipped)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -84,3 +84,14 @@ def test_what_may_be_meant_otherwise_gives_a_warning():
     for row in (random_bits(64)[0], random_bits(64)[0].tolist()):
         with pytest.warns(UserWarning, match="the bits of one"):
             assert len(stored(row, 64)) == 64
+
+
+def test_the_ids_of_a_search_give_codes_and_labels_in_their_shape():
+    index = nearbit.Index(16)
+    index.add([0x0102, 0xF0F0], labels=["a", "b"])
+    _, ids = index.search([0xF0F0, 0x0102], 3)
+    assert index.codes(ids).tolist() == [[[0xF0, 0xF0], [1, 2], [0, 0]], [[1, 2], [0xF0, 0xF0], [0, 0]]]
+    assert index.labels(ids) == [["b", "a", None], ["a", "b", None]]
+    vectors = nearbit.VectorIndex(2, "euclidean")
+    vectors.add([[1, 2], [3, 4]])
+    assert vectors.vectors(vectors.search([[3, 4]], 2)[1]).tolist() == [[[3, 4], [1, 2]]]

@@ -56,3 +56,35 @@ def test_errors_and_warnings_name_keywords(tmp_path):
         nearbit.read(tmp_path / "old.csv", header=0)
     with pytest.raises(FileNotFoundError, match="absent"):
         nearbit.read(tmp_path / "absent")
+
+
+def test_add_keeps_the_labels_of_a_file(tmp_path):
+    (tmp_path / "a").write_text("00ff00ff cat\nff00ff00 dog\n")
+    index = nearbit.Index(32)
+    index.add(nearbit.read(tmp_path / "a"))
+    index.add(nearbit.read(tmp_path / "a"), labels=["x", "y"])
+    index.add(nearbit.read(tmp_path / "a", labels=False))
+    assert index.labels(index.ids()) == ["cat", "dog", "x", "y", None, None]
+
+
+@pytest.mark.parametrize(
+    ("row", "make"),
+    [
+        ([1, 0, 0, 1, 1, 1, 0, 0, 1], lambda: nearbit.Index(9)),
+        ([1, 200, 3, 4, 5, 6, 7, 8, 9], lambda: nearbit.Index(72)),
+        ([1.5, 2, 3, 4, 5, 6, 7, 8, 9], lambda: nearbit.VectorIndex(9, "manhattan")),
+    ],
+)
+def test_an_index_matches_columns_by_name(tmp_path, row, make):
+    def read(numbers):
+        names, values = [f"x{n}" for n in numbers], [str(row[n % 9]) for n in numbers]
+        (tmp_path / "a.csv").write_text(",".join(names) + "\n" + ",".join(values) + "\n")
+        return nearbit.read(tmp_path / "a.csv")
+
+    index = make()
+    index.add(read(range(9)))
+    index = type(index).from_bytes(index.to_bytes())
+    index.add(read([1, 2, 3, 4, 5, 6, 7, 8, 0]))
+    assert index.search(read([8, 7, 6, 5, 4, 3, 2, 0, 1]), 2)[0].tolist() == [[0, 0]]
+    with pytest.raises(ValueError, match=r'queries: found no column "x0".*queries\.values'):
+        index.search(read(range(1, 10)), 1)

@@ -12,7 +12,7 @@ use super::output::Field;
 use crate::engine::{Attachment, Edit, NewRows};
 use crate::index::Wraps;
 use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
-use crate::rows::HexSource;
+use crate::rows::{ColumnNames, HexSource};
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{
@@ -164,6 +164,15 @@ impl Base {
             reading.hex_source = index.engine().notes.hex_source;
         }
         reading
+    }
+
+    /// What the columns that its first rows were read from are called, if anything.
+    pub(super) fn column_names(&self) -> Vec<String> {
+        either!(self, index => index.engine().notes.columns.0.to_vec())
+    }
+
+    pub(super) fn name_columns(&mut self, names: Vec<String>) {
+        either!(self, index => index.engine_mut().settings().notes.columns = ColumnNames(names.into()));
     }
 
     /// Notes that rows have been added that were read in this way.

@@ -9,6 +9,7 @@ use super::messages::{count, tell};
 use super::names::{self, List, Named};
 use super::namesakes;
 use crate::engine::{Attachment, Edit};
+use crate::input::ReadOptions;
 use crate::rows::{HexSource, OnConflict};
 use crate::store::{Busy, Lock};
 use crate::support::{Result, invalid};
@@ -119,13 +120,17 @@ pub(super) fn add(
     }: &Add,
 ) -> Result<()> {
     // A slow pipe is read before the lock is taken.
-    let input = Opened::new(rows)?.input(&flags.options())?;
-    if let Input::Saved(_, rows) = &input {
-        check_labels(rows, flags)?;
-    }
+    let opened = Opened::new(rows)?;
     let (mut base, file) = open_to_change(path)?;
     let name = path.display().to_string();
     load::check_saved(&name, &base, flags)?;
+    let input = opened.input(&ReadOptions {
+        partner_columns: base.column_names(),
+        ..flags.options()
+    })?;
+    if let Input::Saved(_, rows) = &input {
+        check_labels(rows, flags)?;
+    }
     let (before, labelled) = (base.len(), base.has_labels());
     let reading = input.reading_like(base.reading(), &name)?;
     let unlabelled = matches!(&input, Input::Data(file) if !file.has_labels());

@@ -8,6 +8,7 @@ use super::args::{Goal, Join, Nearness, QueryReading, Reading};
 use super::base::{Base, either, whole_radius};
 use super::load::{self, Input};
 use super::messages::tell;
+use super::namesakes;
 use super::output::Field;
 use crate::engine::Snapshot;
 use crate::index::Wraps;
@@ -93,6 +94,10 @@ fn load_two(paths: [&Path; 2], flags: &Reading, own: &QueryReading) -> Result<(B
         recall: 1.0,
     };
     let loaded = load::with_queries(paths, goal, flags, own)?;
+    if !flags.no_labels {
+        namesakes::tell_all(&load::name_of(paths[0]), &loaded.base)?;
+    }
+    namesakes::tell_queries(&load::name_of(paths[1]), &loaded.queries)?;
     let mut other = loaded.base.empty_like()?;
     let numbers: Vec<u64> = loaded.queries.numbers().collect();
     other.add(&loaded.queries, 0, Some(&numbers))?;

@@ -10,7 +10,8 @@ use super::messages::{Progress, tell};
 use super::namesakes;
 use crate::Metric;
 use crate::input::{
-    DataFile, Format, Original, ReadOptions, Reading, Rows, Shape, Source, bad_file, read_text,
+    DataFile, Format, Original, ReadOptions, Reading, Rows, Shape, Source, bad_file, column_order,
+    read_text,
 };
 use crate::rows::HexSource;
 use crate::store::{Container, MAGIC};
@@ -114,10 +115,28 @@ impl<'a> Opened<'a> {
 
     pub(super) fn input(&self, options: &ReadOptions) -> Result<Input> {
         Ok(match self.container()? {
-            Some(container) => Input::Saved(self.name.clone(), Base::read(&container)?),
+            Some(container) => {
+                let base = Base::read(&container)?;
+                check_columns(&base, &options.partner_columns)
+                    .map_err(|error| error.at(&self.name))?;
+                Input::Saved(self.name.clone(), base)
+            }
             None => Input::Data(self.survey(options)?.into()),
         })
     }
+}
+
+/// Refuses a saved index whose columns are not those of the rows that it is to be compared with.
+fn check_columns(base: &Base, partner_columns: &[String]) -> Result<()> {
+    let (order, note) = column_order(&base.column_names(), partner_columns)?;
+    if !order.is_sorted() {
+        return Err(bad_file!(
+            "found the base's columns in another order, which a saved index cannot change; give the file that it was built from"
+        ));
+    }
+    note.iter()
+        .for_each(|note| tell(format_args!("note: {note}")));
+    Ok(())
 }
 
 /// Rows, in a data file or in a saved index.
@@ -146,7 +165,7 @@ impl Input {
     pub(super) fn column_names(&self) -> Vec<String> {
         match self {
             Self::Data(file) => file.column_names(),
-            Self::Saved(..) => Vec::new(),
+            Self::Saved(_, base) => base.column_names(),
         }
     }
 
@@ -238,6 +257,7 @@ impl Input {
             return Ok(base);
         }
         let mut base = Base::new(reading.shape, metric.unwrap_or_default())?;
+        base.name_columns(self.column_names());
         self.add_batches(&mut base, reading, true)?;
         Ok(base)
     }
@@ -421,7 +441,14 @@ pub(super) fn with_queries(
         queries.tell_notes();
         Ok((ours, rows))
     };
-    let options = query_options(paths[0], paths[1], base.column_names(), flags, own);
+    let mut options = query_options(paths[0], paths[1], base.column_names(), flags, own);
+    if matches!(base, Input::Saved(..)) && flags.options().column.is_some() {
+        // A saved index has no columns to choose from, so the flag outranks the name of its own.
+        options
+            .iter_mut()
+            .filter(|options| options.partner_columns.len() == 1)
+            .for_each(|options| options.partner_columns.clear());
+    }
     let second_try = |error| {
         options
             .get(1)

@@ -199,6 +199,21 @@ impl<S: Searchable> Handle<S> {
         Ok(outcome)
     }
 
+    /// Notes what the rows' columns are called. The log has no record for that, so an index that is open
+    /// for writing keeps the names that its file has.
+    #[cfg(feature = "internals")]
+    pub(crate) fn name_columns(&self, columns: crate::rows::ColumnNames) -> Result<()> {
+        if self.state.durable().is_some() {
+            return Ok(());
+        }
+        let locks = self.state.locks();
+        let _writer = locks.writer.take()?;
+        let mut draft = self.state.draft();
+        draft.notes.columns = columns;
+        self.state.publish(draft);
+        Ok(())
+    }
+
     /// Searches and changes go on meanwhile.
     pub(crate) fn tune(&self, goal: Goal) -> Result<Plan> {
         let kind = goal.target.kind();

@@ -15,7 +15,9 @@ use super::policy::Task;
 use super::snapshot::{History, Snapshot};
 use crate::method::{Goal, Methods, Searchable, Segment};
 use crate::plan::Effort;
-use crate::rows::{HexSource, IdOrder, Ids, Labels, MAX_ID, MAX_ROWS, Packed, Rows, Tombstones};
+use crate::rows::{
+    ColumnNames, HexSource, IdOrder, Ids, Labels, MAX_ID, MAX_ROWS, Packed, Rows, Tombstones,
+};
 use crate::store::{Kind, Log, Origin, Reader, Stored, Writer};
 use crate::support::{Column, ErrorKind, Result, invalid, memory};
 
@@ -45,6 +47,7 @@ impl<S: Searchable> Stored for Snapshot<S> {
         self.space.write(writer)?;
         self.write_rows(writer)?;
         self.notes.hex_source.write(writer)?;
+        self.notes.columns.write(writer)?;
         for goal in self.goals.iter().flatten() {
             goal.write(&self.space, writer)?;
         }
@@ -58,6 +61,7 @@ impl<S: Searchable> Stored for Snapshot<S> {
         let file = FileRows::read(reader, &snapshot)?;
         snapshot.next_id = file.next_id;
         snapshot.notes.hex_source = HexSource::read(reader)?;
+        snapshot.notes.columns = ColumnNames::read(reader)?;
         snapshot.goals = Arc::new(Goal::read_all(&snapshot.space, reader)?);
         snapshot.origin = reader.origin();
         let whole = match reader.derived("segments", VERSION) {

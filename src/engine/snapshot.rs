@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::collect::{Matches, Target};
 use crate::method::{Goal, Goals, Hashing, Method, Plan, Searchable, Segment};
 use crate::plan::{Planner, Request};
-use crate::rows::{HexSource, Rows};
+use crate::rows::{ColumnNames, HexSource, Rows};
 use crate::space::Input;
 use crate::store::{Origin, Position};
 use crate::support::{Result, Tier, memory, random, simd, work};
@@ -65,10 +65,11 @@ pub(super) struct Source {
     pub(super) rewrite_paused_until: u64,
 }
 
-/// What the command line keeps with an index. The engine only carries it along.
+/// What the readers of files keep with an index. The engine only carries it along.
 #[derive(Clone, Default)]
 pub(crate) struct Notes {
     pub(crate) hex_source: HexSource,
+    pub(crate) columns: ColumnNames,
 }
 
 impl<S: Searchable> Snapshot<S> {

@@ -49,6 +49,8 @@ pub(crate) use formats::npy::header as npy_header;
 pub(crate) use formats::source::Source;
 #[cfg(feature = "cli")]
 pub(crate) use formats::text::read_text;
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub(crate) use infer::partner::column_order;
 #[cfg(feature = "cli")]
 pub(crate) use infer::reading::{Reading, Shape};
 pub use options::{Format, Int8, ReadOptions};

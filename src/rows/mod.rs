@@ -1,6 +1,7 @@
 //! What an index stores of its rows, whatever the distance: values, ids, labels and tombstones,
 //! and the filters that select among them.
 
+mod column_names;
 mod filter;
 mod flat_table;
 mod hex_source;
@@ -16,6 +17,7 @@ mod stored;
 mod tombstones;
 mod vectors;
 
+pub(crate) use column_names::ColumnNames;
 pub use filter::Filter;
 pub(crate) use flat_table::{FlatTable, TableView, fill_table};
 pub(crate) use hex_source::HexSource;

@@ -28,6 +28,23 @@ fn columns_are_matched_by_name_or_refused() {
 }
 
 #[test]
+fn a_saved_index_keeps_the_names_of_its_columns() {
+    let folder = Folder::with(&[
+        ("base.csv", BASE),
+        ("q.csv", "name,x1,x10,x2\nq,0.5,7,1\n"),
+        ("other.csv", "name,x1,x2,x3\nr,0.5,1,7\n"),
+    ]);
+    folder.ok("build base.csv -o i --metric manhattan");
+    folder.ok("add i q.csv");
+    folder.ok("build i -o j");
+    assert_eq!(folder.rows("search j q.csv -k 2"), ["q a 0.0", "q q 0.0"]);
+    folder.fails("add j other.csv", 1, &["x10", "--column 2:4"]);
+    folder.ok("add j other.csv --column 2:4");
+    folder.ok("build q.csv -o k --metric manhattan");
+    folder.fails("search j k", 1, &["another order"]);
+}
+
+#[test]
 fn the_bases_column_is_taken_in_the_queries() {
     let folder = Folder::with(&[
         ("base.csv", "name,dhash\na,00ff00ff\n"),

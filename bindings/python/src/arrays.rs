@@ -3,7 +3,7 @@
 
 use nearbit::internals::reserve;
 use nearbit::{Vectors, f16};
-use numpy::{Element, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{Element, PyArrayDyn, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::call::PyCallArgs;
 use pyo3::exceptions::{PySystemError, PyUnicodeEncodeError};
 use pyo3::prelude::*;
@@ -76,7 +76,7 @@ pub(crate) fn codes<'py>(value: &Any<'py>, bits: usize, name: &str) -> PyResult<
 }
 
 /// Gives a `UserWarning`, which is an error if the caller has asked for that.
-fn warn(py: Python<'_>, message: &str) -> PyResult<()> {
+pub(crate) fn warn(py: Python<'_>, message: &str) -> PyResult<()> {
     py.import("warnings")?
         .call_method1("warn", (message,))
         .map(drop)
@@ -151,6 +151,14 @@ pub(crate) fn ids<'py>(value: &Any<'py>, name: &str) -> PyResult<Ids<'py>> {
         warn(value.py(), &message)?;
     }
     Ok(ids)
+}
+
+/// The argument `ids` in one dimension, and its shape if it had two, as the ids from a search do.
+pub(crate) fn flattened<'py>(value: &Any<'py>) -> PyResult<(Any<'py>, Option<[usize; 2]>)> {
+    match value.cast::<PyUntypedArray>().map(|array| array.shape()) {
+        Ok(&[queries, k]) => Ok((value.call_method0("ravel")?, Some([queries, k]))),
+        _ => Ok((value.clone(), None)),
+    }
 }
 
 /// The argument `ids` as a search returns them. Its padding, -1, becomes an id that no row has.

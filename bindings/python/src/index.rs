@@ -7,7 +7,7 @@ use crate::args::{self, Any};
 use crate::arrays::{self, Array};
 use crate::call;
 use crate::methods::{row_methods, saved_methods};
-use crate::results::{self, Matrix};
+use crate::results;
 use crate::searches::{search_methods, tuning_methods};
 use crate::shared::Shared;
 
@@ -95,7 +95,9 @@ impl Index {
     }
 
     /// The packed code of each id, as `uint8` rows. An absent id raises `KeyError`.
-    fn codes<'py>(&self, ids: &Any<'py>) -> PyResult<Matrix<'py, u8>> {
+    ///
+    /// The two-dimensional ids of a search give three dimensions, with zeros for their padding.
+    fn codes<'py>(&self, ids: &Any<'py>) -> PyResult<Any<'py>> {
         results::stored_rows(&self.inner, ids, self.bits.div_ceil(8), |index, id, row| {
             index.code(id).map(|code| row.copy_from_slice(code))
         })

@@ -14,6 +14,7 @@ mod call;
 #[cfg(feature = "cli")]
 mod command;
 mod duplicates;
+mod file_rows;
 mod files;
 mod filter;
 mod index;

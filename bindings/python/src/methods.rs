@@ -216,11 +216,15 @@ macro_rules! row_methods {
             }
 
             /// The label of each id, as a list. An id that is absent or has no label gives `None`.
+            ///
+            /// The two-dimensional ids of a search give a list for each query.
             fn labels<'py>(
                 &self,
                 ids: &Bound<'py, PyAny>,
             ) -> PyResult<Bound<'py, pyo3::types::PyList>> {
-                let (py, ids) = (ids.py(), $crate::arrays::found_ids(ids)?);
+                let py = ids.py();
+                let (ids, shape) = $crate::arrays::flattened(ids)?;
+                let ids = $crate::arrays::found_ids(&ids)?;
                 let ids = ids.view();
                 let snapshot = self.inner.snapshot();
                 let labels = $crate::call::run(py, None, || {
@@ -229,7 +233,7 @@ macro_rules! row_methods {
                     labels.extend(ids.iter().map(|&id| snapshot.label(id)));
                     Ok(labels)
                 })?;
-                $crate::results::strings(py, labels)
+                $crate::results::nested($crate::results::strings(py, labels)?, shape)
             }
         }
     };

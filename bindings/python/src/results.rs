@@ -1,7 +1,7 @@
 //! Hands the engine's results to NumPy, which takes over their memory.
 
 use bytemuck::Pod;
-use nearbit::Matches;
+use nearbit::{AnyIndex, Matches};
 use numpy::ndarray::{Array, IntoDimension};
 use numpy::{Element, PyArray, PyArray1, PyArray2, PyArrayMethods};
 use pyo3::exceptions::PyKeyError;
@@ -71,13 +71,22 @@ pub(crate) fn padded<D: Distance>(
 }
 
 /// A row of `width` items for each of `ids`. `copy` writes it, or gives `None` for an absent id.
-pub(crate) fn stored_rows<'py, I: nearbit::AnyIndex, T: Element>(
+///
+/// The ids may be the two-dimensional ones of a search, whose padding gets a row of zeros.
+pub(crate) fn stored_rows<'py, I: AnyIndex, T: Element>(
     index: &Shared<I>,
     ids: &Any<'py>,
     width: usize,
     copy: impl Fn(&I, u64, &mut [T]) -> Option<()> + Sync,
-) -> PyResult<Matrix<'py, T>> {
-    let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
+) -> PyResult<Any<'py>> {
+    const PADDING: u64 = -1_i64 as u64;
+    let py = ids.py();
+    let (ids, shape) = arrays::flattened(ids)?;
+    let ids = if shape.is_some() {
+        arrays::found_ids(&ids)?
+    } else {
+        arrays::ids(&ids, "ids")?
+    };
     let ids = ids.view();
     // NumPy allocates, so an array that is too large raises `MemoryError`.
     let array: Matrix<'_, T> = py
@@ -85,13 +94,33 @@ pub(crate) fn stored_rows<'py, I: nearbit::AnyIndex, T: Element>(
         .call_method1("zeros", ((ids.len(), width), T::get_dtype(py)))?
         .cast_into()?;
     let mut writable = array.readwrite();
-    let mut rows = ids
+    let rows = ids
         .iter()
         .zip(writable.as_slice_mut()?.chunks_exact_mut(width));
     let copied = index.read(py, None, |index| {
-        Ok(rows.try_for_each(|(&id, row)| copy(index, id, row).ok_or(id)))
+        let mut found = rows.filter(|(id, _)| **id != PADDING);
+        Ok(found.try_for_each(|(&id, row)| copy(index, id, row).ok_or(id)))
     })?;
-    copied.map(|()| array).map_err(PyKeyError::new_err)
+    copied.map_err(PyKeyError::new_err)?;
+    match shape {
+        Some([queries, k]) => array.call_method1("reshape", (queries, k, width)),
+        None => Ok(array.into_any()),
+    }
+}
+
+/// The list as it is, or with a shape, as a list of lists.
+pub(crate) fn nested<'py>(
+    list: Bound<'py, PyList>,
+    shape: Option<[usize; 2]>,
+) -> PyResult<Bound<'py, PyList>> {
+    let Some([queries, k]) = shape else {
+        return Ok(list);
+    };
+    let lists = PyList::empty(list.py());
+    for query in 0..queries {
+        lists.append(list.as_sequence().get_slice(query * k, (query + 1) * k)?)?;
+    }
+    Ok(lists)
 }
 
 /// A copy as `bytes`. One that is too large raises `MemoryError`.

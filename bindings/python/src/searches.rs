@@ -27,15 +27,25 @@ macro_rules! search_methods {
                 #[pyo3(from_py_with = $crate::args::on_conflict)] on_conflict: &str,
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<$crate::results::Vector<'py, i64>> {
-                use $crate::{arrays, call, options, results};
+                use $crate::{arrays, call, file_rows, options, results};
                 let py = $rows.py();
                 let on_conflict = on_conflict.parse().map_err(call::exception)?;
-                let rows = self.rows($rows, stringify!($rows))?;
+                let aligned = file_rows::aligned(&self.inner, $rows, stringify!($rows))?;
+                let rows = self.rows(&aligned, stringify!($rows))?;
                 let ids = arrays::optional_ids(ids, "ids")?;
-                let labels = arrays::labels(labels)?;
+                let labels = arrays::labels(labels.or(file_rows::labels($rows)?.as_ref()))?;
+                let columns = file_rows::columns($rows)?;
                 let options = options::add(&ids, &labels, on_conflict);
                 let rows = rows.view();
-                let ids = self.inner.write(py, threads, |inner| inner.add_with(rows, &options))?;
+                let is_first = !columns.is_empty() && self.inner.snapshot().is_empty();
+                let ids = self.inner.write(py, threads, |inner| {
+                    let ids = inner.add_with(rows, &options)?;
+                    if is_first {
+                        // The rows are in, so Ctrl-C must not make the call fail.
+                        let _ = nearbit::internals::name_columns(inner, columns);
+                    }
+                    Ok(ids)
+                })?;
                 Ok(results::vector(py, ids))
             }
 
@@ -52,7 +62,8 @@ macro_rules! search_methods {
             ) -> PyResult<$crate::results::Nearest<'py>> {
                 use $crate::results;
                 let py = queries.py();
-                let queries = self.rows(queries, "queries")?;
+                let queries = $crate::file_rows::aligned(&self.inner, queries, "queries")?;
+                let queries = self.rows(&queries, "queries")?;
                 let queries = queries.view();
                 let allow = $crate::filter::Allow::new(allow)?;
                 let options = allow.options(recall);
@@ -77,7 +88,8 @@ macro_rules! search_methods {
             ) -> PyResult<$crate::results::Within<'py>> {
                 use $crate::results;
                 let py = queries.py();
-                let queries = self.rows(queries, "queries")?;
+                let queries = $crate::file_rows::aligned(&self.inner, queries, "queries")?;
+                let queries = self.rows(&queries, "queries")?;
                 let queries = queries.view();
                 let allow = $crate::filter::Allow::new(allow)?;
                 let options = allow.options(recall);
@@ -116,7 +128,8 @@ macro_rules! tuning_methods {
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<$crate::plan::Plan> {
                 let radius = radius.map($crate::args::$read_radius).transpose()?.map(f64::from);
-                let queries = queries.map(|queries| self.rows(queries, "queries")).transpose()?;
+                let aligned = |queries| $crate::file_rows::aligned(&self.inner, queries, "queries");
+                let queries = queries.map(|queries| self.rows(&aligned(queries)?, "queries")).transpose()?;
                 let queries = queries.as_ref().map(|queries| queries.view());
                 let options = $crate::options::tune(k, radius, recall, queries, memory)?;
                 self.inner.write(py, threads, |inner| inner.tune(&options)).map(Into::into)

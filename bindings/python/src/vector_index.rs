@@ -7,7 +7,7 @@ use crate::args::{self, Any};
 use crate::arrays::{self, Reals};
 use crate::call;
 use crate::methods::{row_methods, saved_methods};
-use crate::results::{self, Matrix};
+use crate::results;
 use crate::searches::{search_methods, tuning_methods};
 use crate::shared::Shared;
 
@@ -94,8 +94,10 @@ impl VectorIndex {
 
     /// The stored vector of each id, as `float32` rows. An absent id raises `KeyError`.
     ///
+    /// The two-dimensional ids of a search give three dimensions, with zeros for their padding.
+    ///
     /// Under cosine they have been scaled to length 1.
-    fn vectors<'py>(&self, ids: &Any<'py>) -> PyResult<Matrix<'py, f32>> {
+    fn vectors<'py>(&self, ids: &Any<'py>) -> PyResult<Any<'py>> {
         results::stored_rows(&self.inner, ids, self.dim, |index, id, row| {
             index.vector(id).map(|vector| row.copy_from_slice(&vector))
         })

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::columns::Columns;
 use super::label_column::LONGEST_NAME;
-use super::partner::Matched;
+use super::partner::{ByPlace, Matched};
 
 use crate::input::error::bad_file;
 use crate::input::options::ReadOptions;
@@ -176,7 +176,12 @@ impl Columns<'_> {
             return Ok((rows, Vec::from_iter(note)));
         }
         let (own, own_note) = own?;
-        let (rows, note) = self.match_renamed(own, &options.partner_columns, stated)?;
+        let by_place = if stated {
+            ByPlace::Stated
+        } else {
+            ByPlace::OnRequest
+        };
+        let (rows, note) = self.match_renamed(own, &options.partner_columns, by_place)?;
         Ok((rows, own_note.into_iter().chain(note).collect()))
     }
 

@@ -8,7 +8,7 @@
 
 pub(super) mod columns;
 mod label_column;
-mod partner;
+pub(super) mod partner;
 
 mod row_columns;
 

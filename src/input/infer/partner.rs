@@ -8,7 +8,18 @@ use crate::input::table::{names, quote};
 use crate::support::Result;
 
 /// The columns that hold the rows, in the partner's order, and what the user should hear of that.
-pub(super) type Matched = (Vec<usize>, Option<String>);
+pub(crate) type Matched = (Vec<usize>, Option<String>);
+
+/// Whether columns whose names differ are matched by place.
+#[derive(Clone, Copy)]
+pub(super) enum ByPlace {
+    /// The user has stated the columns.
+    Stated,
+    /// The user could state them.
+    OnRequest,
+    #[cfg(any(feature = "cli", feature = "internals"))]
+    Never,
+}
 
 impl Columns<'_> {
     /// The column that has each of the names, whatever its case if that leaves no doubt. `None` if one is lacking.
@@ -57,13 +68,12 @@ impl Columns<'_> {
         ))
     }
 
-    /// Matches the file's `own` columns to names that it does not all have. If the user has `stated`
-    /// the columns, they go by place.
+    /// Matches the file's `own` columns to names that it does not all have.
     pub(super) fn match_renamed(
         &self,
         own: Vec<usize>,
         theirs: &[String],
-        stated: bool,
+        by_place: ByPlace,
     ) -> Result<Matched> {
         let ours = self.names_of(&own);
         if ours.len() != theirs.len() || ours.is_empty() {
@@ -107,20 +117,42 @@ impl Columns<'_> {
         else {
             return Ok((own, None));
         };
-        if stated {
-            return Ok((
-                own,
-                Some(format!(
+        let refusal = format!("found no column {lacking}, expected the columns of the base");
+        match by_place {
+            ByPlace::Stated => {
+                let note = format!(
                     "it lacks the base's column {lacking}, so its columns are matched by place"
-                )),
-            ));
+                );
+                Ok((own, Some(note)))
+            }
+            ByPlace::OnRequest => Err(bad_file!(
+                "{refusal}; rename them, or match them by place with --column {}:{}",
+                own[0] + 1,
+                own[own.len() - 1] + 1
+            )),
+            #[cfg(any(feature = "cli", feature = "internals"))]
+            ByPlace::Never => Err(bad_file!("{refusal}")),
         }
-        Err(bad_file!(
-            "found no column {lacking}, expected the columns of the base; rename them, or match them by place \
-             with --column {}:{}",
-            own[0] + 1,
-            own[own.len() - 1] + 1
-        ))
+    }
+}
+
+/// Matches the columns of rows that have been read already: for each of `theirs`, its place among `ours`.
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub(crate) fn column_order(ours: &[String], theirs: &[String]) -> Result<Matched> {
+    let named: Vec<_> = ours
+        .iter()
+        .map(crate::input::table::Column::named)
+        .collect();
+    let columns = Columns {
+        columns: &named,
+        facts: &[],
+    };
+    match columns
+        .named_like(theirs)
+        .filter(|_| ours.len() == theirs.len())
+    {
+        Some(order) => Ok((order, None)),
+        None => columns.match_renamed(columns.all().collect(), theirs, ByPlace::Never),
     }
 }
 
