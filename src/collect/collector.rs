@@ -6,7 +6,7 @@
 
 use std::sync::atomic::Ordering;
 
-use super::matches::Matches;
+use super::matches::{LARGE, Matches};
 use super::scope::{Scope, Span};
 use super::target::Target;
 use crate::kernel::{FAR, select};
@@ -18,6 +18,9 @@ const FEW: usize = 48;
 
 /// Growing collectors look at the free memory each time they hold this many more entries in all.
 const LOOK_EVERY: usize = 4 << 20;
+
+/// Fewer entries than this fill too few whole pages to be worth a system call.
+const WORTH_GIVING_BACK: usize = 2048;
 
 /// The row that each place of a block of keys stands for.
 #[derive(Clone, Copy)]
@@ -381,30 +384,35 @@ impl<'a> Collector<'a> {
         let count = self.entries.len().min(self.k);
         matches.reserve(1, count)?;
         let entries = &mut self.entries;
-        if scope.order.highest > u32::MAX.into() {
-            if self.scope.order.ascending {
-                entries.sort_unstable();
-            } else {
-                entries.sort_unstable_by_key(|&entry| (entry >> 32, scope.id(entry as u32)));
-            }
-            matches
-                .ids
-                .extend(entries[..count].iter().map(|&entry| scope.id(entry as u32)));
-        } else {
+        let holds_ids = scope.order.highest <= u32::MAX.into();
+        if holds_ids {
             // Each id fits in the place of its row.
             entries.iter_mut().for_each(|entry| {
                 *entry = *entry >> 32 << 32 | u64::from(scope.id(*entry as u32) as u32)
             });
-            entries.sort_unstable();
-            matches.ids.extend(
-                entries[..count]
-                    .iter()
-                    .map(|&entry| u64::from(entry as u32)),
-            );
         }
-        matches
-            .distances
-            .extend(entries[..count].iter().map(|entry| (entry >> 32) as u32));
+        if holds_ids || scope.order.ascending {
+            entries.sort_unstable();
+        } else {
+            entries.sort_unstable_by_key(|&entry| (entry >> 32, scope.id(entry as u32)));
+        }
+        let is_large = count >= WORTH_GIVING_BACK && matches.ids.len() + count >= LARGE;
+        let mut copy = |entries: &[u64]| {
+            let low_halves = entries.iter().map(|&entry| entry as u32);
+            if holds_ids {
+                matches.ids.extend(low_halves.map(u64::from));
+            } else {
+                matches.ids.extend(low_halves.map(|row| scope.id(row)));
+            }
+            matches
+                .distances
+                .extend(entries.iter().map(|entry| (entry >> 32) as u32));
+        };
+        if is_large {
+            memory::consume(&mut entries[..count], copy);
+        } else {
+            copy(&entries[..count]);
+        }
         matches.lims.push(matches.ids.len());
         Ok(())
     }

@@ -2,6 +2,10 @@
 
 use crate::support::{Result, memory, recycle};
 
+/// From this many matches on, what is copied into a result is given back to the system as it goes.
+/// Below it, the copy takes at most 12 MB, and the allocator can reuse its pages without a fault.
+pub(super) const LARGE: usize = 1 << 20;
+
 /// For each query, the rows found, ordered by distance and then by id.
 ///
 /// `D` is `u32` for Hamming distances and `f32` for others. A query has fewer than `k` rows if the
@@ -138,19 +142,26 @@ impl<D> Matches<D> {
         }
         self.lims.push(self.ids.len());
     }
-
-    /// Appends the answers to more queries.
-    pub(crate) fn append(&mut self, more: Self) -> Result<()> {
-        self.reserve(more.len(), more.ids.len())?;
-        self.lims
-            .extend(more.lims[1..].iter().map(|end| self.ids.len() + end));
-        self.ids.extend(more.ids);
-        self.distances.extend(more.distances);
-        Ok(())
-    }
 }
 
 impl Matches<u32> {
+    /// Appends the answers to more queries.
+    pub(crate) fn append(&mut self, mut more: Self) -> Result<()> {
+        self.reserve(more.len(), more.ids.len())?;
+        self.lims
+            .extend(more.lims[1..].iter().map(|end| self.ids.len() + end));
+        if self.ids.len() + more.ids.len() < LARGE {
+            self.ids.extend(more.ids);
+            self.distances.extend(more.distances);
+        } else {
+            memory::consume(&mut more.ids, |ids| self.ids.extend(ids));
+            memory::consume(&mut more.distances, |distances| {
+                self.distances.extend(distances)
+            });
+        }
+        Ok(())
+    }
+
     /// Turns the collectors' keys into distances, in place. `distance` must keep their order.
     pub(crate) fn into_floats(self, distance: impl Fn(u32) -> f32) -> Matches<f32> {
         let distances = self.distances.into_iter().map(distance).collect();

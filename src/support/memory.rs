@@ -181,6 +181,17 @@ pub(crate) fn zeroed<T: bytemuck::Zeroable>(len: usize, what: &str) -> Result<Ve
     Ok(vec)
 }
 
+/// Shows `take` the items a piece at a time, and gives each piece's pages back to the system. A large
+/// array is so moved elsewhere without being in memory twice. The items mean nothing afterwards.
+pub(crate) fn consume<T: bytemuck::Pod>(items: &mut [T], mut take: impl FnMut(&[T])) {
+    /// The bytes in a piece: enough to hide the system call.
+    const PIECE: usize = 4 << 20;
+    for piece in items.chunks_mut(PIECE / size_of::<T>()) {
+        take(piece);
+        pages::give_back(piece);
+    }
+}
+
 /// A number of bytes as people write it.
 pub(crate) fn size(bytes: f64) -> String {
     let units = [

@@ -1,4 +1,5 @@
 //! Asks for huge pages under large arrays. A scan or a table look-up then seldom misses the TLB.
+//! Also gives back the pages of arrays that are done with.
 
 #![allow(unsafe_code)]
 
@@ -26,3 +27,26 @@ pub(super) fn prefer_huge_pages<T>(vec: &mut Vec<T>) {
 
 #[cfg(not(target_os = "linux"))]
 pub(super) fn prefer_huge_pages<T>(_: &mut Vec<T>) {}
+
+/// Returns the whole pages of `items` to the system, after which their values mean nothing.
+///
+/// An allocator keeps most of what is freed, so freeing alone would not lower the process's memory.
+#[cfg(target_os = "linux")]
+pub(super) fn give_back<T: bytemuck::Pod>(items: &mut [T]) {
+    let page = rustix::param::page_size();
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(items);
+    let before = bytes.as_ptr().align_offset(page).min(bytes.len());
+    let pages = &mut bytes[before..];
+    let len = pages.len() / page * page;
+    // SAFETY: the pages lie inside a slice that we borrow mutably, and any bytes are a valid `T`.
+    let _ = unsafe {
+        rustix::mm::madvise(
+            pages.as_mut_ptr().cast(),
+            len,
+            rustix::mm::Advice::LinuxDontNeed,
+        )
+    };
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn give_back<T: bytemuck::Pod>(_: &mut [T]) {}
