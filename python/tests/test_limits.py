@@ -104,6 +104,9 @@ def test_what_no_machine_could_hold_is_refused_at_once(call):
         call()
 
 
+# With glibc's defaults, freed memory and a thread's reserve would serve the call unseen by the limit.
+STRICT = {"MALLOC_MMAP_THRESHOLD_": "65536", "MALLOC_ARENA_MAX": "1", "OPENBLAS_NUM_THREADS": "1"}
+
 # Runs the call with more and more room, and prints how each attempt ended.
 SQUEEZE = """
 import resource, sys
@@ -155,9 +158,76 @@ for limit, field in (resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5):
     ],
 )
 def test_running_out_of_memory_raises_and_changes_nothing(setup, call):
-    # With glibc's defaults, freed memory and a thread's reserve would serve the call unseen by the limit.
-    strict = {"MALLOC_MMAP_THRESHOLD_": "65536", "MALLOC_ARENA_MAX": "1", "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-c", SQUEEZE, setup, call]
-    done = subprocess.run(command, env=os.environ | strict, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, env=os.environ | STRICT, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     assert done.stdout.split()[0] == "refused"
+
+
+# Tries each call under caps that leave less and less, in children that share the parent's set-up.
+CAPS = """
+import os, resource, sys
+import numpy as np
+import pyarrow as pa, pyarrow.parquet as pq
+import nearbit
+
+folder, bits = sys.argv[1], int(sys.argv[2])
+codes = np.random.default_rng(0).integers(256, size=(600, bits // 8), dtype=np.uint8)
+index = nearbit.Index(bits)
+index.add(codes)
+pq.write_table(pa.table({"hash": [code.tobytes() for code in codes]}), f"{folder}/a.parquet")
+calls = [
+    "index.search(codes, 5)",
+    "index.search(codes[:1], 5, allow=range(0, 600, 2))",
+    "index.range_search(codes, 20)",
+    "index.tune(radius=20)",
+    "index.pairs(20)",
+    "index.clusters(20)",
+    "index.to_bytes()",
+    "index.save(f'{folder}/index')",
+    "nearbit.read(f'{folder}/a.parquet')",
+]
+for call in calls:
+    for megabytes in 1, 4, 12, 24:
+        if os.fork() == 0:
+            code = compile(call, "call", "eval")
+            with open("/proc/self/statm") as sizes:
+                used = int(sizes.read().split()[0]) * resource.getpagesize()
+            resource.setrlimit(resource.RLIMIT_AS, (used + (megabytes << 20),) * 2)
+            try:
+                eval(code)
+            except MemoryError:
+                pass
+            os._exit(0)
+        assert os.wait()[1] == 0, (call, megabytes)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
+@pytest.mark.parametrize("bits", [4096, 65_536])
+def test_scratch_space_that_does_not_fit_is_refused(tmp_path, bits):
+    command = [sys.executable, "-c", CAPS, tmp_path, str(bits)]
+    done = subprocess.run(command, env=os.environ | STRICT, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+
+
+PEAK = """
+import numpy as np
+import nearbit
+
+def bytes_of(key):
+    with open("/proc/self/status") as status:
+        return 1024 * next(int(line.split()[1]) for line in status if line.startswith(key))
+
+codes = np.random.default_rng(0).integers(256, size=(17_000, 8), dtype=np.uint8)
+index = nearbit.Index(64)
+index.add(codes)
+before = bytes_of("VmRSS")
+_, distances, ids = index.range_search(codes[:500], 64, threads=1)
+print((bytes_of("VmHWM") - before) / (distances.nbytes + ids.nbytes))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's figures")
+def test_a_radius_search_peaks_near_the_size_of_its_result():
+    assert float(subprocess.check_output([sys.executable, "-c", PEAK], timeout=120)) < 1.3

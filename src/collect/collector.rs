@@ -347,7 +347,13 @@ impl<'a> Collector<'a> {
         } else {
             Ok(())
         };
-        room.and_then(|()| memory::reserve(&mut self.entries, more, "the result"))
+        // Many large collectors would leave as much again in blocks that the allocator cannot reuse.
+        let is_large = more >= WORTH_GIVING_BACK && before >= LARGE && self.k == usize::MAX;
+        let grow = |()| match is_large {
+            true => memory::double_leaving_nothing(&mut self.entries, "the result"),
+            false => memory::reserve(&mut self.entries, more, "the result"),
+        };
+        room.and_then(grow)
             .map_err(|error| self.fail(error))
             .is_ok()
     }
@@ -396,7 +402,9 @@ impl<'a> Collector<'a> {
         } else {
             entries.sort_unstable_by_key(|&entry| (entry >> 32, scope.id(entry as u32)));
         }
-        let is_large = count >= WORTH_GIVING_BACK && matches.ids.len() + count >= LARGE;
+        let is_large = count >= WORTH_GIVING_BACK
+            && self.k == usize::MAX
+            && matches.ids.len() + count >= LARGE;
         let mut copy = |entries: &[u64]| {
             let low_halves = entries.iter().map(|&entry| entry as u32);
             if holds_ids {

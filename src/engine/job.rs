@@ -73,6 +73,9 @@ impl<S: Searchable> Job<S> {
             recipes.any(|recipe| leaders.iter().any(|leader| leader.name() == recipe.name));
         let (mut rows, mut origins) = merge::live_rows(space.width(), self.sources(), !will_move)?;
         if let Task::Rebuild(efforts) = self.task {
+            // Samples are drawn from a list of all the rows, and some thousands of those are copied.
+            let samples = (2048 * space.width().bytes()).min(16 << 20);
+            memory::ensure_scratch(8 * rows.len() + samples, "tuning")?;
             let designer = Designer {
                 space,
                 tier: simd()?,

@@ -19,11 +19,14 @@ use super::rows::Rows;
 use super::table::Table;
 use super::table::facts::Facts;
 use crate::rows::Width;
-use crate::support::Result;
+use crate::support::{Result, memory};
 
 /// About how many bytes of codes, or values of vectors, a batch has.
 #[cfg(feature = "cli")]
 const BATCH: usize = 1 << 20;
+
+/// About how many bytes the buffers of a format and its decompressor take.
+const SCRATCH: usize = 1 << 20;
 
 pub(crate) struct DataFile {
     name: String,
@@ -56,6 +59,7 @@ impl DataFile {
     ) -> Result<Self> {
         options.bits.map(Width::new).transpose()?;
         let survey = || -> Result<Self> {
+            memory::ensure_scratch(SCRATCH, "reading")?;
             let choose = |table: &mut dyn Table| {
                 let mut facts = table.survey()?;
                 if facts.is_empty() {

@@ -7,7 +7,7 @@ use super::cover::Cover;
 use super::rows::{Key, Rows};
 use crate::hash::partition::{BitStats, SAMPLE_ROWS};
 use crate::method::costs::codes as costs;
-use crate::support::{Result, Tier, random, work};
+use crate::support::{Result, Tier, memory, random, work};
 
 /// The sizes of fold, in words of 32 bits, for which the comparison is compiled.
 pub(super) const FOLDS: [usize; 5] = [1, 2, 4, 8, 16];
@@ -293,6 +293,8 @@ fn keys(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Key>> {
 /// The bit positions of a cover's keys, partitioned to suit these rows.
 pub(super) fn positions(codes: Rows<'_>, rows: &[u32], cover: Cover) -> Result<Vec<Vec<u32>>> {
     let count = (rows.len() / 64).clamp(512, SAMPLE_ROWS).min(rows.len());
+    // The sample is copied, and then transposed.
+    memory::ensure_scratch(2 * count * codes.bits().div_ceil(8), "a sample of the rows")?;
     let picked = random::sample(rows.len(), count, 0)
         .into_iter()
         .map(|at| codes.code(rows[at]));

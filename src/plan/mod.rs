@@ -7,6 +7,7 @@ mod design;
 mod flood;
 mod planner;
 mod request;
+mod scratch;
 
 pub(crate) use design::{Designer, Effort};
 pub(crate) use planner::Planner;

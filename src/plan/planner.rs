@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::flood;
 use super::request::{Allow, Request};
+use super::{flood, scratch};
 use crate::collect::{Collector, Matches, Scope, Target, batch};
 use crate::method::{
     Ask, Goal, HashTables, Hashing, LARGE_BATCH, Method, Plan, Searchable, Segment,
@@ -89,6 +89,8 @@ impl<'a, S: Searchable> Planner<'a, S> {
             }
         };
         let chunks = chunks.unwrap_or_else(|| self.space.scan_chunks());
+        let together = queries.count().min(chunks.most);
+        scratch::ensure(together, self.space.width().bytes())?;
         batch::answer_in(
             room,
             &scope,

@@ -79,6 +79,7 @@ pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<Option<Position>
 pub(super) fn write_file<T: Stored>(value: &T, disk: &DiskFile, name: &Path) -> Result<Header> {
     value.origin().verify()?;
     let failed = |error| Error::io(name, error);
+    memory::ensure_scratch(BUFFER, "saving")?;
     let mut sink = BufWriter::with_capacity(BUFFER, disk.stream());
     let written = Writer::write_all(&mut sink, &failed, T::KIND, |writer| value.write(writer));
     // Dropped whole, the buffer would try a failed write again.
@@ -88,6 +89,7 @@ pub(super) fn write_file<T: Stored>(value: &T, disk: &DiskFile, name: &Path) -> 
 
 pub(crate) fn to_bytes<T: Stored>(value: &T) -> Result<Vec<u8>> {
     value.origin().verify()?;
+    memory::ensure_scratch(BUFFER, "saving")?;
     let mut buffer = Buffer(Cursor::default());
     let failed = |error: io::Error| Error::new(ErrorKind::TooLarge, error.to_string());
     Writer::write_all(&mut buffer, &failed, T::KIND, |writer| value.write(writer))?;

@@ -109,7 +109,30 @@ fn figure(path: impl AsRef<Path>, key: &str) -> Option<u64> {
         .ok()
 }
 
-/// Whether the system would grant `bytes` and the [`MARGIN`]. It is asked once in every few megabytes.
+/// Whether the system would grant `bytes` and the [`MARGIN`].
+fn is_granted(bytes: usize) -> bool {
+    // No page of this mapping is touched, so it costs only two system calls.
+    let trial = MmapMut::map_anon(with_margin(bytes));
+    !trial.is_err_and(|error| error.kind() == io::ErrorKind::OutOfMemory)
+}
+
+fn with_margin(bytes: usize) -> usize {
+    bytes.saturating_add(bytes.clamp(*MARGIN.start(), *MARGIN.end()))
+}
+
+/// Fails unless a step could allocate about `bytes` of scratch space unchecked.
+///
+/// Call it before any step whose scratch space is more than a few pages, if no large checked request
+/// comes first. Such a step takes far longer than the two system calls that this costs.
+pub(crate) fn ensure_scratch(bytes: usize, what: &str) -> Result<()> {
+    if is_granted(bytes) {
+        Ok(())
+    } else {
+        Err(too_large(with_margin(bytes) as u128, what))
+    }
+}
+
+/// As [`is_granted`], but the system is asked only once in every few megabytes.
 fn leaves_margin(bytes: usize) -> bool {
     const ASK_EVERY: usize = 2 << 20;
     // An allocator that is short of address space gives each request a page of its own.
@@ -117,10 +140,7 @@ fn leaves_margin(bytes: usize) -> bool {
     thread_local!(static UNASKED: Cell<usize> = const { Cell::new(0) });
     UNASKED.set(UNASKED.get().saturating_add(bytes.max(PAGE)));
     if UNASKED.get() >= ASK_EVERY {
-        // No page of this mapping is touched, so it costs only two system calls.
-        let trial =
-            MmapMut::map_anon(bytes.saturating_add(bytes.clamp(*MARGIN.start(), *MARGIN.end())));
-        if trial.is_err_and(|error| error.kind() == io::ErrorKind::OutOfMemory) {
+        if !is_granted(bytes) {
             return false;
         }
         UNASKED.set(0);
@@ -190,6 +210,15 @@ pub(crate) fn consume<T: bytemuck::Pod>(items: &mut [T], mut take: impl FnMut(&[
         take(piece);
         pages::give_back(piece);
     }
+}
+
+/// Doubles the room of a vector, and gives the pages of its old room back to the system.
+pub(crate) fn double_leaving_nothing<T: bytemuck::Pod>(vec: &mut Vec<T>, what: &str) -> Result<()> {
+    let mut larger = Vec::new();
+    reserve(&mut larger, 2 * vec.len(), what)?;
+    consume(vec, |items| larger.extend(items));
+    *vec = larger;
+    Ok(())
 }
 
 /// A number of bytes as people write it.

@@ -254,7 +254,9 @@ impl Table for Batches {
                 ));
             }
             match self.scan_from(&mut done, &places, visit)? {
-                Err(error) if wanted.is_none() => self.drop_unreadable(error)?,
+                Err(error) if wanted.is_none() && error.kind() == ErrorKind::InvalidFile => {
+                    self.drop_unreadable(error)?
+                }
                 scanned => return scanned,
             }
         }

@@ -16,7 +16,7 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use super::guard::guarded;
 use super::source::{Reader, Source};
-use crate::support::Result;
+use crate::support::{Result, memory};
 
 const FORMAT: &str = "Parquet";
 
@@ -70,15 +70,63 @@ impl Footer {
         })
     }
 
-    /// A reader of the given columns, `rows` at a time.
+    /// For each leaf column in the mask, the most bytes that it has in a row group, uncompressed.
+    fn largest_chunks(&self, mask: &ProjectionMask) -> Vec<usize> {
+        let groups = self.metadata.metadata().row_groups();
+        let largest = |leaf: usize| {
+            let sizes = groups.iter().filter_map(|group| {
+                group
+                    .columns()
+                    .get(leaf)?
+                    .uncompressed_size()
+                    .try_into()
+                    .ok()
+            });
+            sizes.max().unwrap_or(0)
+        };
+        (0..self.metadata.parquet_schema().num_columns())
+            .filter(|&leaf| mask.leaf_included(leaf))
+            .map(largest)
+            .collect()
+    }
+
+    /// A reader of the given columns, at most `rows` at a time, and fewer if they are long.
     pub(super) fn reader(
         &self,
         source: &Source,
         columns: &[usize],
         rows: usize,
     ) -> Result<ParquetRecordBatchReader> {
+        /// About how many bytes a batch may have.
+        const BATCH_BYTES: usize = 8 << 20;
+        /// Writers cut a column into pages of about 1 MiB, and give it a dictionary as large.
+        const PAGES: usize = 4 << 20;
+        let mask = guarded(FORMAT, || {
+            Ok::<_, ParquetError>(ProjectionMask::roots(
+                self.metadata.parquet_schema(),
+                columns.to_vec(),
+            ))
+        })?;
+        let chunks = self.largest_chunks(&mask);
+        let group_rows = self
+            .metadata
+            .metadata()
+            .row_groups()
+            .iter()
+            .map(|group| group.num_rows())
+            .max();
+        let row_bytes = chunks
+            .iter()
+            .fold(0, |sum: usize, &chunk| sum.saturating_add(chunk))
+            / group_rows.unwrap_or(1).max(1) as usize;
+        let rows = (BATCH_BYTES / row_bytes.max(1)).clamp(1, rows);
+        // The crate allocates unchecked: its pages, and a batch with the levels of its lists, as it grows.
+        let pages: usize = chunks.iter().map(|&chunk| chunk.min(PAGES)).sum();
+        memory::ensure_scratch(
+            (rows * row_bytes).saturating_mul(4).saturating_add(pages),
+            "a batch of rows",
+        )?;
         guarded(FORMAT, || {
-            let mask = ProjectionMask::roots(self.metadata.parquet_schema(), columns.to_vec());
             ParquetRecordBatchReaderBuilder::new_with_metadata(
                 source.clone(),
                 self.metadata.clone(),
