@@ -8,6 +8,10 @@ use crate::support::{Result, Scratch, work};
 /// The most entries that the collectors of one chunk may need, beyond those of [`Chunks::least`] queries.
 const ENTRIES: usize = 1 << 18;
 
+/// The most queries whose collectors take their room from the scratch pool, which keeps a few dozen
+/// vectors of a type.
+const MAX_POOLED: usize = 16;
+
 /// The sizes of chunk that suit a way of searching.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Chunks {
@@ -46,7 +50,14 @@ pub(crate) fn answer_in<'a>(
         |room, queries: usize| Matches::with_room_in(room, queries, queries.saturating_mul(each));
     let answer = |range: Range<usize>, room| {
         let mut matches = with_room(room, range.len())?;
-        let fresh = range.clone().map(|_| Collector::new(scope, target));
+        let pooled = range.len() <= MAX_POOLED;
+        let fresh = range.clone().map(|_| {
+            if pooled {
+                Collector::pooled(scope, target)
+            } else {
+                Collector::new(scope, target)
+            }
+        });
         let mut collectors: Scratch<Collector<'a>, Collector<'static>> = fresh.collect();
         if !range.is_empty() {
             search(range, &mut collectors)?;

@@ -100,15 +100,23 @@ pub(crate) struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     pub(crate) fn new(scope: &'a Scope<'a>, target: Target) -> Self {
+        Self::with_entries(scope, target, Scratch::unpooled())
+    }
+
+    /// As [`Self::new`], for one of so few collectors that the pool can keep their room.
+    pub(super) fn pooled(scope: &'a Scope<'a>, target: Target) -> Self {
+        Self::with_entries(scope, target, Scratch::new())
+    }
+
+    #[inline]
+    fn with_entries(scope: &'a Scope<'a>, target: Target, mut entries: Scratch<u64>) -> Self {
         let (k, limit) = match target {
             Target::Nearest(k) => (k, if k == 0 { 0 } else { scope.ceiling }),
             Target::Within(key) => (usize::MAX, key.saturating_add(1).min(scope.ceiling)),
         };
-        let entries = if k < FEW {
-            Scratch::with_capacity(2 * k + 8)
-        } else {
-            Scratch::new()
-        };
+        if k < FEW {
+            entries.reserve(2 * k + 8);
+        }
         Self {
             scope,
             span: &scope.spans()[0],
@@ -161,7 +169,7 @@ impl<'a> Collector<'a> {
         Self {
             full: false,
             last_id: u64::MAX,
-            entries: Scratch::new(),
+            entries: Scratch::unpooled(),
             pruned: 0,
             sorted: 0,
             failure: None,

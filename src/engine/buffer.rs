@@ -8,8 +8,7 @@
 use std::sync::Arc;
 
 use super::snapshot::{Snapshot, any_tier};
-use crate::collect::Target;
-use crate::method::{HashTables, LARGE_BATCH, Merged, Searchable, Segment};
+use crate::method::{Ask, HashTables, LARGE_BATCH, Merged, Searchable, Segment};
 use crate::rows::Rows;
 use crate::support::{Result, simd};
 
@@ -120,14 +119,22 @@ impl<S: Searchable> Snapshot<S> {
         let mut capacity = MAX_ROWS.min(MAX_BYTES / row_bytes);
         let planner = self.planner(any_tier());
         for goal in self.goals.iter().flatten() {
-            if hashing.is_some() && matches!(goal.target, Target::Within(_)) {
-                continue;
-            }
             for batch in [1, LARGE_BATCH] {
                 let Some(tuned) = planner.base_cost(goal, batch) else {
                     continue;
                 };
-                let row = self.space.scan_cost(planner.tier, MAX_ROWS, batch) / MAX_ROWS as f64;
+                let scan = self.space.scan_cost(planner.tier, MAX_ROWS, batch);
+                let ask = Ask {
+                    led: true,
+                    ..Ask::new(planner.tier, goal.target, goal.recall, batch)
+                };
+                // Where the hash tables serve, a smaller buffer would save little.
+                if hashing
+                    .is_some_and(|hashing| hashing.buffer_cost(&self.space, &ask, MAX_ROWS) < scan)
+                {
+                    continue;
+                }
+                let row = scan / MAX_ROWS as f64;
                 capacity = capacity.min((SCAN_SHARE * tuned / row) as usize);
             }
         }

@@ -236,7 +236,7 @@ impl<S: Searchable> Handle<S> {
         let worker = self.worker();
         let locks = self.state.locks();
         locks.writer.ensure_not_nested()?;
-        for lane in Lane::ALL {
+        for lane in Lane::IN_TURN {
             let _lane = locks.lanes[lane as usize].take()?;
             // Writers may keep making work due. Each job deals with at least one segment.
             for _ in 0..=self.snapshot().segments.len() {

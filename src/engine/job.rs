@@ -169,6 +169,7 @@ impl<S: Searchable> Job<S> {
         }
         let built = (!built.rows.is_empty()).then_some(built);
         Arc::make_mut(&mut draft.segments).splice(range, built);
+        draft.history.slowed = matches!(self.task, Task::Merge(_)) && draft.is_slowed();
         Ok(())
     }
 
@@ -234,7 +235,7 @@ impl<S: Searchable> Snapshot<S> {
     /// Work that does not fit in memory is put off: the index is right without it, only slower.
     /// So the only error is an interruption.
     pub(super) fn maintain_inline(&mut self, claimed: usize) -> Result<()> {
-        for lane in Lane::ALL {
+        for lane in Lane::IN_TURN {
             while let Some(task) = self.due(lane, claimed) {
                 let job = Job::begin(self, task);
                 match job
@@ -253,7 +254,7 @@ impl<S: Searchable> Snapshot<S> {
     /// Does all the maintenance that is due in this draft, even what had been put off.
     pub(super) fn maintain(&mut self) -> Result<()> {
         self.history.paused_until = [0; 2];
-        for lane in Lane::ALL {
+        for lane in Lane::IN_TURN {
             while let Some(task) = self.due(lane, 0) {
                 let job = Job::begin(self, task);
                 job.install(job.run()?, self, 0)?;

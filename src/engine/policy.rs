@@ -6,12 +6,18 @@
 
 use std::ops::Range;
 
-use super::snapshot::Snapshot;
+use super::snapshot::{Snapshot, any_tier};
 use crate::method::{Searchable, Segment};
 use crate::plan::Effort;
 
 /// A tuned base is rebuilt once the rows added and removed are this share of it.
 const REBUILD_SHARE: u64 = 8;
+
+/// It is rebuilt sooner if the later segments add this share to a search's cost, which leaves some
+/// of the allowed half for the buffer and for removed rows. Their rows must be at least the second
+/// share of the base's, which bounds what rebuilding costs for each row.
+const TOLERATED_COST: f64 = 0.3;
+const EARLIEST_SHARE: usize = 64;
 
 /// Fewer changes than this never make a tuned search noticeably slower.
 const MIN_CHANGES: u64 = 1024;
@@ -37,8 +43,11 @@ pub(super) enum Lane {
 }
 
 impl Lane {
-    /// A rebuild takes in every segment, so it goes first.
     pub(super) const ALL: [Self; 2] = [Self::Rebuild, Self::Merge];
+
+    /// The order for one thread. A rebuild takes in every segment, and so goes first; but a merge
+    /// may show that one is due.
+    pub(super) const IN_TURN: [Self; 3] = [Self::Rebuild, Self::Merge, Self::Rebuild];
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -79,6 +88,20 @@ impl<S: Searchable> Snapshot<S> {
             .filter(|base| self.required.is_none() && !base.methods.is_empty())
     }
 
+    /// Whether the later segments slow the goals' searches enough to rebuild for.
+    pub(super) fn is_slowed(&self) -> bool {
+        let Some(base) = self.tuned_base().filter(|_| self.forced.is_none()) else {
+            return false;
+        };
+        let later: usize = self.segments[1..]
+            .iter()
+            .map(|segment| segment.rows.len())
+            .sum();
+        let planner = self.planner(any_tier());
+        let is_costly = |goal| planner.later_share(goal, self.segments.len()) > TOLERATED_COST;
+        later >= base.rows.len() / EARLIEST_SHARE && self.goals.iter().flatten().any(is_costly)
+    }
+
     fn rebuild_due(&self) -> Option<Effort> {
         let mut goals = self.goals.iter().flatten();
         if !goals.any(|goal| S::METHODS.iter().any(|recipe| (recipe.serves)(goal))) {
@@ -92,8 +115,8 @@ impl<S: Searchable> Snapshot<S> {
         let patience = history.designed_rows as u64 / if base.is_some() { 2 } else { 1 };
         let outdated = history.now - history.designed > patience;
         let stale = base.is_some_and(|base| since_built > base.rows.len() as u64 / REBUILD_SHARE);
-        let due =
-            since_built >= MIN_CHANGES && (outdated || stale) || base.is_some_and(is_wasteful);
+        let due = since_built >= MIN_CHANGES && (outdated || stale || history.slowed)
+            || base.is_some_and(is_wasteful);
         due.then_some(if outdated {
             Effort::Redesign
         } else {

@@ -45,6 +45,8 @@ pub(super) struct History {
     pub(super) built: u64,
     pub(super) designed: u64,
     pub(super) designed_rows: usize,
+    /// Whether the last merge left the later segments too costly to search.
+    pub(super) slowed: bool,
     /// How many times the base's methods have been replaced.
     pub(super) generation: u64,
     /// For each lane of maintenance, the time before which it backs off.

@@ -190,8 +190,8 @@ pub(crate) trait Hashing<S: Searchable>: Sync {
     /// The keys of each row in turn.
     fn keys(&self, space: &S, tier: Tier, rows: &Packed) -> Result<Vec<u32>>;
 
-    /// As [`Method::cost`], for a search of [`HashTables`].
-    fn buffer_cost(&self, space: &S, ask: &Ask) -> f64;
+    /// As [`Method::cost`], for a search of the [`HashTables`] of this many rows.
+    fn buffer_cost(&self, space: &S, ask: &Ask, rows: usize) -> f64;
 
     /// As [`Method::search`], through the tables of these keys.
     fn search_buffer(

@@ -279,7 +279,7 @@ impl<'a, S: Searchable> Planner<'a, S> {
         }
         if let Some(((name, hashing), tables)) = buffer {
             weigh(name, Route::Buffer(hashing, tables), &|ask| {
-                hashing.buffer_cost(self.space, ask)
+                hashing.buffer_cost(self.space, ask, total)
             });
         }
         best
@@ -341,6 +341,27 @@ impl<'a, S: Searchable> Planner<'a, S> {
     pub(crate) fn base_cost(&self, goal: &Goal, batch: usize) -> Option<f64> {
         let step = self.step(0, self.ask(goal.target, goal.recall, batch), None, 1);
         matches!(step.route, Route::Method(_)).then_some(step.cost)
+    }
+
+    /// What the sealed segments after the base add to a query of the goal, as a share of the base's
+    /// cost. It is the greater of that for one query and for a batch.
+    pub(crate) fn later_share(&self, goal: &Goal, sealed: usize) -> f64 {
+        let share = |batch: usize| {
+            let ask = self.ask(goal.target, goal.recall, batch);
+            let base = self.step(0, ask, None, 1);
+            let Route::Method(leader) = base.route else {
+                return 0.0;
+            };
+            let later = (1..sealed).map(|segment| {
+                let step = self.step_after(Some(leader.name()), segment, ask, None, 1);
+                match step.route {
+                    Route::Scan => self.scan_cost(self.segments[segment].rows.len(), batch, 1),
+                    _ => step.cost,
+                }
+            });
+            later.sum::<f64>() / base.cost
+        };
+        share(1).max(share(LARGE_BATCH))
     }
 
     /// How searches of the goal are answered, for people. The figures are the base's.

@@ -109,6 +109,12 @@ impl<'a> TableView<'a> {
         self.rows
     }
 
+    /// A key cut to the bits that the directory has room for.
+    #[inline]
+    pub(crate) fn slot(self, key: u32) -> u32 {
+        key & (self.starts.len() as u32).wrapping_sub(2)
+    }
+
     /// Prefetches what [`Self::run`] will read.
     #[inline]
     pub(crate) fn prefetch(self, key: u32) {

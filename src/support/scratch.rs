@@ -94,6 +94,7 @@ pub(crate) fn recycle<A, B>(mut vec: Vec<A>) -> Vec<B> {
 /// If `T` borrows, `K` is the same type with `'static` lifetimes, under which the pool keeps it.
 pub(crate) struct Scratch<T, K: Any + Send + Sync = T> {
     items: Vec<T>,
+    /// Its place in the order of handing out, from 1; or 0 if it is not to be kept.
     place: usize,
     kept_as: PhantomData<K>,
 }
@@ -111,6 +112,16 @@ impl<T, K: Any + Send + Sync> Scratch<T, K> {
         Self {
             items: recycle(items),
             place,
+            kept_as: PhantomData,
+        }
+    }
+
+    /// A plain vector, for when there are too many for a pool to keep.
+    #[inline]
+    pub(crate) fn unpooled() -> Self {
+        Self {
+            items: Vec::new(),
+            place: 0,
             kept_as: PhantomData,
         }
     }
@@ -133,7 +144,16 @@ impl<T, K: Any + Send + Sync> Scratch<T, K> {
 }
 
 impl<T, K: Any + Send + Sync> Drop for Scratch<T, K> {
+    #[inline]
     fn drop(&mut self) {
+        if self.place > 0 {
+            self.give_back();
+        }
+    }
+}
+
+impl<T, K: Any + Send + Sync> Scratch<T, K> {
+    fn give_back(&mut self) {
         // The items may hold scratch space of their own, so they go before the pool is borrowed.
         let items: Vec<K> = recycle(mem::take(&mut self.items));
         with_pool(|pool| {

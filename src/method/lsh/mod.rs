@@ -184,7 +184,7 @@ impl Hashing<Lsh> for Buckets {
         Ok(keys)
     }
 
-    fn buffer_cost(&self, _: &Lsh, _: &Ask) -> f64 {
+    fn buffer_cost(&self, _: &Lsh, _: &Ask, _: usize) -> f64 {
         0.0
     }
 

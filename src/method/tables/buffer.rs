@@ -12,10 +12,10 @@ use crate::rows::Packed;
 use crate::space::Hamming;
 use crate::support::{Result, Scratch, Tier, memory, work};
 
-/// The nanoseconds for a probe of a map that is in the cache, and for a posting that it offers,
-/// from `cargo bench --bench tables`.
-const PROBE: f64 = 3.0;
-const POSTING: f64 = 8.0;
+/// The nanoseconds for a probe of a map that is in the cache, and for a posting that it offers:
+/// a mispredicted branch, and a row to measure. They were fitted on Zen 5.
+const PROBE: f64 = 4.0;
+const POSTING: f64 = 30.0;
 
 /// The buffer is always searched exactly.
 fn exact_reach(ask: &Ask) -> Option<Reach> {
@@ -51,7 +51,7 @@ impl Hashing<Hamming> for Tables {
         Ok(keys)
     }
 
-    fn buffer_cost(&self, _: &Hamming, ask: &Ask) -> f64 {
+    fn buffer_cost(&self, _: &Hamming, ask: &Ask, rows: usize) -> f64 {
         let probes = exact_reach(ask).map_or(f64::INFINITY, |reach| self.layout.probes(reach));
         if probes > MAX_PROBES {
             return f64::INFINITY;
@@ -62,7 +62,9 @@ impl Hashing<Hamming> for Tables {
         } else {
             self.prices(ask.tier, ask.batch).query
         };
-        keys + PROBE * probes
+        let typical = self.typical_of(rows);
+        let postings = typical.postings * probes / typical.probes.max(1.0);
+        keys + PROBE * probes + POSTING * postings
     }
 
     fn search_buffer(

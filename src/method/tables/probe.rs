@@ -171,7 +171,6 @@ struct Prober<'a> {
     tier: Tier,
     views: Scratch<TableView<'a>, TableView<'static>>,
     signatures: Scratch<&'a [u16], &'static [u16]>,
-    masks: &'a [u32],
     flips: &'a [Flip],
     /// For each query and table, the key and the signature.
     keys: &'a [[u32; 2]],
@@ -188,7 +187,7 @@ impl<'a> Prober<'a> {
             tier,
             views: tables.views().collect(),
             signatures: tables.signatures().collect(),
-            masks: &tables.masks,
+
             flips,
             keys,
             first: 0,
@@ -212,20 +211,22 @@ impl<'a> Prober<'a> {
         let Self {
             views,
             signatures,
-            masks,
             flips,
             keys,
             probes,
             ..
         } = self;
+        let views = &views[..];
+        let signatures = &signatures[..];
         probes.clear();
         for keys in
             keys[group.start * views.len()..group.end * views.len()].chunks_exact(views.len())
         {
             probes.extend(flips.iter().map(|&Flip { table, limit, xor }| {
                 let [key, signature] = keys[usize::from(table)];
-                let slot = (key ^ xor) & masks[usize::from(table)];
-                views[usize::from(table)].prefetch(slot);
+                let view = views[usize::from(table)];
+                let slot = view.slot(key ^ xor);
+                view.prefetch(slot);
                 // Until the next pass, `start` holds the slot.
                 Probe {
                     start: slot,

@@ -18,7 +18,7 @@ pub(super) struct Tables {
     /// Makes the key and the signature of every table. Followers share the base's.
     pub(super) sampler: Arc<Sampler>,
     /// For each table, the bits of a key that pick its slot.
-    pub(super) masks: Vec<u32>,
+    masks: Vec<u32>,
     /// Whether they belong to a later segment.
     pub(super) follower: bool,
     /// The directories, postings and signatures of all tables, one table after the other.
