@@ -11,10 +11,10 @@
 // its call gives it a meaning. A pointer that is not NULL must lead to as many items as stated,
 // and an output must not overlap an input.
 //
-// Threads. Any number of threads may use a handle at once, and only its _free function needs it to
-// itself. A search never waits for a change. It sees every change that has returned, and each one
-// whole or not at all. A change ends the life of the codes and labels that an index has returned, so
-// while other threads change it, take them from a _snapshot.
+// Threads. Any number of threads may use a handle at once, except a searcher, and only its _free
+// function needs it to itself. A search never waits for a change. It sees every change that has
+// returned, and each one whole or not at all. A change ends the life of the codes and labels that an
+// index has returned, so while other threads change it, take them from a _snapshot.
 //
 // Codes. A code of `bits` bits takes (bits + 7) / 8 bytes. Bit 0 is the top bit of byte 0. Arrays of
 // codes and of vectors are packed row after row, and `count` is their number of rows.
@@ -73,6 +73,10 @@ typedef struct nearbit_matches nearbit_matches;
 // Pairs of ids with left < right, sorted by left and then by right, as three arrays.
 typedef struct nearbit_pairs nearbit_pairs;
 
+// The scratch space and the answer of a search, kept for the next one. One thread at a time may
+// use it, with any nearbit_index.
+typedef struct nearbit_searcher nearbit_searcher;
+
 // Turns real vectors into codes whose Hamming distance estimates the angle between them.
 typedef struct nearbit_sketcher nearbit_sketcher;
 
@@ -81,6 +85,17 @@ typedef struct nearbit_vector_index nearbit_vector_index;
 
 // As nearbit_matches, with real distances.
 typedef struct nearbit_vector_matches nearbit_vector_matches;
+
+// The answer to one query, ordered by distance and then by id. The arrays last until their
+// searcher is used again, or freed.
+typedef struct nearbit_hits {
+  // The length of both arrays.
+  size_t count;
+  // The rows' ids.
+  const uint64_t *ids;
+  // The rows' distances from the query.
+  const uint32_t *distances;
+} nearbit_hits;
 
 #ifdef __cplusplus
 extern "C" {
@@ -111,6 +126,25 @@ enum nearbit_status nearbit_many_to_many(size_t bits,
                                          const uint8_t *rows,
                                          size_t row_count,
                                          uint32_t *distances);
+
+// Finds the `k` nearest of `rows` to each query, exactly, with no index and no copy. A row's id is
+// its number.
+enum nearbit_status nearbit_search(size_t bits,
+                                   const uint8_t *queries,
+                                   size_t query_count,
+                                   const uint8_t *rows,
+                                   size_t row_count,
+                                   size_t k,
+                                   struct nearbit_matches **out);
+
+// As nearbit_search, for every row at a distance of `radius` or less.
+enum nearbit_status nearbit_range_search(size_t bits,
+                                         const uint8_t *queries,
+                                         size_t query_count,
+                                         const uint8_t *rows,
+                                         size_t row_count,
+                                         uint32_t radius,
+                                         struct nearbit_matches **out);
 
 // Finds every pair of rows at a distance of `radius` or less, exactly.
 enum nearbit_status nearbit_index_pairs(const struct nearbit_index *index,
@@ -410,6 +444,33 @@ const uint64_t *nearbit_vector_matches_ids(const struct nearbit_vector_matches *
 
 // The distances of all the answers.
 const float *nearbit_vector_matches_distances(const struct nearbit_vector_matches *matches);
+
+// Makes a searcher.
+enum nearbit_status nearbit_searcher_new(struct nearbit_searcher **out);
+
+// Frees a searcher, and the arrays that it gave.
+void nearbit_searcher_free(struct nearbit_searcher *searcher);
+
+// As nearbit_index_search_within, for one query, on this thread alone and in the searcher's space.
+// Pass UINT32_MAX for no radius.
+enum nearbit_status nearbit_index_search_into(const struct nearbit_index *index,
+                                              struct nearbit_searcher *searcher,
+                                              const uint8_t *query,
+                                              size_t k,
+                                              uint32_t radius,
+                                              double recall,
+                                              const struct nearbit_filter *filter,
+                                              struct nearbit_hits *hits);
+
+// As nearbit_index_range_search_filtered, for one query, on this thread alone and in the
+// searcher's space.
+enum nearbit_status nearbit_index_range_search_into(const struct nearbit_index *index,
+                                                    struct nearbit_searcher *searcher,
+                                                    const uint8_t *query,
+                                                    uint32_t radius,
+                                                    double recall,
+                                                    const struct nearbit_filter *filter,
+                                                    struct nearbit_hits *hits);
 
 // Makes a sketcher from `dim` floats to `bits` bits. A seed gives the same codes on every CPU.
 enum nearbit_status nearbit_sketcher_new(size_t dim,

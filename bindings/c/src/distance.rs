@@ -1,9 +1,10 @@
-//! Hamming distances without an index.
+//! Hamming distances and searches without an index.
 
 use nearbit::distance;
 
 use crate::args;
-use crate::call::call;
+use crate::call::{call, make};
+use crate::matches::nearbit_matches;
 use crate::status::nearbit_status;
 
 /// Writes the Hamming distance between two codes of `bits` bits to `*distance`.
@@ -63,4 +64,48 @@ pub unsafe extern "C" fn nearbit_many_to_many(
         let distances = args::output_rows(distances, query_count, row_count, "distances")?;
         Ok(distance::many_to_many(queries, rows, bits, distances)?)
     })
+}
+
+/// Finds the `k` nearest of `rows` to each query, exactly, with no index and no copy. A row's id is
+/// its number.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nearbit_search(
+    bits: usize,
+    queries: *const u8,
+    query_count: usize,
+    rows: *const u8,
+    row_count: usize,
+    k: usize,
+    out: *mut *mut nearbit_matches,
+) -> nearbit_status {
+    // SAFETY: the header's rules.
+    unsafe {
+        make(out, || {
+            let queries = args::codes(queries, query_count, bits, "queries")?;
+            let rows = args::codes(rows, row_count, bits, "rows")?;
+            Ok(nearbit_matches(distance::search(queries, rows, bits, k)?))
+        })
+    }
+}
+
+/// As nearbit_search, for every row at a distance of `radius` or less.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nearbit_range_search(
+    bits: usize,
+    queries: *const u8,
+    query_count: usize,
+    rows: *const u8,
+    row_count: usize,
+    radius: u32,
+    out: *mut *mut nearbit_matches,
+) -> nearbit_status {
+    // SAFETY: the header's rules.
+    unsafe {
+        make(out, || {
+            let queries = args::codes(queries, query_count, bits, "queries")?;
+            let rows = args::codes(rows, row_count, bits, "rows")?;
+            let matches = distance::range_search(queries, rows, bits, radius)?;
+            Ok(nearbit_matches(matches))
+        })
+    }
 }

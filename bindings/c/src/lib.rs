@@ -16,6 +16,7 @@ mod index;
 mod library;
 mod matches;
 mod options;
+mod searcher;
 mod sketcher;
 mod status;
 mod vector_index;

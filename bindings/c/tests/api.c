@@ -48,6 +48,14 @@ static void distances(void) {
     OK(nearbit_many_to_many(12, CODES, 2, CODES, 4, found));
     HOLDS(found, uint32_t, 0, 1, 12, 10, 1, 0, 11, 11);
     OK(nearbit_many_to_many(12, NULL, 0, CODES, 4, NULL));
+    nearbit_matches *matches;
+    OK(nearbit_search(12, CODES + 4, 1, CODES, 4, 2, &matches));
+    HOLDS(nearbit_matches_ids(matches), uint64_t, 2, 3);
+    nearbit_matches_free(matches);
+    OK(nearbit_range_search(12, CODES, 1, CODES, 4, 10, &matches));
+    HOLDS(nearbit_matches_lims(matches), size_t, 0, 3);
+    HOLDS(nearbit_matches_distances(matches), uint32_t, 0, 1, 10);
+    nearbit_matches_free(matches);
     INVALID(nearbit_hamming(0, CODES, CODES, found), "bits");
     INVALID(nearbit_one_to_many(12, CODES, CODES, 4, NULL), "distances: found NULL");
     INVALID(nearbit_one_to_many(12, NULL, CODES, 4, found), "query: found NULL");
@@ -264,6 +272,20 @@ static void filters(void) {
     HOLDS(nearbit_matches_lims(matches), size_t, 0, 1);
     HOLDS(nearbit_matches_ids(matches), uint64_t, 1);
     nearbit_matches_free(matches);
+
+    nearbit_searcher *searcher;
+    nearbit_hits hits;
+    OK(nearbit_searcher_new(&searcher));
+    OK(nearbit_index_search_into(index, searcher, CODES, 2, UINT32_MAX, 1, filter, &hits));
+    EXPECT(hits.count == 2);
+    HOLDS(hits.ids, uint64_t, 1, 3);
+    OK(nearbit_index_search_into(index, searcher, CODES, 4, 0, 1, NULL, &hits));
+    EXPECT(hits.count == 1 && hits.ids[0] == 0);
+    OK(nearbit_index_range_search_into(index, searcher, CODES, 10, 1, NULL, &hits));
+    EXPECT(hits.count == 3);
+    HOLDS(hits.distances, uint32_t, 0, 1, 10);
+    INVALID(nearbit_index_search_into(index, NULL, CODES, 1, 0, 1, NULL, &hits), "searcher: found NULL");
+    nearbit_searcher_free(searcher);
 
     // The filter that was just used follows the index.
     OK(nearbit_index_add(index, CODES, 1));
