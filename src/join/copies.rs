@@ -3,8 +3,8 @@
 use bitvec::bitvec;
 use hashbrown::hash_table::{Entry, HashTable};
 
-use super::Method;
 use super::buckets::Buckets;
+use super::method::Method;
 use super::rows::{Key, Rows};
 use crate::support::{Result, memory, work};
 

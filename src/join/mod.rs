@@ -14,6 +14,7 @@ mod buckets;
 mod copies;
 mod cover;
 mod keyed;
+mod method;
 mod pairs;
 #[cfg(feature = "internals")]
 pub mod partition;
@@ -38,57 +39,13 @@ pub(crate) use greedy::collect;
 #[cfg(feature = "text")]
 pub(crate) use greedy::{Greedy, degrees};
 pub(crate) use hamming::{FEWEST_QUERIES, beats_scan, few_matches};
+pub(crate) use method::Method;
 pub(crate) use pairs::{sort_by_id, until_break};
 use plan::{Plan, Savings};
 use rows::{Key, Rows};
 pub(crate) use space::{Joinable, Near, Side};
 
 use crate::support::{Result, Tier, simd};
-
-/// How a join chooses its way. The answer is the same whichever it is.
-#[derive(Clone, Copy)]
-pub(crate) enum Method {
-    Planned,
-    /// Any plan, as the seed falls, and limits so low that a few rows reach every path.
-    #[cfg_attr(not(any(test, feature = "internals")), expect(dead_code))]
-    Arbitrary(u64),
-}
-
-impl Method {
-    /// The rows that are sorted at a time.
-    fn part_rows(self) -> usize {
-        if let Self::Planned = self { 4096 } else { 24 }
-    }
-
-    /// The most rows in a bucket for which clustering does not ask whether they are connected already.
-    fn small(self) -> usize {
-        if let Self::Planned = self { 96 } else { 8 }
-    }
-
-    /// The most rows in a bucket that is compared as it is. That compares the rows within each of two
-    /// sets too, so there a scan takes over sooner.
-    fn crowd(self, two_sets: bool) -> usize {
-        match self {
-            Self::Planned if two_sets => 512,
-            Self::Planned => 8192,
-            Self::Arbitrary(_) => 40,
-        }
-    }
-
-    /// The queries and the rows of one tile of a scan.
-    fn tile(self) -> (usize, usize) {
-        if let Self::Planned = self {
-            (1024, 1 << 16)
-        } else {
-            (16, 48)
-        }
-    }
-
-    /// How many times buckets are split again before they are scanned.
-    fn depth(self) -> usize {
-        if let Self::Planned = self { 8 } else { 2 }
-    }
-}
 
 /// The lowest row of each row's component. Only `rows`, which ascend, take part.
 fn components(
