@@ -99,6 +99,7 @@ pub(crate) struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
+    #[inline]
     pub(crate) fn new(scope: &'a Scope<'a>, target: Target) -> Self {
         Self::with_entries(scope, target, Scratch::unpooled())
     }
@@ -391,7 +392,18 @@ impl<'a> Collector<'a> {
     }
 
     /// Appends the answer to `matches`.
+    #[inline]
     pub(crate) fn finish(mut self, matches: &mut Matches<u32>) -> Result<()> {
+        if self.entries.is_empty() && self.failure.is_none() {
+            // The usual answer to a search within a small radius.
+            matches.reserve(1, 0)?;
+            matches.lims.push(matches.ids.len());
+            return Ok(());
+        }
+        self.append_rows(matches)
+    }
+
+    fn append_rows(&mut self, matches: &mut Matches<u32>) -> Result<()> {
         self.prune();
         self.failure.take().map_or(Ok(()), Err)?;
         let scope = self.scope;

@@ -123,6 +123,7 @@ impl<D> Matches<D> {
         }
     }
 
+    #[inline]
     pub(super) fn reserve(&mut self, queries: usize, rows: usize) -> Result<()> {
         if self.ids.capacity() - self.ids.len() < rows {
             // Growth doubles the room, and nothing looks at the free memory again until it is used up.

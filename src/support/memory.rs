@@ -167,10 +167,16 @@ pub(crate) fn too_large(bytes: u128, what: &str) -> Error {
 }
 
 /// Makes room for `more` items, or fails without aborting.
+#[inline]
 pub(crate) fn reserve<T>(vec: &mut Vec<T>, more: usize, what: &str) -> Result<()> {
     if vec.capacity() - vec.len() >= more {
         return Ok(());
     }
+    grow(vec, more, what)
+}
+
+#[cold]
+fn grow<T>(vec: &mut Vec<T>, more: usize, what: &str) -> Result<()> {
     let bytes = more as u128 * size_of::<T>() as u128;
     ensure(bytes, what)?;
     let may_double = vec.capacity() <= more || leaves_margin(vec.capacity() * size_of::<T>());
