@@ -13,7 +13,10 @@ mod hostile;
 mod sections;
 
 static FIXTURES: LazyLock<Vec<sections::File>> = LazyLock::new(|| {
-    hostile::fixtures(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures"))
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures");
+    let mut files = hostile::fixtures(&folder);
+    files.extend(hostile::layered());
+    files
 });
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

@@ -44,7 +44,9 @@ fn damage_behind_valid_checksums_is_harmless() {
     let rounds =
         std::env::var("NEARBIT_DAMAGE_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
     let (tiers, mut failures) = (Tier::available(), Vec::new());
-    for (number, file) in hostile::fixtures(&fixtures::folder()).iter().enumerate() {
+    let mut files = hostile::fixtures(&fixtures::folder());
+    files.extend(hostile::layered());
+    for (number, file) in files.iter().enumerate() {
         assert!(hostile::exercise(&hostile::damaged(file, &[]), true));
         let (mut random, mut opened) = (ChaCha8Rng::seed_from_u64(number as u64), 0);
         for round in 0..rounds {

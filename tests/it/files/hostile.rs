@@ -4,8 +4,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use nearbit::internals::{Method, force, limit_buffer};
 use nearbit::lsh::Family;
-use nearbit::{AddOptions, Saved, SearchOptions, TuneOptions, Vectors};
+use nearbit::{AddOptions, Index, Saved, SearchOptions, TuneOptions, Vectors};
 
 use super::sections::{File, Section, seal};
 
@@ -29,6 +30,32 @@ pub fn paths(folder: &Path) -> Vec<PathBuf> {
 pub fn fixtures(folder: &Path) -> Vec<File> {
     let parse = |path| File::parse(&fs::read(path).unwrap());
     paths(folder).into_iter().map(parse).collect()
+}
+
+/// Files as a busy index saves them today: a tuned segment, a later one with what was built for it,
+/// labels, and removed rows.
+pub fn layered() -> Vec<File> {
+    let code = |row: u64| (row / 8).wrapping_mul(0x9E37_79B9_7F4A_7C15) ^ (row % 8);
+    let codes = Vec::from_iter((0..700).flat_map(|row| code(row).to_le_bytes()));
+    let (base, later) = codes.split_at(8 * 600);
+    let labels = Vec::from_iter((0..100).map(|row| format!("row {row}")));
+    let labels = Vec::from_iter(labels.iter().map(String::as_str));
+    let goals = [
+        (Method::Tables, TuneOptions::within(4)),
+        (Method::Cells, TuneOptions::nearest(3).recall(0.8)),
+    ];
+    let save = |(method, goal)| {
+        let mut index = Index::new(64).unwrap();
+        index.add(base).unwrap();
+        force(&mut index, method);
+        index.tune(&goal).unwrap();
+        limit_buffer(&mut index, 20);
+        let labelled = AddOptions::new().labels(&labels);
+        index.add_with(later, &labelled).unwrap();
+        index.remove(&[3, 650]).unwrap();
+        File::parse(&index.to_bytes().unwrap())
+    };
+    goals.into_iter().map(save).collect()
 }
 
 /// A file changed as `script` says, [`STEP`] bytes a change.
@@ -186,6 +213,14 @@ pub fn exercise(bytes: &[u8], tune: bool) -> bool {
                 index.pairs(2),
                 index.clusters(2),
             );
+            // These files are so small that a search would otherwise scan them.
+            for method in [Method::Tables, Method::Cells] {
+                let mut forced = index.clone();
+                force(&mut forced, method);
+                let _ = forced.range_search(&known, 4);
+                let _ = forced.search_with(&known, 3, &SearchOptions::new().recall(0.8));
+                let _ = forced.search(&known, 3);
+            }
             if tune {
                 let _ = index.clone().tune(&TuneOptions::within(3));
             }
