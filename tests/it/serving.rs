@@ -46,7 +46,7 @@ fn new_rows_go_through_hash_tables_and_a_follower_into_the_base() {
         Method::Tables,
         &TuneOptions::within(5),
     );
-    limit_buffer(&mut index, 500);
+    limit_buffer(&mut index, 125);
     let mut added = 20_000;
     for (rows, expected) in [
         (
