@@ -15,7 +15,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use nearbit::internals::{self, Call, Watch, watch};
-use nearbit::{Index, Maintenance, OpenOptions, Shared, TuneOptions};
+use nearbit::{AddOptions, Index, Maintenance, OpenOptions, Shared, TuneOptions};
 use rand::{RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -127,13 +127,25 @@ fn threads(path: &Path) {
     }
 }
 
+/// The bytes of a new index of the same rows and ids.
+fn fresh_save(index: &Index, radius: Option<u32>) -> usize {
+    let (ids, codes): (Vec<u64>, Vec<&[u8]>) = index.entries().unzip();
+    let mut fresh = Index::new(index.bits()).unwrap();
+    fresh
+        .add_with(&codes.concat(), &AddOptions::new().ids(&ids))
+        .unwrap();
+    if let Some(radius) = radius {
+        fresh.tune(&TuneOptions::within(radius)).unwrap();
+    }
+    fresh.to_bytes().unwrap().len()
+}
+
 /// A sliding window, in which every row is replaced five times.
 fn long_life(path: &Path) {
     const ROWS: usize = 200_000;
     const STEP: usize = 200;
     for (bits, radius) in [(64, None), (256, None), (256, Some(31))] {
         let index = writer(path, ROWS, bits, radius);
-        let fresh = fs::metadata(path).unwrap().len();
         let (_watch, counts) = count_calls(path);
         let mut largest = 0;
         for first in (0..5 * ROWS as u64).step_by(STEP) {
@@ -144,7 +156,9 @@ fn long_life(path: &Path) {
             largest = largest.max(fs::metadata(path).unwrap().len());
         }
         index.close().unwrap();
-        assert_eq!(Index::open(path).unwrap().len(), ROWS);
+        let last = Index::open(path).unwrap();
+        assert_eq!(last.len(), ROWS);
+        let fresh = fresh_save(&last, radius);
         println!(
             "life, {}: wrote {:.1} times the bytes added; the file reached {:.2} times a fresh save",
             describe(ROWS, bits, radius),

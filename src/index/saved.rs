@@ -59,7 +59,8 @@ impl Saved {
     }
 }
 
-/// Opens a saved file of any kind. The time it takes does not depend on the number of rows.
+/// Opens a saved file of any kind. The time follows its log of durable changes, if it has one, and not
+/// its rows.
 ///
 /// The file is mapped and used in place, so it may be larger than memory. While it is open it may be
 /// deleted, or replaced by a save or a rename, but no program may write into it or shorten it.

@@ -137,7 +137,8 @@ macro_rules! stored_methods {
                 $crate::store::save(self, path.as_ref()).map(drop)
             }
 
-            /// Opens a file that [`Self::save`] wrote, in a time that does not depend on its size.
+            /// Opens a file that [`Self::save`] wrote. The time follows its log of durable changes,
+            /// if it has one, and not its rows.
             ///
             /// The file is mapped and used in place. While it is open it may be deleted, or replaced by a
             /// save or a rename, but no program may write into it or shorten it. Its large sections are
