@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints the groups of near duplicates among the pictures in a folder and its subfolders.
+"""Prints the pictures in a folder that have near copies: the one with the most pixels, then its copies.
 
 pip install nearbit imagehash
 python examples/duplicate_pictures.py FOLDER [--radius 6]
@@ -26,26 +26,27 @@ def main() -> None:
     if not args.folder.is_dir() or args.radius < 0:
         parser.error("expected a folder, and a radius that is not negative")
 
-    paths, codes = [], []
+    paths, codes, pixels = [], [], []
     for path in sorted(args.folder.rglob("*")):
         if path.is_file() and path.suffix.lower() in Image.registered_extensions():
             try:
                 with Image.open(path) as picture:
                     codes.append(str(imagehash.phash(ImageOps.exif_transpose(picture))))
+                    pixels.append(picture.width * picture.height)
                 paths.append(path)
             except (OSError, ValueError, Image.DecompressionBombError) as error:
                 print(f"skipped {path}: {error}", file=sys.stderr)
 
     index = nearbit.Index(64)
     index.add(codes)
-    groups = defaultdict(list)
-    for row, leader in zip(*index.clusters(args.radius), strict=True):
-        groups[leader].append(paths[row])
+    copies = defaultdict(list)
+    for row, keeper, _ in zip(*index.dedup(args.radius, prefer=pixels), strict=True):
+        if row != keeper:
+            copies[keeper].append(paths[row])
 
-    duplicates = [group for group in groups.values() if len(group) > 1]
-    for group in duplicates:
-        print(*group, sep="\n", end="\n\n")
-    print(f"{len(paths)} pictures, {len(duplicates)} groups of duplicates", file=sys.stderr)
+    for keeper, dropped in copies.items():
+        print(paths[keeper], *dropped, sep="\n  ")
+    print(f"{len(paths)} pictures, of which {sum(map(len, copies.values()))} are copies", file=sys.stderr)
 
 
 if __name__ == "__main__":

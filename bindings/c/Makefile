@@ -48,7 +48,7 @@ uninstall:
 # cbindgen does not see into macros, so it is given the source with them expanded. A stable rustc
 # prints that only under RUSTC_BOOTSTRAP, which nothing that is installed is built with.
 header:
-	$(CARGO) build --quiet --locked --target-dir "$(CARGO_TARGET_DIR)" -p nearbit --no-default-features --features internals
+	$(CARGO) build --quiet --locked --target-dir "$(CARGO_TARGET_DIR)" -p nearbit --no-default-features --features internals,text
 	RUSTC_BOOTSTRAP=1 CARGO_PKG_VERSION=$(VERSION) rustc -Zunpretty=expanded --edition 2024 --crate-type lib src/lib.rs \
 	    -L "$(DEBUG)/deps" --extern nearbit="$(DEBUG)/libnearbit.rlib" -o "$(DEBUG)/nearbit_c_expanded.rs"
 	cbindgen --quiet --config cbindgen.toml "$(DEBUG)/nearbit_c_expanded.rs" > "$(DEBUG)/nearbit.h"

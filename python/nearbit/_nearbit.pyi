@@ -1,6 +1,6 @@
 import os
 from collections.abc import Iterable, Sized
-from typing import Any, Literal, TypeAlias, final, type_check_only
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, final, type_check_only
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -94,6 +94,29 @@ class _Index(_WithRows):
         threads: int | None = None,
     ) -> Plan: ...
 
+_Radius = TypeVar("_Radius")
+_Distance = TypeVar("_Distance", bound=np.generic)
+
+@type_check_only
+class _Joins(Generic[_Radius, _Distance]):
+    def pairs(
+        self, radius: _Radius, other: Self | None = None, recall: _Real = 1.0, *, threads: int | None = None
+    ) -> tuple[_Ids, _Ids, NDArray[_Distance]]: ...
+    def clusters(
+        self, radius: _Radius, recall: _Real = 1.0, *, threads: int | None = None
+    ) -> tuple[_Ids, _Ids]: ...
+    def dedup(
+        self,
+        radius: _Radius,
+        prefer: _Rows | Literal["neighbours"] | None = None,
+        recall: _Real = 1.0,
+        *,
+        threads: int | None = None,
+    ) -> tuple[_Ids, _Ids, NDArray[_Distance]]: ...
+    def neighbours(
+        self, k: _Int, recall: _Real = 1.0, *, threads: int | None = None
+    ) -> tuple[_Ids, NDArray[_Distance], _Ids]: ...
+
 @final
 class Filter: ...
 
@@ -109,7 +132,7 @@ class Plan:
     def speed_up(self) -> float: ...
 
 @final
-class Index(_Index):
+class Index(_Index, _Joins[_Int, np.int32]):
     def __new__(cls, bits: _Int) -> Self: ...
     @property
     def bits(self) -> int: ...
@@ -142,11 +165,9 @@ class Index(_Index):
         *,
         threads: int | None = None,
     ) -> tuple[NDArray[np.int64], NDArray[np.int32], _Ids]: ...
-    def pairs(self, radius: _Int, *, threads: int | None = None) -> tuple[_Ids, _Ids, NDArray[np.int32]]: ...
-    def clusters(self, radius: _Int, *, threads: int | None = None) -> tuple[_Ids, _Ids]: ...
 
 @final
-class VectorIndex(_Index):
+class VectorIndex(_Index, _Joins[_Real, np.float32]):
     def __new__(cls, dim: _Int, metric: str = "cosine") -> Self: ...
     @property
     def dim(self) -> int: ...
@@ -408,3 +429,20 @@ class _Partition:
     def relabel(self, ids: _Ids, old: _Ids, new: _Ids) -> _Ids: ...
 
 _partition: _Partition
+
+_Settings: TypeAlias = tuple[float, int, float, int, int]
+
+@type_check_only
+class _TextShares:
+    """The submodule that does the work of `nearbit.ray.text_pairs`."""
+
+    def sample(self, total: int) -> list[int]: ...
+    def learn(self, settings: _Settings, sample: Any) -> bytes: ...
+    def deal(
+        self, settings: _Settings, order: bytes, texts: Any
+    ) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]: ...
+    def pairs(
+        self, settings: _Settings, order: bytes, share: int, texts: Any, threads: int | None
+    ) -> tuple[_Ids, _Ids, NDArray[np.float64]]: ...
+
+_text_shares: _TextShares

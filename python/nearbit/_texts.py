@@ -24,12 +24,12 @@ def texts(value: Any) -> tuple[Any, ...] | list[Chunk]:
     if is_from(value, "pandas", "DataFrame"):
         return _only([column for _, column in value.items()])
     if is_from(value, "pyarrow", "Array", "ChunkedArray"):
-        return _arrow(value)
+        return chunks(value)
     if is_from(value, "polars", "Series"):
-        return _arrow(value.to_arrow()) if importlib.util.find_spec("pyarrow") else tuple(value.to_list())
+        return chunks(value.to_arrow()) if importlib.util.find_spec("pyarrow") else tuple(value.to_list())
     if is_from(value, "pandas", "Series", "Index"):
         if hasattr(value.dtype, "pyarrow_dtype") or getattr(value.dtype, "storage", None) == "pyarrow":
-            return _arrow(value.array.__arrow_array__())
+            return chunks(value.array.__arrow_array__())
         return tuple(np.where(value.isna(), np.array(None), value.to_numpy(object)))
     if isinstance(value, np.ndarray):
         return texts(value.tolist())
@@ -44,13 +44,14 @@ def _only(columns: list[Any]) -> tuple[Any, ...] | list[Chunk]:
     return texts(columns[0])
 
 
-def _arrow(column: Any) -> list[Chunk]:
+def chunks(column: Any, name: str = "texts") -> list[Chunk]:
+    """The offsets and the bytes of each chunk of an Arrow column."""
     import pyarrow as pa
 
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     if str(kind) not in ("string", "large_string", "string_view", "null"):
-        raise TypeError(f"texts: found a column of {column.type}, expected strings")
-    chunks = []
+        raise TypeError(f"{name}: found a column of {column.type}, expected strings")
+    found = []
     for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
         if len(chunk):
             # From `string` this widens the offsets, and shares the bytes.
@@ -59,5 +60,5 @@ def _arrow(column: Any) -> list[Chunk]:
                 strings = strings.fill_null("")
             _, offsets, data = strings.buffers()
             starts = np.frombuffer(offsets, np.int64, len(strings) + 1, 8 * strings.offset)
-            chunks.append((np.require(starts, None, "A"), np.frombuffer(data or b"", np.uint8)))
-    return chunks
+            found.append((np.require(starts, None, "A"), np.frombuffer(data or b"", np.uint8)))
+    return found

@@ -24,13 +24,18 @@ EMPTY = list(range(2, 1600, 4))
 
 
 def dedup(*arguments):
-    done = subprocess.run([sys.executable, "-m", "nearbit", "dedup", *arguments], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "nearbit", "dedup", *arguments], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize(
     ("name", "write", "read"),
-    [("t.parquet", pq.write_table, pq.read_table), ("t.feather", pa.feather.write_feather, pa.feather.read_table)],
+    [
+        ("t.parquet", pq.write_table, pq.read_table),
+        ("t.feather", pa.feather.write_feather, pa.feather.read_table),
+    ],
 )
 def test_tables_keep_all_their_columns(tmp_path, name, write, read):
     write(TABLE, tmp_path / name)
@@ -46,7 +51,10 @@ def test_a_partitioned_folder_keeps_its_keys(tmp_path, out):
     frame = pd.DataFrame({"day": ["mon", "mon", "tue", "tue"], "text": ["a", "b", "a", "c"]})
     frame.to_parquet(tmp_path / "parts", partition_cols=["day"])
     dedup(tmp_path / "parts", "--text", "text", "-s", "1", "-o", tmp_path / out)
-    assert pd.read_parquet(tmp_path / out).to_dict("list") == {"text": list("abc"), "day": ["mon", "mon", "tue"]}
+    assert pd.read_parquet(tmp_path / out).to_dict("list") == {
+        "text": list("abc"),
+        "day": ["mon", "mon", "tue"],
+    }
 
 
 @pytest.mark.parametrize("order", "CF")

@@ -24,6 +24,9 @@ mod join;
 mod options;
 mod order;
 mod pairs;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod partition;
 pub(crate) mod records;
 mod summary;
 #[cfg(test)]

@@ -83,6 +83,22 @@ impl Order {
         })
     }
 
+    /// The order as bytes, for another machine.
+    #[cfg(feature = "internals")]
+    pub(super) fn into_bytes(mut self) -> Vec<u8> {
+        self.classes.extend(self.salt.to_le_bytes());
+        self.classes
+    }
+
+    #[cfg(feature = "internals")]
+    pub(super) fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let (classes, salt) = bytes.split_last_chunk()?;
+        classes.len().is_power_of_two().then(|| Self {
+            classes: classes.into(),
+            salt: u64::from_le_bytes(*salt),
+        })
+    }
+
     /// The ranks of a text's shingles. Two shingles have the same rank only by chance.
     pub(super) fn rank(&self, shingles: &[u64], ranks: &mut Ranks) -> Result<()> {
         let last_slot = self.classes.len() - 1;

@@ -124,6 +124,30 @@ fn check_dedup(texts: &[String], options: Options<'_>, pairs: &[(u64, u64, f64)]
 }
 
 #[test]
+fn the_shares_of_a_cluster_find_the_pairs_of_one_machine() {
+    let texts = corpus(400, 1);
+    let options = Options::new(0.6).ngram(2).recall(0.3);
+    let shares = partition::Shares {
+        options,
+        total: texts.len(),
+        count: 5,
+    };
+    let some = |rows: &[usize]| rows.iter().map(|&row| &*texts[row]).collect::<Vec<_>>();
+    let order = shares.learn(&some(&partition::sample(400))).unwrap();
+    let (rows, homes) = shares.deal(&order, &some(&Vec::from_iter(0..400))).unwrap();
+    let mut found = Vec::new();
+    for share in 0..shares.count {
+        let own = rows.iter().zip(&homes).filter(|&(_, &home)| home == share);
+        let own: Vec<usize> = own.map(|(&row, _)| row as usize).collect();
+        for (a, b, similarity) in shares.pairs(&order, share, &some(&own)).unwrap().iter() {
+            found.push((own[a as usize] as u64, own[b as usize] as u64, similarity));
+        }
+    }
+    found.sort_by_key(|&(a, b, _)| (a, b));
+    assert!(pairs(&texts, &options).unwrap().iter().eq(found));
+}
+
+#[test]
 fn pairs_at_the_very_threshold_are_found_as_often_as_asked() {
     // The words that all have, that a pair shares, and that only its first and only its second has.
     for (boilerplate, shared, own) in [

@@ -29,6 +29,9 @@
 // The count that goes with a NULL list of allowed ids, to allow every row.
 #define NEARBIT_ALLOW_ALL SIZE_MAX
 
+// The count that goes with NULL for `prefer`, to prefer the rows with the most neighbours.
+#define NEARBIT_PREFER_NEIGHBOURS SIZE_MAX
+
 // The budget that lets tuning use half of the free memory.
 #define NEARBIT_DEFAULT_MEMORY UINT64_MAX
 
@@ -59,6 +62,9 @@ typedef enum nearbit_status {
 // Every id, ascending, and the lowest id of its cluster, as two arrays.
 typedef struct nearbit_clusters nearbit_clusters;
 
+// Every id with the kept row that stands for it, as three arrays.
+typedef struct nearbit_dedup nearbit_dedup;
+
 // The ids that a search may return. It stays right as the index changes. The first search finds the
 // ids' rows and later ones reuse that work, so keep a filter for each index.
 typedef struct nearbit_filter nearbit_filter;
@@ -70,21 +76,33 @@ typedef struct nearbit_index nearbit_index;
 // including, lims[q + 1] of the ids and the distances, ordered by distance and then by id.
 typedef struct nearbit_matches nearbit_matches;
 
-// Pairs of ids with left < right, sorted by left and then by right, as three arrays.
+// Turns texts into codes whose Hamming distance estimates their Jaccard similarity.
+typedef struct nearbit_min_hasher nearbit_min_hasher;
+
+// Pairs of ids, sorted by left and then by right, as three arrays.
 typedef struct nearbit_pairs nearbit_pairs;
 
 // The scratch space and the answer of a search, kept for the next one. One thread at a time may
 // use it, with any nearbit_index.
 typedef struct nearbit_searcher nearbit_searcher;
 
+// Pairs of texts, numbered from 0 and sorted by left and then by right, as three arrays.
+typedef struct nearbit_similar_texts nearbit_similar_texts;
+
 // Turns real vectors into codes whose Hamming distance estimates the angle between them.
 typedef struct nearbit_sketcher nearbit_sketcher;
+
+// As nearbit_dedup, with real distances.
+typedef struct nearbit_vector_dedup nearbit_vector_dedup;
 
 // Real vectors with ids, searched by cosine, Euclidean or Manhattan distance.
 typedef struct nearbit_vector_index nearbit_vector_index;
 
 // As nearbit_matches, with real distances.
 typedef struct nearbit_vector_matches nearbit_vector_matches;
+
+// As nearbit_pairs, with real distances.
+typedef struct nearbit_vector_pairs nearbit_vector_pairs;
 
 // The answer to one query, ordered by distance and then by id. The arrays last until their
 // searcher is used again, or freed.
@@ -146,42 +164,77 @@ enum nearbit_status nearbit_range_search(size_t bits,
                                          uint32_t radius,
                                          struct nearbit_matches **out);
 
-// Finds every pair of rows at a distance of `radius` or less, exactly.
-enum nearbit_status nearbit_index_pairs(const struct nearbit_index *index,
-                                        uint32_t radius,
-                                        struct nearbit_pairs **out);
+// Frees the result, and the arrays that it gave.
+void nearbit_pairs_free(struct nearbit_pairs *result);
 
-// Frees pairs, and the arrays that they gave.
-void nearbit_pairs_free(struct nearbit_pairs *pairs);
+// The length of each of its arrays.
+size_t nearbit_pairs_len(const struct nearbit_pairs *result);
 
-// The number of pairs.
-size_t nearbit_pairs_len(const struct nearbit_pairs *pairs);
+// Each pair's lower id, or between two indexes that of the first.
+const uint64_t *nearbit_pairs_left(const struct nearbit_pairs *result);
 
-// Each pair's lower id.
-const uint64_t *nearbit_pairs_left(const struct nearbit_pairs *pairs);
-
-// Each pair's higher id.
-const uint64_t *nearbit_pairs_right(const struct nearbit_pairs *pairs);
+// Each pair's other id.
+const uint64_t *nearbit_pairs_right(const struct nearbit_pairs *result);
 
 // Each pair's distance.
-const uint32_t *nearbit_pairs_distances(const struct nearbit_pairs *pairs);
+const uint32_t *nearbit_pairs_distances(const struct nearbit_pairs *result);
 
-// Groups the rows that a chain of steps of `radius` or less connects.
-enum nearbit_status nearbit_index_clusters(const struct nearbit_index *index,
-                                           uint32_t radius,
-                                           struct nearbit_clusters **out);
+// Frees the result, and the arrays that it gave.
+void nearbit_dedup_free(struct nearbit_dedup *result);
 
-// Frees clusters, and the arrays that they gave.
-void nearbit_clusters_free(struct nearbit_clusters *clusters);
-
-// The number of rows, and so the length of both arrays.
-size_t nearbit_clusters_len(const struct nearbit_clusters *clusters);
+// The length of each of its arrays.
+size_t nearbit_dedup_len(const struct nearbit_dedup *result);
 
 // Every id, ascending.
-const uint64_t *nearbit_clusters_ids(const struct nearbit_clusters *clusters);
+const uint64_t *nearbit_dedup_ids(const struct nearbit_dedup *result);
+
+// For each id, its keeper. A kept row is its own.
+const uint64_t *nearbit_dedup_keepers(const struct nearbit_dedup *result);
+
+// For each id, its distance from its keeper.
+const uint32_t *nearbit_dedup_distances(const struct nearbit_dedup *result);
+
+// Frees the result, and the arrays that it gave.
+void nearbit_vector_pairs_free(struct nearbit_vector_pairs *result);
+
+// The length of each of its arrays.
+size_t nearbit_vector_pairs_len(const struct nearbit_vector_pairs *result);
+
+// Each pair's lower id, or between two indexes that of the first.
+const uint64_t *nearbit_vector_pairs_left(const struct nearbit_vector_pairs *result);
+
+// Each pair's other id.
+const uint64_t *nearbit_vector_pairs_right(const struct nearbit_vector_pairs *result);
+
+// Each pair's distance.
+const float *nearbit_vector_pairs_distances(const struct nearbit_vector_pairs *result);
+
+// Frees the result, and the arrays that it gave.
+void nearbit_vector_dedup_free(struct nearbit_vector_dedup *result);
+
+// The length of each of its arrays.
+size_t nearbit_vector_dedup_len(const struct nearbit_vector_dedup *result);
+
+// Every id, ascending.
+const uint64_t *nearbit_vector_dedup_ids(const struct nearbit_vector_dedup *result);
+
+// For each id, its keeper. A kept row is its own.
+const uint64_t *nearbit_vector_dedup_keepers(const struct nearbit_vector_dedup *result);
+
+// For each id, its distance from its keeper.
+const float *nearbit_vector_dedup_distances(const struct nearbit_vector_dedup *result);
+
+// Frees the result, and the arrays that it gave.
+void nearbit_clusters_free(struct nearbit_clusters *result);
+
+// The length of each of its arrays.
+size_t nearbit_clusters_len(const struct nearbit_clusters *result);
+
+// Every id, ascending.
+const uint64_t *nearbit_clusters_ids(const struct nearbit_clusters *result);
 
 // For each id, the lowest id of its cluster.
-const uint64_t *nearbit_clusters_leaders(const struct nearbit_clusters *clusters);
+const uint64_t *nearbit_clusters_leaders(const struct nearbit_clusters *result);
 
 // Makes a filter that admits these `count` ids alone. Ids that are absent or repeated do no harm.
 enum nearbit_status nearbit_filter_only(const uint64_t *ids, size_t count, struct nearbit_filter **out);
@@ -373,6 +426,50 @@ enum nearbit_status nearbit_index_tune_within(struct nearbit_index *index,
                                               size_t count,
                                               uint64_t memory);
 
+// Finds every pair of rows at a distance of `radius` or less, exactly.
+enum nearbit_status nearbit_index_pairs(const struct nearbit_index *index,
+                                        uint32_t radius,
+                                        struct nearbit_pairs **out);
+
+// As _pairs, with a floor for the recall (1 is exact). Unless `other` is NULL, each pair has
+// a row of `index` on the left and a row of `other` on the right.
+enum nearbit_status nearbit_index_pairs_with(const struct nearbit_index *index,
+                                             const struct nearbit_index *other,
+                                             uint32_t radius,
+                                             double recall,
+                                             struct nearbit_pairs **out);
+
+// Groups the rows that a chain of steps of `radius` or less connects.
+enum nearbit_status nearbit_index_clusters(const struct nearbit_index *index,
+                                           uint32_t radius,
+                                           struct nearbit_clusters **out);
+
+// As _clusters, with a floor for the recall of the steps.
+enum nearbit_status nearbit_index_clusters_with(const struct nearbit_index *index,
+                                                uint32_t radius,
+                                                double recall,
+                                                struct nearbit_clusters **out);
+
+// Says which rows to keep, so that every other is within `radius` of a kept one. It goes
+// through the rows from the highest of the `prefer_count` numbers in `prefer`, one for each
+// id, ascending. With NULL and 0 it prefers the lowest id, and with NULL and
+// NEARBIT_PREFER_NEIGHBOURS the row with the most rows within the radius.
+enum nearbit_status nearbit_index_dedup(const struct nearbit_index *index,
+                                        uint32_t radius,
+                                        const double *prefer,
+                                        size_t prefer_count,
+                                        double recall,
+                                        struct nearbit_dedup **out);
+
+// Finds the `k` nearest other rows of every row, as if each had been a query. Unless `ids` is
+// NULL, it receives the id of each such query, ascending, and must have room for `room` ids.
+enum nearbit_status nearbit_index_neighbours(const struct nearbit_index *index,
+                                             size_t k,
+                                             double recall,
+                                             uint64_t *ids,
+                                             size_t room,
+                                             struct nearbit_matches **out);
+
 // Saves to a file, which may be the one that was opened. Whenever the process or the machine
 // stops, `path` holds the old file or the new one, whole. A writer may save to its own file.
 enum nearbit_status nearbit_index_save(const struct nearbit_index *index, const char *path);
@@ -503,6 +600,63 @@ enum nearbit_status nearbit_sketcher_open(const char *path, struct nearbit_sketc
 enum nearbit_status nearbit_sketcher_from_bytes(const uint8_t *bytes,
                                                 size_t size,
                                                 struct nearbit_sketcher **out);
+
+// Finds the pairs of `count` UTF-8 texts whose runs of `ngram` words have at least this Jaccard
+// similarity. A pair at that very similarity is found with probability `recall`. A NULL text is empty.
+enum nearbit_status nearbit_text_pairs(const char *const *texts,
+                                       size_t count,
+                                       double similarity,
+                                       size_t ngram,
+                                       double recall,
+                                       struct nearbit_similar_texts **out);
+
+// Writes each text's keeper to `keepers`, and unless that is NULL its similarity to it to
+// `similarities`. The other arguments are as in nearbit_text_pairs and nearbit_index_dedup.
+enum nearbit_status nearbit_text_dedup(const char *const *texts,
+                                       size_t count,
+                                       double similarity,
+                                       size_t ngram,
+                                       double recall,
+                                       const double *prefer,
+                                       size_t prefer_count,
+                                       uint64_t *keepers,
+                                       double *similarities);
+
+// Makes a hasher from runs of `ngram` words to `bits` bits. A seed gives the same codes on every CPU.
+enum nearbit_status nearbit_min_hasher_new(size_t bits,
+                                           size_t ngram,
+                                           uint64_t seed,
+                                           struct nearbit_min_hasher **out);
+
+// Frees a hasher.
+void nearbit_min_hasher_free(struct nearbit_min_hasher *hasher);
+
+// Writes the codes of `count` texts to `codes`, which has room for count * ((bits + 7) / 8) bytes.
+enum nearbit_status nearbit_min_hasher_sketch(const struct nearbit_min_hasher *hasher,
+                                              const char *const *texts,
+                                              size_t count,
+                                              uint8_t *codes);
+
+// Writes the least radius that takes in a pair of texts at this similarity with probability `recall`.
+enum nearbit_status nearbit_min_hasher_radius_for(const struct nearbit_min_hasher *hasher,
+                                                  double similarity,
+                                                  double recall,
+                                                  uint32_t *radius);
+
+// Frees the result, and the arrays that it gave.
+void nearbit_similar_texts_free(struct nearbit_similar_texts *result);
+
+// The length of each of its arrays.
+size_t nearbit_similar_texts_len(const struct nearbit_similar_texts *result);
+
+// Each pair's lower row.
+const uint64_t *nearbit_similar_texts_left(const struct nearbit_similar_texts *result);
+
+// Each pair's higher row.
+const uint64_t *nearbit_similar_texts_right(const struct nearbit_similar_texts *result);
+
+// Each pair's similarity.
+const double *nearbit_similar_texts_similarities(const struct nearbit_similar_texts *result);
 
 // Makes an empty index for vectors of `dim` floats. `metric` is "cosine" (1 - cos), "euclidean"
 // (not squared) or "manhattan".
@@ -675,6 +829,50 @@ enum nearbit_status nearbit_vector_index_tune_within(struct nearbit_vector_index
                                                      const float *queries,
                                                      size_t count,
                                                      uint64_t memory);
+
+// Finds every pair of rows at a distance of `radius` or less, exactly.
+enum nearbit_status nearbit_vector_index_pairs(const struct nearbit_vector_index *index,
+                                               float radius,
+                                               struct nearbit_vector_pairs **out);
+
+// As _pairs, with a floor for the recall (1 is exact). Unless `other` is NULL, each pair has
+// a row of `index` on the left and a row of `other` on the right.
+enum nearbit_status nearbit_vector_index_pairs_with(const struct nearbit_vector_index *index,
+                                                    const struct nearbit_vector_index *other,
+                                                    float radius,
+                                                    double recall,
+                                                    struct nearbit_vector_pairs **out);
+
+// Groups the rows that a chain of steps of `radius` or less connects.
+enum nearbit_status nearbit_vector_index_clusters(const struct nearbit_vector_index *index,
+                                                  float radius,
+                                                  struct nearbit_clusters **out);
+
+// As _clusters, with a floor for the recall of the steps.
+enum nearbit_status nearbit_vector_index_clusters_with(const struct nearbit_vector_index *index,
+                                                       float radius,
+                                                       double recall,
+                                                       struct nearbit_clusters **out);
+
+// Says which rows to keep, so that every other is within `radius` of a kept one. It goes
+// through the rows from the highest of the `prefer_count` numbers in `prefer`, one for each
+// id, ascending. With NULL and 0 it prefers the lowest id, and with NULL and
+// NEARBIT_PREFER_NEIGHBOURS the row with the most rows within the radius.
+enum nearbit_status nearbit_vector_index_dedup(const struct nearbit_vector_index *index,
+                                               float radius,
+                                               const double *prefer,
+                                               size_t prefer_count,
+                                               double recall,
+                                               struct nearbit_vector_dedup **out);
+
+// Finds the `k` nearest other rows of every row, as if each had been a query. Unless `ids` is
+// NULL, it receives the id of each such query, ascending, and must have room for `room` ids.
+enum nearbit_status nearbit_vector_index_neighbours(const struct nearbit_vector_index *index,
+                                                    size_t k,
+                                                    double recall,
+                                                    uint64_t *ids,
+                                                    size_t room,
+                                                    struct nearbit_vector_matches **out);
 
 // Saves to a file, which may be the one that was opened. Whenever the process or the machine
 // stops, `path` holds the old file or the new one, whole. A writer may save to its own file.

@@ -5,7 +5,7 @@ use std::ptr::null;
 use nearbit::Index;
 
 use crate::call::make;
-use crate::calls::{change_calls, file_calls, lookup_calls, search_calls};
+use crate::calls::{change_calls, file_calls, join_calls, lookup_calls, search_calls};
 use crate::handle::{Handle, Kind};
 use crate::status::nearbit_status;
 
@@ -52,4 +52,11 @@ pub unsafe extern "C" fn nearbit_index_code(index: *const nearbit_index, id: u64
 lookup_calls!(nearbit_index);
 change_calls!(nearbit_index, codes: u8);
 search_calls!(nearbit_index, u8, u32, nearbit_matches);
+join_calls!(
+    nearbit_index,
+    u32,
+    nearbit_pairs,
+    nearbit_dedup,
+    nearbit_matches
+);
 file_calls!(nearbit_index, Index);

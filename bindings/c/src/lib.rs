@@ -19,4 +19,5 @@ mod options;
 mod searcher;
 mod sketcher;
 mod status;
+mod text;
 mod vector_index;

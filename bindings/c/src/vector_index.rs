@@ -7,7 +7,7 @@ use nearbit::{Metric, VectorIndex};
 
 use crate::args;
 use crate::call::make;
-use crate::calls::{change_calls, file_calls, lookup_calls, search_calls};
+use crate::calls::{change_calls, file_calls, join_calls, lookup_calls, search_calls};
 use crate::handle::{Handle, Kind};
 use crate::status::nearbit_status;
 
@@ -64,4 +64,11 @@ pub unsafe extern "C" fn nearbit_vector_index_metric(
 lookup_calls!(nearbit_vector_index);
 change_calls!(nearbit_vector_index, vectors: f32);
 search_calls!(nearbit_vector_index, f32, f32, nearbit_vector_matches);
+join_calls!(
+    nearbit_vector_index,
+    f32,
+    nearbit_vector_pairs,
+    nearbit_vector_dedup,
+    nearbit_vector_matches
+);
 file_calls!(nearbit_vector_index, VectorIndex);

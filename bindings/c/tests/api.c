@@ -106,6 +106,88 @@ static void duplicates(const nearbit_index *index) {
     HOLDS(nearbit_clusters_ids(clusters), uint64_t, 0, 1, 70, 80);
     HOLDS(nearbit_clusters_leaders(clusters), uint64_t, 0, 0, 70, 80);
     nearbit_clusters_free(clusters);
+
+    OK(nearbit_index_pairs_with(index, index, 0, 1, &pairs));
+    HOLDS(nearbit_pairs_right(pairs), uint64_t, 0, 1, 70, 80);
+    nearbit_pairs_free(pairs);
+
+    nearbit_dedup *dedup;
+    INVALID(nearbit_index_dedup(index, 1, (double[]){1}, 1, 1, &dedup), "prefer");
+    OK(nearbit_index_dedup(index, 1, (double[]){1, 2, 0, 0}, 4, 1, &dedup));
+    EXPECT(nearbit_dedup_len(dedup) == 4);
+    HOLDS(nearbit_dedup_ids(dedup), uint64_t, 0, 1, 70, 80);
+    HOLDS(nearbit_dedup_keepers(dedup), uint64_t, 1, 1, 70, 80);
+    HOLDS(nearbit_dedup_distances(dedup), uint32_t, 1, 0, 0, 0);
+    nearbit_dedup_free(dedup);
+
+    nearbit_matches *matches;
+    uint64_t ids[4];
+    INVALID(nearbit_index_neighbours(index, 1, 1, ids, 3, &matches), "room");
+    OK(nearbit_index_neighbours(index, 1, 1, ids, 4, &matches));
+    HOLDS(ids, uint64_t, 0, 1, 70, 80);
+    HOLDS(nearbit_matches_ids(matches), uint64_t, 1, 0, 80, 70);
+    nearbit_matches_free(matches);
+}
+
+static void vector_duplicates(void) {
+    nearbit_vector_index *index;
+    OK(nearbit_vector_index_new(1, "euclidean", &index));
+    OK(nearbit_vector_index_add(index, (float[]){0, 1, 2}, 3));
+
+    nearbit_vector_pairs *pairs;
+    OK(nearbit_vector_index_pairs(index, 1, &pairs));
+    EXPECT(nearbit_vector_pairs_len(pairs) == 2);
+    HOLDS(nearbit_vector_pairs_left(pairs), uint64_t, 0, 1);
+    HOLDS(nearbit_vector_pairs_right(pairs), uint64_t, 1, 2);
+    HOLDS(nearbit_vector_pairs_distances(pairs), float, 1, 1);
+    nearbit_vector_pairs_free(pairs);
+
+    nearbit_clusters *clusters;
+    OK(nearbit_vector_index_clusters(index, 1, &clusters));
+    HOLDS(nearbit_clusters_leaders(clusters), uint64_t, 0, 0, 0);
+    nearbit_clusters_free(clusters);
+
+    nearbit_vector_dedup *dedup;
+    OK(nearbit_vector_index_dedup(index, 1, NULL, NEARBIT_PREFER_NEIGHBOURS, 1, &dedup));
+    EXPECT(nearbit_vector_dedup_len(dedup) == 3);
+    HOLDS(nearbit_vector_dedup_ids(dedup), uint64_t, 0, 1, 2);
+    HOLDS(nearbit_vector_dedup_keepers(dedup), uint64_t, 1, 1, 1);
+    HOLDS(nearbit_vector_dedup_distances(dedup), float, 1, 0, 1);
+    nearbit_vector_dedup_free(dedup);
+
+    nearbit_vector_matches *matches;
+    OK(nearbit_vector_index_neighbours(index, 1, 1, NULL, 0, &matches));
+    HOLDS(nearbit_vector_matches_ids(matches), uint64_t, 1, 0, 1);
+    nearbit_vector_matches_free(matches);
+    nearbit_vector_index_free(index);
+}
+
+static void texts(void) {
+    const char *texts[] = {"one two three", NULL, "One, two, three, four."};
+    nearbit_similar_texts *pairs;
+    INVALID(nearbit_text_pairs(texts, 3, 2, 1, 0.99, &pairs), "similarity");
+    OK(nearbit_text_pairs(texts, 3, 0.7, 1, 0.99, &pairs));
+    EXPECT(nearbit_similar_texts_len(pairs) == 1);
+    HOLDS(nearbit_similar_texts_left(pairs), uint64_t, 0);
+    HOLDS(nearbit_similar_texts_right(pairs), uint64_t, 2);
+    HOLDS(nearbit_similar_texts_similarities(pairs), double, 0.75);
+    nearbit_similar_texts_free(pairs);
+
+    uint64_t keepers[3];
+    double similarities[3];
+    OK(nearbit_text_dedup(texts, 3, 0.7, 1, 0.99, NULL, 0, keepers, similarities));
+    HOLDS(keepers, uint64_t, 0, 1, 0);
+    HOLDS(similarities, double, 1, 1, 0.75);
+
+    nearbit_min_hasher *hasher;
+    uint8_t codes[2];
+    uint32_t radius;
+    OK(nearbit_min_hasher_new(16, 5, 0, &hasher));
+    OK(nearbit_min_hasher_sketch(hasher, (const char *[]){"The quick brown fox"}, 1, codes));
+    EXPECT(codes[0] || codes[1]);
+    OK(nearbit_min_hasher_radius_for(hasher, 0.5, 0.5, &radius));
+    EXPECT(radius == 4);
+    nearbit_min_hasher_free(hasher);
 }
 
 static void hamming_index(void) {
@@ -607,6 +689,8 @@ int main(void) {
     conflicts_and_labels();
     filters();
     vector_changes();
+    vector_duplicates();
+    texts();
     sketcher();
     threads();
     searches_during_changes("inline");

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use crate::args::{self, Any};
 use crate::arrays::{self, Array};
 use crate::call;
+use crate::duplicates::join_methods;
 use crate::methods::{row_methods, saved_methods};
 use crate::results;
 use crate::searches::{search_methods, tuning_methods};
@@ -43,6 +44,7 @@ impl From<nearbit::Index> for Index {
 row_methods!(Index);
 saved_methods!(Index, nearbit::Index);
 tuning_methods!(Index, bit_radius);
+join_methods!(Index, u32 = bit_radius);
 
 search_methods! {
     Index;

@@ -30,6 +30,7 @@ mod searches;
 mod shared;
 mod sketch;
 mod text;
+mod text_shares;
 mod vector_index;
 
 use pyo3::prelude::*;
@@ -56,6 +57,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::verify, module)?)?;
     partition::register(module)?;
     text::register(module)?;
+    text_shares::register(module)?;
     module.add_class::<vector_index::VectorIndex>()?;
     module.add_function(wrap_pyfunction!(simd, module)?)?;
     #[cfg(feature = "cli")]

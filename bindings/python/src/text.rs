@@ -1,6 +1,5 @@
 //! `nearbit.MinHasher`, and the compiled half of `nearbit.text`.
 
-use nearbit::Prefer;
 use nearbit::internals::reserve;
 use nearbit::text::{self, Options};
 use numpy::{PyReadonlyArray1, PyUntypedArrayMethods};
@@ -10,6 +9,7 @@ use pyo3::types::{PyString, PyTuple, PyType};
 
 use crate::args::{self, Any};
 use crate::call::{self, exception};
+use crate::duplicates::Preference;
 use crate::results::{Matrix, Vector, matrix, vector};
 
 args::readers! {
@@ -93,44 +93,6 @@ fn borrow_chunk<'a>(starts: &[i64], bytes: &'a [u8], texts: &mut Vec<&'a str>) -
         texts.push(text);
     }
     Ok(())
-}
-
-/// The argument `prefer` of `dedup`.
-pub(crate) enum Preference<'py> {
-    LowestId,
-    Highest(PyReadonlyArray1<'py, f64>),
-    Neighbours,
-}
-
-impl<'py> Preference<'py> {
-    pub(crate) fn new(value: Option<&Any<'py>>) -> PyResult<Self> {
-        let Some(value) = value else {
-            return Ok(Self::LowestId);
-        };
-        if !value.is_instance_of::<PyString>() {
-            let module = value.py().import("nearbit._prefer")?;
-            return Ok(Self::Highest(
-                module.call_method1("numbers", (value,))?.extract()?,
-            ));
-        }
-        match value.extract()? {
-            "neighbours" | "neighbors" => Ok(Self::Neighbours),
-            _ => Err(args::wrong_value(
-                value,
-                "prefer",
-                "numbers, or \"neighbours\"",
-            )),
-        }
-    }
-
-    /// Take it before the GIL is released.
-    pub(crate) fn view(&self) -> PyResult<Prefer<'_>> {
-        Ok(match self {
-            Self::LowestId => Prefer::LowestId,
-            Self::Highest(numbers) => Prefer::Highest(numbers.as_slice()?),
-            Self::Neighbours => Prefer::Neighbours,
-        })
-    }
 }
 
 /// `(left, right, similarities)`.

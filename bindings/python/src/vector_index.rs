@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use crate::args::{self, Any};
 use crate::arrays::{self, Reals};
 use crate::call;
+use crate::duplicates::{join_methods, warn_of_similarity};
 use crate::methods::{row_methods, saved_methods};
 use crate::results;
 use crate::searches::{search_methods, tuning_methods};
@@ -41,6 +42,7 @@ impl From<nearbit::VectorIndex> for VectorIndex {
 row_methods!(VectorIndex);
 saved_methods!(VectorIndex, nearbit::VectorIndex);
 tuning_methods!(VectorIndex, radius);
+join_methods!(VectorIndex, f32 = real_radius, check_radius);
 
 search_methods! {
     VectorIndex;
@@ -66,6 +68,10 @@ search_methods! {
 impl VectorIndex {
     fn rows<'py>(&self, value: &Any<'py>, name: &str) -> PyResult<Reals<'py>> {
         arrays::vectors(value, self.dim, name)
+    }
+
+    fn check_radius(&self, py: Python<'_>, radius: f32) -> PyResult<()> {
+        warn_of_similarity(py, self.inner.snapshot().metric(), radius)
     }
 
     fn distances<'py>(

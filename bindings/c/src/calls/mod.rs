@@ -6,10 +6,12 @@
 
 mod changes;
 mod files;
+mod joins;
 mod lookups;
 mod searches;
 
 pub(crate) use changes::change_calls;
 pub(crate) use files::file_calls;
+pub(crate) use joins::join_calls;
 pub(crate) use lookups::lookup_calls;
 pub(crate) use searches::search_calls;
