@@ -27,6 +27,8 @@ pub enum Method {
     Tables,
     /// Visit learned cells.
     Cells,
+    /// Read stored bit planes.
+    Planes,
 }
 
 /// Makes `tune` build this method and searches use it, whatever it costs. It is not saved.
@@ -35,6 +37,7 @@ pub fn force(index: &mut impl AnyIndex, method: impl Into<Option<Method>>) {
         Method::Scan => "scan",
         Method::Tables => "tables",
         Method::Cells => "cells",
+        Method::Planes => "planes",
     });
 }
 

@@ -66,7 +66,7 @@ pub use hash::text::MinHasher;
 pub use hash::{Projector, SketchOptions, Sketcher};
 pub use index::{AnyIndex, Code, OpenOptions, Searcher, Shared, pack_codes};
 pub use index::{Clusters, Dedup, JoinOptions, Neighbours, Pair, Pairs};
-pub use index::{Index, Saved, SearchOptions, TuneOptions, VectorIndex};
+pub use index::{Index, JaccardIndex, Saved, SearchOptions, TuneOptions, VectorIndex};
 pub use index::{distance, lsh, open, pack_bits, verify};
 pub use join::Prefer;
 pub use method::Plan;

@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::input::{Format, Int8, ReadOptions};
 use crate::rows::{MAX_BITS, Metric};
+use crate::support::invalid;
 
 const READING: &str = "Reading files (an ordinary file needs none of these)";
 
@@ -292,7 +293,7 @@ pub(super) struct Build {
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub(super) memory: Option<u64>,
     /// Save the rows without tuning
-    #[arg(long, conflicts_with_all = ["k", "radius", "recall", "queries", "memory"])]
+    #[arg(long, conflicts_with_all = ["k", "radius", "similarity", "recall", "queries", "memory"])]
     pub(super) no_tune: bool,
     #[command(flatten)]
     pub(super) reading: Reading,
@@ -387,12 +388,21 @@ pub(super) struct Goal {
     /// Find every row at this distance or less
     #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
     pub(super) radius: Option<f64>,
+    /// Find every row that is at least this similar, by jaccard or cosine: the radius is 1 - S
+    #[arg(long, value_name = "S", value_parser = similarity, allow_negative_numbers = true)]
+    #[arg(conflicts_with_all = ["k", "radius"])]
+    pub(super) similarity: Option<f64>,
     /// The least share of the true answers to find, on average; 1 is exact
     #[arg(long, value_name = "P", value_parser = recall, default_value_t = 1.0, allow_negative_numbers = true)]
     pub(super) recall: f64,
 }
 
 impl Goal {
+    /// The radius, however it was given.
+    pub(super) fn radius(self) -> Option<f64> {
+        self.radius.or(self.similarity.map(|least| 1.0 - least))
+    }
+
     pub(super) fn k(self) -> usize {
         self.k.unwrap_or(10)
     }
@@ -409,16 +419,48 @@ pub(super) enum Style {
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum Measure {
     Hamming,
+    #[value(alias = "tanimoto")]
+    Jaccard,
     Cosine,
     Euclidean,
     Manhattan,
 }
 
 impl Measure {
-    /// `None` for Hamming distance.
+    /// The one whose [`Self::metric`] this is.
+    pub(super) fn of(metric: Metric) -> Self {
+        let mut all = Self::value_variants().iter().copied();
+        all.find(|measure| measure.metric() == Some(metric))
+            .unwrap_or(Self::Cosine)
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self.metric() {
+            Some(metric) => metric.name(),
+            None if self == Self::Jaccard => "jaccard",
+            None => "hamming",
+        }
+    }
+
+    /// Refuses a `--similarity` that this distance cannot be 1 less than.
+    pub(super) fn check_similarity(self, similarity: f64) -> crate::Result<()> {
+        match self {
+            Self::Jaccard if similarity < 0.0 => Err(invalid!(
+                "--similarity: found {similarity}, expected 0 to 1 for jaccard"
+            )),
+            Self::Jaccard | Self::Cosine => Ok(()),
+            _ => Err(invalid!(
+                "--similarity: the rows are compared by {} distance, which has no similarity; give --radius, \
+                 or --metric jaccard or cosine",
+                self.name()
+            )),
+        }
+    }
+
+    /// `None` for the distances between codes.
     pub(super) fn metric(self) -> Option<Metric> {
         match self {
-            Self::Hamming => None,
+            Self::Hamming | Self::Jaccard => None,
             Self::Cosine => Some(Metric::Cosine),
             Self::Euclidean => Some(Metric::Euclidean),
             Self::Manhattan => Some(Metric::Manhattan),
@@ -429,7 +471,8 @@ impl Measure {
 #[derive(Args)]
 #[command(next_help_heading = READING)]
 pub(super) struct Reading {
-    /// The distance [default: cosine for floats, euclidean for .bvecs and .u8bin, otherwise hamming]
+    /// The distance [default: cosine for floats, euclidean for .bvecs and .u8bin, otherwise hamming].
+    /// jaccard is also spelled tanimoto
     #[arg(long, value_enum)]
     pub(super) metric: Option<Measure>,
     /// The width of the codes
@@ -506,7 +549,7 @@ impl Reading {
             no_labels: self.no_labels,
             bits: self.bits,
             int8: self.int8,
-            vectors: self.metric.map(|metric| metric != Measure::Hamming),
+            vectors: self.metric.map(|measure| measure.metric().is_some()),
             ..self.layout.options()
         }
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::appending;
-use super::args::Goal;
+use super::args::{Goal, Measure};
 use super::interrupt;
 use super::messages::Progress;
 use super::output::Field;
@@ -16,13 +16,14 @@ use crate::rows::{ColumnNames, HexSource};
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{
-    AddOptions, Index, Matches, Metric, OnConflict, Plan, SearchOptions, TuneOptions, VectorIndex,
-    Vectors,
+    AddOptions, Index, JaccardIndex, Matches, Metric, OnConflict, Plan, SearchOptions, TuneOptions,
+    VectorIndex, Vectors,
 };
 
 #[derive(Clone)]
 pub(super) enum Base {
     Codes(Box<Index>),
+    Sets(Box<JaccardIndex>),
     Vectors(Box<VectorIndex>),
 }
 
@@ -31,6 +32,7 @@ macro_rules! either {
     ($base:expr, $index:ident => $body:expr) => {
         match $base {
             Base::Codes($index) => $body,
+            Base::Sets($index) => $body,
             Base::Vectors($index) => $body,
         }
     };
@@ -39,24 +41,24 @@ pub(super) use either;
 
 /// The answers to a batch of queries.
 pub(super) enum Found {
-    Codes(Matches<u32>),
-    Vectors(Matches<f32>),
+    Whole(Matches<u32>),
+    Real(Matches<f32>),
 }
 
 impl Found {
     /// Where each query's matches start and end, and the ids of them all.
     pub(super) fn matches(&self) -> (&[usize], &[u64]) {
         match self {
-            Self::Codes(found) => (found.lims(), found.ids()),
-            Self::Vectors(found) => (found.lims(), found.ids()),
+            Self::Whole(found) => (found.lims(), found.ids()),
+            Self::Real(found) => (found.lims(), found.ids()),
         }
     }
 
     #[inline]
     pub(super) fn distance(&self, at: usize) -> Field<'static> {
         match self {
-            Self::Codes(found) => Field::Whole(found.distances()[at].into()),
-            Self::Vectors(found) => Field::Real(found.distances()[at]),
+            Self::Whole(found) => Field::Whole(found.distances()[at].into()),
+            Self::Real(found) => Field::Real(found.distances()[at]),
         }
     }
 
@@ -65,11 +67,11 @@ impl Found {
         let lims = self.matches().0;
         let range = lims[query]..lims[query + 1];
         match self {
-            Self::Codes(found) => found.distances()[range]
+            Self::Whole(found) => found.distances()[range]
                 .iter()
                 .map(|&distance| distance.into())
                 .collect(),
-            Self::Vectors(found) => found.distances()[range]
+            Self::Real(found) => found.distances()[range]
                 .iter()
                 .map(|&distance| distance.into())
                 .collect(),
@@ -101,6 +103,23 @@ fn vectors(rows: &Rows, range: Range<usize>) -> Result<Vectors<'_>> {
         .ok_or_else(|| bad_file!("found codes, expected vectors"))
 }
 
+fn lost() -> Error {
+    bad_file!("the index is damaged: a row is missing")
+}
+
+fn copy_codes<'a>(
+    ids: &[u64],
+    bits: usize,
+    code: impl Fn(u64) -> Option<&'a [u8]>,
+) -> Result<Values> {
+    let mut codes = Vec::new();
+    memory::reserve(&mut codes, ids.len() * bits.div_ceil(8), "the rows")?;
+    for &id in ids {
+        codes.extend_from_slice(code(id).ok_or_else(lost)?);
+    }
+    Ok(Values::Codes(codes))
+}
+
 /// A row that the library refuses comes from a file, so it is no fault of the arguments.
 pub(super) fn from_file(error: Error) -> Error {
     if error.kind() == ErrorKind::InvalidArgument {
@@ -112,7 +131,7 @@ pub(super) fn from_file(error: Error) -> Error {
 
 fn tune_options<Q>(goal: Goal, queries: Option<Q>, memory: Option<u64>) -> TuneOptions<Q> {
     let mut options = goal
-        .radius
+        .radius()
         .map_or(TuneOptions::nearest(goal.k()), TuneOptions::within)
         .recall(goal.recall);
     if let Some(queries) = queries {
@@ -125,8 +144,12 @@ fn tune_options<Q>(goal: Goal, queries: Option<Q>, memory: Option<u64>) -> TuneO
 }
 
 impl Base {
-    pub(super) fn new(shape: Shape, metric: Metric) -> Result<Self> {
+    pub(super) fn new(shape: Shape, measure: Measure) -> Result<Self> {
+        let metric = measure.metric().unwrap_or_default();
         Ok(match shape {
+            Shape::Codes(bits) if measure == Measure::Jaccard => {
+                Self::Sets(JaccardIndex::new(bits)?.into())
+            }
             Shape::Codes(bits) => Self::Codes(Index::new(bits)?.into()),
             Shape::Vectors(dim) => Self::Vectors(VectorIndex::new(dim, metric)?.into()),
         })
@@ -134,11 +157,12 @@ impl Base {
 
     /// An index of the same kind, with no rows.
     pub(super) fn empty_like(&self) -> Result<Self> {
-        Self::new(self.shape(), self.metric().unwrap_or_default())
+        Self::new(self.shape(), self.measure())
     }
 
     pub(super) fn read(container: &Arc<Container>) -> Result<Self> {
         Ok(match container.kind() {
+            Kind::JaccardIndex => Self::Sets(container.read::<JaccardIndex>()?.into()),
             Kind::VectorIndex => Self::Vectors(container.read::<VectorIndex>()?.into()),
             _ => Self::Codes(container.read::<Index>()?.into()),
         })
@@ -153,6 +177,7 @@ impl Base {
     pub(super) fn shape(&self) -> Shape {
         match self {
             Self::Codes(index) => Shape::Codes(index.bits()),
+            Self::Sets(index) => Shape::Codes(index.bits()),
             Self::Vectors(index) => Shape::Vectors(index.dim()),
         }
     }
@@ -160,9 +185,7 @@ impl Base {
     /// What other rows must agree with.
     pub(super) fn reading(&self) -> Reading {
         let mut reading = Reading::of_shape(self.shape());
-        if let Self::Codes(index) = self {
-            reading.hex_source = index.engine().notes.hex_source;
-        }
+        reading.hex_source = either!(self, index => index.engine().notes.hex_source);
         reading
     }
 
@@ -177,19 +200,30 @@ impl Base {
 
     /// Notes that rows have been added that were read in this way.
     pub(super) fn remember(&mut self, reading: Reading) {
-        if let Self::Codes(index) = self
-            && reading.hex_source != HexSource::Other
-        {
-            index.engine_mut().settings().notes.hex_source = reading.hex_source;
+        if reading.hex_source != HexSource::Other {
+            either!(self, index => index.engine_mut().settings().notes.hex_source = reading.hex_source);
         }
     }
 
-    /// `None` for Hamming distance.
+    pub(super) fn measure(&self) -> Measure {
+        match self {
+            Self::Codes(_) => Measure::Hamming,
+            Self::Sets(_) => Measure::Jaccard,
+            Self::Vectors(index) => Measure::of(index.metric()),
+        }
+    }
+
+    /// `None` for codes.
     pub(super) fn metric(&self) -> Option<Metric> {
-        if let Self::Vectors(index) = self {
-            Some(index.metric())
-        } else {
-            None
+        self.measure().metric()
+    }
+
+    /// Every row's code. Vectors have none.
+    pub(super) fn codes(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
+        match self {
+            Self::Codes(index) => Box::new(index.entries().map(|(_, code)| code)),
+            Self::Sets(index) => Box::new(index.entries().map(|(_, code)| code)),
+            Self::Vectors(_) => Box::new(std::iter::empty()),
         }
     }
 
@@ -237,6 +271,7 @@ impl Base {
         }
         let added = match self {
             Self::Codes(index) => index.add_with(codes(rows, 0..rows.len())?, &options),
+            Self::Sets(index) => index.add_with(codes(rows, 0..rows.len())?, &options),
             Self::Vectors(index) => {
                 index.add_with(vectors(rows, 0..rows.len())?.numbered_from(first), &options)
             }
@@ -266,9 +301,11 @@ impl Base {
     }
 
     /// Refuses a goal that does not suit this kind of index.
-    pub(super) fn check(shape: Shape, goal: Goal) -> Result<()> {
-        goal.radius
-            .filter(|_| matches!(shape, Shape::Codes(_)))
+    pub(super) fn check(measure: Measure, goal: Goal) -> Result<()> {
+        goal.similarity
+            .map_or(Ok(()), |least| measure.check_similarity(least))?;
+        goal.radius()
+            .filter(|_| measure == Measure::Hamming)
             .map(whole_radius)
             .transpose()
             .map(drop)
@@ -285,6 +322,11 @@ impl Base {
         let sample = sample.filter(|(_, range)| !range.is_empty());
         match self {
             Self::Codes(index) => index.tune(&tune_options(
+                goal,
+                sample.map(|(rows, range)| codes(rows, range)).transpose()?,
+                memory,
+            )),
+            Self::Sets(index) => index.tune(&tune_options(
                 goal,
                 sample.map(|(rows, range)| codes(rows, range)).transpose()?,
                 memory,
@@ -314,21 +356,27 @@ impl Base {
         if let Some(ids) = allow {
             options = options.allow(ids);
         }
-        let found = match (self, goal.radius) {
+        let found = match (self, goal.radius()) {
             (Self::Codes(index), None) => index
                 .search_with(codes(queries, range)?, k, &options)
-                .map(Found::Codes),
+                .map(Found::Whole),
             (Self::Codes(index), Some(radius)) => index
                 .range_search_with(codes(queries, range)?, whole_radius(radius)?, &options)
-                .map(Found::Codes),
+                .map(Found::Whole),
+            (Self::Sets(index), None) => index
+                .search_with(codes(queries, range)?, k, &options)
+                .map(Found::Real),
+            (Self::Sets(index), Some(radius)) => index
+                .range_search_with(codes(queries, range)?, radius, &options)
+                .map(Found::Real),
             (Self::Vectors(index), None) => index
                 .search_with(vectors(queries, range)?, k, &options)
-                .map(Found::Vectors),
+                .map(Found::Real),
             (Self::Vectors(index), Some(radius)) => {
                 let radius = (radius as f32).min(f32::MAX);
                 index
                     .range_search_with(vectors(queries, range)?, radius, &options)
-                    .map(Found::Vectors)
+                    .map(Found::Real)
             }
         };
         found.map_err(from_file)
@@ -336,16 +384,9 @@ impl Base {
 
     /// A copy of the rows with these ids. With `labels`, each is labelled as [`Self::name`] names it.
     pub(super) fn rows(&self, ids: &[u64], labels: Option<bool>) -> Result<Rows> {
-        let lost = || bad_file!("the index is damaged: a row is missing");
         let values = match self {
-            Self::Codes(index) => {
-                let mut codes = Vec::new();
-                memory::reserve(&mut codes, ids.len() * index.bits().div_ceil(8), "the rows")?;
-                for &id in ids {
-                    codes.extend_from_slice(index.code(id).ok_or_else(lost)?);
-                }
-                Values::Codes(codes)
-            }
+            Self::Codes(index) => copy_codes(ids, index.bits(), |id| index.code(id))?,
+            Self::Sets(index) => copy_codes(ids, index.bits(), |id| index.code(id))?,
             Self::Vectors(index) => {
                 let mut values = Vec::new();
                 memory::reserve(&mut values, ids.len() * index.dim(), "the rows")?;

@@ -47,7 +47,7 @@ pub(super) fn run(
     }
     if !base.plans().is_empty() {
         // Only an index that has never been tuned is sure to scan.
-        let mut untuned = Base::new(base.shape(), base.metric().unwrap_or_default())?;
+        let mut untuned = Base::new(base.shape(), base.measure())?;
         base.sorted_ids()?
             .chunks(1 << 14)
             .try_for_each(|ids| untuned.add(&base.rows(ids, None)?, 0, None))?;
@@ -175,7 +175,7 @@ fn time(
 /// The mean share of the true answers that were found. Reported distances are exact, so a match is
 /// true if it is no further than the last true one.
 fn recall(truth: &[Vec<f64>], found: &[Vec<f64>], goal: Goal, real: bool) -> f64 {
-    let slack = if real && goal.radius.is_none() {
+    let slack = if real && goal.radius().is_none() {
         1.0 + 1e-6
     } else {
         1.0
@@ -214,6 +214,7 @@ mod tests {
                 Goal {
                     k: Some(2),
                     radius: None,
+                    similarity: None,
                     recall: 0.5
                 },
                 false

@@ -83,7 +83,7 @@ pub(super) fn build(args: &Build) -> Result<()> {
         None => {
             let input = Input::open(&args.base, flags)?;
             let reading = input.reading(None)?;
-            Base::check(reading.shape, *goal)?;
+            Base::check(input.measure(reading, flags), *goal)?;
             (input.into_base(reading, flags)?, None)
         }
     };

@@ -4,14 +4,14 @@ use std::path::Path;
 
 use hashbrown::HashSet;
 
-use super::args::{Goal, Info};
+use super::args::{Goal, Info, Measure};
 use super::base::Base;
 use super::load::{self, Input, Opened};
 use super::messages::{Progress, count};
 use super::{escape, output};
 use crate::store::Kind;
 use crate::support::{Result, memory, random};
-use crate::{Index, Metric, Projector, Sketcher, VectorIndex, lsh};
+use crate::{Metric, Projector, Sketcher, VectorIndex, lsh};
 
 /// The rows whose nearest neighbours make the histogram.
 const SAMPLE: usize = 1000;
@@ -102,7 +102,7 @@ pub(super) fn run(
                 ),
             );
         }
-        Kind::Index | Kind::VectorIndex => {
+        Kind::Index | Kind::JaccardIndex | Kind::VectorIndex => {
             let base = Base::read(&container)?;
             load::check_saved(&opened.name, &base, flags)?;
             report.add("labels", if base.has_labels() { "yes" } else { "no" });
@@ -121,7 +121,11 @@ fn describe(base: &Base, report: &mut Report) -> Result<()> {
     let _progress = Progress::new("measuring", None);
     report.add("rows", base.len());
     match base {
-        Base::Codes(index) => describe_codes(index, report)?,
+        Base::Codes(index) => describe_codes(base, index.bits(), report)?,
+        Base::Sets(index) => {
+            describe_codes(base, index.bits(), report)?;
+            report.add("metric", base.measure().name());
+        }
         Base::Vectors(index) => describe_vectors(index, report),
     }
     if base.len() < 2 {
@@ -135,6 +139,7 @@ fn describe(base: &Base, report: &mut Report) -> Result<()> {
     let goal = Goal {
         k: Some(2),
         radius: None,
+        similarity: None,
         recall: 1.0,
     };
     let found = base.search(&base.rows(&picked, None)?, 0..picked.len(), goal, None)?;
@@ -148,17 +153,17 @@ fn describe(base: &Base, report: &mut Report) -> Result<()> {
         "distance to the nearest other row, for a sample of {}:",
         count(distances.len(), "row")
     ));
-    histogram(&distances, base.metric().is_none())
+    histogram(&distances, base.measure() == Measure::Hamming)
         .iter()
         .for_each(|line| report.line(line));
     Ok(())
 }
 
-fn describe_codes(index: &Index, report: &mut Report) -> Result<()> {
-    let (bits, bytes) = (index.bits(), index.bits().div_ceil(8));
+fn describe_codes(base: &Base, bits: usize, report: &mut Report) -> Result<()> {
+    let bytes = bits.div_ceil(8);
     report.add("width", count(bits, "bit"));
     let (mut ever, mut always) = (vec![0_u8; bytes], vec![0xff_u8; bytes]);
-    for (_, code) in index.entries() {
+    for code in base.codes() {
         ever.iter_mut()
             .zip(code)
             .for_each(|(ever, byte)| *ever |= byte);
@@ -178,13 +183,13 @@ fn describe_codes(index: &Index, report: &mut Report) -> Result<()> {
     }
     report.add(
         "repeated codes",
-        format_args!("{} (rows equal to an earlier row)", repeats(index)?),
+        format_args!("{} (rows equal to an earlier row)", repeats(base)?),
     );
     Ok(())
 }
 
 /// How many rows equal an earlier one. A large index is counted a share of its codes at a time.
-fn repeats(index: &Index) -> Result<usize> {
+fn repeats(index: &Base) -> Result<usize> {
     let shares = (index.len() as u64 * 80)
         .div_ceil(memory::available().max(1 << 26))
         .max(1);
@@ -197,8 +202,7 @@ fn repeats(index: &Index) -> Result<usize> {
         let in_share =
             |code: &&[u8]| shares == 1 || u64::from(crc32fast::hash(code)) % shares == share;
         index
-            .entries()
-            .map(|(_, code)| code)
+            .codes()
             .filter(in_share)
             .for_each(|code| _ = seen.insert(code));
         distinct += seen.len();

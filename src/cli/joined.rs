@@ -13,7 +13,7 @@ use super::output::Field;
 use crate::engine::Snapshot;
 use crate::index::Wraps;
 use crate::join::{Joinable, Near};
-use crate::support::{Result, invalid};
+use crate::support::Result;
 use crate::{Clusters, JoinOptions, Metric, Pair, Prefer};
 
 /// Takes two ids and their distance.
@@ -91,6 +91,7 @@ fn load_two(paths: [&Path; 2], flags: &Reading, own: &QueryReading) -> Result<(B
     let goal = Goal {
         k: None,
         radius: None,
+        similarity: None,
         recall: 1.0,
     };
     let loaded = load::with_queries(paths, goal, flags, own)?;
@@ -108,13 +109,8 @@ fn load_two(paths: [&Path; 2], flags: &Reading, own: &QueryReading) -> Result<(B
 fn radius(near: Nearness, base: &Base) -> Result<f64> {
     let is_cosine = base.metric() == Some(Metric::Cosine);
     let Some(radius) = near.radius else {
-        if is_cosine {
-            return Ok(near.radius());
-        }
-        let metric = base.metric().map_or("hamming", Metric::name);
-        return Err(invalid!(
-            "--similarity: the rows are compared by {metric} distance, which has no similarity; give --radius"
-        ));
+        base.measure().check_similarity(1.0 - near.radius())?;
+        return Ok(near.radius());
     };
     if matches!(base, Base::Codes(_)) {
         whole_radius(radius)?;

@@ -219,18 +219,16 @@ impl Input {
         ))
     }
 
-    /// The metric in which the rows are compared, or `None` for Hamming distance.
-    fn metric(&self, reading: Reading, flags: &Flags) -> Option<Metric> {
-        let default = if reading.is_byte_vectors() {
-            Metric::Euclidean
-        } else {
-            Metric::Cosine
+    /// The distance by which the rows are compared.
+    pub(super) fn measure(&self, reading: Reading, flags: &Flags) -> Measure {
+        let default = match (self, reading.shape) {
+            (Self::Saved(_, base), _) => return base.measure(),
+            (_, Shape::Codes(_)) => Measure::Hamming,
+            _ if reading.is_byte_vectors() => Measure::Euclidean,
+            _ => Measure::Cosine,
         };
-        match (self, reading.shape) {
-            (Self::Saved(_, base), _) => base.metric(),
-            (_, Shape::Codes(_)) => None,
-            _ => flags.metric.and_then(Measure::metric).or(Some(default)),
-        }
+        let suits = |asked: &Measure| asked.metric().is_some() == default.metric().is_some();
+        flags.metric.filter(suits).unwrap_or(default)
     }
 
     fn tell_notes(&self) {
@@ -252,11 +250,17 @@ impl Input {
     }
 
     fn load(self, reading: Reading, flags: &Flags) -> Result<Base> {
-        let metric = self.metric(reading, flags);
+        let measure = self.measure(reading, flags);
         if let Self::Saved(_, base) = self {
             return Ok(base);
         }
-        let mut base = Base::new(reading.shape, metric.unwrap_or_default())?;
+        if reading.is_fps() && flags.metric.is_none() {
+            tell(format_args!(
+                "note: {}: fingerprints are compared by Hamming distance; for Tanimoto, give --metric jaccard",
+                self.name()
+            ));
+        }
+        let mut base = Base::new(reading.shape, measure)?;
         base.name_columns(self.column_names());
         self.add_batches(&mut base, reading, true)?;
         Ok(base)
@@ -315,11 +319,8 @@ fn for_metric(mut reading: Reading, metric: Option<Metric>) -> Reading {
 
 /// Refuses flags that contradict a saved index.
 pub(super) fn check_saved(name: &str, base: &Base, flags: &Flags) -> Result<()> {
-    if flags
-        .metric
-        .is_some_and(|asked| asked.metric() != base.metric())
-    {
-        let metric = base.metric().map_or("hamming", Metric::name);
+    if flags.metric.is_some_and(|asked| asked != base.measure()) {
+        let metric = base.measure().name();
         return Err(invalid!(
             "--metric: {name} was built for {metric}, which cannot be changed"
         ));
@@ -436,8 +437,9 @@ pub(super) fn with_queries(
     let attempt = |options: &ReadOptions| -> Result<_> {
         let mut queries = opened.input(options)?;
         let (ours, theirs) = agree(&base, &queries)?;
-        Base::check(ours.shape, goal)?;
-        let rows = queries.rows(for_metric(theirs, base.metric(ours, flags)), flags)?;
+        let measure = base.measure(ours, flags);
+        Base::check(measure, goal)?;
+        let rows = queries.rows(for_metric(theirs, measure.metric()), flags)?;
         queries.tell_notes();
         Ok((ours, rows))
     };

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::mpsc;
 use std::thread;
 
-use super::args::{Filtered, Goal, NameKind, Search};
+use super::args::{Filtered, Goal, Measure, NameKind, Search};
 use super::base::{Base, Found};
 use super::load::{self, Loaded};
 use super::messages::{Progress, tell};
@@ -122,7 +122,9 @@ pub(super) fn run(
 /// Tuning and scanning both take time in proportion to the rows and their width, so the answer is a
 /// number of queries. It does not depend on a clock, so that a run repeats.
 fn tuning_pays(base: &Base, queries: usize, goal: Goal) -> bool {
-    let needed = match (base.shape(), goal.radius) {
+    let needed = match (base.shape(), goal.radius()) {
+        // The planes that each batch would make are made once.
+        _ if base.measure() == Measure::Jaccard => 2_000,
         (Shape::Vectors(_), _) if goal.recall == 1.0 => return false,
         (Shape::Vectors(_), _) => 5_000,
         (Shape::Codes(bits), Some(radius)) if radius * 8.0 <= bits as f64 => 5_000,
@@ -142,7 +144,7 @@ fn for_each_batch(
 ) -> Result<()> {
     let progress = Progress::new("searching", Some(queries.len() as u64));
     // Until a radius has been tried, every row might match.
-    let most = if goal.radius.is_some() {
+    let most = if goal.radius().is_some() {
         base.len() / 16
     } else {
         goal.k().min(base.len())

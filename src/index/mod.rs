@@ -5,6 +5,7 @@ mod common;
 pub mod distance;
 mod duplicates;
 mod hamming;
+mod jaccard;
 mod joins;
 pub mod lsh;
 mod opening;
@@ -20,6 +21,7 @@ pub use common::AnyIndex;
 pub(crate) use common::Wraps;
 pub use duplicates::{Clusters, Dedup, JoinOptions, Neighbours, Pair, Pairs};
 pub use hamming::Index;
+pub use jaccard::JaccardIndex;
 pub use opening::OpenOptions;
 pub use options::{SearchOptions, TuneOptions};
 #[cfg(feature = "cli")]

@@ -23,6 +23,7 @@ pub struct SearchOptions<'a> {
     recall: f64,
     allow: Allow<'a>,
     radius: Option<f64>,
+    tversky: Option<(f64, f64)>,
 }
 
 impl Default for SearchOptions<'_> {
@@ -31,6 +32,7 @@ impl Default for SearchOptions<'_> {
             recall: 1.0,
             allow: Allow::All,
             radius: None,
+            tversky: None,
         }
     }
 }
@@ -66,6 +68,15 @@ impl<'a> SearchOptions<'a> {
     /// For a search of the k nearest rows: returns only those within `radius`, the radius included.
     pub fn radius(mut self, radius: impl Into<f64>) -> Self {
         self.radius = Some(radius.into());
+        self
+    }
+
+    /// For a [`JaccardIndex`](crate::JaccardIndex): searches by 1 less Tversky's similarity, which is
+    /// c / (c + `alpha` × the query's other ones + `beta` × the row's) for c shared ones.
+    ///
+    /// Jaccard's is (1, 1) and Dice's (0.5, 0.5). (1, 0) is the share of the query's ones that a row has.
+    pub fn tversky(mut self, alpha: f64, beta: f64) -> Self {
+        self.tversky = Some((alpha, beta));
         self
     }
 
@@ -109,6 +120,10 @@ impl<'a> SearchOptions<'a> {
         target: Target,
         radius: Option<u32>,
     ) -> Result<Request<'a, S>> {
+        let queries = match self.tversky {
+            Some((alpha, beta)) => S::weighted(queries, alpha, beta)?,
+            None => queries,
+        };
         Ok(Request {
             queries,
             target,

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::lsh::Tables;
-use super::{Index, VectorIndex};
+use super::{Index, JaccardIndex, VectorIndex};
 use crate::hash::{Projector, Sketcher};
 use crate::store::{Container, Kind, Stored};
 use crate::support::Result;
@@ -27,6 +27,8 @@ pub enum Saved {
     Projector(Projector),
     /// From [`Tables::save`].
     Tables(Tables),
+    /// From [`JaccardIndex::save`].
+    JaccardIndex(JaccardIndex),
 }
 
 impl Saved {
@@ -41,6 +43,7 @@ impl Saved {
     pub(crate) fn read(container: &Arc<Container>) -> Result<Self> {
         match container.kind() {
             Kind::Index => container.read().map(Self::Index),
+            Kind::JaccardIndex => container.read().map(Self::JaccardIndex),
             Kind::VectorIndex => container.read().map(Self::VectorIndex),
             Kind::Sketcher => container.read().map(Self::Sketcher),
             Kind::Projector => container.read().map(Self::Projector),
@@ -51,6 +54,7 @@ impl Saved {
     fn verify(&self) -> Result<()> {
         match self {
             Self::Index(index) => index.verify(),
+            Self::JaccardIndex(index) => index.verify(),
             Self::VectorIndex(index) => index.verify(),
             Self::Sketcher(sketcher) => sketcher.verify(),
             Self::Projector(projector) => projector.verify(),

@@ -26,6 +26,7 @@ mod space;
 
 mod floats;
 mod hamming;
+mod jaccard;
 
 #[cfg(test)]
 mod tests;

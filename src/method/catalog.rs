@@ -4,19 +4,20 @@ use std::sync::Arc;
 
 use super::costs::{codes, floats};
 use super::interface::{Method, Methods, Recipe, Searchable};
-use super::route::{CodeBatch, FloatBatch, LshBatch};
-use super::{cells, goal, lsh, scan, sketches, tables};
+use super::planes::{Chosen, HasPlanes};
+use super::route::{CodeBatch, FloatBatch, LshBatch, SetBatch};
+use super::{cells, goal, lsh, planes, scan, sketches, tables};
 use crate::collect::{Chunks, Collector};
-use crate::kernel::Run;
+use crate::kernel::{Queries, Run, overlap};
 use crate::rows::{Packed, VectorRows};
-use crate::space::{Floats, Hamming, Lsh, Space};
+use crate::space::{ByOverlap, Differing, Floats, Hamming, Jaccard, Lsh, Sets, Space, Tversky};
 use crate::store::Reader;
 use crate::support::{Result, Tier, invalid};
 
 impl Searchable for Hamming {
     type Batch = CodeBatch;
 
-    const METHODS: &'static [Recipe<Self>] = &[tables::RECIPE, cells::RECIPE];
+    const METHODS: &'static [Recipe<Self>] = &[tables::RECIPE, cells::RECIPE, planes::recipe()];
 
     fn sample_size(&self, _recall: f64) -> usize {
         goal::SAMPLE
@@ -84,6 +85,96 @@ impl Searchable for Hamming {
             }
             None => scan::codes::scan(tier, rows, &batch.queries, collectors),
         }
+    }
+}
+
+impl HasPlanes for Hamming {
+    type Distance = Differing;
+    const DISTANCE: Differing = Differing;
+
+    fn operands(batch: &Self::Batch) -> (&Queries, Differing) {
+        (&batch.queries, Differing)
+    }
+}
+
+impl Searchable for Jaccard {
+    type Batch = SetBatch;
+
+    const METHODS: &'static [Recipe<Self>] = &[planes::recipe()];
+
+    fn sample_size(&self, _recall: f64) -> usize {
+        planes::TRIALS
+    }
+
+    fn batch(&self, queries: Self::Input<'_>) -> Result<Self::Batch> {
+        Ok(SetBatch {
+            codes: CodeBatch::new(self.width().queries(queries.codes.bytes())),
+            tversky: queries.tversky,
+        })
+    }
+
+    fn subset(&self, batch: &Self::Batch, queries: &[usize]) -> Result<Self::Batch> {
+        Ok(SetBatch {
+            codes: batch.codes.subset(queries),
+            tversky: batch.tversky,
+        })
+    }
+
+    fn key_between(&self, tier: Tier, query: Sets<'_>, row: &[u8]) -> Option<u32> {
+        let cleared = self.width().queries(query.codes.bytes());
+        let code = cleared.get(0);
+        let mut overlaps = Vec::new();
+        overlap::gather(
+            tier,
+            Run::new(row, row.len()),
+            code.bytes(),
+            &[0],
+            &mut overlaps,
+        );
+        Some(query.tversky.key(code.weight(), overlaps.pop()?))
+    }
+
+    fn scan_chunks(&self) -> Chunks {
+        scan::codes::CHUNKS
+    }
+
+    fn scan_cost(&self, tier: Tier, rows: usize, batch: usize) -> f64 {
+        codes::Costs::new(tier, self.width().bytes())
+            .jaccard_way(rows, batch)
+            .1
+    }
+
+    fn gather_cost(&self, tier: Tier, rows: usize) -> f64 {
+        codes::Costs::new(tier, self.width().bytes()).gather(rows)
+    }
+
+    fn scan(
+        &self,
+        tier: Tier,
+        rows: &Packed,
+        listed: Option<&[u32]>,
+        batch: &SetBatch,
+        collectors: &mut [Collector<'_>],
+    ) -> Result<()> {
+        let scan = scan::jaccard::Scan {
+            tier,
+            codes: rows.run(),
+            queries: &batch.codes.queries,
+            tversky: batch.tversky,
+        };
+        scan.run(
+            listed.map_or(Chosen::Range(0..rows.len()), Chosen::Listed),
+            collectors,
+        )
+    }
+}
+
+impl HasPlanes for Jaccard {
+    type Distance = Tversky;
+    const DISTANCE: Tversky = Tversky::JACCARD;
+
+    fn operands(batch: &Self::Batch) -> (&Queries, Tversky) {
+        (&batch.codes.queries, batch.tversky)
     }
 }
 

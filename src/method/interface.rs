@@ -122,6 +122,11 @@ pub(crate) trait Method<S: Searchable>: Any + Send + Sync {
     /// What it would cost, or infinity if it cannot keep what is asked.
     fn cost(&self, space: &S, ask: &Ask) -> f64;
 
+    /// Whether it can give one query several threads, as the scan does. Its cost is that on one.
+    fn splits_rows(&self) -> bool {
+        false
+    }
+
     /// The sizes of batch that suit it in a base, unless they are the scan's.
     fn chunks(&self, _ask: &Ask) -> Option<Chunks> {
         None

@@ -5,6 +5,7 @@
 
 pub(crate) mod costs;
 mod goal;
+mod parts;
 mod recall;
 mod report;
 mod route;
@@ -12,6 +13,8 @@ mod route;
 mod hash_tables;
 
 mod interface;
+
+pub(crate) mod planes;
 
 pub(crate) mod scan;
 

@@ -2,6 +2,7 @@
 
 use crate::kernel::Queries;
 use crate::rows::Packed;
+use crate::space::Tversky;
 use crate::support::Scratch;
 
 /// Queries that are bit codes.
@@ -47,6 +48,12 @@ impl CodeBatch {
         let codes = some.iter().map(|&query| self.queries.get(query).bytes());
         Self::new(Queries::new(codes, self.queries.stride(), 0xFF))
     }
+}
+
+/// Queries that are bit codes, and the distance between sets that they ask for.
+pub(crate) struct SetBatch {
+    pub(super) codes: CodeBatch,
+    pub(super) tversky: Tversky,
 }
 
 /// Queries that are real vectors, in the form of the rows.

@@ -274,7 +274,9 @@ impl<'a, S: Searchable> Planner<'a, S> {
         };
         for method in &segment.methods {
             weigh(method.name(), Route::Method(&**method), &|ask| {
-                method.cost(self.space, ask)
+                let cost = method.cost(self.space, ask);
+                let threads = if method.splits_rows() { threads } else { 1 };
+                on_threads(cost, ask.batch, threads)
             });
         }
         if let Some(((name, hashing), tables)) = buffer {
@@ -285,11 +287,8 @@ impl<'a, S: Searchable> Planner<'a, S> {
         best
     }
 
-    /// Only the scan can give one query several threads.
     fn scan_cost(&self, rows: usize, batch: usize, threads: usize) -> f64 {
-        let cost = self.space.scan_cost(self.tier, rows, batch);
-        let spare = (threads / batch.max(1)).min(MAX_SCAN_THREADS) as f64;
-        cost / spare.min(cost / WORTH_A_THREAD).max(1.0)
+        on_threads(self.space.scan_cost(self.tier, rows, batch), batch, threads)
     }
 
     /// Offers the collectors what one segment has for them.
@@ -392,4 +391,10 @@ impl<'a, S: Searchable> Planner<'a, S> {
             )
         })
     }
+}
+
+/// What a query costs if its rows are split among the threads that the batch leaves idle.
+fn on_threads(cost: f64, batch: usize, threads: usize) -> f64 {
+    let spare = (threads / batch.max(1)).min(MAX_SCAN_THREADS) as f64;
+    cost / spare.min(cost / WORTH_A_THREAD).max(1.0)
 }

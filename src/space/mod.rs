@@ -6,19 +6,25 @@
 
 mod floats;
 mod hamming;
+mod jaccard;
 mod lsh;
+mod overlap;
 pub(crate) mod score;
+pub(crate) mod tversky;
 
 use std::ops::Range;
 
 pub(crate) use floats::{FloatRows, Floats};
 pub(crate) use hamming::Hamming;
+pub(crate) use jaccard::{Jaccard, Sets};
 pub(crate) use lsh::{Lsh, Ruler};
+pub(crate) use overlap::{ByOverlap, Differing};
+pub(crate) use tversky::Tversky;
 
 use crate::kernel::Run;
 use crate::rows::{Packed, VectorRows, Width};
 use crate::store::{Kind, Reader, Writer};
-use crate::support::Result;
+use crate::support::{Result, invalid};
 
 /// A caller's rows or queries, whose shape has been checked.
 pub(crate) trait Input: Copy + Sync {
@@ -61,6 +67,13 @@ pub(crate) trait Space: Clone + Send + Sync + 'static {
     /// Checks the values of a caller's rows, and appends them in the form that is stored. The room
     /// for them has been reserved.
     fn encode(&self, input: Self::Input<'_>, rows: &mut Packed) -> Result<()>;
+
+    /// These queries, to be searched by Tversky's distance with these weights.
+    fn weighted(_queries: Self::Input<'_>, alpha: f64, beta: f64) -> Result<Self::Input<'_>> {
+        Err(invalid!(
+            "tversky: found ({alpha}, {beta}), but only a JaccardIndex takes such weights"
+        ))
+    }
 
     /// The greatest key within `radius`, or an error if the radius makes no sense here.
     fn radius_key(&self, radius: f64) -> Result<u32>;

@@ -35,6 +35,7 @@ pub(crate) enum Kind {
     Sketcher = 3,
     Projector = 4,
     Tables = 5,
+    JaccardIndex = 6,
 }
 
 impl Kind {
@@ -45,6 +46,7 @@ impl Kind {
             Self::Sketcher,
             Self::Projector,
             Self::Tables,
+            Self::JaccardIndex,
         ];
         let found = all.into_iter().find(|&kind| kind as u32 == number);
         found.ok_or_else(|| {
@@ -63,6 +65,7 @@ impl fmt::Display for Kind {
             Self::Sketcher => "a Sketcher",
             Self::Projector => "a Projector",
             Self::Tables => "LSH Tables",
+            Self::JaccardIndex => "a JaccardIndex",
         })
     }
 }

@@ -2,6 +2,7 @@
 
 mod change;
 mod dedup;
+mod jaccard;
 mod process;
 mod reading;
 mod report;

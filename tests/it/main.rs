@@ -4,12 +4,15 @@ mod cells;
 mod duplicates;
 mod durable;
 mod files;
+mod fractions;
 mod index;
 #[cfg(feature = "input")]
 mod input;
+mod jaccard;
 mod joins;
 mod kernels;
 mod lsh;
+mod planes;
 mod reference;
 mod serving;
 mod sketch;

@@ -3,6 +3,7 @@
 pub(crate) mod gather;
 pub(crate) mod lanes;
 pub(super) mod operands;
+pub(crate) mod overlap;
 #[cfg(feature = "text")]
 pub(crate) mod parity;
 pub(crate) mod planes;

@@ -53,6 +53,15 @@ impl Queries {
         Self { words, stride, len }
     }
 
+    /// One code that has no ones.
+    pub(crate) fn empty_code(stride: usize) -> Self {
+        Self {
+            words: Scratch::filled(0, stride.div_ceil(4) + MAX_LANES),
+            stride,
+            len: 1,
+        }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.len
     }
@@ -81,6 +90,12 @@ impl Queries {
 }
 
 impl<'a> Query<'a> {
+    /// Its count of ones.
+    #[inline(always)]
+    pub(crate) fn weight(self) -> u32 {
+        self.words().iter().map(|word| word.count_ones()).sum()
+    }
+
     #[inline]
     pub(crate) fn words(self) -> &'a [u32] {
         &self.onward[..self.stride.div_ceil(4)]
@@ -117,8 +132,8 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Tells the kernels what to prefetch, as much of it as they read. The CPU follows one long run best
-    /// by itself, so this is for jumps and for gaps while other work is done.
+    /// Tells the kernels what to prefetch, as much of it as they read. It should be far ahead: the CPU
+    /// follows the next few lines by itself.
     #[inline]
     pub(crate) fn followed_by(self, next: &'a [u8]) -> Self {
         Self { next, ..self }

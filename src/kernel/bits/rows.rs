@@ -32,23 +32,6 @@ impl Kernel for Distances<'_> {
     }
 }
 
-/// Adds up neighbouring lanes of `count` registers until one register holds the sums, in order.
-#[inline(always)]
-fn fold<S: Simd>(simd: S, mut parts: [S::Bits; MAX_LANES], count: usize) -> S::Bits {
-    macro_rules! halve {
-        ($($left:literal)*) => {$(
-            if count > $left {
-                for i in 0..$left {
-                    let (even, odd) = simd.unzip(parts[2 * i], parts[2 * i + 1]);
-                    parts[i] = simd.add(even, odd);
-                }
-            }
-        )*};
-    }
-    halve!(8 4 2 1);
-    parts[0]
-}
-
 /// Fills `out` from `group`, which measures the `LANES` rows from a given one on.
 #[inline(always)]
 fn fill<S: Simd>(
@@ -96,7 +79,7 @@ fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Distance
                     simd.and(differing, mask)
                 });
             }
-            simd.widen(fold(simd, parts, WORDS))
+            simd.fold(parts, WORDS)
         },
     )
 }
@@ -131,7 +114,7 @@ fn wide<S: Simd>(simd: S, job: Distances<'_>) -> u32 {
             let (mut total, mut held) = (simd.splat(0), 1);
             for (at, words) in words.chunks_exact(S::LANES).enumerate() {
                 if (held + 1) * S::LANES > S::MAX_PARTIALS {
-                    total = simd.add(total, simd.widen(fold(simd, parts, S::LANES)));
+                    total = simd.add(total, simd.fold(parts, S::LANES));
                     (parts, held) = ([simd.splat(0); MAX_LANES], 0);
                 }
                 let pattern = simd.load_words(words);
@@ -143,7 +126,7 @@ fn wide<S: Simd>(simd: S, job: Distances<'_>) -> u32 {
                 }
                 held += 1;
             }
-            simd.add(total, simd.widen(fold(simd, parts, S::LANES)))
+            simd.add(total, simd.fold(parts, S::LANES))
         },
     )
 }

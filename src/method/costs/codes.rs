@@ -31,6 +31,8 @@ pub(crate) struct Costs {
     /// To turn a row into planes, and to sieve it there.
     transpose: f64,
     plane: f64,
+    /// To add one cached line of a stored plane. It was fitted on Zen 5, as a ratio to the others.
+    line: f64,
 }
 
 impl Costs {
@@ -68,6 +70,7 @@ impl Costs {
                 }
                 + 0.6)
                 / lanes,
+            line: 0.9 + 1.6 * add * 16.0 / lanes,
             transpose: pack + (if lanes > 8.0 { 3.0 } else { 3.5 }) * words / lanes,
             plane: if stride > planes::MAX_STRIDE {
                 f64::INFINITY
@@ -118,6 +121,44 @@ impl Costs {
         ways.into_iter()
             .reduce(|best, way| if way.1 < best.1 { way } else { best })
             .unwrap_or(ways[0])
+    }
+
+    /// To look up and measure a row that stored planes leave: two waits for memory.
+    pub(crate) fn candidate(&self, rows: usize) -> f64 {
+        2.0 * self.gather(rows) - self.stride * 0.05
+    }
+
+    /// To read this many stored planes of this many rows, for each query of a batch.
+    pub(crate) fn stored_planes(&self, rows: usize, read: f64, queries: usize) -> f64 {
+        // A line comes from memory once, however many queries read it.
+        let queries = queries.clamp(1, MAX_SCANNED_TOGETHER) as f64;
+        let all = 8.0 * self.stride;
+        let fetched = (read * queries).min(all) / queries;
+        // More than half of the wait is hidden behind the adding.
+        let fetch = 0.45 * self.stream(rows) * planes::LINE_BYTES as f64 / self.stride;
+        // Starting the counters and listing what is left cost about as much as six planes.
+        let line = (read + 6.0) * self.line + fetched * fetch;
+        rows.div_ceil(planes::LINE_ROWS) as f64 * line + 300.0 + 2.0 * self.stride
+    }
+
+    /// As [`Self::way`], for Jaccard distance: by rows as they are stored, or by planes made on the way.
+    pub(crate) fn jaccard_way(&self, rows: usize, queries: usize) -> (Way, f64) {
+        let batch = queries.clamp(1, MAX_SCANNED_TOGETHER) as f64;
+        let stream = self.stream(rows);
+        // Each row is measured once more, for its weight.
+        let by_rows = rows as f64 * (self.row + 0.2 + self.row.max(stream) / batch);
+
+        // A query is taken to read half of the most planes that it can have.
+        let build = 1.5 + stream + 1.7 * self.transpose;
+        let ranking = 2000.0 + 100.0 * self.stride + planes::LINE_ROWS as f64 * build;
+        let first_line = rows.min(planes::LINE_ROWS) as f64 * self.candidate(0);
+        let search = first_line + self.stored_planes(rows, 2.0 * self.stride, queries);
+        let by_planes = (ranking + rows as f64 * build) / batch + search;
+        if by_planes < by_rows {
+            (Way::Planes, by_planes)
+        } else {
+            (Way::Rows, by_rows)
+        }
     }
 
     /// To scan this many rows, for each query of a batch.

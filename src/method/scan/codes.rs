@@ -1,10 +1,10 @@
 //! The scan of bit codes, by the kernel that suits the batch and the width.
 
-use super::parts::in_parts;
 use super::sweep::Sweep;
 use crate::collect::{Block, Chunks, Collector, Matches, Numbering, Scope, Target, batch};
 use crate::kernel::{FAR, Queries, Run, gather, lanes, planes, rows};
 use crate::method::costs::codes::{Costs, MAX_SCANNED_TOGETHER, Way};
+use crate::method::parts::in_parts;
 use crate::rows::{Packed, Width};
 use crate::support::{Result, Scratch, Tier, work};
 
@@ -16,6 +16,12 @@ pub(crate) const CHUNKS: Chunks = Chunks {
 
 /// The rows that are measured between two looks at their distances.
 const BLOCK: usize = 1024;
+
+/// A lone query prefetches this many bytes ahead. Much nearer, it only hinders the CPU's own prefetcher.
+const AHEAD: usize = 16 << 10;
+
+/// Rows of up to this many bytes tend to stay in the last-level cache from one query to the next.
+const CACHED: usize = 10 << 20;
 
 /// Offers all the rows to each query's collector, which must have had only earlier rows, if any.
 pub(crate) fn scan(
@@ -214,13 +220,17 @@ impl<'q> Scanner<'q> {
             };
             match packing {
                 Packing::None => {
-                    // The first query's reads draw the CPU's own prefetcher on; the others' must be helped.
+                    // One of the queries prefetches, unless it is alone and the rows may be cached.
+                    let (fetcher, ahead) = match queries.len() {
+                        1 if run.bytes().len() > CACHED => (
+                            0,
+                            run.part(first + AHEAD.div_ceil(run.stride()), size).bytes(),
+                        ),
+                        _ => (1, next),
+                    };
                     for (query, collector) in collectors.iter_mut().enumerate() {
-                        plainly(
-                            query,
-                            part.followed_by(if query == 1 { next } else { &[] }),
-                            collector,
-                        );
+                        let ahead = if query == fetcher { ahead } else { &[] };
+                        plainly(query, part.followed_by(ahead), collector);
                     }
                 }
                 Packing::Lanes(sweep) => {

@@ -6,13 +6,13 @@
 use std::ops::Range;
 
 use super::frame::Frame;
-use super::parts::in_parts;
 use crate::collect::{Chunks, Collector, Numbering};
 use crate::kernel::floats::fetch;
 use crate::kernel::matrix::{ShortMatrix, batch_rows};
 use crate::kernel::picks;
 use crate::kernel::quantize::{PRODUCT_ERROR, Quantized};
 use crate::method::costs::floats::Costs;
+use crate::method::parts::in_parts;
 use crate::rows::Mask;
 use crate::space::{FloatRows, score};
 use crate::support::{Result, Tier, work};

@@ -3,5 +3,5 @@
 pub(crate) mod codes;
 pub(crate) mod floats;
 pub(super) mod frame;
-mod parts;
+pub(super) mod jaccard;
 pub(super) mod sweep;

@@ -74,8 +74,41 @@ pub(super) unsafe fn add_planes<S: Simd, const N: usize, const MIXED: bool>(
     ripple(simd, &mut digits[5..], carry);
 }
 
+/// Adds planes 0 to 15 to four digits, and returns the carry out of them.
 #[inline(always)]
-fn ripple<S: Simd>(simd: S, digits: &mut [S::Bits], mut carry: S::Bits) -> S::Bits {
+pub(super) fn add_sixteen<S: Simd>(
+    simd: S,
+    digits: &mut [S::Bits; 4],
+    plane: impl Fn(usize) -> S::Bits,
+) -> S::Bits {
+    let mut sums = *digits;
+    let mut add = {
+        #[inline(always)]
+        |digit: usize, a: S::Bits, b: S::Bits| {
+            let carry;
+            (sums[digit], carry) = simd.full_add(sums[digit], a, b);
+            carry
+        }
+    };
+    let mut eights = [simd.splat(0); 2];
+    for (half, eight) in eights.iter_mut().enumerate() {
+        let mut fours = [simd.splat(0); 2];
+        for (quarter, four) in fours.iter_mut().enumerate() {
+            let first = 8 * half + 4 * quarter;
+            let a = add(0, plane(first), plane(first + 1));
+            let b = add(0, plane(first + 2), plane(first + 3));
+            *four = add(1, a, b);
+        }
+        *eight = add(2, fours[0], fours[1]);
+    }
+    let sixteens = add(3, eights[0], eights[1]);
+    *digits = sums;
+    sixteens
+}
+
+/// Adds one plane to `digits`, and returns the carry out of the highest.
+#[inline(always)]
+pub(super) fn ripple<S: Simd>(simd: S, digits: &mut [S::Bits], mut carry: S::Bits) -> S::Bits {
     for digit in digits {
         (*digit, carry) = (simd.xor(*digit, carry), simd.and(*digit, carry));
     }

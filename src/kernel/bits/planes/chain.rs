@@ -20,8 +20,10 @@ pub(super) enum Start {
     Zeros,
     /// The weights; the list has the query's clear bits.
     Ones,
-    /// The step before; the list alternates between bits that were cleared and bits that were set.
+    /// The step before; the list has the bits that were cleared, and the inverses of those that were set.
     Previous,
+    /// The same for a tile without inverses: the two kinds alternate, and the adder inverts.
+    Alternating,
 }
 
 /// The work for one query.
@@ -102,12 +104,7 @@ impl Kernel for Link<'_, '_> {
         let (queries, bits) = (chain.queries, 8 * tile.stride as i32);
         let mut left = Vec::with_capacity(queries.len());
         for query in (0..queries.len()).rev() {
-            let weight: u32 = queries
-                .get(query)
-                .words()
-                .iter()
-                .map(|word| word.count_ones())
-                .sum();
+            let weight = queries.get(query).weight();
             left.push((query, queries.get(query).bytes(), weight as i32));
         }
         let mut previous: Option<(usize, &[u8], i32)> = None;
@@ -117,7 +114,10 @@ impl Kernel for Link<'_, '_> {
             let (mut best, mut saving) = (left.len() - 1, 0);
             if let Some((_, from, from_weight)) = previous {
                 for (at, &(_, to, weight)) in left.iter().enumerate().rev().take(window) {
-                    let following = between(from, to) as i32 + (weight - from_weight).abs();
+                    let mut following = between(from, to) as i32;
+                    if !tile.has_inverses() {
+                        following += (weight - from_weight).abs();
+                    }
                     let saved = weight.min(bits - weight) - following;
                     if saved > saving {
                         (best, saving) = (at, saved);
@@ -127,6 +127,25 @@ impl Kernel for Link<'_, '_> {
             let next @ (query, _, weight) = left.swap_remove(best);
             let (to, first) = (queries.get(query).words(), chain.lists.len());
             let start = match previous {
+                Some((from, _, from_weight)) if saving > 0 && tile.has_inverses() => {
+                    let from = queries.get(from).words();
+                    let mut set = 0;
+                    for (word, (from, to)) in from.iter().zip(to).enumerate() {
+                        let mut changed = from ^ to;
+                        set += (changed & to).count_ones() as i32;
+                        while changed != 0 {
+                            let bit = changed.trailing_zeros() as usize;
+                            let side = (to >> bit & 1) as usize * tile.first_inverse();
+                            chain.lists.push(tile.entry(side + 32 * word + bit));
+                            changed &= changed - 1;
+                        }
+                    }
+                    let end = chain.lists.len().next_multiple_of(GRAIN);
+                    chain.lists.resize(end, tile.entry(tile.planes()));
+                    // An inverted plane adds 1 - x, and each plane counts twice.
+                    offset += 2 * set + from_weight - weight;
+                    Start::Previous
+                }
                 Some((from, _, from_weight)) if saving > 0 => {
                     let from = queries.get(from).words();
                     list(
@@ -143,9 +162,9 @@ impl Kernel for Link<'_, '_> {
                         2,
                         from.iter().zip(to).map(|(from, to)| !from & to),
                     );
-                    // An inverted plane adds 1 - x, and each plane counts twice.
+                    // Half of the list is inverted, gaps included.
                     offset += (chain.lists.len() - first) as i32 + from_weight - weight;
-                    Start::Previous
+                    Start::Alternating
                 }
                 _ if 2 * weight <= bits => {
                     list(&mut chain.lists, tile, first, 1, to.iter().copied());

@@ -7,11 +7,15 @@
 
 mod adder;
 mod chain;
+mod misses;
 mod sieve;
+mod store;
 mod tile;
 
 pub(crate) use chain::Chain;
+pub(crate) use misses::{Counters, Miss, Pass, Stretch};
 pub(crate) use sieve::Finds;
+pub(crate) use store::{LINE_BYTES, LINE_ROWS, Transposer};
 pub(crate) use tile::Tile;
 
 /// The widest code, in bytes. Past it a tile outgrows the second-level cache.

@@ -118,6 +118,9 @@ impl<const N: usize> Kernel for Sieve<'_, N> {
             (list, lists) = lists.split_at(step.planes.into());
             if step.start == Start::Previous {
                 // SAFETY: `sieve` checked that the lists were made for a tile of this shape and tier.
+                unsafe { add_planes::<S, N, false>(simd, &mut digits, planes, list) };
+            } else if step.start == Start::Alternating {
+                // SAFETY: as above.
                 unsafe { add_planes::<S, N, true>(simd, &mut digits, planes, list) };
             } else {
                 digits.copy_from_slice(&weights[1..]);
@@ -131,7 +134,8 @@ impl<const N: usize> Kernel for Sieve<'_, N> {
             }
             let mut carry = simd.and(lowest, simd.splat(step.bias[0]));
             for (&digit, &bias) in digits[..N - 1].iter().zip(&step.bias[1..]) {
-                carry = simd.majority(carry, digit, simd.splat(bias));
+                // The carry goes last, where it waits for the fewest instructions.
+                carry = simd.majority(digit, simd.splat(bias), carry);
             }
             let negative = simd.xor(simd.xor(digits[N - 1], simd.splat(step.bias[N])), carry);
             let pass = simd.or(negative, simd.splat(step.open));

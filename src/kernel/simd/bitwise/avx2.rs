@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::{Bitwise, intrinsics, strided};
+use super::{Bitwise, MAX_LANES, intrinsics, strided};
 use crate::kernel::simd::tiers::Avx2;
 
 type V = __m256i;
@@ -36,6 +36,32 @@ impl Bitwise for Avx2 {
             let even = _mm256_castps_si256(_mm256_shuffle_ps::<0x88>(a, b));
             let odd = _mm256_castps_si256(_mm256_shuffle_ps::<0xDD>(a, b));
             (_mm256_permute4x64_epi64::<0xD8>(even), _mm256_permute4x64_epi64::<0xD8>(odd))
+        }
+        // Shuffles across the two halves are slow, so this sums bytes by eights, packs the sums within
+        // each half, and crosses only at the end.
+        fn fold(parts: [V; MAX_LANES], count: usize) -> V {
+            let zero = _mm256_setzero_si256();
+            macro_rules! two {
+                ($at:expr) => {
+                    _mm256_packus_epi32(_mm256_sad_epu8(parts[$at], zero), _mm256_sad_epu8(parts[$at + 1], zero))
+                };
+            }
+            macro_rules! four {
+                ($at:expr) => {
+                    _mm256_madd_epi16(_mm256_packus_epi32(two!($at), two!($at + 2)), _mm256_set1_epi16(1))
+                };
+            }
+            match count {
+                1 => _mm256_madd_epi16(_mm256_maddubs_epi16(parts[0], _mm256_set1_epi8(1)), _mm256_set1_epi16(1)),
+                2 => _mm256_permute4x64_epi64::<0xD8>(two!(0)),
+                4 => _mm256_permutevar8x32_epi32(four!(0), _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)),
+                _ => {
+                    let first = four!(0);
+                    let second = four!(4);
+                    let straight = _mm256_blend_epi32::<0xF0>(first, second);
+                    _mm256_add_epi32(straight, _mm256_permute2x128_si256::<0x21>(first, second))
+                }
+            }
         }
         fn less(a: V, b: V) -> u32 { _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(b, a))) as u32 }
         fn nonzero(a: V) -> u32 {

@@ -78,6 +78,25 @@ pub(crate) trait Bitwise: Copy {
         words[..Self::LANES].copy_from_slice(bytemuck::cast_slice(std::slice::from_ref(&a)));
     }
 
+    /// Finishes the partial popcounts in the first `count` registers, a power of two up to `LANES`.
+    /// Each run of `count` neighbouring lanes gives one number, in order. A run may hold
+    /// [`Self::MAX_PARTIALS`] in all.
+    #[inline(always)]
+    fn fold(self, mut parts: [Self::Bits; MAX_LANES], count: usize) -> Self::Bits {
+        macro_rules! halve {
+            ($($left:literal)*) => {$(
+                if count > $left {
+                    for i in 0..$left {
+                        let (even, odd) = self.unzip(parts[2 * i], parts[2 * i + 1]);
+                        parts[i] = self.add(even, odd);
+                    }
+                }
+            )*};
+        }
+        halve!(8 4 2 1);
+        self.widen(parts[0])
+    }
+
     /// The bits of `a` where `mask` is set, and of `b` elsewhere.
     #[inline(always)]
     fn select(self, mask: Self::Bits, a: Self::Bits, b: Self::Bits) -> Self::Bits {

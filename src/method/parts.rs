@@ -1,4 +1,4 @@
-//! Splits one scan among threads, by rows.
+//! Splits one search among threads, by rows.
 
 use std::ops::Range;
 
