@@ -129,6 +129,7 @@ impl<D: Copy + Send + Sync> Greedy<D> {
     }
 
     /// Each row's keeper, and its distance from it.
+    #[cfg(feature = "text")]
     pub(crate) fn into_parts(self) -> (Vec<u32>, Vec<D>) {
         (self.keepers, self.distances)
     }
