@@ -9,7 +9,7 @@ import pytest
 import nearbit
 from reference import hamming
 
-METRICS = ["cosine", "euclidean", "manhattan"]
+METRICS = ["cosine", "euclidean", "manhattan", "dot"]
 
 
 def gaussian(rows, dim, seed=0):
@@ -18,6 +18,8 @@ def gaussian(rows, dim, seed=0):
 
 def distances(queries, vectors, metric):
     q, x = queries.astype(np.float64), vectors.astype(np.float64)
+    if metric == "dot":
+        return -q @ x.T
     if metric == "cosine":
         return 1 - q @ x.T / np.outer(np.linalg.norm(q, axis=1), np.linalg.norm(x, axis=1))
     return np.array([np.linalg.norm(x - row, 1 if metric == "manhattan" else 2, axis=1) for row in q])
@@ -104,7 +106,7 @@ def test_wrong_vectors_add_nothing(vectors, error, message):
 
 def test_an_unknown_metric_gets_the_known_ones():
     with pytest.raises(ValueError, match=r"metric.*cosine"):
-        nearbit.VectorIndex(3, "dot")
+        nearbit.VectorIndex(3, "chebyshev")
 
 
 def test_options_of_the_wrong_type_are_named():

@@ -424,6 +424,7 @@ pub(super) enum Measure {
     Cosine,
     Euclidean,
     Manhattan,
+    Dot,
 }
 
 impl Measure {
@@ -464,6 +465,7 @@ impl Measure {
             Self::Cosine => Some(Metric::Cosine),
             Self::Euclidean => Some(Metric::Euclidean),
             Self::Manhattan => Some(Metric::Manhattan),
+            Self::Dot => Some(Metric::Dot),
         }
     }
 }
@@ -576,11 +578,8 @@ fn bits(text: &str) -> Result<usize, String> {
 }
 
 fn radius(text: &str) -> Result<f64, &'static str> {
-    let radius = text
-        .parse()
-        .ok()
-        .filter(|radius| (0.0..f64::INFINITY).contains(radius));
-    radius.ok_or("expected a distance, 0 or more")
+    let radius = text.parse().ok().filter(|radius: &f64| radius.is_finite());
+    radius.ok_or("expected a distance")
 }
 
 fn similarity(text: &str) -> Result<f64, &'static str> {

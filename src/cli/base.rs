@@ -13,6 +13,7 @@ use crate::engine::{Attachment, Edit, NewRows};
 use crate::index::Wraps;
 use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
 use crate::rows::{ColumnNames, HexSource};
+use crate::space::Space;
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{
@@ -81,10 +82,10 @@ impl Found {
 
 /// A radius as a number of bits.
 pub(super) fn whole_radius(radius: f64) -> Result<u32> {
-    match radius.fract() == 0.0 {
+    match radius >= 0.0 && radius.fract() == 0.0 {
         true => Ok(radius as u32),
         false => Err(invalid!(
-            "--radius: found {radius}, expected a whole number of bits for Hamming distance"
+            "--radius: found {radius}, expected a whole number of bits, 0 or more, for Hamming distance"
         )),
     }
 }
@@ -304,6 +305,14 @@ impl Base {
     pub(super) fn check(measure: Measure, goal: Goal) -> Result<()> {
         goal.similarity
             .map_or(Ok(()), |least| measure.check_similarity(least))?;
+        if let Some(radius) = goal.radius().filter(|&radius| radius < 0.0)
+            && measure != Measure::Dot
+        {
+            return Err(invalid!(
+                "--radius: found {radius}, expected 0 or more for {} distance",
+                measure.name()
+            ));
+        }
         goal.radius()
             .filter(|_| measure == Measure::Hamming)
             .map(whole_radius)
@@ -373,7 +382,9 @@ impl Base {
                 .search_with(vectors(queries, range)?, k, &options)
                 .map(Found::Real),
             (Self::Vectors(index), Some(radius)) => {
-                let radius = (radius as f32).min(f32::MAX);
+                // Checked here, because it is no fault of a file.
+                index.engine().space.radius_key(radius)?;
+                let radius = (radius as f32).clamp(f32::MIN, f32::MAX);
                 index
                     .range_search_with(vectors(queries, range)?, radius, &options)
                     .map(Found::Real)

@@ -176,12 +176,13 @@ fn time(
 /// true if it is no further than the last true one.
 fn recall(truth: &[Vec<f64>], found: &[Vec<f64>], goal: Goal, real: bool) -> f64 {
     let slack = if real && goal.radius().is_none() {
-        1.0 + 1e-6
+        1e-6
     } else {
-        1.0
+        0.0
     };
     let share = |(truth, found): (&Vec<f64>, &Vec<f64>)| {
-        let limit = truth.last()? * slack;
+        let last = truth.last()?;
+        let limit = last + slack * last.abs();
         Some(
             found
                 .iter()

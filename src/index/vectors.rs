@@ -12,7 +12,8 @@ use crate::rows::{Metric, VectorRows, Vectors};
 use crate::space::{Floats, score};
 use crate::support::Result;
 
-/// Real vectors of one dimension, searched by cosine, Euclidean or Manhattan distance.
+/// Real vectors of one dimension, searched by cosine, Euclidean or Manhattan distance, or by
+/// inner product.
 ///
 /// Every search is exact unless it asks for a lower recall. After [`tune`](Self::tune), such a search
 /// scans short sketches of the rows near the query and measures only the best few, so its distances are
@@ -95,8 +96,8 @@ impl VectorIndex {
     /// As [`Self::range_search`], with a recall target or a filter.
     ///
     /// # Errors
-    /// If a query would be refused as a row, the radius is negative or NaN, an option is out of range,
-    /// or the result would not fit in memory.
+    /// If a query would be refused as a row, the radius is NaN or, except under [`Metric::Dot`],
+    /// negative, an option is out of range, or the result would not fit in memory.
     pub fn range_search_with<'a>(
         &self,
         queries: impl Into<Vectors<'a>>,

@@ -239,6 +239,8 @@ impl FloatJoin<'_> {
         let (metric, exact_radius) = match self.space.metric {
             Metric::Manhattan => (Metric::Manhattan, radius.into()),
             Metric::Cosine | Metric::Euclidean => (Metric::Euclidean, euclidean),
+            // Some of the coordinates put no bound on an inner product.
+            Metric::Dot => return Ok(Vec::new()),
         };
         let (origin, by_variance) = moments(&rows, sample.rows);
         let lengths = LENGTHS.into_iter().filter(|&length| 2 * length <= rows.dim);
@@ -385,6 +387,7 @@ mod tests {
             (Metric::Cosine, 0.0, 0.0),
             (Metric::Euclidean, 0.8, 1e4),
             (Metric::Manhattan, 5.0, 0.0),
+            (Metric::Dot, -50.0, 0.0),
         ] {
             let space = Floats::new(70, metric).unwrap();
             let values = table(&space, offset);

@@ -1,5 +1,6 @@
 //! A batch of queries on its way through the segments, with the route that the base found for it.
 
+use super::scan::frame::Gauge;
 use crate::kernel::Queries;
 use crate::rows::Packed;
 use crate::space::Tversky;
@@ -65,14 +66,27 @@ pub(crate) struct FloatBatch {
 /// Where each real query lies among the centres and the planes of the sketches.
 pub(super) struct Bearings {
     /// Each one's squared length in the frame.
-    pub(super) squares: Vec<f32>,
+    pub(super) squares: Scratch<f32>,
     /// Each one's least score and its squared distance to that centre, unless it is out of range.
-    pub(super) nearest: Vec<Option<(f32, f32)>>,
+    /// Under the inner product that distance is taken to be 1.
+    pub(super) nearest: Scratch<Option<(f32, f32)>>,
+    pub(super) gauges: Scratch<Gauge>,
+    pub(super) standings: Scratch<Standing>,
     /// Each one's nearest centre.
-    pub(super) homes: Vec<u32>,
+    pub(super) homes: Scratch<u32>,
     /// A row for each query. While a segment is searched, a visited cell's score is infinite.
-    pub(super) scores: Vec<f32>,
-    pub(super) projections: Vec<i16>,
+    pub(super) scores: Scratch<f32>,
+    pub(super) projections: Scratch<i16>,
+}
+
+/// How like the sample that was calibrated a real query has been found to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Standing {
+    Usual,
+    /// It is like the hardest few of the sample.
+    Strange,
+    /// The sample shows nothing about it.
+    Unknown,
 }
 
 impl FloatBatch {

@@ -21,17 +21,25 @@ pub enum Metric {
     Euclidean,
     /// The sum of the absolute differences.
     Manhattan,
+    /// Minus the inner product, so that the greatest product is the nearest. It may be negative.
+    Dot,
 }
 
 impl Metric {
-    pub(crate) const ALL: [Metric; 3] = [Metric::Cosine, Metric::Euclidean, Metric::Manhattan];
+    pub(crate) const ALL: [Metric; 4] = [
+        Metric::Cosine,
+        Metric::Euclidean,
+        Metric::Manhattan,
+        Metric::Dot,
+    ];
 
-    /// `cosine`, `euclidean` or `manhattan`.
+    /// `cosine`, `euclidean`, `manhattan` or `dot`.
     pub fn name(self) -> &'static str {
         match self {
             Metric::Cosine => "cosine",
             Metric::Euclidean => "euclidean",
             Metric::Manhattan => "manhattan",
+            Metric::Dot => "dot",
         }
     }
 
@@ -52,7 +60,7 @@ impl FromStr for Metric {
             .into_iter()
             .find(|metric| metric.name().eq_ignore_ascii_case(name));
         named.ok_or_else(|| {
-            invalid!("metric: found {name:?}, expected cosine, euclidean or manhattan")
+            invalid!("metric: found {name:?}, expected cosine, euclidean, manhattan or dot")
         })
     }
 }

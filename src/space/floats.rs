@@ -1,10 +1,10 @@
-//! Real vectors, stored as `f32`, under cosine, Euclidean or Manhattan distance.
+//! Real vectors, stored as `f32`, under cosine, Euclidean or Manhattan distance or the inner product.
 
 use super::{Space, score};
 use crate::kernel::floats::Measure;
 use crate::rows::{Metric, Packed, VectorRows, Width, check_dim};
 use crate::store::{Kind, Reader, Writer, damaged};
-use crate::support::{Result, memory, work};
+use crate::support::{Result, invalid, memory, work};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Floats {
@@ -59,7 +59,13 @@ impl Space for Floats {
     }
 
     fn radius_key(&self, radius: f64) -> Result<u32> {
-        score::check_radius(radius)?;
+        match self.metric {
+            Metric::Dot if radius.is_nan() => {
+                return Err(invalid!("radius: found NaN, expected a number"));
+            }
+            Metric::Dot => {}
+            _ => score::check_radius(radius)?,
+        }
         Ok(score::key(radius as f32))
     }
 
@@ -72,14 +78,17 @@ impl Space for Floats {
     }
 
     fn radius_from_saved(&self, saved: u64) -> Option<u32> {
-        score::from_saved(saved)
+        match self.metric {
+            Metric::Dot => score::from_saved_signed(saved),
+            _ => score::from_saved(saved),
+        }
     }
 
     fn section(&self) -> &'static str {
         "vectors"
     }
 
-    /// `shape`, two u64: the dimension, and the metric (0 cosine, 1 Euclidean, 2 Manhattan).
+    /// `shape`, two u64: the dimension, and the metric (0 cosine, 1 Euclidean, 2 Manhattan, 3 dot).
     fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         writer.slice("shape", &[self.dim as u64, self.metric as u64])
     }
@@ -90,7 +99,7 @@ impl Space for Floats {
             .into_iter()
             .find(|&known| known as u64 == number)
         else {
-            return Err(damaged!("found metric {number}, expected 0, 1 or 2"));
+            return Err(damaged!("found metric {number}, expected 0 to 3"));
         };
         Self::new(dim.try_into().unwrap_or(usize::MAX), metric)
     }
@@ -114,6 +123,7 @@ impl<'a> FloatRows<'a> {
             Metric::Cosine => Measure::Cosine,
             Metric::Euclidean => Measure::Euclidean,
             Metric::Manhattan => Measure::Manhattan,
+            Metric::Dot => Measure::Dot,
         }
     }
 
@@ -133,11 +143,5 @@ impl<'a> FloatRows<'a> {
         rows.iter()
             .for_each(|&row| values.extend_from_slice(self.row(row)));
         Ok(values)
-    }
-
-    /// The least distance that is of no use to a collector with this limit, or infinity.
-    #[inline]
-    pub(crate) fn horizon(&self, limit: u32) -> f32 {
-        score::value(limit.clamp(score::key(0.0), score::key(f32::INFINITY)))
     }
 }

@@ -24,6 +24,12 @@ pub(crate) fn value(key: u32) -> f32 {
     f32::from_bits(if key & SIGN == 0 { !key } else { key & !SIGN })
 }
 
+/// The least score that is of no use to a collector with this limit, or an infinity.
+#[inline]
+pub(crate) fn horizon(limit: u32) -> f32 {
+    value(limit.clamp(key(f32::NEG_INFINITY), key(f32::INFINITY)))
+}
+
 /// Fails unless the radius is one of a distance that is never negative.
 pub(crate) fn check_radius(radius: f64) -> Result<()> {
     if radius >= 0.0 {
@@ -51,12 +57,18 @@ pub(super) fn describe(key: u32) -> String {
 
 /// A file holds the bits of a finite `f32`.
 pub(super) fn to_saved(key: u32) -> u64 {
-    value(key).min(f32::MAX).to_bits().into()
+    value(key).clamp(f32::MIN, f32::MAX).to_bits().into()
 }
 
 /// The key of a saved radius that is finite and not negative.
 pub(super) fn from_saved(saved: u64) -> Option<u32> {
     (saved <= f32::MAX.to_bits().into()).then(|| key(f32::from_bits(saved as u32)))
+}
+
+/// The key of a saved radius that is finite, and may be negative.
+pub(super) fn from_saved_signed(saved: u64) -> Option<u32> {
+    let score = f32::from_bits(saved.try_into().ok()?);
+    score.is_finite().then(|| key(score))
 }
 
 #[cfg(test)]

@@ -31,7 +31,7 @@ fn every_command_has_help_with_an_example() {
 fn wrong_arguments_give_2_and_other_failures_1() {
     let folder = Folder::with(&[("a", ANIMALS)]);
     let flags = "-k 0|-k -1|-k 2 --radius 1|--radius -1|--radius 1.5|--radius nan|--recall 0|--recall 1.1|--bits 0|\
-                 --bits 65537|--threads 0|--format xml|--metric dot|--input-format xls|--column 9|--encoding klingon";
+                 --bits 65537|--threads 0|--format xml|--metric chebyshev|--input-format xls|--column 9|--encoding klingon";
     for flags in flags.split('|') {
         folder.fails(
             &format!("search a a {flags}"),

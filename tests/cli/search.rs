@@ -223,6 +223,9 @@ fn vectors_take_their_metric_from_the_file() {
         folder.rows("search a.fvecs q --metric manhattan --radius 6.5"),
         ["0 0 6.0"]
     );
+    let greatest = folder.rows("search a.fvecs a.fvecs --metric dot --radius -33");
+    assert_eq!(greatest, ["0 0 -64.0"]);
+    folder.fails("search a.fvecs q --radius -1", 2, &["radius", "0 or more"]);
     assert_eq!(
         folder.rows("pairs a.bvecs --metric hamming --radius 9"),
         ["0 1 4"]

@@ -1,12 +1,18 @@
 //! `VectorIndex` against plain distances in `f64`.
 
+use nearbit::internals::force_vector_cells;
 use nearbit::{
     AddOptions, Context, Matches, Metric, SearchOptions, Tier, TuneOptions, VectorIndex, Vectors,
 };
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-const METRICS: [Metric; 3] = [Metric::Cosine, Metric::Euclidean, Metric::Manhattan];
+const METRICS: [Metric; 4] = [
+    Metric::Cosine,
+    Metric::Euclidean,
+    Metric::Manhattan,
+    Metric::Dot,
+];
 
 /// Rows around 40 fixed points, spread along a few directions.
 fn clustered(rows: usize, dim: usize, seed: u64) -> Vec<f32> {
@@ -46,6 +52,7 @@ fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
     match metric {
         Metric::Cosine => 1.0 - sum(|a, b| a * b) / (sum(|a, _| a * a) * sum(|_, b| b * b)).sqrt(),
         Metric::Euclidean => sum(|a, b| (a - b) * (a - b)).sqrt(),
+        Metric::Dot => -sum(|a, b| a * b),
         _ => sum(|a, b| (a - b).abs()),
     }
 }
@@ -54,6 +61,18 @@ fn filled(dim: usize, metric: Metric, rows: &[f32]) -> VectorIndex {
     let mut index = VectorIndex::new(dim, metric).unwrap();
     index.add(rows).unwrap();
     index
+}
+
+/// Tunes for recall 0.9, and makes searches below recall 1 use the cells whatever they cost.
+fn tune_cells(index: &mut VectorIndex, k: usize, sample: &[f32]) {
+    let goal = TuneOptions::nearest(k).recall(0.9).queries(sample.into());
+    assert_eq!(force_vector_cells(index, &goal).unwrap().method(), "cells");
+}
+
+/// The recall of a search for the ten nearest that asks for 0.9.
+fn recall_of_ten(index: &VectorIndex, queries: &[f32]) -> f64 {
+    let found = index.search_with(queries, 10, &SearchOptions::new().recall(0.9));
+    recall(&found.unwrap(), &index.search(queries, 10).unwrap())
 }
 
 /// The mean share of the exact answers that was found. Whatever was found must be in order, and once.
@@ -131,9 +150,10 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
         (19, |row, x| x + if row % 2 == 0 { 3e3 } else { -3e3 }),
         (19, |row, x| if row % 23 == 1 { x * 1e36 } else { x }),
     ];
-    for (metric, (dim, change)) in METRICS
-        .into_iter()
-        .flat_map(|metric| changes.map(|change| (metric, change)))
+    // Inner products cancel, so they have a test of their own.
+    for (metric, (dim, change)) in METRICS[..3]
+        .iter()
+        .flat_map(|&metric| changes.map(|change| (metric, change)))
     {
         let draw = |rows, seed| -> Vec<f32> {
             clustered(rows, dim, seed)
@@ -242,8 +262,7 @@ fn recall_is_a_floor_for_other_goals_filters_and_later_rows() {
         assert_floor(&index, &queries[..16 * dim], 10, 0.8, all);
         let unlike: Vec<f32> = rows[7000 * dim..].iter().map(|value| 0.5 - value).collect();
         index.add(&unlike[..403 * dim]).unwrap();
-        // That may bring one on. Its floor is for queries like the sample, not those at the holes just made.
-        assert_floor(&index, &clustered(2000, dim, 4), 10, 0.9, all);
+        assert_floor(&index, &queries, 10, 0.9, all);
         assert_floor(&index, &unlike[390 * dim..600 * dim], 1, 0.9, all);
     }
 }
@@ -297,13 +316,7 @@ fn cells_serve_awkward_data() {
                 .collect()
         };
         let mut index = filled(40, Metric::Euclidean, &draw(4000, 1));
-        index
-            .tune(
-                &TuneOptions::nearest(5)
-                    .recall(0.9)
-                    .queries((&draw(300, 2)).into()),
-            )
-            .unwrap();
+        tune_cells(&mut index, 5, &draw(300, 2));
         assert_floor(&index, &draw(200, 3), 5, 0.9, SearchOptions::new());
     }
 }
@@ -420,4 +433,128 @@ fn cosine_distances_that_underflow_are_alike_in_any_batch() {
         index.range_search(&rows[..96 * 24], 0.0).unwrap(),
     );
     assert_eq!(alone.get(0), batch.get(0));
+}
+
+#[test]
+fn queries_whose_neighbours_were_removed_keep_the_floor_after_a_new_tuning() {
+    let dim = 48;
+    let sample = clustered(600, dim, 2);
+    let queries = clustered(40, dim, 3);
+    for metric in &METRICS[..3] {
+        let mut index = filled(dim, *metric, &clustered(7000, dim, 1));
+        let neighbours = index.search(&queries, 25).unwrap();
+        index.remove(neighbours.ids()).unwrap();
+        tune_cells(&mut index, 10, &sample);
+        let recall = recall_of_ten(&index, &queries);
+        assert!(recall >= 0.9, "{metric}: {recall}");
+    }
+}
+
+#[test]
+fn near_copies_do_not_make_rows_easy_stand_ins() {
+    let dim = 32;
+    let mut generator = ChaCha8Rng::seed_from_u64(5);
+    for copies in [10, 100] {
+        let mut rows = clustered(12_000 / copies, dim, 1).repeat(copies);
+        for value in &mut rows {
+            *value += generator.random_range(-0.03..0.03);
+        }
+        let mut index = filled(dim, Metric::Euclidean, &rows);
+        tune_cells(&mut index, 10, &[]);
+        let recall = recall_of_ten(&index, &clustered(400, dim, 2));
+        assert!(recall >= 0.9, "{copies} copies: {recall}");
+    }
+}
+
+#[test]
+fn foreign_queries_work_harder() {
+    let dim = 48;
+    let mut generator = ChaCha8Rng::seed_from_u64(5);
+    let noise: Vec<f32> = (0..200 * dim)
+        .map(|_| generator.random_range(-2.0..2.0))
+        .collect();
+    for metric in METRICS {
+        let mut index = filled(dim, metric, &clustered(7000, dim, 1));
+        tune_cells(&mut index, 10, &clustered(600, dim, 2));
+        let recall = recall_of_ten(&index, &noise);
+        assert!(recall >= 0.85, "{metric}: {recall}");
+    }
+}
+
+/// Clustered rows whose lengths span a factor of `range`.
+fn of_unequal_lengths(rows: usize, dim: usize, range: f32, seed: u64) -> Vec<f32> {
+    let mut generator = ChaCha8Rng::seed_from_u64(seed);
+    let mut values = clustered(rows, dim, seed);
+    for row in values.chunks_mut(dim) {
+        let scale = range.powf(generator.random_range(-0.5..0.5));
+        row.iter_mut().for_each(|value| *value *= scale);
+    }
+    values
+}
+
+#[test]
+fn inner_products_are_exact_for_rows_and_queries_of_any_length() {
+    for (dim, range, offset) in [
+        (1, 10.0, 0.0),
+        (530, 1e3, 0.0),
+        (19, 1e36, 0.0),
+        (19, 1.0, 1e4),
+    ] {
+        let mut rows = of_unequal_lengths(300, dim, range, 1);
+        rows.iter_mut().for_each(|value| *value += offset);
+        rows[..dim].fill(0.0);
+        let mut queries = of_unequal_lengths(64, dim, range, 2);
+        queries[dim..2 * dim].fill(0.0);
+        let index = filled(dim, Metric::Dot, &rows);
+        let length = |vector: &[f32]| (-distance(Metric::Dot, vector, vector)).sqrt();
+        for tier in Tier::available() {
+            Context::new().tier(tier).run(|| {
+                let nearest = index.search(&queries, 7).unwrap();
+                for (at, query) in queries.chunks(dim).enumerate().take(12) {
+                    // A lone query measures every row, and a batch bounds them first.
+                    let all = index.search(query, 300).unwrap();
+                    assert_eq!(
+                        nearest.get(at),
+                        Some((&all.ids()[..7], &all.distances()[..7]))
+                    );
+                    for (&id, &found) in all.ids().iter().zip(all.distances()) {
+                        let row = &rows[id as usize * dim..][..dim];
+                        let error = f64::from(found) - distance(Metric::Dot, query, row);
+                        assert!(error.abs() <= 2e-6 * length(query) * length(row) + 1e-42);
+                    }
+                }
+                let radius = nearest.distances()[6];
+                let within = index.range_search(&queries, radius).unwrap();
+                assert_eq!(within.get(0), nearest.get(0));
+            });
+        }
+    }
+    // The terms overflow, and the sums need not.
+    let index = filled(2, Metric::Dot, &[1e30, -1e30, 1e30, 1e30]);
+    let found = index.search(&[1e30_f32, 1e30], 2).unwrap();
+    assert_eq!(found.distances(), [f32::NEG_INFINITY, 0.0]);
+    assert!(index.range_search(&[1_u8, 1], f32::NAN).is_err());
+}
+
+#[test]
+fn inner_products_keep_the_floor_with_unequal_lengths_and_negative_radii() {
+    let dim = 48;
+    for range in [1.0, 10.0, 1e4] {
+        let queries = of_unequal_lengths(300, dim, range, 2);
+        let mut index = filled(dim, Metric::Dot, &of_unequal_lengths(6000, dim, range, 1));
+        let radius = index.search(&queries[..dim], 10).unwrap().distances()[9];
+        force_vector_cells(&mut index, &TuneOptions::within(radius).recall(0.9)).unwrap();
+        tune_cells(&mut index, 10, &[]);
+        assert_floor(&index, &queries, 10, 0.9, SearchOptions::new());
+
+        // Later rows that are longer than any that were calibrated.
+        let mut longer = of_unequal_lengths(300, dim, range, 3);
+        longer.iter_mut().for_each(|value| *value *= 3.0);
+        index.add(&longer).unwrap();
+        assert_floor(&index, &queries, 10, 0.9, SearchOptions::new());
+        let opened = VectorIndex::from_bytes(&index.to_bytes().unwrap()).unwrap();
+        assert_eq!(opened.metric(), Metric::Dot);
+        assert!(radius < 0.0 && opened.plans()[1].to_string().contains(&radius.to_string()));
+        assert_floor(&opened, &queries, 10, 0.9, SearchOptions::new());
+    }
 }

@@ -95,7 +95,7 @@ typedef struct nearbit_sketcher nearbit_sketcher;
 // As nearbit_dedup, with real distances.
 typedef struct nearbit_vector_dedup nearbit_vector_dedup;
 
-// Real vectors with ids, searched by cosine, Euclidean or Manhattan distance.
+// Real vectors with ids, searched by cosine, Euclidean or Manhattan distance or by inner product.
 typedef struct nearbit_vector_index nearbit_vector_index;
 
 // As nearbit_matches, with real distances.
@@ -659,7 +659,7 @@ const uint64_t *nearbit_similar_texts_right(const struct nearbit_similar_texts *
 const double *nearbit_similar_texts_similarities(const struct nearbit_similar_texts *result);
 
 // Makes an empty index for vectors of `dim` floats. `metric` is "cosine" (1 - cos), "euclidean"
-// (not squared) or "manhattan".
+// (not squared), "manhattan" or "dot" (minus the inner product).
 enum nearbit_status nearbit_vector_index_new(size_t dim,
                                              const char *metric,
                                              struct nearbit_vector_index **out);

@@ -11,7 +11,7 @@ use crate::calls::{change_calls, file_calls, join_calls, lookup_calls, search_ca
 use crate::handle::{Handle, Kind};
 use crate::status::nearbit_status;
 
-/// Real vectors with ids, searched by cosine, Euclidean or Manhattan distance.
+/// Real vectors with ids, searched by cosine, Euclidean or Manhattan distance or by inner product.
 pub struct nearbit_vector_index(pub(crate) Handle<VectorIndex>);
 
 impl Kind for VectorIndex {
@@ -23,7 +23,7 @@ impl Kind for VectorIndex {
 }
 
 /// Makes an empty index for vectors of `dim` floats. `metric` is "cosine" (1 - cos), "euclidean"
-/// (not squared) or "manhattan".
+/// (not squared), "manhattan" or "dot" (minus the inner product).
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbit_vector_index_new(
     dim: usize,
@@ -57,6 +57,7 @@ pub unsafe extern "C" fn nearbit_vector_index_metric(
         Some(Metric::Cosine) => c"cosine".as_ptr(),
         Some(Metric::Euclidean) => c"euclidean".as_ptr(),
         Some(Metric::Manhattan) => c"manhattan".as_ptr(),
+        Some(Metric::Dot) => c"dot".as_ptr(),
         _ => null(),
     }
 }

@@ -101,8 +101,8 @@ pub(crate) fn bit_radius(value: &Any<'_>) -> PyResult<u32> {
 /// The radius of a search whose distances are `f32`.
 pub(crate) fn real_radius(value: &Any<'_>) -> PyResult<f32> {
     match radius(value)? {
-        // Rounding would take a tiny one to zero.
-        radius if radius < 0.0 => Err(wrong_value(value, "radius", "0 or more")),
+        // Rounding would take a tiny one to zero, and so hide that it is negative.
+        radius if radius < 0.0 => Ok((radius as f32).min(0.0_f32.next_down())),
         radius => Ok(radius as f32),
     }
 }

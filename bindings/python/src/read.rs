@@ -31,12 +31,12 @@ fn options(given: &Bound<'_, PyDict>) -> PyResult<ReadOptions> {
             "int8" => options.int8(text()?.parse().map_err(exception)?),
             "metric" => match text()?.as_str() {
                 "hamming" => options.codes(),
-                "cosine" | "euclidean" | "manhattan" => options.vectors(),
+                "cosine" | "euclidean" | "manhattan" | "dot" => options.vectors(),
                 _ => {
                     return Err(args::wrong_value(
                         &value,
                         name,
-                        "hamming, cosine, euclidean or manhattan",
+                        "hamming, cosine, euclidean, manhattan or dot",
                     ));
                 }
             },

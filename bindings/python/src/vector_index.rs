@@ -14,17 +14,17 @@ use crate::shared::Shared;
 
 /// Real vectors of `dim` numbers, searched by a metric.
 ///
-/// `metric` is "cosine" (1 - cos), "euclidean" (not squared) or "manhattan". Vectors and queries may
-/// be floats or integers, in an array, a list, or an Arrow, pandas or Polars column. A single vector
-/// is a batch of one. Searches are exact unless they ask for a `recall` below 1, which a tuned index
-/// answers much sooner.
+/// `metric` is "cosine" (1 - cos), "euclidean" (not squared), "manhattan" or "dot" (minus the inner
+/// product). Vectors and queries may be floats or integers, in an array, a list, or an Arrow, pandas
+/// or Polars column. A single vector is a batch of one. Searches are exact unless they ask for a
+/// `recall` below 1, which a tuned index answers much sooner.
 #[pyclass(frozen, weakref, module = "nearbit")]
 pub(crate) struct VectorIndex {
     inner: Shared<nearbit::VectorIndex>,
     /// The numbers in a vector.
     #[pyo3(get)]
     dim: usize,
-    /// "cosine", "euclidean" or "manhattan".
+    /// "cosine", "euclidean", "manhattan" or "dot".
     #[pyo3(get)]
     metric: &'static str,
 }

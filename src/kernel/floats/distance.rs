@@ -1,4 +1,4 @@
-//! Exact distances between real vectors, from their differences, so that nothing cancels.
+//! Exact distances between real vectors. Cosine comes from differences too, so that nothing cancels.
 
 use crate::kernel::simd::bitwise::prefetch_far;
 use crate::kernel::{Kernel, Simd};
@@ -13,6 +13,8 @@ pub(crate) enum Measure {
     Cosine,
     /// The sum of the absolute differences.
     Manhattan,
+    /// Minus the inner product.
+    Dot,
 }
 
 /// A sum of squares in this range lost nothing to overflow or underflow.
@@ -85,10 +87,11 @@ impl Measure {
         });
     }
 
-    /// The square of the Euclidean distance at this one; for Manhattan, the most that it can be.
+    /// The square of the Euclidean distance at this one; for Manhattan and dot, the most that it can be.
     pub(crate) fn square(self, distance: f32) -> f64 {
         match self {
             Measure::Cosine if distance >= 2.0 => f64::INFINITY,
+            Measure::Dot => f64::INFINITY,
             // Squares below the least `f32` were measured as zero.
             Measure::Cosine => 2.0 * f64::from(distance) + 1e-37,
             _ => f64::from(distance) * f64::from(distance),
@@ -99,11 +102,15 @@ impl Measure {
     #[inline(always)]
     fn of<S: Simd>(self, simd: S, a: &[f32], b: &[f32], later: Option<*const f32>) -> f32 {
         match self {
-            Measure::Manhattan => sum::<S, false>(simd, a, b, later) as f32,
-            Measure::Cosine => (0.5 * sum::<S, true>(simd, a, b, later) as f32).min(2.0),
-            Measure::Euclidean => match sum::<S, true>(simd, a, b, later) as f32 {
+            Measure::Manhattan => sum::<S, GAPS>(simd, a, b, later) as f32,
+            Measure::Cosine => (0.5 * sum::<S, SQUARES>(simd, a, b, later) as f32).min(2.0),
+            Measure::Euclidean => match sum::<S, SQUARES>(simd, a, b, later) as f32 {
                 square if SAFE_SQUARES.contains(&square) => square.sqrt(),
                 _ => extreme_euclidean(a, b),
+            },
+            Measure::Dot => match sum::<S, PRODUCTS>(simd, a, b, later) as f32 {
+                product if product.is_finite() => 0.0 - product,
+                _ => extreme_dot(a, b),
             },
         }
     }
@@ -121,26 +128,37 @@ fn extreme_euclidean(a: &[f32], b: &[f32]) -> f32 {
         .sqrt() as f32
 }
 
-/// The sum of the squared or absolute differences.
+#[cold]
+fn extreme_dot(a: &[f32], b: &[f32]) -> f32 {
+    let products = a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b));
+    0.0 - products.sum::<f64>() as f32
+}
+
+/// The terms that [`sum`] can add up: absolute differences, squared ones, or products.
+const GAPS: u8 = 0;
+const SQUARES: u8 = 1;
+const PRODUCTS: u8 = 2;
+
+/// The sum of one term for each pair of values.
 #[inline(always)]
-fn sum<S: Simd, const SQUARED: bool>(
+fn sum<S: Simd, const TERM: u8>(
     simd: S,
     a: &[f32],
     b: &[f32],
     mut later: Option<*const f32>,
 ) -> f64 {
     #[inline(always)]
-    fn step<S: Simd, const SQUARED: bool>(
+    fn step<S: Simd, const TERM: u8>(
         simd: S,
         sum: S::Floats,
         a: S::Floats,
         b: S::Floats,
     ) -> S::Floats {
         let difference = simd.minus(a, b);
-        if SQUARED {
-            simd.mul_add(difference, difference, sum)
-        } else {
-            simd.plus(sum, simd.magnitude(difference))
+        match TERM {
+            GAPS => simd.plus(sum, simd.magnitude(difference)),
+            SQUARES => simd.mul_add(difference, difference, sum),
+            _ => simd.mul_add(a, b, sum),
         }
     }
     if let Some(later) = later {
@@ -165,7 +183,7 @@ fn sum<S: Simd, const SQUARED: bool>(
             fetch(4 * S::LANES);
             for (i, sum) in sums.iter_mut().enumerate() {
                 let at = i * S::LANES;
-                *sum = step::<S, SQUARED>(
+                *sum = step::<S, TERM>(
                     simd,
                     *sum,
                     simd.load_floats(&x[at..]),
@@ -177,12 +195,12 @@ fn sum<S: Simd, const SQUARED: bool>(
         let mut sum = simd.plus(simd.plus(sums[0], sums[1]), simd.plus(sums[2], sums[3]));
         while x.len() >= S::LANES {
             fetch(S::LANES);
-            sum = step::<S, SQUARED>(simd, sum, simd.load_floats(x), simd.load_floats(y));
+            sum = step::<S, TERM>(simd, sum, simd.load_floats(x), simd.load_floats(y));
             (x, y) = (&x[S::LANES..], &y[S::LANES..]);
         }
         if !x.is_empty() {
             fetch(S::LANES);
-            sum = step::<S, SQUARED>(simd, sum, simd.load_few(x), simd.load_few(y));
+            sum = step::<S, TERM>(simd, sum, simd.load_few(x), simd.load_few(y));
         }
         total += f64::from(simd.total(sum));
         if a.is_empty() {

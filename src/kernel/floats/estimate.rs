@@ -2,6 +2,7 @@
 //!
 //! The share of differing bits estimates the angle at the centre, and the law of cosines does the rest.
 //! A plane that the query lies close to says little, so a visit may leave such bits out of the count.
+//! The inner product of the query and a row's offset is estimated likewise, from the query's own sketch.
 //! Rows come in blocks of 16, one a lane: a line for each word of the sketch, then one of lengths.
 
 use std::f32::consts::{FRAC_PI_2, PI};
@@ -29,6 +30,10 @@ pub(crate) const CUT: f32 = 0.5;
 /// size of a normal variable beyond [`CUT`], over its plain mean size.
 const CONTRAST: f32 = 1.43;
 
+/// A linear estimate adds this share of the squared length. That is nothing to any row in range, and
+/// keeps the huge lengths that fill a block up from ever looking good.
+const SLIGHT: f32 = 1e-16;
+
 /// The most bits in a sketch.
 pub(crate) const MAX_BITS: usize = 2048;
 
@@ -43,7 +48,10 @@ pub(crate) fn block_words(bits: usize) -> usize {
 /// A query's visit to one cell.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Visit {
-    /// The distance from the query to the centre.
+    /// Whether estimates are of minus the inner product with a query of length 1, and not of the
+    /// squared distance.
+    pub(crate) linear: bool,
+    /// The distance from the query to the centre, or if `linear`, minus their inner product.
     pub(crate) offset: f32,
     /// How many differing bits are forgiven. Infinity gives the bound of the triangle inequality.
     pub(crate) slack: f32,
@@ -86,14 +94,14 @@ impl Visit {
     /// The estimate for one row: what the kernel computes, written plainly.
     pub(crate) fn estimate(self, length: f32, differing: f32, bits: usize) -> f32 {
         let angle = ((differing - self.slack) * PI / bits as f32).max(0.0);
-        self.base() + length * (length - 2.0 * self.offset * angle.cos())
+        let Terms { base, curve, pull } = self.terms();
+        base + length * (curve * length - pull * angle.cos())
     }
 
     /// The least slack with which a row's estimate is within `limit`; infinite if there is none.
     pub(crate) fn slack_needed(self, length: f32, differing: f32, bits: usize, limit: f32) -> f32 {
-        match (self.base() + length * length - limit)
-            / (2.0 * self.offset * length).max(f32::MIN_POSITIVE)
-        {
+        let Terms { base, curve, pull } = self.terms();
+        match (base + curve * length * length - limit) / (pull * length).max(f32::MIN_POSITIVE) {
             cosine if cosine > 1.0 => f32::INFINITY,
             cosine if cosine < -1.0 || self.slack == f32::INFINITY => f32::NEG_INFINITY,
             cosine => differing - cosine.acos() * bits as f32 / PI,
@@ -101,9 +109,27 @@ impl Visit {
     }
 
     #[inline(always)]
-    fn base(self) -> f32 {
-        self.offset * self.offset * (1.0 - TOLERANCE)
+    fn terms(self) -> Terms {
+        if self.linear {
+            return Terms {
+                base: self.offset,
+                curve: SLIGHT,
+                pull: 1.0,
+            };
+        }
+        Terms {
+            base: self.offset * self.offset * (1.0 - TOLERANCE),
+            curve: 1.0,
+            pull: 2.0 * self.offset,
+        }
     }
+}
+
+/// An estimate is `base + curve * length^2 - pull * length * cosine`.
+struct Terms {
+    base: f32,
+    curve: f32,
+    pull: f32,
 }
 
 /// A query's sketch for a cell has the bits where its projection on a plane is above the centre's.
@@ -251,7 +277,7 @@ impl<'a> Kernel for Estimate<'a> {
             steep,
         } = Angles::new(visit, own.1);
         let right = simd.fill(FRAC_PI_2 + visit.slack * PI / query.len() as f32);
-        let twice = simd.fill(-2.0 * visit.offset);
+        let Terms { base, curve, pull } = visit.terms();
         let mut masks = [0_u16; MAX_BLOCKS];
         for (block, (values, mask)) in values
             .as_chunks_mut::<ROWS>()
@@ -275,8 +301,12 @@ impl<'a> Kernel for Estimate<'a> {
                 let length: S::Floats = cast(simd.load_words(&lengths[lane..]));
                 let estimates = simd.mul_add(
                     length,
-                    simd.mul_add(cosine, twice, length),
-                    simd.fill(visit.base()),
+                    simd.mul_add(
+                        cosine,
+                        simd.fill(-pull),
+                        simd.times(length, simd.fill(curve)),
+                    ),
+                    simd.fill(base),
                 );
                 simd.store_words(cast(estimates), &mut values[lane..]);
                 *mask |= (simd.above(simd.fill(limit), estimates) << lane) as u16;
@@ -396,6 +426,7 @@ mod tests {
                         &query,
                         &centre,
                         Visit {
+                            linear: false,
                             offset: 1.0,
                             slack: 0.0,
                             cut,
@@ -451,8 +482,17 @@ mod tests {
                 (1, 0.7, 2.0, 1),
                 (1, 0.5, 0.0, 9),
             ];
-            let visits =
-                visits.map(|(cell, offset, slack, cut)| (cell, Visit { offset, slack, cut }));
+            let visits = visits.map(|(cell, offset, slack, cut)| {
+                (
+                    cell,
+                    Visit {
+                        linear: false,
+                        offset,
+                        slack,
+                        cut,
+                    },
+                )
+            });
             let rows: Vec<u32> = (0..3 * ROWS as u32).collect();
             for (tier, (cell, visit)) in Tier::available()
                 .into_iter()

@@ -2,7 +2,7 @@
 
 use crate::kernel::simd::bitwise::MAX_LANES;
 use crate::kernel::{Kernel, Simd};
-use crate::support::Tier;
+use crate::support::{Result, Tier, memory};
 
 /// A place in a list and the value there. Picks sort by value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,6 +37,12 @@ pub(crate) struct Picker {
 }
 
 impl Picker {
+    /// Makes room for picking among this many values, where that may be very many.
+    pub(crate) fn reserve(&mut self, values: usize) -> Result<()> {
+        self.picks.clear();
+        memory::reserve(&mut self.picks, values, "the candidates")
+    }
+
     /// The `count` least of the values below `limit`, in no order. There must be a multiple of 16 values.
     pub(crate) fn least(
         &mut self,

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::frame::Frame;
+use super::frame::{Frame, Gauge};
 use crate::collect::{Chunks, Collector, Numbering};
 use crate::kernel::floats::fetch;
 use crate::kernel::matrix::{ShortMatrix, batch_rows};
@@ -13,7 +13,7 @@ use crate::kernel::picks;
 use crate::kernel::quantize::{PRODUCT_ERROR, Quantized};
 use crate::method::costs::floats::Costs;
 use crate::method::parts::in_parts;
-use crate::rows::Mask;
+use crate::rows::{Mask, Metric};
 use crate::space::{FloatRows, score};
 use crate::support::{Result, Tier, work};
 
@@ -130,13 +130,15 @@ fn plainly(
 
 /// A batch of queries, ready to bound their distances.
 ///
-/// In the frame, half a squared distance is at least `floor(|x|^2) + floor(|q|^2) - x.q`.
+/// In the frame, half a squared distance is at least `floor(|x|^2) + floor(|q|^2) - x.q`. Under the
+/// inner product `q` has length 1, the origin is zero, and the gauge is at least `-error(|x|) - x.q`.
 struct Bounds<'a> {
     tier: Tier,
     space: &'a FloatRows<'a>,
     queries: &'a [f32],
     frame: Frame,
     matrix: ShortMatrix,
+    gauges: Vec<Gauge>,
     floors: Vec<f32>,
 }
 
@@ -147,26 +149,46 @@ fn floor(square: Option<f32>) -> f32 {
     })
 }
 
+/// Minus the most that a row's product with a direction can be off by, underflow included.
+fn dot_floor(square: Option<f32>) -> f32 {
+    square.map_or(f32::NEG_INFINITY, |square| {
+        -PRODUCT_ERROR * square.sqrt() - 1e-18
+    })
+}
+
+/// The vectors that a frame is taken from, at most.
+const FRAMED: usize = 15;
+
 impl<'a> Bounds<'a> {
     fn new(tier: Tier, space: &'a FloatRows<'a>, queries: &'a [f32]) -> Result<Self> {
         let each = queries.chunks(space.dim);
-        let frame = Frame::of(
-            tier,
-            &each
-                .clone()
-                .step_by(each.len().div_ceil(15))
-                .collect::<Vec<_>>(),
-        );
+        let is_dot = space.metric == Metric::Dot;
+        let framed = if is_dot { space.values } else { queries }.chunks(space.dim);
+        let step = framed.len().div_ceil(FRAMED);
+        let framed: Vec<_> = framed.step_by(step).collect();
+        let frame = if is_dot {
+            Frame::around(tier, vec![0.0; space.dim], &framed)
+        } else {
+            Frame::of(tier, &framed)
+        };
         let mut rounded = Quantized::new(space.dim, each.len())?;
-        let floors = each
-            .map(|query| floor(frame.round(tier, query, &mut rounded)))
-            .collect();
+        let mut gauges = Vec::with_capacity(each.len());
+        let mut floors = Vec::with_capacity(each.len());
+        for query in each {
+            let (gauge, square) = frame.round_query(tier, space.measure(), query, &mut rounded);
+            gauges.push(gauge);
+            floors.push(match square {
+                Some(_) if is_dot => 0.0,
+                _ => floor(square),
+            });
+        }
         Ok(Self {
             tier,
             space,
             queries,
             frame,
             matrix: ShortMatrix::of(&rounded)?,
+            gauges,
             floors,
         })
     }
@@ -179,8 +201,10 @@ impl<'a> Bounds<'a> {
     ) -> Result<()> {
         let Self { tier, space, .. } = *self;
         let (measure, size, width) = (space.measure(), batch_rows(space.dim), collectors.len());
+        let is_dot = space.metric == Metric::Dot;
+        let share = if is_dot { 1.0 } else { 0.5 };
         let offset = |query: usize, collector: &Collector<'_>| {
-            self.floors[query] - 0.5 * self.frame.square(measure, space.horizon(collector.limit()))
+            self.floors[query] - share * self.gauges[query].of(score::horizon(collector.limit()))
         };
         let mut offsets: Vec<f32> = collectors
             .iter()
@@ -194,7 +218,12 @@ impl<'a> Bounds<'a> {
             floors.clear();
             for (at, &row) in tile.iter().enumerate() {
                 tile.get(at + 2).inspect(|&&later| fetch(space.row(later)));
-                floors.push(floor(self.frame.round(tier, space.row(row), &mut rounded)));
+                let square = self.frame.round(tier, space.row(row), &mut rounded);
+                floors.push(if is_dot {
+                    dot_floor(square)
+                } else {
+                    floor(square)
+                });
             }
             self.matrix.multiply(tier, &rounded, &mut products);
             for ((&row, floor), products) in tile.iter().zip(&floors).zip(products.chunks(width)) {

@@ -30,6 +30,8 @@ pub(super) struct Cells {
     pub(super) codebook: Arc<Codebook>,
     /// Each cell's first block, and then the number of blocks.
     starts: Vec<u32>,
+    /// The length of each cell's longest offset.
+    longest: Vec<f32>,
     blocks: Column<u32>,
     /// The row at each place of each block.
     rows: Column<u32>,
@@ -64,6 +66,7 @@ impl Cells {
         let mut cells = Self {
             codebook,
             starts: vec![0],
+            longest: Vec::new(),
             blocks: Column::default(),
             rows: Column::default(),
         };
@@ -91,7 +94,23 @@ impl Cells {
                 blocks.unwrap_or_default(),
             )
         })?;
-        Ok(Self { blocks, ..cells })
+        cells.blocks = blocks;
+        cells.longest = (0..count).map(|cell| cells.find_longest(cell)).collect();
+        Ok(cells)
+    }
+
+    fn find_longest(&self, cell: usize) -> f32 {
+        let size = block_words(self.codebook.bits);
+        let blocks = self.span(cell).map(|block| self.run(block..block + 1).0);
+        let lengths = blocks.flat_map(|block| &block[size - ROWS..]);
+        lengths
+            .map(|&length| f32::from_bits(length))
+            .filter(|&length| length < NO_LENGTH)
+            .fold(0.0, f32::max)
+    }
+
+    pub(super) fn longest(&self) -> &[f32] {
+        &self.longest
     }
 
     /// Fills the blocks for these rows of a cell.
@@ -211,13 +230,18 @@ impl Cells {
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         writer.slice("starts", &self.starts)?;
+        writer.slice("longest", &self.longest)?;
         writer.column("sketches", &self.blocks)?;
         writer.column("rows", &self.rows)
     }
 
     pub(super) fn read(reader: &Reader<'_>, codebook: Arc<Codebook>) -> Result<Self> {
         let starts = reader.list::<u32>("starts")?;
-        if starts.len() != codebook.len() + 1 || !starts.is_sorted() {
+        let longest = reader.list::<f32>("longest")?;
+        if starts.len() != codebook.len() + 1
+            || longest.len() != codebook.len()
+            || !starts.is_sorted()
+        {
             return Err(damaged!("the cells' blocks do not fit their centres"));
         }
         let blocks = starts[codebook.len()] as usize;
@@ -225,6 +249,7 @@ impl Cells {
             blocks: reader.matrix("sketches", blocks, block_words(codebook.bits))?,
             rows: reader.matrix("rows", blocks, ROWS)?,
             starts,
+            longest,
             codebook,
         })
     }

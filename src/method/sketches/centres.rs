@@ -3,7 +3,7 @@
 use crate::kernel::floats::fetch;
 use crate::kernel::matrix::{ShortMatrix, batch_rows};
 use crate::kernel::picks;
-use crate::kernel::quantize::Quantized;
+use crate::kernel::quantize::{PRODUCT_ERROR, Quantized};
 use crate::method::scan::frame::Frame;
 use crate::space::FloatRows;
 use crate::support::{Result, Tier, memory, random, work};
@@ -18,6 +18,8 @@ pub(super) struct Centres {
     matrix: ShortMatrix,
     /// Half of each one's squared length in the frame.
     halves: Vec<f32>,
+    /// Minus the most that each one's product with a direction can be off by.
+    errors: Vec<f32>,
 }
 
 impl Centres {
@@ -30,10 +32,14 @@ impl Centres {
                 .unwrap_or(f32::INFINITY)
                 / 2.0
         });
-        let halves = halves.collect();
+        let halves: Vec<f32> = halves.collect();
+        let errors = halves
+            .iter()
+            .map(|half| -PRODUCT_ERROR * (2.0 * half).sqrt());
         Ok(Self {
             matrix: ShortMatrix::of(&rounded)?,
             rounded,
+            errors: errors.collect(),
             halves,
         })
     }
@@ -51,10 +57,32 @@ impl Centres {
         scores: &mut [f32],
         nearest: &mut [u32],
     ) {
+        self.subtract_products(tier, &self.halves, vectors, scores, nearest);
+    }
+
+    /// As [`Self::score`] for vectors of length 1, but a score is at most minus the inner product.
+    pub(super) fn score_directions(
+        &self,
+        tier: Tier,
+        vectors: &Quantized,
+        scores: &mut [f32],
+        nearest: &mut [u32],
+    ) {
+        self.subtract_products(tier, &self.errors, vectors, scores, nearest);
+    }
+
+    fn subtract_products(
+        &self,
+        tier: Tier,
+        from: &[f32],
+        vectors: &Quantized,
+        scores: &mut [f32],
+        nearest: &mut [u32],
+    ) {
         let scores = &mut scores[..vectors.len() * self.len()];
         self.matrix.multiply(tier, vectors, scores);
         for (scores, nearest) in scores.chunks_mut(self.len()).zip(nearest) {
-            *nearest = picks::subtract_from(tier, &self.halves, scores) as u32;
+            *nearest = picks::subtract_from(tier, from, scores) as u32;
         }
     }
 
@@ -114,10 +142,6 @@ impl Groups {
             starts,
             rows: sorted,
         })
-    }
-
-    pub(super) fn all(&self) -> &[u32] {
-        &self.rows
     }
 
     pub(super) fn get(&self, cell: usize) -> &[u32] {

@@ -4,7 +4,8 @@
 #[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct Effort {
-    /// A cell is visited if its [`remoteness`] is within this many of [`reach_unit`].
+    /// A cell is visited if its [`remoteness`] is within this many of [`reach_unit`]. Under the inner
+    /// product, if its [`cosine_needed`] is within this.
     pub(super) reach: f32,
     /// The differing bits that a row is forgiven.
     pub(super) slack: f32,
@@ -58,4 +59,11 @@ pub(super) fn remoteness(scores: &[f32], least: f32, score: f32) -> f32 {
             .iter()
             .fold(0, |rank, &other| rank + u32::from(other <= score)) as usize,
     )
+}
+
+/// Under the inner product: the cosine that a cell's longest offset must have with the query, to bring
+/// its row from the centre's score to within the horizon.
+#[inline]
+pub(super) fn cosine_needed(score: f32, longest: f32, horizon: f32) -> f32 {
+    (score - horizon) / (longest + f32::MIN_POSITIVE)
 }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::calibration::{self, Calibration, Trial};
+use super::calibration::{self, Calibration};
 use super::cells::Cells;
 use super::centres;
 use super::codebook::Codebook;
 use super::sample::{MAX_QUERIES, Sample};
 use super::shape::ShapeParams;
+use super::trial::Trial;
 use crate::collect::Target;
 use crate::method::costs::floats::{Costs, Work};
 use crate::method::goal::{BuildParams, Goal};
@@ -111,7 +112,7 @@ impl Fit {
                 &given[..given.len().min(MAX_QUERIES * space.dim)],
                 widest,
             )?;
-            let sample = sample.with_rows(tier, space, own, widest)?;
+            let sample = sample.with_rows(tier, space, own, target, widest)?;
             if sample.len() == 0 {
                 continue;
             }

@@ -2,9 +2,11 @@
 //! from its centre.
 //!
 //! [`probe`] scans the sketches of the cells near a query, and measures the best few rows. How hard
-//! it looks is an effort, which [`calibration`] derives from a [`sample`] of queries.
+//! it looks is an effort, which [`calibration`] derives from a [`sample`] of queries. A query
+//! that is unlike the sample is searched with [`caution`].
 
 mod calibration;
+mod caution;
 mod cells;
 mod centres;
 mod codebook;
@@ -13,7 +15,10 @@ mod fit;
 mod probe;
 mod queries;
 mod sample;
+mod search;
 mod shape;
+mod trial;
+mod waves;
 
 use std::sync::Arc;
 
@@ -21,14 +26,15 @@ use self::calibration::safe_effort;
 use self::cells::Cells;
 use self::effort::Effort;
 use self::fit::Fit;
-use self::probe::ProbeParams;
 use self::queries::Batch;
 pub(super) use self::sample::MAX_QUERIES;
+use self::search::ProbeParams;
 use super::costs::floats::{Costs, Work};
 use super::interface::{Ask, Built, Declined, Merged, Method, Recipe};
 use super::report::Plan;
 use super::route::FloatBatch;
 use crate::collect::{Chunks, Collector, Target};
+use crate::kernel::estimate::ROWS;
 use crate::rows::{Metric, Packed};
 use crate::space::Floats;
 use crate::store::{Reader, Writer};
@@ -78,9 +84,11 @@ impl Fit {
             return work;
         }
         let share = self.cells.sketches() as f64 / self.tuning.rows.max(1) as f64;
+        let blocks = (self.cells.sketches() / ROWS) as f64;
         // The horizon that the base left spares a follower most of its measurements.
         Work {
-            cells: work.cells,
+            // Cells with no rows are passed over.
+            cells: work.cells * (blocks / self.cells.len() as f64).min(1.0),
             sketches: work.sketches * share,
             vectors: work.vectors * share / 2.0,
         }
@@ -128,12 +136,20 @@ impl Method<Floats> for Fit {
         batch: &mut FloatBatch,
         collectors: &mut [Collector<'_>],
     ) -> Result<Declined> {
+        let effort = self.effort(ask).0;
+        let calibration = self.tuning.calibrations[ask.target.kind()].as_ref();
         let params = ProbeParams {
             target: ask.target,
-            effort: self.effort(ask).0,
+            effort,
+            caution: calibration
+                .filter(|_| effort.reach < f32::INFINITY)
+                .and_then(|calibration| {
+                    calibration.caution(ask.target, ask.recall, self.cells.codebook.bits)
+                }),
+            is_base: !self.follower,
             first: self.tuning.first,
             mask: collectors.first().map(Collector::mask).unwrap_or_default(),
-            budget: 2.0 * ask.scan / Costs::new(ask.tier, space.dim, space.metric).vector(),
+            scan: ask.scan,
         };
         let rows = space.view(rows);
         let queries = batch.queries.floats();

@@ -6,125 +6,58 @@
 //! Cells are visited in growing waves, nearest first, and the horizon is brought in between them. The
 //! visits of a whole batch's wave are sorted by cell, so that each cell is read from memory once. Its
 //! rows are then measured as one list, so that memory is never left idle between two queries.
+//!
+//! A query that is going to cost more than a scan gives up as soon as that shows: when its cells are
+//! planned, or when its candidates are counted, and so before the work is done.
 
 use std::mem;
 
-use super::cells::{Cells, MAX_ESTIMATE, NO_ROW};
-use super::centres::Groups;
-use super::effort::{Effort, reach_unit, weigh};
+use super::caution::{Caution, contrast};
+use super::cells::Cells;
 use super::queries::Batch;
-use crate::collect::{Collector, Target};
-use crate::kernel::estimate::{Estimate, Finds, ROWS, Visit};
+use super::search::{ProbeParams, Report, Search, Shortlist};
+use super::waves::{Stop, Waves};
+use crate::collect::Collector;
+use crate::kernel::estimate::{Estimate, Finds, ROWS};
 use crate::kernel::floats::{MAX_AHEAD, fetch, rows_ahead};
 use crate::kernel::picks::Picker;
-use crate::method::costs::floats::Work;
-use crate::method::route::Bearings;
-use crate::rows::Mask;
+use crate::method::costs::floats::Costs;
+use crate::method::route::{Bearings, Standing};
 use crate::space::score;
-use crate::support::{Result, work};
+use crate::support::{Result, Scratch, memory, work};
 
 /// A shortlist that grows to this many rows is dealt with at once.
 const LONG: usize = 8192;
 
-/// Each wave may visit this many times the cells of the one before.
-const GROWTH: usize = 6;
+/// The room that a shortlist starts with, beyond what the first cells left on it.
+const ROOM: usize = 192;
 
 /// The queries whose rows are measured as one list.
 const GROUP: usize = 16;
+
+/// A search for the nearest rows may cost this many scans, unless its query is far from every centre.
+/// Few of a batch then give up, and a scan of few costs each far more than the batch's price.
+const PATIENCE: f64 = 2.0;
+
+/// A stranger's next wave is expected to list rows at this share of the rate so far, since its cells
+/// are farther. On sentence embeddings, 0.25 already gives up queries that would have finished sooner.
+const FALLING_YIELD: f64 = 0.1;
 
 /// The most queries to answer together: their scores should stay in cache.
 pub(super) fn batch(cells: &Cells) -> usize {
     ((1 << 20) / cells.len()).clamp(48, 1024)
 }
 
-/// What the queries of one call share.
-#[derive(Clone, Copy)]
-pub(super) struct ProbeParams<'a> {
-    pub(super) target: Target,
-    pub(super) effort: Effort,
-    /// How many cells to visit before the first horizon is measured.
-    pub(super) first: usize,
-    pub(super) mask: Mask<'a>,
-    /// The search of a query is given up once it has measured this many rows.
-    pub(super) budget: f64,
-}
-
-/// What became of a query.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Report {
-    pub(super) work: Work,
-    /// If so, the collector holds only part of an answer.
-    pub(super) abandoned: bool,
-}
-
-/// Rows that may be worth measuring. An estimate is made infinite once its row is dealt with.
-#[derive(Default)]
-struct Shortlist {
-    estimates: Vec<f32>,
-    rows: Vec<u32>,
-}
-
-impl Shortlist {
-    fn clear(&mut self) {
-        self.estimates.clear();
-        self.rows.clear();
-    }
-
-    /// Fills the list up to what a [`Picker`] takes.
-    fn pad(&mut self) {
-        self.estimates
-            .resize(self.rows.len().next_multiple_of(ROWS), f32::INFINITY);
-        self.rows.resize(self.estimates.len(), NO_ROW);
-    }
-}
-
-/// The search of one query.
-struct Search<'s, 'c> {
-    at: usize,
-    /// Rows with keys below this are not to be found.
-    hidden: u32,
-    collector: &'s mut Collector<'c>,
-    /// The squared horizon in the frame, and the share of it that an estimate must be within.
-    square: f32,
-    share: f32,
-    /// How many cells the next wave may visit; 0 once the last has been planned.
-    wave: usize,
-    /// How many cells have been planned.
-    planned: usize,
-    shortlist: Shortlist,
-    /// Whether the shortlist may have rows of use beyond those last chosen.
-    more: bool,
-    /// The keys of the masked rows that were within the horizon when they were measured.
-    masked: Vec<u32>,
-    report: Report,
-}
-
-impl Search<'_, '_> {
-    /// The least estimate that is of no use.
-    #[inline]
-    fn limit(&self) -> f32 {
-        (self.square * self.share + f32::MIN_POSITIVE).min(MAX_ESTIMATE)
-    }
-}
-
-/// A visit that is planned.
-#[derive(Clone, Copy)]
-struct Stop {
-    at: u32,
-    cell: u32,
-    visit: Visit,
-}
-
 /// A batch and its parameters, with scratch space.
 struct Probe<'a> {
     batch: Batch<'a>,
     params: ProbeParams<'a>,
+    costs: Costs,
+    waves: Waves,
     picker: Picker,
     finds: Finds,
-    stops: Vec<Stop>,
-    chosen: Vec<Candidate>,
-    /// The place and the true value of each score that was made infinite.
-    visited: Vec<(usize, f32)>,
+    stops: Scratch<Stop>,
+    chosen: Scratch<Candidate>,
 }
 
 /// A row that a query is about to measure.
@@ -136,104 +69,155 @@ struct Candidate {
 }
 
 impl<'a> Batch<'a> {
-    /// Offers each query's collector the rows that it finds with these parameters. `hidden` is as in a sample,
-    /// or empty. The bearings are handed back for the next segment.
+    /// Offers each query's collector the rows that it finds with these parameters. `hidden` is as in
+    /// a sample, or empty. The bearings are handed back for the next segment.
     pub(super) fn answer(
         self,
         params: ProbeParams<'a>,
-        hidden: &[u32],
+        hidden: &[Vec<u32>],
         collectors: &mut [Collector<'_>],
     ) -> Result<(Vec<Report>, Bearings)> {
-        let (picker, finds, stops, chosen, visited) = Default::default();
         let mut probe = Probe {
+            costs: Costs::new(self.tier, self.space.dim, self.space.metric),
             batch: self,
             params,
-            picker,
-            finds,
-            stops,
-            chosen,
-            visited,
+            waves: Waves::default(),
+            picker: Picker::default(),
+            finds: Finds::default(),
+            stops: Scratch::new(),
+            chosen: Scratch::new(),
         };
-        let searches = collectors
-            .iter_mut()
-            .enumerate()
-            .map(|(at, collector)| Search {
-                at,
-                hidden: hidden.get(at).copied().unwrap_or(0),
-                square: probe.square(collector),
-                collector,
-                share: params.effort.share,
-                wave: if let Target::Nearest(_) = params.target {
-                    params.first
-                } else {
-                    usize::MAX
-                },
-                shortlist: Shortlist::default(),
-                planned: 0,
-                more: false,
-                masked: Vec::new(),
-                report: Report {
-                    abandoned: probe.batch.bearings.nearest[at].is_none(),
-                    ..Report::default()
-                },
-            });
-        let mut searches: Vec<_> = searches.collect();
+        let mut searches = Vec::with_capacity(collectors.len());
+        for (at, collector) in collectors.iter_mut().enumerate() {
+            let skipped = hidden.get(at).cloned().unwrap_or_default();
+            searches.push(probe.begin(at, collector, skipped));
+        }
         probe.run(&mut searches)?;
-        let mut bearings = probe.batch.bearings;
-        probe
-            .visited
-            .into_iter()
-            .for_each(|(place, score)| bearings.scores[place] = score);
-        Ok((
-            searches.into_iter().map(|search| search.report).collect(),
-            bearings,
-        ))
+        if let Some(caution) = params.review()
+            && probe.review(&mut searches, caution)
+        {
+            probe.run(&mut searches)?;
+        }
+        let reports = searches.iter().map(|search| search.report).collect();
+        Ok((reports, probe.batch.bearings))
     }
 }
 
 impl Probe<'_> {
+    fn begin<'s, 'c>(
+        &mut self,
+        at: usize,
+        collector: &'s mut Collector<'c>,
+        skipped: Vec<u32>,
+    ) -> Search<'s, 'c> {
+        let params = &self.params;
+        let bearings = &mut self.batch.bearings;
+        let nearest = bearings.nearest[at].map(|(_, square)| square);
+        let is_far = (params.caution.zip(nearest)).is_some_and(|(usual, own)| own > usual.far);
+        let standing = &mut bearings.standings[at];
+        if is_far {
+            *standing = Standing::Strange.max(*standing);
+        }
+        let cautious = params.caution.and_then(|caution| caution.effort(*standing));
+        let patience = if params.seeks_nearest() && !is_far {
+            PATIENCE
+        } else {
+            1.0
+        };
+        let mut search = Search {
+            at,
+            collector,
+            skipped,
+            effort: cautious.unwrap_or(params.effort),
+            gauge: bearings.gauges[at],
+            horizon: f32::INFINITY,
+            wave: usize::MAX,
+            planned: 0,
+            earlier: 0.0,
+            shortlist: Shortlist::default(),
+            more: false,
+            masked: Vec::new(),
+            budget: patience * params.scan,
+            allowance: f64::INFINITY,
+            report: Report {
+                abandoned: nearest.is_none(),
+                ..Report::default()
+            },
+        };
+        search.update_horizon();
+        // With a horizon from a radius or from an earlier segment, one wave does it all.
+        if params.seeks_nearest() && search.is_blind() {
+            search.wave = params.first;
+        }
+        search
+    }
+
+    /// Restarts the searches whose answers are unlike the sample's. Returns whether there are any.
+    fn review(&mut self, searches: &mut [Search<'_, '_>], caution: Caution) -> bool {
+        let k = self.params.k();
+        let mut any = false;
+        for search in searches {
+            if search.report.abandoned {
+                continue;
+            }
+            let kth = search.collector.kth().map_or(0.0, score::value);
+            let lost = search.lost();
+            let distances = search.collector.rows().map(|(key, _)| score::value(key));
+            let is_flat = contrast(distances) < caution.flat;
+            let shown = if lost > k / 2 || kth > caution.widest {
+                Standing::Unknown
+            } else if is_flat {
+                Standing::Strange
+            } else {
+                Standing::Usual
+            };
+            let standing = &mut self.batch.bearings.standings[search.at];
+            if let Some(effort) = caution.effort(shown).filter(|_| shown > *standing) {
+                *standing = shown;
+                search.restart(effort);
+                any = true;
+            }
+        }
+        any
+    }
+
+    /// Takes each search that has cells to visit to its end.
     fn run(&mut self, searches: &mut [Search<'_, '_>]) -> Result<()> {
-        let mut active: Vec<usize> = (0..searches.len())
-            .filter(|&at| !searches[at].report.abandoned)
+        let mut active: Scratch<usize> = (0..searches.len())
+            .filter(|&at| searches[at].goes_on())
             .collect();
         // Neighbours in this order share cells and rows.
         active.sort_by_key(|&at| self.batch.bearings.homes[at]);
-        if let Target::Nearest(_) = self.params.target {
-            let mut spares: Vec<_> = active
-                .iter()
-                .take(GROUP)
-                .map(|_| Shortlist::default())
-                .collect();
-            active
-                .chunks(GROUP)
-                .try_for_each(|group| self.start(searches, group, &mut spares))?;
+        if self.params.seeks_nearest() {
+            let mut spares = [(); GROUP].map(|()| Shortlist::default());
+            for group in active.chunks(GROUP) {
+                self.start(searches, group, &mut spares)?;
+            }
             active.retain(|&at| !searches[at].report.abandoned);
         }
+        let k = self.params.k();
         while !active.is_empty() {
             self.visit(searches, &active)?;
             for group in active.chunks(GROUP) {
                 work::check()?;
                 for &at in group {
-                    let count = if searches[at].wave > 0 {
-                        self.k()
-                    } else {
-                        self.k().saturating_mul(4)
-                    };
-                    self.choose(&mut searches[at], count);
+                    let rounds = if searches[at].wave > 0 { 1 } else { 4 };
+                    self.choose(&mut searches[at], k.saturating_mul(rounds))?;
                 }
                 self.measure(searches, 0);
                 for &at in group {
                     let search = &mut searches[at];
                     if search.wave == 0 && search.more {
-                        self.drain(search);
+                        self.drain(search)?;
                     }
-                    if search.wave == 0 {
-                        self.finish(search);
+                    if !search.goes_on() {
+                        search.shortlist = Shortlist::default();
                     }
                 }
             }
-            active.retain(|&at| searches[at].wave > 0 && !searches[at].report.abandoned);
+            active.retain(|&at| searches[at].goes_on());
         }
+        self.waves.reset(&mut self.batch);
         Ok(())
     }
 
@@ -245,36 +229,37 @@ impl Probe<'_> {
         group: &[usize],
         spares: &mut [Shortlist],
     ) -> Result<()> {
-        group
-            .iter()
-            .zip(&mut *spares)
-            .for_each(|(&at, spare)| mem::swap(&mut searches[at].shortlist, spare));
-        let mut blind = group.to_vec();
+        if !group.iter().any(|&at| searches[at].is_blind()) {
+            return Ok(());
+        }
+        for (&at, spare) in group.iter().zip(&mut *spares) {
+            mem::swap(&mut searches[at].shortlist, spare);
+        }
+        let k = self.params.k();
+        let mut blind: Scratch<usize> = group.iter().copied().collect();
+        blind.retain(|&at| searches[at].is_blind());
         while !blind.is_empty() {
             self.visit(searches, &blind)?;
-            blind
-                .iter()
-                .for_each(|&at| self.choose(&mut searches[at], self.k()));
+            for &at in blind.iter() {
+                self.choose(&mut searches[at], k)?;
+            }
             self.measure(searches, 0);
-            blind.retain(|&at| {
-                let search = &mut searches[at];
-                while search.more && search.square == f32::INFINITY {
-                    self.measure_best(search, self.k());
+            for &at in blind.iter() {
+                while searches[at].more && searches[at].is_blind() {
+                    self.measure_best(&mut searches[at], k)?;
                 }
-                search.square == f32::INFINITY && search.wave > 0 && !search.report.abandoned
-            });
+            }
+            blind.retain(|&at| searches[at].is_blind() && searches[at].goes_on());
         }
         for (&at, spare) in group.iter().zip(spares) {
             let search = &mut searches[at];
             mem::swap(&mut search.shortlist, spare);
-            let picks = self.picker.least(
-                self.batch.tier,
-                &spare.estimates,
-                usize::MAX,
-                search.limit(),
-            );
-            let (Shortlist { estimates, rows }, room) = (&mut search.shortlist, picks.len() + 192);
-            (*estimates, *rows) = (Vec::with_capacity(room), Vec::with_capacity(room));
+            let tier = self.batch.tier;
+            let picks = self
+                .picker
+                .least(tier, &spare.estimates, usize::MAX, search.limit());
+            search.shortlist.reserve(picks.len() + ROOM)?;
+            let Shortlist { estimates, rows } = &mut search.shortlist;
             estimates.extend(picks.iter().map(|pick| pick.value()));
             rows.extend(picks.iter().map(|pick| spare.rows[pick.place()]));
             spare.clear();
@@ -284,85 +269,52 @@ impl Probe<'_> {
 
     /// Scans the next wave of each of these queries.
     fn visit(&mut self, searches: &mut [Search<'_, '_>], some: &[usize]) -> Result<()> {
-        let mut stops = mem::take(&mut self.stops);
+        let mut stops = mem::take(&mut *self.stops);
         stops.clear();
-        some.iter()
-            .for_each(|&at| self.plan(&mut searches[at], &mut stops));
+        for &at in some {
+            let search = &mut searches[at];
+            if !search.goes_on() {
+                continue;
+            }
+            let before = stops.len();
+            let scanned = search.report.work.sketches;
+            self.waves.plan(&mut self.batch, search, &mut stops)?;
+            let bits = self.batch.cells.codebook.bits;
+            let left = search.budget - self.costs.sketches(bits, search.report.work);
+            search.allowance = left / self.costs.vector();
+            search.give_up_unless_it_affords(0);
+            if self.batch.bearings.standings[at] != Standing::Usual {
+                let growth =
+                    (search.report.work.sketches - scanned) / (scanned - search.earlier).max(1.0);
+                search.give_up_unless_it_affords_listed(1.0 + FALLING_YIELD * growth);
+            }
+            if search.report.abandoned {
+                stops.truncate(before);
+            }
+        }
         if some.len() > GROUP {
-            let (numbers, cells): (Vec<u32>, Vec<u32>) =
-                (0..).zip(stops.iter().map(|stop| stop.cell)).unzip();
-            let groups = Groups::new(&numbers, &cells, self.batch.cells.len())?;
-            stops = groups
-                .all()
-                .iter()
-                .map(|&number| stops[number as usize])
-                .collect();
+            stops = sort_by_cell(&stops, self.batch.cells.len())?;
         } else if some.len() > 1 {
-            stops.sort_by_key(|stop| stop.cell);
+            stops.sort_unstable_by_key(|stop| stop.cell);
         }
         for (number, &stop) in stops.iter().enumerate() {
             if number % 256 == 0 {
                 work::check()?;
             }
-            self.scan(&mut searches[stop.at as usize], stop, stops.get(number + 1));
+            let search = &mut searches[stop.at as usize];
+            if !search.report.abandoned {
+                self.scan(search, stop, stops.get(number + 1))?;
+            }
         }
-        self.stops = stops;
+        *self.stops = stops;
         Ok(())
     }
 
-    /// Adds the query's next wave to `stops`.
-    fn plan(&mut self, search: &mut Search<'_, '_>, stops: &mut Vec<Stop>) {
-        let (batch, effort, at) = (&mut self.batch, self.params.effort, search.at);
-        let Some((least, nearest)) = batch.bearings.nearest[at].filter(|_| search.wave > 0) else {
-            return;
-        };
-        // Zero times infinity is NaN, which `min` passes over.
-        let margin = (effort.reach * reach_unit(search.square, nearest)).min(f32::INFINITY);
-        let scores = at * batch.cells.len()..(at + 1) * batch.cells.len();
-        let limit = (least + margin / weigh(1.0, search.planned + 1)).next_up();
-        let mut picks = self.picker.least(
-            batch.tier,
-            &batch.bearings.scores[scores.clone()],
-            search.wave,
-            limit,
-        );
-        if margin < f32::INFINITY {
-            picks.sort_unstable();
-            let ranked = picks.iter().zip(search.planned + 1..);
-            let near = ranked
-                .take_while(|&(pick, rank)| weigh(pick.value() - least, rank) <= margin)
-                .count();
-            picks = &mut picks[..near];
-        }
-        search.planned += picks.len();
-        for cell in picks.iter().map(|pick| pick.place()) {
-            if !batch.cells.span(cell).is_empty() {
-                let visit = batch.visit(at, cell, effort.slack, effort.cut);
-                stops.push(Stop {
-                    at: at as u32,
-                    cell: cell as u32,
-                    visit,
-                });
-            }
-            let place = scores.start + cell;
-            self.visited.push((
-                place,
-                mem::replace(&mut batch.bearings.scores[place], f32::INFINITY),
-            ));
-        }
-        search.wave = if picks.len() < search.wave {
-            0
-        } else {
-            search.wave.saturating_mul(GROWTH)
-        };
-    }
-
     /// Puts the rows of a cell whose estimates are good enough on the shortlist.
-    fn scan(&mut self, search: &mut Search<'_, '_>, stop: Stop, next: Option<&Stop>) {
-        let (cells, cell) = (self.batch.cells, stop.cell as usize);
+    fn scan(&mut self, search: &mut Search<'_, '_>, stop: Stop, next: Option<&Stop>) -> Result<()> {
+        let cells = self.batch.cells;
+        let cell = stop.cell as usize;
         let mut span = cells.span(cell);
-        search.report.work.cells += 1.0;
-        search.report.work.sketches += (span.len() * ROWS) as f64;
         let mut later: &[u32] = &[];
         if let Some(next) = next {
             fetch(self.batch.projection(next.at as usize));
@@ -381,7 +333,7 @@ impl Probe<'_> {
             } else {
                 cells.run(span.clone()).0
             };
-            let limit = if search.square == f32::INFINITY {
+            let limit = if search.is_blind() {
                 f32::INFINITY
             } else {
                 search.limit()
@@ -397,59 +349,69 @@ impl Probe<'_> {
                 ..estimate
             }
             .on(self.batch.tier);
+            if rows.is_empty() {
+                continue;
+            }
+            search.shortlist.reserve(rows.len())?;
             search.shortlist.estimates.extend_from_slice(estimates);
             search.shortlist.rows.extend_from_slice(rows);
-            if search.shortlist.rows.len() >= LONG {
-                self.drain(search);
+            let listed = search.shortlist.len();
+            if !self.params.seeks_nearest() && search.budget < f64::INFINITY {
+                // A radius never shrinks, so the listed rows will all be measured.
+                search.give_up_unless_it_affords(listed);
+            } else if listed >= LONG {
+                self.drain(search)?;
             }
         }
-    }
-
-    fn finish(&self, search: &mut Search<'_, '_>) {
-        search.shortlist = Shortlist::default();
-        // A query that has lost most of its neighbours is no longer like the sample.
-        let lost = search
-            .masked
-            .iter()
-            .filter(|&&key| key < search.collector.limit())
-            .count();
-        search.report.abandoned |= lost > self.k() / 2;
+        Ok(())
     }
 
     /// Measures every row of the shortlist that could be of use, and empties it.
-    fn drain(&mut self, search: &mut Search<'_, '_>) {
+    fn drain(&mut self, search: &mut Search<'_, '_>) -> Result<()> {
         // The best few bring the horizon in, and spare the sorting of many others.
-        let mut count = self.k().saturating_mul(4);
-        search.more = true;
+        let mut count = self.params.k().saturating_mul(4);
+        self.measure_best(search, count)?;
         while search.more {
-            self.measure_best(search, count);
+            search.give_up_unless_it_affords_listed(1.0);
             count = count.saturating_mul(4);
+            self.measure_best(search, count)?;
         }
         search.shortlist.clear();
+        Ok(())
     }
 
     /// Measures the `count` rows with the least estimates.
-    fn measure_best(&mut self, search: &mut Search<'_, '_>, count: usize) {
+    fn measure_best(&mut self, search: &mut Search<'_, '_>, count: usize) -> Result<()> {
         let at = search.at;
-        self.choose(search, count);
+        self.choose(search, count)?;
         self.measure(std::slice::from_mut(search), at);
+        Ok(())
     }
 
     /// Moves the `count` rows with the least estimates from the shortlist to those chosen, least first.
-    fn choose(&mut self, search: &mut Search<'_, '_>, count: usize) {
+    fn choose(&mut self, search: &mut Search<'_, '_>, count: usize) -> Result<()> {
+        search.more = false;
+        if search.report.abandoned || search.shortlist.len() == 0 {
+            return Ok(());
+        }
         let Batch { tier, space, .. } = self.batch;
         let rows = space.len();
-        let counts_masked = self.counts_masked();
+        // Removed rows are measured too, to learn if the calibration still holds for the query.
+        let counts_masked = self.params.review().is_some();
         search.shortlist.pad();
+        self.picker.reserve(search.shortlist.len())?;
         let picks = self
             .picker
             .least(tier, &search.shortlist.estimates, count, search.limit());
-        picks.sort_unstable();
+        if self.params.seeks_nearest() {
+            picks.sort_unstable();
+        }
         search.more = picks.len() == count;
+        memory::reserve(&mut self.chosen, picks.len(), "the candidates")?;
         for pick in picks {
             search.shortlist.estimates[pick.place()] = f32::INFINITY;
             match search.shortlist.rows[pick.place()] {
-                // Only a damaged file has rows out of range.
+                // A place that fills a block up, or a damaged file.
                 row if row as usize >= rows => {}
                 row if self.params.mask.excludes(row) && !counts_masked => {}
                 row => self.chosen.push(Candidate {
@@ -459,19 +421,23 @@ impl Probe<'_> {
                 }),
             }
         }
+        Ok(())
     }
 
     /// Measures the chosen rows that could still be of use. `searches` begins with that of query `first`.
     fn measure(&mut self, searches: &mut [Search<'_, '_>], first: usize) {
         let Batch { tier, space, .. } = self.batch;
-        let (mut chosen, ahead) = (mem::take(&mut self.chosen), rows_ahead(space.dim));
+        let mut chosen = mem::take(&mut *self.chosen);
+        let ahead = rows_ahead(space.dim);
         // The rows in `fetched` are on their way from memory, and those from `waiting` on are yet to be judged.
-        let (mut fetched, mut waiting, mut query) = (0..0, 0, u32::MAX);
+        let mut fetched = 0..0;
+        let mut waiting = 0;
+        let mut query = u32::MAX;
         while !fetched.is_empty() || waiting < chosen.len() {
             let ready = fetched.len();
             while fetched.len() < ready + ahead && waiting < chosen.len() {
                 let candidate = chosen[waiting];
-                if self.admits(&mut searches[candidate.at as usize - first], candidate) {
+                if admits(&mut searches[candidate.at as usize - first], candidate) {
                     if mem::replace(&mut query, candidate.at) != candidate.at {
                         fetch(self.batch.query(candidate.at as usize));
                     }
@@ -498,22 +464,12 @@ impl Probe<'_> {
             fetched.start += ready;
         }
         chosen.clear();
-        self.chosen = chosen;
-    }
-
-    /// Whether a row is still worth measuring. If it is not, neither are the query's later ones.
-    #[inline]
-    fn admits(&self, search: &mut Search<'_, '_>, candidate: Candidate) -> bool {
-        search.report.abandoned |= search.report.work.vectors >= self.params.budget;
-        let worth = candidate.estimate < search.limit() && !search.report.abandoned;
-        search.more &= worth;
-        search.report.work.vectors += f64::from(worth);
-        worth
+        *self.chosen = chosen;
     }
 
     #[inline]
     fn record(&self, search: &mut Search<'_, '_>, key: u32, row: u32) {
-        if !(search.hidden..search.collector.limit()).contains(&key) {
+        if key >= search.collector.limit() || search.skipped.binary_search(&row).is_ok() {
             return;
         }
         if self.params.mask.excludes(row) {
@@ -521,29 +477,37 @@ impl Probe<'_> {
         } else {
             search.collector.offer(key, row);
             search.collector.refresh();
-            search.square = self.square(search.collector);
+            search.update_horizon();
         }
     }
+}
 
-    /// Whether removed rows are measured too, to learn if the calibration still holds for the query.
-    fn counts_masked(&self) -> bool {
-        self.params.effort.reach < f32::INFINITY && matches!(self.params.target, Target::Nearest(_))
-    }
+/// Whether a row is still worth measuring. If it is not, neither are the query's later ones.
+#[inline]
+fn admits(search: &mut Search<'_, '_>, candidate: Candidate) -> bool {
+    search.give_up_unless_it_affords(0);
+    let worth = candidate.estimate < search.limit() && !search.report.abandoned;
+    search.more &= worth;
+    search.report.work.vectors += f64::from(worth);
+    worth
+}
 
-    /// The most rows in an answer.
-    fn k(&self) -> usize {
-        if let Target::Nearest(k) = self.params.target {
-            k
-        } else {
-            usize::MAX
-        }
+/// A counting sort.
+fn sort_by_cell(stops: &[Stop], cells: usize) -> Result<Vec<Stop>> {
+    let mut places = vec![0; cells + 1];
+    for stop in stops {
+        places[stop.cell as usize + 1] += 1;
     }
-
-    #[inline]
-    fn square(&self, collector: &Collector<'_>) -> f32 {
-        self.batch.cells.codebook.frame.square(
-            self.batch.space.measure(),
-            self.batch.space.horizon(collector.limit()),
-        )
+    for cell in 0..cells {
+        places[cell + 1] += places[cell];
     }
+    let mut sorted = Vec::new();
+    memory::reserve(&mut sorted, stops.len(), "the visits")?;
+    sorted.extend_from_slice(stops);
+    for &stop in stops {
+        let place = &mut places[stop.cell as usize];
+        sorted[*place] = stop;
+        *place += 1;
+    }
+    Ok(sorted)
 }

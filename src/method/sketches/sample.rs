@@ -2,8 +2,8 @@
 
 use crate::collect::{Scope, Target, batch};
 use crate::kernel::floats::Measure;
-use crate::method::goal::MAX_COPIES;
 use crate::method::scan::floats as scan;
+use crate::rows::Metric;
 use crate::space::FloatRows;
 use crate::space::score;
 use crate::support::{Result, Tier};
@@ -14,10 +14,13 @@ pub(crate) const MAX_QUERIES: usize = 1000;
 /// A sample takes no more queries once it has this many true answers.
 const MAX_ANSWERS: usize = 1 << 20;
 
-/// A row's near copies are at least this many times nearer than its other neighbours, and at most so many.
-/// More are a cluster, in which queries will fall too.
+/// A row's near copies are at least this many times nearer than its other neighbours. With itself and
+/// its exact copies, at most so many are looked for.
 const GAP: f64 = 4.0;
-const NEAR_COPIES: usize = 8;
+const MAX_COPIES: usize = 128;
+
+/// More near copies than this, and than twice k, are a cluster, in which queries may fall too.
+const CLUSTER: usize = 24;
 
 /// A true answer.
 #[derive(Clone, Copy)]
@@ -28,8 +31,8 @@ pub(super) struct Neighbour {
 
 pub(super) struct Sample {
     pub(super) queries: Vec<f32>,
-    /// For each query, the key below which rows are left out of its answers.
-    pub(super) hidden: Vec<u32>,
+    /// For each query, the rows that are left out of its answers, ascending.
+    pub(super) hidden: Vec<Vec<u32>>,
     /// For each query, its true answers, nearest first.
     pub(super) answers: Vec<Vec<Neighbour>>,
     /// How many queries are the user's. Rows stand in for the rest.
@@ -90,7 +93,7 @@ impl Sample {
         let given = answers.len();
         Ok(Self {
             queries: queries[..given * dim].to_vec(),
-            hidden: vec![0; given],
+            hidden: vec![Vec::new(); given],
             answers,
             given,
         })
@@ -98,11 +101,15 @@ impl Sample {
 
     /// Adds rows that stand in for queries. Each is held out with its near copies, which other queries
     /// may not have. One with too many shows nothing, and is dropped.
+    ///
+    /// If most of them lie in clusters, queries are taken to do so too, and only those rows stand in,
+    /// with their clusters. A query that lies in none is then known by its horizon.
     pub(super) fn with_rows(
         mut self,
         tier: Tier,
         space: &FloatRows<'_>,
         rows: &[u32],
+        goal: Target,
         target: Target,
     ) -> Result<Self> {
         let (most, wider) = match target {
@@ -110,14 +117,34 @@ impl Sample {
             Target::Within(_) => (usize::MAX, target),
         };
         let all = Self::new(tier, space, &space.copy(rows)?, wider)?;
-        for (query, mut answers) in all.queries.chunks(space.dim).zip(all.answers) {
-            let copies = copies(space.measure(), &answers, target);
-            if (1..=MAX_COPIES).contains(&copies) {
-                self.hidden
-                    .push(score::key(answers[copies - 1].distance) + 1);
+        let few = match goal {
+            Target::Nearest(k) => CLUSTER.max(k.saturating_mul(2)),
+            Target::Within(_) => CLUSTER,
+        };
+        let each = all.queries.chunks(space.dim).zip(&all.answers);
+        let groups: Vec<_> = each
+            .map(|(query, answers)| copies(tier, space, query, answers, target))
+            .collect();
+        let is_cluster = |group: &Copies| group.rows.len() - group.exact > few;
+        let clustered = space.metric != Metric::Dot
+            && 2 * groups.iter().filter(|group| is_cluster(group)).count() > groups.len();
+        for ((query, mut answers), group) in
+            all.queries.chunks(space.dim).zip(all.answers).zip(groups)
+        {
+            if clustered && !is_cluster(&group) {
+                continue;
+            }
+            let mut hidden = group.rows;
+            if clustered {
+                hidden.truncate(group.exact);
+            }
+            if hidden.len() <= MAX_COPIES {
+                hidden.sort_unstable();
+                answers.retain(|answer| hidden.binary_search(&answer.row).is_err());
+                answers.truncate(most);
+                self.hidden.push(hidden);
                 self.queries.extend_from_slice(query);
-                self.answers
-                    .push(answers.drain(copies..).take(most).collect());
+                self.answers.push(answers);
             }
         }
         Ok(self)
@@ -151,20 +178,45 @@ impl Sample {
     }
 }
 
-/// How many of a row's answers are itself and its copies: those at distance 0, and those before the last
-/// wide gap among the next few. That may be the gap to a radius.
-fn copies(measure: Measure, answers: &[Neighbour], target: Target) -> usize {
-    let radius = if let Target::Within(key) = target {
-        score::value(key)
-    } else {
-        0.0
+/// A row and its copies, nearest first, and how many of them are exact.
+struct Copies {
+    rows: Vec<u32>,
+    exact: usize,
+}
+
+/// Those of a row's answers that are itself and its copies: those at distance 0, and those before the
+/// last wide gap among the next. That may be the gap to a radius.
+fn copies(
+    tier: Tier,
+    space: &FloatRows<'_>,
+    query: &[f32],
+    answers: &[Neighbour],
+    target: Target,
+) -> Copies {
+    let mut measure = space.measure();
+    let mut nearest = answers.to_vec();
+    let mut radius = match target {
+        Target::Nearest(_) => 0.0,
+        Target::Within(key) => score::value(key),
     };
-    let square =
-        |at: usize| measure.square(answers.get(at).map_or(radius, |answer| answer.distance));
-    let equal = answers.partition_point(|answer| answer.distance == 0.0);
-    let mut ends = equal + 1..=answers.len().min(equal + NEAR_COPIES);
-    ends.rfind(|&end| square(end) > GAP * GAP * square(end - 1))
-        .unwrap_or(equal)
+    if space.metric == Metric::Dot {
+        // A great inner product does not make a copy, and a row need not be its own best answer.
+        measure = Measure::Euclidean;
+        radius = 0.0;
+        for answer in &mut nearest {
+            answer.distance = measure.between(tier, query, space.row(answer.row));
+        }
+        nearest.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+    }
+    let square = |at: usize| measure.square(nearest.get(at).map_or(radius, |near| near.distance));
+    let equal = nearest.partition_point(|near| near.distance == 0.0);
+    let mut ends = equal + 1..=nearest.len().min(MAX_COPIES);
+    let gap = ends.rfind(|&end| square(end) > GAP * GAP * square(end - 1));
+    let copies = &nearest[..gap.unwrap_or(equal)];
+    Copies {
+        rows: copies.iter().map(|copy| copy.row).collect(),
+        exact: equal,
+    }
 }
 
 /// The value below which this share of the sorted values lies, or 0 if there are none.

@@ -13,7 +13,7 @@ use crate::kernel::quantize::Quantized;
 use crate::method::costs::floats::{Costs, Work};
 use crate::method::scan::frame::Frame;
 use crate::rows::Metric;
-use crate::space::{FloatRows, score};
+use crate::space::FloatRows;
 use crate::support::{Result, Tier};
 
 /// The queries that show how many cells are visited, and those that show how many rows crowd the horizon.
@@ -55,6 +55,9 @@ struct Crowder {
 impl ShapeParams<'_> {
     /// The quickest shape that keeps at most `memory` bytes, if any does.
     pub(super) fn choose(&self, memory: u64) -> Result<Option<Shape>> {
+        if self.space.metric == Metric::Dot {
+            return Ok(self.for_inner_products(memory));
+        }
         let (rows, costs) = (
             self.space.len() as f64,
             Costs::new(self.tier, self.space.dim, self.space.metric),
@@ -107,6 +110,34 @@ impl ShapeParams<'_> {
         Ok(shapes
             .into_iter()
             .find(|shape| shape.bits == best.bits && cost(shape) <= 1.02 * cost(&best)))
+    }
+
+    /// The trial below is of Euclidean geometry. The inner product gets the shape that it usually
+    /// arrives at, 2 sqrt(rows) cells and a bit for each dimension, or as much of that as fits.
+    fn for_inner_products(&self, memory: u64) -> Option<Shape> {
+        let rows = self.space.len();
+        let dim = self.space.dim;
+        let most_bits = dim.next_multiple_of(STEP).min(MAX_BITS / 2);
+        let most_cells = (2 * rows.isqrt()).min(rows / 32).max(ROWS);
+        let counts =
+            (0..=(most_cells / ROWS).ilog2()).map(|step| (most_cells >> step) / ROWS * ROWS);
+        let (cells, bits) = (1..=most_bits / STEP)
+            .rev()
+            .flat_map(|steps| counts.clone().map(move |cells| (cells, steps * STEP)))
+            .find(|&(cells, bits)| Cells::memory_for(rows, dim, cells, bits) <= memory)?;
+        // A guess, which calibration replaces.
+        let visited = (cells as f64).sqrt();
+        let work = Work {
+            cells: visited,
+            sketches: visited * rows as f64 / cells as f64,
+            vectors: 4.0 * self.sample.truth(0, self.target).0.len().min(100) as f64,
+        };
+        Some(Shape {
+            cells,
+            bits,
+            cut: CUT,
+            work,
+        })
     }
 
     /// The share of the rows that a query visits with this many cells, and the rows near some queries.
@@ -199,7 +230,7 @@ impl ShapeParams<'_> {
         for (at, neighbours) in around.answers.iter().enumerate() {
             let seen = neighbours
                 .iter()
-                .filter(|neighbour| score::key(neighbour.distance) >= sample.hidden[at]);
+                .filter(|neighbour| !sample.hidden[at].contains(&neighbour.row));
             let rows: Vec<u32> = seen.map(|neighbour| neighbour.row).collect();
             for (&row, cell) in rows.iter().zip(centres.assign(tier, space, frame, &rows)?) {
                 if reach(at, cell as usize) <= most {
