@@ -13,7 +13,6 @@ use crate::engine::{Attachment, Edit, NewRows};
 use crate::index::Wraps;
 use crate::input::{Labels, Reading, Rows, Shape, Values, bad_file};
 use crate::rows::{ColumnNames, HexSource};
-use crate::space::Space;
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{
@@ -382,8 +381,6 @@ impl Base {
                 .search_with(vectors(queries, range)?, k, &options)
                 .map(Found::Real),
             (Self::Vectors(index), Some(radius)) => {
-                // Checked here, because it is no fault of a file.
-                index.engine().space.radius_key(radius)?;
                 let radius = (radius as f32).clamp(f32::MIN, f32::MAX);
                 index
                     .range_search_with(vectors(queries, range)?, radius, &options)
