@@ -98,6 +98,10 @@ struct RustPage;
 struct GuaranteesPage;
 
 #[cfg(doctest)]
+#[doc = include_str!("../docs/jaccard.md")]
+struct JaccardPage;
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/vectors.md")]
 struct VectorsPage;
 

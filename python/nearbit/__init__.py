@@ -5,6 +5,7 @@ from ._errors import TooLargeError
 from ._nearbit import (
     Filter,
     Index,
+    JaccardIndex,
     MinHasher,
     Plan,
     Projector,
@@ -21,6 +22,7 @@ from ._rows import Rows
 __all__ = [
     "Filter",
     "Index",
+    "JaccardIndex",
     "MinHasher",
     "Plan",
     "Projector",

@@ -18,6 +18,7 @@ __all__ = [
     "Filter",
     "Hasher",
     "Index",
+    "JaccardIndex",
     "Ladder",
     "MinHasher",
     "Plan",
@@ -165,6 +166,43 @@ class Index(_Index, _Joins[_Int, np.int32]):
         *,
         threads: int | None = None,
     ) -> tuple[NDArray[np.int64], NDArray[np.int32], _Ids]: ...
+
+@final
+class JaccardIndex(_Index, _Joins[_Real, np.float32]):
+    def __new__(cls, bits: _Int) -> Self: ...
+    @property
+    def bits(self) -> int: ...
+    def add(
+        self,
+        codes: _Rows,
+        ids: _Rows | None = None,
+        labels: _Rows | None = None,
+        on_conflict: _OnConflict = "error",
+        *,
+        threads: int | None = None,
+    ) -> _Ids: ...
+    def codes(self, ids: _Rows) -> NDArray[np.uint8]: ...
+    def search(
+        self,
+        queries: _Rows,
+        k: _Int,
+        recall: _Real = 1.0,
+        allow: _Rows | Filter | None = None,
+        *,
+        radius: _Real | None = None,
+        tversky: tuple[_Real, _Real] | None = None,
+        threads: int | None = None,
+    ) -> tuple[NDArray[np.float32], _Ids]: ...
+    def range_search(
+        self,
+        queries: _Rows,
+        radius: _Real,
+        recall: _Real = 1.0,
+        allow: _Rows | Filter | None = None,
+        *,
+        tversky: tuple[_Real, _Real] | None = None,
+        threads: int | None = None,
+    ) -> tuple[NDArray[np.int64], NDArray[np.float32], _Ids]: ...
 
 @final
 class VectorIndex(_Index, _Joins[_Real, np.float32]):

@@ -81,3 +81,13 @@ fn a_similarity_that_does_not_suit_the_distance_is_refused() {
         );
     }
 }
+
+#[test]
+fn joins_take_a_similarity_too() {
+    let folder = folder();
+    let flags = "a.fps --metric jaccard --similarity 0.7";
+    assert_eq!(folder.rows(&format!("pairs {flags}")), ["ten seven 0.3"]);
+    assert_eq!(folder.rows(&format!("dedup {flags}"))[1], "seven ten 0.3");
+    let across = folder.rows("pairs a.fps q.fps --metric jaccard --radius 0.3");
+    assert_eq!(across, ["ten q 0.0", "seven q 0.3"]);
+}

@@ -13,6 +13,7 @@ mod duplicates;
 mod filter;
 mod handle;
 mod index;
+mod jaccard_index;
 mod library;
 mod matches;
 mod options;

@@ -250,6 +250,37 @@ static void vector_searches(nearbit_vector_index *index) {
     nearbit_vector_index_free(index);
 }
 
+static void jaccard_index(void) {
+    nearbit_jaccard_index *index;
+    nearbit_vector_matches *matches;
+    const uint8_t *ten = CODES + 6;  // it has ten of the twelve ones of the code before it
+    INVALID(nearbit_jaccard_index_new(0, &index), "bits");
+    OK(nearbit_jaccard_index_new(12, &index));
+    OK(nearbit_jaccard_index_add(index, CODES, 4));
+    OK(nearbit_jaccard_index_tune_within(index, 0.3, 1, NULL, 0, NEARBIT_DEFAULT_MEMORY));
+    OK(nearbit_jaccard_index_save(index, "sets"));
+    nearbit_jaccard_index_free(index);
+    FAILS(nearbit_jaccard_index_open("index", &index), NEARBIT_INVALID_FILE, "holds an Index");
+    OK(nearbit_jaccard_index_open("sets", &index));
+    EXPECT(nearbit_jaccard_index_bits(index) == 12 && nearbit_jaccard_index_code(index, 3)[1] == 0xC0);
+
+    OK(nearbit_jaccard_index_search(index, ten, 1, 3, &matches));
+    HOLDS(nearbit_vector_matches_ids(matches), uint64_t, 3, 2, 0);
+    HOLDS(nearbit_vector_matches_distances(matches), float, 0, (float)(2.0 / 12), 1);
+    nearbit_vector_matches_free(matches);
+    OK(nearbit_jaccard_index_range_search(index, ten, 1, 1 - 10.0 / 12, &matches));
+    HOLDS(nearbit_vector_matches_lims(matches), size_t, 0, 2);
+    nearbit_vector_matches_free(matches);
+    OK(nearbit_jaccard_index_search_tversky(index, ten, 1, 1, 1, 1, 0, NULL, &matches));
+    HOLDS(nearbit_vector_matches_ids(matches), uint64_t, 2);
+    nearbit_vector_matches_free(matches);
+    OK(nearbit_jaccard_index_range_search_tversky(index, ten, 1, 0, 1, 0, NULL, &matches));
+    HOLDS(nearbit_vector_matches_lims(matches), size_t, 0, 2);
+    nearbit_vector_matches_free(matches);
+    INVALID(nearbit_jaccard_index_search_tversky(index, ten, 1, 1, 1, -1, 0, NULL, &matches), "tversky");
+    nearbit_jaccard_index_free(index);
+}
+
 static void vector_index(void) {
     nearbit_vector_index *index;
     size_t size;
@@ -686,6 +717,7 @@ int main(void) {
     distances();
     hamming_index();
     vector_index();
+    jaccard_index();
     conflicts_and_labels();
     filters();
     vector_changes();

@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use crate::args::{self, Any};
 use crate::call;
 use crate::index::Index;
+use crate::jaccard_index::JaccardIndex;
 use crate::lsh::Tables;
 use crate::sketch::{Projector, Sketcher};
 use crate::vector_index::VectorIndex;
@@ -36,6 +37,9 @@ pub(crate) fn open(
     let (saved, file) = call::run(py, threads, || nearbit::internals::open(&path, &options))?;
     match saved {
         Saved::Index(index) => Index::from(index).attached(file).into_bound_py_any(py),
+        Saved::JaccardIndex(index) => JaccardIndex::from(index)
+            .attached(file)
+            .into_bound_py_any(py),
         Saved::VectorIndex(index) => VectorIndex::from(index)
             .attached(file)
             .into_bound_py_any(py),

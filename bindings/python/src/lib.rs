@@ -18,6 +18,7 @@ mod file_rows;
 mod files;
 mod filter;
 mod index;
+mod jaccard_index;
 mod lsh;
 mod methods;
 mod options;
@@ -50,6 +51,7 @@ fn _nearbit(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<sketch::Projector>()?;
     module.add_class::<sketch::Sketcher>()?;
     module.add_class::<index::Index>()?;
+    module.add_class::<jaccard_index::JaccardIndex>()?;
     module.add_class::<plan::Plan>()?;
     module.add_class::<filter::Filter>()?;
     lsh::register(module)?;

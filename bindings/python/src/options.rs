@@ -50,3 +50,16 @@ pub(crate) fn tune<Q>(
     }
     Ok(options)
 }
+
+/// The options of a search, with the pair of weights `tversky` if there is one.
+pub(crate) fn weighted<'a>(
+    options: nearbit::SearchOptions<'a>,
+    tversky: Option<&args::Any<'_>>,
+) -> PyResult<nearbit::SearchOptions<'a>> {
+    let Some(weights) = tversky else {
+        return Ok(options);
+    };
+    let refusal = |_| args::wrong_type(weights, "tversky", "two numbers, (alpha, beta)");
+    let [alpha, beta] = weights.extract::<[f64; 2]>().map_err(refusal)?;
+    Ok(options.tversky(alpha, beta))
+}

@@ -8,11 +8,12 @@
 /// `add`, `search` and `range_search`, each with the docstring that stands before its name.
 ///
 /// `add` is given the name of its first argument, and `range_search` the type and reader of its radius.
+/// `search(tversky)` gives both searches that argument.
 macro_rules! search_methods {
     (
         $class:ty;
         $(#[$($add:tt)*])* add($rows:ident);
-        $(#[$($search:tt)*])* search;
+        $(#[$($search:tt)*])* search$(($tversky:ident))?;
         $(#[$($range_search:tt)*])* range_search($radius:ty = $read_radius:ident);
     ) => {
         #[pyo3::pymethods]
@@ -50,7 +51,8 @@ macro_rules! search_methods {
             }
 
             $(#[$($search)*])*
-            #[pyo3(signature = (queries, k, recall=1.0, allow=None, *, radius=None, threads=None))]
+            #[pyo3(signature = (queries, k, recall=1.0, allow=None, *, radius=None, $($tversky=None,)? threads=None))]
+            #[allow(clippy::too_many_arguments)]
             fn search<'py>(
                 &self,
                 queries: &Bound<'py, PyAny>,
@@ -58,6 +60,7 @@ macro_rules! search_methods {
                 #[pyo3(from_py_with = $crate::args::recall)] recall: f64,
                 allow: Option<&Bound<'py, PyAny>>,
                 radius: Option<&Bound<'py, PyAny>>,
+                $($tversky: Option<&Bound<'py, PyAny>>,)?
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<$crate::results::Nearest<'py>> {
                 use $crate::results;
@@ -67,6 +70,7 @@ macro_rules! search_methods {
                 let queries = queries.view();
                 let allow = $crate::filter::Allow::new(allow)?;
                 let options = allow.options(recall);
+                $(let options = $crate::options::weighted(options, $tversky)?;)?
                 let radius = radius.map($crate::args::$read_radius).transpose()?;
                 let options = radius.map_or(options, |radius| options.radius(radius));
                 let (ids, distances) = self.inner.read(py, threads, |inner| {
@@ -77,13 +81,14 @@ macro_rules! search_methods {
             }
 
             $(#[$($range_search)*])*
-            #[pyo3(signature = (queries, radius, recall=1.0, allow=None, *, threads=None))]
+            #[pyo3(signature = (queries, radius, recall=1.0, allow=None, *, $($tversky=None,)? threads=None))]
             fn range_search<'py>(
                 &self,
                 queries: &Bound<'py, PyAny>,
                 #[pyo3(from_py_with = $crate::args::$read_radius)] radius: $radius,
                 #[pyo3(from_py_with = $crate::args::recall)] recall: f64,
                 allow: Option<&Bound<'py, PyAny>>,
+                $($tversky: Option<&Bound<'py, PyAny>>,)?
                 #[pyo3(from_py_with = $crate::args::threads)] threads: Option<usize>,
             ) -> PyResult<$crate::results::Within<'py>> {
                 use $crate::results;
@@ -93,6 +98,7 @@ macro_rules! search_methods {
                 let queries = queries.view();
                 let allow = $crate::filter::Allow::new(allow)?;
                 let options = allow.options(recall);
+                $(let options = $crate::options::weighted(options, $tversky)?;)?
                 let (lims, ids, distances) = self.inner.read(py, threads, |inner| {
                     Ok(inner.range_search_with(queries, radius, &options)?.into_parts())
                 })?;
@@ -105,7 +111,7 @@ macro_rules! search_methods {
 }
 pub(crate) use search_methods;
 
-/// `tune` and `plans`, for the two kinds of index. The second argument reads a radius.
+/// `tune` and `plans`, for the indexes. The second argument reads a radius.
 macro_rules! tuning_methods {
     ($class:ty, $read_radius:ident) => {
         #[pyo3::pymethods]
