@@ -19,6 +19,17 @@ pub(crate) enum Edit {
     RemoveLabelled(Labels),
 }
 
+impl Edit {
+    /// How many rows, ids or labels it lists.
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Add(rows) => rows.values.len(),
+            Self::Remove(ids) => ids.len(),
+            Self::RemoveLabelled(labels) => labels.rows(),
+        }
+    }
+}
+
 /// The rows of one add, in the form that is stored.
 pub(crate) struct NewRows {
     values: Packed,

@@ -223,12 +223,18 @@ impl<S: Searchable> Handle<S> {
         let _lane = locks.lanes[Lane::Rebuild as usize].take()?;
         if let Some(durable) = self.state.durable() {
             worker.tune_durably(durable, &locks, goal)?;
-        } else {
-            worker.run_job(&locks, Lane::Rebuild, |draft, _| {
-                Some(Job::tune(draft, goal))
-            })?;
+            return Ok(self.snapshot().tuned_plan(kind));
         }
-        Ok(self.snapshot().tuned_plan(kind))
+        // A `refresh` may replace all the rows meanwhile, and then the new ones are tuned.
+        loop {
+            let job = worker.run_job(&locks, Lane::Rebuild, |draft, _| {
+                Some(Job::tune(draft, goal.clone()))
+            })?;
+            let tuned = self.snapshot();
+            if job.is_some_and(|job| job.gave_goals_to(&tuned)) {
+                return Ok(tuned.tuned_plan(kind));
+            }
+        }
     }
 
     /// Waits for the jobs that are running, and does what is due, even what had been put off.

@@ -41,6 +41,11 @@ impl<S: Searchable> Job<S> {
         job
     }
 
+    /// Whether the snapshot's goals are those that this rebuild installed.
+    pub(super) fn gave_goals_to(&self, snapshot: &Snapshot<S>) -> bool {
+        Arc::ptr_eq(&self.start.goals, &snapshot.goals)
+    }
+
     /// The numbers of its sources, at the beginning.
     pub(super) fn range(&self) -> Range<usize> {
         match &self.task {

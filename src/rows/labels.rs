@@ -104,6 +104,11 @@ impl Labels {
         self.ends.is_empty()
     }
 
+    /// The rows up to the last one with a label.
+    pub(crate) fn rows(&self) -> usize {
+        self.ends.len()
+    }
+
     /// A damaged file's label that is out of bounds, or is not UTF-8, counts as absent.
     pub(crate) fn get(&self, row: usize) -> Option<&str> {
         str::from_utf8(self.bytes(row)?).ok()

@@ -81,15 +81,24 @@ impl Origin {
 
     /// Whether the value was read from `path` or last saved to it, and another has changed it since.
     pub(crate) fn would_erase(&self, path: &Path) -> bool {
-        let Some(path) = path.canonicalize().ok().filter(|path| path.is_file()) else {
-            return false;
-        };
+        let news = self.news(path);
+        news.is_some_and(|news| !matches!(news, Ok(News::Unchanged)))
+    }
+
+    /// As [`Self::would_erase`], for durable changes alone.
+    pub(super) fn would_erase_log(&self, path: &Path) -> bool {
+        matches!(self.news(path), Some(Ok(News::Appended(_))))
+    }
+
+    /// What has become of the file at `path`, if the value was read from it or last saved to it.
+    fn news(&self, path: &Path) -> Option<Result<News>> {
+        let path = path.canonicalize().ok().filter(|path| path.is_file())?;
         let position = {
             let seen = self.seen();
             let mut files = seen.opened.iter().chain(&seen.last_saved);
-            files.find(|(known, _)| *known == path).map(|file| file.1)
+            files.find(|(known, _)| *known == path)?.1
         };
-        position.is_some_and(|position| !matches!(news(&path, position), Ok(News::Unchanged)))
+        Some(news(&path, position))
     }
 }
 

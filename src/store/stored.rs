@@ -66,7 +66,17 @@ pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<Option<Position>
             .map(|()| None)
             .map_err(|error| Error::io(path, error)),
         Target::Draft(draft) => {
+            // The caller could ask about earlier changes, but not about those made during the save.
+            let could_know = value.origin().would_erase(path);
             let header = write_file(value, &draft.disk, path)?;
+            // The commit's own sync is then quick, so the look comes just before the rename.
+            let synced = draft.disk.sync_all();
+            synced.map_err(|error| Error::io(path, error))?;
+            if !could_know && value.origin().would_erase_log(path) {
+                let message = "its writer changed it during this save, so nothing was saved; \
+                               refresh and save again";
+                return Err(Error::io(path, io::Error::other(message)));
+            }
             draft.commit(path)?;
             let end = Position::start(&header);
             value.origin().agrees_with(path, end);

@@ -45,6 +45,11 @@ impl<T: Default> Turns<T> {
         not_nested(&self.state().queue, thread::current().id())
     }
 
+    /// Whether some thread holds the turn just now.
+    pub(crate) fn is_taken(&self) -> bool {
+        !self.state().queue.is_empty()
+    }
+
     /// Waits for this thread's turn.
     pub(crate) fn take(&self) -> Result<Turn<'_, T>> {
         let turn = self.take_unless(|| false)?;

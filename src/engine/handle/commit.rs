@@ -1,8 +1,11 @@
 //! Durable changes, by group commit as in LevelDB.
 //!
 //! A writer queues its edit and waits for the writers' turn. Whoever gets the turn leads: it makes
-//! all the queued edits in one draft, appends them as one record, syncs, publishes, and hands out
-//! the results. So threads that write together share a sync, and no search sees what a crash could lose.
+//! the queued edits in one draft, appends them as one record, syncs, publishes, and hands out the
+//! results. So threads that write together share a sync, and no search sees what a crash could lose.
+//!
+//! A group cannot be stopped, since one caller's Ctrl-C must not fail the edits of the others. So
+//! whatever is slow stays out of groups: large edits, inline maintenance and rewrites.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,12 +14,16 @@ use std::{mem, process};
 
 use super::{Handle, Locks, Maintenance, Writer};
 use crate::engine::change::{Edit, Outcome};
+use crate::engine::policy::Lane;
 use crate::engine::record::Record;
 use crate::engine::snapshot::Snapshot;
 use crate::method::Searchable;
 use crate::rows::HexSource;
 use crate::store::Journal;
-use crate::support::{Context, Error, Result, invalid, work};
+use crate::support::{Context, Error, ErrorKind, Result, invalid, work};
+
+/// The most rows of an edit that shares a sync. It is made in less time than the sync takes.
+const MAX_GROUPED_ROWS: usize = 1024;
 
 /// The writing end of an index's file.
 pub(super) struct Durable {
@@ -96,6 +103,18 @@ impl Durable {
         self.is_ours().then(|| locked(&self.journal).take())?
     }
 
+    /// Takes the leader's request out of the queue, with those that may share its sync.
+    fn take_group(&self, leader: &Arc<Reply>) -> Vec<Request> {
+        let mut queue = locked(&self.queue);
+        let is_leader = |request: &Request| Arc::ptr_eq(&request.reply, leader);
+        let is_small = |request: &Request| request.edit.len() <= MAX_GROUPED_ROWS;
+        let shares = queue
+            .iter()
+            .any(|request| is_leader(request) && is_small(request));
+        let joins = |request: &mut Request| is_leader(request) || shares && is_small(request);
+        queue.extract_if(.., joins).collect()
+    }
+
     /// Takes a request out of the queue, unless a leader has it already.
     fn withdraw(&self, reply: &Arc<Reply>) -> bool {
         let mut queue = locked(&self.queue);
@@ -117,6 +136,7 @@ impl<S: Searchable> Handle<S> {
         work::check()?;
         let locks = self.state.locks();
         locks.writer.ensure_not_nested()?;
+        self.rewrite_inline(&locks)?;
         let reply = Arc::new(Reply::new());
         locked(&durable.queue).push(Request {
             edit,
@@ -131,14 +151,15 @@ impl<S: Searchable> Handle<S> {
             Ok(turn) => turn,
         };
         if let Some(mut writer) = turn.filter(|_| reply.get().is_none()) {
-            let group = mem::take(&mut *locked(&durable.queue));
+            if let Err(error) = self.maintain_after_groups(&writer) {
+                durable.withdraw(&reply);
+                return Err(error);
+            }
+            let group = durable.take_group(&reply);
             match group.len() {
                 1 => self.lead(durable, group, &mut writer),
-                // One caller's Ctrl-C must not fail the edits of the others.
                 _ => unstoppable(|| self.lead(durable, group, &mut writer)),
             }
-            drop(writer);
-            self.rewrite_inline(&locks);
         }
         let Some(result) = reply.get() else {
             return Err(invalid!(
@@ -146,6 +167,17 @@ impl<S: Searchable> Handle<S> {
             ));
         };
         mem::replace(&mut *locked(result), Ok(Outcome::default()))
+    }
+
+    /// Does the inline maintenance that earlier groups made due.
+    fn maintain_after_groups(&self, writer: &Writer) -> Result<()> {
+        let is_due = |lane| self.snapshot().due(lane, writer.claimed).is_some();
+        if self.maintenance() == Maintenance::Inline && Lane::ALL.into_iter().any(is_due) {
+            let mut draft = self.state.draft();
+            draft.maintain_inline(writer.claimed)?;
+            self.state.publish(draft);
+        }
+        Ok(())
     }
 
     /// Commits a group, and replies to each of its requests.
@@ -170,6 +202,9 @@ impl<S: Searchable> Handle<S> {
             results.push((request.reply, result.map(|(outcome, _)| outcome)));
         }
         let committed = match results.iter().any(|(_, result)| result.is_ok()) {
+            true if results.len() == 1 && self.maintenance() == Maintenance::Inline => draft
+                .maintain_inline(writer.claimed)
+                .and_then(|()| self.append(durable, draft, &record, added_bytes, writer)),
             true => self.append(durable, draft, &record, added_bytes, writer),
             false => Ok(()),
         };
@@ -189,9 +224,6 @@ impl<S: Searchable> Handle<S> {
         added_bytes: u64,
         writer: &mut Writer,
     ) -> Result<()> {
-        if self.maintenance() == Maintenance::Inline {
-            draft.maintain_inline(writer.claimed)?;
-        }
         let end = durable.with(|journal| {
             match record.bytes() {
                 // Rows that were skipped count as acknowledged, so the file must still be there.
@@ -206,10 +238,16 @@ impl<S: Searchable> Handle<S> {
         Ok(())
     }
 
-    /// The change before it is durable, so a failure only pauses rewrites, until `maintain` or `close`.
-    fn rewrite_inline(&self, locks: &Locks) {
-        if self.maintenance() == Maintenance::Inline && self.snapshot().rewrite_due() {
-            let _ = unstoppable(|| self.worker().rewrite_if_due(locks));
+    /// Rewrites the file before a change, so that an interruption leaves that change unmade. It does
+    /// not wait for a tuning or a save. A failure only pauses rewrites, until `maintain` or `close`.
+    fn rewrite_inline(&self, locks: &Locks) -> Result<()> {
+        let is_due = self.maintenance() == Maintenance::Inline && self.snapshot().rewrite_due();
+        if !is_due || locks.lanes[Lane::Rebuild as usize].is_taken() {
+            return Ok(());
+        }
+        match self.worker().rewrite_if_due(locks) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => Err(error),
+            _ => Ok(()),
         }
     }
 }

@@ -117,3 +117,42 @@ fn an_index_that_is_not_mapped_outlives_its_file() {
     let last = &codes(0, 5000)[4999 * BYTES..];
     assert_eq!(index.snapshot().search(last, 1).unwrap().ids(), [4999]);
 }
+
+/// Runs `during` once, at the first stop check of `calls`.
+fn meanwhile<T>(during: impl Fn() + Send + Sync + 'static, calls: impl FnOnce() -> T) -> T {
+    let done = AtomicBool::new(false);
+    let check = move || {
+        if !done.swap(true, Ordering::Relaxed) {
+            std::thread::scope(|scope| scope.spawn(&during).join().unwrap());
+        }
+        false
+    };
+    nearbit::Context::new().stop_when(check).run(calls)
+}
+
+#[test]
+fn a_save_fails_if_the_writer_appends_meanwhile() {
+    let (_folder, path) = saved(1000);
+    let index = writer(&path, Maintenance::Manual);
+    index.add(&codes(1, 1)).unwrap();
+    let reader = Shared::<Index>::open(&path).unwrap();
+    let adder = index.clone();
+    let add = move || drop(adder.add(&codes(2, 1)).unwrap());
+    let error = meanwhile(add, || reader.save(&path)).unwrap_err();
+    assert!(error.to_string().contains("nothing was saved"), "{error}");
+    assert_eq!(Index::open(&path).unwrap().len(), 1002);
+}
+
+#[test]
+fn a_tuning_survives_a_refresh_that_replaces_the_rows() {
+    let (_folder, path) = saved(1000);
+    let reader = Shared::<Index>::open(&path).unwrap();
+    let mut other = Index::open(&path).unwrap();
+    other.add(&codes(1, 20_000)).unwrap();
+    other.save(&path).unwrap();
+    let follower = reader.clone();
+    let refresh = move || assert!(follower.refresh().unwrap());
+    meanwhile(refresh, || reader.tune(&nearbit::TuneOptions::within(3))).unwrap();
+    let tuned = reader.snapshot();
+    assert_eq!((tuned.len(), tuned.plans().len()), (21_000, 1));
+}
