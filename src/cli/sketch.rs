@@ -52,15 +52,20 @@ fn vectors(rows: &Rows) -> Result<Vectors<'_>> {
 }
 
 pub(super) fn run(args: &Sketch) -> Result<()> {
-    let (mut file, reading) = open(&args.vectors, args, Vec::new())?;
+    // Rows and queries share the centre's file, so its columns set the order for both.
+    let other = match &args.centre_on {
+        Some(path) if *path != args.vectors => Some(open(path, args, Vec::new())?),
+        _ => None,
+    };
+    let columns = other.as_ref().map(|(other, _)| other.column_names());
+    let (mut file, reading) = open(&args.vectors, args, columns.unwrap_or_default())?;
     let mut options = SketchOptions::new()
         .seed(args.seed)
         .orthogonal(args.orthogonal);
-    let centre = match &args.centre_on {
+    let centre = match other {
+        None if args.centre_on.is_some() => Some(mean(&mut file, reading)?),
         None => None,
-        Some(path) if *path == args.vectors => Some(mean(&mut file, reading)?),
-        Some(path) => {
-            let (mut other, theirs) = open(path, args, file.column_names())?;
+        Some((mut other, theirs)) => {
             if theirs.shape != reading.shape {
                 let (name, found, expected) = (other.name(), theirs.shape, reading.shape);
                 return Err(invalid!(

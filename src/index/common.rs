@@ -9,6 +9,7 @@ pub(crate) trait Wraps: Sized {
 
     fn wrap(engine: Owned<Self::Space>) -> Self;
     fn engine(&self) -> &Owned<Self::Space>;
+    #[cfg_attr(not(any(feature = "cli", feature = "internals")), allow(dead_code))]
     fn engine_mut(&mut self) -> &mut Owned<Self::Space>;
 }
 

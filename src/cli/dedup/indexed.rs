@@ -66,6 +66,9 @@ pub(super) fn decide(args: &Dedup, keep: Option<Vec<f64>>) -> Result<Decided> {
 fn first_matches(joined: &Joined) -> Result<HashMap<u64, (u64, Field<'static>)>> {
     let mut matches = HashMap::new();
     joined.pairs(false, &mut |row, other, distance| {
+        let bytes = (matches.len() * size_of::<(u64, (u64, Field<'_>))>()) as u128;
+        let room = matches.try_reserve(1);
+        room.map_err(|_| memory::too_large(2 * bytes, "the matches of --against"))?;
         let first = matches.entry(row).or_insert((other, distance));
         if other < first.0 {
             *first = (other, distance);

@@ -218,6 +218,10 @@ impl Pass<'_> {
                                    or bytes of codes; --metric hamming reads them as codes".into(),
             Doubt::NamedForVectors => "read its whole numbers as packed codes, though their name suggests vectors; \
                                        --metric cosine reads them as vectors, and --metric hamming as codes".into(),
+            Doubt::MostlyBits { columns } => format!(
+                "read its {columns} columns as bytes, though nearly all hold only 0 and 1; \
+                 --bits {columns} --skip-bad-rows reads them as bits"
+            ),
             Doubt::SignsAreNotBytes => "read a bit from each value, since all are -1 or 1; --int8 does not apply".into(),
             Doubt::Short { rows, below, full } => {
                 let (place, digits) = self.first_short.as_ref()?;

@@ -42,14 +42,12 @@ pub(super) fn list(root: &Path) -> Result<Listing> {
     listing.add_folder(root, Path::new(""))?;
     let Listing { parts, notes } = &mut listing;
     parts.sort_by_cached_key(|part| (natural_key(&part.to_string_lossy()), part.clone()));
-    let is_table = |part: &PathBuf| {
-        part.extension()
-            .is_some_and(|e| e == "parquet" || e == "arrow")
-    };
+    let is_table = |part: &PathBuf| is_named_as_table(part);
     if parts.iter().any(is_table) {
         let holds_data = |part: &PathBuf| {
-            part.extension()
-                .is_some_and(|e| e.to_string_lossy().parse::<Format>().is_ok())
+            let name = part.file_name().unwrap_or_default().to_string_lossy();
+            let mut extensions = name.split('.').skip(1);
+            extensions.any(|extension| extension.parse::<Format>().is_ok())
         };
         if let Some(part) = parts
             .iter()
@@ -80,6 +78,17 @@ pub(super) fn list(root: &Path) -> Result<Listing> {
         ));
     }
     Ok(listing)
+}
+
+/// Whether a file is named as Parquet or Arrow, perhaps with its codec, as in `0.parquet.gzip`.
+fn is_named_as_table(part: &Path) -> bool {
+    const TABLES: &[&str] = &["parquet", "parq", "pq", "arrow", "feather"];
+    const CODECS: &[&str] = &["brotli", "gz", "gzip", "lz4", "snappy", "zst", "zstd"];
+    let name = part.file_name().unwrap_or_default().to_string_lossy();
+    let name = name.to_lowercase();
+    let extensions = name.split('.').skip(1);
+    let last = extensions.filter(|each| !CODECS.contains(each)).last();
+    last.is_some_and(|extension| TABLES.contains(&extension))
 }
 
 impl Listing {
@@ -298,7 +307,8 @@ fn streamed_parts(folder: &Path) -> Result<BTreeSet<PathBuf>> {
     Ok(parts)
 }
 
-/// The files that a later write on Databricks has replaced, as its `_committed_` files say.
+/// The files that a later write on Databricks has replaced, as its `_committed_` files say, and
+/// those of a write that started and never committed.
 fn replaced_on_databricks(folder: &Path, names: &[PathBuf]) -> Result<BTreeSet<PathBuf>> {
     let mut replaced = BTreeSet::new();
     for commit in names
@@ -307,6 +317,15 @@ fn replaced_on_databricks(folder: &Path, names: &[PathBuf]) -> Result<BTreeSet<P
     {
         let removed = array_in(&folder.join(commit), "removed")?.unwrap_or_default();
         replaced.extend(removed.iter().filter_map(Value::as_str).map(PathBuf::from));
+    }
+    for name in names {
+        if let Some(id) = name.to_string_lossy().strip_prefix("_started_")
+            && !folder.join(format!("_committed_{id}")).exists()
+        {
+            let mark = format!("-tid-{id}-");
+            let is_its_own = |part: &&PathBuf| part.to_string_lossy().contains(&mark);
+            replaced.extend(names.iter().filter(is_its_own).cloned());
+        }
     }
     Ok(replaced)
 }

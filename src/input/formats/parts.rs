@@ -119,15 +119,25 @@ impl Parts {
         if is_first {
             self.first_width = columns.len();
         }
+        // As `split` leaves a file: only the first part has the header.
+        let lacks_header = !is_first
+            && columns.len() == self.first_width
+            && columns.iter().all(|column| column.name.is_none());
         let (renamed, mut places) = (self.renamed_label(columns), Vec::new());
         for (at, column) in columns.iter().enumerate() {
             let same =
                 |known: &usize| self.columns[*known].name == column.name && !places.contains(known);
-            let known = renamed.filter(|&renamed| renamed == at).or_else(|| {
-                (at..self.columns.len())
-                    .chain(0..at.min(self.columns.len()))
-                    .find(same)
-            });
+            let same_but_for_case = |known: &usize| {
+                let names = self.columns[*known].name.as_ref().zip(column.name.as_ref());
+                let is_free = !is_first && !places.contains(known);
+                is_free && names.is_some_and(|(known, own)| known.eq_ignore_ascii_case(own))
+            };
+            let mut candidates = (at..self.columns.len()).chain(0..at.min(self.columns.len()));
+            let known = renamed
+                .filter(|&renamed| renamed == at)
+                .or(lacks_header.then_some(at))
+                .or_else(|| candidates.clone().find(same))
+                .or_else(|| candidates.find(same_but_for_case));
             places.push(known.unwrap_or(self.columns.len()));
             match known.map(|known| &mut self.columns[known]) {
                 Some(known) => {

@@ -4,6 +4,7 @@ use super::evidence::Evidence;
 use super::reading::{Doubt, Notation, Reading, Shape};
 use crate::input::error::bad_file;
 use crate::input::options::Int8;
+use crate::input::table::facts::Facts;
 use crate::input::table::names;
 use crate::input::table::numbers::{Element, Span};
 use crate::rows::check_dim;
@@ -81,7 +82,11 @@ fn codes(evidence: &Evidence<'_>, len: usize, span: Span) -> Result<Reading> {
             None => Reading::codes(len, Notation::Bits),
         };
     }
+    let mostly_bits = is_mostly_bits(evidence) && !span.is_real();
     match (word, int8) {
+        _ if mostly_bits && evidence.stated_bits() == Some(len) => {
+            Reading::codes(len, Notation::Bits)
+        }
         _ if span.is_real() && !span.beyond_bytes => packed(evidence, len, None),
         _ if span.is_real() => Err(bad_file!(
             "found real numbers, expected codes; search them with --metric cosine, or make codes of them \
@@ -98,7 +103,10 @@ fn codes(evidence: &Evidence<'_>, len: usize, span: Span) -> Result<Reading> {
              give --metric cosine or euclidean"
         )),
         _ if is_int8 => packed(evidence, len, int8),
-        _ if unsigned => packed(evidence, len, None),
+        _ if unsigned => Ok(Reading {
+            doubt: (mostly_bits && !fits_bytes).then_some(Doubt::MostlyBits { columns: len }),
+            ..packed(evidence, len, None)?
+        }),
         _ => Err(bad_file!(
             "found integers from {} to {}, expected bits, bytes or 64-bit words; if they are vectors, give \
              --metric cosine, euclidean or manhattan; {}",
@@ -107,6 +115,14 @@ fn codes(evidence: &Evidence<'_>, len: usize, span: Span) -> Result<Reading> {
             advice_on_words(evidence, len, span)
         )),
     }
+}
+
+/// Whether there are many columns, and at least seven in eight hold only 0 and 1. The rest may have
+/// a mark for a missing value.
+fn is_mostly_bits(evidence: &Evidence<'_>) -> bool {
+    let columns = evidence.facts.len();
+    let is_bits = |facts: &&&Facts| !facts.span.beyond_bits;
+    columns >= TELLING && evidence.facts.iter().filter(is_bits).count() >= columns - columns / 8
 }
 
 /// The bits in each number, if the numbers are the words of a code.

@@ -46,7 +46,7 @@ pub(crate) fn choose(
     if let Some((label, stand_in)) = choice.label.zip(stand_in) {
         let flag = columns.name(label).map_or((label + 1).to_string(), quote);
         choice.notes.push(format!(
-            "took the labels from {}, since those in {} repeat; --label {flag} takes those",
+            "took the labels from {}, since those in {} repeat or are missing; --label {flag} takes those",
             columns.title(stand_in),
             columns.title(label)
         ));
@@ -65,7 +65,7 @@ pub(crate) fn choose(
     Ok(choice)
 }
 
-/// If the chosen labels repeat, the likeliest column that has a name of its own for every row.
+/// If the chosen labels repeat or have gaps, the likeliest column that has a name of its own for every row.
 fn identifying_stand_in(
     table: &mut dyn Table,
     facts: &mut [Facts],
@@ -84,7 +84,8 @@ fn identifying_stand_in(
             .take()
             .map_or_else(|| table.names_in(column), Ok)
     };
-    if names_in(label)?.repeats()?.is_none() {
+    let own = names_in(label)?;
+    if own.len() as u64 == rows && own.repeats()?.is_none() {
         return Ok(None);
     }
     for &column in &choice.stand_ins {

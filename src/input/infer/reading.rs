@@ -107,6 +107,8 @@ pub(crate) enum Doubt {
     WholeFloats,
     /// Integers were read as codes, though their column is named for vectors.
     NamedForVectors,
+    /// `columns` columns were read as bytes, though nearly all of them hold only 0 and 1.
+    MostlyBits { columns: usize },
     /// `--int8` was given for what can only be signs.
     SignsAreNotBytes,
     /// `rows` codes have fewer digits than `below`, and get zeros in front to make `full`.

@@ -16,7 +16,7 @@ fn a_folder_tells_what_it_guessed_in_any_part() {
     assert!(code_page.contains("2.txt: not UTF-8"));
 }
 
-fn folder(files: &[(&str, &[u8])], options: ReadOptions) -> Result<Rows, String> {
+pub(super) fn folder(files: &[(&str, &[u8])], options: ReadOptions) -> Result<Rows, String> {
     let folder = tempfile::tempdir().unwrap();
     for (name, content) in files {
         let path = folder.path().join(name);

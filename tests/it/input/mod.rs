@@ -13,6 +13,7 @@ mod labels;
 mod layouts;
 mod notations;
 mod quotes;
+mod strays;
 mod vectors;
 
 use nearbit::input::{ReadOptions, Rows, read_bytes};

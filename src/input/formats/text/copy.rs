@@ -19,8 +19,13 @@ pub(super) enum Escapes {
 /// Judges the whole text, since a single backslash anywhere that is no escape settles it.
 pub(super) fn escapes(source: &Source) -> Result<Escapes> {
     /// The bytes that are looked at from a backslash on.
-    const AHEAD: usize = 3;
+    const AHEAD: usize = 8;
     let ends_field = |byte: Option<&u8>| byte.is_none_or(|byte| b"\t\r\n".contains(byte));
+    // As far as it is in sight. A path such as `\\xeon\files` starts in the same way.
+    let is_hex = |rest: &[u8]| {
+        let field = rest.iter().take_while(|byte| !ends_field(Some(byte)));
+        field.take(AHEAD - 2).all(u8::is_ascii_hexdigit)
+    };
     let mut verdict = Some(Escapes::No);
     let mut before = None;
     source.for_each_block(0, |block, last| {
@@ -37,7 +42,7 @@ pub(super) fn escapes(source: &Source) -> Result<Escapes> {
             let starts_field = ends_field(block[..at].last().or(before.as_ref()));
             let found = match block[at + 1..] {
                 [b'N', ..] if starts_field && ends_field(block.get(at + 2)) => Some(Escapes::Sure),
-                [b'\\', b'x', ..] if starts_field => Some(Escapes::Sure),
+                [b'\\', b'x', ref rest @ ..] if starts_field && is_hex(rest) => Some(Escapes::Sure),
                 [b'\\', ..] if !starts_field => Some(Escapes::Likely),
                 [b'\\' | b'b' | b'f' | b'n' | b'r' | b't' | b'v', ..] => Some(Escapes::No),
                 _ => None,

@@ -321,12 +321,13 @@ impl Delimited {
             }
         };
         self.prefixes = first.fields().map(prefix).collect();
-        if let Some(last) = self
-            .prefixes
-            .iter()
-            .rposition(|prefix| !prefix.is_empty())
-            .filter(|&last| last >= count || self.prefixes[last] == b"filename=")
-        {
+        let mut prefixes = self.prefixes.iter();
+        let file_name = prefixes.clone().position(|prefix| prefix == b"filename=");
+        let last = prefixes.rposition(|prefix| !prefix.is_empty());
+        // In PDQ's lines the file's name comes last, and may hold `word=` itself.
+        let is_pdq = |at: usize| self.prefixes[..at] == [&b"hash="[..], b"quality="];
+        let file_name = file_name.filter(|&at| Some(at) == last || is_pdq(at));
+        if let Some(last) = file_name.or(last.filter(|&last| last >= count)) {
             self.dialect.surplus = Surplus::InLast(last + 1);
             self.columns.resize_with(last + 1, Column::default);
             self.prefixes.truncate(last + 1);

@@ -156,7 +156,7 @@ impl JsonLines {
                 .try_for_each(|(place, label, code)| visit.show(&[cell(code.get()), label], place)),
             Shape::CodesToLabels(rows) => numbered(rows).try_for_each(|(place, code, labels)| {
                 let Members(list) = Members::of(labels.get())?;
-                let lone = list.is_empty().then_some(labels);
+                let lone = (!labels.get().starts_with('[')).then_some(labels);
                 let mut labels = list.iter().map(|(_, label)| *label).chain(lone);
                 labels.try_for_each(|label| visit.show(&[code.clone(), cell(label.get())], place))
             }),

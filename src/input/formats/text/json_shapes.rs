@@ -110,7 +110,7 @@ fn is_labels(item: &RawValue) -> bool {
     const LONGEST_ID: usize = 10;
     let text = item.get().trim_matches('"');
     match (item.get().as_bytes()[0], classify(text.as_bytes())) {
-        (b'[', _) => text[1..].trim_start().starts_with('"'),
+        (b'[', _) => text[1..].trim_start().starts_with(['"', ']']),
         (b'{', _) => false,
         (_, Token::Digits(found)) => found.is_decimal() && found.digits.len() <= LONGEST_ID,
         _ => true,

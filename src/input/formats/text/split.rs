@@ -231,6 +231,9 @@ impl Dialect {
         {
             return Quoted::No;
         }
+        if self.quotes == Quotes::Always && self.swallows_a_row(text, open, inner) {
+            return Quoted::No;
+        }
         if !doubled {
             return Quoted::Field(inner.into(), stop);
         }
@@ -273,6 +276,25 @@ impl Dialect {
                 _ => return Quoted::No,
             };
         }
+    }
+
+    /// As [`Self::joins_records`], where quoted line ends are usual and so more proof is needed: both
+    /// lines have as many fields, and in the same one a code of the same length, of 64 bits or more.
+    fn swallows_a_row(&self, text: &[u8], open: usize, inner: &[u8]) -> bool {
+        let Some(len) = memchr(self.newline, inner) else {
+            return false;
+        };
+        let layout = |line: &[u8]| {
+            let line = &line[..memchr(self.newline, line).unwrap_or(line.len())];
+            let fields = line.split(|&byte| byte == self.delimiter);
+            let long_code = |(at, field)| match classify(field) {
+                Token::Digits(found) if found.digits.len() >= 16 => Some((at, found.digits.len())),
+                _ => None,
+            };
+            let code = fields.clone().enumerate().find_map(long_code)?;
+            Some((code, fields.count()))
+        };
+        layout(text).is_some_and(|first| Some(first) == layout(&text[open + len + 2..]))
     }
 
     /// Whether a quote at `open` and another some lines later are both stray: the first two lines
