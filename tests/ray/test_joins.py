@@ -8,7 +8,7 @@ import ray.data
 
 import nearbit
 import nearbit.ray
-from nearbit.ray import _clusters, _tasks
+from nearbit.ray import _clusters, _source, _tasks
 from samples import (
     check_clusters,
     check_pairs,
@@ -44,6 +44,12 @@ def test_a_row_is_shuffled_once_for_each_key():
     with figures() as records:
         nearbit.ray.pairs(in_memory(np.arange(len(codes)), codes), 3, partition_rows=15_000)
     assert records[0].shuffled_bytes == 4 * 16 * len(codes)
+
+
+def test_bare_ids_are_not_cut_more_finely_than_codes():
+    source = _source.Source(in_memory(*collection(8000, 64, 3), blocks=8), "code", "id", None, 1000)
+    parts = _tasks.reshuffle(source.meter, source.ids(), source.id_parts, source.id_room)
+    assert min(8 * count for part in parts for count in part.counts) > 16 * 1000 // source.parts
 
 
 def test_every_kind_of_column():

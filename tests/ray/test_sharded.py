@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 import ray
 
@@ -45,6 +46,24 @@ def test_answers_equal_one_machines_ties_included(tmp_path):
     assert sum(len(nearbit.open(path)) for path in tmp_path.glob("*.nearbit")) == 5000
 
 
+def test_jaccard_and_vector_shards_give_one_machines_answers(tmp_path):
+    ids, codes = collection(600, 64, 5)
+    index = nearbit.JaccardIndex(64)
+    index.add(codes, ids)
+    with ShardedIndex.build(in_memory(ids, codes), tmp_path, 2, metric="jaccard") as sharded:
+        assert_same(sharded.search(codes[:9], 700), index.search(codes[:9], 700))
+        assert_same(sharded.search(codes[:9], 5, tversky=(1, 0)), index.search(codes[:9], 5, tversky=(1, 0)))
+    vectors = codes / 4
+    index = nearbit.VectorIndex(8, "euclidean")
+    index.add(vectors, ids)
+    dataset = ray.data.from_arrow(pa.table({"id": ids, "code": vectors.tolist()}))
+    ShardedIndex.build(dataset, tmp_path, 2, metric="euclidean").close()
+    with ShardedIndex.open(tmp_path) as sharded:
+        assert (sharded.dim, sharded.metric) == (8, "euclidean")
+        assert_same(sharded.search(vectors[:9], 7), index.search(vectors[:9], 7))
+        assert_same(sharded.range_search(vectors[:9], 30), index.range_search(vectors[:9], 30))
+
+
 def test_a_folder_is_replaced_whole_and_checked(tmp_path):
     ids, codes = collection(100, 64, 3)
     ShardedIndex.build(in_memory(ids, codes), tmp_path, 1).close()
@@ -62,8 +81,8 @@ def test_a_folder_is_replaced_whole_and_checked(tmp_path):
     (tmp_path / manifest["shards"][1]["file"]).unlink()
     with pytest.raises(FileNotFoundError, match="shard-00001"):
         ShardedIndex.open(tmp_path)
-    (tmp_path / "shards.json").write_text(json.dumps(manifest | {"version": 2}))
-    with pytest.raises(ValueError, match=r"shards\.json.*version 2"):
+    (tmp_path / "shards.json").write_text(json.dumps(manifest | {"version": 3}))
+    with pytest.raises(ValueError, match=r"shards\.json.*version 3"):
         ShardedIndex.open(tmp_path)
 
 

@@ -1,4 +1,4 @@
-"""Exact pairs, clusters and search over data sets too large for one machine, on Ray.
+"""Pairs, clusters and search over data sets too large for one machine, on Ray.
 
 Install it with `pip install "nearbit[ray]"`.
 """
@@ -12,5 +12,6 @@ except ImportError as error:
 from ._clusters import clusters
 from ._pairs import pairs
 from ._sharded import ShardedIndex
+from ._text import text_pairs
 
-__all__ = ["ShardedIndex", "clusters", "pairs"]
+__all__ = ["ShardedIndex", "clusters", "pairs", "text_pairs"]

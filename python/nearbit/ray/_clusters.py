@@ -13,7 +13,7 @@ from .. import _nearbit
 from ._components import components
 from ._jobs import jobs
 from ._source import Source, unique
-from ._tasks import Pieces, Table, gather, scatter, start, whole
+from ._tasks import Pieces, Table, gather, reshuffle, scatter, start, whole
 
 
 def clusters(
@@ -54,8 +54,8 @@ def clusters(
     del collapsed, distinct
 
     forests = Pieces(*zip(*(edge for edge in edges if edge[1]), strict=True))
-    leaders = components(meter, forests, source.parts, room)
-    homes = zip(source.by_id(source.parts, codes=False), leaders, strict=True)
+    leaders = components(meter, forests, source.id_parts, room)
+    homes = zip(reshuffle(meter, source.ids(), source.id_parts, source.id_room), leaders, strict=True)
     tasks = [start(_label, 1, len(ids.refs), *ids.refs, *led.refs) for ids, led in homes if ids.refs]
     meter.read(report for report, _ in tasks)
     meter.finish("clusters", source.rows)

@@ -6,7 +6,7 @@ import re
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import ray
@@ -18,7 +18,9 @@ from ._source import MAX_BITS, Source, unique
 from ._tasks import RETRIES, Table, fetch, start, whole
 
 MANIFEST = "shards.json"
-VERSION = 1
+# Lists of Hamming shards keep the first version, which has no metric, so that older releases read them.
+VERSIONS = (1, 2)
+CODE_METRICS = ("hamming", "jaccard")
 SHARD_NAME = re.compile(r"shard-[0-9]+-[0-9a-f]{12}\.nearbit")
 
 # Nearest neighbours are merged for about this many answers at a time.
@@ -27,15 +29,45 @@ MERGED = 1 << 22
 Folder = str | os.PathLike[str]
 
 
-class ShardedIndex:
-    """A Hamming index spread over a Ray cluster. Make one with `build` or `open`.
+class Kind(NamedTuple):
+    """What the shards hold. `width` is the bits of a code, or the values in a vector."""
 
-    Every query goes to all shards, and the answers are merged: they equal those of one `nearbit.Index`.
+    metric: str
+    width: int
+
+    @staticmethod
+    def of(index: Any) -> "Kind | None":
+        if isinstance(index, _nearbit.VectorIndex):
+            return Kind(index.metric, index.dim)
+        metric = {"Index": "hamming", "JaccardIndex": "jaccard"}.get(type(index).__name__)
+        return None if metric is None else Kind(metric, index.bits)
+
+    @property
+    def is_codes(self) -> bool:
+        return self.metric in CODE_METRICS
+
+    def empty(self) -> Any:
+        """An index with no rows."""
+        if not self.is_codes:
+            return _nearbit.VectorIndex(self.width, self.metric)
+        return (_nearbit.Index if self.metric == "hamming" else _nearbit.JaccardIndex)(self.width)
+
+    def queries(self, queries: Any) -> NDArray[Any]:
+        return (_convert.codes if self.is_codes else _convert.vectors)(queries, self.width, "queries")
+
+    def __str__(self) -> str:
+        return f"codes of {self.width} bits" if self.is_codes else f"vectors of {self.width} values"
+
+
+class ShardedIndex:
+    """An index of any kind, spread over a Ray cluster. Make one with `build` or `open`.
+
+    Every query goes to all shards, and the answers are merged: they equal those of one index.
     """
 
     def __init__(self, folder: Folder) -> None:
         self._folder = Path(folder).absolute()
-        self._bits, shards = _read_manifest(self._folder / MANIFEST)
+        self._kind, shards = _read_manifest(self._folder / MANIFEST)
         self._rows = sum(rows for _, rows in shards)
         # The latest goal of each kind. Every call carries them, so a restarted actor tunes itself again.
         self._goals: dict[str, tuple[int, Any]] = {}
@@ -48,7 +80,7 @@ class ShardedIndex:
             "scheduling_strategy": "SPREAD",
         }
         actor: Any = ray.remote(**options)(_Shard)
-        self._actors = [actor.remote(self._folder / name, self._bits, rows) for name, rows in shards]
+        self._actors = [actor.remote(self._folder / name, self._kind, rows) for name, rows in shards]
         self._ask("__len__")
 
     @classmethod
@@ -67,20 +99,28 @@ class ShardedIndex:
         id_column: str = "id",
         bits: int | None = None,
         partition_rows: int | None = None,
+        metric: str = "hamming",
     ) -> "ShardedIndex":
         """Deals the rows into `shards` index files in a folder that every node sees, and serves them.
 
-        An index that the folder holds is replaced once the new one is complete.
+        `metric` is "hamming" or "jaccard" for a column of codes, or that of a `VectorIndex` for one of
+        vectors. An index that the folder holds is replaced once the new one is complete.
         """
         shards, folder = whole(shards, "shards", 1, 10_000), Path(folder).absolute()
-        source = Source(dataset, column, id_column, bits, partition_rows)
+        kind = Kind("jaccard" if metric == "tanimoto" else metric, 1)
+        kind.empty()  # It checks the metric.
+        if bits is not None and not kind.is_codes:
+            raise ValueError(f"bits: found {bits}, expected none under {metric} distance")
+        source = Source(dataset, column, id_column, bits, partition_rows, vectors=not kind.is_codes)
         if bits is None and not source.rows:
             raise ValueError("dataset: found no rows, expected some, or bits= to say how wide a code is")
+        kind = Kind(kind.metric, source.bits if kind.is_codes else source.bits // 32)
+        kind = Kind.of(kind.empty()) or kind
         folder.mkdir(parents=True, exist_ok=True)
         build = uuid.uuid4().hex[:12]
         names = [f"shard-{shard:05}-{build}.nearbit" for shard in range(shards)]
-        parts = zip(names, source.by_id(shards, codes=True), strict=True)
-        reports = [start(_write_shard, 0, folder / name, source.bits, *part.refs)[0] for name, part in parts]
+        parts = zip(names, source.by_id(shards), strict=True)
+        reports = [start(_write_shard, 0, folder / name, kind, *part.refs)[0] for name, part in parts]
         try:
             ray.wait(reports, num_returns=shards)
             files = [
@@ -91,7 +131,12 @@ class ShardedIndex:
                     f"{folder}: a worker wrote {missing[0]}, but it is not here; expected a shared folder"
                 )
             replaced = _listed(folder)
-            manifest = {"version": VERSION, "bits": source.bits, "shards": files}
+            about = (
+                {"version": 2, **kind._asdict()}
+                if kind.metric != "hamming"
+                else {"version": 1, "bits": kind.width}
+            )
+            manifest = {**about, "shards": files}
             _replace(folder / MANIFEST, json.dumps(manifest, indent=1), build)
         except Exception:
             _remove(folder, names)
@@ -103,18 +148,30 @@ class ShardedIndex:
     @property
     def bits(self) -> int:
         """The width of a code."""
-        return self._bits
+        bits: int = self._kind.empty().bits
+        return bits
+
+    @property
+    def dim(self) -> int:
+        """The values in a vector."""
+        dim: int = self._kind.empty().dim
+        return dim
+
+    @property
+    def metric(self) -> str:
+        """The distance that searches use."""
+        return self._kind.metric
 
     def __len__(self) -> int:
         return self._rows
 
     def __repr__(self) -> str:
-        return f"<ShardedIndex of {self._rows} codes of {self._bits} bits in {str(self._folder)!r}>"
+        return f"<ShardedIndex of {self._rows} {self._kind} in {str(self._folder)!r}>"
 
     def tune(
         self,
         k: int | None = None,
-        radius: int | None = None,
+        radius: float | None = None,
         recall: float = 1.0,
         queries: Any = None,
         memory: int | None = None,
@@ -124,7 +181,7 @@ class ShardedIndex:
         """Tunes every shard as `Index.tune` does, and returns their plans. They share `memory` equally."""
         goal: dict[str, Any] = {"k": k, "radius": radius, "recall": recall, "threads": threads}
         if queries is not None:
-            goal["queries"] = _convert.codes(queries, self._bits, "queries")
+            goal["queries"] = self._kind.queries(queries)
         if memory is not None:
             goal["memory"] = whole(memory, "memory", 0) // max(1, len(self._actors))
         self._tunings += 1
@@ -138,29 +195,30 @@ class ShardedIndex:
         self._ask("save")
 
     def search(
-        self, queries: Any, k: int, recall: float = 1.0, allow: Any = None, *, threads: int | None = None
-    ) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
-        """The distances and ids of each query's `k` nearest rows, as `Index.search` returns them."""
-        queries = _convert.codes(queries, self._bits, "queries")
+        self, queries: Any, k: int, recall: float = 1.0, allow: Any = None, **options: Any
+    ) -> tuple[NDArray[Any], NDArray[np.int64]]:
+        """The distances and ids of each query's `k` nearest rows, as `Index.search` returns them.
+
+        `options` are the keywords of the shards' own `search`, such as `radius` and `threads`.
+        """
+        queries = self._kind.queries(queries)
         # An empty index checks the arguments, and returns the padding that is left where rows run out.
-        distances, ids = _nearbit.Index(self._bits).search(queries, k, recall, threads=threads)
+        distances, ids = self._kind.empty().search(queries, k, recall, **options)
         k, allow = min(k, max(1, self._rows)), _shared_ids(allow)
         for rows in _slices(len(queries), MERGED // max(1, k * len(self._actors))):
-            found = self._ask("search", _shared(queries[rows]), k, recall, allow, threads=threads)
+            found = self._ask("search", _shared(queries[rows]), k, recall, allow, **options)
             near, near_ids = (np.hstack(column) for column in zip(*found, strict=True))
-            order = np.lexsort((near_ids, near))[:, :k]
+            order = np.lexsort((near_ids.view(np.uint64), near))[:, :k]  # Padding, -1, comes last.
             distances[rows, :k] = np.take_along_axis(near, order, axis=1)
             ids[rows, :k] = np.take_along_axis(near_ids, order, axis=1)
         return distances, ids
 
     def range_search(
-        self, queries: Any, radius: int, recall: float = 1.0, allow: Any = None, *, threads: int | None = None
-    ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.int64]]:
+        self, queries: Any, radius: float, recall: float = 1.0, allow: Any = None, **options: Any
+    ) -> tuple[NDArray[np.int64], NDArray[Any], NDArray[np.int64]]:
         """The rows within `radius` of each query, as `Index.range_search` returns them."""
-        queries = _convert.codes(queries, self._bits, "queries")
-        found = self._ask(
-            "range_search", _shared(queries), radius, recall, _shared_ids(allow), threads=threads
-        )
+        queries = self._kind.queries(queries)
+        found = self._ask("range_search", _shared(queries), radius, recall, _shared_ids(allow), **options)
         lims, distances, ids = zip(*found, strict=True)
         query = np.concatenate([np.repeat(np.arange(len(queries)), np.diff(each)) for each in lims])
         near, near_ids = np.concatenate(distances), np.concatenate(ids)
@@ -193,8 +251,8 @@ class ShardedIndex:
 class _Shard:
     """One index file. It is opened by the first call, so that a failure reaches the caller as it is."""
 
-    def __init__(self, path: Path, bits: int, rows: int) -> None:
-        self._path, self._shape = path, (bits, rows)
+    def __init__(self, path: Path, kind: Kind, rows: int) -> None:
+        self._path, self._shape = path, (kind, rows)
         self._index: Any = None
         self._tuning = 0
         self._plan = ""
@@ -202,9 +260,11 @@ class _Shard:
     def _ready(self, goals: dict[str, tuple[int, Any]]) -> Any:
         if self._index is None:
             index = _nearbit.open(self._path)
-            if not isinstance(index, _nearbit.Index) or (index.bits, len(index)) != self._shape:
-                bits, rows = self._shape
-                raise ValueError(f"{self._path}: found {index!r}, expected {rows} codes of {bits} bits")
+            kind, rows = self._shape
+            if Kind.of(index) != kind or len(index) != rows:
+                raise ValueError(
+                    f"{self._path}: found {index!r}, expected {rows} {kind}, under {kind.metric} distance"
+                )
             self._index = index
         for tuning, goal in sorted(goals.values()):
             if tuning > self._tuning:
@@ -221,12 +281,13 @@ class _Shard:
         )
 
 
-def _write_shard(path: Path, bits: int, *tables: Table) -> tuple[int]:
-    index = _nearbit.Index(bits)
+def _write_shard(path: Path, kind: Kind, *tables: Table) -> tuple[int]:
+    index = kind.empty()
     if tables:
-        ids, codes = Table.joined(tables)
+        ids, values = Table.joined(tables)
         order = np.argsort(ids)
-        index.add(codes.take(order, axis=0), unique(ids[order]), threads=1)
+        rows = values.take(order, axis=0)
+        index.add(rows if kind.is_codes else rows.view(np.float32), unique(ids[order]), threads=1)
     index.save(path)
     return (len(index),)
 
@@ -244,17 +305,21 @@ def _slices(count: int, size: int) -> Iterator[slice]:
     return (slice(first, first + max(1, size)) for first in range(0, count, max(1, size)))
 
 
-def _read_manifest(path: Path) -> tuple[int, list[tuple[str, int]]]:
+def _read_manifest(path: Path) -> tuple[Kind, list[tuple[str, int]]]:
     data = path.read_bytes()
     try:
         manifest = json.loads(data)
-        if manifest["version"] != VERSION:
-            raise ValueError(f"found version {manifest['version']!r}, expected {VERSION}")
+        if manifest["version"] not in VERSIONS:
+            raise ValueError(f"found version {manifest['version']!r}, expected 1 or 2")
         shards = [(shard["file"], whole(shard["rows"], "rows", 0)) for shard in manifest["shards"]]
         names = {name for name, _ in shards}
         if not shards or len(names) < len(shards) or not all(map(SHARD_NAME.fullmatch, names)):
             raise ValueError("expected the names of one or more different shards")
-        return whole(manifest["bits"], "bits", 1, MAX_BITS), shards
+        if manifest["version"] == 1:
+            return Kind("hamming", whole(manifest["bits"], "bits", 1, MAX_BITS)), shards
+        kind = Kind(manifest["metric"], whole(manifest["width"], "width", 1))
+        kind.empty()  # It checks both.
+        return kind, shards
     except (KeyError, RecursionError, TypeError, ValueError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(f"{path}: not a list of shards that this release can read: {problem}") from None
