@@ -119,9 +119,10 @@ impl Parts {
         if is_first {
             self.first_width = columns.len();
         }
-        // As `split` leaves a file: only the first part has the header.
+        // As `split` leaves a file: only the first part has the header. Without one, a code that
+        // comes last is followed by a spare column.
         let lacks_header = !is_first
-            && columns.len() == self.first_width
+            && (self.first_width..=self.first_width + 1).contains(&columns.len())
             && columns.iter().all(|column| column.name.is_none());
         let (renamed, mut places) = (self.renamed_label(columns), Vec::new());
         for (at, column) in columns.iter().enumerate() {
@@ -135,7 +136,7 @@ impl Parts {
             let mut candidates = (at..self.columns.len()).chain(0..at.min(self.columns.len()));
             let known = renamed
                 .filter(|&renamed| renamed == at)
-                .or(lacks_header.then_some(at))
+                .or((lacks_header && at < self.first_width).then_some(at))
                 .or_else(|| candidates.clone().find(same))
                 .or_else(|| candidates.find(same_but_for_case));
             places.push(known.unwrap_or(self.columns.len()));
