@@ -25,7 +25,10 @@ MORGAN = rdFingerprintGenerator.GetMorganGenerator(radius=2, fpSize=BITS)
 
 def fingerprint(smiles: str) -> ExplicitBitVect | None:
     molecule = Chem.MolFromSmiles(smiles)
-    return None if molecule is None else MORGAN.GetFingerprint(molecule)
+    if molecule is None:
+        return None
+    bits: ExplicitBitVect = MORGAN.GetFingerprint(molecule)
+    return bits
 
 
 def read(lines: Iterable[str]) -> Iterator[tuple[str, ExplicitBitVect]]:
