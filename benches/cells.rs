@@ -15,8 +15,9 @@ use nearbit::{Index, SearchOptions, Sketcher, TuneOptions};
 const DIM: usize = 16;
 
 fn main() {
-    let (sketcher, mut random, mut lines) =
-        (Sketcher::new(DIM, 256, 0).unwrap(), Random(0), Vec::new());
+    let sketcher = Sketcher::new(DIM, 256, 0).unwrap();
+    let mut random = Random(0);
+    let mut lines = Vec::new();
     let mut codes = |rows: usize| {
         let points: Vec<i8> = (0..rows * DIM)
             .map(|_| (random.below(255) as i32 - 127) as i8)
@@ -29,7 +30,9 @@ fn main() {
             if !harness.wants(&case) {
                 continue;
             }
-            let (mut index, sample, queries) = (Index::new(256).unwrap(), codes(2000), codes(1000));
+            let mut index = Index::new(256).unwrap();
+            let sample = codes(2000);
+            let queries = codes(1000);
             index.add(&codes(rows)).unwrap();
             let start = Instant::now();
             let truth = index.search(&queries, 10).unwrap();
@@ -52,7 +55,8 @@ fn main() {
             assert!(recall >= 0.9, "recall {recall}");
             let batch = harness.time(&case, "batch", || search(&queries)) * 1e3;
             let alone = harness.time(&case, "alone", in_turn(&queries, 32, search)) * 1e6;
-            let (bytes, scan) = (plan.memory() as f64 / rows as f64, scan * 1e3);
+            let bytes = plan.memory() as f64 / rows as f64;
+            let scan = scan * 1e3;
             lines.push(format!(
                 "{case}: tuned in {tuning:.2} s, {bytes:.1} bytes a row, recall {recall:.3}; \
                  {batch:.1} us a query in a batch (the scan: {scan:.0}), {alone:.1} alone"

@@ -1,5 +1,5 @@
-//! What durable changes cost: one add beside a bare append, threads that share syncs, the bytes that
-//! a long life writes, and opening with the longest log.
+//! What durable changes cost: one add beside a bare append, threads that share syncs, the bytes
+//! that a long life writes, and opening with the longest log.
 //!
 //!     cargo bench --bench durable [-- add|threads|life|open]
 //!

@@ -1,8 +1,10 @@
-//! What changes and files cost: removed rows, a mapped index, single adds, opening, saving and verifying.
+//! What changes and files cost: removed rows, a mapped index, single adds, opening, saving and
+//! verifying.
 //!
 //!     cargo bench --bench files [-- GROUP]
 //!
-//! The figures of interest are ratios within a group. Everything runs on one thread, on random codes.
+//! The figures of interest are ratios within a group. Everything runs on one thread, on random
+//! codes.
 
 mod harness;
 
@@ -35,7 +37,8 @@ fn index(rows: usize, tuned: bool) -> Index {
     index
 }
 
-/// The same searches of an index in memory, of one with a tenth of its rows removed, and of its file.
+/// The same searches of an index in memory, of one with a tenth of its rows removed, and of its
+/// file.
 fn searches(harness: &mut Harness) {
     let folder = tempfile::tempdir().unwrap();
     for (name, tuned, count) in [
@@ -46,9 +49,11 @@ fn searches(harness: &mut Harness) {
         if !harness.wants(name) {
             continue;
         }
-        let (whole, path) = (index(ROWS, tuned), folder.path().join(name));
+        let whole = index(ROWS, tuned);
+        let path = folder.path().join(name);
         whole.save(&path).unwrap();
-        let (mut holed, mut random) = (whole.clone(), ChaCha8Rng::seed_from_u64(1));
+        let mut holed = whole.clone();
+        let mut random = ChaCha8Rng::seed_from_u64(1);
         holed
             .remove(&Vec::from_iter(
                 (0..ROWS as u64).filter(|_| random.random_bool(0.1)),
@@ -99,7 +104,8 @@ fn searches(harness: &mut Harness) {
 
 /// Rows added one call at a time. Rows a second should not fall as the rows grow.
 fn single_adds(criterion: &mut Criterion) {
-    let (codes, mut group) = (codes(ROWS), criterion.benchmark_group("single-adds"));
+    let codes = codes(ROWS);
+    let mut group = criterion.benchmark_group("single-adds");
     group.sampling_mode(SamplingMode::Flat);
     for case in ["numbered", "scattered-ids", "tuned"] {
         for rows in [ROWS / 10, ROWS] {
@@ -124,12 +130,11 @@ fn single_adds(criterion: &mut Criterion) {
 
 /// Opening a tuned index, whose time should not follow its rows.
 fn opening(criterion: &mut Criterion) {
-    let (folder, mut group) = (
-        tempfile::tempdir().unwrap(),
-        criterion.benchmark_group("open"),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let mut group = criterion.benchmark_group("open");
     for rows in [10_000, 10_000_000] {
-        let (path, mut saved) = (folder.path().join("index"), false);
+        let path = folder.path().join("index");
+        let mut saved = false;
         group.bench_function(rows.to_string(), |bencher| {
             if !std::mem::replace(&mut saved, true) {
                 index(rows, true).save(&path).unwrap();
@@ -140,10 +145,8 @@ fn opening(criterion: &mut Criterion) {
 }
 
 fn whole_files(criterion: &mut Criterion) {
-    let (folder, mut group) = (
-        tempfile::tempdir().unwrap(),
-        criterion.benchmark_group("whole-file"),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let mut group = criterion.benchmark_group("whole-file");
     let (index, path) = (index(ROWS, false), folder.path().join("index"));
     index.save(&path).unwrap();
     group

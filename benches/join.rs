@@ -2,10 +2,10 @@
 //!
 //!     cargo bench --bench join -- [--threads N] [CASE...]
 //!
-//! A case is `KIND:BITS:ROWS:RADIUS`. In `random`, one row in ten is a near copy of the row before it.
-//! In `crowd`, 300,000 rows are within two bits of one code. In `families`, each thousand rows are
-//! within six bits of one, and only `clusters` is timed. `FILE.npy:BITS:ROWS:RADIUS` reads packed rows.
-//! Memory is the whole process's peak on Linux, with the index and the result.
+//! A case is `KIND:BITS:ROWS:RADIUS`. In `random`, one row in ten is a near copy of the row before
+//! it. In `crowd`, 300,000 rows are within two bits of one code. In `families`, each thousand rows
+//! are within six bits of one, and only `clusters` is timed. `FILE.npy:BITS:ROWS:RADIUS` reads
+//! packed rows. Memory is the whole process's peak on Linux, with the index and the result.
 
 use std::time::Instant;
 
@@ -26,7 +26,8 @@ const CASES: [&str; 8] = [
 const CROWD: usize = 300_000;
 
 fn collection(kind: &str, bits: usize, rows: usize, radius: u32) -> nearbit::Result<Index> {
-    let (mut index, bytes) = (Index::new(bits)?, bits.div_ceil(8));
+    let mut index = Index::new(bits)?;
+    let bytes = bits.div_ceil(8);
     if kind.ends_with(".npy") {
         let file = std::fs::read(kind).expect("the file can be read");
         let header = 10 + usize::from(u16::from_le_bytes([file[8], file[9]]));
@@ -37,10 +38,8 @@ fn collection(kind: &str, bits: usize, rows: usize, radius: u32) -> nearbit::Res
         ["random", "crowd", "families"].contains(&kind),
         "unknown kind {kind}"
     );
-    let (mut generator, mut codes) = (
-        rand_chacha::ChaCha8Rng::seed_from_u64(0),
-        vec![0; rows * bytes],
-    );
+    let mut generator = rand_chacha::ChaCha8Rng::seed_from_u64(0);
+    let mut codes = vec![0; rows * bytes];
     generator.fill_bytes(&mut codes);
     for row in 1..rows {
         let (source, flips) = match kind {
@@ -72,10 +71,8 @@ fn measure<T>(case: &str, name: &str, rows: usize, call: impl FnOnce() -> T) -> 
             .parse()
             .ok()
     });
-    let (each, bytes) = (
-        1e9 * seconds / rows as f64,
-        1024.0 * peak.unwrap_or(f64::NAN) / rows as f64,
-    );
+    let each = 1e9 * seconds / rows as f64;
+    let bytes = 1024.0 * peak.unwrap_or(f64::NAN) / rows as f64;
     println!("{case:28} {name:9} {seconds:9.4} s {each:9.1} ns a row {bytes:7.1} bytes a row");
     result
 }
@@ -87,7 +84,8 @@ fn run(case: &str) -> nearbit::Result<()> {
     let number = |text: &str| text.parse::<usize>().expect("a whole number");
     let radius = number(radius) as u32;
     let index = collection(kind, number(bits), number(rows), radius)?;
-    let (rows, case) = (index.len(), case.rsplit('/').next().unwrap_or(case));
+    let rows = index.len();
+    let case = case.rsplit('/').next().unwrap_or(case);
     if kind == "families" {
         let clusters = measure(case, "clusters", rows, || index.clusters(radius))?;
         assert!(radius < 6 || clusters.iter().all(|(id, leader)| leader <= id - id % 1000));
@@ -121,7 +119,9 @@ fn run(case: &str) -> nearbit::Result<()> {
 }
 
 fn main() -> nearbit::Result<()> {
-    let (mut threads, mut cases, mut timing) = (1, Vec::new(), false);
+    let mut threads = 1;
+    let mut cases = Vec::new();
+    let mut timing = false;
     let mut arguments = std::env::args().skip(1);
     while let Some(argument) = arguments.next() {
         match argument.as_str() {

@@ -26,19 +26,17 @@ fn main() {
     ];
     Harness::run(|harness| {
         for bits in [64, 256, 384, 2048] {
-            let (stride, mut random) = (bits / 8, Random(0));
+            let stride = bits / 8;
+            let mut random = Random(0);
             let rows = BYTES / stride;
-            let (codes, queries) = (
-                random.codes(Shape::Noise, bits, rows),
-                random.codes(Shape::Noise, bits, 256),
-            );
+            let codes = random.codes(Shape::Noise, bits, rows);
+            let queries = random.codes(Shape::Noise, bits, 256);
             let reference = Reference::new(bits, &codes, 0..);
-            let (index, query, truth) = (
-                reference.index(),
-                &queries[..stride],
-                reference.nearest(&queries[..4 * stride], 10),
-            );
-            let (mut expected, mut distances) = (vec![0; rows], vec![0; rows]);
+            let index = reference.index();
+            let query = &queries[..stride];
+            let truth = reference.nearest(&queries[..4 * stride], 10);
+            let mut expected = vec![0; rows];
+            let mut distances = vec![0; rows];
             on_every_tier(|tier| {
                 let case = format!("{bits} bits/{tier}");
                 if !harness.wants(&case) {

@@ -32,10 +32,8 @@ fn run(folder: &Path, arguments: &[&str]) -> Run {
             .stderr(Stdio::piped());
         let start = Instant::now();
         let ended = command.output().unwrap();
-        let (seconds, messages) = (
-            start.elapsed().as_secs_f64(),
-            String::from_utf8(ended.stderr).unwrap(),
-        );
+        let seconds = start.elapsed().as_secs_f64();
+        let messages = String::from_utf8(ended.stderr).unwrap();
         assert!(ended.status.success(), "{messages}");
         let peak = messages
             .lines()
@@ -57,8 +55,9 @@ fn run(folder: &Path, arguments: &[&str]) -> Run {
 fn write(path: &Path, rows: usize, bytes: usize, labelled: bool, seed: u64) -> (Vec<u8>, usize) {
     let mut codes = vec![0; rows * bytes];
     rand_chacha::ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut codes);
-    let (mut file, mut label_bytes, mut line) =
-        (BufWriter::new(File::create(path).unwrap()), 0, Vec::new());
+    let mut file = BufWriter::new(File::create(path).unwrap());
+    let mut label_bytes = 0;
+    let mut line = Vec::new();
     for (row, code) in codes.chunks(bytes).enumerate() {
         line.clear();
         line.extend(
@@ -103,10 +102,8 @@ fn loading(folder: &Path, rows: usize, bits: usize, labelled: bool) {
             peak / (codes.len() + label_bytes) as f64
         )
     });
-    let (labels, speed) = (
-        if labelled { "labels" } else { "no labels" },
-        megabytes / run.seconds,
-    );
+    let labels = if labelled { "labels" } else { "no labels" };
+    let speed = megabytes / run.seconds;
     println!(
         "{rows} lines, {bits} bits, {labels}: {:.2} s, {speed:.0} MB/s; peak memory {memory}",
         run.seconds
@@ -114,7 +111,8 @@ fn loading(folder: &Path, rows: usize, bits: usize, labelled: bool) {
 }
 
 fn printing(folder: &Path, rows: usize) {
-    let (queries, k) = (10_000, 100);
+    let queries = 10_000;
+    let k = 100;
     let (base, _) = write(&folder.join("base"), rows, 32, true, 0);
     let (codes, _) = write(&folder.join("queries"), queries, 32, true, 1);
     run(folder, &["build", "base", "-o", "index", "--no-tune"]);
@@ -137,7 +135,8 @@ fn printing(folder: &Path, rows: usize) {
         found.distances()[0]
     );
     assert_eq!(whole.output.lines().nth(1), Some(&*expected));
-    let (lines, seconds) = (found.ids().len(), whole.seconds);
+    let lines = found.ids().len();
+    let seconds = whole.seconds;
     println!(
         "{lines} labelled results from {rows} rows: {seconds:.2} s; the search alone takes {searching:.2} s"
     );

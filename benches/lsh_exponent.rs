@@ -34,7 +34,8 @@ fn grow<'a>(
         group.throughput(Throughput::Elements(QUERIES as u64));
         let mut rho = 0.0;
         let points = SIZES.map(|n| {
-            // A low success probability takes fewer repeats of the n^rho tables, and so less memory.
+            // A low success probability takes fewer repeats of the n^rho tables, and so less
+            // memory.
             let mut tables =
                 Tables::design(family, dim, n, far / c, c, &options.clone().success(0.5)).unwrap();
             tables.add(rows(n)).unwrap();
@@ -59,7 +60,9 @@ fn grow<'a>(
             rho = tables.guarantee().unwrap().rho();
             ((n as f64).ln(), candidates.ln())
         });
-        let (fitted, linear, square) = (slope(&points), 1.0 / c, 1.0 / (c * c));
+        let fitted = slope(&points);
+        let linear = 1.0 / c;
+        let square = 1.0 / (c * c);
         println!(
             "{family}, c = {c}: fitted exponent {fitted:.3}, rho {rho:.3}, 1/c {linear:.3}, 1/c^2 {square:.3}"
         );
@@ -104,10 +107,8 @@ fn voronoi(criterion: &mut Criterion) {
         };
         (0..count * DIM).map(value).collect()
     };
-    let (values, queries) = (
-        vectors(SIZES[2], 0..DIM / 2),
-        vectors(QUERIES, DIM / 2..DIM),
-    );
+    let values = vectors(SIZES[2], 0..DIM / 2);
+    let queries = vectors(QUERIES, DIM / 2..DIM);
     let rows = |n: usize| values[..n * DIM].into();
     grow(
         criterion,

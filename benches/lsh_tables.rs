@@ -21,7 +21,8 @@ const C: f64 = 3.5;
 const QUERIES: usize = 8192;
 
 fn compare(criterion: &mut Criterion, rows: usize) {
-    let (mut random, mut codes) = (ChaCha8Rng::seed_from_u64(0), vec![0; rows * BYTES]);
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let mut codes = vec![0; rows * BYTES];
     random.fill_bytes(&mut codes);
     let mut queries = codes[..QUERIES * BYTES].to_vec();
     for query in queries.chunks_mut(BYTES) {
@@ -35,10 +36,8 @@ fn compare(criterion: &mut Criterion, rows: usize) {
     scan.add(&codes).unwrap();
     tables.add(&codes).unwrap();
 
-    let (exact, found) = (
-        scan.range_search(&queries, RADIUS).unwrap(),
-        tables.range_search(&queries, RADIUS as f32).unwrap(),
-    );
+    let exact = scan.range_search(&queries, RADIUS).unwrap();
+    let found = tables.range_search(&queries, RADIUS as f32).unwrap();
     assert!(
         exact
             .iter()

@@ -17,14 +17,10 @@ fn projections(criterion: &mut Criterion) {
         let vectors: Vec<f32> = (0..rows * dim)
             .map(|_| generator.random_range(-1.0..1.0))
             .collect();
-        let (sketcher, projector) = (
-            Sketcher::new(dim, bits, 0).unwrap(),
-            Projector::new(dim, bits, 0).unwrap(),
-        );
-        let (codes, projected) = (
-            sketcher.sketch(&vectors).unwrap(),
-            projector.project(&vectors).unwrap(),
-        );
+        let sketcher = Sketcher::new(dim, bits, 0).unwrap();
+        let projector = Projector::new(dim, bits, 0).unwrap();
+        let codes = sketcher.sketch(&vectors).unwrap();
+        let projected = projector.project(&vectors).unwrap();
         // One seed gives both the same planes, so only products near zero may differ in sign.
         let bit = |at: usize| codes[at / 8] << (at % 8) >= 0x80;
         assert!(

@@ -3,9 +3,9 @@
 //!     cargo bench --bench tables [-- FILTER]
 //!
 //! `crossover` varies rows, width, radius and batch on uniform codes; a whole run of it writes
-//! `benches/results/crossover.csv`. `skewed` tries codes that are far from uniform. `directory` sets the
-//! tables' flat directory beside a hashbrown map when every key is used, and `buffer` when few are and
-//! rows arrive one at a time.
+//! `benches/results/crossover.csv`. `skewed` tries codes that are far from uniform. `directory`
+//! sets the tables' flat directory beside a hashbrown map when every key is used, and `buffer` when
+//! few are and rows arrive one at a time.
 
 mod harness;
 
@@ -37,7 +37,8 @@ fn tuned(plain: &Index, queries: &[u8], radius: u32, method: Option<Method>) -> 
     )
 }
 
-/// Microseconds a query for each index, in calls of `batch` queries. `together` queries are timed as one.
+/// Microseconds a query for each index, in calls of `batch` queries. `together` queries are timed
+/// as one.
 fn measure<const N: usize>(
     harness: &mut Harness,
     case: &str,
@@ -122,14 +123,14 @@ fn skewed(harness: &mut Harness) {
         (Shape::Repeated, 256, 31),
         (Shape::Sparse, 256, 8),
     ] {
-        let (case, mut random) = (format!("skewed/{shape:?}"), Random(1));
+        let case = format!("skewed/{shape:?}");
+        let mut random = Random(1);
         if harness.wants(&case) {
-            // Half of the repeated shape's rows, and so of its queries, are one code, so all are timed together.
+            // Half of the repeated shape's rows, and so of its queries, are one code, so all are
+            // timed together.
             let codes = random.codes(shape, bits, 200_000);
-            let (plain, queries) = (
-                filled(bits, &codes),
-                random.near(&codes, bits, 128, radius as usize / 2),
-            );
+            let plain = filled(bits, &codes);
+            let queries = random.near(&codes, bits, 128, radius as usize / 2);
             let indexes =
                 [Some(Method::Scan), None].map(|method| tuned(&plain, &queries, radius, method));
             let [alone, batch] = [1, 128].map(|batch| {
@@ -147,7 +148,8 @@ fn skewed(harness: &mut Harness) {
 
 fn directory(harness: &mut Harness) {
     for bits in [16, 20, 24] {
-        let (case, mut random) = (format!("directory/{bits} bits"), Random(2));
+        let case = format!("directory/{bits} bits");
+        let mut random = Random(2);
         if harness.wants(&case) {
             let starts: Vec<u32> = (0..=1 << bits).map(|key| 4 * key).collect();
             let map: hashbrown::HashMap<u32, [u32; 2]> = (0..1 << bits)

@@ -40,7 +40,8 @@ fn upload(index: &Shared<Index>, name: &str, hash: u64) -> Result<Answer> {
     Ok(Answer::Stored)
 }
 
-/// Makes up one client's uploads, and returns how many were stored. Every fourth is a retouched copy.
+/// Makes up one client's uploads, and returns how many were stored. Every fourth is a retouched
+/// copy.
 fn client(index: &Shared<Index>, worker: u64) -> Result<usize> {
     let mut stored = 0;
     for number in worker * UPLOADS..(worker + 1) * UPLOADS {

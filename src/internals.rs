@@ -1,4 +1,5 @@
-//! Hooks for this repository's benchmarks, fuzz targets and Python package. Not covered by any promise.
+//! Hooks for this repository's benchmarks, fuzz targets and Python package. Not covered by any
+//! promise.
 
 pub use arc_swap::ArcSwap;
 
@@ -93,7 +94,8 @@ pub fn scan(
 /// Each row's key of the sampled bits, of which the first is the lowest.
 pub fn keys(codes: &[u8], bits: usize, positions: &[u32]) -> Result<Vec<u32>> {
     let rows = crate::rows::Width::new(bits)?.rows(codes, "codes")?;
-    let (mut sampler, mut keys) = (Sampler::new(rows.stride()), Vec::with_capacity(rows.len()));
+    let mut sampler = Sampler::new(rows.stride());
+    let mut keys = Vec::with_capacity(rows.len());
     sampler.push(
         positions
             .iter()
@@ -143,8 +145,8 @@ pub fn join(index: &Index, radius: u32, seed: u64) -> Result<(Pairs, Clusters)> 
     Ok((engine.pairs(near, None)?, engine.clusters(near)?))
 }
 
-/// As `VectorIndex::tune`, but below recall 1 it builds cells for two rows or more, and every search
-/// below recall 1 goes through them.
+/// As `VectorIndex::tune`, but below recall 1 it builds cells for two rows or more, and every
+/// search below recall 1 goes through them.
 pub fn force_vector_cells(
     index: &mut crate::VectorIndex,
     options: &crate::TuneOptions<crate::Vectors<'_>>,
@@ -182,7 +184,8 @@ pub fn name_columns<I: crate::AnyIndex>(
         .name_columns(crate::rows::ColumnNames(names.into()))
 }
 
-/// For each of the index's columns, its place among those with these names, and a note for the user.
+/// For each of the index's columns, its place among those with these names, and a note for the
+/// user.
 #[cfg(feature = "input")]
 pub fn column_order<I: crate::AnyIndex>(
     index: &I,

@@ -8,8 +8,8 @@
 //! # Ok::<(), nearbit::Error>(())
 //! ```
 //!
-//! - [`Index`] searches bit codes, and [`VectorIndex`] real vectors. Both are exact unless a search asks
-//!   for less, and become faster with `tune`.
+//! - [`Index`] searches bit codes, and [`VectorIndex`] real vectors. Both are exact unless a search
+//!   asks for less, and become faster with `tune`.
 //! - [`Shared`] lets threads search an index while others change it, and a [`Filter`] limits
 //!   searches to some ids.
 //! - [`Sketcher`] turns vectors into codes, and [`Projector`] into shorter vectors.

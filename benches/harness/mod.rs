@@ -43,7 +43,8 @@ impl Harness {
 
     /// The seconds of one call, in the quickest sample.
     pub fn time<T>(&mut self, case: &str, name: &str, mut call: impl FnMut() -> T) -> f64 {
-        let (mut group, mut best) = (self.criterion.benchmark_group(case), f64::INFINITY);
+        let mut group = self.criterion.benchmark_group(case);
+        let mut best = f64::INFINITY;
         group
             .sampling_mode(SamplingMode::Flat)
             .bench_function(name, |bencher| {
@@ -58,8 +59,8 @@ impl Harness {
         best
     }
 
-    /// The same for several calls that are to be compared. After Criterion has had each, they run in
-    /// turn for some rounds, so that a slow moment of the machine favours none.
+    /// The same for several calls that are to be compared. After Criterion has had each, they run
+    /// in turn for some rounds, so that a slow moment of the machine favours none.
     pub fn race<T, const N: usize>(
         &mut self,
         case: &str,
@@ -82,7 +83,8 @@ impl Harness {
     }
 }
 
-/// Calls `search` with the next `batch` queries each time, so that repeats do not find their rows cached.
+/// Calls `search` with the next `batch` queries each time, so that repeats do not find their rows
+/// cached.
 pub fn in_turn<'a, T>(
     queries: &'a [u8],
     batch: usize,

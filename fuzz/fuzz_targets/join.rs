@@ -32,10 +32,8 @@ enum Change {
 }
 
 libfuzzer_sys::fuzz_target!(|case: Case| {
-    let (bits, radius) = (
-        usize::from(case.bits) % 600 + 1,
-        u32::from(case.radius) % 24,
-    );
+    let bits = usize::from(case.bits) % 600 + 1;
+    let radius = u32::from(case.radius) % 24;
     let mut codes: Vec<Vec<u8>> = vec![vec![0; bits.div_ceil(8)]];
     for row in case.rows.iter().take(250) {
         let mut code = codes[usize::from(row.source) % codes.len()].clone();
@@ -72,16 +70,15 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
         .filter(|(id, _)| !removed.contains(id))
         .collect();
     live.sort();
-    let (mut pairs, mut leaders) = (
-        Vec::new(),
-        live.iter().map(|&(id, _)| id).collect::<Vec<_>>(),
-    );
+    let mut pairs = Vec::new();
+    let mut leaders = live.iter().map(|&(id, _)| id).collect::<Vec<_>>();
     for (i, &(left, a)) in live.iter().enumerate() {
         for (j, &(right, b)) in live.iter().enumerate().skip(i + 1) {
             let distance: u32 = a.iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum();
             if distance <= radius {
                 pairs.push((left, right, distance));
-                let (low, high) = (leaders[i].min(leaders[j]), leaders[i].max(leaders[j]));
+                let low = leaders[i].min(leaders[j]);
+                let high = leaders[i].max(leaders[j]);
                 if low != high {
                     leaders
                         .iter_mut()

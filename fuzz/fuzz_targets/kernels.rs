@@ -23,19 +23,13 @@ struct Case<'a> {
 }
 
 libfuzzer_sys::fuzz_target!(|case: Case<'_>| {
-    let (bits, mut random) = (
-        usize::from(case.bits) % if case.wide { 9000 } else { 600 } + 1,
-        Random(case.seed.into()),
-    );
-    let (stride, count, skew) = (
-        bits.div_ceil(8),
-        usize::from(case.queries) % 6 + 1,
-        usize::from(case.seed) % 5,
-    );
-    let (rows, shape) = (
-        usize::from(case.rows) % (1 + (12_000 / stride).min(1100)),
-        random.pick(&SHAPES),
-    );
+    let bits = usize::from(case.bits) % if case.wide { 9000 } else { 600 } + 1;
+    let mut random = Random(case.seed.into());
+    let stride = bits.div_ceil(8);
+    let count = usize::from(case.queries) % 6 + 1;
+    let skew = usize::from(case.seed) % 5;
+    let rows = usize::from(case.rows) % (1 + (12_000 / stride).min(1100));
+    let shape = random.pick(&SHAPES);
     // The rows end where their allocation does, so that the sanitizer sees any read past them.
     let mut bytes = [vec![0; skew], random.codes(shape, bits, count + rows)]
         .concat()
@@ -61,14 +55,10 @@ libfuzzer_sys::fuzz_target!(|case: Case<'_>| {
         })
     };
     let keys: Vec<u32> = codes.chunks(stride).map(key).collect();
-    let (reference, radius) = (
-        Reference::new(bits, codes, random.ids(rows)),
-        u32::from(case.radius) % (bits as u32 + 1),
-    );
-    let (index, k) = (
-        reference.index(),
-        Some(usize::from(case.k)).filter(|&k| k > 0),
-    );
+    let reference = Reference::new(bits, codes, random.ids(rows));
+    let radius = u32::from(case.radius) % (bits as u32 + 1);
+    let index = reference.index();
+    let k = Some(usize::from(case.k)).filter(|&k| k > 0);
     let expected = k.map_or_else(
         || reference.within(queries, radius),
         |k| reference.nearest(queries, k),

@@ -1,4 +1,5 @@
-//! Damages a saved file of any kind, or its log, gives it valid checksums, opens it, and searches and changes it.
+//! Damages a saved file of any kind, or its log, gives it valid checksums, opens it, and searches
+//! and changes it.
 
 #![no_main]
 

@@ -35,7 +35,8 @@ enum Step {
 }
 
 libfuzzer_sys::fuzz_target!(|case: (u16, u8, Vec<Step>)| {
-    let (bits, mut random) = (usize::from(case.0) % 300 + 1, Random(case.1.into()));
+    let bits = usize::from(case.0) % 300 + 1;
+    let mut random = Random(case.1.into());
     let context = Context::new()
         .threads(1)
         .tier(random.pick(&Tier::available()));
@@ -43,18 +44,20 @@ libfuzzer_sys::fuzz_target!(|case: (u16, u8, Vec<Step>)| {
 });
 
 fn play(bits: usize, random: &mut Random, steps: &[Step]) {
-    let (shape, stride) = (random.pick(&SHAPES), bits.div_ceil(8));
-    let (codes, ids) = (random.codes(shape, bits, 600), random.ids(600));
-    let (mut index, mut reference) = (Index::new(bits).unwrap(), Reference::new(bits, &[], 0..));
-    let (mut added, mut forced) = (0, None);
+    let shape = random.pick(&SHAPES);
+    let stride = bits.div_ceil(8);
+    let codes = random.codes(shape, bits, 600);
+    let ids = random.ids(600);
+    let mut index = Index::new(bits).unwrap();
+    let mut reference = Reference::new(bits, &[], 0..);
+    let mut added = 0;
+    let mut forced = None;
     for step in steps.iter().take(10) {
         match *step {
             Step::Add { rows } => {
                 let new = added..ids.len().min(added + usize::from(rows));
-                let (codes, ids) = (
-                    &codes[new.start * stride..new.end * stride],
-                    &ids[new.clone()],
-                );
+                let codes = &codes[new.start * stride..new.end * stride];
+                let ids = &ids[new.clone()];
                 index.add_with(codes, &AddOptions::new().ids(ids)).unwrap();
                 reference
                     .rows
@@ -101,7 +104,8 @@ fn play(bits: usize, random: &mut Random, steps: &[Step]) {
                 radius,
                 one_in,
             } => {
-                let (k, radius) = (usize::from(k) + 1, radius % 24);
+                let k = usize::from(k) + 1;
+                let radius = radius % 24;
                 let queries = random.near(&codes, bits, usize::from(batch) % 12, radius.into());
                 let allow: Vec<u64> = ids
                     .iter()
@@ -118,10 +122,8 @@ fn play(bits: usize, random: &mut Random, steps: &[Step]) {
                 } else {
                     &reference
                 };
-                let (all, within) = (
-                    admitted.nearest(&queries, usize::MAX),
-                    admitted.within(&queries, radius.into()),
-                );
+                let all = admitted.nearest(&queries, usize::MAX);
+                let within = admitted.within(&queries, radius.into());
                 assert_eq!(
                     answers(
                         &index

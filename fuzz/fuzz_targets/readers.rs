@@ -103,7 +103,8 @@ fn check_consistent(name: &str, bytes: Vec<u8>, options: &ReadOptions) {
         assert!((0..rows.len()).all(|row| strict.label(row) == rows.label(row)));
         assert_eq!(strict.into_values(), rows.clone().into_values());
     }
-    let (len, width) = (rows.len(), rows.bits().xor(rows.dim()).unwrap());
+    let len = rows.len();
+    let width = rows.bits().xor(rows.dim()).unwrap();
     assert!((0..len).all(|row| rows.label(row).is_some() == rows.has_labels()));
     match rows.into_values() {
         Values::Codes(codes) => {
@@ -178,10 +179,8 @@ fuzz_target!(|case: Case<'_>| match case {
         bits,
         data,
     } => {
-        let (descr, order) = (
-            TYPES[descr as usize % TYPES.len()],
-            if fortran { "True" } else { "False" },
-        );
+        let descr = TYPES[descr as usize % TYPES.len()];
+        let order = if fortran { "True" } else { "False" };
         let extents: Vec<usize> = shape.iter().flatten().map(|&n| n as usize % 10).collect();
         let size = descr[2..].parse::<usize>().unwrap() * if descr.contains('U') { 4 } else { 1 };
         let data: Vec<_> = data

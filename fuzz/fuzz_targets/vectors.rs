@@ -174,11 +174,9 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
         } => {
             let metric =
                 [Metric::Cosine, Metric::Euclidean, Metric::Manhattan][usize::from(metric) % 3];
-            let (tiers, k, queries) = (
-                Tier::available(),
-                1 + usize::from(k) % 20,
-                usize::from(queries) % 70,
-            );
+            let tiers = Tier::available();
+            let k = 1 + usize::from(k) % 20;
+            let queries = usize::from(queries) % 70;
             let context = Context::new().tier(tiers[usize::from(tier) % tiers.len()]);
             context.run(|| search(&vectors, dim, metric, k, queries, cells));
         }

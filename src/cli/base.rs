@@ -357,10 +357,8 @@ impl Base {
         goal: Goal,
         allow: Option<&[u64]>,
     ) -> Result<Found> {
-        let (mut options, k) = (
-            SearchOptions::new().recall(goal.recall),
-            goal.k().min(self.len().max(1)),
-        );
+        let mut options = SearchOptions::new().recall(goal.recall);
+        let k = goal.k().min(self.len().max(1));
         if let Some(ids) = allow {
             options = options.allow(ids);
         }
@@ -390,7 +388,8 @@ impl Base {
         found.map_err(from_file)
     }
 
-    /// A copy of the rows with these ids. With `labels`, each is labelled as [`Self::name`] names it.
+    /// A copy of the rows with these ids. With `labels`, each is labelled as [`Self::name`] names
+    /// it.
     pub(super) fn rows(&self, ids: &[u64], labels: Option<bool>) -> Result<Rows> {
         let values = match self {
             Self::Codes(index) => copy_codes(ids, index.bits(), |id| index.code(id))?,

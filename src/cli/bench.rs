@@ -76,12 +76,10 @@ pub(super) fn run(
     let build_time = start.elapsed().as_secs_f64();
     let (plan_time, found) = time(&base, &queries, timed.clone(), batch, args.goal)?;
 
-    let (rows, shape, threads, tier) = (
-        base.len(),
-        base.shape(),
-        work::threads(),
-        crate::simd()?.name(),
-    );
+    let rows = base.len();
+    let shape = base.shape();
+    let threads = work::threads();
+    let tier = crate::simd()?.name();
     tell(format_args!(
         "{rows} {shape}; {} queries timed; threads: {threads}; SIMD: {tier}",
         timed.len()
@@ -144,7 +142,8 @@ fn time(
     goal: Goal,
 ) -> Result<(f64, Vec<Vec<f64>>)> {
     let _progress = Progress::new("timing", None);
-    let (began, mut best) = (Instant::now(), f64::INFINITY);
+    let began = Instant::now();
+    let mut best = f64::INFINITY;
     loop {
         let start = Instant::now();
         let search = |first: usize| {

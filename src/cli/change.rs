@@ -30,7 +30,8 @@ fn tell_waiting(path: &Path) {
     ));
 }
 
-/// Takes this process's turn to replace the index at `path`. With no file there is no change to lose.
+/// Takes this process's turn to replace the index at `path`. With no file there is no change to
+/// lose.
 fn lock(path: &Path) -> Result<Option<Lock>> {
     check_is_file(path)?;
     let acquire = || Lock::acquire(path, Busy::Wait(&|| tell_waiting(path)));
@@ -131,7 +132,8 @@ pub(super) fn add(
     if let Input::Saved(_, rows) = &input {
         check_labels(rows, flags)?;
     }
-    let (before, labelled) = (base.len(), base.has_labels());
+    let before = base.len();
+    let labelled = base.has_labels();
     let reading = input.reading_like(base.reading(), &name)?;
     let unlabelled = matches!(&input, Input::Data(file) if !file.has_labels());
     let mut new = base.emptied();

@@ -53,7 +53,8 @@ pub(super) fn run(
         reading: flags,
     }: &Info,
 ) -> Result<()> {
-    let (opened, mut report) = (Opened::new(file)?, Report::default());
+    let opened = Opened::new(file)?;
+    let mut report = Report::default();
     report.add("file", &opened.name);
     let Some(container) = opened.container()? else {
         let file = opened.survey(&flags.options())?;
@@ -162,7 +163,8 @@ fn describe(base: &Base, report: &mut Report) -> Result<()> {
 fn describe_codes(base: &Base, bits: usize, report: &mut Report) -> Result<()> {
     let bytes = bits.div_ceil(8);
     report.add("width", count(bits, "bit"));
-    let (mut ever, mut always) = (vec![0_u8; bytes], vec![0xff_u8; bytes]);
+    let mut ever = vec![0_u8; bytes];
+    let mut always = vec![0xff_u8; bytes];
     for code in base.codes() {
         ever.iter_mut()
             .zip(code)
@@ -251,10 +253,8 @@ fn histogram(distances: &[f64], whole: bool) -> Vec<String> {
         (from, true) => format!("{from}-{}", from + step - 1.0),
         (from, false) => format!("{from:.decimals$}-{:.decimals$}", from + step),
     };
-    let (tallest, width) = (
-        counts.iter().copied().max().unwrap_or(1),
-        label(counts.len() - 1).len().max(8),
-    );
+    let tallest = counts.iter().copied().max().unwrap_or(1);
+    let width = label(counts.len() - 1).len().max(8);
     let mut lines = vec![format!("{:>width$}  rows  so far", "distance")];
     let mut so_far = 0;
     for (bar, &rows) in counts.iter().enumerate() {

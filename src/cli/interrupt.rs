@@ -11,10 +11,8 @@ use crate::support::{Context, Result};
 /// Runs `write`, which a signal stops with an error; the process then ends by that signal.
 /// Outside this call a signal ends it at once, as there is nothing to clear away.
 pub(super) fn while_writing(write: impl FnOnce() -> Result<()>) -> Result<()> {
-    let (caught, finished) = (
-        Arc::new(AtomicUsize::new(0)),
-        Arc::new(AtomicBool::new(false)),
-    );
+    let caught = Arc::new(AtomicUsize::new(0));
+    let finished = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
         // Without a handler the old file is still safe; only a draft may be left beside it.
         let _ = flag::register_conditional_default(signal, finished.clone())

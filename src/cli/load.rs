@@ -81,7 +81,8 @@ impl<'a> Opened<'a> {
         }
     }
 
-    /// The whole of a text file, and a note if its encoding is a guess. Messages call the option `flag`.
+    /// The whole of a text file, and a note if its encoding is a guess. Messages call the option
+    /// `flag`.
     pub(super) fn text(
         &self,
         encoding: Option<&str>,
@@ -203,7 +204,9 @@ impl Input {
         if reading.shape == expected.shape {
             return Ok(reading);
         }
-        let (name, found, shape) = (self.name(), reading.shape, expected.shape);
+        let name = self.name();
+        let found = reading.shape;
+        let shape = expected.shape;
         let padded = matches!((found, shape), (Shape::Codes(a), Shape::Codes(b)) if a.div_ceil(8) == b.div_ceil(8));
         let hint = match () {
             _ if padded => "; if the difference is padding, give --bits".into(),
@@ -281,7 +284,8 @@ impl Input {
                 None,
             )?,
             Self::Data(file) => {
-                let (progress, mut first) = (Progress::new("loading", Some(file.len())), 0);
+                let progress = Progress::new("loading", Some(file.len()));
+                let mut first = 0;
                 file.for_each_batch(for_metric(reading, base.metric()), |rows| {
                     let has_gaps =
                         !rows.skipped().is_empty() || rows.numbers().next() != Some(first as u64);
@@ -304,7 +308,8 @@ impl Input {
         match self {
             Self::Data(file) => Progress::during("loading", || file.read_all(reading)),
             Self::Saved(_, base) => {
-                let (ids, labels) = (base.sorted_ids()?, base.has_labels() && !flags.no_labels);
+                let ids = base.sorted_ids()?;
+                let labels = base.has_labels() && !flags.no_labels;
                 let has_gaps = ids.last().is_some_and(|&last| last >= ids.len() as u64);
                 base.rows(&ids, (labels || has_gaps).then_some(labels))
             }
@@ -391,7 +396,8 @@ fn query_options(
     }
 }
 
-/// An error in the queries, with any advice in terms of their own flags, which leave the base alone.
+/// An error in the queries, with any advice in terms of their own flags, which leave the base
+/// alone.
 fn with_query_flags(error: Error, queries: &str) -> Error {
     let message = error.to_string();
     if !message.starts_with(&format!("{queries}: ")) || message.contains("--query-") {

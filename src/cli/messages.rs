@@ -54,7 +54,8 @@ impl Progress {
     /// `total` is the amount of work, if that is known.
     pub(super) fn new(step: &'static str, total: Option<u64>) -> Self {
         let done = Arc::new(AtomicU64::new(0));
-        let (shared, start) = (done.clone(), Instant::now());
+        let shared = done.clone();
+        let start = Instant::now();
         let (alive, ended) = mpsc::channel();
         let paint = move || {
             let mut wait = PATIENCE;

@@ -67,7 +67,8 @@ pub(super) struct Named<'a> {
     pub(super) ambiguous: Option<&'a str>,
 }
 
-/// Finds rows by names of one kind, or else as they are printed: by label, and by number if they have none.
+/// Finds rows by names of one kind, or else as they are printed: by label, and by number if they
+/// have none.
 pub(super) fn find<'a>(base: &Base, names: &[&'a str], kind: Option<NameKind>) -> Named<'a> {
     let mut found: HashMap<&str, bool> = names.iter().map(|&name| (name, false)).collect();
     let mut ids = Vec::new();

@@ -39,7 +39,8 @@ pub(super) fn tell_queries(name: &str, queries: &Rows) -> Result<()> {
     tell_among(name, names)
 }
 
-/// The first rows that a search has printed. A search of a large base is quicker than a look at all its names.
+/// The first rows that a search has printed. A search of a large base is quicker than a look at all
+/// its names.
 #[derive(Default)]
 pub(super) struct Printed(Vec<u64>);
 

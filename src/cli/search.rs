@@ -76,7 +76,9 @@ pub(super) fn run(
             Err(error) => return Err(error),
         }
     }
-    let (base, queries, labels) = (&base, &queries, !reading.no_labels);
+    let base = &base;
+    let queries = &queries;
+    let labels = !reading.no_labels;
     let mut table = Table::new(args.format, ["query", "match", "distance"]);
     let mut printed = Printed::default();
     let mut numbers = queries.numbers();
@@ -149,7 +151,8 @@ fn for_each_batch(
     } else {
         goal.k().min(base.len())
     };
-    let (mut start, mut size) = (0, (MATCHES / most.max(1)).clamp(1, BATCH / 8));
+    let mut start = 0;
+    let mut size = (MATCHES / most.max(1)).clamp(1, BATCH / 8);
     while start < queries.len() {
         let range = start..queries.len().min(start + size);
         let found = match base.search(queries, range.clone(), goal, allow) {

@@ -67,7 +67,9 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
         None => None,
         Some((mut other, theirs)) => {
             if theirs.shape != reading.shape {
-                let (name, found, expected) = (other.name(), theirs.shape, reading.shape);
+                let name = other.name();
+                let found = theirs.shape;
+                let expected = reading.shape;
                 return Err(invalid!(
                     "--centre-on: {name} has {found}, expected {expected}"
                 ));
@@ -92,7 +94,8 @@ pub(super) fn run(args: &Sketch) -> Result<()> {
         write(&npy_header(&format!(
             "{{'descr': '|u1', 'fortran_order': False, 'shape': ({rows}, {bytes}), }}"
         )))?;
-        let (progress, mut first) = (Progress::new("sketching", Some(rows)), 0);
+        let progress = Progress::new("sketching", Some(rows));
+        let mut first = 0;
         file.for_each_batch(reading, |batch| {
             let codes = sketcher.sketch(vectors(batch)?.numbered_from(first));
             write(&codes.map_err(|error| from_file(error).at(&name))?)?;

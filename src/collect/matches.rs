@@ -48,7 +48,8 @@ impl<D> Matches<D> {
         self.len() == 0
     }
 
-    /// Query q's rows are those from `lims[q]` up to `lims[q + 1]` of [`Self::ids`] and [`Self::distances`].
+    /// Query q's rows are those from `lims[q]` up to `lims[q + 1]` of [`Self::ids`] and
+    /// [`Self::distances`].
     pub fn lims(&self) -> &[usize] {
         &self.lims
     }
@@ -126,7 +127,8 @@ impl<D> Matches<D> {
     #[inline]
     pub(super) fn reserve(&mut self, queries: usize, rows: usize) -> Result<()> {
         if self.ids.capacity() - self.ids.len() < rows {
-            // Growth doubles the room, and nothing looks at the free memory again until it is used up.
+            // Growth doubles the room, and nothing looks at the free memory again until it is used
+            // up.
             let grown = rows.max(self.ids.len()) as u128;
             memory::ensure(12 * grown + 8 * queries as u128, "the result")?;
         }

@@ -199,8 +199,8 @@ impl<S: Searchable> Handle<S> {
         Ok(outcome)
     }
 
-    /// Notes what the rows' columns are called. The log has no record for that, so an index that is open
-    /// for writing keeps the names that its file has.
+    /// Notes what the rows' columns are called. The log has no record for that, so an index that is
+    /// open for writing keeps the names that its file has.
     #[cfg(feature = "internals")]
     pub(crate) fn name_columns(&self, columns: crate::rows::ColumnNames) -> Result<()> {
         if self.state.durable().is_some() {

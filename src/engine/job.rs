@@ -1,4 +1,5 @@
-//! One piece of maintenance: begun on a draft, run beside the index, and installed in a later draft.
+//! One piece of maintenance: begun on a draft, run beside the index, and installed in a later
+//! draft.
 //!
 //! Only beginning and installing need the writer's turn, and both are quick. Rows that are added
 //! meanwhile lie in later segments, and rows that are removed meanwhile are carried over by id.
@@ -78,7 +79,8 @@ impl<S: Searchable> Job<S> {
             recipes.any(|recipe| leaders.iter().any(|leader| leader.name() == recipe.name));
         let (mut rows, mut origins) = merge::live_rows(space.width(), self.sources(), !will_move)?;
         if let Task::Rebuild(efforts) = self.task {
-            // Samples are drawn from a list of all the rows, and some thousands of those are copied.
+            // Samples are drawn from a list of all the rows, and some thousands of those are
+            // copied.
             let samples = (2048 * space.width().bytes()).min(16 << 20);
             memory::ensure_scratch(8 * rows.len() + samples, "tuning")?;
             let designer = Designer {

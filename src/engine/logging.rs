@@ -35,7 +35,8 @@ const FOLLOWED_BYTES: usize = 1 << 20;
 impl<S: Searchable> Snapshot<S> {
     /// Each segment, with about what it takes in a file.
     fn sized_segments(&self) -> impl Iterator<Item = (&Segment<S>, u64)> {
-        // A file has an id for every row unless all are the rows' numbers, and likewise a label's end.
+        // A file has an id for every row unless all are the rows' numbers, and likewise a label's
+        // end.
         let order = IdOrder::of_all(self.segments().map(|segment| segment.rows.id_order()));
         let id_bytes = match order.highest {
             highest if order.ascending && highest < self.stored() as u64 => 0,
@@ -106,8 +107,8 @@ impl<S: Searchable> Snapshot<S> {
         }
     }
 
-    /// Makes an edit in this draft, and appends to `record` what it comes to. Also returns the bytes
-    /// that it adds. After an error, the draft and what was appended must be dropped.
+    /// Makes an edit in this draft, and appends to `record` what it comes to. Also returns the
+    /// bytes that it adds. After an error, the draft and what was appended must be dropped.
     pub(super) fn edit_and_log(
         &mut self,
         edit: Edit,
@@ -160,7 +161,8 @@ impl<S: Searchable> Snapshot<S> {
         (is_paid_for && log >= FLOOR) || (is_bloated && file >= rewritten + FLOOR)
     }
 
-    /// After a rewrite has failed, waits until the log has grown by a quarter. `false` ends the wait.
+    /// After a rewrite has failed, waits until the log has grown by a quarter. `false` ends the
+    /// wait.
     pub(super) fn pause_rewrites(&mut self, paused: bool) {
         if let Some(source) = &mut self.source {
             let log = source.end.offset() - source.end.log_start();

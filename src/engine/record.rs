@@ -142,8 +142,8 @@ struct Steps<'a> {
     /// Rows past its end have none.
     labels: Vec<Option<&'a str>>,
     removed: Vec<u64>,
-    /// For each run of removals with no add between them: where it starts in `removed`, and how many
-    /// rows had been added before it.
+    /// For each run of removals with no add between them: where it starts in `removed`, and how
+    /// many rows had been added before it.
     removals: Vec<(usize, usize)>,
     hex_source: Option<HexSource>,
 }
@@ -213,8 +213,8 @@ impl<'a> Steps<'a> {
         Ok(count as usize)
     }
 
-    /// Every removal applies to the rows from before the log. An added row stays unless a removal of
-    /// its id comes after it.
+    /// Every removal applies to the rows from before the log. An added row stays unless a removal
+    /// of its id comes after it.
     fn sum_up(self) -> Result<Replayed> {
         let label_bytes: usize = self.labels.iter().flatten().map(|label| label.len()).sum();
         let added_bytes = (self.values.bytes().len() + label_bytes) as u64;

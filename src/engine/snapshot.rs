@@ -61,7 +61,8 @@ pub(super) struct Source {
     pub(super) clock: u64,
     /// The bytes of the rows and labels that the log adds.
     pub(super) added_bytes: u64,
-    /// What the sections take beyond the estimate for their segments: parameters, goals and padding.
+    /// What the sections take beyond the estimate for their segments: parameters, goals and
+    /// padding.
     pub(super) other_bytes: u64,
     /// The size that the file must reach before a rewrite that failed is tried again.
     pub(super) rewrite_paused_until: u64,

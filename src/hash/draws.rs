@@ -1,8 +1,8 @@
 //! Random real numbers that are the same for a seed on every CPU and in every release.
 //!
-//! They use ChaCha8 and the arithmetic that IEEE 754 defines exactly: never a maths library, not even
-//! `libm`, whose version a user's build chooses. Users store what is computed from them, so tests pin
-//! the stream.
+//! They use ChaCha8 and the arithmetic that IEEE 754 defines exactly: never a maths library, not
+//! even `libm`, whose version a user's build chooses. Users store what is computed from them, so
+//! tests pin the stream.
 
 use std::f64::consts::{LN_2, SQRT_2};
 
@@ -39,7 +39,8 @@ impl Draws {
     /// Uniform in the unit disc, and on neither axis.
     fn point(&mut self) -> (f64, f64) {
         loop {
-            let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
+            let x = 2.0 * self.uniform() - 1.0;
+            let y = 2.0 * self.uniform() - 1.0;
             if x * x + y * y < 1.0 {
                 return (x, y);
             }
@@ -74,7 +75,8 @@ impl Draws {
     }
 }
 
-/// The natural logarithm of a positive normal number, to about 15 digits. Every rounding here is pinned.
+/// The natural logarithm of a positive normal number, to about 15 digits. Every rounding here is
+/// pinned.
 fn ln(x: f64) -> f64 {
     // Take out the power of two that leaves a number between √½ and √2.
     let exponent = ((x * SQRT_2).to_bits() >> 52) as i64 - 1023;
@@ -141,7 +143,8 @@ mod tests {
             (Draws::cauchy, |x| 0.5 + x.atan() / std::f64::consts::PI),
         ];
         for (draw, share_below) in cases {
-            let (mut draws, count) = (Draws::new(1), 50_000.0_f64);
+            let mut draws = Draws::new(1);
+            let count = 50_000.0_f64;
             let mut values: Vec<f64> = (0..count as usize).map(|_| draw(&mut draws)).collect();
             values.sort_by(f64::total_cmp);
             let gaps = values

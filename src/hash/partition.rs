@@ -1,8 +1,9 @@
 //! Measures how much each bit of some codes tells, and partitions the bits into blocks for keys.
 //!
-//! Entropy here is collision entropy: two rows agree on a block of entropy h about once in 2^h.
-//! A block's entropy is modelled as that of its bits, less what each pair of them has in common.
-//! The partition affects speed alone: pigeonhole holds for any disjoint blocks, whatever they leave out.
+//! Entropy here is collision entropy: two rows agree on a block of entropy h about once in 2^h. A
+//! block's entropy is modelled as that of its bits, less what each pair of them has in common. The
+//! partition affects speed alone: pigeonhole holds for any disjoint blocks, whatever they leave
+//! out.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -101,8 +102,8 @@ impl BitStats {
         stats
     }
 
-    /// Partitions the positions that vary into `blocks` disjoint blocks of about equal entropy, each with
-    /// its most useful positions first. Blocks are empty if there are too few positions.
+    /// Partitions the positions that vary into `blocks` disjoint blocks of about equal entropy,
+    /// each with its most useful positions first. Blocks are empty if there are too few positions.
     pub(crate) fn partition(&self, blocks: usize) -> Vec<Vec<u32>> {
         let mut parted: Vec<Vec<(f32, u32)>> = vec![Vec::new(); blocks];
         // The bits of a float that is not negative sort as the float does.
@@ -162,14 +163,16 @@ impl BitStats {
 
     /// The entropy that two positions have in common, less what chance alone would show.
     fn overlap(&self, a: u32, b: u32) -> f32 {
-        let (a, b) = (a as usize, b as usize);
+        let a = a as usize;
+        let b = b as usize;
         let column = |bit: usize| &self.columns[bit * self.words..][..self.words];
         let both: u32 = column(a)
             .iter()
             .zip(column(b))
             .map(|(a, b)| (a & b).count_ones())
             .sum();
-        let (only_a, only_b) = (self.ones[a] - both, self.ones[b] - both);
+        let only_a = self.ones[a] - both;
+        let only_b = self.ones[b] - both;
         let joint = entropy_of(&[
             both,
             only_a,
@@ -231,12 +234,15 @@ impl Assignment<'_> {
         }
     }
 
-    /// Swaps two positions if their blocks gain entropy together, and the lower of the two does not fall.
+    /// Swaps two positions if their blocks gain entropy together, and the lower of the two does not
+    /// fall.
     fn swap_if_better(&mut self, a: usize, b: usize) {
-        let (p, q) = (self.block_of[a], self.block_of[b]);
+        let p = self.block_of[a];
+        let q = self.block_of[b];
         let for_p = self.gain(p, b) + self.overlaps[a][b] - self.gain(p, a);
         let for_q = self.gain(q, a) + self.overlaps[a][b] - self.gain(q, b);
-        let (new_p, new_q) = (self.totals[p] + for_p, self.totals[q] + for_q);
+        let new_p = self.totals[p] + for_p;
+        let new_q = self.totals[q] + for_q;
         if p != q && for_p + for_q > 0.01 && new_p.min(new_q) >= self.totals[p].min(self.totals[q])
         {
             for (block, position, sign) in [(p, a, -1.0), (p, b, 1.0), (q, b, -1.0), (q, a, 1.0)] {

@@ -11,14 +11,16 @@ pub(crate) const SPREAD: f32 = 2048.0;
 /// The planes that are made orthogonal to each other before the rest are made orthogonal to them.
 const GROUP: usize = 32;
 
-/// Draws `count` planes, in the form that `ShortMatrix::new` takes. More planes only add to the list.
+/// Draws `count` planes, in the form that `ShortMatrix::new` takes. More planes only add to the
+/// list.
 ///
 /// If `orthogonal`, each run of `dim` planes is at right angles. Each plane is still uniformly
 /// random, so estimates of an angle stay unbiased, and they vary less.
 pub(crate) fn draw(dim: usize, count: usize, seed: u64, orthogonal: bool) -> Result<Vec<[i16; 2]>> {
     // The weights, their packed copy, and the floats that they come from.
     memory::ensure(dim as u128 * count as u128 * 8, "the planes")?;
-    let (mut draws, pairs) = (Draws::new(seed), dim.div_ceil(2));
+    let mut draws = Draws::new(seed);
+    let pairs = dim.div_ceil(2);
     let mut weights: Vec<[i16; 2]> = memory::zeroed(count * pairs, "the planes")?;
     for run in weights.chunks_mut(if orthogonal {
         dim.min(count) * pairs
@@ -37,7 +39,8 @@ pub(crate) fn draw(dim: usize, count: usize, seed: u64, orthogonal: bool) -> Res
                 // No weight is zero, or a vector along that axis would tie with its opposite.
                 *weight = (((normal.abs() * scale + 0.5) as i16).max(1)) * normal.signum() as i16;
             }
-            // This takes a draw with a chance below 1e-30, but then products cannot overflow at all.
+            // This takes a draw with a chance below 1e-30, but then products cannot overflow at
+            // all.
             while !fits(plane) {
                 plane.iter_mut().for_each(|weight| *weight /= 2);
             }
@@ -86,7 +89,8 @@ mod tests {
 
     #[test]
     fn each_run_of_planes_is_orthogonal() {
-        let (dim, count) = (75, 160);
+        let dim = 75;
+        let count = 160;
         let weights = draw(dim, count, 0, true).unwrap();
         let planes: Vec<&[i16]> = weights.as_flattened().chunks(dim + 1).collect();
         for (i, j) in (0..count).flat_map(|i| (i / dim * dim..=i).map(move |j| (i, j))) {

@@ -46,13 +46,15 @@ impl Projector {
         })
     }
 
-    /// An `out_dim` that keeps every distance among `rows` vectors within a factor of `1 ± epsilon`,
-    /// with a probability of at least `success`.
+    /// An `out_dim` that keeps every distance among `rows` vectors within a factor of
+    /// `1 ± epsilon`, with a probability of at least `success`.
     ///
-    /// It is the least for which Chernoff's bounds on both tails, summed over all pairs, prove that.
+    /// It is the least for which Chernoff's bounds on both tails, summed over all pairs, prove
+    /// that.
     ///
     /// # Errors
-    /// Unless `epsilon` and `success` lie strictly between 0 and 1, or if the answer is too large to count.
+    /// Unless `epsilon` and `success` lie strictly between 0 and 1, or if the answer is too large
+    /// to count.
     pub fn dims_for(rows: usize, epsilon: f64, success: f64) -> Result<usize> {
         for (name, value) in [("epsilon", epsilon), ("success", success)] {
             if !(value > 0.0 && value < 1.0) {
@@ -67,7 +69,8 @@ impl Projector {
             libm::exp(-(dims as f64) * (by + by * by / 2.0 - libm::log1p(by)))
         };
         let enough = |dims| pairs * (tail(dims, epsilon) + tail(dims, -epsilon)) <= 1.0 - success;
-        let (mut low, mut high) = (0, isize::MAX as usize);
+        let mut low = 0;
+        let mut high = isize::MAX as usize;
         if !enough(high) {
             let message = format!("epsilon: {epsilon:e} would need more than {high} dimensions");
             return Err(Error::new(ErrorKind::TooLarge, message));
@@ -97,10 +100,13 @@ impl Projector {
     /// A row of [`Self::out_dim`] values for each vector.
     ///
     /// # Errors
-    /// Naming the first row that has the wrong dimension, NaN or infinity, or that is too large for `f32`.
+    /// Naming the first row that has the wrong dimension, NaN or infinity, or that is too large for
+    /// `f32`.
     pub fn project<'a>(&self, vectors: impl Into<Vectors<'a>>) -> Result<Vec<f32>> {
-        let (rows, tier) = (vectors.into().rows(self.dim(), "vectors")?, simd()?);
-        let (width, batch) = (self.out_dim(), batch_rows(self.dim()));
+        let rows = vectors.into().rows(self.dim(), "vectors")?;
+        let tier = simd()?;
+        let width = self.out_dim();
+        let batch = batch_rows(self.dim());
         let mut projected: Vec<f32> =
             memory::zeroed(rows.len().saturating_mul(width), "the projected vectors")?;
         work::for_each(

@@ -30,8 +30,9 @@ impl<'a> SketchOptions<'a> {
         self
     }
 
-    /// Measures angles from the mean of these vectors, and not from the origin. Give the mean itself,
-    /// or rows to take it of. Without this, data that lies to one side of the origin wastes bits.
+    /// Measures angles from the mean of these vectors, and not from the origin. Give the mean
+    /// itself, or rows to take it of. Without this, data that lies to one side of the origin wastes
+    /// bits.
     pub fn centre(mut self, vectors: impl Into<Vectors<'a>>) -> Self {
         self.centre = Some(vectors.into());
         self
@@ -65,7 +66,8 @@ pub struct Sketcher {
     seed: u64,
     orthogonal: bool,
     centre: Option<Vec<f64>>,
-    /// In whole bytes, each reversed: the kernel fills a byte from its low bit, a code from its top.
+    /// In whole bytes, each reversed: the kernel fills a byte from its low bit, a code from its
+    /// top.
     planes: ShortMatrix,
     origin: Origin,
 }
@@ -74,7 +76,8 @@ impl Sketcher {
     /// A sketcher from `dim` values to `bits` bits.
     ///
     /// # Errors
-    /// Unless `dim` is 1 to 1,048,576 and `bits` is 1 to 65,536, or if the planes would not fit in memory.
+    /// Unless `dim` is 1 to 1,048,576 and `bits` is 1 to 65,536, or if the planes would not fit in
+    /// memory.
     pub fn new(dim: usize, bits: usize, seed: u64) -> Result<Self> {
         Self::with_options(dim, bits, &SketchOptions::new().seed(seed))
     }
@@ -137,8 +140,10 @@ impl Sketcher {
     /// # Errors
     /// Naming the first row that has the wrong dimension, NaN or infinity.
     pub fn sketch<'a>(&self, vectors: impl Into<Vectors<'a>>) -> Result<Vec<u8>> {
-        let (rows, tier) = (vectors.into().rows(self.dim, "vectors")?, simd()?);
-        let (bytes, batch) = (self.bits.div_ceil(8), batch_rows(self.dim));
+        let rows = vectors.into().rows(self.dim, "vectors")?;
+        let tier = simd()?;
+        let bytes = self.bits.div_ceil(8);
+        let batch = batch_rows(self.dim);
         let mut codes = memory::zeroed(rows.len().saturating_mul(bytes), "the codes")?;
         work::for_each(
             rows.chunks(batch).zip(codes.chunks_mut(batch * bytes)),
@@ -152,7 +157,8 @@ impl Sketcher {
 
     fn round(&self, tier: Tier, rows: VectorRows<'_>) -> Result<Quantized> {
         let mut rounded = Quantized::new(self.dim, rows.len())?;
-        let (mut singles, mut doubles) = (Vec::new(), Vec::new());
+        let mut singles = Vec::new();
+        let mut doubles = Vec::new();
         for row in rows.chunks(1) {
             let vector = if self.centre.is_some() || matches!(row.values(), Values::F64(_)) {
                 row.to_f64(&mut doubles)?;
@@ -195,7 +201,9 @@ fn mean(rows: VectorRows<'_>) -> Result<Vec<f64>> {
             "centre: found no rows, expected a mean or vectors to take the mean of"
         ));
     }
-    let (mut mean, mut values, count) = (vec![0.0; rows.dim()], Vec::new(), rows.len() as f64);
+    let mut mean = vec![0.0; rows.dim()];
+    let mut values = Vec::new();
+    let count = rows.len() as f64;
     for block in rows.blocks() {
         work::check()?;
         block.to_f64(&mut values)?;
@@ -272,7 +280,8 @@ impl Stored for Sketcher {
         let [dim, bits, seed, orthogonal] = reader.numbers::<u64, 4>("shape")?;
         let [dim, bits] = [dim, bits].map(|number| usize::try_from(number).unwrap_or(usize::MAX));
         check_shape(dim, bits)?;
-        let (weights, pairs) = (reader.list::<[i16; 2]>("planes")?, dim.div_ceil(2));
+        let weights = reader.list::<[i16; 2]>("planes")?;
+        let pairs = dim.div_ceil(2);
         if Some(weights.len()) != bits.checked_mul(pairs)
             || !weights
                 .chunks(pairs)

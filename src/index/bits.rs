@@ -5,7 +5,8 @@ use std::borrow::{Borrow, Cow};
 use crate::rows::Width;
 use crate::support::{Result, invalid, memory};
 
-/// Packs codes of `bits` bits each, which follow each other in `codes` with no padding, bit 0 first.
+/// Packs codes of `bits` bits each, which follow each other in `codes` with no padding, bit 0
+/// first.
 ///
 /// It takes a slice or any iterator of `bool`, such as `iter().by_vals()` of a `bitvec` slice.
 ///
@@ -22,7 +23,9 @@ use crate::support::{Result, invalid, memory};
 /// # Errors
 /// If `bits` is not from 1 to 65,536, or does not divide the length of `codes`.
 pub fn pack_bits(codes: impl IntoIterator<Item: Borrow<bool>>, bits: usize) -> Result<Vec<u8>> {
-    let (bytes, mut packed, mut at) = (Width::new(bits)?.bytes(), Vec::new(), 0);
+    let bytes = Width::new(bits)?.bytes();
+    let mut packed = Vec::new();
+    let mut at = 0;
     for bit in codes {
         if at == 0 {
             memory::reserve(&mut packed, bytes, "the packed codes")?;

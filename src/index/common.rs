@@ -155,8 +155,8 @@ macro_rules! index_methods {
                     Ok(self.0.edit(Edit::remove_labelled(labels)?)?.removed)
                 }
 
-                /// Does the merging and rebuilding that is due. Changes do that by themselves, so it
-                /// is of use only after opening a file, or after memory was short.
+                /// Does the merging and rebuilding that is due. Changes do that by themselves, so
+                /// it is of use only after opening a file, or after memory was short.
                 ///
                 /// # Errors
                 /// If the work would not fit in memory. The index then answers as before.

@@ -45,9 +45,12 @@ pub fn one_to_many(query: &[u8], rows: &[u8], bits: usize, distances: &mut [u32]
 /// # Errors
 /// If `bits` is not from 1 to 65,536, or a length does not fit it and the others.
 pub fn many_to_many(queries: &[u8], rows: &[u8], bits: usize, distances: &mut [u32]) -> Result<()> {
-    let (width, tier) = (Width::new(bits)?, simd()?);
-    let (queries, rows) = (width.rows(queries, "queries")?, width.rows(rows, "rows")?);
-    let (found, expected) = (distances.len(), queries.len() as u128 * rows.len() as u128);
+    let width = Width::new(bits)?;
+    let tier = simd()?;
+    let queries = width.rows(queries, "queries")?;
+    let rows = width.rows(rows, "rows")?;
+    let found = distances.len();
+    let expected = queries.len() as u128 * rows.len() as u128;
     if found as u128 != expected {
         let shape = format!("{} queries by {} rows", queries.len(), rows.len());
         return Err(invalid!(
@@ -105,7 +108,9 @@ fn scan(queries: &[u8], rows: &[u8], bits: usize, target: Target) -> Result<Matc
 }
 
 fn single<'a>(width: Width, code: &'a [u8], name: &str) -> Result<&'a [u8]> {
-    let (found, bytes, bits) = (code.len(), width.bytes(), width.bits());
+    let found = code.len();
+    let bytes = width.bytes();
+    let bits = width.bits();
     if found != bytes {
         return Err(invalid!(
             "{name}: found {found} bytes, expected {bytes} for a code of {bits} bits"
@@ -121,22 +126,19 @@ fn measure(
     rows: Run<'_>,
     out: &mut [u32],
 ) -> Result<()> {
-    let (queries, stride, size) = (
-        width.queries(queries.bytes()),
-        width.bytes(),
-        lanes::Tile::rows_that_fit(width.bytes(), 1024),
-    );
-    let (mut tile, mut block) = (
-        lanes::Tile::new(tier, stride),
-        vec![0; padded(size.min(rows.len()))],
-    );
+    let queries = width.queries(queries.bytes());
+    let stride = width.bytes();
+    let size = lanes::Tile::rows_that_fit(width.bytes(), 1024);
+    let mut tile = lanes::Tile::new(tier, stride);
+    let mut block = vec![0; padded(size.min(rows.len()))];
     let packed = queries.len() >= 3;
     for (number, (first, part)) in rows.parts(size).enumerate() {
         if packed {
             tile.load(part);
         }
         for (query, out) in out.chunks_exact_mut(rows.len()).enumerate() {
-            let (query, out) = (queries.get(query), &mut out[first..][..part.len()]);
+            let query = queries.get(query);
+            let out = &mut out[first..][..part.len()];
             let direct = part.len() == padded(part.len());
             let to = if direct { &mut *out } else { &mut block };
             if packed {

@@ -221,8 +221,8 @@ impl<'a> JoinOptions<'a> {
         Self::default()
     }
 
-    /// The least mean share of the true pairs or neighbours to find: above 0, and at most 1, which is
-    /// exact. A join that has no faster way is exact. Distances are exact at any recall.
+    /// The least mean share of the true pairs or neighbours to find: above 0, and at most 1, which
+    /// is exact. A join that has no faster way is exact. Distances are exact at any recall.
     pub fn recall(mut self, recall: f64) -> Self {
         self.recall = recall;
         self

@@ -16,8 +16,8 @@ use crate::support::Result;
 ///
 /// Codes are packed rows of `bits.div_ceil(8)` bytes, one after the other. Bit 0 is the top bit of
 /// byte 0, and padding bits never count. Every search is right without [`tune`](Self::tune), and is
-/// exact unless it asks for a lower recall. Searches take `&self`, so threads can share an index; to
-/// change it meanwhile, put it in a [`Shared`](crate::Shared). A clone shares the rows.
+/// exact unless it asks for a lower recall. Searches take `&self`, so threads can share an index;
+/// to change it meanwhile, put it in a [`Shared`](crate::Shared). A clone shares the rows.
 ///
 /// ```
 /// let mut index = nearbit::Index::new(16)?;
@@ -91,7 +91,8 @@ impl Index {
     /// As [`Self::range_search`], with a recall target or a filter.
     ///
     /// # Errors
-    /// If `queries` is not whole rows, an option is out of range, or the result would not fit in memory.
+    /// If `queries` is not whole rows, an option is out of range, or the result would not fit in
+    /// memory.
     pub fn range_search_with(
         &self,
         queries: &[u8],

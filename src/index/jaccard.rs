@@ -13,9 +13,10 @@ use crate::support::Result;
 
 /// Bit codes of one width, searched by Jaccard distance, which chemists call Tanimoto's.
 ///
-/// The distance is 1 - |a and b| / |a or b|, and two empty codes are at 1. Rows are ranked by the exact
-/// fraction, and it is rounded to `f32` only at the end. Codes are packed as for an
-/// [`Index`](crate::Index), whose calls this type has too. Every search is exact, whatever its recall.
+/// The distance is 1 - |a and b| / |a or b|, and two empty codes are at 1. Rows are ranked by the
+/// exact fraction, and it is rounded to `f32` only at the end. Codes are packed as for an
+/// [`Index`](crate::Index), whose calls this type has too. Every search is exact, whatever its
+/// recall.
 ///
 /// ```
 /// use nearbit::{JaccardIndex, SearchOptions};
@@ -84,8 +85,8 @@ impl JaccardIndex {
         Ok(self.0.search(&request)?.into_floats(tversky::reported))
     }
 
-    /// All rows within `radius` of each query: those whose exact distance is at most `radius + 1e-7`.
-    /// So both `0.3` and `1.0 - 0.7` take in a similarity of 7/10.
+    /// All rows within `radius` of each query: those whose exact distance is at most
+    /// `radius + 1e-7`. So both `0.3` and `1.0 - 0.7` take in a similarity of 7/10.
     ///
     /// # Errors
     /// As [`Self::range_search_with`].
@@ -96,8 +97,8 @@ impl JaccardIndex {
     /// As [`Self::range_search`], with a filter or Tversky's weights.
     ///
     /// # Errors
-    /// If `queries` is not whole rows, the radius is negative or NaN, an option is out of range, or the
-    /// result would not fit in memory.
+    /// If `queries` is not whole rows, the radius is negative or NaN, an option is out of range, or
+    /// the result would not fit in memory.
     pub fn range_search_with(
         &self,
         queries: &[u8],
@@ -130,8 +131,8 @@ join_methods!(JaccardIndex, radius: f64, distance: f32);
 
 tuning_methods! {
     JaccardIndex;
-    /// Stores the rows as bit planes too, which about doubles their memory, unless a scan is as quick.
-    /// The planes serve every k, radius and Tversky weight.
+    /// Stores the rows as bit planes too, which about doubles their memory, unless a scan is as
+    /// quick. The planes serve every k, radius and Tversky weight.
     tune<'a>(&'a [u8] = &[]);
 }
 

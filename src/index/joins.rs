@@ -83,8 +83,8 @@ impl<S: Joinable> Table<S> {
     }
 }
 
-/// Numbers for the rows in the order of their ids. Where ids ascend, a row's rank is its own number,
-/// and the lists are empty.
+/// Numbers for the rows in the order of their ids. Where ids ascend, a row's rank is its own
+/// number, and the lists are empty.
 struct Ranks<'a> {
     ids: IdView<'a>,
     of_row: Vec<u32>,
@@ -209,8 +209,8 @@ impl<S: Joinable> Snapshot<S> {
         })
     }
 
-    /// Searches for each row's k + 1 nearest, and leaves out the row itself or, if its equals crowd it
-    /// out, the last.
+    /// Searches for each row's k + 1 nearest, and leaves out the row itself or, if its equals crowd
+    /// it out, the last.
     pub(crate) fn neighbours(&self, k: usize, recall: f64) -> Result<Neighbours<S::Distance>> {
         check_count(k, "k")?;
         let k = k.min(self.len().saturating_sub(1));
@@ -261,8 +261,8 @@ impl<S: Joinable> Snapshot<S> {
 }
 
 impl Snapshot<Hamming> {
-    /// Answers a radius search as a join of the queries with the rows, if nothing has been built for
-    /// it and that would take less than the scan.
+    /// Answers a radius search as a join of the queries with the rows, if nothing has been built
+    /// for it and that would take less than the scan.
     pub(super) fn search_by_join(&self, request: &Request<'_, Hamming>) -> Result<Option<Matches>> {
         let (Target::Within(radius), Allow::All) = (request.target, request.allow) else {
             return Ok(None);
@@ -319,7 +319,8 @@ macro_rules! join_methods {
             use $crate::{Clusters, Dedup, JoinOptions, Neighbours, Pair, Pairs, Result};
 
             impl $index {
-                /// Every pair of rows within `radius`, once, sorted by their ids. It needs no tuning.
+                /// Every pair of rows within `radius`, once, sorted by their ids. It needs no
+                /// tuning.
                 ///
                 /// # Errors
                 /// [`TooLarge`](crate::ErrorKind::TooLarge) if the pairs, at 20 bytes each, cannot
@@ -360,9 +361,9 @@ macro_rules! join_methods {
                         .pairs(self.0.near(radius.into(), options)?, Some(&other.0))
                 }
 
-                /// Calls `visit` with every pair of rows within `radius`, once, in no fixed order and
-                /// without holding them. The calls come from one thread at a time. `Break` ends the
-                /// join early.
+                /// Calls `visit` with every pair of rows within `radius`, once, in no fixed order
+                /// and without holding them. The calls come from one thread at a time. `Break` ends
+                /// the join early.
                 pub fn for_each_pair(
                     &self,
                     radius: $radius,
@@ -393,9 +394,9 @@ macro_rules! join_methods {
 
                 /// Says which rows to keep, so that every other is within `radius` of a kept one.
                 ///
-                /// It goes through the rows by id. A row is kept unless an earlier kept row is within
-                /// the radius, and the earliest such row is its keeper. It needs no tuning, and
-                /// memory in proportion to the rows, however many pairs there are.
+                /// It goes through the rows by id. A row is kept unless an earlier kept row is
+                /// within the radius, and the earliest such row is its keeper. It needs no tuning,
+                /// and memory in proportion to the rows, however many pairs there are.
                 pub fn dedup(&self, radius: $radius) -> Result<Dedup<$distance>> {
                     self.dedup_with(radius, &JoinOptions::new())
                 }

@@ -38,8 +38,8 @@ impl OpenOptions {
         self
     }
 
-    /// With `false`, the whole file is read into memory and checked, so that nothing that is done to
-    /// it later can harm this process.
+    /// With `false`, the whole file is read into memory and checked, so that nothing that is done
+    /// to it later can harm this process.
     pub fn mapped(mut self, mapped: bool) -> Self {
         self.mapped = mapped;
         self
@@ -77,8 +77,9 @@ impl<I: AnyIndex> Shared<I> {
     /// ```
     ///
     /// # Errors
-    /// As [`Self::open`]. If another writer has the file, at once: the [`io_error`](crate::Error::io_error)
-    /// is then of the kind [`WouldBlock`](std::io::ErrorKind::WouldBlock).
+    /// As [`Self::open`]. If another writer has the file, at once: the
+    /// [`io_error`](crate::Error::io_error) is then of the kind
+    /// [`WouldBlock`](std::io::ErrorKind::WouldBlock).
     pub fn open_with(path: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
         let (container, file) = options.open(path.as_ref())?;
         let snapshot: Snapshot<I::Space> = container.read()?;
@@ -103,8 +104,8 @@ impl<I: AnyIndex> Shared<I> {
         self.handle().refresh()
     }
 
-    /// Saves the index as it is now. Searches and changes go on meanwhile. A writer that saves to its
-    /// own file ends the log there, and stays its writer.
+    /// Saves the index as it is now. Searches and changes go on meanwhile. A writer that saves to
+    /// its own file ends the log there, and stays its writer.
     ///
     /// # Errors
     /// As [`Index::save`](crate::Index::save).

@@ -58,8 +58,8 @@ impl<'a> SearchOptions<'a> {
         self
     }
 
-    /// Returns only rows that the filter admits, in place of [`Self::allow`]. It is much quicker for
-    /// ids that several searches use.
+    /// Returns only rows that the filter admits, in place of [`Self::allow`]. It is much quicker
+    /// for ids that several searches use.
     pub fn filter(mut self, filter: &'a Filter) -> Self {
         self.allow = Allow::Filter(filter);
         self
@@ -71,10 +71,11 @@ impl<'a> SearchOptions<'a> {
         self
     }
 
-    /// For a [`JaccardIndex`](crate::JaccardIndex): searches by 1 less Tversky's similarity, which is
-    /// c / (c + `alpha` × the query's other ones + `beta` × the row's) for c shared ones.
+    /// For a [`JaccardIndex`](crate::JaccardIndex): searches by 1 less Tversky's similarity, which
+    /// is c / (c + `alpha` × the query's other ones + `beta` × the row's) for c shared ones.
     ///
-    /// Jaccard's is (1, 1) and Dice's (0.5, 0.5). (1, 0) is the share of the query's ones that a row has.
+    /// Jaccard's is (1, 1) and Dice's (0.5, 0.5). (1, 0) is the share of the query's ones that a
+    /// row has.
     pub fn tversky(mut self, alpha: f64, beta: f64) -> Self {
         self.tversky = Some((alpha, beta));
         self
@@ -161,7 +162,8 @@ enum Searches {
 
 /// The searches that an index should become fast at.
 ///
-/// `Q` is the type of the sample queries: `&[u8]` for codes, [`Vectors`](crate::Vectors) for vectors.
+/// `Q` is the type of the sample queries: `&[u8]` for codes, [`Vectors`](crate::Vectors) for
+/// vectors.
 ///
 /// ```
 /// let mut index = nearbit::Index::new(64)?;

@@ -32,7 +32,8 @@ pub enum Saved {
 }
 
 impl Saved {
-    /// Like [`open`], for a copy of a saved file's bytes, which need no alignment. Every checksum is checked.
+    /// Like [`open`], for a copy of a saved file's bytes, which need no alignment. Every checksum
+    /// is checked.
     ///
     /// # Errors
     /// If the bytes are truncated, damaged, some other file's, or from a newer release.
@@ -63,14 +64,14 @@ impl Saved {
     }
 }
 
-/// Opens a saved file of any kind. The time follows its log of durable changes, if it has one, and not
-/// its rows.
+/// Opens a saved file of any kind. The time follows its log of durable changes, if it has one, and
+/// not its rows.
 ///
-/// The file is mapped and used in place, so it may be larger than memory. While it is open it may be
-/// deleted, or replaced by a save or a rename, but no program may write into it or shorten it.
+/// The file is mapped and used in place, so it may be larger than memory. While it is open it may
+/// be deleted, or replaced by a save or a rename, but no program may write into it or shorten it.
 ///
-/// The rows are not checked here: damage to them can give wrong answers, though never a crash, until
-/// [`verify`] or the next save finds it.
+/// The rows are not checked here: damage to them can give wrong answers, though never a crash,
+/// until [`verify`] or the next save finds it.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -84,8 +85,8 @@ impl Saved {
 /// ```
 ///
 /// # Errors
-/// If the file is unreadable, truncated, damaged in its header or its parameters, some other kind of
-/// file, or from a newer release. The message says which.
+/// If the file is unreadable, truncated, damaged in its header or its parameters, some other kind
+/// of file, or from a newer release. The message says which.
 pub fn open(path: impl AsRef<Path>) -> Result<Saved> {
     Saved::read(&Container::open(path.as_ref())?)
 }

@@ -15,10 +15,11 @@ use crate::support::Result;
 /// Real vectors of one dimension, searched by cosine, Euclidean or Manhattan distance, or by
 /// inner product.
 ///
-/// Every search is exact unless it asks for a lower recall. After [`tune`](Self::tune), such a search
-/// scans short sketches of the rows near the query and measures only the best few, so its distances are
-/// exact too. Vectors are kept as `f32`. Searches take `&self`, so threads can share an index; to
-/// change it meanwhile, put it in a [`Shared`](crate::Shared). A clone shares the rows.
+/// Every search is exact unless it asks for a lower recall. After [`tune`](Self::tune), such a
+/// search scans short sketches of the rows near the query and measures only the best few, so its
+/// distances are exact too. Vectors are kept as `f32`. Searches take `&self`, so threads can share
+/// an index; to change it meanwhile, put it in a [`Shared`](crate::Shared). A clone shares the
+/// rows.
 ///
 /// ```
 /// use nearbit::{Metric, VectorIndex};
@@ -69,8 +70,8 @@ impl VectorIndex {
     /// As [`Self::search`], with a recall target or a filter.
     ///
     /// # Errors
-    /// If a query would be refused as a row, `k` is 0, an option is out of range, or the result would
-    /// not fit in memory.
+    /// If a query would be refused as a row, `k` is 0, an option is out of range, or the result
+    /// would not fit in memory.
     pub fn search_with<'a>(
         &self,
         queries: impl Into<Vectors<'a>>,
@@ -136,8 +137,8 @@ join_methods!(VectorIndex, radius: f32, distance: f32);
 
 tuning_methods! {
     VectorIndex;
-    /// Measures the rows and, for a recall below 1, builds the cells and sketches that make such searches
-    /// fastest. It chooses how many cells, how many bits and how deep to look.
+    /// Measures the rows and, for a recall below 1, builds the cells and sketches that make such
+    /// searches fastest. It chooses how many cells, how many bits and how deep to look.
     ///
     /// ```
     /// use nearbit::{Metric, SearchOptions, TuneOptions, VectorIndex};

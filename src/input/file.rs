@@ -68,7 +68,8 @@ impl DataFile {
                 let choice = choice::choose(table, &mut facts, options)?;
                 Ok((facts, choice))
             };
-            let (mut table, mut foot_notes) = (open()?, Vec::new());
+            let mut table = open()?;
+            let mut foot_notes = Vec::new();
             let (mut facts, mut choice) = choose(&mut *table)?;
             if facts.iter().any(|facts| facts.ends_in_summary) {
                 let Foot { rows, notes } = summary::find(&mut *table, &choice.rows)?;
@@ -120,7 +121,8 @@ impl DataFile {
 
     /// How the file is read, for people.
     pub(crate) fn describe(&self, reading: Reading) -> String {
-        let (about, Choice { rows, label, .. }) = (self.table.about(), &self.choice);
+        let about = self.table.about();
+        let Choice { rows, label, .. } = &self.choice;
         let columns = self.columns();
         let mut text = format!("{}; {}", about.format, reading.notation);
         if !about.fixed_columns && (label.is_some() || columns.columns.len() > 2 || self.is_named())

@@ -18,9 +18,9 @@
 
 // A file is read in three steps, which `file` takes in turn:
 //
-// 1. `formats` turns its bytes into a `table` of cells, and a first pass gathers facts about each column.
-// 2. `infer` decides from those facts what the columns mean.
-// 3. `decode` makes a second pass, and turns the chosen cells into rows.
+// 1. `formats` turns its bytes into a `table` of cells, and a first pass gathers facts about each
+// column. 2. `infer` decides from those facts what the columns mean. 3. `decode` makes a second
+// pass, and turns the chosen cells into rows.
 
 mod error;
 mod options;

@@ -142,7 +142,8 @@ pub struct ReadOptions {
     /// Whether `column` and `label` were given for another file, so that this one may lack them.
     pub(crate) optional_column: bool,
     pub(crate) optional_label: bool,
-    /// Whether `header` and `encoding` were, so that they settle only what this one leaves in doubt.
+    /// Whether `header` and `encoding` were, so that they settle only what this one leaves in
+    /// doubt.
     pub(crate) optional_text: bool,
     pub(crate) no_labels: bool,
     pub(crate) bits: Option<usize>,

@@ -132,7 +132,8 @@ impl Rows {
         &self.skipped
     }
 
-    /// The names of the columns that hold the rows, in the order of a row's values. Empty if they have none.
+    /// The names of the columns that hold the rows, in the order of a row's values. Empty if they
+    /// have none.
     ///
     /// Rows of two files can be compared only if the same names are in the same order.
     pub fn columns(&self) -> &[String] {

@@ -1,4 +1,5 @@
-//! Reads columns that are neither codes nor vectors: documents, and the values that rows are ranked by.
+//! Reads columns that are neither codes nor vectors: documents, and the values that rows are ranked
+//! by.
 
 use std::cmp::Ordering;
 
@@ -78,7 +79,8 @@ impl<'a> Sheet<'a> {
         })
     }
 
-    /// The column that the options name for labels, or else one whose name says that it identifies rows.
+    /// The column that the options name for labels, or else one whose name says that it identifies
+    /// rows.
     fn label_column(&mut self, text: usize) -> Result<Option<usize>> {
         let options = self.original.options();
         if let Some(name) = &options.label {
@@ -99,7 +101,8 @@ impl<'a> Sheet<'a> {
             .filter(|_| !options.no_labels))
     }
 
-    /// Shows `visit` each row's text. A missing one is empty. Returns a note on the rows that were skipped.
+    /// Shows `visit` each row's text. A missing one is empty. Returns a note on the rows that were
+    /// skipped.
     pub(crate) fn for_each_document(
         &mut self,
         column: &str,
@@ -124,7 +127,8 @@ impl<'a> Sheet<'a> {
             };
             let wanted: Vec<usize> = [text].into_iter().chain(label).collect();
             self.table.scan(Some(&wanted), &mut documents)?;
-            let (name, count) = (&original.name, documents.skipped);
+            let name = &original.name;
+            let count = documents.skipped;
             let rows = if count == 1 { "row" } else { "rows" };
             let note = |fault| format!("{name}: skipped {count} bad {rows}; the first is {fault}");
             Ok(documents.first_fault.map(note))
@@ -132,8 +136,8 @@ impl<'a> Sheet<'a> {
         read().map_err(|error: Error| error.at(&original.name))
     }
 
-    /// A number for each row that is higher the more it is preferred: for its greater value in `column`,
-    /// or its lesser. Rows with no value come last.
+    /// A number for each row that is higher the more it is preferred: for its greater value in
+    /// `column`, or its lesser. Rows with no value come last.
     pub(crate) fn preferences(&mut self, column: &str, greatest: bool) -> Result<Vec<f64>> {
         let name = &self.original.name;
         let values = self.values(column).map_err(|error| error.at(name))?;

@@ -34,11 +34,13 @@ impl<D: Copy> Matches<D> {
             places as u128 * (size_of::<i64>() + size_of::<D>()) as u128,
             &what,
         )?;
-        let (mut ids, mut distances) = (Vec::new(), Vec::new());
+        let mut ids = Vec::new();
+        let mut distances = Vec::new();
         memory::reserve(&mut ids, places, &what)?;
         memory::reserve(&mut distances, places, &what)?;
         for lims in self.lims().windows(2) {
-            let (found, end) = (lims[0]..lims[1].min(lims[0] + k), ids.len() + k);
+            let found = lims[0]..lims[1].min(lims[0] + k);
+            let end = ids.len() + k;
             ids.extend_from_slice(bytemuck::cast_slice(&self.ids()[found.clone()]));
             distances.extend_from_slice(&self.distances()[found]);
             ids.resize(end, -1);

@@ -1,7 +1,8 @@
 //! Sorts rows into buckets by the hash of a key, in two passes that each stay within the cache.
 //!
-//! First each chunk of rows is sorted by the hash's top bits, its part. Then a part gathers its runs
-//! from all chunks and sorts them by the next bits, its bins. Chunks and parts are tasks for threads.
+//! First each chunk of rows is sorted by the hash's top bits, its part. Then a part gathers its
+//! runs from all chunks and sorts them by the next bits, its bins. Chunks and parts are tasks for
+//! threads.
 
 use std::ops::Range;
 
@@ -83,7 +84,9 @@ impl<'a, const F: usize> Buckets<'a, F> {
 
     /// The first pass, for a new key.
     pub(super) fn split(&mut self, key: &Key) -> Result<()> {
-        let (codes, chunk, parts) = (self.codes, self.chunk, self.parts());
+        let codes = self.codes;
+        let chunk = self.chunk;
+        let parts = self.parts();
         let bin_mask = (1 << self.bin_bits) - 1;
         let input = self.rows.chunks(chunk).zip(self.folds.chunks(chunk));
         let output = self
@@ -134,11 +137,14 @@ impl<'a, const F: usize> Buckets<'a, F> {
             })
     }
 
-    /// The second pass. Bins of more than `small` rows are noted, and those of more than `crowd` set aside.
+    /// The second pass. Bins of more than `small` rows are noted, and those of more than `crowd`
+    /// set aside.
     pub(super) fn sort(&self, part: usize, small: usize, crowd: usize) -> Result<Part<F>> {
         let mut next = vec![0u32; 1 << self.bin_bits];
         self.visit(part, |bin, _, _| next[bin] += 1);
-        let (mut len, mut large, mut crowds) = (0, Vec::new(), Vec::new());
+        let mut len = 0;
+        let mut large = Vec::new();
+        let mut crowds = Vec::new();
         for slot in &mut next {
             let count = std::mem::replace(slot, len);
             if count as usize > crowd {

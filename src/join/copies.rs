@@ -28,7 +28,8 @@ pub(super) fn collapse(
         let spread =
             |&(hash, _): &(u64, u32)| hash.wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(32);
         let mut seen = HashTable::with_capacity(buckets.size(part).min(1 << 16));
-        let (mut repeats, mut room) = (Vec::new(), Ok(()));
+        let mut repeats = Vec::new();
+        let mut room = Ok(());
         buckets.visit(part, |bin, place, &[fold]| {
             let hash = (bin as u64) << 32 | u64::from(fold);
             let row = |place: u32| rows[place as usize];
@@ -80,10 +81,8 @@ impl Copies {
                 .iter()
                 .flat_map(|part| part.chunk_by(|a, b| a.first == b.first))
         };
-        let (count, repeated) = (
-            groups().count(),
-            repeats.iter().map(Vec::len).sum::<usize>(),
-        );
+        let count = groups().count();
+        let repeated = repeats.iter().map(Vec::len).sum::<usize>();
         memory::ensure(32 * count as u128 + 4 * repeated as u128, "the join")?;
         let rows = Vec::with_capacity(count + repeated);
         let mut copies = Self {

@@ -1,12 +1,13 @@
 //! Sets of keys of which any two rows within a radius share at least one.
 //!
-//! The bits are split into groups. A group of order d has 2^d - 1 blocks, numbered by the vectors of d
-//! bits other than zero, and as many keys: key v is made of the blocks whose number has an odd count of
-//! bits in common with v. Fewer than d differences lie in fewer than d blocks, some v is orthogonal to
-//! them all, and that key is shared. If the orders add up to more than the radius, then by pigeonhole
-//! some group has fewer differences than its order.
+//! The bits are split into groups. A group of order d has 2^d - 1 blocks, numbered by the vectors
+//! of d bits other than zero, and as many keys: key v is made of the blocks whose number has an odd
+//! count of bits in common with v. Fewer than d differences lie in fewer than d blocks, some v is
+//! orthogonal to them all, and that key is shared. If the orders add up to more than the radius,
+//! then by pigeonhole some group has fewer differences than its order.
 //!
-//! Order 1 is the classic split into radius + 1 blocks. Higher orders have more keys, and longer ones.
+//! Order 1 is the classic split into radius + 1 blocks. Higher orders have more keys, and longer
+//! ones.
 
 use crate::hash::partition::BitStats;
 
@@ -67,11 +68,14 @@ impl Cover {
     /// The bit positions of each key.
     pub(super) fn keys(self, stats: &BitStats) -> Vec<Vec<u32>> {
         let (parts, in_key) = self.parts();
-        // Each part goes to a slot: how far through its group that is, the group's first key, and a block.
-        let (mut slots, mut keys) = (Vec::new(), Vec::new());
+        // Each part goes to a slot: how far through its group that is, the group's first key, and a
+        // block.
+        let mut slots = Vec::new();
+        let mut keys = Vec::new();
         for group in 0..self.lower + self.higher {
             let order = self.order + usize::from(group < self.higher);
-            let (blocks, first) = ((1usize << order) - 1, keys.len());
+            let blocks = (1usize << order) - 1;
+            let first = keys.len();
             let size = blocks * (in_key >> (order - 1));
             let numbers = (0..size).zip(block_numbers(order));
             slots.extend(

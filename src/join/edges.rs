@@ -22,8 +22,8 @@ pub(crate) trait Graph: Sync {
     /// Reports each pair of these rows that is within the radius, once.
     fn among(&self, rows: &[u32], report: Report<'_, Self::Distance>) -> Result<()>;
 
-    /// Reports each pair of an `a` from `left` and a `b` from `right` that is within the radius, once.
-    /// No row is in both.
+    /// Reports each pair of an `a` from `left` and a `b` from `right` that is within the radius,
+    /// once. No row is in both.
     fn between(
         &self,
         left: &[u32],

@@ -1,14 +1,17 @@
-//! The joins of real vectors: short shadows of the rows are joined first, and only their pairs measured.
+//! The joins of real vectors: short shadows of the rows are joined first, and only their pairs
+//! measured.
 //!
 //! Near duplicates are far closer than other rows, so a few dimensions tell them apart.
 //!
-//! - **Exact.** A shadow is the coordinates that vary most. Leaving coordinates out never lengthens a
-//!   distance, so no pair is lost.
-//! - **At a recall.** A shadow is a Gaussian projection to m dimensions (Johnson and Lindenstrauss). It
-//!   scales a squared distance by a chi-squared variable with m degrees of freedom, over m, whatever the
-//!   data. The shadows' radius is the quantile of that law at the recall.
+//! - **Exact.** A shadow is the coordinates that vary most. Leaving coordinates out never lengthens
+//!   a distance, so no pair is lost.
+//! - **At a recall.** A shadow is a Gaussian projection to m dimensions (Johnson and
+//!   Lindenstrauss). It scales a squared distance by a chi-squared variable with m degrees of
+//!   freedom, over m, whatever the data. The shadows' radius is the quantile of that law at the
+//!   recall.
 //!
-//! A sample of pairs says how many each shadow would let through, and the cheapest is taken, or none.
+//! A sample of pairs says how many each shadow would let through, and the cheapest is taken, or
+//! none.
 
 use super::edges::{Edge, Report};
 use super::greedy::collect;
@@ -52,7 +55,8 @@ impl Joinable for Floats {
         ask(Vectors::from(rows.floats()).rows(self.dim, "rows")?)
     }
 
-    /// Scaling a row to length 1 again could move it, and equal rows would no longer be at distance 0.
+    /// Scaling a row to length 1 again could move it, and equal rows would no longer be at distance
+    /// 0.
     fn scan_stored(
         &self,
         tier: Tier,
@@ -170,8 +174,8 @@ struct FloatJoin<'a> {
 }
 
 impl FloatJoin<'_> {
-    /// Joins the shadows, and reports those of their pairs that are within the radius in full. Returns
-    /// false, having reported none, if the values are too large to have shadows.
+    /// Joins the shadows, and reports those of their pairs that are within the radius in full.
+    /// Returns false, having reported none, if the values are too large to have shadows.
     fn through(&self, shadow: &Shadow, report: Report<'_>) -> Result<bool> {
         let cast = |side| shadow.cast(self.tier, self.space, side);
         let ours = cast(self.ours)?;
@@ -324,7 +328,8 @@ fn moments(rows: &FloatRows<'_>, sample: &[u32]) -> (Vec<f32>, Vec<usize>) {
 }
 
 /// A value that a chi-squared variable, with an even number of degrees of freedom, exceeds with at
-/// most this chance. Its tail at x is that of a Poisson count with mean x / 2 below half the degrees.
+/// most this chance. Its tail at x is that of a Poisson count with mean x / 2 below half the
+/// degrees.
 fn chi_squared_beyond(degrees: usize, chance: f64) -> f64 {
     let tail = |x: f64| {
         let mut term = libm::exp(-x / 2.0);

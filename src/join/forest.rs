@@ -36,7 +36,8 @@ impl Forest {
     pub(crate) fn unite(&self, mut a: u32, mut b: u32) {
         loop {
             (a, b) = (self.root(a), self.root(b));
-            let (low, high) = (a.min(b), a.max(b));
+            let low = a.min(b);
+            let high = a.max(b);
             if low == high
                 || self.0[high as usize]
                     .compare_exchange(high, low, Relaxed, Relaxed)

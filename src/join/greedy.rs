@@ -2,10 +2,10 @@
 //! earlier kept row is within the radius. The kept rows are the graph's lexicographically first
 //! maximal independent set.
 //!
-//! Where the pairs are few, one join lists them and one pass over them decides. A crowd has too many
-//! pairs to list, but hardly any are needed, since a dropped row affects no other. So the rows are
-//! halved: the first half is decided, its kept rows drop what they can of the second, and what is
-//! left of that is decided in turn. Each crowd is gone as soon as its first rows are known.
+//! Where the pairs are few, one join lists them and one pass over them decides. A crowd has too
+//! many pairs to list, but hardly any are needed, since a dropped row affects no other. So the rows
+//! are halved: the first half is decided, its kept rows drop what they can of the second, and what
+//! is left of that is decided in turn. Each crowd is gone as soon as its first rows are known.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -84,7 +84,8 @@ fn highest_first(rows: &[u32], number: impl Fn(usize) -> f64) -> Result<Vec<u32>
     collect(keys.iter().map(|&key| rows[key as u32 as usize]))
 }
 
-/// For each row number below `count`, the total weight of those of `rows` that are within the radius.
+/// For each row number below `count`, the total weight of those of `rows` that are within the
+/// radius.
 pub(crate) fn degrees(
     graph: &impl Graph,
     rows: &[u32],
@@ -152,7 +153,8 @@ impl<D: Copy + Send + Sync> Greedy<D> {
         }
     }
 
-    /// Decides `rows`, which come in order of preference. No earlier kept row may be near any of them.
+    /// Decides `rows`, which come in order of preference. No earlier kept row may be near any of
+    /// them.
     pub(crate) fn decide(&mut self, graph: &impl Graph<Distance = D>, rows: &[u32]) -> Result<()> {
         if rows.len() < 2 || self.decide_at_once(graph, rows)? {
             return Ok(());

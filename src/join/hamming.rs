@@ -67,8 +67,8 @@ impl Joinable for Hamming {
     }
 }
 
-/// Whether this many queries are sooner joined with `rows` codes than scanned against them. The codes
-/// are taken to be like those of `sample`.
+/// Whether this many queries are sooner joined with `rows` codes than scanned against them. The
+/// codes are taken to be like those of `sample`.
 pub(crate) fn beats_scan(
     sample: &Packed,
     rows: usize,
@@ -125,7 +125,8 @@ impl<'a> HammingGraph<'a> {
         }
     }
 
-    /// Reports the pairs of an `a` from our rows `left` and a `b` from the rows `right` of `theirs`.
+    /// Reports the pairs of an `a` from our rows `left` and a `b` from the rows `right` of
+    /// `theirs`.
     fn across(
         &self,
         left: &[u32],
@@ -164,8 +165,8 @@ impl<'a> HammingGraph<'a> {
         join.run(&collect((0..count).map(|row| row as u32))?)
     }
 
-    /// For each row number, how many of `rows` are within the radius of it. Equal codes count as one
-    /// row of greater weight, so their pairs are never visited.
+    /// For each row number, how many of `rows` are within the radius of it. Equal codes count as
+    /// one row of greater weight, so their pairs are never visited.
     pub(super) fn degrees(&self, rows: &[u32]) -> Result<Vec<u32>> {
         let (rows, copies) = distinct(self.codes, rows, self.method)?;
         let weight = |row: u32| copies.of(&row).len() as u32;
@@ -194,8 +195,8 @@ impl<'a> HammingGraph<'a> {
         Ok(greedy)
     }
 
-    /// Decides each connected component by itself. Clustering skips the pairs within a crowd, so this
-    /// goes through all the rows once, where halving would several times.
+    /// Decides each connected component by itself. Clustering skips the pairs within a crowd, so
+    /// this goes through all the rows once, where halving would several times.
     fn decide_by_components(&self, order: &[u32], greedy: &mut Greedy<u32>) -> Result<()> {
         let mut rows = collect(order.iter().copied())?;
         rows.sort_unstable();

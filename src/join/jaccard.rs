@@ -1,7 +1,8 @@
 //! The join of codes by Jaccard distance: one side becomes bit planes, and the other searches them.
 //!
-//! The planes hold the rows by weight. In a join of a set with itself, each row searches only the rows
-//! after it. Those are the heavier ones, which may lack fewer of its ones, so it reads few planes.
+//! The planes hold the rows by weight. In a join of a set with itself, each row searches only the
+//! rows after it. Those are the heavier ones, which may lack fewer of its ones, so it reads few
+//! planes.
 
 use std::ops::Range;
 

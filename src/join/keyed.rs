@@ -79,8 +79,8 @@ impl Join<'_> {
         large.into_iter().try_for_each(join)
     }
 
-    /// Scans the large bins whose rows earlier keys have begun to connect, since a scan skips the pairs
-    /// within a component, and takes the strips inside them out of the comparison.
+    /// Scans the large bins whose rows earlier keys have begun to connect, since a scan skips the
+    /// pairs within a component, and takes the strips inside them out of the comparison.
     fn link_families<const F: usize>(
         &self,
         rows: &[u32],
@@ -105,7 +105,8 @@ impl Join<'_> {
 
     fn compare<const F: usize>(&self, rows: &[u32], part: &Part<F>) -> Result<()> {
         let Part { entries, reach, .. } = part;
-        let (mut strip, mut hits) = (0, Vec::new());
+        let mut strip = 0;
+        let mut hits = Vec::new();
         while strip < reach.len() {
             work::check()?;
             hits.clear();
@@ -134,7 +135,8 @@ impl Join<'_> {
 
     /// The pairs among the hits that are within the radius and belong to this pass.
     fn verify(&self, hits: &[Hit], row: &impl Fn(u32) -> u32) -> Vec<Edge> {
-        let (mut difference, mut edges) = (self.codes.blank(), Vec::new());
+        let mut difference = self.codes.blank();
+        let mut edges = Vec::new();
         for hit in hits {
             let b = row(hit.later);
             let near = lanes(hit.lanes).map(|lane| row(hit.first + lane));
@@ -157,7 +159,9 @@ impl Join<'_> {
             let mut known = [(0, 0u32); STRIP];
             for hit in hits {
                 let b = row(hit.later);
-                let (mut left, mut root, mut united) = (hit.lanes, forest.root(b), 0);
+                let mut left = hit.lanes;
+                let mut root = forest.root(b);
+                let mut united = 0;
                 while let Some(lane) = lanes(left).next() {
                     let (their_root, kin) = known[lane as usize];
                     if their_root == root && kin != 0 {

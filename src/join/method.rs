@@ -15,13 +15,14 @@ impl Method {
         if let Self::Planned = self { 4096 } else { 24 }
     }
 
-    /// The most rows in a bucket for which clustering does not ask whether they are connected already.
+    /// The most rows in a bucket for which clustering does not ask whether they are connected
+    /// already.
     pub(super) fn small(self) -> usize {
         if let Self::Planned = self { 96 } else { 8 }
     }
 
-    /// The most rows in a bucket that is compared as it is. That compares the rows within each of two
-    /// sets too, so there a scan takes over sooner.
+    /// The most rows in a bucket that is compared as it is. That compares the rows within each of
+    /// two sets too, so there a scan takes over sooner.
     pub(super) fn crowd(self, two_sets: bool) -> usize {
         match self {
             Self::Planned if two_sets => 512,

@@ -2,9 +2,9 @@
 //!
 //! `space` has the joins of any space, by its scan. Codes and real vectors have quicker ones.
 //!
-//! The rest of this file starts the join of codes. Equal codes are collapsed first. The planner then
-//! joins the distinct ones through keys or by a scan of half the square. A bucket that is crowded is
-//! joined in the same way, with keys of its own.
+//! The rest of this file starts the join of codes. Equal codes are collapsed first. The planner
+//! then joins the distinct ones through keys or by a scan of half the square. A bucket that is
+//! crowded is joined in the same way, with keys of its own.
 
 mod edges;
 mod forest;
@@ -161,9 +161,9 @@ impl<'a> Join<'a> {
         std::iter::successors(self.scope, |scope| scope.outer)
     }
 
-    /// Whether the pair with this difference may be united here. Any near pair could be, but keeping to
-    /// the outermost key makes the components of one pass the same under every plan, which a cluster
-    /// of machines relies on when it repeats lost work.
+    /// Whether the pair with this difference may be united here. Any near pair could be, but
+    /// keeping to the outermost key makes the components of one pass the same under every plan,
+    /// which a cluster of machines relies on when it repeats lost work.
     #[inline]
     fn may_link(&self, difference: &[u64]) -> bool {
         self.scopes()

@@ -155,7 +155,8 @@ impl Listed {
             let pairs = edges
                 .iter()
                 .map(|edge| copies.of(&edge.a).len() as u128 * copies.of(&edge.b).len() as u128);
-            let (pairs, mut batch) = (pairs.sum::<u128>(), Vec::new());
+            let pairs = pairs.sum::<u128>();
+            let mut batch = Vec::new();
             memory::reserve(&mut batch, edges.len(), "the pairs")?;
             batch.extend_from_slice(edges);
             let (batches, total, estimated) =
@@ -187,8 +188,8 @@ impl Listed {
 
     /// The pairs as sorted columns: left ids, right ids and distances.
     ///
-    /// `ranks` gives the places of an edge's left and right rows in the order of their ids. The left is
-    /// below `count`. `left_id` and `right_id` give the id at a place.
+    /// `ranks` gives the places of an edge's left and right rows in the order of their ids. The
+    /// left is below `count`. `left_id` and `right_id` give the id at a place.
     pub(crate) fn into_sorted(
         self,
         count: usize,
@@ -219,9 +220,11 @@ impl Listed {
         memory::ensure(12 * total as u128, "the pairs")
             .map_err(|_| too_many("exactly", total as u128))?;
         let (mut left, mut distances): (Vec<u64>, Vec<u32>) = (column(total)?, column(total)?);
-        let (mut rest, mut next) = ((&mut left[..], &mut right[..], &mut distances[..]), 0);
+        let mut rest = (&mut left[..], &mut right[..], &mut distances[..]);
+        let mut next = 0;
         let batches = std::iter::from_fn(|| {
-            let (first, start) = (next, total - rest.0.len());
+            let first = next;
+            let start = total - rest.0.len();
             next = ends
                 .len()
                 .min(ends.partition_point(|&end| end < start + BATCH) + 1);

@@ -35,8 +35,9 @@ pub struct Shuffle {
 }
 
 impl Shuffle {
-    /// The bit positions of the keys that move the fewest rows, for `total` rows like the sample and
-    /// partitions of `room` rows. A lone key without bits puts all rows in one bucket, to be tiled.
+    /// The bit positions of the keys that move the fewest rows, for `total` rows like the sample
+    /// and partitions of `room` rows. A lone key without bits puts all rows in one bucket, to be
+    /// tiled.
     pub fn choose(
         sample: &[u8],
         bits: usize,
@@ -138,11 +139,10 @@ impl Shuffle {
     }
 
     fn run(&self, codes: Rows<'_>, rows: &[u32], sink: Sink<'_>) -> Result<()> {
-        let (join, pass) = (
-            Join::new(codes, self.radius, Method::Planned, sink)?,
-            self.pass(),
-        );
-        let (earlier, key) = (&self.keys[..pass], &self.keys[pass]);
+        let join = Join::new(codes, self.radius, Method::Planned, sink)?;
+        let pass = self.pass();
+        let earlier = &self.keys[..pass];
+        let key = &self.keys[pass];
         if key.len() == 0 || rows.len() < 2 || join.radius == 0 {
             let scope = Scope {
                 earlier,
@@ -176,8 +176,8 @@ fn mix(number: u64) -> u64 {
     (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93)
 }
 
-/// Sorts rows of `width` bytes into parts by a hash of their key, or else of their id. Rows keep their
-/// order within a part, and each salt deals them differently.
+/// Sorts rows of `width` bytes into parts by a hash of their key, or else of their id. Rows keep
+/// their order within a part, and each salt deals them differently.
 pub fn split(
     ids: &[u64],
     values: &[u8],
@@ -250,7 +250,8 @@ pub fn relabel(ids: &[u64], old: &[u64], new: &[u64]) -> Result<Vec<u64>> {
         ));
     }
     // An entry takes 17 bytes, and a map may have over twice the room that it needs.
-    let (mut partners, bytes) = (HashMap::new(), 40 * old.len() as u128);
+    let mut partners = HashMap::new();
+    let bytes = 40 * old.len() as u128;
     memory::ensure(bytes, "the clusters")?;
     partners
         .try_reserve(old.len())
@@ -262,8 +263,8 @@ pub fn relabel(ids: &[u64], old: &[u64], new: &[u64]) -> Result<Vec<u64>> {
     Ok(relabelled)
 }
 
-/// Replaces a graph by one with the same components in which each node is tied to the lowest of its own.
-/// Returns the nodes that are not the lowest, ascending, and the lowest for each.
+/// Replaces a graph by one with the same components in which each node is tied to the lowest of its
+/// own. Returns the nodes that are not the lowest, ascending, and the lowest for each.
 pub fn stars(left: &[u64], right: &[u64]) -> Result<(Vec<u64>, Vec<u64>)> {
     if left.len() != right.len() || left.len() >= 1 << 31 {
         return Err(invalid!(
@@ -274,10 +275,8 @@ pub fn stars(left: &[u64], right: &[u64]) -> Result<(Vec<u64>, Vec<u64>)> {
     memory::reserve(&mut ends, 2 * left.len(), "the clusters")?;
     ends.extend(left.iter().chain(right).copied().zip(0u32..));
     ends.sort_unstable_by_key(|&(id, _)| id);
-    let (mut nodes, mut numbers) = (
-        Vec::new(),
-        memory::zeroed::<u32>(ends.len(), "the clusters")?,
-    );
+    let mut nodes = Vec::new();
+    let mut numbers = memory::zeroed::<u32>(ends.len(), "the clusters")?;
     for same in ends.chunk_by(|a, b| a.0 == b.0) {
         same.iter()
             .for_each(|&(_, end)| numbers[end as usize] = nodes.len() as u32);

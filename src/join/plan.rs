@@ -34,7 +34,8 @@ impl Survey {
     /// Measures `pairs` random pairs of at least two rows.
     pub(super) fn new(codes: Rows<'_>, rows: &[u32], pairs: usize) -> Result<Self> {
         let mut generator = random::seeded(0);
-        let (mut difference, mut varying) = (codes.blank(), codes.blank());
+        let mut difference = codes.blank();
+        let mut varying = codes.blank();
         let mut counts = vec![0u32; codes.bits() + 1];
         for pair in 0..pairs {
             if pair % 1024 == 0 {
@@ -70,9 +71,12 @@ impl Survey {
             .sum()
     }
 
-    /// For each distance seen, the share of all pairs that lie at it and share a key with `share` of the bits.
+    /// For each distance seen, the share of all pairs that lie at it and share a key with `share`
+    /// of the bits.
     fn collisions(&self, share: f64) -> impl Iterator<Item = f64> {
-        let (varying, mut chance, mut differences) = (self.varying as f64, 1.0, 0);
+        let varying = self.varying as f64;
+        let mut chance = 1.0;
+        let mut differences = 0;
         self.shares.iter().map(move |&(distance, seen)| {
             while differences < distance && chance > 1e-20 {
                 let placed = f64::from(differences);
@@ -89,8 +93,8 @@ impl Survey {
         self.collisions(share).sum()
     }
 
-    /// For each distance seen, how many pairs at it are compared under such a key. Beside its own bucket,
-    /// a row meets about a dozen neighbours from others.
+    /// For each distance seen, how many pairs at it are compared under such a key. Beside its own
+    /// bucket, a row meets about a dozen neighbours from others.
     fn met(&self, share: f64) -> Vec<f64> {
         let met = self.collisions(share).zip(&self.shares);
         met.map(|(collisions, (_, seen))| self.rows * (collisions * self.rows / 2.0 + 12.0 * seen))
@@ -99,7 +103,8 @@ impl Survey {
 
     /// For each distance seen, the chance that folds of this size leave the pair within the radius.
     fn passed(&self, fold: usize, radius: u32) -> Vec<f64> {
-        let (size, varying) = ((32 * fold).min(self.varying) as f64, self.varying as f64);
+        let size = (32 * fold).min(self.varying) as f64;
+        let varying = self.varying as f64;
         let passed = self.shares.iter().map(|&(distance, _)| {
             if distance <= radius || 32 * fold >= self.bits {
                 return f64::from(distance <= radius);
@@ -148,7 +153,8 @@ impl Costs {
         }
     }
 
-    /// One key's pass, given the pairs that it meets at each distance and the share that the fold passes.
+    /// One key's pass, given the pairs that it meets at each distance and the share that the fold
+    /// passes.
     fn pass(&self, rows: f64, fold: usize, met: &[f64], passed: &[f64]) -> f64 {
         let each_pair = passed
             .iter()
@@ -165,7 +171,8 @@ impl Costs {
 /// The work that clustering, or a join of two sets, is spared.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Savings {
-    /// The share of the pairs that a scan skips: those within the largest component, or within a set.
+    /// The share of the pairs that a scan skips: those within the largest component, or within a
+    /// set.
     pub(super) unscanned: f64,
     /// Whether pairs within the radius can be left to the plans of the buckets that they crowd.
     pub(super) crowds: bool,
@@ -271,10 +278,8 @@ pub(super) fn fold_for(
     tier: Tier,
     key: &Key,
 ) -> Result<usize> {
-    let (survey, costs) = (
-        Survey::new(codes, rows, 2048)?,
-        Costs::new(codes.bits(), rows.len(), tier),
-    );
+    let survey = Survey::new(codes, rows, 2048)?;
+    let costs = Costs::new(codes.bits(), rows.len(), tier);
     let met = survey.met(key.len() as f64 / survey.varying.max(key.len()) as f64);
     let cost = |&fold: &usize| costs.pass(survey.rows, fold, &met, &survey.passed(fold, radius));
     Ok(FOLDS

@@ -107,8 +107,9 @@ impl<'a> Rows<'a> {
         );
     }
 
-    /// Folds each row into `F` words by exclusive or. Each bit lands on exactly one bit of the fold, so
-    /// two folds are never further apart than their rows. Rotations keep repeated words from cancelling.
+    /// Folds each row into `F` words by exclusive or. Each bit lands on exactly one bit of the
+    /// fold, so two folds are never further apart than their rows. Rotations keep repeated words
+    /// from cancelling.
     pub(super) fn fold<const F: usize>(self, rows: &[u32], folds: &mut [[u32; F]]) {
         self.map(
             rows,

@@ -1,5 +1,5 @@
-//! The joins of any space. Each has a default that needs only the space's scan, and a space overrides
-//! those that it can do sooner.
+//! The joins of any space. Each has a default that needs only the space's scan, and a space
+//! overrides those that it can do sooner.
 
 use super::Method;
 use super::edges::{Edge, Graph, Report};
@@ -14,7 +14,8 @@ use crate::support::{Result, Tier, memory, random, simd, work};
 /// The pairs that deduplication holds at once, for each row.
 pub(super) const PAIRS_A_ROW: usize = 4;
 
-/// The rows that a block of queries meets at a time. It bounds what their collectors hold in a crowd.
+/// The rows that a block of queries meets at a time. It bounds what their collectors hold in a
+/// crowd.
 const TILE_ROWS: usize = if cfg!(test) { 50 } else { 8192 };
 
 /// Clustering looks for crowds around this many rows, and calls a component of [`CROWD`] rows one.
@@ -85,7 +86,8 @@ pub(crate) trait Joinable: Searchable {
         })
     }
 
-    /// Reports the pairs among `ours`, or with `theirs` those of an `a` of ours and a `b` of theirs.
+    /// Reports the pairs among `ours`, or with `theirs` those of an `a` of ours and a `b` of
+    /// theirs.
     fn pairs(
         &self,
         near: Near,

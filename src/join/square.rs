@@ -47,7 +47,8 @@ impl Join<'_> {
     }
 
     /// Connects the rows. Rows that are known to be connected are not compared with each other if
-    /// they are many, so a crowd of near copies costs time in proportion to its rows, not its pairs.
+    /// they are many, so a crowd of near copies costs time in proportion to its rows, not its
+    /// pairs.
     fn link_all(&self, rows: &[u32], forest: &Forest) -> Result<()> {
         let mut left = Vec::new();
         memory::reserve(&mut left, rows.len(), "the clusters")?;
@@ -82,9 +83,12 @@ impl Join<'_> {
         Ok(forest.commonest(sample.iter().copied()).1 as f64 / sample.len() as f64)
     }
 
-    /// Takes out of `left` the component of `member`, comparing its rows only with those outside it.
+    /// Takes out of `left` the component of `member`, comparing its rows only with those outside
+    /// it.
     fn peel(&self, member: u32, left: &mut Vec<u32>, forest: &Forest) -> Result<()> {
-        let (mut inside, mut height, mut found) = (Vec::new(), 16, 1);
+        let mut inside = Vec::new();
+        let mut height = 16;
+        let mut found = 1;
         memory::reserve(&mut inside, left.len(), "the clusters")?;
         loop {
             if found > 0 {
@@ -100,7 +104,8 @@ impl Join<'_> {
         }
     }
 
-    /// Blocks grow while they find few pairs, and shrink when they find the same rows many times over.
+    /// Blocks grow while they find few pairs, and shrink when they find the same rows many times
+    /// over.
     fn next_height(&self, height: usize, found: usize, rows: usize) -> usize {
         if found > 2 * rows {
             height.div_ceil(2)
@@ -121,7 +126,8 @@ impl Join<'_> {
             return Ok(0);
         }
         let counts = work::map(targets.chunks(self.method.tile().1), |targets| {
-            let (mut count, mut difference) = (0, self.codes.blank());
+            let mut count = 0;
+            let mut difference = self.codes.blank();
             self.tile(queries, targets, |edges| {
                 for &Edge { a, b, .. } in edges
                     .iter()
@@ -140,7 +146,8 @@ impl Join<'_> {
         Ok(counts.iter().sum())
     }
 
-    /// Finds the pairs of a query and a target that are within the radius, a bounded number at a time.
+    /// Finds the pairs of a query and a target that are within the radius, a bounded number at a
+    /// time.
     fn tile(
         &self,
         queries: &[u32],
@@ -158,11 +165,9 @@ impl Join<'_> {
             .iter()
             .map(|_| Collector::new(&scope, Target::Within(self.radius)))
             .collect();
-        let (mut scanner, mut copy, mut edges) = (
-            Scanner::new(self.tier, &batch, targets.len()),
-            Vec::new(),
-            Vec::new(),
-        );
+        let mut scanner = Scanner::new(self.tier, &batch, targets.len());
+        let mut copy = Vec::new();
+        let mut edges = Vec::new();
         for rows in targets.chunks(((16 << 10) / stride).clamp(1, 2048).next_multiple_of(512)) {
             gather::copy(self.codes.view(), stride, rows, &mut copy);
             scanner.offer(

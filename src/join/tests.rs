@@ -14,7 +14,8 @@ use crate::support::random::{self, below};
 
 /// Random codes, copies, near copies of any earlier row or of the first, and some dead bits.
 fn collection(bits: usize, rows: usize, flips: usize, seed: u64) -> Vec<u8> {
-    let (bytes, mut generator) = (bits.div_ceil(8), random::seeded(seed));
+    let bytes = bits.div_ceil(8);
+    let mut generator = random::seeded(seed);
     let mut varying = vec![0xFF; bytes];
     if seed.is_multiple_of(3) {
         generator.fill_bytes(&mut varying);
@@ -186,7 +187,8 @@ fn any_plan_finds_what_brute_force_finds() {
     for seed in 0..78 {
         let bits = [1, 5, 8, 13, 32, 63, 64, 65, 100, 128, 256, 300, 1031][seed as usize % 13];
         let widest = [4, 9, (bits / 4).min(40) + 1][below(&mut generator, 3)];
-        let (rows, radius) = (below(&mut generator, 330), below(&mut generator, widest));
+        let rows = below(&mut generator, 330);
+        let radius = below(&mut generator, widest);
         check(bits, rows, radius as u32, seed, Method::Arbitrary(seed));
     }
 }
@@ -208,10 +210,8 @@ fn planned_joins_find_what_brute_force_finds() {
 fn keys_are_chosen_for_small_radii_and_a_scan_for_wide_ones() {
     let mut packed = vec![0; 8 * 200_000];
     random::seeded(1).fill_bytes(&mut packed);
-    let (codes, rows) = (
-        Rows::new(packed[..].into(), 64),
-        (0..200_000).collect::<Vec<u32>>(),
-    );
+    let codes = Rows::new(packed[..].into(), 64);
+    let rows = (0..200_000).collect::<Vec<u32>>();
     for tier in Tier::available() {
         assert!(matches!(
             plan::choose(codes, &rows, 3, tier, Savings::default()).unwrap(),

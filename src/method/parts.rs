@@ -27,7 +27,8 @@ pub(super) fn in_parts<'a>(
             search(range, collectors)
         };
     }
-    let (size, shared) = (range.len().div_ceil(parts), &*collectors);
+    let size = range.len().div_ceil(parts);
+    let shared = &*collectors;
     let branches = work::map(range.clone().step_by(size), |start| {
         let mut branches: Vec<_> = shared.iter().map(Collector::branch).collect();
         search(start..range.end.min(start + size), &mut branches).map(|()| branches)

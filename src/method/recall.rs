@@ -33,8 +33,8 @@ impl RecallSample {
         self.sum / self.queries.max(1.0)
     }
 
-    /// The recall that may be promised. One imagined query that finds nothing keeps a small or lucky
-    /// sample from promising too much.
+    /// The recall that may be promised. One imagined query that finds nothing keeps a small or
+    /// lucky sample from promising too much.
     pub(crate) fn floor(&self) -> f64 {
         let queries = self.queries + 1.0;
         let mean = self.sum / queries;

@@ -56,7 +56,8 @@ impl<S: Searchable> Designer<'_, S> {
                 if recipe.reorders && first > 0 || to_beat[1] >= recipe.best_gain {
                     continue;
                 }
-                // One that moves the rows takes the place of its rivals. Any other stands beside them.
+                // One that moves the rows takes the place of its rivals. Any other stands beside
+                // them.
                 let used = if recipe.reorders {
                     0
                 } else {

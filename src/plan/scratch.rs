@@ -10,7 +10,8 @@ const PLANES_MOST: usize = 512;
 
 /// Fails unless each thread could search `queries` rows of `stride` bytes together.
 pub(super) fn ensure(queries: usize, stride: usize) -> Result<()> {
-    // A query is copied twice at most, and for planes it also lists its bits, at two bytes for each.
+    // A query is copied twice at most, and for planes it also lists its bits, at two bytes for
+    // each.
     let copies = queries * stride * if stride <= PLANES_MOST { 12 } else { 2 };
     // Among cells, it keeps its distance from every centre, until 4 MiB of those are waiting.
     let distances = (queries * 4096).min(4 << 20);

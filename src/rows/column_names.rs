@@ -1,4 +1,5 @@
-//! What the columns that some rows were read from are called, so that later rows can be matched by name.
+//! What the columns that some rows were read from are called, so that later rows can be matched by
+//! name.
 
 use std::sync::Arc;
 
@@ -15,8 +16,8 @@ pub(crate) struct ColumnNames(pub(crate) Arc<Vec<String>>);
 impl ColumnNames {
     /// `columns/names` (bytes), unless there are none.
     ///
-    /// The names cannot be recomputed, but the section is marked as derived, since the first release
-    /// refuses any essential section that it does not know.
+    /// The names cannot be recomputed, but the section is marked as derived, since the first
+    /// release refuses any essential section that it does not know.
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         if self.0.is_empty() {
             return Ok(());

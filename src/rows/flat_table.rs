@@ -2,7 +2,8 @@
 //!
 //! This is the compressed sparse row layout, filled by a counting sort. The directory is a flat
 //! array of offsets, and long keys are hashed down to fit it. Unlike a hashbrown map it can be
-//! prefetched and used from a mapped file, and it is quicker when full: `cargo bench --bench tables`.
+//! prefetched and used from a mapped file, and it is quicker when full:
+//! `cargo bench --bench tables`.
 
 use std::ops::Range;
 

@@ -44,7 +44,8 @@ impl Metric {
     }
 
     /// Whether a radius was probably meant as a similarity: under cosine, such a distance takes in
-    /// rows that are 60 to 90 degrees apart. For the command and the Python package; not covered by any promise.
+    /// rows that are 60 to 90 degrees apart. For the command and the Python package; not covered by
+    /// any promise.
     #[cfg(any(feature = "cli", feature = "internals"))]
     #[doc(hidden)]
     pub fn looks_like_similarity(self, radius: f64) -> bool {

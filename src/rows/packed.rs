@@ -47,7 +47,9 @@ impl Width {
 
     /// The rows in the caller's argument `name`. Their padding bits may be set.
     pub(crate) fn rows<'a>(self, codes: &'a [u8], name: &str) -> Result<Run<'a>> {
-        let (found, bytes, bits) = (codes.len(), self.bytes(), self.bits());
+        let found = codes.len();
+        let bytes = self.bytes();
+        let bits = self.bits();
         if !found.is_multiple_of(bytes) {
             return Err(invalid!(
                 "{name}: found {found} bytes, expected a multiple of {bytes} for codes of {bits} bits"

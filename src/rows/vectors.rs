@@ -14,7 +14,8 @@ pub(crate) const MAX_DIM: usize = 1 << 20;
 /// About how many values [`VectorRows::blocks`] puts in a block.
 const BLOCK: usize = 1 << 15;
 
-/// Real vectors, row after row in one borrowed slice of `f32`, `f64`, [`f16`](struct@f16), `u8` or `i8`.
+/// Real vectors, row after row in one borrowed slice of `f32`, `f64`, [`f16`](struct@f16), `u8` or
+/// `i8`.
 ///
 /// Calls take `impl Into<Vectors>`, so a reference to a slice, array or `Vec` will do.
 ///

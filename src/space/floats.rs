@@ -1,4 +1,5 @@
-//! Real vectors, stored as `f32`, under cosine, Euclidean or Manhattan distance or the inner product.
+//! Real vectors, stored as `f32`, under cosine, Euclidean or Manhattan distance or the inner
+//! product.
 
 use super::{Space, score};
 use crate::kernel::floats::Measure;

@@ -109,8 +109,8 @@ impl Space for Lsh {
     }
 
     /// - `shape`, seven u64: the family (bits, hyperplane, voronoi, cross-polytope, gaussian,
-    ///   cauchy, grid, from 0), dim, k, L, the seed, the centres or 0, and the bits of the f64 width
-    ///   or 0.
+    ///   cauchy, grid, from 0), dim, k, L, the seed, the centres or 0, and the bits of the f64
+    ///   width or 0.
     /// - `guarantee`, only after a design, six f64: the radius, c, the success probability, p1, p2,
     ///   and a bound on the chance that a far row shares one key.
     /// - `functions`: k.L draws, rounded up to panels of 16. A panel has the first term of each of

@@ -1,9 +1,10 @@
 //! Tversky's distance, of which Jaccard's is a case, and keys that order it exactly.
 //!
-//! A distance is a fraction from 0 to 1, and its key is that fraction times [`ONE`], rounded. Jaccard's
-//! denominators are at most 65,536, so two of its distances are at least 1 / (65,536 × 65,535) apart.
-//! That is more than 1 / `ONE`: different fractions get different keys. Equal fractions get the same key,
-//! because a division of whole numbers is correctly rounded. So the key also gives the fraction back.
+//! A distance is a fraction from 0 to 1, and its key is that fraction times [`ONE`], rounded.
+//! Jaccard's denominators are at most 65,536, so two of its distances are at least 1 / (65,536 ×
+//! 65,535) apart. That is more than 1 / `ONE`: different fractions get different keys. Equal
+//! fractions get the same key, because a division of whole numbers is correctly rounded. So the key
+//! also gives the fraction back.
 
 use super::overlap::ByOverlap;
 use crate::kernel::overlap::{Needed, Overlap};
@@ -94,7 +95,8 @@ fn key_of(distance: f64) -> u32 {
 }
 
 /// The simplest fraction that has this key: the first convergent of the continued fraction of
-/// `key / ONE` that rounds to it. By Legendre's theorem, every Jaccard distance is such a convergent.
+/// `key / ONE` that rounds to it. By Legendre's theorem, every Jaccard distance is such a
+/// convergent.
 fn distance_of(key: u32) -> f64 {
     let mut dividend = key.min(ONE);
     let mut divisor = ONE;

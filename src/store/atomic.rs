@@ -11,7 +11,8 @@ use crate::support::{Error, Result, work};
 /// How many saves to one path may be under way at once.
 const SLOTS: u32 = 4096;
 
-/// Makes `path` hold what `write` writes, or, on any failure, leaves it and its folder as they were.
+/// Makes `path` hold what `write` writes, or, on any failure, leaves it and its folder as they
+/// were.
 ///
 /// A device or a pipe cannot be replaced, so it is written to directly.
 #[cfg(feature = "cli")]
@@ -43,7 +44,8 @@ impl Target {
             Err(error) => return Err(io(error)),
         };
         let target = follow_links(path);
-        // The link in `/proc` for a deleted file opens it, but reads as a name that was never the file's.
+        // The link in `/proc` for a deleted file opens it, but reads as a name that was never the
+        // file's.
         if old.is_some() && !target.exists() && path.exists() {
             return Err(io(io::Error::other(
                 "found a file that is in no folder, so it cannot be replaced",
@@ -64,7 +66,8 @@ fn follow_links(path: &Path) -> PathBuf {
         .unwrap_or_default()
 }
 
-/// The new file, until it takes the target's place. It stays locked, which tells it from a dead save's.
+/// The new file, until it takes the target's place. It stays locked, which tells it from a dead
+/// save's.
 pub(super) struct Draft {
     /// On Linux a draft has no name until it is whole, so a killed save leaves nothing behind.
     /// This field is dropped first, so the name goes while the file is still locked.
@@ -249,10 +252,8 @@ mod tests {
         dead.disk.file.unlock().unwrap();
         assert_eq!(files(), 1);
 
-        let (first, second) = (
-            Draft::named(target.clone()).unwrap(),
-            Draft::named(target.clone()).unwrap(),
-        );
+        let first = Draft::named(target.clone()).unwrap();
+        let second = Draft::named(target.clone()).unwrap();
         assert_eq!(files(), 2);
         (&first.disk.file).write_all(b"first").unwrap();
         (&second.disk.file).write_all(b"second").unwrap();

@@ -18,8 +18,8 @@ pub(crate) struct Container {
     pub(super) log: Log,
 }
 
-/// A file without its log. Its header and table are sound: every section lies inside it, aligned, apart
-/// from the others.
+/// A file without its log. Its header and table are sound: every section lies inside it, aligned,
+/// apart from the others.
 pub(super) struct Sections {
     pub(super) bytes: Bytes,
     /// Sorted by name.
@@ -27,7 +27,8 @@ pub(super) struct Sections {
     kind: Kind,
     table_offset: usize,
     pub(super) path: Option<PathBuf>,
-    /// Whether the bytes are a file's own, and so unchecked. A copy in memory is checked as it is made.
+    /// Whether the bytes are a file's own, and so unchecked. A copy in memory is checked as it is
+    /// made.
     pub(super) mapped: bool,
 }
 

@@ -1,5 +1,5 @@
-//! The calls that change what is on disk. They all pass through here, so that a test can record each
-//! one or make it fail.
+//! The calls that change what is on disk. They all pass through here, so that a test can record
+//! each one or make it fail.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};

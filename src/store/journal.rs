@@ -1,8 +1,8 @@
 //! The one writer of a file: it appends records, and rewrites the file when its owner asks.
 //!
 //! A rewrite has two steps, so that appends can go on during the slow one. [`Rewrite::write`] saves
-//! the value as it was when the rewrite began. [`Journal::finish`] then copies the records that have
-//! been appended since, and renames the result into place.
+//! the value as it was when the rewrite began. [`Journal::finish`] then copies the records that
+//! have been appended since, and renames the result into place.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Seek};
@@ -195,7 +195,8 @@ impl Journal {
         Ok(())
     }
 
-    /// Moves to a copy of the file if it has other names, such as a backup's, which must not change.
+    /// Moves to a copy of the file if it has other names, such as a backup's, which must not
+    /// change.
     fn leave_hard_links(&mut self) -> Result<()> {
         if !has_other_names(&self.disk.file) {
             return Ok(());
@@ -257,7 +258,8 @@ impl Journal {
         Ok(retired)
     }
 
-    /// Syncs `draft` and renames it over the file. It is locked already, so no other writer gets in.
+    /// Syncs `draft` and renames it over the file. It is locked already, so no other writer gets
+    /// in.
     fn adopt(&mut self, draft: Draft) -> io::Result<Retired> {
         // The permissions may have been changed since the draft was made.
         draft.inherit(&self.disk.file)?;

@@ -18,7 +18,8 @@ pub(crate) const MAGIC: [u8; 8] = *b"\x89NEARBIT";
 /// The format version of a file that ends with its section table.
 const PLAIN: u32 = 1;
 
-/// The version of a file in which a log may follow the table, and the newest that this release reads.
+/// The version of a file in which a log may follow the table, and the newest that this release
+/// reads.
 const VERSION: u32 = 2;
 
 /// The version of every essential section that this release knows.
@@ -150,7 +151,8 @@ impl Header {
         crc32fast::hash(&bytemuck::bytes_of(self)[..Self::SIZE - size_of::<u32>()])
     }
 
-    /// Reads the header at the start of `bytes`, or says why there is none that this release can use.
+    /// Reads the header at the start of `bytes`, or says why there is none that this release can
+    /// use.
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
         let start = &bytes[..bytes.len().min(MAGIC.len())];
         if bytes.is_empty() {
@@ -159,11 +161,13 @@ impl Header {
             ));
         }
         let header: Option<Self> = bytes.get(..Self::SIZE).map(bytemuck::pod_read_unaligned);
-        // Where the right magic number would satisfy the checksum, the file is one of ours, damaged.
+        // Where the right magic number would satisfy the checksum, the file is one of ours,
+        // damaged.
         let ours =
             header.is_some_and(|h| Self { magic: MAGIC, ..h }.computed_checksum() == h.checksum);
         if !MAGIC.starts_with(start) && !ours {
-            let (found, expected) = (start.escape_ascii(), MAGIC.escape_ascii());
+            let found = start.escape_ascii();
+            let expected = MAGIC.escape_ascii();
             return Err(refused(format!(
                 "not a nearbit file: it starts with \"{found}\", not \"{expected}\""
             )));

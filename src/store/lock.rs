@@ -98,8 +98,8 @@ impl Lock {
 }
 
 impl Drop for Lock {
-    /// A lock is shared with forked children. So closing the file would not end it while one of them
-    /// lives, and a child that unlocked would end it for its parent.
+    /// A lock is shared with forked children. So closing the file would not end it while one of
+    /// them lives, and a child that unlocked would end it for its parent.
     fn drop(&mut self) {
         if self.is_ours() {
             let _ = self.file.unlock();

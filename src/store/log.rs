@@ -6,8 +6,8 @@
 //! ```
 //!
 //! A record is synced before the next is begun, so a crash can tear only the last. A bad record is
-//! therefore damage if something was written after it, and torn if not. The header has a checksum of
-//! its own, so that a wrong length cannot pass for a file that ends early.
+//! therefore damage if something was written after it, and torn if not. The header has a checksum
+//! of its own, so that a wrong length cannot pass for a file that ends early.
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
@@ -141,8 +141,8 @@ impl Position {
         self.running_checksum = frame.contents_checksum;
     }
 
-    /// Whether `file`, which has this header, holds the same as ours did up to here. It does not after
-    /// a rewrite, or if the writer has taken back a record that it could not sync.
+    /// Whether `file`, which has this header, holds the same as ours did up to here. It does not
+    /// after a rewrite, or if the writer has taken back a record that it could not sync.
     pub(super) fn is_in(&self, mut file: &File, header: &Header) -> bool {
         if header.table_checksum != self.table_checksum || header.log_start != self.log_start {
             return false;

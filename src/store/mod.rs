@@ -1,7 +1,9 @@
-//! The file container, blind to its contents: sections, checksums, atomic saves, the change log and locks.
+//! The file container, blind to its contents: sections, checksums, atomic saves, the change log and
+//! locks.
 //!
-//! A type implements [`Stored`] and gets its public calls from [`stored_methods`]. A [`Journal`] appends
-//! changes to its file, and [`news`] lets a reader follow them. `docs/file-format.md` describes the bytes.
+//! A type implements [`Stored`] and gets its public calls from [`stored_methods`]. A [`Journal`]
+//! appends changes to its file, and [`news`] lets a reader follow them. `docs/file-format.md`
+//! describes the bytes.
 //!
 //! Each module uses only those before it.
 

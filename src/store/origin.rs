@@ -13,7 +13,8 @@ use crate::support::Result;
 #[derive(Clone, Default)]
 pub(crate) struct Origin {
     /// Opening checks no large section of a mapped file, and their contents spread as the value
-    /// changes. So a save checks these first, or damage would be written out under a fresh checksum.
+    /// changes. So a save checks these first, or damage would be written out under a fresh
+    /// checksum.
     unchecked: Option<Arc<Sections>>,
     seen: Arc<Mutex<Seen>>,
 }
@@ -46,7 +47,8 @@ impl Origin {
             .map_or(Ok(()), |sections| sections.verify())
     }
 
-    /// Notes that a save has checked the file, so that it need be neither checked nor mapped for that.
+    /// Notes that a save has checked the file, so that it need be neither checked nor mapped for
+    /// that.
     pub(crate) fn set_checked(&mut self) {
         self.unchecked = None;
     }
@@ -79,7 +81,8 @@ impl Origin {
         }
     }
 
-    /// Whether the value was read from `path` or last saved to it, and another has changed it since.
+    /// Whether the value was read from `path` or last saved to it, and another has changed it
+    /// since.
     pub(crate) fn would_erase(&self, path: &Path) -> bool {
         let news = self.news(path);
         news.is_some_and(|news| !matches!(news, Ok(News::Unchanged)))

@@ -1,4 +1,5 @@
-//! Hands out the sections of an open file by name, and refuses a file whose essential ones go unread.
+//! Hands out the sections of an open file by name, and refuses a file whose essential ones go
+//! unread.
 
 use std::cell::Cell;
 
@@ -54,7 +55,8 @@ impl Reader<'_> {
         }
     }
 
-    /// What the value being read must keep, and return from [`Stored::origin`](super::Stored::origin).
+    /// What the value being read must keep, and return from
+    /// [`Stored::origin`](super::Stored::origin).
     pub(crate) fn origin(&self) -> Origin {
         Origin::of(self.container)
     }
@@ -72,11 +74,12 @@ impl Reader<'_> {
         }
     }
 
-    /// The sections that [`Writer::derived`](super::Writer::derived) wrote, unless there are none of
-    /// this version. The caller then rebuilds them.
+    /// The sections that [`Writer::derived`](super::Writer::derived) wrote, unless there are none
+    /// of this version. The caller then rebuilds them.
     pub(crate) fn derived(&self, name: &str, version: u32) -> Option<Self> {
         let scope = self.scope.derived(name, version);
-        let (prefix, entries) = (scope.prefix.as_bytes(), &self.container.sections.entries);
+        let prefix = scope.prefix.as_bytes();
+        let entries = &self.container.sections.entries;
         let from = entries.partition_point(|entry| entry.name() < prefix);
         let mut inside = entries[from..]
             .iter()
@@ -135,7 +138,8 @@ impl Reader<'_> {
     }
 
     fn position(&self, name: &str) -> Option<usize> {
-        let (name, entries) = (self.scope.full_name(name), &self.container.sections.entries);
+        let name = self.scope.full_name(name);
+        let entries = &self.container.sections.entries;
         let at = entries
             .binary_search_by(|entry| entry.name().cmp(name.as_bytes()))
             .ok()?;

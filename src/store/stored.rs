@@ -136,13 +136,14 @@ macro_rules! stored_methods {
         impl $type {
             /// Saves this to a file, which may be the one that it was opened from.
             ///
-            /// Whenever the process or the machine stops, `path` holds the old file or the new one, whole.
-            /// A symbolic link is followed, and a file that is replaced keeps its permissions, and on
-            /// Linux its ACL and extended attributes.
+            /// Whenever the process or the machine stops, `path` holds the old file or the new one,
+            /// whole. A symbolic link is followed, and a file that is replaced keeps its
+            /// permissions, and on Linux its ACL and extended attributes.
             ///
             /// # Errors
-            /// If the file cannot be written, or if this was opened from a file that proves to be damaged.
-            /// The old file then stays as it was, unless the message says that only syncing the folder failed.
+            /// If the file cannot be written, or if this was opened from a file that proves to be
+            /// damaged. The old file then stays as it was, unless the message says that only
+            /// syncing the folder failed.
             pub fn save(&self, path: impl AsRef<std::path::Path>) -> $crate::Result<()> {
                 $crate::store::save(self, path.as_ref()).map(drop)
             }
@@ -150,12 +151,13 @@ macro_rules! stored_methods {
             /// Opens a file that [`Self::save`] wrote. The time follows its log of durable changes,
             /// if it has one, and not its rows.
             ///
-            /// The file is mapped and used in place. While it is open it may be deleted, or replaced by a
-            /// save or a rename, but no program may write into it or shorten it. Its large sections are
-            /// not checked here: [`verify`](crate::verify) does that.
+            /// The file is mapped and used in place. While it is open it may be deleted, or
+            /// replaced by a save or a rename, but no program may write into it or shorten it. Its
+            /// large sections are not checked here: [`verify`](crate::verify) does that.
             ///
             /// # Errors
-            /// If the file is unreadable, truncated, damaged, of another kind, or from a newer release.
+            /// If the file is unreadable, truncated, damaged, of another kind, or from a newer
+            /// release.
             pub fn open(path: impl AsRef<std::path::Path>) -> $crate::Result<Self> {
                 $crate::store::Container::open(path.as_ref())?.read()
             }
@@ -163,12 +165,14 @@ macro_rules! stored_methods {
             /// The bytes that [`Self::save`] would write.
             ///
             /// # Errors
-            /// If they would not fit in memory, or if this was opened from a file that proves to be damaged.
+            /// If they would not fit in memory, or if this was opened from a file that proves to be
+            /// damaged.
             pub fn to_bytes(&self) -> $crate::Result<Vec<u8>> {
                 $crate::store::to_bytes(self)
             }
 
-            /// Opens a copy of a saved file's bytes, which need no alignment, and checks every checksum.
+            /// Opens a copy of a saved file's bytes, which need no alignment, and checks every
+            /// checksum.
             ///
             /// # Errors
             /// If the bytes are truncated, damaged, of another kind, or from a newer release.

@@ -11,7 +11,8 @@ use crate::support::{Column, Error, Result, work};
 const PIECE: usize = 256 << 10;
 
 /// A file is written in aligned parts of exactly this size, so that Linux caches it in huge pages,
-/// which a mapping then shares. No piece lies across two parts, so a buffer of this size fills evenly.
+/// which a mapping then shares. No piece lies across two parts, so a buffer of this size fills
+/// evenly.
 pub(super) const BUFFER: usize = 2 << 20;
 
 /// Where a file's bytes go.
@@ -59,7 +60,8 @@ impl<'a> Writer<'a> {
         Ok(header)
     }
 
-    /// Writes a section of parameters, or any other slice. Use types of a fixed size, never `usize`.
+    /// Writes a section of parameters, or any other slice. Use types of a fixed size, never
+    /// `usize`.
     pub(crate) fn slice<T: Pod>(&mut self, name: &str, items: &[T]) -> Result<()> {
         self.parts(name, [items])
     }
@@ -94,7 +96,8 @@ impl<'a> Writer<'a> {
         name: &str,
         parts: impl IntoIterator<Item: AsRef<[T]>>,
     ) -> Result<()> {
-        let (name, Scope { version, flags, .. }) = (self.scope.full_name(name), &self.scope);
+        let name = self.scope.full_name(name);
+        let Scope { version, flags, .. } = &self.scope;
         let mut entry = Entry {
             offset: self.written,
             version: *version,
@@ -102,7 +105,8 @@ impl<'a> Writer<'a> {
             ..Entry::zeroed()
         };
         entry.name[..name.len()].copy_from_slice(name.as_bytes());
-        let (mut checksum, mut next_check) = (crc32fast::Hasher::new(), self.written);
+        let mut checksum = crc32fast::Hasher::new();
+        let mut next_check = self.written;
         for part in parts {
             for piece in bytemuck::cast_slice::<T, u8>(part.as_ref()).chunks(PIECE) {
                 if self.written >= next_check {
@@ -118,7 +122,8 @@ impl<'a> Writer<'a> {
         self.put(&[0; ALIGN as usize][..(self.written.wrapping_neg() % ALIGN) as usize])
     }
 
-    /// Puts `name/` before the names of the sections that `write` writes. A whole name has 64 bytes at most.
+    /// Puts `name/` before the names of the sections that `write` writes. A whole name has 64 bytes
+    /// at most.
     pub(crate) fn scope(
         &mut self,
         name: &str,
@@ -127,7 +132,8 @@ impl<'a> Writer<'a> {
         self.within(self.scope.nested(name), write)
     }
 
-    /// Like [`Self::scope`], for sections that can be rebuilt. Raise `version` when their meaning changes.
+    /// Like [`Self::scope`], for sections that can be rebuilt. Raise `version` when their meaning
+    /// changes.
     pub(crate) fn derived(
         &mut self,
         name: &str,

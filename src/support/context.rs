@@ -27,8 +27,9 @@ pub struct Context {
 }
 
 thread_local! {
-    /// It owns nothing outside [`Context::run`]. Having no destructor, it still serves the calls that are
-    /// made as a thread ends: from `atexit`, or from the destructor of a static or thread-local object.
+    /// It owns nothing outside [`Context::run`]. Having no destructor, it still serves the calls
+    /// that are made as a thread ends: from `atexit`, or from the destructor of a static or
+    /// thread-local object.
     static CURRENT: ManuallyDrop<RefCell<Context>> = const { ManuallyDrop::new(RefCell::new(Context::new())) };
 }
 

@@ -10,9 +10,10 @@ use super::{Bytes, Column, Result};
 
 /// Maps the first `len` bytes of a saved file: its sections, without its log.
 pub(crate) fn map(file: &File, len: usize) -> io::Result<Bytes> {
-    // SAFETY: a mapping is sound while nobody writes to its bytes or cuts them off. nearbit appends and
-    // removes records only beyond them, and a save puts a new file in their place. It does rewrite the
-    // header, which is never read through the mapping. `open` documents that other programs must keep off.
+    // SAFETY: a mapping is sound while nobody writes to its bytes or cuts them off. nearbit appends
+    // and removes records only beyond them, and a save puts a new file in their place. It does
+    // rewrite the header, which is never read through the mapping. `open` documents that other
+    // programs must keep off.
     Ok(Arc::new(unsafe {
         memmap2::MmapOptions::new().len(len).map(file)
     }?))

@@ -17,7 +17,8 @@ const ASSUMED: u64 = 64 << 30;
 
 /// What a request must leave of a limited address space: as much again, within these bounds.
 ///
-/// Scratch space and error messages are allocated unchecked, and abort the process if nothing is left.
+/// Scratch space and error messages are allocated unchecked, and abort the process if nothing is
+/// left.
 const MARGIN: RangeInclusive<usize> = 8 << 20..=32 << 20;
 
 /// The bytes that this process could still use: the least of what the machine, its control groups
@@ -122,8 +123,8 @@ fn with_margin(bytes: usize) -> usize {
 
 /// Fails unless a step could allocate about `bytes` of scratch space unchecked.
 ///
-/// Call it before any step whose scratch space is more than a few pages, if no large checked request
-/// comes first. Such a step takes far longer than the two system calls that this costs.
+/// Call it before any step whose scratch space is more than a few pages, if no large checked
+/// request comes first. Such a step takes far longer than the two system calls that this costs.
 pub(crate) fn ensure_scratch(bytes: usize, what: &str) -> Result<()> {
     if is_granted(bytes) {
         Ok(())
@@ -159,7 +160,8 @@ pub(crate) fn ensure(bytes: u128, what: &str) -> Result<()> {
 }
 
 pub(crate) fn too_large(bytes: u128, what: &str) -> Error {
-    let (needed, free) = (size(bytes as f64), size(available() as f64));
+    let needed = size(bytes as f64);
+    let free = size(available() as f64);
     Error::new(
         ErrorKind::TooLarge,
         format!("{what} would need {needed} of memory, and {free} is available"),
@@ -207,8 +209,9 @@ pub(crate) fn zeroed<T: bytemuck::Zeroable>(len: usize, what: &str) -> Result<Ve
     Ok(vec)
 }
 
-/// Shows `take` the items a piece at a time, and gives each piece's pages back to the system. A large
-/// array is so moved elsewhere without being in memory twice. The items mean nothing afterwards.
+/// Shows `take` the items a piece at a time, and gives each piece's pages back to the system. A
+/// large array is so moved elsewhere without being in memory twice. The items mean nothing
+/// afterwards.
 pub(crate) fn consume<T: bytemuck::Pod>(items: &mut [T], mut take: impl FnMut(&[T])) {
     /// The bytes in a piece: enough to hide the system call.
     const PIECE: usize = 4 << 20;

@@ -15,7 +15,8 @@ pub(super) fn prefer_huge_pages<T>(vec: &mut Vec<T>) {
     // Whole pages, so that the allocator's mapping stays in one piece and can still grow in place.
     let before = vec.as_ptr().addr() % rustix::param::page_size();
     let start = vec.as_mut_ptr().cast::<u8>().wrapping_sub(before);
-    // SAFETY: this advice changes no byte and no right of access, and every page holds some of the vector.
+    // SAFETY: this advice changes no byte and no right of access, and every page holds some of the
+    // vector.
     let _ = unsafe {
         rustix::mm::madvise(
             start.cast(),

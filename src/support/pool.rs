@@ -36,7 +36,8 @@ impl Pool {
         if let Some(pool) = ours(&*POOL.try_read().ok()?) {
             return Some(pool);
         }
-        // Built under the lock, or each of the threads that start at once would leave a pool behind.
+        // Built under the lock, or each of the threads that start at once would leave a pool
+        // behind.
         let mut slot = POOL.try_write().ok()?;
         if let Some(pool) = ours(&slot) {
             return Some(pool);

@@ -92,7 +92,8 @@ where
 /// Calls `step` here and on up to `helpers` workers until it returns `None` or an error.
 fn share(helpers: usize, step: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)) -> Result<()> {
     let failure = Mutex::new(None::<(usize, Error)>);
-    let (failed, interrupted) = (AtomicBool::new(false), Arc::new(AtomicBool::new(false)));
+    let failed = AtomicBool::new(false);
+    let interrupted = Arc::new(AtomicBool::new(false));
     let fail = |number: usize, error: Error| {
         failed.store(true, Ordering::Relaxed);
         interrupted.fetch_or(error.kind() == ErrorKind::Interrupted, Ordering::Relaxed);
@@ -127,7 +128,8 @@ fn share(helpers: usize, step: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)
     pool.workers.in_place_scope(|scope| {
         let (working, all_done) = mpsc::channel::<()>();
         for claim in (0..helpers).map_while(|_| pool.claim()) {
-            let (working, worker) = (working.clone(), &worker);
+            let working = working.clone();
+            let worker = &worker;
             scope.spawn(move |_| {
                 worker.run(drain);
                 drop((claim, working));

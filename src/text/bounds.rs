@@ -1,6 +1,8 @@
-//! What a least Jaccard similarity implies for two sets: their sizes, their overlap and their difference.
+//! What a least Jaccard similarity implies for two sets: their sizes, their overlap and their
+//! difference.
 
-/// Bounds are loosened by this share, so that rounding never rules out a pair at the very threshold.
+/// Bounds are loosened by this share, so that rounding never rules out a pair at the very
+/// threshold.
 const ROUNDING: f64 = 1e-9;
 
 /// The least similarity, t, of the pairs that are wanted.

@@ -21,8 +21,8 @@ const TESTING: bool = cfg!(test);
 /// Up to this many texts are joined exactly whatever the recall, since that takes milliseconds.
 const FEW_TEXTS: usize = if TESTING { 0 } else { 2048 };
 
-/// A bucket is crowded if it has this many pairs for each text. Screening them then takes longer than
-/// reading the texts again: a few nanoseconds a pair, against a few microseconds a text.
+/// A bucket is crowded if it has this many pairs for each text. Screening them then takes longer
+/// than reading the texts again: a few nanoseconds a pair, against a few microseconds a text.
 const CROWDED: u64 = if TESTING { 4 } else { 1024 };
 
 /// How many times crowded buckets are joined afresh.
@@ -202,7 +202,8 @@ impl<'a> TextJoin<'a> {
     }
 
     fn summarise<'t>(&self, task: Task<'t>, order: &Order) -> Result<Summaries<'t>> {
-        /// The summaries of this many texts are made before any is stored, and stay in memory if they are all.
+        /// The summaries of this many texts are made before any is stored, and stay in memory if
+        /// they are all.
         const WAVE: usize = 64 * CHUNK;
         let count = task.rows.len();
         let scratch = if count > WAVE {
@@ -228,7 +229,8 @@ impl<'a> TextJoin<'a> {
         })
     }
 
-    /// The records of the texts from place `first` on, and where each ends. It fills in their sizes.
+    /// The records of the texts from place `first` on, and where each ends. It fills in their
+    /// sizes.
     fn summarise_chunk(
         &self,
         task: Task<'_>,

@@ -31,8 +31,8 @@ impl<'a> Options<'a> {
         self
     }
 
-    /// The least probability with which a pair at the very similarity is found. Closer pairs are found
-    /// more surely, and 1 finds all.
+    /// The least probability with which a pair at the very similarity is found. Closer pairs are
+    /// found more surely, and 1 finds all.
     pub fn recall(mut self, recall: f64) -> Self {
         self.recall = recall;
         self

@@ -4,12 +4,13 @@
 //! d + 1 items is shared. So the first item that two similar sets share lies in a short prefix of
 //! both, and only sets whose prefixes meet need to be compared.
 //!
-//! **Chance shortens the prefix.** Among shingles of like frequency the order is random, so the first
-//! few are a bottom-k MinHash sample. At similarity 0.8 a fifth of a text may be unshared, and its
-//! first four shingles are all unshared once in 625 times, however long the text is.
+//! **Chance shortens the prefix.** Among shingles of like frequency the order is random, so the
+//! first few are a bottom-k MinHash sample. At similarity 0.8 a fifth of a text may be unshared,
+//! and its first four shingles are all unshared once in 625 times, however long the text is.
 //!
-//! **Boilerplate comes last.** A sample sorts the shingles into coarse classes of frequency. A licence
-//! that a million texts carry then enters a prefix only if it could make a pair similar by itself.
+//! **Boilerplate comes last.** A sample sorts the shingles into coarse classes of frequency. A
+//! licence that a million texts carry then enters a prefix only if it could make a pair similar by
+//! itself.
 
 use super::corpus::{Corpus, Reader};
 use crate::hash::text::mix;
@@ -32,8 +33,8 @@ const RANDOM_BITS: u32 = 61;
 
 /// Gives each shingle its rank.
 pub(super) struct Order {
-    /// The class of the shingles that hash to each slot. A rare shingle that shares a slot with a common
-    /// one is merely ranked late.
+    /// The class of the shingles that hash to each slot. A rare shingle that shares a slot with a
+    /// common one is merely ranked late.
     classes: Vec<u8>,
     salt: u64,
 }
@@ -131,8 +132,8 @@ pub(super) struct Reach {
 impl Ranks {
     /// The shortest prefix that holds one of any `overlap` shingles, but for a chance of `miss`.
     pub(super) fn reach(&self, overlap: usize, miss: f64) -> Reach {
-        // At worst the unshared shingles are the rarest, so whole classes are taken while they could
-        // be all unshared.
+        // At worst the unshared shingles are the rarest, so whole classes are taken while they
+        // could be all unshared.
         let unshared = self.all.len() - overlap;
         let mut taken = 0;
         for class in 0..CLASSES as u64 {
@@ -166,8 +167,8 @@ impl Ranks {
     }
 }
 
-/// How many of `size` items must be drawn, without replacement, for the chance that all are among the
-/// `unshared` to be at most `miss`.
+/// How many of `size` items must be drawn, without replacement, for the chance that all are among
+/// the `unshared` to be at most `miss`.
 fn draws_needed(size: usize, unshared: usize, miss: f64) -> usize {
     if miss == 0.0 {
         return unshared + 1;

@@ -1,8 +1,8 @@
 //! The join of texts in shares, for a cluster. Not covered by any promise.
 //!
-//! Every bucket belongs to one share, and a text goes to each share that has a bucket of its prefix.
-//! All shares use the order that one machine would have learned. So, if each has its texts in their
-//! first order, together they report the very pairs that one machine would, each once.
+//! Every bucket belongs to one share, and a text goes to each share that has a bucket of its
+//! prefix. All shares use the order that one machine would have learned. So, if each has its texts
+//! in their first order, together they report the very pairs that one machine would, each once.
 
 use super::join::{Task, TextJoin};
 use super::options::Options;

@@ -1,16 +1,16 @@
 //! What a join notes of each text, so that it need read again only those that are probably similar.
 //!
 //! A summary has the text's prefix, and a **parity sketch**: each shingle flips one bit. Shared
-//! shingles cancel, so the Hamming distance of two sketches never exceeds the count of shingles that
-//! only one text has. A sketch grows with its text, in powers of two, and folding one in half by
-//! exclusive or gives the sketch of half the width.
+//! shingles cancel, so the Hamming distance of two sketches never exceeds the count of shingles
+//! that only one text has. A sketch grows with its text, in powers of two, and folding one in half
+//! by exclusive or gives the sketch of half the width.
 
 use super::bounds::Threshold;
 use super::order::{Order, Ranks};
 use crate::support::{Result, memory};
 
-/// A sketch has at least this many bits for each difference that a pair may have. With fewer, so many
-/// differences cancel that texts which share only their boilerplate pass for similar.
+/// A sketch has at least this many bits for each difference that a pair may have. With fewer, so
+/// many differences cancel that texts which share only their boilerplate pass for similar.
 const BITS_A_DIFFERENCE: f64 = 6.0;
 
 /// A summary, borrowed from its record.

@@ -214,10 +214,8 @@ fn sketch_writes_what_the_library_computes() {
 
 #[test]
 fn bare_hex_beside_an_fps_file_needs_its_bit_order() {
-    let (fps, line) = (
-        "#FPS1\n#num_bits=32\n01020304\tone\n80402010\ttwo\n",
-        "01020304\tcopy\n",
-    );
+    let fps = "#FPS1\n#num_bits=32\n01020304\tone\n80402010\ttwo\n";
+    let line = "01020304\tcopy\n";
     let folder = Folder::with(&[("a.fps", fps), ("q.txt", line)]);
     folder.fails("search a.fps q.txt -k 1", 1, &["q.txt", "--query-format"]);
     folder.fails("search q.txt a.fps -k 1", 1, &["q.txt", "--input-format"]);

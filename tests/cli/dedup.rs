@@ -1,4 +1,5 @@
-//! `dedup`, `neighbours`, and `pairs` between two files. python/tests/test_dedup_command.py has Parquet.
+//! `dedup`, `neighbours`, and `pairs` between two files. python/tests/test_dedup_command.py has
+//! Parquet.
 
 use std::fs;
 use std::io::{Read, Write};

@@ -4,7 +4,8 @@ use super::*;
 
 #[test]
 fn answers_are_those_of_a_plain_loop() {
-    let (base, queries) = (words(300, 0), words(2500, 1));
+    let base = words(300, 0);
+    let queries = words(2500, 1);
     let folder = Folder::with(&[("base", &hex(&base)), ("queries", &hex(&queries))]);
     let expected = |keep: &dyn Fn(usize, u32) -> bool| -> Vec<String> {
         let matches = |(query, code): (usize, &u64)| {

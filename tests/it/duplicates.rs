@@ -1,4 +1,5 @@
-//! `pairs`, `for_each_pair` and `clusters` through the public interface, at sizes where keys are used.
+//! `pairs`, `for_each_pair` and `clusters` through the public interface, at sizes where keys are
+//! used.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -10,13 +11,12 @@ use rand_chacha::ChaCha8Rng;
 
 /// Random codes, of which every third is an earlier one with up to `flips` bits changed.
 fn codes(bytes: usize, rows: usize, flips: usize) -> Vec<u8> {
-    let (mut generator, mut codes) = (ChaCha8Rng::seed_from_u64(1), vec![0; rows * bytes]);
+    let mut generator = ChaCha8Rng::seed_from_u64(1);
+    let mut codes = vec![0; rows * bytes];
     generator.fill_bytes(&mut codes);
     for row in (1..rows).step_by(3) {
-        let (source, flips) = (
-            generator.random_range(0..row),
-            generator.random_range(0..=flips),
-        );
+        let source = generator.random_range(0..row);
+        let flips = generator.random_range(0..=flips);
         near_copy(&mut codes, bytes, source, row, flips, &mut generator);
     }
     codes
@@ -72,7 +72,8 @@ fn pairs(index: &Index, radius: u32) -> Vec<(u64, u64, u32)> {
 #[test]
 fn answers_do_not_depend_on_threads_or_the_order_of_adding() {
     for (bits, radius) in [(64, 3), (61, 6), (256, 20)] {
-        let (bytes, rows) = (usize::div_ceil(bits, 8), 20_000);
+        let bytes = usize::div_ceil(bits, 8);
+        let rows = 20_000;
         let codes = codes(bytes, rows, radius as usize + 2);
         let mut order: Vec<u64> = (0..rows as u64).collect();
         order.shuffle(&mut ChaCha8Rng::seed_from_u64(2));
@@ -80,7 +81,8 @@ fn answers_do_not_depend_on_threads_or_the_order_of_adding() {
             .iter()
             .map(|&row| &codes[row as usize * bytes..][..bytes])
             .collect();
-        let (mut plain, mut mixed) = (index_of(bits, &codes), Index::new(bits).unwrap());
+        let mut plain = index_of(bits, &codes);
+        let mut mixed = Index::new(bits).unwrap();
         mixed
             .add_with(&shuffled.concat(), &AddOptions::new().ids(&order))
             .unwrap();
@@ -142,7 +144,8 @@ fn a_bucket_of_unlike_rows_is_split_again() {
 #[test]
 fn a_crowd_is_clustered_and_streamed_but_not_listed() {
     for (bytes, radius) in [(8, 3), (32, 31)] {
-        let (mut generator, mut codes) = (ChaCha8Rng::seed_from_u64(3), vec![0; 301_000 * bytes]);
+        let mut generator = ChaCha8Rng::seed_from_u64(3);
+        let mut codes = vec![0; 301_000 * bytes];
         generator.fill_bytes(&mut codes);
         (1001..301_000)
             .for_each(|row| near_copy(&mut codes, bytes, 1000, row, row % 3, &mut generator));

@@ -1,4 +1,5 @@
-//! The plain search by Jaccard and Tversky distance, in whole numbers. A fuzz target includes it too.
+//! The plain search by Jaccard and Tversky distance, in whole numbers. A fuzz target includes it
+//! too.
 
 use std::cmp::Ordering;
 

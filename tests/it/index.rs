@@ -19,12 +19,12 @@ fn any_batch_on_any_threads_gives_the_reference_answer() {
         (64, 20_000, 40),
         (21, 3000, 2100),
     ] {
-        let (codes, ids) = (random.codes(Shape::Repeated, bits, rows), random.ids(rows));
-        let (reference, queries) = (
-            Reference::new(bits, &codes, ids),
-            random.near(&codes, bits, batch, 3),
-        );
-        let (index, nearest) = (shared(reference.index()), reference.nearest(&queries, 12));
+        let codes = random.codes(Shape::Repeated, bits, rows);
+        let ids = random.ids(rows);
+        let reference = Reference::new(bits, &codes, ids);
+        let queries = random.near(&codes, bits, batch, 3);
+        let index = shared(reference.index());
+        let nearest = reference.nearest(&queries, 12);
         let within = reference.within(&queries[..bits.div_ceil(8) * batch.min(9)], 3);
         for threads in [1, 0] {
             Context::new().threads(threads).run(|| {
@@ -228,8 +228,10 @@ fn a_stopped_call_changes_nothing() {
 fn removed_and_filtered_rows_are_never_returned() {
     let mut random = Random(3);
     for shape in SHAPES {
-        let (bits, rows) = (random.pick(&[13, 64, 200]), 4000);
-        let (codes, ids) = (random.codes(shape, bits, rows), random.ids(rows));
+        let bits = random.pick(&[13, 64, 200]);
+        let rows = 4000;
+        let codes = random.codes(shape, bits, rows);
+        let ids = random.ids(rows);
         let mut reference = Reference::new(bits, &codes, ids.clone());
         let mut index = reference.index();
         for (gone, batch) in [(0..300, 1), (300..900, 40), (900..2500, 5)] {
@@ -246,10 +248,8 @@ fn removed_and_filtered_rows_are_never_returned() {
                     .chain([1 << 62])
                     .collect();
                 let set: std::collections::HashSet<u64> = allow.iter().copied().collect();
-                let (options, only) = (
-                    SearchOptions::new().allow(&allow),
-                    reference.only(|id| set.contains(&id)),
-                );
+                let options = SearchOptions::new().allow(&allow);
+                let only = reference.only(|id| set.contains(&id));
                 assert_eq!(
                     answers(&index.search_with(&queries, 10, &options).unwrap()),
                     only.nearest(&queries, 10)

@@ -132,7 +132,8 @@ fn fractions_that_round_to_one_float_are_told_apart() {
         ones.for_each(|bit| code[bit / 8] |= 0x80 >> (bit % 8));
         code
     };
-    // The similarities are 21,845 / 65,534 and 21,844 / 65,531, which is more by 1 / (65,534 × 65,531).
+    // The similarities are 21,845 / 65,534 and 21,844 / 65,531, which is more by 1 / (65,534 ×
+    // 65,531).
     let query = code(0..30_000);
     let rows = [code(30_000 - 21_845..65_534), code(30_000 - 21_844..65_531)].concat();
     let index = index_of(&Reference::new(65_536, &rows, 0..));

@@ -1,4 +1,5 @@
-//! `dedup`, `neighbours` and joins of two sets, with scattered ids and removed rows, against brute force.
+//! `dedup`, `neighbours` and joins of two sets, with scattered ids and removed rows, against brute
+//! force.
 
 use nearbit::{AddOptions, Context, ErrorKind, Index, JoinOptions, Metric, Prefer, VectorIndex};
 use rand::{Rng, SeedableRng};

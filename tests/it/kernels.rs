@@ -19,11 +19,9 @@ fn widths() -> impl Iterator<Item = usize> {
 fn distances_are_right_at_every_width_and_alignment() {
     let mut random = Random(1);
     for bits in widths() {
-        let (stride, rows, skew) = (
-            bits.div_ceil(8),
-            random.pick(&[1, 15, 16, 17, 33, 65]),
-            bits % 7,
-        );
+        let stride = bits.div_ceil(8);
+        let rows = random.pick(&[1, 15, 16, 17, 33, 65]);
+        let skew = bits % 7;
         let shape = if bits % 2 == 0 && bits < 600 {
             Shape::Noise
         } else {
@@ -72,11 +70,11 @@ fn the_largest_distances_overflow_no_counter() {
 }
 
 fn check(reference: &Reference, queries: &[u8], k: usize, radius: u32) {
-    let (index, bits, rows) = (reference.index(), reference.bits, reference.rows.len());
-    let (nearest, within) = (
-        reference.nearest(queries, k),
-        reference.within(queries, radius),
-    );
+    let index = reference.index();
+    let bits = reference.bits;
+    let rows = reference.rows.len();
+    let nearest = reference.nearest(queries, k);
+    let within = reference.within(queries, radius);
     on_every_tier(|tier| {
         for way in WAYS {
             let found = |k| answers(&internals::scan(&index, way, queries, k, radius).unwrap());
@@ -103,7 +101,8 @@ fn scans_are_right_at_every_width() {
         } else {
             random.pick(&[129, 257, 513, 530, 1025])
         };
-        let (shape, ids) = (random.pick(&SHAPES), random.ids(rows));
+        let shape = random.pick(&SHAPES);
+        let ids = random.ids(rows);
         let codes = random.codes(shape, bits, rows);
         // Queries that are near each other are chained in the plane kernel; the others are not.
         let family = random.near(&codes[..bits.div_ceil(8)], bits, 4, 1 + bits / 6);
@@ -127,7 +126,8 @@ fn scans_are_right_around_block_edges_and_with_any_k() {
         .flat_map(|edge| edge.max(1) - 1..=edge + 1);
     for rows in edges {
         for bits in [5, 64, 250] {
-            let (shape, ids) = (random.pick(&SHAPES), random.ids(rows));
+            let shape = random.pick(&SHAPES);
+            let ids = random.ids(rows);
             let reference = Reference::new(bits, &random.codes(shape, bits, rows), ids);
             let k = random.pick(&[1, 7, 47, 100, rows.max(1), rows + 1, usize::MAX]);
             check(

@@ -58,7 +58,8 @@ fn planes_are_exact_for_every_shape_on_every_tier() {
     }
 }
 
-/// A third of the rows tie, so those queries change over to the scan, in whichever thread and segment.
+/// A third of the rows tie, so those queries change over to the scan, in whichever thread and
+/// segment.
 #[test]
 fn a_query_that_gives_up_is_still_exact() {
     let mut random = Random(3);

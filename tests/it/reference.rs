@@ -163,10 +163,8 @@ impl Random {
             .collect();
         let mut codes = vec![0; stride * rows];
         for code in codes.chunks_mut(stride) {
-            let (coin, centre) = (
-                self.below(2) == 0,
-                &centres[stride * self.below(1 + rows / 300)..],
-            );
+            let coin = self.below(2) == 0;
+            let centre = &centres[stride * self.below(1 + rows / 300)..];
             for i in 0..stride {
                 code[i] = match shape {
                     Shape::Clustered => centre[i] ^ self.byte(if coin { 3 } else { 4 }),
@@ -205,7 +203,8 @@ impl Random {
 
     /// Distinct ids of one of the kinds that an index stores differently.
     pub fn ids(&mut self, rows: usize) -> Vec<u64> {
-        let (step, shuffled) = (self.pick(&[1, 3, 1 << 33]), self.below(2) == 0);
+        let step = self.pick(&[1, 3, 1 << 33]);
+        let shuffled = self.below(2) == 0;
         let mut ids: Vec<u64> = (0..rows as u64).map(|row| row * step).collect();
         for i in (1..rows).filter(|_| shuffled) {
             ids.swap(i, self.below(i + 1));

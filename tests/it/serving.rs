@@ -276,8 +276,9 @@ fn changes_during_a_tuning_are_kept() {
     );
 }
 
-/// Two writers each slide a window of their own, in batches of equal rows, while two threads search.
-/// A search must see whole batches, the newest that had been added, and none that had been removed.
+/// Two writers each slide a window of their own, in batches of equal rows, while two threads
+/// search. A search must see whole batches, the newest that had been added, and none that had been
+/// removed.
 fn slide_while_searching(
     add: impl Fn(&[u8], &AddOptions<'_>) + Sync,
     remove: impl Fn(&[u64]) + Sync,
@@ -323,7 +324,8 @@ fn slide_while_searching(
         }
     };
     thread::scope(|scope| {
-        let (write, search) = (&write, &search);
+        let write = &write;
+        let search = &search;
         let searchers = [0, 1].map(|writer| scope.spawn(move || search(writer)));
         let changers = [
             scope.spawn(move || write(0)),

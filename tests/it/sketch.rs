@@ -27,7 +27,8 @@ fn length(values: impl Iterator<Item = f64>) -> f64 {
 
 fn angle(pair: &[f64]) -> f64 {
     let (a, b) = pair.split_at(pair.len() / 2);
-    let (from, to) = (length(a.iter().copied()), length(b.iter().copied()));
+    let from = length(a.iter().copied());
+    let to = length(b.iter().copied());
     2.0 * (length(a.iter().zip(b).map(|(a, b)| a / from - b / to)) / 2.0)
         .min(1.0)
         .asin()
@@ -81,7 +82,8 @@ fn output_is_pinned_on_every_tier_batch_and_thread_count() {
 
 #[test]
 fn the_type_and_the_scale_of_a_vector_do_not_matter() {
-    let (sketcher, vectors) = (Sketcher::new(33, 200, 1).unwrap(), pattern(33 * 20));
+    let sketcher = Sketcher::new(33, 200, 1).unwrap();
+    let vectors = pattern(33 * 20);
     let codes = sketcher.sketch(&vectors).unwrap();
     assert_eq!(
         sketcher
@@ -166,7 +168,9 @@ fn differing_bits_estimate_the_angle_without_bias() {
                     .unwrap();
             // Pairs whose offsets are independent split on nearly independent planes.
             let pairs = if name == "sparse" { 1 } else { 10 };
-            let (mut found, mut expected, mut variance) = (0.0, 0.0, 0.0);
+            let mut found = 0.0;
+            let mut expected = 0.0;
+            let mut variance = 0.0;
             for _ in 0..pairs {
                 let mut pair: Vec<f64> = (0..dim)
                     .map(|i| value(i, generator.random_range(-1.0..1.0)))
@@ -225,7 +229,9 @@ fn orthogonal_planes_vary_less_and_a_centre_moves_the_origin() {
 
 #[test]
 fn a_projection_keeps_every_distance() {
-    let (rows, dim, epsilon) = (60, 700, 0.2);
+    let rows = 60;
+    let dim = 700;
+    let epsilon = 0.2;
     let out_dim = Projector::dims_for(rows, epsilon, 0.99).unwrap();
     // To first order it is ln(2 * pairs / 0.01) / epsilon^2, which is 319.
     assert!((300..340).contains(&out_dim), "{out_dim}");
@@ -250,10 +256,8 @@ fn bad_input_is_refused_by_name() {
     let mut vectors = vec![1.0_f32; 4 * 500];
     (vectors[4 * 321 + 2], vectors[4 * 499]) = (f32::NEG_INFINITY, f32::NAN);
     let doubles: Vec<f64> = vectors.iter().map(|&value| value.into()).collect();
-    let (sketcher, projector) = (
-        Sketcher::new(4, 8, 0).unwrap(),
-        Projector::new(4, 1, 0).unwrap(),
-    );
+    let sketcher = Sketcher::new(4, 8, 0).unwrap();
+    let projector = Projector::new(4, 1, 0).unwrap();
     for (error, expected) in [
         (
             sketcher.sketch(&vectors).err(),

@@ -9,12 +9,12 @@ use crate::reference::{Random, Reference, SHAPES, Shape, answers, on_every_tier}
 fn tables_miss_nothing_at_any_radius() {
     let mut random = Random(1);
     for case in 0..96 {
-        let (shape, bits) = (
-            SHAPES[case % 8],
-            random.pick(&[1, 7, 16, 33, 64, 100, 256, 700]),
-        );
-        let (rows, tuned) = (random.pick(&[1, 40, 700, 3000]), random.below(2 + bits / 6));
-        let (codes, ids) = (random.codes(shape, bits, rows), random.ids(rows));
+        let shape = SHAPES[case % 8];
+        let bits = random.pick(&[1, 7, 16, 33, 64, 100, 256, 700]);
+        let rows = random.pick(&[1, 40, 700, 3000]);
+        let tuned = random.below(2 + bits / 6);
+        let codes = random.codes(shape, bits, rows);
+        let ids = random.ids(rows);
         let reference = Reference::new(bits, &codes, ids);
         let mut index = reference.index();
         force(&mut index, Method::Tables);
@@ -120,12 +120,11 @@ fn heavy_queries_new_rows_and_removals_stay_exact() {
 #[test]
 fn queries_that_the_tables_hand_to_the_scan_are_answered() {
     let mut random = Random(5);
-    let (light, heavy) = (
-        random.codes(Shape::Noise, 256, 40_000),
-        random.codes(Shape::Noise, 256, 1),
-    );
+    let light = random.codes(Shape::Noise, 256, 40_000);
+    let heavy = random.codes(Shape::Noise, 256, 1);
     let reference = Reference::new(256, &[&light[..], &heavy.repeat(10_000)].concat(), 0..);
-    let (mut index, sample) = (reference.index(), random.near(&light, 256, 200, 3));
+    let mut index = reference.index();
+    let sample = random.near(&light, 256, 200, 3);
     assert_eq!(
         index
             .tune(&TuneOptions::within(3).queries(&sample[..]))
@@ -148,10 +147,8 @@ fn queries_that_the_tables_hand_to_the_scan_are_answered() {
 fn a_lower_recall_probes_less_and_is_kept() {
     let mut random = Random(4);
     let codes = random.codes(Shape::Noise, 256, 20_000);
-    let (sample, queries) = (
-        random.near(&codes, 256, 1000, 36),
-        random.near(&codes, 256, 600, 36),
-    );
+    let sample = random.near(&codes, 256, 1000, 36);
+    let queries = random.near(&codes, 256, 600, 36);
     let mut index = Index::new(256).unwrap();
     index.add(&codes).unwrap();
     force(&mut index, Method::Tables);

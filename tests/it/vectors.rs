@@ -16,19 +16,15 @@ const METRICS: [Metric; 4] = [
 
 /// Rows around 40 fixed points, spread along a few directions.
 fn clustered(rows: usize, dim: usize, seed: u64) -> Vec<f32> {
-    let (mut fixed, mut generator) = (
-        ChaCha8Rng::seed_from_u64(0),
-        ChaCha8Rng::seed_from_u64(seed),
-    );
+    let mut fixed = ChaCha8Rng::seed_from_u64(0);
+    let mut generator = ChaCha8Rng::seed_from_u64(seed);
     let points: Vec<f32> = (0..48 * dim)
         .map(|_| fixed.random_range(-1.0..1.0))
         .collect();
     let mut values = Vec::new();
     for _ in 0..rows {
-        let (cluster, along) = (
-            generator.random_range(8..48),
-            [(); 8].map(|()| generator.random_range(-0.7..0.7)),
-        );
+        let cluster = generator.random_range(8..48);
+        let along = [(); 8].map(|()| generator.random_range(-0.7..0.7));
         for column in 0..dim {
             let spread: f32 = along
                 .iter()
@@ -75,7 +71,8 @@ fn recall_of_ten(index: &VectorIndex, queries: &[f32]) -> f64 {
     recall(&found.unwrap(), &index.search(queries, 10).unwrap())
 }
 
-/// The mean share of the exact answers that was found. Whatever was found must be in order, and once.
+/// The mean share of the exact answers that was found. Whatever was found must be in order, and
+/// once.
 fn recall(found: &Matches<f32>, exact: &Matches<f32>) -> f64 {
     let shares = found.iter().zip(exact.iter()).filter_map(
         |((ids, distances), (true_ids, true_distances))| {
@@ -106,7 +103,8 @@ fn recall(found: &Matches<f32>, exact: &Matches<f32>) -> f64 {
     shares.iter().sum::<f64>() / shares.len() as f64
 }
 
-/// Checks a search for `k` rows, and one for a radius that holds about as many. Returns the first's recall.
+/// Checks a search for `k` rows, and one for a radius that holds about as many. Returns the first's
+/// recall.
 #[track_caller]
 fn assert_floor(
     index: &VectorIndex,
@@ -146,7 +144,8 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
         (19, |_, x| x + 1e6),
         (19, |_, x| x * 1e-30),
         (19, |_, x| x * 1e30),
-        // Two groups far apart, where the bound is loose; and a few rows beyond the range of squares.
+        // Two groups far apart, where the bound is loose; and a few rows beyond the range of
+        // squares.
         (19, |row, x| x + if row % 2 == 0 { 3e3 } else { -3e3 }),
         (19, |row, x| if row % 23 == 1 { x * 1e36 } else { x }),
     ];
@@ -162,7 +161,8 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
                 .map(|(at, x)| change(at / dim, x))
                 .collect()
         };
-        let (rows, queries) = (draw(500, 1), draw(48, 2));
+        let rows = draw(500, 1);
+        let queries = draw(48, 2);
         let index = filled(dim, metric, &rows);
         let close = |found: f32, exact: f64| {
             let rounding = if metric == Metric::Cosine {
@@ -185,7 +185,8 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
                     let mut sorted = truth[query].clone();
                     sorted.sort_by(f64::total_cmp);
                     for rank in 0..7 {
-                        let (found, own) = (distances[rank], truth[query][ids[rank] as usize]);
+                        let found = distances[rank];
+                        let own = truth[query][ids[rank] as usize];
                         assert!(
                             close(found, own) && close(found, sorted[rank]),
                             "{metric} {dim} {found} {own}"
@@ -214,16 +215,12 @@ fn exact_answers_hold_on_every_tier_at_every_scale_and_offset() {
 #[test]
 fn recall_is_a_floor_for_other_goals_filters_and_later_rows() {
     let dim = 48;
-    let (rows, sample, queries) = (
-        clustered(8000, dim, 1),
-        clustered(600, dim, 2),
-        clustered(200, dim, 3),
-    );
+    let rows = clustered(8000, dim, 1);
+    let sample = clustered(600, dim, 2);
+    let queries = clustered(200, dim, 3);
     for metric in METRICS {
-        let (mut index, all) = (
-            filled(dim, metric, &rows[..7000 * dim]),
-            SearchOptions::new(),
-        );
+        let mut index = filled(dim, metric, &rows[..7000 * dim]);
+        let all = SearchOptions::new();
         let radius = index.search(&queries[..dim], 10).unwrap().distances()[9];
         index
             .tune(
@@ -255,7 +252,8 @@ fn recall_is_a_floor_for_other_goals_filters_and_later_rows() {
             .collect();
         assert_floor(&index, &queries, 10, 0.9, all.allow(&far_side));
 
-        // The nearest rows of some queries go, too few to bring on a new tuning, and rows unlike the old ones come.
+        // The nearest rows of some queries go, too few to bring on a new tuning, and rows unlike
+        // the old ones come.
         index
             .remove(index.search(&queries[..16 * dim], 25).unwrap().ids())
             .unwrap();
@@ -269,8 +267,10 @@ fn recall_is_a_floor_for_other_goals_filters_and_later_rows() {
 
 #[test]
 fn an_index_tunes_itself_again_as_it_grows_and_shrinks() {
-    let (dim, all) = (40, SearchOptions::new());
-    let (rows, queries) = (clustered(6000, dim, 1), clustered(200, dim, 2));
+    let dim = 40;
+    let all = SearchOptions::new();
+    let rows = clustered(6000, dim, 1);
+    let queries = clustered(200, dim, 2);
     let mut index = VectorIndex::new(dim, Metric::Euclidean).unwrap();
     assert_eq!(
         index
@@ -323,12 +323,11 @@ fn cells_serve_awkward_data() {
 
 #[test]
 fn a_saved_index_answers_alike_on_any_tier_and_can_change() {
-    let (dim, folder) = (40, tempfile::tempdir().unwrap());
-    let (rows, queries, path) = (
-        clustered(5000, dim, 1),
-        clustered(100, dim, 2),
-        folder.path().join("index"),
-    );
+    let dim = 40;
+    let folder = tempfile::tempdir().unwrap();
+    let rows = clustered(5000, dim, 1);
+    let queries = clustered(100, dim, 2);
+    let path = folder.path().join("index");
     let mut index = filled(dim, Metric::Cosine, &rows[..4900 * dim]);
     index
         .tune(
@@ -428,10 +427,8 @@ fn cosine_distances_that_underflow_are_alike_in_any_batch() {
         .map(|(i, value)| if i % 24 == 0 { 1.0 } else { value * 1e-23 })
         .collect();
     let index = filled(24, Metric::Cosine, &rows);
-    let (alone, batch) = (
-        index.range_search(&rows[..24], 0.0).unwrap(),
-        index.range_search(&rows[..96 * 24], 0.0).unwrap(),
-    );
+    let alone = index.range_search(&rows[..24], 0.0).unwrap();
+    let batch = index.range_search(&rows[..96 * 24], 0.0).unwrap();
     assert_eq!(alone.get(0), batch.get(0));
 }
 

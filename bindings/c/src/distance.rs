@@ -17,7 +17,8 @@ pub unsafe extern "C" fn nearbit_hamming(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     call(|| unsafe {
-        let (a, b) = (args::codes(a, 1, bits, "a")?, args::codes(b, 1, bits, "b")?);
+        let a = args::codes(a, 1, bits, "a")?;
+        let b = args::codes(b, 1, bits, "b")?;
         args::output(distance, "distance")?.write(distance::hamming(a, b, bits)?);
         Ok(())
     })
@@ -34,10 +35,8 @@ pub unsafe extern "C" fn nearbit_one_to_many(
 ) -> nearbit_status {
     // SAFETY: the header's rules.
     call(|| unsafe {
-        let (query, rows) = (
-            args::codes(query, 1, bits, "query")?,
-            args::codes(rows, count, bits, "rows")?,
-        );
+        let query = args::codes(query, 1, bits, "query")?;
+        let rows = args::codes(rows, count, bits, "rows")?;
         Ok(distance::one_to_many(
             query,
             rows,

@@ -66,7 +66,8 @@ impl Names<'_> {
 
 /// The labels as one text, and the byte at which each ends.
 unsafe fn join(labels: &[*const c_char]) -> Result<(String, Vec<u64>)> {
-    let (mut joined, mut ends) = (Vec::new(), Vec::new());
+    let mut joined = Vec::new();
+    let mut ends = Vec::new();
     reserve(&mut ends, labels.len(), "the labels")?;
     for (row, &label) in labels.iter().enumerate() {
         // SAFETY: the caller vouches for each label.

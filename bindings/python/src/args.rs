@@ -126,7 +126,8 @@ pub(crate) fn data(value: &Any<'_>) -> PyResult<PyBackedBytes> {
     })
 }
 
-/// Defines `function`, which reads the argument `name` with `reader`. With `Option`, it takes `None`.
+/// Defines `function`, which reads the argument `name` with `reader`. With `Option`, it takes
+/// `None`.
 macro_rules! readers {
     () => {};
     ($function:ident: Option<$type:ty> = $reader:ident($name:literal); $($rest:tt)*) => {

@@ -213,7 +213,8 @@ pub(crate) fn labels(value: Option<&Any<'_>>) -> PyResult<Option<Labels>> {
     let list = convert(value.py(), "labels", (value,), |list| {
         list.cast::<PyList>().ok().cloned()
     })?;
-    let (mut text, mut ends) = (Vec::new(), Vec::new());
+    let mut text = Vec::new();
+    let mut ends = Vec::new();
     reserve(&mut ends, list.len(), "the labels").map_err(exception)?;
     for (row, item) in list.iter().enumerate() {
         let label = item.cast::<PyString>()?.to_str().map_err(|error| {

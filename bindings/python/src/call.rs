@@ -23,7 +23,8 @@ thread_local! {
     static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
 }
 
-/// Runs `work` on at most `threads` threads (all cores for `None`) while other Python threads go on.
+/// Runs `work` on at most `threads` threads (all cores for `None`) while other Python threads go
+/// on.
 pub(crate) fn run<R: Send>(
     py: Python<'_>,
     threads: Option<usize>,

@@ -13,18 +13,18 @@ use crate::args::{self, Any};
 
 /// The joins of `$class`, whose radius is a `$radius` that `$read_radius` reads.
 ///
-/// Beside what `searches` asks for, the class may have a method `$check(py, radius)` that warns of a
-/// doubtful radius.
+/// Beside what `searches` asks for, the class may have a method `$check(py, radius)` that warns of
+/// a doubtful radius.
 macro_rules! join_methods {
     ($class:ident, $radius:ty = $read_radius:ident $(, $check:ident)?) => {
         #[pyo3::pymethods]
         impl $class {
             /// Every pair of rows within `radius`, once: `(left, right, distances)`.
             ///
-            /// `left` and `right` are ids, sorted by (left, right). Within one index, left < right. With
-            /// `other`, an index of the same kind, `left` is ours and `right` is theirs. It needs no
-            /// tuning. A result that would not fit in memory raises `TooLargeError`; `dedup` and
-            /// `clusters` never hold the pairs.
+            /// `left` and `right` are ids, sorted by (left, right). Within one index, left < right.
+            /// With `other`, an index of the same kind, `left` is ours and `right` is theirs. It
+            /// needs no tuning. A result that would not fit in memory raises `TooLargeError`;
+            /// `dedup` and `clusters` never hold the pairs.
             #[pyo3(signature = (radius, other=None, recall=1.0, *, threads=None))]
             fn pairs<'py>(
                 &self,
@@ -54,8 +54,8 @@ macro_rules! join_methods {
 
             /// The groups of rows that chains of pairs within `radius` connect: `(ids, leaders)`.
             ///
-            /// `ids` is every id, ascending, and `leaders` the lowest id in the group of each. The ends of
-            /// a chain may be far apart, so delete by `dedup` instead.
+            /// `ids` is every id, ascending, and `leaders` the lowest id in the group of each. The
+            /// ends of a chain may be far apart, so delete by `dedup` instead.
             #[pyo3(signature = (radius, recall=1.0, *, threads=None))]
             fn clusters<'py>(
                 &self,
@@ -75,10 +75,10 @@ macro_rules! join_methods {
             /// Which rows to keep, so that every other is within `radius` of a kept one:
             /// `(ids, keepers, distances)`. The kept rows are `ids[ids == keepers]`.
             ///
-            /// It goes through the rows from the highest `prefer`, with ties and the default by lowest id. A
-            /// row is kept unless an earlier kept row is within the radius, and the earliest such row is
-            /// its keeper. `prefer` has a number for each id, ascending, or is "neighbours" for the count of
-            /// rows within the radius.
+            /// It goes through the rows from the highest `prefer`, with ties and the default by
+            /// lowest id. A row is kept unless an earlier kept row is within the radius, and the
+            /// earliest such row is its keeper. `prefer` has a number for each id, ascending, or is
+            /// "neighbours" for the count of rows within the radius.
             #[pyo3(signature = (radius, prefer=None, recall=1.0, *, threads=None))]
             fn dedup<'py>(
                 &self,
@@ -100,8 +100,8 @@ macro_rules! join_methods {
 
             /// The `k` nearest other rows of every row: `(ids, distances, neighbours)`.
             ///
-            /// `ids` is every id, ascending. The other two have the shape (rows, k), and are padded as in
-            /// `search`. No row is its own neighbour, even among equal rows.
+            /// `ids` is every id, ascending. The other two have the shape (rows, k), and are padded
+            /// as in `search`. No row is its own neighbour, even among equal rows.
             #[pyo3(signature = (k, recall=1.0, *, threads=None))]
             fn neighbours<'py>(
                 &self,

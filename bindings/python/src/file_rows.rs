@@ -1,4 +1,5 @@
-//! What an index takes from a `nearbit.Rows` besides its values: the labels, and the names of the columns.
+//! What an index takes from a `nearbit.Rows` besides its values: the labels, and the names of the
+//! columns.
 
 use nearbit::AnyIndex;
 use pyo3::prelude::*;

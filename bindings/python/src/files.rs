@@ -22,8 +22,8 @@ use crate::vector_index::VectorIndex;
 /// open, but no program may write into it. With `mapped=False` it is read and checked instead, and
 /// nothing that is done to it later can harm this process.
 ///
-/// With `write=True`, an index's `add`, `remove` and `tune` are on disk when they return, each whole
-/// or not at all. A file has one such writer until it is closed: a second raises `OSError`.
+/// With `write=True`, an index's `add`, `remove` and `tune` are on disk when they return, each
+/// whole or not at all. A file has one such writer until it is closed: a second raises `OSError`.
 #[pyfunction]
 #[pyo3(signature = (path, *, write=false, mapped=true, threads=None))]
 pub(crate) fn open(

@@ -60,9 +60,10 @@ search_methods! {
 
     /// The `k` nearest rows of each query: `(distances, ids)`, each of shape (queries, k).
     ///
-    /// Rows come by distance, then id. Where there are too few, ids are -1 and distances the largest
-    /// `int32`. A `recall` below 1 lets a tuned index miss some rows for speed. `allow` lists the only
-    /// ids that may be returned, or is a `Filter`. With `radius`, only rows within it are returned.
+    /// Rows come by distance, then id. Where there are too few, ids are -1 and distances the
+    /// largest `int32`. A `recall` below 1 lets a tuned index miss some rows for speed. `allow`
+    /// lists the only ids that may be returned, or is a `Filter`. With `radius`, only rows within
+    /// it are returned.
     search;
 
     /// Every row within `radius` of each query, inclusive: `(lims, distances, ids)`.

@@ -8,8 +8,9 @@ macro_rules! saved_methods {
         impl $class {
             /// Writes a file that `nearbit.open` reads.
             ///
-            /// Whatever happens meanwhile, the path holds the old file or the new one, whole. An index warns
-            /// if another has changed the file since it was opened, as that change is erased.
+            /// Whatever happens meanwhile, the path holds the old file or the new one, whole. An
+            /// index warns if another has changed the file since it was opened, as that change is
+            /// erased.
             #[pyo3(signature = (path, *, threads=None))]
             fn save(
                 &self,
@@ -54,7 +55,8 @@ macro_rules! saved_methods {
 }
 pub(crate) use saved_methods;
 
-/// `len`, `in`, `remove`, `filter`, `maintain` and their like, for a class that holds rows with ids.
+/// `len`, `in`, `remove`, `filter`, `maintain` and their like, for a class that holds rows with
+/// ids.
 macro_rules! row_methods {
     ($class:ty) => {
         impl $class {
@@ -172,8 +174,8 @@ macro_rules! row_methods {
                 self.inner.write(py, threads, |inner| inner.maintain())
             }
 
-            /// Takes in the changes that a writer has made to the file since it was opened, and returns
-            /// whether there were any.
+            /// Takes in the changes that a writer has made to the file since it was opened, and
+            /// returns whether there were any.
             #[pyo3(signature = (*, threads=None))]
             fn refresh(
                 &self,
@@ -183,8 +185,8 @@ macro_rules! row_methods {
                 self.inner.write(py, threads, |inner| inner.refresh())
             }
 
-            /// Lets the next writer in, after a rewrite of the file if one is due. Searches go on, and
-            /// changes raise. It does nothing unless the index was opened with `write=True`.
+            /// Lets the next writer in, after a rewrite of the file if one is due. Searches go on,
+            /// and changes raise. It does nothing unless the index was opened with `write=True`.
             #[pyo3(signature = (*, threads=None))]
             fn close(
                 &self,

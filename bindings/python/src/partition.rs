@@ -49,7 +49,8 @@ fn keys(sample: &Any<'_>, bits: usize, radius: u32, total: u64, room: u64) -> Py
     })
 }
 
-/// Sorts rows into parts by a hash of their key, or else of their id. Returns them and each part's end.
+/// Sorts rows into parts by a hash of their key, or else of their id. Returns them and each part's
+/// end.
 #[pyfunction]
 fn split<'py>(
     ids: &Any<'py>,
@@ -58,8 +59,10 @@ fn split<'py>(
     salt: u64,
     key: Option<(usize, Vec<u32>)>,
 ) -> PyResult<(Column<'py, i64>, Column<'py, u8>, Vec<usize>)> {
-    let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
-    let (ids, width) = (ids.view(), values.shape()[1]);
+    let py = ids.py();
+    let ids = arrays::ids(ids, "ids")?;
+    let ids = ids.view();
+    let width = values.shape()[1];
     let values = values.as_slice()?;
     let Parts { ids, values, ends } = call::run(py, Some(1), || {
         let key = key
@@ -70,8 +73,9 @@ fn split<'py>(
     Ok((id_column(py, ids), PyArray1::from_vec(py, values), ends))
 }
 
-/// Counts the pairs that belong to the last key, up to just past `limit`, and lists them unless they are
-/// more than `held`. With `divide`, only pairs of a row before it and a row from it on are wanted.
+/// Counts the pairs that belong to the last key, up to just past `limit`, and lists them unless
+/// they are more than `held`. With `divide`, only pairs of a row before it and a row from it on are
+/// wanted.
 #[pyfunction]
 #[expect(clippy::too_many_arguments, clippy::type_complexity)]
 fn pairs<'py>(
@@ -85,20 +89,21 @@ fn pairs<'py>(
     limit: u64,
     threads: Option<usize>,
 ) -> PyResult<(u64, Column<'py, i64>, Column<'py, i64>, Column<'py, i32>)> {
-    let (py, ids, codes) = (
-        ids.py(),
-        arrays::ids(ids, "ids")?,
-        arrays::codes(codes, bits, "codes")?,
-    );
-    let (ids, codes) = (ids.view(), codes.view());
+    let py = ids.py();
+    let ids = arrays::ids(ids, "ids")?;
+    let codes = arrays::codes(codes, bits, "codes")?;
+    let ids = ids.view();
+    let codes = codes.view();
     same_length(ids.len(), codes.len() / bits.div_ceil(8).max(1))?;
-    let (mut count, mut found) = (0, Vec::new());
+    let mut count = 0;
+    let mut found = Vec::new();
     call::run(py, threads, || {
         Shuffle::new(bits, radius, &keys)?.pairs(codes, |a, b, distance| {
             if divide.is_none_or(|divide| (a < divide) != (b < divide)) {
                 count += 1;
                 if count <= held {
-                    let (a, b) = (ids[a as usize], ids[b as usize]);
+                    let a = ids[a as usize];
+                    let b = ids[b as usize];
                     found.push((a.min(b), a.max(b), distance as i32));
                 }
             }
@@ -133,7 +138,8 @@ fn components<'py>(
     keys: Keys,
     threads: Option<usize>,
 ) -> PyResult<Column<'py, u32>> {
-    let (py, codes) = (codes.py(), arrays::codes(codes, bits, "codes")?);
+    let py = codes.py();
+    let codes = arrays::codes(codes, bits, "codes")?;
     let codes = codes.view();
     let roots = call::run(py, threads, || {
         Shuffle::new(bits, radius, &keys)?.components(codes)
@@ -141,15 +147,15 @@ fn components<'py>(
     Ok(PyArray1::from_vec(py, roots))
 }
 
-/// The ids of a graph that are not the lowest of their component, ascending, and the lowest for each.
+/// The ids of a graph that are not the lowest of their component, ascending, and the lowest for
+/// each.
 #[pyfunction]
 fn stars<'py>(left: &Any<'py>, right: &Any<'py>) -> PyResult<(Column<'py, i64>, Column<'py, i64>)> {
-    let (py, left, right) = (
-        left.py(),
-        arrays::ids(left, "left")?,
-        arrays::ids(right, "right")?,
-    );
-    let (left, right) = (left.view(), right.view());
+    let py = left.py();
+    let left = arrays::ids(left, "left")?;
+    let right = arrays::ids(right, "right")?;
+    let left = left.view();
+    let right = right.view();
     let (ids, lowest) = call::run(py, Some(1), || partition::stars(left, right))?;
     Ok((id_column(py, ids), id_column(py, lowest)))
 }
@@ -157,9 +163,13 @@ fn stars<'py>(left: &Any<'py>, right: &Any<'py>) -> PyResult<(Column<'py, i64>, 
 /// The ids, with each one that is in `old` replaced by its partner in `new`.
 #[pyfunction]
 fn relabel<'py>(ids: &Any<'py>, old: &Any<'py>, new: &Any<'py>) -> PyResult<Column<'py, i64>> {
-    let (py, ids) = (ids.py(), arrays::ids(ids, "ids")?);
-    let (old, new) = (arrays::ids(old, "old")?, arrays::ids(new, "new")?);
-    let (ids, old, new) = (ids.view(), old.view(), new.view());
+    let py = ids.py();
+    let ids = arrays::ids(ids, "ids")?;
+    let old = arrays::ids(old, "old")?;
+    let new = arrays::ids(new, "new")?;
+    let ids = ids.view();
+    let old = old.view();
+    let new = new.view();
     Ok(id_column(
         py,
         call::run(py, Some(1), || partition::relabel(ids, old, new))?,

@@ -56,11 +56,13 @@ pub(crate) fn read_rows<'py>(
     keywords: &Bound<'py, PyDict>,
     #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
 ) -> PyResult<Read<'py>> {
-    let (py, options) = (keywords.py(), options(keywords)?);
+    let py = keywords.py();
+    let options = options(keywords)?;
     let rows = call::run(py, threads, || input::read_with(&path, &options))?;
     let labels = (0..rows.len()).map(|row| Some(rows.label(row).unwrap_or_default()));
     let labels = rows.has_labels().then(|| strings(py, labels)).transpose()?;
-    let (description, notes) = (rows.description().to_owned(), rows.notes().to_vec());
+    let description = rows.description().to_owned();
+    let notes = rows.notes().to_vec();
     let columns = strings(py, rows.columns().iter().map(|name| Some(name.as_str())))?;
     let mut skipped = Vec::new();
     nearbit::internals::reserve(&mut skipped, rows.skipped().len(), "the skipped rows")

@@ -7,8 +7,8 @@
 
 /// `add`, `search` and `range_search`, each with the docstring that stands before its name.
 ///
-/// `add` is given the name of its first argument, and `range_search` the type and reader of its radius.
-/// `search(tversky)` gives both searches that argument.
+/// `add` is given the name of its first argument, and `range_search` the type and reader of its
+/// radius. `search(tversky)` gives both searches that argument.
 macro_rules! search_methods {
     (
         $class:ty;
@@ -116,11 +116,13 @@ macro_rules! tuning_methods {
     ($class:ty, $read_radius:ident) => {
         #[pyo3::pymethods]
         impl $class {
-            /// Prepares for searches of the `k` nearest rows, or within `radius`, and returns the plan.
+            /// Prepares for searches of the `k` nearest rows, or within `radius`, and returns the
+            /// plan.
             ///
-            /// Tuning is optional and never changes an exact answer. With neither goal, `k` is 10; the
-            /// index keeps one goal of each kind. `recall` is what searches will ask for, `queries` a sample
-            /// of real queries, and `memory` a budget in bytes, by default half of what is free.
+            /// Tuning is optional and never changes an exact answer. With neither goal, `k` is 10;
+            /// the index keeps one goal of each kind. `recall` is what searches will ask for,
+            /// `queries` a sample of real queries, and `memory` a budget in bytes, by default half
+            /// of what is free.
             #[pyo3(signature = (k=None, radius=None, recall=1.0, queries=None, memory=None, *, threads=None))]
             #[expect(clippy::too_many_arguments)]
             fn tune(

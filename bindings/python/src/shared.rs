@@ -48,8 +48,8 @@ impl<I: AnyIndex> Shared<I> {
         call::run(py, threads, || work(&self.0))
     }
 
-    /// Runs `save`. It first warns if that would erase another's change, so that a filter which makes
-    /// the warning an error keeps the file.
+    /// Runs `save`. It first warns if that would erase another's change, so that a filter which
+    /// makes the warning an error keeps the file.
     pub(crate) fn save(
         &self,
         py: Python<'_>,

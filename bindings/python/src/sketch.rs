@@ -19,7 +19,8 @@ args::readers! {
 ///
 /// The share of bits in which two codes differ estimates the angle between the vectors over pi. A
 /// seed gives the same bits on every CPU and in every release. `centre` is a mean to subtract
-/// first, or rows to take it of. `orthogonal` sets the planes at right angles, which steadies the estimate.
+/// first, or rows to take it of. `orthogonal` sets the planes at right angles, which steadies the
+/// estimate.
 #[pyclass(frozen, weakref, module = "nearbit")]
 pub(crate) struct Sketcher {
     inner: Fixed<nearbit::Sketcher>,
@@ -39,7 +40,9 @@ pub(crate) struct Sketcher {
 
 impl From<nearbit::Sketcher> for Sketcher {
     fn from(sketcher: nearbit::Sketcher) -> Self {
-        let (dim, bits, seed) = (sketcher.dim(), sketcher.bits(), sketcher.seed());
+        let dim = sketcher.dim();
+        let bits = sketcher.bits();
+        let seed = sketcher.seed();
         Self {
             dim,
             bits,
@@ -87,14 +90,16 @@ impl Sketcher {
 
     /// The code of each vector: `uint8`, of shape (rows, ceil(bits / 8)).
     ///
-    /// A zero vector gives the code of all zeros. NaN or infinity raises a `ValueError` that names the row.
+    /// A zero vector gives the code of all zeros. NaN or infinity raises a `ValueError` that names
+    /// the row.
     #[pyo3(signature = (vectors, *, threads=None))]
     fn sketch<'py>(
         &self,
         vectors: &Any<'py>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Matrix<'py, u8>> {
-        let (py, vectors) = (vectors.py(), arrays::vectors(vectors, self.dim, "vectors")?);
+        let py = vectors.py();
+        let vectors = arrays::vectors(vectors, self.dim, "vectors")?;
         let vectors = vectors.view();
         let codes = self
             .inner
@@ -130,7 +135,9 @@ pub(crate) struct Projector {
 
 impl From<nearbit::Projector> for Projector {
     fn from(projector: nearbit::Projector) -> Self {
-        let (dim, out_dim, seed) = (projector.dim(), projector.out_dim(), projector.seed());
+        let dim = projector.dim();
+        let out_dim = projector.out_dim();
+        let seed = projector.seed();
         Self {
             dim,
             out_dim,
@@ -156,8 +163,8 @@ impl Projector {
         call::run(py, threads, || nearbit::Projector::new(dim, out_dim, seed)).map(Self::from)
     }
 
-    /// An `out_dim` that keeps every distance among `rows` vectors within a factor of 1 +- `epsilon`,
-    /// with a probability of at least `success`.
+    /// An `out_dim` that keeps every distance among `rows` vectors within a factor of 1 +-
+    /// `epsilon`, with a probability of at least `success`.
     #[staticmethod]
     #[pyo3(signature = (rows, epsilon, success=0.99))]
     fn dims_for(
@@ -175,7 +182,8 @@ impl Projector {
         vectors: &Any<'py>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Matrix<'py, f32>> {
-        let (py, vectors) = (vectors.py(), arrays::vectors(vectors, self.dim, "vectors")?);
+        let py = vectors.py();
+        let vectors = arrays::vectors(vectors, self.dim, "vectors")?;
         let vectors = vectors.view();
         let images = self
             .inner

@@ -15,9 +15,9 @@ use crate::shared::Shared;
 /// Real vectors of `dim` numbers, searched by a metric.
 ///
 /// `metric` is "cosine" (1 - cos), "euclidean" (not squared), "manhattan" or "dot" (minus the inner
-/// product). Vectors and queries may be floats or integers, in an array, a list, or an Arrow, pandas
-/// or Polars column. A single vector is a batch of one. Searches are exact unless they ask for a
-/// `recall` below 1, which a tuned index answers much sooner.
+/// product). Vectors and queries may be floats or integers, in an array, a list, or an Arrow,
+/// pandas or Polars column. A single vector is a batch of one. Searches are exact unless they ask
+/// for a `recall` below 1, which a tuned index answers much sooner.
 #[pyclass(frozen, weakref, module = "nearbit")]
 pub(crate) struct VectorIndex {
     inner: Shared<nearbit::VectorIndex>,
@@ -55,8 +55,8 @@ search_methods! {
 
     /// The `k` nearest rows of each query: `(distances, ids)`, each of shape (queries, k).
     ///
-    /// Where there are too few rows, ids are -1 and distances infinite. Distances are measured on the
-    /// vectors at any `recall`. `allow` lists the only ids that may be returned.
+    /// Where there are too few rows, ids are -1 and distances infinite. Distances are measured on
+    /// the vectors at any `recall`. `allow` lists the only ids that may be returned.
     search;
 
     /// Every row within `radius` of each query, inclusive: `(lims, distances, ids)`.

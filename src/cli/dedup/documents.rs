@@ -1,7 +1,7 @@
 //! Deduplicates a corpus of text that may be larger than memory.
 //!
-//! The file is read once, and its texts are copied to a temporary file, from which the join reads each
-//! when it needs it. Only a few numbers for each document stay in memory.
+//! The file is read once, and its texts are copied to a temporary file, from which the join reads
+//! each when it needs it. Only a few numbers for each document stay in memory.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -181,7 +181,8 @@ impl Shelf {
         })
     }
 
-    /// Reads a file. Unless its labels `may_repeat`, they are used only if they tell its rows apart.
+    /// Reads a file. Unless its labels `may_repeat`, they are used only if they tell its rows
+    /// apart.
     fn add(&mut self, original: &Original, column: &str, may_repeat: bool) -> Result<Shelved> {
         let _progress = Progress::new("reading", None);
         let first = self.texts.len();

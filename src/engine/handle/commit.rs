@@ -2,7 +2,8 @@
 //!
 //! A writer queues its edit and waits for the writers' turn. Whoever gets the turn leads: it makes
 //! the queued edits in one draft, appends them as one record, syncs, publishes, and hands out the
-//! results. So threads that write together share a sync, and no search sees what a crash could lose.
+//! results. So threads that write together share a sync, and no search sees what a crash could
+//! lose.
 //!
 //! A group cannot be stopped, since one caller's Ctrl-C must not fail the edits of the others. So
 //! whatever is slow stays out of groups: large edits, inline maintenance and rewrites.
@@ -209,7 +210,8 @@ impl<S: Searchable> Handle<S> {
             false => Ok(()),
         };
         for (reply, result) in results {
-            // A failure is everybody's: an edit may have been refused for a row that is not there now.
+            // A failure is everybody's: an edit may have been refused for a row that is not there
+            // now.
             let result = committed.as_ref().map_err(Error::copy).and(result);
             let _ = reply.set(Mutex::new(result));
         }
@@ -238,8 +240,9 @@ impl<S: Searchable> Handle<S> {
         Ok(())
     }
 
-    /// Rewrites the file before a change, so that an interruption leaves that change unmade. It does
-    /// not wait for a tuning or a save. A failure only pauses rewrites, until `maintain` or `close`.
+    /// Rewrites the file before a change, so that an interruption leaves that change unmade. It
+    /// does not wait for a tuning or a save. A failure only pauses rewrites, until `maintain` or
+    /// `close`.
     fn rewrite_inline(&self, locks: &Locks) -> Result<()> {
         let is_due = self.maintenance() == Maintenance::Inline && self.snapshot().rewrite_due();
         if !is_due || locks.lanes[Lane::Rebuild as usize].is_taken() {

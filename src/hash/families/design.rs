@@ -17,7 +17,8 @@ const FALSE_MATCH: f64 = 1.0 / (1_u64 << 31) as f64;
 /// What a table costs a query, besides its hashes, in hashes. It steers the choice of a width.
 const TABLE_COST: f64 = 32.0;
 
-/// What [`Tables::design`](crate::lsh::Tables::design) was asked for, and the probabilities behind its answer.
+/// What [`Tables::design`](crate::lsh::Tables::design) was asked for, and the probabilities behind
+/// its answer.
 ///
 /// ```
 /// use nearbit::lsh::{Family, Options, Tables};
@@ -40,7 +41,8 @@ pub struct Guarantee {
 }
 
 impl Guarantee {
-    /// The distance within which a row makes [`Tables::near`](crate::lsh::Tables::near) likely to answer.
+    /// The distance within which a row makes [`Tables::near`](crate::lsh::Tables::near) likely to
+    /// answer.
     pub fn radius(&self) -> f64 {
         self.radius
     }
@@ -60,7 +62,8 @@ impl Guarantee {
         self.p1
     }
 
-    /// The collision probability of one draw at `c` times the radius; for the grid, its upper bound.
+    /// The collision probability of one draw at `c` times the radius; for the grid, its upper
+    /// bound.
     pub fn p2(&self) -> f64 {
         self.p2
     }
@@ -158,11 +161,10 @@ impl Design {
 
     /// The number of tables is left as a fraction, which compares better.
     fn of_law(law: Law, rows: usize, radius: f64, c: f64, success: f64) -> Self {
-        let (near, far) = (law.chance(radius), law.chance(c * radius));
-        let (p1, p2) = (
-            near.estimate.unwrap_or(near.least),
-            far.estimate.unwrap_or(far.most),
-        );
+        let near = law.chance(radius);
+        let far = law.chance(c * radius);
+        let p1 = near.estimate.unwrap_or(near.least);
+        let p2 = far.estimate.unwrap_or(far.most);
         let hashes = (libm::log(rows as f64) / libm::log(p2).abs())
             .ceil()
             .max(1.0);
@@ -186,7 +188,8 @@ impl Design {
 }
 
 fn check_radius(law: &Law, radius: f64) -> Result<()> {
-    let (family, diameter) = (law.family(), law.diameter());
+    let family = law.family();
+    let diameter = law.diameter();
     // Rows are `f32`, so no distance lies outside these limits.
     if family.has_width() && !(1e-50..=1e50).contains(&radius) {
         return Err(invalid!("radius: found {radius:?}, expected 1e-50 to 1e50"));

@@ -38,7 +38,8 @@ impl Functions {
         work::for_each(
             terms.as_mut_slice().chunks_mut(group).zip(1..),
             |(panels, stream)| {
-                // Stream 0 is left to `Sketcher` and `Projector`, so that one seed may serve all three.
+                // Stream 0 is left to `Sketcher` and `Projector`, so that one seed may serve all
+                // three.
                 let mut draws = Draws::new(seed);
                 draws.generator().set_stream(stream);
                 panels
@@ -89,7 +90,8 @@ impl Functions {
         functions: Range<usize>,
         mut take: impl FnMut(usize, usize, &[i64]),
     ) -> Result<()> {
-        let (dim, len) = (self.law.dim(), block.len(&self.law));
+        let dim = self.law.dim();
+        let len = block.len(&self.law);
         // A piece takes a few milliseconds at most, and its values stay in the cache.
         let panels = ((1 << 20) / self.cost())
             .min(256)
@@ -229,7 +231,8 @@ fn draw_panel(law: &Law, draws: &mut Draws, panel: &mut [u32]) -> Result<()> {
         Family::CrossPolytope => {
             for [cos, sin, sign] in cast_slice_mut::<u32, Term>(panel).as_chunks_mut::<3>().0 {
                 for lane in 0..PANEL {
-                    let (x, y) = (draws.normal(), draws.normal());
+                    let x = draws.normal();
+                    let y = draws.normal();
                     let length = (x * x + y * y).sqrt();
                     (cos[lane], sin[lane]) = ((x / length) as f32, (y / length) as f32);
                     sign[lane] = if draws.uniform() < 0.5 { -1.0 } else { 1.0 };

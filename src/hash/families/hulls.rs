@@ -83,7 +83,8 @@ impl Hulls {
                 .fold((inner, 0.0, inner), |(xx, xy, yy), (x, y)| {
                     (xx + x * x, xy + x * y, yy + y * y)
                 });
-            let (across, up) = (xx.sqrt(), (yy - xy * xy / xx).sqrt());
+            let across = xx.sqrt();
+            let up = (yy - xy * xy / xx).sqrt();
             points
                 .iter_mut()
                 .for_each(|(x, y)| (*x, *y) = (*x / across, (*y - *x * xy / xx) / up));
@@ -95,7 +96,9 @@ impl Hulls {
     }
 
     fn sample(mut projections: impl FnMut(&mut Draws) -> Vec<Point>) -> Self {
-        let (mut draws, mut hulls, mut taken) = (Draws::new(0), Vec::new(), 0);
+        let mut draws = Draws::new(0);
+        let mut hulls = Vec::new();
+        let mut taken = 0;
         while hulls.len() < HULLS && taken < POINTS {
             let points = projections(&mut draws);
             taken += points.len();
@@ -105,7 +108,9 @@ impl Hulls {
     }
 
     fn chance(&self, angle: f64) -> Chance {
-        let (mut sum, mut squares, count) = (0.0, 0.0, self.0.len() as f64);
+        let mut sum = 0.0;
+        let mut squares = 0.0;
+        let count = self.0.len() as f64;
         for hull in &self.0 {
             let kept: f64 = hull.iter().map(|corner| (corner - angle).max(0.0)).sum();
             let share = kept / hull.iter().sum::<f64>();
@@ -142,7 +147,8 @@ fn outermost(
 /// The exterior angles of the convex hull of two or more points, by Andrew's monotone chain.
 fn exterior_angles(mut points: Vec<Point>) -> Vec<f64> {
     let turn = |a: Point, b: Point, c: Point| {
-        let (u, v) = ((b.0 - a.0, b.1 - a.1), (c.0 - b.0, c.1 - b.1));
+        let u = (b.0 - a.0, b.1 - a.1);
+        let v = (c.0 - b.0, c.1 - b.1);
         (u.0 * v.1 - u.1 * v.0, u.0 * v.0 + u.1 * v.1)
     };
     points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
@@ -175,7 +181,8 @@ mod tests {
 
     #[test]
     fn the_cases_with_a_closed_form_match_it() {
-        let (two_centres, square) = (Hulls::of_sphere(9, 2), Hulls::of_axes(2));
+        let two_centres = Hulls::of_sphere(9, 2);
+        let square = Hulls::of_axes(2);
         for angle in [0.0, 0.3, 1.5, PI] {
             assert!((two_centres.chance(angle).least - (1.0 - angle / PI)).abs() < 1e-6);
             assert!((square.chance(angle).least - (1.0 - 2.0 * angle / PI).max(0.0)).abs() < 1e-6);

@@ -13,7 +13,8 @@ use crate::support::{Result, Tier, memory, work};
 pub(crate) struct Keyer {
     functions: Functions,
     hashes: usize,
-    /// For the bits family, [`taps_per_key`] for each table. A key then costs the same however large k is.
+    /// For the bits family, [`taps_per_key`] for each table. A key then costs the same however
+    /// large k is.
     taps: Vec<Tap>,
 }
 
@@ -57,7 +58,8 @@ impl Keyer {
 
     /// `hashes` divides the number of functions.
     pub(crate) fn new(functions: Functions, hashes: usize) -> Result<Self> {
-        let (each, mut taps) = (taps_per_key(functions.law(), hashes), Vec::new());
+        let each = taps_per_key(functions.law(), hashes);
+        let mut taps = Vec::new();
         if each > 0 {
             memory::reserve(
                 &mut taps,
@@ -67,10 +69,8 @@ impl Keyer {
             let mut masks = vec![0; functions.law().dim().div_ceil(64)];
             for first in (0..functions.len()).step_by(hashes) {
                 work::check()?;
-                let (positions, end) = (
-                    || functions.positions(first..first + hashes),
-                    taps.len() + each,
-                );
+                let positions = || functions.positions(first..first + hashes);
+                let end = taps.len() + each;
                 positions().for_each(|bit| masks[bit / 64] |= 1 << (63 - bit % 64));
                 let sampled = positions().map(|bit| Tap {
                     word: bit / 64,
@@ -119,12 +119,14 @@ impl Keyer {
         tables: Range<usize>,
         keys: &mut Vec<u32>,
     ) -> Result<()> {
-        let (law, hashes) = (self.law(), self.hashes);
+        let law = self.law();
+        let hashes = self.hashes;
         let fingerprint = |sum: u64| (scramble(sum) >> 32) as u32;
         keys.clear();
         keys.resize(block.len(law) * tables.len(), 0);
         if let Block::Codes(codes) = block {
-            let (each, mut words) = (taps_per_key(law, hashes), vec![0; law.dim().div_ceil(64)]);
+            let each = taps_per_key(law, hashes);
+            let mut words = vec![0; law.dim().div_ceil(64)];
             let taps = &self.taps[tables.start * each..tables.end * each];
             let salts: Vec<u64> = (0..each).map(salt).collect();
             for (code, keys) in codes
@@ -149,7 +151,8 @@ impl Keyer {
             block,
             tables.start * hashes..tables.end * hashes,
             |row, first, mut values| {
-                let (mut table, mut place) = (first / hashes - tables.start, first % hashes);
+                let mut table = first / hashes - tables.start;
+                let mut place = first % hashes;
                 while !values.is_empty() {
                     let piece;
                     (piece, values) = values.split_at(values.len().min(hashes - place));

@@ -115,10 +115,12 @@ impl Law {
             }
             Family::Cauchy if t < 1e-8 => exactly(t / PI),
             Family::Cauchy => exactly((2.0 * libm::atan(t) - libm::log1p(t * t) / t) / PI),
-            // The probability is the product of 1 - |difference| / width over the coordinates. It is
-            // least when one coordinate holds all of the distance, and most when all share it evenly.
+            // The probability is the product of 1 - |difference| / width over the coordinates. It
+            // is least when one coordinate holds all of the distance, and most when all share it
+            // evenly.
             Family::Grid => {
-                let (share, dim) = (distance / self.width, self.dim as f64);
+                let share = distance / self.width;
+                let dim = self.dim as f64;
                 let most = libm::pow((1.0 - share / dim).max(0.0), dim);
                 Chance {
                     least: (1.0 - share).max(0.0),
@@ -150,7 +152,8 @@ mod tests {
             (Family::Cauchy, |a| FRAC_2_PI / (1.0 + a * a)),
         ];
         for (family, density) in densities {
-            let (width, steps) = (4.0, 20_000);
+            let width = 4.0;
+            let steps = 20_000;
             let law = Law::new(family, 3, Some(width), None).unwrap();
             for d in [0.1, 1.0, 4.0, 50.0, 1e7, 1e12] {
                 let step = width / f64::from(steps);

@@ -25,7 +25,8 @@ pub fn unary<'a>(rows: impl Into<Vectors<'a>>, dim: usize, levels: usize) -> Res
             "levels: found {levels}, which makes codes of {bits} bits from {dim} columns; expected 1 to {MAX_BITS} bits"
         ));
     }
-    let (rows, bytes) = (rows.into().rows(dim, "rows")?, bits.div_ceil(8));
+    let rows = rows.into().rows(dim, "rows")?;
+    let bytes = bits.div_ceil(8);
     let mut codes: Vec<u8> = memory::zeroed(rows.len().saturating_mul(bytes), "the codes")?;
     let size = (1_usize << 16).div_ceil(bits);
     work::for_each(
@@ -34,7 +35,9 @@ pub fn unary<'a>(rows: impl Into<Vectors<'a>>, dim: usize, levels: usize) -> Res
             let mut values = Vec::new();
             block.to_f64(&mut values)?;
             for (at, &value) in values.iter().enumerate() {
-                let (row, column, ones) = (at / dim, at % dim, value as usize);
+                let row = at / dim;
+                let column = at % dim;
+                let ones = value as usize;
                 if ones as f64 != value || ones > levels {
                     let has = format_args!(
                         "{value} in column {column}, expected an integer from 0 to {levels}"

@@ -4,10 +4,11 @@
 //! probability J, their similarity. Keeping one bit of each (b-bit MinHash, with b = 1) gives codes
 //! that differ in a share (1 - J) / 2 of their bits.
 //!
-//! One hash of each shingle serves all the bits (one-permutation hashing): it throws the shingle into
-//! one of `bits` bins, and each bin keeps its least. A short text leaves bins empty, so all its
-//! shingles are thrown again, round after round, and an earlier round always wins (fast similarity
-//! sketching). The bits of a short text are then as good as independent, like those of a long one.
+//! One hash of each shingle serves all the bits (one-permutation hashing): it throws the shingle
+//! into one of `bits` bins, and each bin keeps its least. A short text leaves bins empty, so all
+//! its shingles are thrown again, round after round, and an earlier round always wins (fast
+//! similarity sketching). The bits of a short text are then as good as independent, like those of a
+//! long one.
 
 use super::shingles::{Shingler, mix};
 use crate::rows::Width;

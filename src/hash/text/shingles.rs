@@ -47,12 +47,13 @@ impl Shingler {
         }
     }
 
-    /// The hash of each shingle in order, repeats included. A text of fewer than `ngram` words is one
-    /// shingle, and a text of no words has none.
+    /// The hash of each shingle in order, repeats included. A text of fewer than `ngram` words is
+    /// one shingle, and a text of no words has none.
     pub(crate) fn shingles(&mut self, text: &str) -> Result<&[u64]> {
         self.normal.clear();
         normalise(text, &mut self.normal)?;
-        // Spaces end the last word, fill the last block, and let a whole piece be read from any word.
+        // Spaces end the last word, fill the last block, and let a whole piece be read from any
+        // word.
         let blocks = self.normal.len() / BLOCK + 1;
         memory::reserve(&mut self.normal, BLOCK + PIECE, "a text")?;
         self.normal.resize(blocks * BLOCK + PIECE, b' ');
@@ -62,7 +63,8 @@ impl Shingler {
         Ok(&self.shingles)
     }
 
-    /// Finds the edges of words from a bit mask of each block, so no branch depends on a word's length.
+    /// Finds the edges of words from a bit mask of each block, so no branch depends on a word's
+    /// length.
     fn find_words(&mut self) -> Result<()> {
         self.edges.clear();
         let mut in_word = 0;
@@ -138,7 +140,8 @@ fn word_bytes(block: &[u8; BLOCK]) -> u64 {
     mask
 }
 
-/// Takes the first `length` of `bytes` into a hash, by a wide multiplication whose halves are folded.
+/// Takes the first `length` of `bytes` into a hash, by a wide multiplication whose halves are
+/// folded.
 #[inline]
 fn hash_piece(hash: u64, bytes: &[u8], length: usize) -> u64 {
     static MASKS: [u128; PIECE + 1] = {
@@ -160,7 +163,8 @@ fn hash_piece(hash: u64, bytes: &[u8], length: usize) -> u64 {
 
 /// The distinct shingles of one text, in a table with linear probing.
 ///
-/// Shingles are hashes already and the table is mostly empty, so nearly every look-up reads one slot.
+/// Shingles are hashes already and the table is mostly empty, so nearly every look-up reads one
+/// slot.
 #[derive(Default)]
 pub(crate) struct ShingleSet {
     /// Zero marks a free slot.

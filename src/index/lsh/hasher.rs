@@ -51,9 +51,12 @@ impl Hasher {
     /// the angle after scaling them to length 1.
     ///
     /// # Errors
-    /// If the rows have the wrong shape, a value is not finite, or a family of the angle gets a zero row.
+    /// If the rows have the wrong shape, a value is not finite, or a family of the angle gets a
+    /// zero row.
     pub fn hash<'a>(&self, rows: impl Into<Vectors<'a>>) -> Result<Vec<i64>> {
-        let (law, hashes, tier) = (self.functions.law(), self.hashes(), simd()?);
+        let law = self.functions.law();
+        let hashes = self.hashes();
+        let tier = simd()?;
         let rows = law.rows(rows.into(), "rows")?;
         let mut values: Vec<i64> =
             memory::zeroed(rows.len().saturating_mul(hashes), "the hash values")?;

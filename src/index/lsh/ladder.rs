@@ -1,9 +1,10 @@
 //! Approximate nearest neighbour, by asking near-neighbour tables at growing radii.
 //!
 //! A query keeps the best row so far and a floor under the nearest distance, and is done once the
-//! best is within c times the floor. A level that it walks to the end raises the floor to the level's
-//! radius. That is wrong only if the nearest row lies within the radius and shared no key, which
-//! can first happen at one level only: so failure probabilities do not add up over the levels.
+//! best is within c times the floor. A level that it walks to the end raises the floor to the
+//! level's radius. That is wrong only if the nearest row lies within the radius and shared no key,
+//! which can first happen at one level only: so failure probabilities do not add up over the
+//! levels.
 
 use std::fmt;
 
@@ -18,8 +19,8 @@ use crate::support::{Result, Tier, invalid, memory, simd};
 
 /// Finds a row within `c` times the nearest distance, whatever that distance is.
 ///
-/// It holds tables for radii that grow by a factor g, each designed for c / g. They cover the scales
-/// of the data; a query that they leave undecided is answered exactly, by a scan.
+/// It holds tables for radii that grow by a factor g, each designed for c / g. They cover the
+/// scales of the data; a query that they leave undecided is answered exactly, by a scan.
 ///
 /// ```
 /// use nearbit::lsh::{Family, Ladder, Options};
@@ -74,8 +75,8 @@ impl Ladder {
     /// [`Hasher::hash`](super::Hasher::hash).
     ///
     /// # Errors
-    /// If an argument is out of range, a row is refused, or the tables would not fit in memory. None
-    /// has then been allocated, and the message gives their size.
+    /// If an argument is out of range, a row is refused, or the tables would not fit in memory.
+    /// None has then been allocated, and the message gives their size.
     pub fn new<'a>(
         family: Family,
         dim: usize,
@@ -83,7 +84,8 @@ impl Ladder {
         c: f64,
         options: &Options,
     ) -> Result<Self> {
-        let ((law, success), tier) = (options.designed(family, dim)?, simd()?);
+        let (law, success) = options.designed(family, dim)?;
+        let tier = simd()?;
         check_promise(c, success)?;
         let data = law.rows(data.into(), "data")?;
         let rows = data.len();
@@ -144,8 +146,8 @@ impl Ladder {
 
     /// One row for each query, unless there are no rows at all.
     ///
-    /// With the probability that [`Options::success`] set, or a higher one, it lies within c times the
-    /// distance of the nearest row. A query that equals a row always gets a row at distance 0.
+    /// With the probability that [`Options::success`] set, or a higher one, it lies within c times
+    /// the distance of the nearest row. A query that equals a row always gets a row at distance 0.
     ///
     /// # Errors
     /// If [`Hasher::hash`](super::Hasher::hash) would refuse a query.
@@ -179,10 +181,12 @@ impl Ladder {
     }
 
     fn climb(&self, tier: Tier, queries: Block<'_>) -> Result<Vec<Climb>> {
-        let (law, mut ruler) = (&self.law, Ruler::default());
+        let law = &self.law;
+        let mut ruler = Ruler::default();
         let start = |query: usize| {
             let distance = ruler.measure(tier, law, queries.row(law, query), &self.points, &[0])[0];
-            // The triangle inequality, less room for rounding, settles a query far from all rows at once.
+            // The triangle inequality, less room for rounding, settles a query far from all rows at
+            // once.
             let floor = (0.9999 * f64::from(distance.min(f32::MAX)) - self.spread).max(0.0);
             Climb {
                 distance,

@@ -13,7 +13,8 @@ use crate::support::{Result, Tier, work};
 /// How many rows are measured against all others.
 const SAMPLE: usize = 48;
 
-/// How many rows a query may as well measure on the first level, since it looks in many more tables.
+/// How many rows a query may as well measure on the first level, since it looks in many more
+/// tables.
 const CROWD: usize = 16;
 
 const MAX_LEVELS: usize = 64;
@@ -30,7 +31,8 @@ impl Scales {
     pub(super) fn of(tier: Tier, law: &Law, points: &Packed) -> Result<Self> {
         let rows = points.len();
         let measured = work::map((0..rows).step_by(rows.div_ceil(SAMPLE).max(1)), |row| {
-            let (mut nearest, mut farthest) = (Vec::new(), 0.0_f32);
+            let mut nearest = Vec::new();
+            let mut farthest = 0.0_f32;
             Ruler::default().scan(
                 tier,
                 law,
@@ -85,7 +87,8 @@ pub(super) fn plan(
     let growth = libm::exp((c / libm::log(rows as f64)).min(libm::log(c) / 2.0));
     let factor = (c / growth).max(1.0 + f64::EPSILON);
     // Where distances have a limit, a key for a small share of it takes very many hashes.
-    let (diameter, usual) = (law.diameter(), scales.crowds[scales.crowds.len() / 8] / c);
+    let diameter = law.diameter();
+    let usual = scales.crowds[scales.crowds.len() / 8] / c;
     let mut radius = match law.family() {
         Family::Bits => usual.clamp(diameter / 1024.0, diameter / 4.0),
         family if family.is_angular() => usual.clamp(diameter / 64.0, diameter / 4.0),

@@ -35,7 +35,8 @@ impl Options {
         self
     }
 
-    /// The bucket width, which the Gaussian, Cauchy and grid families need. Designs choose their own.
+    /// The bucket width, which the Gaussian, Cauchy and grid families need. Designs choose their
+    /// own.
     pub fn width(mut self, width: f64) -> Self {
         self.width = Some(width);
         self

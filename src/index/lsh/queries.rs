@@ -64,11 +64,12 @@ impl Tables {
 
     /// For each query, the first row found within c times the designed radius, or none.
     ///
-    /// A query gives up after [`Self::cap`] rows that are too far. See [`Self::design`] for the promise.
+    /// A query gives up after [`Self::cap`] rows that are too far. See [`Self::design`] for the
+    /// promise.
     ///
     /// # Errors
-    /// If the tables do not come from [`Self::design`], or [`Hasher::hash`](super::Hasher::hash) would
-    /// refuse a query.
+    /// If the tables do not come from [`Self::design`], or [`Hasher::hash`](super::Hasher::hash)
+    /// would refuse a query.
     pub fn near<'a>(&self, queries: impl Into<Vectors<'a>>) -> Result<Matches<f32>> {
         self.near_with(queries, &SearchOptions::new())
     }

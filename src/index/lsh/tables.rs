@@ -61,10 +61,10 @@ impl Tables {
 
     /// Empty tables that solve the (`radius`, `c`) near-neighbour problem for about `rows` rows.
     ///
-    /// If a row lies within `radius` of a query, [`Self::near`] returns one within `c * radius`, with
-    /// the probability that [`Options::success`] sets or a higher one. That holds for any rows and any
-    /// query that were chosen without knowledge of the draws. With more rows than were planned it
-    /// still holds, and queries take longer.
+    /// If a row lies within `radius` of a query, [`Self::near`] returns one within `c * radius`,
+    /// with the probability that [`Options::success`] sets or a higher one. That holds for any rows
+    /// and any query that were chosen without knowledge of the draws. With more rows than were
+    /// planned it still holds, and queries take longer.
     ///
     /// # Errors
     /// If an argument is out of range, or the full tables would not fit in memory. Nothing has then

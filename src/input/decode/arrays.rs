@@ -59,7 +59,8 @@ pub(super) fn push_numbers(
     numbers: impl ExactSizeIterator<Item = Number> + Clone,
     values: &mut Values,
 ) -> Result<()> {
-    let (len, bits) = (array_len(reading), reading.shape.width());
+    let len = array_len(reading);
+    let bits = reading.shape.width();
     if numbers.len() != len {
         let unit = if matches!(reading.notation, Notation::Packed(_)) {
             "bytes"

@@ -136,7 +136,8 @@ impl Decoder {
         column: usize,
         label: Option<usize>,
     ) -> Result<usize> {
-        let (notation, bits) = (self.reading.notation, self.rows.width);
+        let notation = self.reading.notation;
+        let bits = self.rows.width;
         let Values::Codes(codes) = &mut self.rows.values else {
             return Ok(0);
         };
@@ -147,7 +148,8 @@ impl Decoder {
         if column >= grid.width {
             return Ok(0);
         }
-        let (start, bytes) = (codes.len(), bits.div_ceil(8));
+        let start = codes.len();
+        let bytes = bits.div_ceil(8);
         memory::reserve(codes, grid.len() * bytes, "the rows")?;
         codes.resize(start + grid.len() * bytes, 0);
         let fields = grid.column(column).map(|field| &grid.text[field]);
@@ -182,7 +184,8 @@ impl Decoder {
     }
 
     fn push_array(&mut self, cells: &[Cell<'_>]) -> Result<()> {
-        let (reading, values) = (self.reading, &mut self.rows.values);
+        let reading = self.reading;
+        let values = &mut self.rows.values;
         let commas = matches!(reading.notation, Notation::Vector { commas: true, .. });
         let parse = |text: &[u8]| match token::classify(text) {
             Token::Real(_, Some(b',')) if !commas => None,

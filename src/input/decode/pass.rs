@@ -1,4 +1,5 @@
-//! The second pass over a table: it decodes each row, and keeps account of the bad and the doubtful.
+//! The second pass over a table: it decodes each row, and keeps account of the bad and the
+//! doubtful.
 
 use std::path::Path;
 

@@ -134,7 +134,8 @@ impl Batches {
         guarded(&self.about.format, call)
     }
 
-    /// Leaves out those of the columns that cannot be read, after they failed together with `error`.
+    /// Leaves out those of the columns that cannot be read, after they failed together with
+    /// `error`.
     fn drop_unreadable(&mut self, error: Error) -> Result<()> {
         let mut faults = Vec::new();
         for &column in &self.usable {
@@ -157,8 +158,8 @@ impl Batches {
         Ok(())
     }
 
-    /// Visits the rows from number `done` on, and counts them there. The inner error is the file's own,
-    /// and the outer one the visitor's.
+    /// Visits the rows from number `done` on, and counts them there. The inner error is the file's
+    /// own, and the outer one the visitor's.
     fn scan_from(
         &self,
         done: &mut u64,

@@ -44,8 +44,8 @@ pub(super) fn column(field: &Field) -> Column {
     column
 }
 
-/// For a `fixed_shape_tensor` that is stored with its axes permuted, the place in storage of each of its
-/// values, taken with the last axis varying fastest.
+/// For a `fixed_shape_tensor` that is stored with its axes permuted, the place in storage of each
+/// of its values, taken with the last axis varying fastest.
 pub(super) fn tensor_order(field: &Field) -> Result<Option<Vec<usize>>> {
     let (Some("arrow.fixed_shape_tensor"), Some(text), &DataType::FixedSizeList(_, len)) = (
         field.extension_type_name(),
@@ -240,7 +240,8 @@ impl<'a> Cells<'a> {
         Self { array, form }
     }
 
-    /// With an order, which [`tensor_order`] gave for this column, each list is taken in that order.
+    /// With an order, which [`tensor_order`] gave for this column, each list is taken in that
+    /// order.
     pub(super) fn reordered(mut self, order: Option<&[usize]>) -> Self {
         if let (Form::Lists { buffer, .. }, Some(order)) = (&mut self.form, order) {
             *buffer = buffer.reordered(order);
@@ -249,7 +250,8 @@ impl<'a> Cells<'a> {
     }
 
     pub(super) fn get(&self, row: usize) -> Cell<'_> {
-        let (array, whole) = (self.array, |value| Cell::Number(Number::Integer(value)));
+        let array = self.array;
+        let whole = |value| Cell::Number(Number::Integer(value));
         match &self.form {
             _ if array.is_null(row) => Cell::Missing,
             Form::Numbers(buffer) => Cell::Number(buffer.numbers().get(row)),

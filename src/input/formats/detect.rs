@@ -158,7 +158,8 @@ pub(super) fn named_format(name: &Path) -> Result<Option<Format>> {
     })
 }
 
-/// A name's extension. The benchmarks' tools put the size of a cut after it, as in `x.i8bin.crop_nb_1000`.
+/// A name's extension. The benchmarks' tools put the size of a cut after it, as in
+/// `x.i8bin.crop_nb_1000`.
 fn extension(name: &Path) -> &str {
     let last = name
         .extension()

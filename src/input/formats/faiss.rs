@@ -27,14 +27,10 @@ pub(super) fn open(source: Source) -> Result<Box<dyn Table>> {
             quote(tag)
         ));
     }
-    let (bits, bytes) = (
-        integer(&source, start + 4, 4)?,
-        integer(&source, start + 8, 4)?,
-    );
-    let (rows, total) = (
-        integer(&source, start + 12, 8)?,
-        integer(&source, start + HEADER, 8)?,
-    );
+    let bits = integer(&source, start + 4, 4)?;
+    let bytes = integer(&source, start + 8, 4)?;
+    let rows = integer(&source, start + 12, 8)?;
+    let total = integer(&source, start + HEADER, 8)?;
     let codes = Matrix::new(
         &source,
         start + HEADER + 8,

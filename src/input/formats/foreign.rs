@@ -12,7 +12,8 @@ const FAISS_FLOAT: &str = "a faiss index of floats; if its rows were added witho
 const FAISS_ID_MAP: &str = "a faiss index of floats with ids; save both with numpy.savez('base.npz', \
     vectors=index.index.reconstruct_n(0, index.ntotal), ids=faiss.vector_to_array(index.id_map))";
 
-/// Files that are not read, with a mark that is not at their start: its offset, the mark and the advice.
+/// Files that are not read, with a mark that is not at their start: its offset, the mark and the
+/// advice.
 const MARKED_LATER: &[(usize, &[u8], &str)] = &[
     (
         8,
@@ -163,7 +164,8 @@ pub(super) fn binary(name: &Path, head: &[u8]) -> Option<String> {
     magic.or(marked).map(ToString::to_string)
 }
 
-/// The same for UTF-8 text. Only the first line that is no comment counts, since a field may hold anything.
+/// The same for UTF-8 text. Only the first line that is no comment counts, since a field may hold
+/// anything.
 pub(super) fn text(head: &[u8]) -> Option<&'static str> {
     let is_comment =
         |line: &[u8]| line.is_empty() || line.starts_with(b"--") || line.starts_with(b"#");

@@ -44,7 +44,8 @@ pub(super) fn guarded<T, E: Display>(
     ))
 }
 
-/// The crates pass on only the text of an error, our own included. A sound file must not be called damaged.
+/// The crates pass on only the text of an error, our own included. A sound file must not be called
+/// damaged.
 fn is_lack_of_memory(reason: &str) -> bool {
     ["would need", "allocat", "out of memory"]
         .iter()

@@ -1,7 +1,7 @@
 //! Which files of a folder are the parts of its table.
 //!
-//! Many writers leave old parts behind, and keep a list of the live ones. Such a list is obeyed, and a
-//! folder whose list cannot be read is refused.
+//! Many writers leave old parts behind, and keep a list of the live ones. Such a list is obeyed,
+//! and a folder whose list cannot be read is refused.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -134,8 +134,9 @@ impl Listing {
         self.obey_summary(&here, folder, first)
     }
 
-    /// Keeps, of the parts from `first` on, those that a Parquet `_metadata` file lists, as Dask writes one.
-    /// Other writers add parts without updating it, so a part that is left out gets a note.
+    /// Keeps, of the parts from `first` on, those that a Parquet `_metadata` file lists, as Dask
+    /// writes one. Other writers add parts without updating it, so a part that is left out gets a
+    /// note.
     fn obey_summary(&mut self, here: &Path, folder: &Path, first: usize) -> Result<()> {
         let summary = here.join("_metadata");
         let listed = if summary.is_file() {
@@ -242,7 +243,8 @@ fn saved_dataset_parts(folder: &Path) -> Result<Option<BTreeSet<PathBuf>>> {
     files.map(parts).transpose()
 }
 
-/// Replays the log of a Delta Lake table, in which commits are numbered from 0 and add or remove whole files.
+/// Replays the log of a Delta Lake table, in which commits are numbered from 0 and add or remove
+/// whole files.
 fn delta_parts(log: &Path) -> Result<BTreeSet<PathBuf>> {
     let refusal = |why: &str| bad_file!("found a Delta Lake table {why}; {EXPORT_DELTA}");
     let names = names_in(log)?;
@@ -283,7 +285,8 @@ fn delta_parts(log: &Path) -> Result<BTreeSet<PathBuf>> {
     Ok(parts)
 }
 
-/// The parts that Spark's streaming has committed. Its log has their full paths on the machine that wrote them.
+/// The parts that Spark's streaming has committed. Its log has their full paths on the machine that
+/// wrote them.
 fn streamed_parts(folder: &Path) -> Result<BTreeSet<PathBuf>> {
     let log = folder.join("_spark_metadata");
     let mut parts = BTreeSet::new();
@@ -368,7 +371,8 @@ fn inside(path: &str) -> Result<PathBuf> {
     Ok(path.into())
 }
 
-/// The keys and values of folders such as `day=3` above a part, as Hive names them. A null is empty.
+/// The keys and values of folders such as `day=3` above a part, as Hive names them. A null is
+/// empty.
 pub(super) fn partition_keys(part: &Path) -> impl Iterator<Item = (String, String)> {
     part.parent().into_iter().flatten().filter_map(|folder| {
         let (key, value) = folder.to_str()?.split_once('=')?;

@@ -80,10 +80,8 @@ impl Matrix {
 
     /// Where the array ends. Fails if the file does not reach that far.
     pub(super) fn end(&self) -> Result<u64> {
-        let (stride, available) = (
-            self.stride() as u64,
-            self.source.len().saturating_sub(self.offset),
-        );
+        let stride = self.stride() as u64;
+        let available = self.source.len().saturating_sub(self.offset);
         if self.rows > 0 && !(1..=LONGEST_ROW).contains(&(self.row_bytes() as u64)) {
             return Err(bad_file!(
                 "found rows of {} bytes, expected 1 to {LONGEST_ROW}",
@@ -124,7 +122,9 @@ impl Matrix {
     /// Loads `count` rows from row `first`: row after row, in native byte order, and with integers
     /// of 16 and 32 bits widened to 64.
     fn load(&self, first: u64, count: usize, block: &mut Vec<u64>) -> Result<()> {
-        let (row_bytes, stride, size) = (self.row_bytes(), self.stride(), self.size);
+        let row_bytes = self.row_bytes();
+        let stride = self.stride();
+        let size = self.size;
         let widened = matches!(self.item, Item::Unsigned | Item::Signed) && matches!(size, 2 | 4);
         let words = if widened {
             count * row_bytes / size
@@ -143,7 +143,8 @@ impl Matrix {
         for row in (0..count).filter(|_| self.prefixed) {
             let found = i32::from_le_bytes([0, 1, 2, 3].map(|at| bytes[row * stride + at]));
             if usize::try_from(found).ok() != self.len {
-                let (row, expected) = (first + row as u64, row_bytes / size);
+                let row = first + row as u64;
+                let expected = row_bytes / size;
                 return Err(bad_file!(
                     "row {row}: found a length of {found}, expected {expected}"
                 ));
@@ -176,7 +177,8 @@ impl Matrix {
         count: usize,
         bytes: &mut [u8],
     ) -> Result<()> {
-        let (size, mut column) = (self.size, vec![0; count * self.size]);
+        let size = self.size;
+        let mut column = vec![0; count * self.size];
         for stored in 0..self.len.unwrap_or(1) {
             // The first axis varies fastest in the file, and the last in a row.
             let place = extents
@@ -238,7 +240,8 @@ impl Matrix {
     }
 
     fn survey(&self) -> Result<Facts> {
-        let (mut facts, mut block) = (Facts::default(), Vec::new());
+        let mut facts = Facts::default();
+        let mut block = Vec::new();
         facts.rows = self.rows;
         facts.span.element = self.numbers(&[]).map(Numbers::element);
         for (first, count) in blocks(self.rows, self.block_rows()) {

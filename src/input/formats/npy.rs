@@ -200,7 +200,8 @@ pub(super) fn open_archive(source: Source) -> Result<Box<dyn Table>> {
             "this is a SciPy sparse matrix; save it with numpy.save('dense.npy', matrix.toarray())"
         ));
     }
-    let (mut arrays, alone) = (Arrays::new("NumPy archive"), archive.len() == 1);
+    let mut arrays = Arrays::new("NumPy archive");
+    let alone = archive.len() == 1;
     arrays.about.fixed_columns = false;
     for at in 0..archive.len() {
         let member = archive.by_index(at).map_err(damaged)?;

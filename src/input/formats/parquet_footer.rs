@@ -120,7 +120,8 @@ impl Footer {
             .fold(0, |sum: usize, &chunk| sum.saturating_add(chunk))
             / group_rows.unwrap_or(1).max(1) as usize;
         let rows = (BATCH_BYTES / row_bytes.max(1)).clamp(1, rows);
-        // The crate allocates unchecked: its pages, and a batch with the levels of its lists, as it grows.
+        // The crate allocates unchecked: its pages, and a batch with the levels of its lists, as it
+        // grows.
         let pages: usize = chunks.iter().map(|&chunk| chunk.min(PAGES)).sum();
         memory::ensure_scratch(
             (rows * row_bytes).saturating_mul(4).saturating_add(pages),

@@ -62,7 +62,8 @@ impl Parts {
 
     /// Guards against files that lie side by side without being parts of one table.
     fn check_names(&mut self) -> Result<()> {
-        let (first, own) = (&self.parts[0], series(&self.parts[0]));
+        let first = &self.parts[0];
+        let own = series(&self.parts[0]);
         let Some(other) = self.parts.iter().find(|part| series(part) != own) else {
             return Ok(());
         };
@@ -95,7 +96,8 @@ impl Parts {
         }
     }
 
-    /// The place of a column of labels whose name is all that sets a part's columns apart from the first's.
+    /// The place of a column of labels whose name is all that sets a part's columns apart from the
+    /// first's.
     fn renamed_label(&self, columns: &[Column]) -> Option<usize> {
         let first = self
             .columns
@@ -113,7 +115,8 @@ impl Parts {
         })
     }
 
-    /// Where each of a part's columns lies in the table. Named ones go by name, and others by their place.
+    /// Where each of a part's columns lies in the table. Named ones go by name, and others by their
+    /// place.
     fn place_columns(&mut self, part: &Path, columns: &[Column]) -> Vec<usize> {
         let is_first = part == self.parts[0];
         if is_first {
@@ -124,7 +127,8 @@ impl Parts {
         let lacks_header = !is_first
             && (self.first_width..=self.first_width + 1).contains(&columns.len())
             && columns.iter().all(|column| column.name.is_none());
-        let (renamed, mut places) = (self.renamed_label(columns), Vec::new());
+        let renamed = self.renamed_label(columns);
+        let mut places = Vec::new();
         for (at, column) in columns.iter().enumerate() {
             let same =
                 |known: &usize| self.columns[*known].name == column.name && !places.contains(known);

@@ -24,7 +24,9 @@ impl RangeIndex {
             return None;
         };
         let number = |key: &str| index[key].as_i64().map(i128::from);
-        let (start, stop, step) = (number("start")?, number("stop")?, number("step")?);
+        let start = number("start")?;
+        let stop = number("stop")?;
+        let step = number("step")?;
         let name = index["name"].as_str().unwrap_or(UNNAMED);
         let is_default = (name, start, step) == (UNNAMED, 0, 1);
         (index["kind"] == "range"
@@ -39,7 +41,8 @@ impl RangeIndex {
         })
     }
 
-    /// Whether it has so many rows. A table that was cut or joined keeps metadata that no longer holds.
+    /// Whether it has so many rows. A table that was cut or joined keeps metadata that no longer
+    /// holds.
     pub(super) fn fits(&self, rows: u64) -> bool {
         (self.stop - self.start + self.step - self.step.signum()) / self.step == i128::from(rows)
     }

@@ -16,7 +16,8 @@ const IN_MEMORY: usize = 16 << 20;
 /// How much is read at a time: enough to hide the system call, and still in cache afterwards.
 pub(crate) const BLOCK: usize = 256 << 10;
 
-/// A line of text must be shorter than this. The widest vector takes 26 MiB as `numpy.savetxt` writes it.
+/// A line of text must be shorter than this. The widest vector takes 26 MiB as `numpy.savetxt`
+/// writes it.
 pub(crate) const LONGEST_LINE: usize = 64 << 20;
 
 pub(crate) fn line_too_long() -> Error {
@@ -29,7 +30,8 @@ pub(crate) fn line_too_long() -> Error {
 /// Refuses an endless line as it comes from a pipe or a decompressor, before it has all been kept.
 #[derive(Default)]
 struct LineWatch {
-    /// Whether the stream starts as lines of text do. A JSON document may be one line of any length.
+    /// Whether the stream starts as lines of text do. A JSON document may be one line of any
+    /// length.
     is_lines: Option<bool>,
     lines: usize,
     since_last_end: usize,
@@ -193,7 +195,8 @@ impl Source {
         mut offset: u64,
         mut consume: impl FnMut(&[u8], bool) -> Result<usize>,
     ) -> Result<()> {
-        let (mut buffer, mut size) = (Vec::new(), BLOCK);
+        let mut buffer = Vec::new();
+        let mut size = BLOCK;
         loop {
             work::check()?;
             let len = self.len.saturating_sub(offset).min(size as u64) as usize;
@@ -251,7 +254,8 @@ impl Seek for Reader {
     }
 }
 
-/// Collects bytes for a [`Source`]: in memory while they are few, or if there is no temporary folder.
+/// Collects bytes for a [`Source`]: in memory while they are few, or if there is no temporary
+/// folder.
 #[derive(Default)]
 pub(crate) struct Spool {
     bytes: Vec<u8>,

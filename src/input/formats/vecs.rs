@@ -34,10 +34,12 @@ fn vectors(format: Format, matrix: Matrix) -> Box<dyn Table> {
 
 /// Each row follows its own length.
 pub(super) fn open_vecs(source: Source, format: Format) -> Result<Box<dyn Table>> {
-    let ((item, size), len) = (item(format), word(&source.head(4)?, 0).unwrap_or(0));
+    let (item, size) = item(format);
+    let len = word(&source.head(4)?, 0).unwrap_or(0);
     let stride = 4 + len * size as u64;
     if !source.len().is_multiple_of(stride) {
-        let (row, found) = (source.len() / stride, source.len() % stride);
+        let row = source.len() / stride;
+        let found = source.len() % stride;
         return Err(bad_file!(
             "row {row}: found {found} bytes, expected {stride} for a vector of {len} values"
         ));
@@ -57,7 +59,8 @@ pub(super) fn open_vecs(source: Source, format: Format) -> Result<Box<dyn Table>
 
 /// The rows follow their count and their length.
 pub(super) fn open_bin(source: Source, format: Format) -> Result<Box<dyn Table>> {
-    let ((item, size), head) = (item(format), source.bytes(0, 8)?);
+    let (item, size) = item(format);
+    let head = source.bytes(0, 8)?;
     let [rows, len] = [0, 1].map(|at| word(&head, at).unwrap_or(0));
     let matrix = Matrix::new(&source, 8, rows, Some(len as usize), item, size);
     matrix.check_fills_file()?;
@@ -65,7 +68,8 @@ pub(super) fn open_bin(source: Source, format: Format) -> Result<Box<dyn Table>>
 }
 
 pub(super) fn open_raw(source: Source, bits: usize) -> Result<Box<dyn Table>> {
-    let (len, bytes) = (source.len(), bits.div_ceil(8));
+    let len = source.len();
+    let bytes = bits.div_ceil(8);
     if !len.is_multiple_of(bytes as u64) {
         return Err(bad_file!(
             "found {len} raw bytes, expected a multiple of {bytes} for codes of {bits} bits"
@@ -88,7 +92,8 @@ pub(super) fn open_raw(source: Source, bits: usize) -> Result<Box<dyn Table>> {
 
 /// The format whose counts account for all `len` bytes of a file that starts with `head`.
 pub(super) fn resembles(head: &[u8], len: u64) -> Option<Format> {
-    let (first, second) = (word(head, 0)?, word(head, 1)?);
+    let first = word(head, 0)?;
+    let second = word(head, 1)?;
     let fills = |format: &Format| {
         let size = item(*format).1 as u64;
         if matches!(format, Format::Fbin | Format::F16bin | Format::U8bin) {

@@ -134,7 +134,8 @@ fn word_bits(evidence: &Evidence<'_>, len: usize, span: Span) -> Option<usize> {
     if !evidence.column.narrow_items && (needs_64 || evidence.bits() == Some(len * 64)) {
         return Some(64);
     }
-    // Columns side by side have an order. An array of narrow words may be a view of bytes, in either.
+    // Columns side by side have an order. An array of narrow words may be a view of bytes, in
+    // either.
     let in_columns = evidence.facts.len() > 1;
     let fits = |&word: &usize| {
         let like_partner = evidence

@@ -65,7 +65,8 @@ pub(crate) fn choose(
     Ok(choice)
 }
 
-/// If the chosen labels repeat or have gaps, the likeliest column that has a name of its own for every row.
+/// If the chosen labels repeat or have gaps, the likeliest column that has a name of its own for
+/// every row.
 fn identifying_stand_in(
     table: &mut dyn Table,
     facts: &mut [Facts],
@@ -243,7 +244,8 @@ impl Columns<'_> {
         Ok(choice)
     }
 
-    /// Whether `--label` was meant for another file, and found this column by other than its exact name.
+    /// Whether `--label` was meant for another file, and found this column by other than its exact
+    /// name.
     fn is_borrowed(&self, label: usize, options: &ReadOptions) -> bool {
         options.optional_label && self.name(label) != options.label.as_deref()
     }
@@ -274,7 +276,8 @@ impl Columns<'_> {
             return None;
         }
         let likelier = self.guess_rows(label, options).ok()?;
-        let (title, other) = (self.title_of_run(rows), self.title_of_run(&likelier));
+        let title = self.title_of_run(rows);
+        let other = self.title_of_run(&likelier);
         (likelier != *rows && !self.is_doubtful(&likelier, label))
             .then(|| format!("--column chose {title}, not {other}; --query-column names another"))
     }
@@ -301,7 +304,8 @@ impl Columns<'_> {
     /// Warns of rows that go by their numbers, though the user may know them by something else.
     fn note_on_labels(&self, label: Option<usize>, options: &ReadOptions) -> Option<String> {
         if let Some(label) = label {
-            let (part, title) = (self.columns[label].absent_from.as_ref()?, self.title(label));
+            let part = self.columns[label].absent_from.as_ref()?;
+            let title = self.title(label);
             return Some(format!(
                 "{part} has no {title}, so its rows are named by their numbers; --label names another column"
             ));

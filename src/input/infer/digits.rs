@@ -23,11 +23,9 @@ pub(super) fn decide(evidence: &Evidence<'_>) -> Result<Reading> {
 fn guess_base(evidence: &Evidence<'_>) -> Result<Reading> {
     let facts = evidence.facts[0];
     let [binaries, decimals, lettered] = facts.bare;
-    let (all, usual, uniform) = (
-        facts.spelled(),
-        facts.lengths.usual(),
-        facts.lengths.is_uniform(),
-    );
+    let all = facts.spelled();
+    let usual = facts.lengths.usual();
+    let uniform = facts.lengths.is_uniform();
     let partner = evidence.partner.map(|partner| partner.notation);
     let surely_bits = usual >= 32 && facts.mixed_bits * 2 > all;
     let fits_hex = !surely_bits && evidence.bits().is_some_and(|bits| fits(usual, bits));
@@ -103,8 +101,8 @@ fn hex_among_details(facts: &Facts) -> bool {
 
 /// Says which rows of a reading that allows short ones get zeros that the file does not have.
 ///
-/// A digit holds `digit_bits`. After `0x` or `0b` a row is an integer, so it is doubted only if it is
-/// far shorter than chance would make it.
+/// A digit holds `digit_bits`. After `0x` or `0b` a row is an integer, so it is doubted only if it
+/// is far shorter than chance would make it.
 fn doubt_short_rows(reading: Reading, facts: &Facts, digit_bits: usize, prefixed: bool) -> Reading {
     /// One file in 2 to this power has a row that is "far shorter" by chance.
     const RARE: usize = 12;
@@ -220,7 +218,8 @@ fn hex_in(layout: Option<Layout>, evidence: &Evidence<'_>, prefixed: bool) -> Re
         .bits()
         .filter(|&bits| fits(digits, bits))
         .unwrap_or(digits * 4);
-    let (as_integer, as_bytes) = (digits == bits.div_ceil(4), digits == 2 * bits.div_ceil(8));
+    let as_integer = digits == bits.div_ceil(4);
+    let as_bytes = digits == 2 * bits.div_ceil(8);
     let layout = match layout {
         Some(Layout::Bytes | Layout::Fps) if !as_bytes => {
             return Err(bad_file!(
@@ -250,11 +249,9 @@ fn hex_in(layout: Option<Layout>, evidence: &Evidence<'_>, prefixed: bool) -> Re
 /// The width of the codes, if they are hex integers that need not have all their digits.
 fn short_hex_bits(evidence: &Evidence<'_>, prefixed: bool) -> Option<usize> {
     let facts = evidence.facts[0];
-    let (usual, longest, uniform) = (
-        facts.lengths.usual(),
-        facts.lengths.longest,
-        facts.lengths.is_uniform(),
-    );
+    let usual = facts.lengths.usual();
+    let longest = facts.lengths.longest;
+    let uniform = facts.lengths.is_uniform();
     let stated = evidence.stated_bits();
     if facts.leading_zeros > 0 && !(prefixed && stated.is_some()) || longest == 0 {
         return None;
@@ -273,7 +270,8 @@ fn short_hex_bits(evidence: &Evidence<'_>, prefixed: bool) -> Option<usize> {
         } else {
             digits.next_multiple_of(2) * 4
         };
-        // Codes of 64 bits or more that fill under half of their partner's width are of another kind.
+        // Codes of 64 bits or more that fill under half of their partner's width are of another
+        // kind.
         let agrees = |&bits: &usize| digits <= bits.div_ceil(4) && (own < 64 || own * 2 > bits);
         return Some(stated.or(evidence.bits().filter(agrees)).unwrap_or(own));
     }
@@ -295,7 +293,8 @@ fn short_hex_bits(evidence: &Evidence<'_>, prefixed: bool) -> Option<usize> {
 
 fn binary(evidence: &Evidence<'_>) -> Result<Reading> {
     let facts = evidence.facts[0];
-    let (usual, longest) = (facts.lengths.usual(), facts.lengths.longest);
+    let usual = facts.lengths.usual();
+    let longest = facts.lengths.longest;
     if facts.zero_b * 2 > facts.spelled() {
         let digits = longest - 2;
         let own = if facts.lengths.is_uniform() {
@@ -327,10 +326,8 @@ fn binary(evidence: &Evidence<'_>) -> Result<Reading> {
 }
 
 fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
-    let (facts, asked) = (
-        evidence.facts[0],
-        evidence.options.format == Some(Format::Decimal),
-    );
+    let facts = evidence.facts[0];
+    let asked = evidence.options.format == Some(Format::Decimal);
     let typed = evidence.column.integer_bits.is_some();
     if !typed && facts.rounded >= 3 && facts.rounded * 2 > facts.long_decimals && !asked {
         return Err(bad_file!(
@@ -343,7 +340,8 @@ fn decimal(evidence: &Evidence<'_>) -> Result<Reading> {
         .next_power_of_two()
         .max(64);
     let own = evidence.column.integer_bits.unwrap_or(spelled);
-    let (min, max) = (facts.span.min, facts.span.max);
+    let min = facts.span.min;
+    let max = facts.span.max;
     let holds = |bits: usize| bits >= 127 || min >= -1 << (bits - 1) && max < 1 << bits;
     let agrees = |&bits: &usize| match evidence.column.integer_bits {
         Some(declared) => holds(bits) && bits <= 64 && (bits <= declared || min >= 0),

@@ -35,7 +35,8 @@ impl Claim {
         self.is_named() || matches!(self, Self::Text | Self::FrameIndex)
     }
 
-    /// Whether its name says that it names rows. Numbers under "words" or "photos" may well be counts.
+    /// Whether its name says that it names rows. Numbers under "words" or "photos" may well be
+    /// counts.
     fn is_named(self) -> bool {
         match self {
             Self::Named { numbers, rank } => !numbers || rank <= names::ID,
@@ -85,7 +86,8 @@ impl Columns<'_> {
         claims
     }
 
-    /// A column with a name such as "path" and nothing in it. An empty "label" is only a class that is unknown.
+    /// A column with a name such as "path" and nothing in it. An empty "label" is only a class that
+    /// is unknown.
     pub(super) fn empty_label_column(&self) -> Option<usize> {
         self.all().find(|&column| {
             let facts = &self.facts[column];

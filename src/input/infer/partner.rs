@@ -22,7 +22,8 @@ pub(super) enum ByPlace {
 }
 
 impl Columns<'_> {
-    /// The column that has each of the names, whatever its case if that leaves no doubt. `None` if one is lacking.
+    /// The column that has each of the names, whatever its case if that leaves no doubt. `None` if
+    /// one is lacking.
     pub(super) fn named_like(&self, theirs: &[String]) -> Option<Vec<usize>> {
         let by = |key: fn(&str) -> String| {
             let mut places = HashMap::new();
@@ -136,7 +137,8 @@ impl Columns<'_> {
     }
 }
 
-/// Matches the columns of rows that have been read already: for each of `theirs`, its place among `ours`.
+/// Matches the columns of rows that have been read already: for each of `theirs`, its place among
+/// `ours`.
 #[cfg(any(feature = "cli", feature = "internals"))]
 pub(crate) fn column_order(ours: &[String], theirs: &[String]) -> Result<Matched> {
     let named: Vec<_> = ours
@@ -156,8 +158,8 @@ pub(crate) fn column_order(ours: &[String], theirs: &[String]) -> Result<Matched
     }
 }
 
-/// For each of `theirs`, the place among `ours` of the name with the same number, if they are two series
-/// such as `x0, x1` and `V1, V2`.
+/// For each of `theirs`, the place among `ours` of the name with the same number, if they are two
+/// series such as `x0, x1` and `V1, V2`.
 fn by_number(ours: &[String], theirs: &[String]) -> Option<Vec<usize>> {
     let (our_stem, our_numbers) = series(ours)?;
     let (their_stem, their_numbers) = series(theirs)?;

@@ -103,7 +103,8 @@ impl Columns<'_> {
         }
     }
 
-    /// The columns of a run, with any of the same series, such as `bit17`, that stand apart from it.
+    /// The columns of a run, with any of the same series, such as `bit17`, that stand apart from
+    /// it.
     pub(super) fn whole_series(&self, run: Range<usize>, label: Option<usize>) -> Vec<usize> {
         let stem = |column: usize| self.name(column).and_then(names::stem);
         let own = stem(run.start);
@@ -124,7 +125,8 @@ impl Columns<'_> {
         let rivals = || others().filter_map(|c| self.rank(c));
         let is_named = |test: fn(&str) -> bool| self.name(rows.start).is_some_and(test);
         let has_more_digits = |column: usize| {
-            let (facts, own) = (&self.facts[column], &self.facts[rows.start]);
+            let facts = &self.facts[column];
+            let own = &self.facts[rows.start];
             let digits =
                 |facts: &Facts| facts.lengths.longest.max(facts.span.max.to_string().len());
             matches!(facts.kind(), Kind::Digits | Kind::Bytes)
@@ -178,7 +180,8 @@ impl Columns<'_> {
     }
 
     pub(super) fn rank(&self, column: usize) -> Option<Rank> {
-        let (facts, role) = (&self.facts[column], self.role(column));
+        let facts = &self.facts[column];
+        let role = self.role(column);
         let usual = facts.lengths.usual();
         let regular = facts.lengths.count(usual) * 2 >= facts.present;
         let long = match facts.kind() {
@@ -220,7 +223,8 @@ impl Columns<'_> {
         }
     }
 
-    /// The columns that could each hold one number of a row. If `vectors` are asked for, any will do.
+    /// The columns that could each hold one number of a row. If `vectors` are asked for, any will
+    /// do.
     fn numeric_run(&self, filled: &[usize], vectors: bool) -> Option<Range<usize>> {
         let numeric = |column: &usize| {
             let facts = &self.facts[*column];
@@ -237,7 +241,8 @@ impl Columns<'_> {
             Some(run[0]..run[0] + run.len()).filter(|run| run.len() > 1)
         };
         if let Some(run) = longest(&|a, b| stem(a).is_some() && stem(a) == stem(b)) {
-            // A column of the series that has no numbers is a fault to be named, not the series' end.
+            // A column of the series that has no numbers is a fault to be named, not the series'
+            // end.
             let in_series = |&column: &usize| stem(column) == stem(run.start);
             let start = (0..run.start)
                 .rev()
@@ -253,7 +258,8 @@ impl Columns<'_> {
                 .iter()
                 .all(|column| run.contains(column) || *column == 0 && run.len() >= WIDE)
         })?;
-        let (first, rest) = (&self.facts[run.start], &self.facts[run.start + 1..run.end]);
+        let first = &self.facts[run.start];
+        let rest = &self.facts[run.start + 1..run.end];
         let unlike_the_rest = rest.iter().all(|facts| facts.span.is_real())
             || rest.len() >= WIDE
                 && first.span.beyond_bits

@@ -31,7 +31,9 @@ struct Suspect {
 
 /// Checks the last rows against the others, in the given columns.
 pub(crate) fn find(table: &mut dyn Table, columns: &[usize]) -> Result<Foot> {
-    let (mut body, mut values, mut suspects) = (Body::default(), Vec::new(), Vec::<Suspect>::new());
+    let mut body = Body::default();
+    let mut values = Vec::new();
+    let mut suspects = Vec::<Suspect>::new();
     // Whether the words since the last ordinary row are too many, or too alike, to be a foot.
     let mut crowded = false;
     table.scan(None, &mut |cells: &[Cell<'_>]| {
@@ -194,13 +196,14 @@ impl Sum {
 
     /// Whether `value`, whose last digit is worth `unit`, is this statistic of the `rows` values.
     fn has(&self, statistic: Statistic, value: Number, rows: u64, unit: f64) -> bool {
-        let (rows, (low, high)) = (rows as f64, self.range.unwrap_or_default());
-        // Reals may have been added in single precision. Of long integers, a spreadsheet keeps 15 digits.
-        let (share, size) = (
-            if self.has_reals { 1e-4 } else { 1e-12 },
-            (self.squares / rows).sqrt(),
-        );
-        // Every real above may have been rounded too, but a number with few digits must still be close.
+        let rows = rows as f64;
+        let (low, high) = self.range.unwrap_or_default();
+        // Reals may have been added in single precision. Of long integers, a spreadsheet keeps 15
+        // digits.
+        let share = if self.has_reals { 1e-4 } else { 1e-12 };
+        let size = (self.squares / rows).sqrt();
+        // Every real above may have been rounded too, but a number with few digits must still be
+        // close.
         let rounding = if self.has_reals {
             unit.min(0.02 * size)
         } else {

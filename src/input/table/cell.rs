@@ -108,11 +108,13 @@ impl Grid<'_> {
 }
 
 pub(crate) trait Visitor {
-    /// Takes one row. Its cells are in the order of the columns; those left off the end are missing.
+    /// Takes one row. Its cells are in the order of the columns; those left off the end are
+    /// missing.
     fn row(&mut self, cells: &[Cell<'_>], place: Place) -> Result<()>;
 
-    /// Takes the first rows of a grid, which has some, as [`Self::row`] would, but faster, and returns how many. The
-    /// rest then come one by one, so a bad row is simply left for `row` to name.
+    /// Takes the first rows of a grid, which has some, as [`Self::row`] would, but faster, and
+    /// returns how many. The rest then come one by one, so a bad row is simply left for `row` to
+    /// name.
     fn grid(&mut self, _: &Grid<'_>) -> Result<usize> {
         Ok(0)
     }

@@ -1,6 +1,7 @@
 //! What the first pass learns about a column: counts from which its reading is decided.
 //!
-//! Decisions follow the majority of the rows, so that the second pass can name the row that differs.
+//! Decisions follow the majority of the rows, so that the second pass can name the row that
+//! differs.
 
 use std::ops::Range;
 
@@ -97,7 +98,8 @@ pub(crate) struct Facts {
     pub(crate) leading_zeros: u64,
     /// Strings of 0 and 1 with too many of each to be hex.
     pub(crate) mixed_bits: u64,
-    /// Integers of 17 to 20 digits, and those of them that end in 00. A repeat of the last such is neither.
+    /// Integers of 17 to 20 digits, and those of them that end in 00. A repeat of the last such is
+    /// neither.
     pub(crate) long_decimals: u64,
     pub(crate) rounded: u64,
     last_rounded: u64,
@@ -155,7 +157,9 @@ impl Facts {
 
     /// As [`Self::add`] for each text. Bare hex as long as the longest so far is only counted.
     pub(crate) fn add_texts<'a>(&mut self, texts: impl Iterator<Item = &'a [u8]>) {
-        let (len, mut count, mut padded) = (self.lengths.longest, 0, 0);
+        let len = self.lengths.longest;
+        let mut count = 0;
+        let mut padded = 0;
         for text in texts {
             match *text {
                 [first, second, ..]
@@ -328,10 +332,8 @@ impl Facts {
 
     pub(crate) fn kind(&self) -> Kind {
         // A huge real number is a hash that has been rounded, and small integers fit among reals.
-        let (whole, reals) = (
-            self.spelled() + self.integers + self.huge_reals,
-            self.reals - self.huge_reals,
-        );
+        let whole = self.spelled() + self.integers + self.huge_reals;
+        let reals = self.reals - self.huge_reals;
         let among_reals =
             reals > 0 && self.hex() <= reals && self.lengths.longest < 8 || reals > whole;
         let (whole, reals) = if among_reals {
@@ -412,7 +414,8 @@ mod tests {
             let texts: Vec<_> = (0..24)
                 .map(|_| kinds.choose(&mut random).unwrap().as_bytes())
                 .collect();
-            let (mut together, mut singly) = (Facts::default(), Facts::default());
+            let mut together = Facts::default();
+            let mut singly = Facts::default();
             texts
                 .chunks(6)
                 .for_each(|some| together.add_texts(some.iter().copied()));

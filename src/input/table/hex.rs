@@ -28,7 +28,8 @@ const VALUES: [u8; 256] = {
 /// The value of each hex digit, and more than 15 for any other byte.
 #[inline(always)]
 fn values(digits: [u8; 16]) -> u8x16 {
-    let (digits, all) = (u8x16::from(digits), u8x16::splat);
+    let digits = u8x16::from(digits);
+    let all = u8x16::splat;
     let decimal = digits - all(b'0');
     let letter = ((digits | all(0x20)) - all(b'a')).saturating_add(all(10));
     // The bytes just after '9' must not pass for 10 to 15.
@@ -89,7 +90,8 @@ pub(crate) fn decode(digits: &[u8], code: &mut [u8]) -> bool {
         let packed = ((pairs << 4) | (pairs >> 8)) & i16x8::splat(0xff);
         cast::<_, [[u8; 8]; 2]>(u8x16::narrow_i16x8(packed, packed))[0]
     };
-    let (mut others, len) = (0, bytes.len());
+    let mut others = 0;
+    let len = bytes.len();
     let mut value = |digit: u8| {
         others |= VALUES[usize::from(digit)];
         VALUES[usize::from(digit)]

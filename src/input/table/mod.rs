@@ -82,8 +82,8 @@ pub(crate) trait Table {
     /// The columns. A format with no schema knows them all only after a scan.
     fn columns(&self) -> &[Column];
 
-    /// Visits every row, and puts its place in front of any error. With `wanted`, the cells of other
-    /// columns may be given as missing.
+    /// Visits every row, and puts its place in front of any error. With `wanted`, the cells of
+    /// other columns may be given as missing.
     fn scan(&mut self, wanted: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()>;
 
     /// The facts about each column.
@@ -114,8 +114,8 @@ pub(crate) trait Table {
     }
 }
 
-/// Of several columns that are named as labels are, the one that will probably be checked for repeats.
-/// Gathering its names in the first pass saves another.
+/// Of several columns that are named as labels are, the one that will probably be checked for
+/// repeats. Gathering its names in the first pass saves another.
 fn likeliest_of_rival_labels(columns: &[Column]) -> Option<usize> {
     let rank = |(column, at): (&Column, usize)| match names::role(column.name.as_deref()?) {
         Role::Label(rank) => Some((rank, at)),

@@ -167,7 +167,8 @@ pub(crate) fn is_other_code(name: &str) -> bool {
     qualifier(&words(name), "code").is_some_and(|word| role(word) != Role::Rows)
 }
 
-/// Whether the name of a file, without its extension, says that it holds the labels of another's rows.
+/// Whether the name of a file, without its extension, says that it holds the labels of another's
+/// rows.
 pub(crate) fn is_label_file(name: &str) -> bool {
     let is_label =
         |word: &String| ["id", "ids", "label", "labels", "names", "filenames"].contains(&&**word);

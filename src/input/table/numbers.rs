@@ -141,7 +141,8 @@ pub(crate) struct Span {
 }
 
 impl Span {
-    /// So many real numbers that are all whole show that the rest will be. Decoding checks them all.
+    /// So many real numbers that are all whole show that the rest will be. Decoding checks them
+    /// all.
     const ENOUGH_REALS: usize = 1 << 16;
 
     /// The span of any numbers of this type.

@@ -58,8 +58,8 @@ impl NameHashes {
         fields.try_for_each(|field| self.push(&grid.text[field]))
     }
 
-    /// Sorting every hash would take longer than reading the file did. So a bitmap first finds the few
-    /// that share their top bits with another, and only those are sorted.
+    /// Sorting every hash would take longer than reading the file did. So a bitmap first finds the
+    /// few that share their top bits with another, and only those are sorted.
     pub(crate) fn repeats(&self) -> Result<Option<Repeats>> {
         // With 16 slots or more for each hash, about one in 16 shares its slot by chance.
         let slots = (self.hashes.len() * 16).next_power_of_two().max(64);

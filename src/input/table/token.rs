@@ -87,7 +87,8 @@ pub(crate) fn classify(text: &[u8]) -> Token<'_> {
             prefix: Prefix::None,
             negative: false,
         }),
-        // Most labels show by their ends that they are no number, no word that we know, and have no marks.
+        // Most labels show by their ends that they are no number, no word that we know, and have no
+        // marks.
         (
             None,
             [
@@ -291,10 +292,8 @@ mod tests {
         for number in 0..parts.len().pow(4) {
             let part = |at| parts[number / parts.len().pow(at) % parts.len()];
             let text: String = (0..4).map(part).collect();
-            let (quick, full) = (
-                classify(text.as_bytes()),
-                classify_marked(unwrap(text.as_bytes())),
-            );
+            let quick = classify(text.as_bytes());
+            let full = classify_marked(unwrap(text.as_bytes()));
             assert_eq!(format!("{quick:?}"), format!("{full:?}"), "{text:?}");
         }
     }

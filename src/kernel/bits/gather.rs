@@ -11,7 +11,8 @@ const IN_FLIGHT: usize = 16;
 /// The distance between two codes of one length. Inside a kernel it gets the tier's instructions.
 #[inline(always)]
 pub(crate) fn between(a: &[u8], b: &[u8]) -> u32 {
-    let ((a_words, a_rest), (b_words, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let (a_words, a_rest) = a.as_chunks::<8>();
+    let (b_words, b_rest) = b.as_chunks::<8>();
     let differing = |(a, b): (&[u8; 8], &[u8; 8])| u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
     let words: u64 = a_words
         .iter()

@@ -73,7 +73,8 @@ impl Tile {
                 && rows.end <= self.rows
                 && rows.start.is_multiple_of(MAX_LANES)
         );
-        let (words, out) = (query.words(), &mut out[..padded(rows.len())]);
+        let words = query.words();
+        let out = &mut out[..padded(rows.len())];
         let lines = &self.lines[rows.start / MAX_LANES * words.len()..]
             [..out.len() / MAX_LANES * words.len()];
         self.tier.run(Distances {
@@ -108,10 +109,8 @@ impl Kernel for Nearest<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let (words, tile) = (
-            self.tile.stride.div_ceil(4),
-            bytemuck::cast_slice(&self.tile.lines),
-        );
+        let words = self.tile.stride.div_ceil(4);
+        let tile = bytemuck::cast_slice(&self.tile.lines);
         let together = self.out.len() - self.out.len() % (TOGETHER * S::LANES);
         let (whole, rest) = self.out.split_at_mut(together);
         nearest::<S, TOGETHER>(simd, tile, self.queries, whole);
@@ -289,7 +288,8 @@ impl Kernel for Distances<'_> {
             out,
         } = self;
         let mut tile: &[S::Bits] = bytemuck::cast_slice(lines);
-        let (mut nearest, mut ahead) = (simd.splat(FAR), 0);
+        let mut nearest = simd.splat(FAR);
+        let mut ahead = 0;
         let (whole, rest) = out.split_at_mut(rows - rows % (TOGETHER * S::LANES));
         for out in whole.chunks_exact_mut(TOGETHER * S::LANES) {
             let sums = measure::<S, TOGETHER>(simd, words, tile, next, &mut ahead);

@@ -37,7 +37,8 @@ impl Needed {
     }
 }
 
-/// Sets `out` to the overlaps of `query` with the listed rows. Those that `codes` lacks are left out.
+/// Sets `out` to the overlaps of `query` with the listed rows. Those that `codes` lacks are left
+/// out.
 pub(crate) fn gather(
     tier: Tier,
     codes: Run<'_>,

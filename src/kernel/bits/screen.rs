@@ -1,7 +1,7 @@
 //! Rules out the rows of a lane tile with half the counting.
 //!
-//! Two words of differences are merged by OR before they are counted. That can only lose differences,
-//! and loses few where they are sparse, as they are in a row that is near the query.
+//! Two words of differences are merged by OR before they are counted. That can only lose
+//! differences, and loses few where they are sparse, as they are in a row that is near the query.
 
 use super::lanes::Tile;
 use super::operands::{FAR, LINE, Queries};
@@ -24,8 +24,8 @@ pub(crate) struct Window {
     pub(crate) limit: u32,
 }
 
-/// Narrows each window to rows that include all those below its limit, and drops it if there are none.
-/// Meanwhile it prefetches `next`.
+/// Narrows each window to rows that include all those below its limit, and drops it if there are
+/// none. Meanwhile it prefetches `next`.
 pub(crate) fn narrow(tile: &Tile, queries: &Queries, windows: &mut Vec<Window>, next: &[u8]) {
     assert!(
         tile.rows <= MAX_ROWS && STRIDES.contains(&tile.stride) && queries.stride() == tile.stride
@@ -65,13 +65,15 @@ impl<const WORDS: usize> Kernel for Screen<'_, WORDS> {
             .iter()
             .map(|window| (window.end - window.start).div_ceil(16))
             .sum();
-        // Every group fetches as many lines, and so does every window, so that no branch is mispredicted.
-        let (lines, groups) = (next.len().div_ceil(LINE), groups.max(1) as usize);
-        let (group_lines, window_lines) = (
-            lines / groups,
-            (lines % groups).div_ceil(windows.len().max(1)),
-        );
-        let (mut line, mut kept, zero) = (0, 0, simd.splat(0));
+        // Every group fetches as many lines, and so does every window, so that no branch is
+        // mispredicted.
+        let lines = next.len().div_ceil(LINE);
+        let groups = groups.max(1) as usize;
+        let group_lines = lines / groups;
+        let window_lines = (lines % groups).div_ceil(windows.len().max(1));
+        let mut line = 0;
+        let mut kept = 0;
+        let zero = simd.splat(0);
         let mut fetch = |count: usize| {
             for _ in 0..count {
                 prefetch_far(next.as_ptr().wrapping_add(line.min(lines - 1) * LINE));
@@ -80,23 +82,23 @@ impl<const WORDS: usize> Kernel for Screen<'_, WORDS> {
         };
         for at in 0..windows.len() {
             let window = windows[at];
-            let (query, limit) = (
-                queries.get(window.query as usize).words(),
-                simd.splat(window.limit.min(FAR)),
-            );
+            let query = queries.get(window.query as usize).words();
+            let limit = simd.splat(window.limit.min(FAR));
             let mut words = [zero; WORDS];
             for (word, &own) in words.iter_mut().zip(&query[..WORDS]) {
                 *word = simd.splat(own);
             }
             // A bit for each group, the last one's lowest.
-            let (end, mut passed) = (window.end.div_ceil(16), 0u64);
+            let end = window.end.div_ceil(16);
+            let mut passed = 0u64;
             for group in
                 registers[window.start as usize / 16 * each..end as usize * each].chunks_exact(each)
             {
                 let mut lanes = 0;
                 for codes in group {
                     let mut partial = zero;
-                    // Words are paired from the outside in, so an odd middle one is paired with itself.
+                    // Words are paired from the outside in, so an odd middle one is paired with
+                    // itself.
                     for front in 0..WORDS.div_ceil(2) {
                         let back = WORDS - 1 - front;
                         let merged = simd.or(

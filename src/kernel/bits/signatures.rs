@@ -1,4 +1,5 @@
-//! Sifts a table's postings by the 16-bit signatures kept beside them, so that few rows are fetched.
+//! Sifts a table's postings by the 16-bit signatures kept beside them, so that few rows are
+//! fetched.
 
 use crate::kernel::{Kernel, Simd};
 use crate::support::{Scratch, Tier};
@@ -28,8 +29,8 @@ pub(crate) struct Passed {
 
 /// Appends the postings that pass, of the `postings` in all that the probes have.
 ///
-/// If they pass at such a rate that there will be more than `most`, it appends none, and returns how
-/// many it had read.
+/// If they pass at such a rate that there will be more than `most`, it appends none, and returns
+/// how many it had read.
 #[inline]
 pub(crate) fn sift(
     tier: Tier,
@@ -68,7 +69,8 @@ impl Kernel for Sift<'_> {
             passed,
         } = self;
         let halves = [[0xFFFF_u16, 0], [0, 0xFFFF]].map(bytemuck::cast::<_, u32>);
-        let (even, odd) = (simd.splat(halves[0]), simd.splat(halves[1]));
+        let even = simd.splat(halves[0]);
+        let odd = simd.splat(halves[1]);
         let room = (probes.len() + postings / (2 * S::LANES)).min(most) + 2;
         if passed.masks.len() < room {
             passed.masks.resize(room, (0, 0, 0));
@@ -79,15 +81,17 @@ impl Kernel for Sift<'_> {
             most as u64,
             (most as u64 * 256).div_ceil(postings.max(1) as u64),
         );
-        let (mut count, mut found, mut read) = (0, 0, 0);
+        let mut count = 0;
+        let mut found = 0;
+        let mut read = 0;
         for probe in probes {
-            let (table, end) = (signatures[usize::from(probe.table)], probe.end as usize);
-            let (wanted, limit) = (
-                simd.splat(u32::from(probe.signature) * 0x1_0001),
-                simd.splat(probe.limit),
-            );
+            let table = signatures[usize::from(probe.table)];
+            let end = probe.end as usize;
+            let wanted = simd.splat(u32::from(probe.signature) * 0x1_0001);
+            let limit = simd.splat(probe.limit);
             let mut at = probe.start as usize;
-            // An empty run is read too, and an empty mask written: branches on them would be mispredicted.
+            // An empty run is read too, and an empty mask written: branches on them would be
+            // mispredicted.
             loop {
                 let held = bytemuck::pod_read_unaligned(bytemuck::cast_slice(
                     &table[at..at + 2 * S::LANES],

@@ -1,8 +1,8 @@
 //! Compares each row of a list that is sorted into buckets with the rows that follow it closely.
 //!
-//! One register holds a word of several neighbouring rows, and each later row is compared with all of
-//! them at once, up to the end of the last one's bucket. Buckets are not told apart, so the many that
-//! hold two or three rows cost no branch; the caller discards what matches across a boundary.
+//! One register holds a word of several neighbouring rows, and each later row is compared with all
+//! of them at once, up to the end of the last one's bucket. Buckets are not told apart, so the many
+//! that hold two or three rows cost no branch; the caller discards what matches across a boundary.
 
 use bytemuck::Zeroable;
 
@@ -61,7 +61,8 @@ impl<const F: usize> Kernel for Window<'_, F> {
             let end = reach[strip] as usize;
             for first in (strip * STRIP..end.min((strip + 1) * STRIP)).step_by(S::LANES) {
                 let held = hold(simd, &entries[first..first + S::LANES]);
-                // Only the lanes before a row count, so that no pair is met twice or a row with itself.
+                // Only the lanes before a row count, so that no pair is met twice or a row with
+                // itself.
                 let mut earlier = 0u32;
                 for (later, entry) in (first + 1..).zip(&entries[first + 1..end]) {
                     earlier = earlier << 1 | 1;
@@ -95,8 +96,8 @@ fn hold<S: Simd, const F: usize>(simd: S, entries: &[Entry<F>]) -> [S::Bits; F] 
     let from = entries.as_ptr().cast::<u8>();
     let mut held = [simd.splat(0); F];
     for (word, register) in held.iter_mut().enumerate() {
-        // SAFETY: there are `LANES` entries of `F + 1` words without padding. Entries of two words fill
-        // exactly two registers; otherwise one of the first `F` words of each is read.
+        // SAFETY: there are `LANES` entries of `F + 1` words without padding. Entries of two words
+        // fill exactly two registers; otherwise one of the first `F` words of each is read.
         *register = unsafe {
             match F {
                 1 => {

@@ -1,4 +1,5 @@
-//! Exact distances between real vectors. Cosine comes from differences too, so that nothing cancels.
+//! Exact distances between real vectors. Cosine comes from differences too, so that nothing
+//! cancels.
 
 use crate::kernel::simd::bitwise::prefetch_far;
 use crate::kernel::{Kernel, Simd};
@@ -56,10 +57,8 @@ impl Measure {
         distances: &mut [f32],
     ) {
         assert_eq!(picks.len(), distances.len());
-        let (row, ahead) = (
-            |&pick: &u32| &rows[pick as usize * query.len()..][..query.len()],
-            rows_ahead(query.len()),
-        );
+        let row = |&pick: &u32| &rows[pick as usize * query.len()..][..query.len()];
+        let ahead = rows_ahead(query.len());
         picks.iter().take(ahead).map(row).for_each(fetch);
         self.scattered(
             tier,
@@ -71,7 +70,8 @@ impl Measure {
 
     /// The distance within each `pair` of vectors, while the row that is wanted `later` is fetched.
     ///
-    /// It asks for a line as it reads one. Memory then delivers more than when a row is asked for in a burst.
+    /// It asks for a line as it reads one. Memory then delivers more than when a row is asked for
+    /// in a burst.
     pub(crate) fn scattered<'a>(
         self,
         tier: Tier,
@@ -87,7 +87,8 @@ impl Measure {
         });
     }
 
-    /// The square of the Euclidean distance at this one; for Manhattan and dot, the most that it can be.
+    /// The square of the Euclidean distance at this one; for Manhattan and dot, the most that it
+    /// can be.
     pub(crate) fn square(self, distance: f32) -> f64 {
         match self {
             Measure::Cosine if distance >= 2.0 => f64::INFINITY,
@@ -171,7 +172,9 @@ fn sum<S: Simd, const TERM: u8>(
             *later = later.wrapping_add(values);
         }
     };
-    let (mut total, mut a, mut b) = (0.0, a, &b[..a.len()]);
+    let mut total = 0.0;
+    let mut a = a;
+    let mut b = &b[..a.len()];
     loop {
         let (mut x, mut y);
         ((x, a), (y, b)) = (
@@ -293,7 +296,8 @@ mod tests {
                 let rows: Vec<f32> = (0..3 * dim)
                     .map(|_| generator.random::<f32>() * scale + offset)
                     .collect();
-                let (query, last) = (&rows[..dim], &rows[2 * dim..]);
+                let query = &rows[..dim];
+                let last = &rows[2 * dim..];
                 let gaps = || {
                     query
                         .iter()

@@ -1,9 +1,10 @@
 //! Estimates squared distances from sketches of the offsets of rows and a query from one centre.
 //!
-//! The share of differing bits estimates the angle at the centre, and the law of cosines does the rest.
-//! A plane that the query lies close to says little, so a visit may leave such bits out of the count.
-//! The inner product of the query and a row's offset is estimated likewise, from the query's own sketch.
-//! Rows come in blocks of 16, one a lane: a line for each word of the sketch, then one of lengths.
+//! The share of differing bits estimates the angle at the centre, and the law of cosines does the
+//! rest. A plane that the query lies close to says little, so a visit may leave such bits out of
+//! the count. The inner product of the query and a row's offset is estimated likewise, from the
+//! query's own sketch. Rows come in blocks of 16, one a lane: a line for each word of the sketch,
+//! then one of lengths.
 
 use std::f32::consts::{FRAC_PI_2, PI};
 
@@ -22,16 +23,17 @@ pub(crate) const STEP: usize = 128;
 /// An estimate is lowered by this share of the query's squared offset, which covers its rounding.
 const TOLERANCE: f32 = 4e-4;
 
-/// Where bits are left out, it is those whose projections are within this many standard deviations of
-/// zero. That takes about a quarter off the variance of angles above 40 degrees, and blurs small ones.
+/// Where bits are left out, it is those whose projections are within this many standard deviations
+/// of zero. That takes about a quarter off the variance of angles above 40 degrees, and blurs small
+/// ones.
 pub(crate) const CUT: f32 = 0.5;
 
-/// How much faster than among all bits the share that differ then falls from a right angle: the mean
-/// size of a normal variable beyond [`CUT`], over its plain mean size.
+/// How much faster than among all bits the share that differ then falls from a right angle: the
+/// mean size of a normal variable beyond [`CUT`], over its plain mean size.
 const CONTRAST: f32 = 1.43;
 
-/// A linear estimate adds this share of the squared length. That is nothing to any row in range, and
-/// keeps the huge lengths that fill a block up from ever looking good.
+/// A linear estimate adds this share of the squared length. That is nothing to any row in range,
+/// and keeps the huge lengths that fill a block up from ever looking good.
 const SLIGHT: f32 = 1e-16;
 
 /// The most bits in a sketch.
@@ -55,11 +57,13 @@ pub(crate) struct Visit {
     pub(crate) offset: f32,
     /// How many differing bits are forgiven. Infinity gives the bound of the triangle inequality.
     pub(crate) slack: f32,
-    /// A bit counts if the projections of the query and the centre differ by more than this. All do at -1.
+    /// A bit counts if the projections of the query and the centre differ by more than this. All do
+    /// at -1.
     pub(crate) cut: i16,
 }
 
-/// The angle for a count of differing bits: the lesser of two lines, of which the steep one starts at zero.
+/// The angle for a count of differing bits: the lesser of two lines, of which the steep one starts
+/// at zero.
 #[derive(Clone, Copy)]
 struct Angles {
     start: f32,
@@ -246,8 +250,10 @@ impl<'a> Kernel for Estimate<'a> {
             next,
             finds,
         } = self;
-        let (words, size) = (query.len() / 32, block_words(query.len()));
-        let (own, values) = (&mut finds.sketch[..words], &mut finds.values[..rows.len()]);
+        let words = query.len() / 32;
+        let size = block_words(query.len());
+        let own = &mut finds.sketch[..words];
+        let values = &mut finds.values[..rows.len()];
         let counted = &mut finds.mask[..words];
         sketch(simd, query, centre, visit.cut, own, counted);
         let own = (&*own, &*counted);
@@ -350,12 +356,11 @@ fn count<S: Simd, const N: usize>(
         fetch(&next[..next.len().min(N * size)]);
     }
     for lane in (0..ROWS).step_by(S::LANES) {
-        let (mut sums, mut start) = ([simd.splat(0); N], 0);
+        let mut sums = [simd.splat(0); N];
+        let mut start = 0;
         while start < sketch.len() {
-            let (end, mut counts) = (
-                sketch.len().min(start + S::MAX_PARTIALS / 4 * 4),
-                [simd.splat(0); N],
-            );
+            let end = sketch.len().min(start + S::MAX_PARTIALS / 4 * 4);
+            let mut counts = [simd.splat(0); N];
             let fours = sketch[start..end]
                 .as_chunks::<4>()
                 .0
@@ -364,7 +369,8 @@ fn count<S: Simd, const N: usize>(
             for (first, (four, masks)) in (start..).step_by(4).zip(fours) {
                 for (word, (&own, &mask)) in (first..).zip(four.iter().zip(masks)) {
                     for (block, partial) in counts.iter_mut().enumerate() {
-                        // SAFETY: each of the `N` blocks has a line of `ROWS` for each word of the sketch.
+                        // SAFETY: each of the `N` blocks has a line of `ROWS` for each word of the
+                        // sketch.
                         let rows = unsafe {
                             simd.load_bits(
                                 blocks
@@ -406,7 +412,9 @@ mod tests {
 
     #[test]
     fn a_cut_keeps_wide_angles_true_and_steadies_them() {
-        let (mut generator, bits, finds) = (random::seeded(1), 512, &mut Finds::default());
+        let mut generator = random::seeded(1);
+        let bits = 512;
+        let finds = &mut Finds::default();
         let mut normal = || (0..12).map(|_| generator.random::<f32>()).sum::<f32>() - 6.0;
         for angle in [45.0, 60.0, 90.0].map(f32::to_radians) {
             let mut errors = [0.0; 2];
@@ -422,16 +430,14 @@ mod tests {
                 let (row, centre): (Vec<u32>, _) =
                     (query.chunks(32).map(word).collect(), vec![0; bits]);
                 for (error, cut) in errors.iter_mut().zip([-1, (1000.0 * CUT) as i16]) {
-                    let (query, centre, visit) = (
-                        &query,
-                        &centre,
-                        Visit {
-                            linear: false,
-                            offset: 1.0,
-                            slack: 0.0,
-                            cut,
-                        },
-                    );
+                    let query = &query;
+                    let centre = &centre;
+                    let visit = Visit {
+                        linear: false,
+                        offset: 1.0,
+                        slack: 0.0,
+                        cut,
+                    };
                     Estimate {
                         query,
                         centre,
@@ -466,7 +472,8 @@ mod tests {
                     |bit: usize| query[32 * word + bit] > centres[cell * bits + 32 * word + bit];
                 (0..32).fold(0, |word, bit| word | u32::from(above(bit)) << bit)
             };
-            let (size, lengths) = (block_words(bits), block_words(bits) - ROWS);
+            let size = block_words(bits);
+            let lengths = block_words(bits) - ROWS;
             let mut blocks: Vec<u32> = (0..3 * size).map(|_| generator.random()).collect();
             for block in blocks.chunks_mut(size) {
                 block[lengths..].fill_with(|| generator.random::<f32>().to_bits());
@@ -498,7 +505,8 @@ mod tests {
                 .into_iter()
                 .flat_map(|tier| visits.map(|visit| (tier, visit)))
             {
-                let (centre, finds) = (&centres[cell * bits..][..bits], &mut Finds::default());
+                let centre = &centres[cell * bits..][..bits];
+                let finds = &mut Finds::default();
                 let mut below = |limit| {
                     let estimate = Estimate {
                         query,
@@ -541,7 +549,8 @@ mod tests {
                     } else {
                         (0.5 + (share - 0.5) / CONTRAST).min(4.0 * share)
                     };
-                    let (length, differing) = (f32::from_bits(row[lengths]), angle * bits as f32);
+                    let length = f32::from_bits(row[lengths]);
+                    let differing = angle * bits as f32;
                     assert!((finds.differing(visit, bits, words()) - differing).abs() < 1e-2);
                     assert!(
                         (found - visit.estimate(length, differing, bits)).abs() < 2e-4,

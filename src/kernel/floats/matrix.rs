@@ -8,7 +8,8 @@ use super::quantize::{self, BLOCK, Quantized};
 use super::tiles::{Floats, Multiply, PANEL, Panels, Shorts, Signs, Store, Summary, TILE_ROWS};
 use crate::support::{Result, Tier};
 
-/// How many vectors to multiply at a time: whole tiles, which stay in cache while the matrix passes.
+/// How many vectors to multiply at a time: whole tiles, which stay in cache while the matrix
+/// passes.
 pub(crate) fn batch_rows(dim: usize) -> usize {
     (8192 / dim).clamp(2, 16) * TILE_ROWS
 }
@@ -93,8 +94,10 @@ impl ShortMatrix {
     }
 
     fn assemble(panels: Panels, blocks: impl Iterator<Item = (f32, u32)>, peaks: &[u16]) -> Self {
-        let (count, width) = (panels.blocks(), panels.width());
-        let (mut scales, mut crosses) = (vec![0.0; count * width], vec![0; count * width]);
+        let count = panels.blocks();
+        let width = panels.width();
+        let mut scales = vec![0.0; count * width];
+        let mut crosses = vec![0; count * width];
         for (at, block) in blocks.enumerate() {
             let at = at % count * width + at / count;
             (scales[at], crosses[at]) = block;
@@ -125,16 +128,14 @@ impl ShortMatrix {
     /// Writes a row of [`Self::outputs`] products for each vector.
     pub(crate) fn multiply(&self, tier: Tier, vectors: &Quantized, products: &mut [f32]) {
         assert_eq!(vectors.dim().div_ceil(2), self.panels.depth);
-        let (kind, sink) = (
-            Shorts {
-                vectors,
-                matrix: &self.summary,
-            },
-            Store {
-                products,
-                width: self.outputs(),
-            },
-        );
+        let kind = Shorts {
+            vectors,
+            matrix: &self.summary,
+        };
+        let sink = Store {
+            products,
+            width: self.outputs(),
+        };
         tier.run(Multiply {
             panels: &self.panels,
             vectors: &vectors.words,
@@ -146,16 +147,14 @@ impl ShortMatrix {
     /// Writes a row of bits for each vector, lowest bit first, set where a product is above zero.
     pub(crate) fn signs(&self, tier: Tier, vectors: &Quantized, bytes: &mut [u8]) {
         assert_eq!(vectors.dim().div_ceil(2), self.panels.depth);
-        let (kind, sink) = (
-            Shorts {
-                vectors,
-                matrix: &self.summary,
-            },
-            Signs {
-                bytes,
-                width: self.outputs().div_ceil(8),
-            },
-        );
+        let kind = Shorts {
+            vectors,
+            matrix: &self.summary,
+        };
+        let sink = Signs {
+            bytes,
+            width: self.outputs().div_ceil(8),
+        };
         tier.run(Multiply {
             panels: &self.panels,
             vectors: &vectors.words,
@@ -196,7 +195,8 @@ mod tests {
                     .map(|_| generator.random_range(-1.0..1.0))
                     .collect::<Vec<f32>>()
             };
-            let (mut weights, mut vectors) = (draw(outputs * dim), draw(rows * dim));
+            let mut weights = draw(outputs * dim);
+            let mut vectors = draw(rows * dim);
             // Parallel vectors give the largest sums that there can be.
             weights[..dim].fill(1.0);
             vectors[..dim].fill(1.0);
@@ -211,8 +211,8 @@ mod tests {
                     }
                     rounded
                 };
-                let (mut floats, mut shorts) =
-                    (vec![0.0; rows * outputs], vec![0.0; rows * outputs]);
+                let mut floats = vec![0.0; rows * outputs];
+                let mut shorts = vec![0.0; rows * outputs];
                 let mut signs = vec![0xFF; rows * outputs.div_ceil(8)];
                 let matrix = Matrix::new(&weights, dim).unwrap();
                 assert!(matrix.weights().eq(weights.iter().copied()));
@@ -227,7 +227,8 @@ mod tests {
             let (floats, shorts, signs) = &results[0];
             for (row, vector) in vectors.chunks(dim).enumerate() {
                 for (output, weights) in weights.chunks(dim).enumerate() {
-                    let (exact, at) = (dot(vector, weights), row * outputs + output);
+                    let exact = dot(vector, weights);
+                    let at = row * outputs + output;
                     let lengths = (dot(vector, vector) * dot(weights, weights)).sqrt();
                     assert!((f64::from(floats[at]) - exact).abs() <= 1e-6 * lengths);
                     assert!(

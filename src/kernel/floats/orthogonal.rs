@@ -36,7 +36,8 @@ impl Kernel for Reject<'_> {
 
 #[inline(always)]
 fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+    let (a, a_rest) = a.as_chunks::<32>();
+    let (b, b_rest) = b.as_chunks::<32>();
     let mut sums = [0.0; 32];
     for (a, b) in a.iter().zip(b) {
         for i in 0..32 {

@@ -1,8 +1,9 @@
 //! Rounds real vectors to 16-bit integers, with the same result on every CPU.
 //!
-//! Each block of [`BLOCK`] values is scaled to the length [`LENGTH`] and keeps its own scale. By the
-//! Cauchy-Schwarz inequality its product with a block no longer than [`MAX_LENGTH`] then fits in 32
-//! bits, and rounding moves a vector by the same small share of its length at every dimension.
+//! Each block of [`BLOCK`] values is scaled to the length [`LENGTH`] and keeps its own scale. By
+//! the Cauchy-Schwarz inequality its product with a block no longer than [`MAX_LENGTH`] then fits
+//! in 32 bits, and rounding moves a vector by the same small share of its length at every
+//! dimension.
 
 use bytemuck::{Zeroable, cast_slice};
 
@@ -33,7 +34,8 @@ pub(super) struct Block {
     pub(super) cross: u32,
 }
 
-/// The wrapping sum, over each pair of words, of the products of their low and of their high halves.
+/// The wrapping sum, over each pair of words, of the products of their low and of their high
+/// halves.
 #[inline(always)]
 pub(super) fn cross(shorts: &[i16]) -> u32 {
     let products = shorts.as_chunks().0.iter().map(|four: &[i16; 4]| {
@@ -46,7 +48,8 @@ pub(super) fn cross(shorts: &[i16]) -> u32 {
 /// [`cross`], a register at a time.
 #[inline(always)]
 fn cross_of_words<S: Simd>(simd: S, words: &[u32]) -> u32 {
-    let (mut sums, mut pairs) = (S::Products::zeroed(), words.chunks_exact(2 * S::LANES));
+    let mut sums = S::Products::zeroed();
+    let mut pairs = words.chunks_exact(2 * S::LANES);
     for pair in &mut pairs {
         let (even, odd) = simd.unzip(simd.load_words(pair), simd.load_words(&pair[S::LANES..]));
         sums = simd.add_products(sums, even, odd);
@@ -170,7 +173,8 @@ impl Kernel for Push<'_> {
             .map_or((LENGTH, 1.0), |gain| (SHORT_LENGTH, gain / shrink));
         let start = words.len();
         words.resize(start + dim.div_ceil(2), 0);
-        let (mut total, mut peak) = (0.0, 0);
+        let mut total = 0.0;
+        let mut peak = 0;
         for (block, words) in vector
             .chunks(BLOCK)
             .zip(words[start..].chunks_mut(BLOCK / 2))
@@ -222,7 +226,8 @@ impl Kernel for Saturate<'_> {
     }
 }
 
-/// The nearest integer to a value that fits in 16 bits: adding 1.5 * 2^23 leaves it in the low bits.
+/// The nearest integer to a value that fits in 16 bits: adding 1.5 * 2^23 leaves it in the low
+/// bits.
 #[inline(always)]
 fn round(value: f32) -> i16 {
     (value + 12_582_912.0).to_bits() as i16

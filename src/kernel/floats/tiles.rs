@@ -1,11 +1,12 @@
 //! The loop of every matrix product.
 //!
-//! The matrix is packed in panels of 16 outputs, a word of each at a time. A tile of a few vectors by a
-//! few registers of outputs stays in registers for a whole block. Floats are summed in one order and
-//! never fused, and integers are exact, so the shape of a tile changes no result.
+//! The matrix is packed in panels of 16 outputs, a word of each at a time. A tile of a few vectors
+//! by a few registers of outputs stays in registers for a whole block. Floats are summed in one
+//! order and never fused, and integers are exact, so the shape of a tile changes no result.
 //!
-//! Where adders would idle, some rows of a tile use Winograd's identity, which trades a product for two
-//! sums: `a.c + b.d = (a + d).(b + c) - a.b - c.d`. The last two terms, the crosses, are known beforehand.
+//! Where adders would idle, some rows of a tile use Winograd's identity, which trades a product for
+//! two sums: `a.c + b.d = (a + d).(b + c) - a.b - c.d`. The last two terms, the crosses, are known
+//! beforehand.
 
 use bytemuck::{Pod, Zeroable, cast, cast_slice};
 
@@ -28,8 +29,8 @@ const fn trades<const TRADE: bool>(row: usize) -> bool {
     TRADE && row % 3 != 2
 }
 
-/// Writes the body out for each row of a tile: as a loop, it may not be unrolled, and the sums would
-/// then leave their registers.
+/// Writes the body out for each row of a tile: as a loop, it may not be unrolled, and the sums
+/// would then leave their registers.
 macro_rules! each_row {
     ($row:ident < $rows:expr, $body:block) => {
         each_row!($row < $rows, $body, 0 1 2 3 4 5)
@@ -127,7 +128,8 @@ pub(super) trait Kind: Copy {
 /// One block of one vector, times some outputs.
 #[derive(Clone, Copy)]
 pub(super) struct Part {
-    /// The place of the block among the vectors' blocks, and of the first output's among the matrix's.
+    /// The place of the block among the vectors' blocks, and of the first output's among the
+    /// matrix's.
     vector: usize,
     matrix: usize,
     traded: bool,
@@ -191,14 +193,10 @@ impl Kind for Shorts<'_> {
         sums: &[S::Products; N],
         of: Part,
     ) -> [S::Floats; N] {
-        let (block, outputs) = (
-            self.vectors.blocks[of.vector],
-            of.matrix..of.matrix + N * S::LANES,
-        );
-        let (scales, crosses) = (
-            &self.matrix.scales[outputs.clone()],
-            &self.matrix.crosses[outputs],
-        );
+        let block = self.vectors.blocks[of.vector];
+        let outputs = of.matrix..of.matrix + N * S::LANES;
+        let scales = &self.matrix.scales[outputs.clone()];
+        let crosses = &self.matrix.crosses[outputs];
         let mut products = [simd.fill(0.0); N];
         for n in 0..N {
             let mut sum = simd.products(sums[n]);
@@ -298,7 +296,8 @@ impl<K: Kind, T: Sink> Kernel for Multiply<'_, K, T> {
 
     #[inline(always)]
     fn run<S: Simd>(mut self, simd: S) {
-        let (width, mut output) = (self.panels.width(), 0);
+        let width = self.panels.width();
+        let mut output = 0;
         while output < width {
             // Conditions in `const` keep the other tiers' shapes from being compiled at all.
             output += if const { S::LANES == 4 } {
@@ -318,7 +317,8 @@ impl<K: Kind, T: Sink> Multiply<'_, K, T> {
     /// Computes `N` registers of outputs for every vector, and returns how many outputs that is.
     #[inline(always)]
     fn strip<S: Simd, const M: usize, const N: usize>(&mut self, simd: S, output: usize) -> usize {
-        let (rows, depth) = (self.vectors.len() / self.panels.depth, self.panels.depth);
+        let rows = self.vectors.len() / self.panels.depth;
+        let depth = self.panels.depth;
         let words = &self.panels.words.as_slice()[output * depth..];
         if const { K::INTEGERS && N * S::LANES == 4 * PANEL } && simd.has_spare_adders() {
             for (words, output) in [
@@ -352,15 +352,17 @@ impl<K: Kind, T: Sink> Multiply<'_, K, T> {
         row: usize,
         output: usize,
     ) {
-        let (depth, blocks) = (self.panels.depth, self.panels.blocks());
+        let depth = self.panels.depth;
+        let blocks = self.panels.blocks();
         let vectors = &self.vectors[row * depth..][..M * depth];
         let words = &words[..(N * S::LANES).next_multiple_of(PANEL) * depth];
         let mut totals = [[simd.fill(0.0); N]; M];
         for block in 0..blocks {
-            let (mut at, end) = (block * DEPTH, depth.min((block + 1) * DEPTH));
+            let mut at = block * DEPTH;
+            let end = depth.min((block + 1) * DEPTH);
             let mut sums = [[K::Sum::<S>::zeroed(); N]; M];
-            // SAFETY: `vectors` holds `M` rows and `words` the panels of `N` registers, all `depth` deep,
-            // and no place that is read is `end` or more.
+            // SAFETY: `vectors` holds `M` rows and `words` the panels of `N` registers, all `depth`
+            // deep, and no place that is read is `end` or more.
             unsafe {
                 while TRADE && at + 1 < end {
                     let (c, d) = (
@@ -431,7 +433,8 @@ unsafe fn columns<S: Simd, const N: usize>(
 ) -> [S::Bits; N] {
     let mut columns = [S::Bits::zeroed(); N];
     for (n, column) in columns.iter_mut().enumerate() {
-        let (panel, lane) = (n * S::LANES / PANEL, n * S::LANES % PANEL);
+        let panel = n * S::LANES / PANEL;
+        let lane = n * S::LANES % PANEL;
         // SAFETY: the caller vouches for the panel, and a register lies within one.
         *column = unsafe {
             simd.load_bits(

@@ -86,9 +86,11 @@ impl Kernel for HashPanels<'_> {
             _ => wide.extend(rows.iter().map(|&x| f64::from(x))),
         }
         for (number, panel) in panels.chunks_exact(terms).enumerate() {
-            let (mut row, len) = (0, rows.len() / dim);
+            let mut row = 0;
+            let len = rows.len() / dim;
             while row < len {
-                let (values, out) = (row * dim.., &mut out[row * count + number..]);
+                let values = row * dim..;
+                let out = &mut out[row * count + number..];
                 let mut taken = 1;
                 match rule {
                     Rule::Cell { .. } => out[0] = cell(panel, &wide[values][..dim]),
@@ -123,7 +125,8 @@ fn project<const ROWS: usize>(
     if let Rule::Nearest { .. } = rule {
         for (centre, terms) in (1_u32..).zip(panel[dim..].chunks_exact(dim)) {
             let sums = dots::<ROWS>(terms, rows);
-            let (best, winners) = (best.as_flattened_mut(), winners.as_flattened_mut());
+            let best = best.as_flattened_mut();
+            let winners = winners.as_flattened_mut();
             for ((best, winner), &sum) in best.iter_mut().zip(winners).zip(sums.as_flattened()) {
                 (*best, *winner) = if sum > *best {
                     (sum, f64::from(centre))
@@ -212,7 +215,8 @@ fn vertex(panel: &[Term], row: &[f32], turned: &mut [Term]) -> Hashes {
     for round in panel.as_chunks::<3>().0.chunks_exact(half) {
         let (low, high) = turned.split_at_mut(half);
         for ((low, high), [cos, sin, sign]) in low.iter_mut().zip(high).zip(round) {
-            let (a, b) = (*low, *high);
+            let a = *low;
+            let b = *high;
             *low = lanes(|lane| cos[lane] * a[lane] - sin[lane] * b[lane]);
             *high = lanes(|lane| (sin[lane] * a[lane] + cos[lane] * b[lane]) * sign[lane]);
         }
@@ -220,7 +224,8 @@ fn vertex(panel: &[Term], row: &[f32], turned: &mut [Term]) -> Hashes {
             for group in turned.chunks_exact_mut(2 << step) {
                 let (low, high) = group.split_at_mut(1 << step);
                 for (low, high) in low.iter_mut().zip(high) {
-                    let (a, b) = (*low, *high);
+                    let a = *low;
+                    let b = *high;
                     (*low, *high) = (
                         lanes(|lane| a[lane] + b[lane]),
                         lanes(|lane| a[lane] - b[lane]),
@@ -229,7 +234,8 @@ fn vertex(panel: &[Term], row: &[f32], turned: &mut [Term]) -> Hashes {
             }
         }
     }
-    let (mut best, mut vertices) = ([0.0; PANEL], [0; PANEL]);
+    let mut best = [0.0; PANEL];
+    let mut vertices = [0; PANEL];
     for (axis, values) in turned.iter().enumerate() {
         let better: [bool; PANEL] = lanes(|lane| values[lane].abs() > best[lane]);
         let vertex: [u32; PANEL] = lanes(|lane| 2 * axis as u32 + (values[lane].to_bits() >> 31));
@@ -299,7 +305,8 @@ mod tests {
                 for round in terms.chunks(size / 2 * 3) {
                     for (at, turn) in round.chunks(3).enumerate() {
                         let [cos, sin, sign] = [0, 1, 2].map(|i| f64::from(turn[i]));
-                        let (a, b) = (x[at], x[at + size / 2]);
+                        let a = x[at];
+                        let b = x[at + size / 2];
                         (x[at], x[at + size / 2]) = (cos * a - sin * b, (sin * a + cos * b) * sign);
                     }
                     let entry = |i: usize, j: usize| {
@@ -321,7 +328,8 @@ mod tests {
     #[test]
     fn every_tier_agrees_with_the_plain_definitions() {
         let mut generator = random::seeded(1);
-        let (width, centres) = (0.3, 5);
+        let width = 0.3;
+        let centres = 5;
         let rules = [
             Rule::Sign,
             Rule::Slab { width },
@@ -341,7 +349,8 @@ mod tests {
             let terms = rule.terms(dim);
             let (panels, rows): (Vec<f32>, Vec<f32>) =
                 (numbers(2 * terms * PANEL), numbers(7 * dim));
-            let (panels, mut expected) = (panels.as_chunks::<PANEL>().0, Vec::new());
+            let panels = panels.as_chunks::<PANEL>().0;
+            let mut expected = Vec::new();
             for row in rows.chunks(dim) {
                 for panel in panels.chunks(terms) {
                     let function =

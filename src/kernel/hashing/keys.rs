@@ -52,7 +52,8 @@ impl Sampler {
         self.ends.push(self.taps.len());
     }
 
-    /// Gives `take` the keys of some rows at a time: the key's number, the first row, and the values.
+    /// Gives `take` the keys of some rows at a time: the key's number, the first row, and the
+    /// values.
     pub(crate) fn keys(
         &self,
         tier: Tier,
@@ -61,10 +62,8 @@ impl Sampler {
     ) {
         assert!(rows.stride() >= self.stride);
         let most = Tile::rows_that_fit(rows.stride(), 1024);
-        let (mut tile, mut keys) = (
-            Tile::new(tier, rows.stride()),
-            Scratch::<u32>::filled(0, padded(most.min(rows.len()))),
-        );
+        let mut tile = Tile::new(tier, rows.stride());
+        let mut keys = Scratch::<u32>::filled(0, padded(most.min(rows.len())));
         for (first, rows) in rows.parts(most) {
             tile.load(rows);
             let mut start = 0;
@@ -93,10 +92,8 @@ impl Kernel for Extract<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let (words, tile) = (
-            self.tile.stride.div_ceil(4),
-            bytemuck::cast_slice(&self.tile.lines),
-        );
+        let words = self.tile.stride.div_ceil(4);
+        let tile = bytemuck::cast_slice(&self.tile.lines);
         let together = self.out.len() - self.out.len() % (TOGETHER * MAX_LANES);
         let (whole, rest) = self.out.split_at_mut(together);
         extract::<S, TOGETHER>(simd, tile, words, self.taps, whole);
@@ -124,7 +121,8 @@ fn extract<S: Simd, const GROUPS: usize>(
     {
         let mut keys = [simd.splat(0); GROUPS];
         for tap in taps {
-            let (bit, term) = (simd.splat(tap.bit), simd.splat(tap.term));
+            let bit = simd.splat(tap.bit);
+            let term = simd.splat(tap.term);
             for (group, key) in keys.iter_mut().enumerate() {
                 *key = simd.xor_where(*key, term, tile[group * words + tap.word as usize], bit);
             }

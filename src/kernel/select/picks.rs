@@ -43,7 +43,8 @@ impl Picker {
         memory::reserve(&mut self.picks, values, "the candidates")
     }
 
-    /// The `count` least of the values below `limit`, in no order. There must be a multiple of 16 values.
+    /// The `count` least of the values below `limit`, in no order. There must be a multiple of 16
+    /// values.
     pub(crate) fn least(
         &mut self,
         tier: Tier,
@@ -176,7 +177,8 @@ fn pick<S: Simd, const N: usize>(
     }
 }
 
-/// Replaces each product with `offsets[i] - product`, and returns the place of the first least result.
+/// Replaces each product with `offsets[i] - product`, and returns the place of the first least
+/// result.
 pub(crate) fn subtract_from(tier: Tier, offsets: &[f32], products: &mut [f32]) -> usize {
     tier.run(SubtractFrom { offsets, products })
 }
@@ -270,8 +272,9 @@ mod tests {
 
     #[test]
     fn picks_match_a_sort() {
-        let (mut generator, mut picker, mut places) =
-            (random::seeded(0), Picker::default(), Vec::new());
+        let mut generator = random::seeded(0);
+        let mut picker = Picker::default();
+        let mut places = Vec::new();
         for (len, spread) in [(16, 5), (48, 100), (1008, 3), (4000, 100_000)] {
             let mut values: Vec<f32> = (0..len)
                 .map(|_| generator.random_range(-spread..spread) as f32)

@@ -22,7 +22,8 @@ impl Tier {
     #[inline]
     pub(crate) fn run<K: Kernel>(self, kernel: K) -> K::Output {
         match self.isa() {
-            // SAFETY: a `Tier` exists only after the features that this function enables were detected.
+            // SAFETY: a `Tier` exists only after the features that this function enables were
+            // detected.
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512 => unsafe { kernel.on_avx512() },
             // SAFETY: as above.

@@ -1,4 +1,5 @@
-//! One type for each tier. Only `dispatch` makes a value of one, after the CPU was found to have it.
+//! One type for each tier. Only `dispatch` makes a value of one, after the CPU was found to have
+//! it.
 
 /// AVX-512 with VPOPCNTDQ and VNNI: Ice Lake, Zen 4 and later.
 #[cfg(target_arch = "x86_64")]

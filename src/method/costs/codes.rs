@@ -53,7 +53,9 @@ impl Costs {
         } else {
             words.next_multiple_of(lanes)
         };
-        let (words, slots, lanes) = (words as f64, slots as f64, lanes as f64);
+        let words = words as f64;
+        let slots = slots as f64;
+        let lanes = lanes as f64;
         let pack = 0.2 * slots * (1.0 + slots.min(lanes).log2()) / lanes;
         let spills = if words * lanes > 256.0 { 1.4 } else { 1.0 };
         Self {
@@ -80,8 +82,8 @@ impl Costs {
         }
     }
 
-    /// To bring a row to the core, when this many are read in order. Those that the cache cannot keep
-    /// cost six times as much.
+    /// To bring a row to the core, when this many are read in order. Those that the cache cannot
+    /// keep cost six times as much.
     pub(crate) fn stream(&self, rows: usize) -> f64 {
         let beyond = (1.0 - 10e6 / (self.stride * rows as f64)).max(0.0);
         self.stride * (0.012 + 0.06 * beyond)
@@ -99,7 +101,9 @@ impl Costs {
 
     /// The quickest kernel for a batch over this many rows, and its cost for each query.
     pub(crate) fn way(&self, rows: usize, queries: usize) -> (Way, f64) {
-        let (stream, rows, queries) = (self.stream(rows), rows as f64, queries.max(1) as f64);
+        let stream = self.stream(rows);
+        let rows = rows as f64;
+        let queries = queries.max(1) as f64;
         let chain = 50.0 + 8.0 * self.stride + 256.0 * self.row;
         // A tile is fetched while the one before is measured, which hides about half of the wait.
         let tiled =
@@ -141,7 +145,8 @@ impl Costs {
         rows.div_ceil(planes::LINE_ROWS) as f64 * line + 300.0 + 2.0 * self.stride
     }
 
-    /// As [`Self::way`], for Jaccard distance: by rows as they are stored, or by planes made on the way.
+    /// As [`Self::way`], for Jaccard distance: by rows as they are stored, or by planes made on the
+    /// way.
     pub(crate) fn jaccard_way(&self, rows: usize, queries: usize) -> (Way, f64) {
         let batch = queries.clamp(1, MAX_SCANNED_TOGETHER) as f64;
         let stream = self.stream(rows);

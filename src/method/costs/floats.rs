@@ -49,8 +49,10 @@ impl Costs {
 
     /// For each query of a batch: to measure every row, and to bound every row first.
     fn scans(self, rows: usize, queries: usize) -> (f64, f64) {
-        let (rows, queries) = (rows as f64, queries.max(1) as f64);
-        let (stream, pair) = (0.12 * self.dim, 3.0 + self.slow * 0.04 * self.dim);
+        let rows = rows as f64;
+        let queries = queries.max(1) as f64;
+        let stream = 0.12 * self.dim;
+        let pair = 3.0 + self.slow * 0.04 * self.dim;
         let round = stream + 40.0 + self.slow * 0.2 * self.dim;
         let columns = (queries / 16.0).ceil() * 16.0;
         let bounded =
@@ -80,7 +82,8 @@ impl Costs {
     /// To scan the sketches of this much work.
     pub(crate) fn sketches(self, bits: usize, work: Work) -> f64 {
         // Every row of the first cell is listed and picked over, since there is no horizon yet.
-        let (bits, first) = (bits as f64, work.sketches / work.cells.max(1.0));
+        let bits = bits as f64;
+        let first = work.sketches / work.cells.max(1.0);
         work.cells * (40.0 + 0.06 * bits)
             + self.slow * (work.sketches * (0.3 + 0.0018 * bits) + 2.0 * first)
     }

@@ -44,8 +44,8 @@ impl Buckets {
         4.0 * tables * (2.0 * len as f64 + directory(len) as f64)
     }
 
-    /// Tables of `len` rows, which is not 0, built `group` tables to a task. `fill` writes the key of
-    /// every row for the tables that it is given, one table after the other.
+    /// Tables of `len` rows, which is not 0, built `group` tables to a task. `fill` writes the key
+    /// of every row for the tables that it is given, one table after the other.
     pub(super) fn build(
         len: usize,
         tables: usize,
@@ -54,7 +54,8 @@ impl Buckets {
     ) -> Result<Self> {
         memory::ensure(Self::bytes(len, tables as f64) as u128, WHAT)?;
         let column = |each: usize| Column::zeroed(tables.saturating_mul(each), WHAT);
-        let (bits, slots) = (slot_bits(len), directory(len));
+        let bits = slot_bits(len);
+        let slots = directory(len);
         let mut buckets = Self {
             len,
             starts: column(slots)?,
@@ -79,7 +80,8 @@ impl Buckets {
                     continue;
                 }
                 work::check()?;
-                // `rows` is spare until the end: it holds the slots, and then the keys in their old order.
+                // `rows` is spare until the end: it holds the slots, and then the keys in their old
+                // order.
                 rows.iter_mut()
                     .zip(&*keys)
                     .for_each(|(spare, &key)| *spare = slot(key, bits));
@@ -104,11 +106,9 @@ impl Buckets {
 
     /// The segment in a form that is quick to look up in.
     pub(crate) fn view(&self) -> BucketsView<'_> {
-        let (starts, rows, keys) = (
-            self.starts.as_slice(),
-            self.rows.as_slice(),
-            self.keys.as_slice(),
-        );
+        let starts = self.starts.as_slice();
+        let rows = self.rows.as_slice();
+        let keys = self.keys.as_slice();
         BucketsView {
             len: self.len,
             bits: slot_bits(self.len),
@@ -126,10 +126,8 @@ impl Buckets {
     }
 
     pub(super) fn read(reader: &Reader<'_>, len: usize, tables: usize) -> Result<Self> {
-        let (rows, keys) = (
-            reader.matrix("rows", tables, len)?,
-            reader.matrix("keys", tables, len)?,
-        );
+        let rows = reader.matrix("rows", tables, len)?;
+        let keys = reader.matrix("keys", tables, len)?;
         Ok(Self {
             len,
             starts: reader.matrix("starts", tables, directory(len))?,
@@ -168,10 +166,8 @@ impl<'a> BucketsView<'a> {
     /// Where rows with this key may be, for [`Self::entries`], whose reading it starts.
     #[inline]
     pub(super) fn places(self, table: usize, key: u32) -> Range<usize> {
-        let (run, first) = (
-            self.table(table).run(slot(key, self.bits)),
-            table * self.len,
-        );
+        let run = self.table(table).run(slot(key, self.bits));
+        let first = table * self.len;
         gather::prefetch_item(self.keys, first + run.start);
         first + run.start..first + run.end
     }

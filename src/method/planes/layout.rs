@@ -13,7 +13,8 @@ use crate::support::{Column, Result, Tier, memory, work};
 /// The plane of a bit that has none.
 pub(super) const NO_PLANE: u32 = u32::MAX;
 
-/// Leaving out this many planes pays for the 32 bits a row of [`Planes::rows`], and for the padding.
+/// Leaving out this many planes pays for the 32 bits a row of [`Planes::rows`], and for the
+/// padding.
 const SPARE_PLANES: usize = 40;
 
 /// They are left out if they tell apart less than this share of what all the planes do.
@@ -178,7 +179,8 @@ pub(crate) struct Planes {
     pub(super) weights: Column<[u32; 2]>,
 }
 
-/// The lines from one plane to the next. It is odd, so that planes do not compete for a cache's sets.
+/// The lines from one plane to the next. It is odd, so that planes do not compete for a cache's
+/// sets.
 pub(super) fn pitch(rows: usize) -> usize {
     rows.div_ceil(LINE_ROWS) | 1
 }
@@ -194,8 +196,8 @@ impl Planes {
         self.weights.len()
     }
 
-    /// Replaces the contents by the planes of some rows of `codes`. Memory is used again where it is
-    /// enough.
+    /// Replaces the contents by the planes of some rows of `codes`. Memory is used again where it
+    /// is enough.
     pub(crate) fn fill(
         &mut self,
         tier: Tier,

@@ -1,9 +1,9 @@
 //! Searches bit planes: rules out nearly every row by its misses, and measures the rest.
 //!
 //! The planes are visited a stretch of lines at a time, from the rows that weigh as much as the
-//! query outwards. A stretch whose weights cannot reach the limit is passed over: for Jaccard that is
-//! the popcount bound of chemical search. In the others, a query reads only as many planes as it takes
-//! to leave a few rows, and those are fetched while the next two stretches are read.
+//! query outwards. A stretch whose weights cannot reach the limit is passed over: for Jaccard that
+//! is the popcount bound of chemical search. In the others, a query reads only as many planes as it
+//! takes to leave a few rows, and those are fetched while the next two stretches are read.
 
 use std::ops::Range;
 
@@ -16,8 +16,9 @@ use crate::kernel::{Queries, Run, gather};
 use crate::space::ByOverlap;
 use crate::support::{Result, Scratch, Tier, work};
 
-/// The lines of a stretch, for queries with many planes and with few. A step's planes, the next step's
-/// and the counters must share the nearest cache; with few planes the work to start a pass counts more.
+/// The lines of a stretch, for queries with many planes and with few. A step's planes, the next
+/// step's and the counters must share the nearest cache; with few planes the work to start a pass
+/// counts more.
 const STRETCH_LINES: [usize; 2] = [12, 24];
 const FEW_PLANES: usize = 64;
 
@@ -115,8 +116,8 @@ struct Visit {
 }
 
 impl<D: ByOverlap> Search<'_, D> {
-    /// Offers each query's collector every row in these lines that is below its limit, unless the query
-    /// gives up. The collectors must have had only earlier rows.
+    /// Offers each query's collector every row in these lines that is below its limit, unless the
+    /// query gives up. The collectors must have had only earlier rows.
     pub(crate) fn run(
         &mut self,
         lines: Range<usize>,

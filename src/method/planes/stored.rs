@@ -190,7 +190,8 @@ impl Stored {
         (self.contenders(target, admitted) + self.measured.false_share * rows).min(rows)
     }
 
-    /// The cost of each query of a batch. A target beyond the sample's may take all a query's planes.
+    /// The cost of each query of a batch. A target beyond the sample's may take all a query's
+    /// planes.
     fn price(&self, tier: Tier, target: Target, batch: usize, admitted: f64) -> f64 {
         let is_covered = match (target, self.measured.target) {
             (Target::Nearest(k), Target::Nearest(tried)) => {
@@ -261,7 +262,8 @@ impl<S: HasPlanes> Method<S> for Stored {
         true
     }
 
-    /// Queries share the lines that they read, but a few dozen already share nearly all that they can.
+    /// Queries share the lines that they read, but a few dozen already share nearly all that they
+    /// can.
     fn chunks(&self, _: &Ask) -> Option<Chunks> {
         Some(Chunks {
             least: 16,
@@ -343,8 +345,8 @@ impl<S: HasPlanes> Method<S> for Stored {
         Ok(Some(Built::new(follower, None)))
     }
 
-    /// Beside the sections of the ranking and the planes, `work` has five f64: the kind and the size of
-    /// the target that was tried, and the figures of [`Measured`].
+    /// Beside the sections of the ranking and the planes, `work` has five f64: the kind and the
+    /// size of the target that was tried, and the figures of [`Measured`].
     fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         let Measured {
             target,

@@ -95,7 +95,8 @@ fn plainly(
     queries: &[f32],
     collectors: &mut [Collector<'_>],
 ) -> Result<()> {
-    let (measure, size) = (space.measure(), ((1 << 15) / space.dim).clamp(1, 1024));
+    let measure = space.measure();
+    let size = ((1 << 15) / space.dim).clamp(1, 1024);
     let mut distances = vec![0.0; size.max(collectors.len())];
     selection.in_tiles(places, size, |tile| {
         if collectors.len() < 4 {
@@ -131,7 +132,8 @@ fn plainly(
 /// A batch of queries, ready to bound their distances.
 ///
 /// In the frame, half a squared distance is at least `floor(|x|^2) + floor(|q|^2) - x.q`. Under the
-/// inner product `q` has length 1, the origin is zero, and the gauge is at least `-error(|x|) - x.q`.
+/// inner product `q` has length 1, the origin is zero, and the gauge is at least
+/// `-error(|x|) - x.q`.
 struct Bounds<'a> {
     tier: Tier,
     space: &'a FloatRows<'a>,
@@ -200,7 +202,9 @@ impl<'a> Bounds<'a> {
         collectors: &mut [Collector<'_>],
     ) -> Result<()> {
         let Self { tier, space, .. } = *self;
-        let (measure, size, width) = (space.measure(), batch_rows(space.dim), collectors.len());
+        let measure = space.measure();
+        let size = batch_rows(space.dim);
+        let width = collectors.len();
         let is_dot = space.metric == Metric::Dot;
         let share = if is_dot { 1.0 } else { 0.5 };
         let offset = |query: usize, collector: &Collector<'_>| {
@@ -211,8 +215,10 @@ impl<'a> Bounds<'a> {
             .enumerate()
             .map(|(query, to)| offset(query, to))
             .collect();
-        let (mut rounded, mut floors) = (Quantized::new(space.dim, size)?, Vec::new());
-        let (mut products, mut near) = (vec![0.0; size * width], Vec::new());
+        let mut rounded = Quantized::new(space.dim, size)?;
+        let mut floors = Vec::new();
+        let mut products = vec![0.0; size * width];
+        let mut near = Vec::new();
         selection.in_tiles(places, size, |tile| {
             rounded.clear();
             floors.clear();

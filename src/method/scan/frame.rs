@@ -13,8 +13,8 @@ const OUT_OF_RANGE: f32 = 1e24;
 /// Under the inner product, so is a query whose length is not within these.
 const LENGTHS: std::ops::Range<f32> = 1e-36..1e36;
 
-/// What rounding usually stays within in an inner product, as a share of the two lengths, and the most
-/// that underflow can lose of one.
+/// What rounding usually stays within in an inner product, as a share of the two lengths, and the
+/// most that underflow can lose of one.
 const SUM_ERROR: f32 = 1e-6;
 const UNDERFLOW: f64 = 1e-37;
 
@@ -81,7 +81,8 @@ impl Frame {
         }
     }
 
-    /// Appends the vector to `rounded`, and returns its squared length, unless that is out of range.
+    /// Appends the vector to `rounded`, and returns its squared length, unless that is out of
+    /// range.
     #[inline]
     pub(crate) fn round(&self, tier: Tier, vector: &[f32], rounded: &mut Quantized) -> Option<f32> {
         Some(rounded.push_offset(tier, vector, &self.origin, self.gain))
@@ -94,9 +95,9 @@ impl Frame {
         self.square(Measure::Euclidean, offset) < OUT_OF_RANGE / 2.0
     }
 
-    /// Appends a query to `rounded` as this measure needs it: its offset, or under the inner product
-    /// its direction. Returns its gauge, and the squared length of what was rounded, unless that is out
-    /// of range or has no direction.
+    /// Appends a query to `rounded` as this measure needs it: its offset, or under the inner
+    /// product its direction. Returns its gauge, and the squared length of what was rounded, unless
+    /// that is out of range or has no direction.
     pub(crate) fn round_query(
         &self,
         tier: Tier,

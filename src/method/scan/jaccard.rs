@@ -1,8 +1,9 @@
 //! The scan of bit codes by Jaccard or Tversky distance.
 //!
-//! A few queries take the rows as they are stored: the Hamming kernel gives each row's distance from
-//! the query and from the empty code, and the overlap follows from those two. For a larger batch it pays
-//! to turn the rows into bit planes, a piece at a time, and to search those as if they were stored.
+//! A few queries take the rows as they are stored: the Hamming kernel gives each row's distance
+//! from the query and from the empty code, and the overlap follows from those two. For a larger
+//! batch it pays to turn the rows into bit planes, a piece at a time, and to search those as if
+//! they were stored.
 
 use crate::collect::{Collector, Numbering};
 use crate::kernel::overlap::{self, Overlap};
@@ -33,7 +34,8 @@ pub(crate) struct Scan<'a> {
 }
 
 impl Scan<'_> {
-    /// Offers the chosen rows to each query's collector, which must have had only earlier rows, if any.
+    /// Offers the chosen rows to each query's collector, which must have had only earlier rows, if
+    /// any.
     pub(crate) fn run(self, chosen: Chosen<'_>, collectors: &mut [Collector<'_>]) -> Result<()> {
         let costs = Costs::new(self.tier, self.codes.stride());
         let (way, cost) = costs.jaccard_way(chosen.len(), self.queries.len());

@@ -90,8 +90,10 @@ impl<'q> Sweep<'q> {
             limit,
         } in self.windows.drain(..)
         {
-            let (query, window) = (query as usize, start as usize..end as usize);
-            let (rows, keys) = (rows.after(window.start), self.block.keys(window.len()));
+            let query = query as usize;
+            let window = start as usize..end as usize;
+            let rows = rows.after(window.start);
+            let keys = self.block.keys(window.len());
             let least = self.tile.distances(
                 self.queries.get(query),
                 window,

@@ -1,8 +1,8 @@
 //! Finds the effort that keeps a recall, for the tuned goal and for others of its kind.
 //!
-//! Efforts form a ladder. For each true answer of the sample, geometry tells the first level that is sure
-//! to find it, and that gives a floor for every level and goal at once. Real searches do a little better,
-//! so the tuned goal's own level is then lowered as far as they allow.
+//! Efforts form a ladder. For each true answer of the sample, geometry tells the first level that
+//! is sure to find it, and that gives a floor for every level and goal at once. Real searches do a
+//! little better, so the tuned goal's own level is then lowered as far as they allow.
 
 use super::caution::{self, Caution, contrast};
 use super::effort::Effort;
@@ -18,15 +18,16 @@ use crate::support::{Result, work};
 /// A query that is unlike the sample climbs this many levels, which miss a quarter as many answers.
 const CAUTIOUS_LEVELS: usize = 13;
 
-/// Once rows have changed, the tuned effort goes this part of the way to the level that is sure of its
-/// recall. A base is rebuilt before an eighth has changed, which moves the k-th distance very little.
+/// Once rows have changed, the tuned effort goes this part of the way to the level that is sure of
+/// its recall. A base is rebuilt before an eighth has changed, which moves the k-th distance very
+/// little.
 const CHANGED_PART: f32 = 0.3;
 
 /// The tuned effort may stop at this many places from one level to the next.
 const STEPS: usize = 4;
 
-/// The slack with which a row within the horizon is missed at most half as often as `recall` allows,
-/// whatever the data: each bit differs by chance, and their count is near normal.
+/// The slack with which a row within the horizon is missed at most half as often as `recall`
+/// allows, whatever the data: each bit differs by chance, and their count is near normal.
 pub(super) fn safe_slack(bits: usize, recall: f64) -> f32 {
     (normal_above((1.0 - recall) / 2.0) * (bits as f64).sqrt() / 2.0 + 0.5) as f32
 }
@@ -67,7 +68,8 @@ pub(super) struct Calibration {
 }
 
 impl Calibration {
-    /// `cell_share` is the share of the misses to leave to the choice of cells, and `first` as in a probe.
+    /// `cell_share` is the share of the misses to leave to the choice of cells, and `first` as in a
+    /// probe.
     pub(super) fn new(
         trial: Trial<'_>,
         target: Target,
@@ -112,10 +114,8 @@ impl Calibration {
         let spans = (0..targets.len()).map(|at| (targets[at.saturating_sub(1)], targets[at]));
         let floors = work::map(spans, |span| Ok(trial.floors(&views, &ladder, span)))?.concat();
         let usual = targets.iter().map(|&mark| usual(trial, mark)).collect();
-        let (marks, tuned) = (
-            targets.into_iter().map(Target::size).collect(),
-            safe_effort(trial.cells.codebook.bits, recall),
-        );
+        let marks = targets.into_iter().map(Target::size).collect();
+        let tuned = safe_effort(trial.cells.codebook.bits, recall);
         let mut calibration = Self {
             ladder,
             marks,
@@ -137,10 +137,8 @@ impl Calibration {
                     (step % STEPS) as f32 / STEPS as f32,
                 )
             };
-            let (mut low, mut high) = (
-                (STEPS * level).saturating_sub(16 * STEPS - 1),
-                STEPS * level,
-            );
+            let mut low = (STEPS * level).saturating_sub(16 * STEPS - 1);
+            let mut high = STEPS * level;
             while low < high {
                 let middle = low.midpoint(high);
                 match trial.run(target, effort(middle), caution, first, usize::MAX)? {
@@ -235,7 +233,8 @@ impl Calibration {
 
     pub(super) fn read(reader: &Reader<'_>) -> Result<Self> {
         let [ladder @ .., tuned] = reader.numbers::<Effort, { LEVELS + 1 }>("efforts")?;
-        let (marks, floors) = (reader.list::<u64>("marks")?, reader.list::<f32>("floors")?);
+        let marks = reader.list::<u64>("marks")?;
+        let floors = reader.list::<f32>("floors")?;
         let [cells, sketches, vectors] = reader.numbers("work")?;
         let [far] = reader.numbers("far")?;
         let usual = reader.list::<[f32; 2]>("usual")?;

@@ -8,7 +8,8 @@
 //!
 //! Such a query gets an effort that missed far fewer of the sample's answers. That is no help where
 //! the whole sample was easy, as when each of its queries had a near copy. So a query whose horizon
-//! is far beyond the sample's, or whose nearest rows are removed, gets the effort that suits any data.
+//! is far beyond the sample's, or whose nearest rows are removed, gets the effort that suits any
+//! data.
 
 use super::effort::Effort;
 use super::sample::quantile;

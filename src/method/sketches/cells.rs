@@ -1,4 +1,5 @@
-//! Cells of sketches: for each row, the direction and the length of its offset from its nearest centre.
+//! Cells of sketches: for each row, the direction and the length of its offset from its nearest
+//! centre.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,7 +17,8 @@ use crate::support::{Column, Result, Tier, memory, work};
 /// A number that no row has.
 pub(super) const NO_ROW: u32 = u32::MAX;
 
-/// The length of a place that only fills a block up, which puts its estimate above [`MAX_ESTIMATE`].
+/// The length of a place that only fills a block up, which puts its estimate above
+/// [`MAX_ESTIMATE`].
 const NO_LENGTH: f32 = 1e18;
 
 /// Longer offsets are recorded as this, which can only lower their estimates.
@@ -122,15 +124,12 @@ impl Cells {
         rows: &[u32],
         blocks: &mut [u32],
     ) -> Result<()> {
-        let (planes, words) = (&self.codebook.guide(tier)?.planes, self.codebook.bits / 32);
-        let (batch, size) = (
-            batch_rows(space.dim).min(rows.len()).next_multiple_of(ROWS),
-            block_words(self.codebook.bits),
-        );
-        let (mut rounded, mut sketches) = (
-            Quantized::new(space.dim, batch)?,
-            vec![0_u32; batch * words],
-        );
+        let planes = &self.codebook.guide(tier)?.planes;
+        let words = self.codebook.bits / 32;
+        let batch = batch_rows(space.dim).min(rows.len()).next_multiple_of(ROWS);
+        let size = block_words(self.codebook.bits);
+        let mut rounded = Quantized::new(space.dim, batch)?;
+        let mut sketches = vec![0_u32; batch * words];
         for (rows, blocks) in rows
             .chunks(batch)
             .zip(blocks.chunks_mut(batch / ROWS * size))

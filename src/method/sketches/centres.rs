@@ -94,17 +94,13 @@ impl Centres {
         frame: &Frame,
         rows: &[u32],
     ) -> Result<Vec<u32>> {
-        let (mut cells, batch) = (
-            memory::zeroed(rows.len(), "the cells")?,
-            batch_rows(space.dim),
-        );
+        let mut cells = memory::zeroed(rows.len(), "the cells")?;
+        let batch = batch_rows(space.dim);
         work::for_each(
             rows.chunks(4 * batch).zip(cells.chunks_mut(4 * batch)),
             |(rows, cells)| {
-                let (mut rounded, mut scores) = (
-                    Quantized::new(space.dim, batch)?,
-                    vec![0.0; batch.min(rows.len()) * self.len()],
-                );
+                let mut rounded = Quantized::new(space.dim, batch)?;
+                let mut scores = vec![0.0; batch.min(rows.len()) * self.len()];
                 for (rows, cells) in rows.chunks(batch).zip(cells.chunks_mut(batch)) {
                     rounded.clear();
                     for (at, &row) in rows.iter().enumerate() {
@@ -154,8 +150,8 @@ pub(super) fn appetite(count: usize) -> usize {
     count * ROUNDS.iter().sum::<usize>()
 }
 
-/// Learns `count` centres from `rows`, which are in random order. Returns them, one after the other,
-/// and the share of the rows that is near each.
+/// Learns `count` centres from `rows`, which are in random order. Returns them, one after the
+/// other, and the share of the rows that is near each.
 pub(super) fn learn(
     tier: Tier,
     space: &FloatRows<'_>,
@@ -163,7 +159,8 @@ pub(super) fn learn(
     rows: &[u32],
     count: usize,
 ) -> Result<(Vec<f32>, Vec<f64>)> {
-    let (mut stream, mut generator) = (rows.iter().copied().cycle(), random::seeded(0));
+    let mut stream = rows.iter().copied().cycle();
+    let mut generator = random::seeded(0);
     let mut centres = space.copy(&stream.by_ref().take(count).collect::<Vec<_>>())?;
     let mut shares = Vec::new();
     for (round, each) in ROUNDS.into_iter().enumerate() {
@@ -190,10 +187,8 @@ pub(super) fn learn(
                 if crowd.len() <= 8 * groups.get(small).len().max(1) {
                     break;
                 }
-                let (row, large) = (
-                    space.row(crowd[random::below(&mut generator, crowd.len())]),
-                    large * space.dim,
-                );
+                let row = space.row(crowd[random::below(&mut generator, crowd.len())]);
+                let large = large * space.dim;
                 for (column, value) in row.iter().enumerate() {
                     centres[small * space.dim + column] =
                         centres[large + column] * 0.9 + value * 0.1;

@@ -45,7 +45,8 @@ impl Codebook {
     pub(super) fn guide(&self, tier: Tier) -> Result<&Guide> {
         match self.guide.get() {
             Some(guide) => Ok(guide),
-            // Built outside the cell: a fork during a long initialisation would leave the child waiting.
+            // Built outside the cell: a fork during a long initialisation would leave the child
+            // waiting.
             None => Guide::new(tier, self).map(|guide| self.guide.get_or_init(|| guide)),
         }
     }
@@ -121,10 +122,8 @@ impl Guide {
             .fold(0.0, f32::max)
             .min(8.0 * usual)
             .max(planes::SPREAD);
-        let (scale, mut projections) = (
-            32_000.0 / peak,
-            memory::zeroed(products.len(), "the cells")?,
-        );
+        let scale = 32_000.0 / peak;
+        let mut projections = memory::zeroed(products.len(), "the cells")?;
         quantize::saturate(tier, &products, scale, &mut projections);
         let resolution = (30.0 / (scale * planes::SPREAD)).powi(2);
         let resolutions = peaks
@@ -146,8 +145,8 @@ impl Guide {
         })
     }
 
-    /// Whether rounded projections give the direction from a centre of a query that is this far from it
-    /// and from the origin, both squared.
+    /// Whether rounded projections give the direction from a centre of a query that is this far
+    /// from it and from the origin, both squared.
     #[inline]
     pub(super) fn resolves(&self, cell: usize, offset: f32, length: f32) -> bool {
         offset > self.resolutions[cell] + 1.5e-4 * length

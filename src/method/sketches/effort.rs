@@ -4,13 +4,14 @@
 #[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(super) struct Effort {
-    /// A cell is visited if its [`remoteness`] is within this many of [`reach_unit`]. Under the inner
-    /// product, if its [`cosine_needed`] is within this.
+    /// A cell is visited if its [`remoteness`] is within this many of [`reach_unit`]. Under the
+    /// inner product, if its [`cosine_needed`] is within this.
     pub(super) reach: f32,
     /// The differing bits that a row is forgiven.
     pub(super) slack: f32,
     /// A row is measured if its estimate is within this share of the squared horizon. It is 1, but
-    /// under Manhattan distance, where rows are far nearer by the Euclidean one that sketches estimate.
+    /// under Manhattan distance, where rows are far nearer by the Euclidean one that sketches
+    /// estimate.
     pub(super) share: f32,
     /// The standard deviations within which a projection's bit is left out: 0, or `estimate::CUT`.
     pub(super) cut: f32,
@@ -26,7 +27,8 @@ impl Effort {
                 own
             }
         };
-        let (reach, slack) = (mix(self.reach, other.reach), mix(self.slack, other.slack));
+        let reach = mix(self.reach, other.reach);
+        let slack = mix(self.slack, other.slack);
         Self {
             reach,
             slack,
@@ -36,7 +38,8 @@ impl Effort {
     }
 }
 
-/// The unit of [`Effort::reach`], for a squared horizon and a squared distance to the nearest centre.
+/// The unit of [`Effort::reach`], for a squared horizon and a squared distance to the nearest
+/// centre.
 #[inline]
 pub(super) fn reach_unit(horizon: f32, nearest: f32) -> f32 {
     horizon.sqrt() * nearest.max(1e-9).sqrt()
@@ -44,8 +47,8 @@ pub(super) fn reach_unit(horizon: f32, nearest: f32) -> f32 {
 
 /// How remote a cell is whose score is `gap` above the least, and that is the `rank`-th nearest.
 ///
-/// A query that is about equally far from hundreds of centres finds little in each, so the rank counts
-/// too. On sentence embeddings that nearly halves the rows scanned for a recall.
+/// A query that is about equally far from hundreds of centres finds little in each, so the rank
+/// counts too. On sentence embeddings that nearly halves the rows scanned for a recall.
 #[inline]
 pub(super) fn weigh(gap: f32, rank: usize) -> f32 {
     gap * (rank as f32).sqrt().sqrt()
@@ -61,8 +64,8 @@ pub(super) fn remoteness(scores: &[f32], least: f32, score: f32) -> f32 {
     )
 }
 
-/// Under the inner product: the cosine that a cell's longest offset must have with the query, to bring
-/// its row from the centre's score to within the horizon.
+/// Under the inner product: the cosine that a cell's longest offset must have with the query, to
+/// bring its row from the centre's score to within the horizon.
 #[inline]
 pub(super) fn cosine_needed(score: f32, longest: f32, horizon: f32) -> f32 {
     (score - horizon) / (longest + f32::MIN_POSITIVE)

@@ -90,21 +90,21 @@ impl Fit {
             return Ok(None);
         }
 
-        // Cells pay if they beat the scan of a single query, though a large batch may still be scanned.
+        // Cells pay if they beat the scan of a single query, though a large batch may still be
+        // scanned.
         let pays = |cells, bits, work| {
             forced || costs.probe(cells, bits, work) < costs.scan(rows, 1) / 2.0
         };
-        let (mut samples, mut chosen) = (Vec::new(), None);
+        let mut samples = Vec::new();
+        let mut chosen = None;
         for goal in goals {
             let target = goal.target;
             if matches!(target, Target::Nearest(k) if k > rows || !pays(0, 0, Work { vectors: k as f64, ..Work::default() }))
             {
                 continue;
             }
-            let (own, widest) = (
-                if goal.needs_stand_ins(rows) { own } else { &[] },
-                calibration::widest(target),
-            );
+            let own = if goal.needs_stand_ins(rows) { own } else { &[] };
+            let widest = calibration::widest(target);
             let given = goal.queries.floats();
             let sample = Sample::new(
                 tier,
@@ -141,10 +141,8 @@ impl Fit {
             Arc::new(Codebook::new(frame, points, shape.bits)?),
         )?;
         // Misses save the most where the time goes.
-        let (scanning, measuring) = (
-            costs.sketches(shape.bits, shape.work),
-            shape.work.vectors * costs.vector(),
-        );
+        let scanning = costs.sketches(shape.bits, shape.work);
+        let measuring = shape.work.vectors * costs.vector();
         let cell_share = (scanning / (scanning + measuring / 2.0)).clamp(0.4, 0.85);
         let first = ((shape.work.cells / 12.0).round() as usize).max(1);
         let mut calibrations = [None, None];

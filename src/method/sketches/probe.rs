@@ -1,14 +1,15 @@
 //! Answers queries through cells: estimates from sketches, then exact distances for the best few.
 //!
-//! Both of its rules follow the query's own horizon, the distance beyond which a row is of no use. So
-//! an easy query ends early, and a row that is found at one horizon is found at any greater one.
+//! Both of its rules follow the query's own horizon, the distance beyond which a row is of no use.
+//! So an easy query ends early, and a row that is found at one horizon is found at any greater one.
 //!
-//! Cells are visited in growing waves, nearest first, and the horizon is brought in between them. The
-//! visits of a whole batch's wave are sorted by cell, so that each cell is read from memory once. Its
-//! rows are then measured as one list, so that memory is never left idle between two queries.
+//! Cells are visited in growing waves, nearest first, and the horizon is brought in between them.
+//! The visits of a whole batch's wave are sorted by cell, so that each cell is read from memory
+//! once. Its rows are then measured as one list, so that memory is never left idle between two
+//! queries.
 //!
-//! A query that is going to cost more than a scan gives up as soon as that shows: when its cells are
-//! planned, or when its candidates are counted, and so before the work is done.
+//! A query that is going to cost more than a scan gives up as soon as that shows: when its cells
+//! are planned, or when its candidates are counted, and so before the work is done.
 
 use std::mem;
 
@@ -35,12 +36,14 @@ const ROOM: usize = 192;
 /// The queries whose rows are measured as one list.
 const GROUP: usize = 16;
 
-/// A search for the nearest rows may cost this many scans, unless its query is far from every centre.
-/// Few of a batch then give up, and a scan of few costs each far more than the batch's price.
+/// A search for the nearest rows may cost this many scans, unless its query is far from every
+/// centre. Few of a batch then give up, and a scan of few costs each far more than the batch's
+/// price.
 const PATIENCE: f64 = 2.0;
 
-/// A stranger's next wave is expected to list rows at this share of the rate so far, since its cells
-/// are farther. On sentence embeddings, 0.25 already gives up queries that would have finished sooner.
+/// A stranger's next wave is expected to list rows at this share of the rate so far, since its
+/// cells are farther. On sentence embeddings, 0.25 already gives up queries that would have
+/// finished sooner.
 const FALLING_YIELD: f64 = 0.1;
 
 /// The most queries to answer together: their scores should stay in cache.
@@ -69,8 +72,8 @@ struct Candidate {
 }
 
 impl<'a> Batch<'a> {
-    /// Offers each query's collector the rows that it finds with these parameters. `hidden` is as in
-    /// a sample, or empty. The bearings are handed back for the next segment.
+    /// Offers each query's collector the rows that it finds with these parameters. `hidden` is as
+    /// in a sample, or empty. The bearings are handed back for the next segment.
     pub(super) fn answer(
         self,
         params: ProbeParams<'a>,
@@ -221,8 +224,8 @@ impl Probe<'_> {
         Ok(())
     }
 
-    /// Visits the nearest cells until each query of the group has a horizon. Until then every row is
-    /// listed, so that is done in `spares` that stay in cache.
+    /// Visits the nearest cells until each query of the group has a horizon. Until then every row
+    /// is listed, so that is done in `spares` that stay in cache.
     fn start(
         &mut self,
         searches: &mut [Search<'_, '_>],
@@ -388,7 +391,8 @@ impl Probe<'_> {
         Ok(())
     }
 
-    /// Moves the `count` rows with the least estimates from the shortlist to those chosen, least first.
+    /// Moves the `count` rows with the least estimates from the shortlist to those chosen, least
+    /// first.
     fn choose(&mut self, search: &mut Search<'_, '_>, count: usize) -> Result<()> {
         search.more = false;
         if search.report.abandoned || search.shortlist.len() == 0 {
@@ -424,12 +428,14 @@ impl Probe<'_> {
         Ok(())
     }
 
-    /// Measures the chosen rows that could still be of use. `searches` begins with that of query `first`.
+    /// Measures the chosen rows that could still be of use. `searches` begins with that of query
+    /// `first`.
     fn measure(&mut self, searches: &mut [Search<'_, '_>], first: usize) {
         let Batch { tier, space, .. } = self.batch;
         let mut chosen = mem::take(&mut *self.chosen);
         let ahead = rows_ahead(space.dim);
-        // The rows in `fetched` are on their way from memory, and those from `waiting` on are yet to be judged.
+        // The rows in `fetched` are on their way from memory, and those from `waiting` on are yet
+        // to be judged.
         let mut fetched = 0..0;
         let mut waiting = 0;
         let mut query = u32::MAX;

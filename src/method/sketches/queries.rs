@@ -12,8 +12,8 @@ use crate::rows::Metric;
 use crate::space::FloatRows;
 use crate::support::{Result, Scratch, Tier, memory};
 
-/// The projections of a direction are rounded to this many steps for each standard deviation, so that
-/// eight of those fit in 16 bits.
+/// The projections of a direction are rounded to this many steps for each standard deviation, so
+/// that eight of those fit in 16 bits.
 const DIRECTION_STEPS: f32 = 4000.0;
 
 /// What a direction's projections are compared with, in place of a centre's.
@@ -35,7 +35,8 @@ impl<'a> Batch<'a> {
         cells: &'a Cells,
         queries: &'a [f32],
     ) -> Result<Self> {
-        let (guide, count) = (cells.codebook.guide(tier)?, queries.len() / space.dim);
+        let guide = cells.codebook.guide(tier)?;
+        let count = queries.len() / space.dim;
         let mut scores = zeros(count * cells.len())?;
         let mut projections = zeros(count * cells.codebook.bits)?;
         let size = batch_rows(space.dim).min(48).min(count);
@@ -198,7 +199,8 @@ impl<'a> Batch<'a> {
         visit: Visit,
         finds: &'b mut Finds,
     ) -> Estimate<'b> {
-        let (query, centre) = (self.projection(at), self.centre(cell));
+        let query = self.projection(at);
+        let centre = self.centre(cell);
         Estimate {
             query,
             centre,

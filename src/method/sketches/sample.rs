@@ -14,8 +14,8 @@ pub(crate) const MAX_QUERIES: usize = 1000;
 /// A sample takes no more queries once it has this many true answers.
 const MAX_ANSWERS: usize = 1 << 20;
 
-/// A row's near copies are at least this many times nearer than its other neighbours. With itself and
-/// its exact copies, at most so many are looked for.
+/// A row's near copies are at least this many times nearer than its other neighbours. With itself
+/// and its exact copies, at most so many are looked for.
 const GAP: f64 = 4.0;
 const MAX_COPIES: usize = 128;
 
@@ -54,7 +54,8 @@ impl Sample {
         } else {
             usize::MAX
         };
-        let (mut answers, mut total) = (Vec::<Vec<Neighbour>>::new(), 0);
+        let mut answers = Vec::<Vec<Neighbour>>::new();
+        let mut total = 0;
         while answers.len() < queries.len() / dim && total < MAX_ANSWERS {
             // Until some are answered, each query may have every row for an answer.
             let each = if answers.is_empty() {
@@ -99,11 +100,11 @@ impl Sample {
         })
     }
 
-    /// Adds rows that stand in for queries. Each is held out with its near copies, which other queries
-    /// may not have. One with too many shows nothing, and is dropped.
+    /// Adds rows that stand in for queries. Each is held out with its near copies, which other
+    /// queries may not have. One with too many shows nothing, and is dropped.
     ///
-    /// If most of them lie in clusters, queries are taken to do so too, and only those rows stand in,
-    /// with their clusters. A query that lies in none is then known by its horizon.
+    /// If most of them lie in clusters, queries are taken to do so too, and only those rows stand
+    /// in, with their clusters. A query that lies in none is then known by its horizon.
     pub(super) fn with_rows(
         mut self,
         tier: Tier,
@@ -150,7 +151,8 @@ impl Sample {
         Ok(self)
     }
 
-    /// 0 for one of the user's queries, and 1 for a row. A recall must hold for each group on its own.
+    /// 0 for one of the user's queries, and 1 for a row. A recall must hold for each group on its
+    /// own.
     pub(super) fn group(&self, query: usize) -> usize {
         usize::from(query >= self.given)
     }
@@ -159,7 +161,8 @@ impl Sample {
         self.answers.len()
     }
 
-    /// A query's true answers for a goal that the sample's own includes, and its horizon at the end.
+    /// A query's true answers for a goal that the sample's own includes, and its horizon at the
+    /// end.
     pub(super) fn truth(&self, query: usize, target: Target) -> (&[Neighbour], f32) {
         let answers = &self.answers[query];
         match target {
@@ -184,8 +187,8 @@ struct Copies {
     exact: usize,
 }
 
-/// Those of a row's answers that are itself and its copies: those at distance 0, and those before the
-/// last wide gap among the next. That may be the gap to a radius.
+/// Those of a row's answers that are itself and its copies: those at distance 0, and those before
+/// the last wide gap among the next. That may be the gap to a radius.
 fn copies(
     tier: Tier,
     space: &FloatRows<'_>,

@@ -16,7 +16,8 @@ use crate::rows::Metric;
 use crate::space::FloatRows;
 use crate::support::{Result, Tier};
 
-/// The queries that show how many cells are visited, and those that show how many rows crowd the horizon.
+/// The queries that show how many cells are visited, and those that show how many rows crowd the
+/// horizon.
 const ROUTED: usize = 256;
 const DEEP: usize = 16;
 
@@ -45,8 +46,8 @@ pub(super) struct ShapeParams<'a> {
     pub(super) recall: f64,
 }
 
-/// A row near a query: the angle between the two at the row's centre, and the widest angle that would
-/// put the row within the horizon, both as shares of pi.
+/// A row near a query: the angle between the two at the row's centre, and the widest angle that
+/// would put the row within the horizon, both as shares of pi.
 struct Crowder {
     angle: f64,
     widest: f64,
@@ -58,10 +59,8 @@ impl ShapeParams<'_> {
         if self.space.metric == Metric::Dot {
             return Ok(self.for_inner_products(memory));
         }
-        let (rows, costs) = (
-            self.space.len() as f64,
-            Costs::new(self.tier, self.space.dim, self.space.metric),
-        );
+        let rows = self.space.len() as f64;
+        let costs = Costs::new(self.tier, self.space.dim, self.space.metric);
         let tried = ((rows.sqrt() / 2.0) as usize)
             .next_multiple_of(ROWS)
             .max(ROWS);
@@ -77,7 +76,8 @@ impl ShapeParams<'_> {
         } else {
             0.0
         };
-        // More cells than this would take long to learn, and hold too few rows to fill their blocks.
+        // More cells than this would take long to learn, and hold too few rows to fill their
+        // blocks.
         let most = (4.0 * rows.sqrt()).min(rows / 32.0).max(ROWS as f64);
         let counts = (0..).map(|step| (ROWS as f64 * 1.2_f64.powi(step)) as usize / ROWS * ROWS);
         let mut shapes = Vec::new();
@@ -140,7 +140,8 @@ impl ShapeParams<'_> {
         })
     }
 
-    /// The share of the rows that a query visits with this many cells, and the rows near some queries.
+    /// The share of the rows that a query visits with this many cells, and the rows near some
+    /// queries.
     fn try_out(&self, count: usize) -> Result<(f64, Vec<Crowder>)> {
         let Self {
             tier,
@@ -157,16 +158,12 @@ impl ShapeParams<'_> {
             &self.rows[..self.rows.len().min(32 * count)],
             count,
         )?;
-        let (centres, routed) = (
-            Centres::new(tier, frame, &points)?,
-            sample.len().min(ROUTED),
-        );
+        let centres = Centres::new(tier, frame, &points)?;
+        let routed = sample.len().min(ROUTED);
         let query = |query: usize| &sample.queries[query * space.dim..][..space.dim];
-        let (mut rounded, mut scores, mut nearest) = (
-            Quantized::new(space.dim, routed)?,
-            vec![0.0; routed * count],
-            [0; ROUTED],
-        );
+        let mut rounded = Quantized::new(space.dim, routed)?;
+        let mut scores = vec![0.0; routed * count];
+        let mut nearest = [0; ROUTED];
         let squares: Vec<_> = (0..routed)
             .map(|at| frame.round(tier, query(at), &mut rounded).unwrap_or(0.0))
             .collect();
@@ -188,7 +185,8 @@ impl ShapeParams<'_> {
             frame.square(Measure::Euclidean, Measure::Euclidean.between(tier, a, b))
         };
 
-        let (mut reaches, mut ratios) = (Vec::new(), Vec::new());
+        let mut reaches = Vec::new();
+        let mut ratios = Vec::new();
         for at in 0..routed {
             let answers = sample.truth(at, target).0;
             let rows: Vec<u32> = answers
@@ -220,7 +218,8 @@ impl ShapeParams<'_> {
         } else {
             1.0
         };
-        let (deep, mut crowd) = (routed.min(DEEP), Vec::new());
+        let deep = routed.min(DEEP);
+        let mut crowd = Vec::new();
         let answers = (0..deep)
             .map(|at| sample.truth(at, target).0.len())
             .sum::<usize>()
@@ -234,14 +233,10 @@ impl ShapeParams<'_> {
             let rows: Vec<u32> = seen.map(|neighbour| neighbour.row).collect();
             for (&row, cell) in rows.iter().zip(centres.assign(tier, space, frame, &rows)?) {
                 if reach(at, cell as usize) <= most {
-                    let (row, centre) = (
-                        space.row(row),
-                        &points[cell as usize * space.dim..][..space.dim],
-                    );
-                    let (a, b) = (
-                        f64::from(square(query(at), centre)),
-                        f64::from(square(row, centre)),
-                    );
+                    let row = space.row(row);
+                    let centre = &points[cell as usize * space.dim..][..space.dim];
+                    let a = f64::from(square(query(at), centre));
+                    let b = f64::from(square(row, centre));
                     let angle = |far: f32| {
                         ((a + b - f64::from(far)) / (2.0 * (a * b).sqrt() + 1e-30))
                             .clamp(-1.0, 1.0)
@@ -260,9 +255,11 @@ impl ShapeParams<'_> {
 
     /// How many rows a query is expected to measure, with sketches of this many bits.
     fn measured(&self, crowd: &[Crowder], bits: usize, cut: f32) -> f64 {
-        // Most true answers lie well within the horizon, and so need less slack than one right on it.
+        // Most true answers lie well within the horizon, and so need less slack than one right on
+        // it.
         let slack = (normal_above((1.0 - self.recall) / 4.0) - 1.0).max(0.0);
-        // Orthogonal planes take some off the variance, most when they span the space, and so does a cut.
+        // Orthogonal planes take some off the variance, most when they span the space, and so does
+        // a cut.
         let spanned = (bits as f64 / self.space.dim as f64).min(1.0);
         let left = 1.0 - 0.3 * spanned - if cut > 0.0 { 0.2 } else { 0.0 };
         let spread = |angle: f64| {

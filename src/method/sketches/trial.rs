@@ -67,7 +67,8 @@ struct Recalls {
 
 impl Recalls {
     fn add(&mut self, found: usize, answers: usize) {
-        let (found, answers) = (found.min(answers) as f64, answers as f64);
+        let found = found.min(answers) as f64;
+        let answers = answers as f64;
         if answers > 0.0 {
             self.sample.add(found / answers);
             (self.queries, self.shares) = (self.queries + 1.0, self.shares + found / answers);
@@ -86,8 +87,9 @@ impl Recalls {
             .min(self.found / self.answers - margin * widening)
     }
 
-    /// The floor for the user's queries and for rows, or 0 if neither have answers. Beside the user's,
-    /// rows of which too few have answers to vouch for anything are held only to their mean.
+    /// The floor for the user's queries and for rows, or 0 if neither have answers. Beside the
+    /// user's, rows of which too few have answers to vouch for anything are held only to their
+    /// mean.
     fn least_floor([given, rows]: &[Self; 2]) -> f64 {
         match (given.answers > 0.0, rows.answers > 0.0) {
             (false, false) => 0.0,
@@ -116,7 +118,8 @@ impl Trial<'_> {
             .chunks(BATCH * space.dim)
             .zip(sample.answers.chunks(BATCH));
         let sightings = work::map(batches, |(queries, answers)| {
-            let (batch, mut finds) = (Batch::new(tier, space, cells, queries)?, Finds::default());
+            let batch = Batch::new(tier, space, cells, queries)?;
+            let mut finds = Finds::default();
             let each = answers.iter().enumerate().map(|(at, answers)| {
                 let gauge = batch.bearings.gauges[at];
                 let Some((least, nearest)) = batch.bearings.nearest[at] else {
@@ -129,10 +132,8 @@ impl Trial<'_> {
                 let scores = batch.scores(at);
                 let mut sight = |row: u32| {
                     let (cell, length, words) = cells.entry(places[row as usize]);
-                    let (gap, visit) = (
-                        remoteness(scores, least, batch.score(at, cell)),
-                        batch.visit(at, cell, 0.0, cut),
-                    );
+                    let gap = remoteness(scores, least, batch.score(at, cell));
+                    let visit = batch.visit(at, cell, 0.0, cut);
                     batch.estimate(at, cell, visit, &mut finds).on(tier);
                     let differing = finds.differing(visit, cells.codebook.bits, words);
                     Sighting {
@@ -167,8 +168,8 @@ impl Trial<'_> {
     /// For each true answer of a query, the least effort that is sure to find it. Its share varies
     /// under Manhattan distance, and its slack under the others.
     ///
-    /// An answer is hardest to find right on the horizon. So for a radius, each is taken at the least
-    /// one from `narrowest` on that includes it.
+    /// An answer is hardest to find right on the horizon. So for a radius, each is taken at the
+    /// least one from `narrowest` on that includes it.
     fn needs(
         self,
         views: &[View],
@@ -181,7 +182,8 @@ impl Trial<'_> {
         } else {
             horizon
         };
-        let (bits, plain) = (self.cells.codebook.bits, self.plain_effort());
+        let bits = self.cells.codebook.bits;
+        let plain = self.plain_effort();
         let view = &views[query];
         view.sightings
             .iter()
@@ -222,7 +224,8 @@ impl Trial<'_> {
             })
     }
 
-    /// Rising efforts, each of which misses a tenth fewer of the goal's true answers than the one before.
+    /// Rising efforts, each of which misses a tenth fewer of the goal's true answers than the one
+    /// before.
     pub(super) fn ladder(self, views: &[View], target: Target, cell_share: f64) -> Vec<Effort> {
         let needs: Vec<Effort> = (0..self.sample.len())
             .flat_map(|query| self.needs(views, query, (target, target)))
@@ -231,7 +234,8 @@ impl Trial<'_> {
         // An answer that is found with any slack counts too.
         let slacks = sorted(needs.iter().map(|need| need.slack.max(f32::MIN)));
         let shares = sorted(needs.iter().map(|need| need.share));
-        let (plain, manhattan) = (self.plain_effort(), self.space.metric == Metric::Manhattan);
+        let plain = self.plain_effort();
+        let manhattan = self.space.metric == Metric::Manhattan;
         let mut last = if manhattan {
             Effort {
                 share: 0.0,
@@ -244,11 +248,10 @@ impl Trial<'_> {
             }
         };
         let levels = (0..LEVELS).map(|level| {
-            // Past what the sample can place, the ladder climbs in long steps for the sake of other goals.
-            let (misses, step) = (
-                0.7 * 0.9_f64.powi(level as i32),
-                if level < FITTED { 0.01 } else { 0.15 },
-            );
+            // Past what the sample can place, the ladder climbs in long steps for the sake of other
+            // goals.
+            let misses = 0.7 * 0.9_f64.powi(level as i32);
+            let step = if level < FITTED { 0.01 } else { 0.15 };
             let sketch_quantile = |values| quantile(values, 1.0 - misses * (1.0 - cell_share));
             last.reach =
                 quantile(&reaches, 1.0 - misses * cell_share).max(last.reach * (1.0 + step));
@@ -262,7 +265,8 @@ impl Trial<'_> {
         levels.collect()
     }
 
-    /// The recall that each level is sure to keep for the second goal, and for any radius between the two.
+    /// The recall that each level is sure to keep for the second goal, and for any radius between
+    /// the two.
     pub(super) fn floors(
         self,
         views: &[View],
@@ -271,8 +275,10 @@ impl Trial<'_> {
     ) -> Vec<f32> {
         let mut recalls = [[Recalls::default(); 2]; LEVELS];
         for query in 0..self.sample.len() {
-            let (needs, mut first_found) = (self.needs(views, query, span), [0; LEVELS + 1]);
-            let (answers, mut found) = (needs.len(), 0);
+            let needs = self.needs(views, query, span);
+            let mut first_found = [0; LEVELS + 1];
+            let answers = needs.len();
+            let mut found = 0;
             for need in needs {
                 let finds = |level: &Effort| {
                     level.reach >= need.reach
@@ -352,7 +358,8 @@ impl Trial<'_> {
                     });
             Ok(each.collect::<Vec<_>>())
         })?;
-        let (mut recalls, mut mean) = ([Recalls::default(); 2], Work::default());
+        let mut recalls = [Recalls::default(); 2];
+        let mut mean = Work::default();
         for (query, (found, answers, work)) in results.into_iter().flatten().enumerate() {
             recalls[sample.group(query)].add(found, answers);
             mean.cells += work.cells / count as f64;

@@ -52,7 +52,8 @@ pub(super) fn design(
 impl Tables {
     /// Tables of the same layout for other rows.
     pub(super) fn rebuild(&self, params: &BuildParams<'_>, codes: &Packed) -> Result<Self> {
-        let (samples, radius) = (params.samples(codes)?, self.tuned.radius);
+        let samples = params.samples(codes)?;
+        let radius = self.tuned.radius;
         let mut tables = Self::build(params.tier, self.layout.clone(), codes, self.tuned)?;
         tables.calibrate(
             params,
@@ -111,8 +112,8 @@ impl Tables {
         Ok(())
     }
 
-    /// The mean work of the queries that the tables would take if they had `rows` rows, and the mean
-    /// share of the scan's time that all would take, the better of alone and in a large batch.
+    /// The mean work of the queries that the tables would take if they had `rows` rows, and the
+    /// mean share of the scan's time that all would take, the better of alone and in a large batch.
     fn trial(&self, params: &BuildParams<'_>, queries: Run<'_>, rows: usize) -> (Work, f64) {
         let costs = Costs::new(params.tier, queries.stride());
         let ceiling = if params.forced {
@@ -120,9 +121,8 @@ impl Tables {
         } else {
             costs.scan(rows, 1)
         };
-        let (scale, prices) = (rows as f64 / self.rows.max(1) as f64, |batch| {
-            Prices::new(&self.layout, costs, rows, batch)
-        });
+        let scale = rows as f64 / self.rows.max(1) as f64;
+        let prices = |batch| Prices::new(&self.layout, costs, rows, batch);
         let mut batch = CodeBatch::new(self.layout.width().queries(queries.bytes()));
         let works = self.measure(params.tier, &mut batch, scale, prices(1), ceiling);
         let mut mean = Work {
@@ -130,14 +130,16 @@ impl Tables {
             ..Work::default()
         };
         let share = |batch: usize| {
-            let (prices, scan) = (prices(batch), costs.scan(rows, batch));
+            let prices = prices(batch);
+            let scan = costs.scan(rows, batch);
             let each = works
                 .iter()
                 .map(|work| work.map_or(1.0, |work| (prices.of(work) / scan).min(1.0)));
             each.sum::<f64>() / works.len().max(1) as f64
         };
         let share = 0.9 * share(1).min(share(scan::CHUNKS.most)) + 0.1 * share(scan::CHUNKS.most);
-        // Heavy queries go to the scan one by one, so they must not make the tables look dear for all.
+        // Heavy queries go to the scan one by one, so they must not make the tables look dear for
+        // all.
         let mut taken: Vec<Work> = works.into_iter().flatten().collect();
         taken.sort_by(|a, b| a.candidates.total_cmp(&b.candidates));
         taken.truncate((3 * taken.len()).div_ceil(4));
@@ -156,11 +158,10 @@ fn choose(
     sample: &Sample,
     reach: Reach,
 ) -> Result<Option<Layout>> {
-    let (width, rows) = (codes.width(), codes.len());
-    let (costs, queries) = (
-        Costs::new(params.tier, width.bytes()),
-        sample.codes.run().part(0, TRIAL_QUERIES),
-    );
+    let width = codes.width();
+    let rows = codes.len();
+    let costs = Costs::new(params.tier, width.bytes());
+    let queries = sample.codes.run().part(0, TRIAL_QUERIES);
     let own = &sample.rows[..sample.rows.len().min(TRIAL_QUERIES)];
     let picked = random::sample(rows, TRIAL_ROWS.min((8 << 20) / width.bytes()), 2)
         .into_iter()
@@ -170,7 +171,8 @@ fn choose(
         .collect();
     let part = codes.select(&picked)?;
     let stats = BitStats::measure(part.run().part(0, SAMPLE_ROWS).bytes(), width.bits());
-    let (useful, size) = (stats.partition(1)[0].len(), rows.ilog2() + 1);
+    let useful = stats.partition(1)[0].len();
+    let size = rows.ilog2() + 1;
     let shares = reach.probed as usize + 1;
     let affordable = (params.budget / (7 * rows as u64 + 72)).min(MAX_TABLES as u64) as usize;
     let by_radius = (1..=4).map(|share| shares.div_ceil(share));
@@ -236,8 +238,8 @@ struct Truth<'a> {
     answers: Matches,
 }
 
-/// The truth for every sample, or for none if the goal is exact or the answers are too many. Rows alone
-/// vouch for nothing: their answers are mostly near copies, which any reach finds.
+/// The truth for every sample, or for none if the goal is exact or the answers are too many. Rows
+/// alone vouch for nothing: their answers are mostly near copies, which any reach finds.
 fn truths<'a>(
     params: &BuildParams<'_>,
     codes: &Packed,
@@ -279,15 +281,19 @@ fn truths<'a>(
 }
 
 impl Truth<'_> {
-    /// The floor if each query found this many of its answers. A held-out row does not count itself.
+    /// The floor if each query found this many of its answers. A held-out row does not count
+    /// itself.
     fn floor(&self, found: impl Iterator<Item = usize>) -> f64 {
         let itself = usize::from(!self.sample.rows.is_empty());
-        let (mut sample, mut found_in_all, mut true_in_all) = (RecallSample::default(), 0, 0);
+        let mut sample = RecallSample::default();
+        let mut found_in_all = 0;
+        let mut true_in_all = 0;
         for (found, (truth, _)) in found
             .zip(self.answers.iter())
             .filter(|(_, (truth, _))| truth.len() > itself)
         {
-            let (found, truth) = (found.saturating_sub(itself), truth.len() - itself);
+            let found = found.saturating_sub(itself);
+            let truth = truth.len() - itself;
             sample.add(found as f64 / truth as f64);
             (found_in_all, true_in_all) = (found_in_all + found, true_in_all + truth);
         }
@@ -297,7 +303,8 @@ impl Truth<'_> {
             .min(sample.floor() - sample.mean() + found_in_all as f64 / true_in_all.max(1) as f64)
     }
 
-    /// The least radius within which lie enough of the answers: exact probing there keeps the recall.
+    /// The least radius within which lie enough of the answers: exact probing there keeps the
+    /// recall.
     fn safe_radius(&self, recall: f64) -> u32 {
         let enough = |radius: &u32| {
             self.floor(

@@ -2,11 +2,12 @@
 //!
 //! This is multi-index hashing, with a radius of its own for each block.
 //!
-//! The blocks of bits are disjoint. Give block i a radius t(i), with the t(i) + 1 adding up to r + 1.
-//! Then for two codes within r, some block i differs in at most t(i) bits while blocks i and i + 1
-//! together differ in at most t(i) + t(i + 1) + 1, counting round the ring. (Subtract t + 1 from each
-//! block's difference: the sum is negative, so from some start every partial sum is.) The first bound
-//! says which keys to probe; the second lets a signature of the next block reject most postings.
+//! The blocks of bits are disjoint. Give block i a radius t(i), with the t(i) + 1 adding up to r +
+//! 1. Then for two codes within r, some block i differs in at most t(i) bits while blocks i and i +
+//! 1 together differ in at most t(i) + t(i + 1) + 1, counting round the ring. (Subtract t + 1 from
+//! each block's difference: the sum is negative, so from some start every partial sum is.) The
+//! first bound says which keys to probe; the second lets a signature of the next block reject most
+//! postings.
 
 use crate::hash::partition::BitStats;
 use crate::kernel::keys::Sampler;
@@ -31,7 +32,8 @@ struct Block {
 }
 
 impl Block {
-    /// What the i-th position contributes to the key. Positions past the key's width are hashed into it.
+    /// What the i-th position contributes to the key. Positions past the key's width are hashed
+    /// into it.
     fn term(&self, i: usize) -> u32 {
         if i < self.key_bits as usize {
             return 1 << i;
@@ -138,10 +140,8 @@ impl Layout {
     pub(super) fn sampler(&self, tables: std::ops::Range<usize>) -> Sampler {
         let mut sampler = Sampler::new(self.width.bytes());
         for table in tables {
-            let (block, next) = (
-                &self.blocks[table],
-                &self.blocks[(table + 1) % self.tables()],
-            );
+            let block = &self.blocks[table];
+            let next = &self.blocks[(table + 1) % self.tables()];
             sampler.push((0..block.keyed).map(|i| (block.positions[i], block.term(i))));
             // Folding by XOR can hide differences but never add one.
             sampler.push(
@@ -156,11 +156,13 @@ impl Layout {
 
     /// t + 1 for this table. The shares of all tables add up to `radius` + 1.
     fn share(&self, table: usize, radius: u32) -> usize {
-        let (total, tables) = (radius as usize + 1, self.tables());
+        let total = radius as usize + 1;
+        let tables = self.tables();
         total / tables + usize::from(table % tables < total % tables)
     }
 
-    /// For each table and number of flipped bits that is probed, the limit for the signatures there.
+    /// For each table and number of flipped bits that is probed, the limit for the signatures
+    /// there.
     fn shells(&self, reach: Reach) -> impl Iterator<Item = (usize, usize, usize)> {
         self.blocks
             .iter()
@@ -255,10 +257,8 @@ impl Layout {
     }
 
     pub(super) fn read(reader: &Reader<'_>, width: Width) -> Result<Self> {
-        let (shapes, positions) = (
-            reader.list::<[u32; 3]>("blocks")?,
-            reader.list::<u32>("positions")?,
-        );
+        let shapes = reader.list::<[u32; 3]>("blocks")?;
+        let positions = reader.list::<u32>("positions")?;
         let mut left = &positions[..];
         let block = |&[len, keyed, key_bits]: &[u32; 3]| {
             let positions = left.split_off(..len as usize)?.to_vec();

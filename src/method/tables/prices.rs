@@ -20,8 +20,10 @@ impl Prices {
     pub(super) fn new(layout: &Layout, costs: Costs, rows: usize, queries: usize) -> Self {
         // How much of the tables lies beyond the second-level cache, and beyond the third.
         let beyond = |cache: f64| (1.0 - cache / layout.memory(rows) as f64).max(0.0);
-        let (near, far) = (beyond(2e6), beyond(40e6));
-        let (taps, queries) = (layout.taps() as f64, queries.max(1) as f64);
+        let near = beyond(2e6);
+        let far = beyond(40e6);
+        let taps = layout.taps() as f64;
+        let queries = queries.max(1) as f64;
         Self {
             query: 20.0 + 8.0 * layout.tables() as f64 + taps * 0.04 + (300.0 + taps) / queries,
             probe: 11.0 + 5.0 * near + 14.0 * far + 6.0 / queries,
@@ -40,7 +42,8 @@ impl Prices {
         }
     }
 
-    /// A candidate among very many, most of which are answers that must be sorted to drop the repeats.
+    /// A candidate among very many, most of which are answers that must be sorted to drop the
+    /// repeats.
     pub(super) fn crowded(self) -> f64 {
         2.0 * self.candidate
     }

@@ -1,7 +1,7 @@
 //! Looks a batch of queries up in the tables, and measures the rows that they offer.
 //!
-//! Every step reads memory that the step before it named, so each is done for a few hundred probes at
-//! once and prefetches for the next.
+//! Every step reads memory that the step before it named, so each is done for a few hundred probes
+//! at once and prefetches for the next.
 
 use std::ops::Range;
 
@@ -22,7 +22,8 @@ const GROUP: usize = 256;
 /// The most candidates of one query. Past it a scan is better, whatever the prices say.
 const MAX_CANDIDATES: f64 = (1 << 20) as f64;
 
-/// The share of a batch's scan that may be lost in the tables before the rest goes straight to the scan.
+/// The share of a batch's scan that may be lost in the tables before the rest goes straight to the
+/// scan.
 const TOLERATED: f64 = 0.05;
 
 impl Tables {
@@ -138,7 +139,8 @@ impl Tables {
         Ok(declined)
     }
 
-    /// Each query's work, were there `scale` times the rows. `None` where it passes `scan` nanoseconds.
+    /// Each query's work, were there `scale` times the rows. `None` where it passes `scan`
+    /// nanoseconds.
     pub(super) fn measure(
         &self,
         tier: Tier,
@@ -197,10 +199,8 @@ impl<'a> Prober<'a> {
     }
 
     fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (queries, size) = (
-            self.keys.len() / self.views.len(),
-            GROUP.div_ceil(self.flips.len()),
-        );
+        let queries = self.keys.len() / self.views.len();
+        let size = GROUP.div_ceil(self.flips.len());
         (0..queries)
             .step_by(size)
             .map(move |start| start..queries.min(start + size))
@@ -238,10 +238,8 @@ impl<'a> Prober<'a> {
             }));
         }
         for probe in probes.iter_mut() {
-            let (run, signatures) = (
-                views[usize::from(probe.table)].run(probe.start),
-                signatures[usize::from(probe.table)],
-            );
+            let run = views[usize::from(probe.table)].run(probe.start);
+            let signatures = signatures[usize::from(probe.table)];
             gather::prefetch_item_far(signatures, run.start);
             gather::prefetch_item_far(signatures, run.start + signatures::SPARE - 1);
             (probe.start, probe.end) = (run.start as u32, run.end as u32);
@@ -258,13 +256,11 @@ impl<'a> Prober<'a> {
             .iter()
             .map(|probe| (probe.end - probe.start) as usize)
             .sum::<usize>();
-        let (work, before) = (
-            Work {
-                probes: probes.len() as f64,
-                ..Work::default()
-            },
-            self.passed.postings.len(),
-        );
+        let work = Work {
+            probes: probes.len() as f64,
+            ..Work::default()
+        };
+        let before = self.passed.postings.len();
         let spare = scan - prices.posting * postings as f64;
         if spare < 0.0 {
             return (work, false);

@@ -150,8 +150,8 @@ impl Tables {
         (0..self.layout.tables()).map(move |table| &signatures[table * self.rows..])
     }
 
-    /// How far to probe for this recall. A smaller radius gets the very search that was measured at the
-    /// tuned one, signatures included, in which nearer rows are the likelier to be found.
+    /// How far to probe for this recall. A smaller radius gets the very search that was measured at
+    /// the tuned one, signatures included, in which nearer rows are the likelier to be found.
     pub(super) fn reach(&self, radius: u32, recall: f64) -> Reach {
         let enough = self
             .floors
@@ -199,7 +199,8 @@ impl Tables {
 
     pub(super) fn report(&self, goal: String, speed_up: f64) -> Plan {
         let bits = (0..self.layout.tables()).map(|table| self.layout.key_bits(table));
-        let (least, most) = (bits.clone().min().unwrap_or(0), bits.max().unwrap_or(0));
+        let least = bits.clone().min().unwrap_or(0);
+        let most = bits.max().unwrap_or(0);
         Plan::new(
             goal,
             "tables",
@@ -242,7 +243,8 @@ impl Tables {
             reader.numbers::<u32, 3>("shape")?,
             Layout::read(reader, codes.width())?,
         );
-        let ([probes, postings, candidates], rows) = (reader.numbers("typical")?, rows as usize);
+        let [probes, postings, candidates] = reader.numbers("typical")?;
+        let rows = rows as usize;
         if rows != codes.len() || probed > radius || radius as usize > codes.width().bits() {
             return Err(invalid!(
                 "found tables of {rows} rows for radius {radius}, which do not fit the codes"

@@ -7,7 +7,8 @@ use std::fs;
 use super::*;
 use crate::support::{Column, Context, ErrorKind, Result};
 
-/// `EXTRA` picks what a later release might add: 1 a derived section, 2 an essential one, 3 a new cache.
+/// `EXTRA` picks what a later release might add: 1 a derived section, 2 an essential one, 3 a new
+/// cache.
 #[derive(Default)]
 struct Sample<const EXTRA: u8 = 0> {
     rows: Column<u32>,
@@ -181,10 +182,8 @@ fn a_folder_is_neither_opened_nor_replaced() {
 fn a_save_keeps_links_and_permissions() {
     use std::os::unix::fs::{PermissionsExt, symlink};
     let folder = tempfile::tempdir().unwrap();
-    let (link, real) = (
-        folder.path().join("link"),
-        folder.path().join("r".repeat(255)),
-    );
+    let link = folder.path().join("link");
+    let real = folder.path().join("r".repeat(255));
     symlink(real.file_name().unwrap(), &link).unwrap();
     save(&Sample::<0>::default(), &link).unwrap();
     fs::set_permissions(&real, fs::Permissions::from_mode(0o640)).unwrap();

@@ -88,7 +88,8 @@ fn a_change_that_fails_or_is_stopped_is_in_neither_the_index_nor_the_file() {
     let before = fs::read(&path).unwrap();
     let synced = Arc::new(AtomicBool::new(false));
     let full = Arc::new(AtomicBool::new(false));
-    let (noted, refused) = (synced.clone(), full.clone());
+    let noted = synced.clone();
+    let refused = full.clone();
     let _watch = watch(folder.path(), move |call| {
         let is_sync = matches!(call, Call::Sync { .. });
         noted.fetch_or(is_sync, Relaxed);

@@ -80,7 +80,8 @@ pub enum Step {
 }
 
 impl Step {
-    /// The step with this number. A large add has `large` rows, which can make merges and rewrites due.
+    /// The step with this number. A large add has `large` rows, which can make merges and rewrites
+    /// due.
     pub fn numbered(number: u64, large: usize) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(number);
         let label = |id: u64| format!("é{}", id % 50);
@@ -127,7 +128,8 @@ impl Step {
             Self::Remove(ids) => index.remove(ids).map(drop),
             Self::RemoveLabel(label) => index.remove_labels(&[label]).map(drop),
             Self::Tune(radius) => {
-                // Designing tables would take most of the tests' time, so few goals have room for any.
+                // Designing tables would take most of the tests' time, so few goals have room for
+                // any.
                 let memory = if radius % 5 == 3 { 1 << 24 } else { 0 };
                 index
                     .tune(&TuneOptions::within(*radius).memory(memory))

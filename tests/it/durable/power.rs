@@ -1,5 +1,5 @@
-//! Records a writer's calls, and opens each file that a loss of power between two of them could leave.
-//! `NEARBIT_POWER_STEPS` makes it longer.
+//! Records a writer's calls, and opens each file that a loss of power between two of them could
+//! leave. `NEARBIT_POWER_STEPS` makes it longer.
 
 use std::collections::HashMap;
 use std::fs;
@@ -37,8 +37,8 @@ impl Change {
         }
     }
 
-    /// What may reach the disk of an append: its start, with or without zeros after it, or all but a
-    /// sector.
+    /// What may reach the disk of an append: its start, with or without zeros after it, or all but
+    /// a sector.
     fn torn(&self, size: usize) -> Vec<Self> {
         let Self::Write(offset, ref bytes) = *self else {
             return Vec::new();

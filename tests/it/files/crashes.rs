@@ -1,4 +1,5 @@
-//! Saves in real processes that are killed, run out of disk, or may use less memory than the index holds.
+//! Saves in real processes that are killed, run out of disk, or may use less memory than the index
+//! holds.
 
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
@@ -33,7 +34,8 @@ fn childs_folder() -> Option<PathBuf> {
     env::var_os("NEARBIT_TEST_FOLDER").map(PathBuf::from)
 }
 
-/// Runs the calling test again in a new process, under `wrapper` and after the shell commands `setup`.
+/// Runs the calling test again in a new process, under `wrapper` and after the shell commands
+/// `setup`.
 fn child(wrapper: &[&str], setup: &str, folder: &Path) -> Command {
     let mut command = Command::new("env");
     command
@@ -71,7 +73,8 @@ fn a_kill_leaves_the_old_index_or_the_new_one() {
         return;
     }
     let folder = tempfile::tempdir().unwrap();
-    let (path, mut expected) = (folder.path().join("index"), codes(0, FIRST));
+    let path = folder.path().join("index");
+    let mut expected = codes(0, FIRST);
     index_of(&expected).save(&path).unwrap();
     let mut random = ChaCha8Rng::seed_from_u64(0);
     for round in 0..30 {
@@ -201,7 +204,8 @@ fn a_file_above_4_gib_keeps_its_last_rows_and_what_follows_them() {
     const ROWS: usize = 4_300_000;
     let code = |row: usize| (row as u64).to_le_bytes().repeat(BITS / 64);
     let folder = tempfile::tempdir().unwrap();
-    let (path, mut index) = (folder.path().join("index"), Index::new(BITS).unwrap());
+    let path = folder.path().join("index");
+    let mut index = Index::new(BITS).unwrap();
     (0..ROWS).for_each(|row| index.add(&code(row)).unwrap());
     index
         .add_with(

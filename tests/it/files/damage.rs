@@ -11,7 +11,8 @@ use super::{fixtures, hostile};
 
 #[test]
 fn verify_finds_a_changed_bit_anywhere_and_open_finds_any_truncation() {
-    let (folder, mut random) = (tempfile::tempdir().unwrap(), ChaCha8Rng::seed_from_u64(0));
+    let folder = tempfile::tempdir().unwrap();
+    let mut random = ChaCha8Rng::seed_from_u64(0);
     let path = folder.path().join("file");
     for file in hostile::fixtures(&fixtures::folder()) {
         let good = file.to_bytes();
@@ -26,7 +27,8 @@ fn verify_finds_a_changed_bit_anywhere_and_open_finds_any_truncation() {
                 (changed, "damaged"),
                 (nearbit::open(&path).unwrap_err(), "truncated"),
             ] {
-                let (text, name) = (error.to_string(), path.to_str().unwrap());
+                let text = error.to_string();
+                let name = path.to_str().unwrap();
                 assert!(
                     error.kind() == ErrorKind::InvalidFile
                         && text.starts_with(name)
@@ -43,16 +45,19 @@ fn verify_finds_a_changed_bit_anywhere_and_open_finds_any_truncation() {
 fn damage_behind_valid_checksums_is_harmless() {
     let rounds =
         std::env::var("NEARBIT_DAMAGE_ROUNDS").map_or(150, |rounds| rounds.parse().unwrap());
-    let (tiers, mut failures) = (Tier::available(), Vec::new());
+    let tiers = Tier::available();
+    let mut failures = Vec::new();
     let mut files = hostile::fixtures(&fixtures::folder());
     files.extend(hostile::layered());
     for (number, file) in files.iter().enumerate() {
         assert!(hostile::exercise(&hostile::damaged(file, &[]), true));
-        let (mut random, mut opened) = (ChaCha8Rng::seed_from_u64(number as u64), 0);
+        let mut random = ChaCha8Rng::seed_from_u64(number as u64);
+        let mut opened = 0;
         for round in 0..rounds {
             let mut script = vec![0; hostile::STEP * (1 + round % 2)];
             random.fill_bytes(&mut script);
-            let (bytes, tier) = (hostile::damaged(file, &script), tiers[round % tiers.len()]);
+            let bytes = hostile::damaged(file, &script);
+            let tier = tiers[round % tiers.len()];
             let run = || {
                 Context::new()
                     .threads(1)

@@ -43,7 +43,8 @@ fn vectors(rows: std::ops::Range<usize>, dim: usize) -> Vec<f32> {
     rows.flat_map(vector).collect()
 }
 
-/// What a file holds and answers, as lines of words. Only a word with a point may differ in its last digits.
+/// What a file holds and answers, as lines of words. Only a word with a point may differ in its
+/// last digits.
 fn answers(saved: &Saved) -> String {
     const QUERIES: std::ops::Range<usize> = 5000..5004;
     fn line<T: Display>(text: &mut String, name: impl Display, words: impl IntoIterator<Item = T>) {
@@ -111,7 +112,8 @@ fn answers(saved: &Saved) -> String {
             );
         }
         Saved::Tables(tables) => {
-            let (codes, vectors) = (codes(QUERIES, tables.dim()), vectors(QUERIES, tables.dim()));
+            let codes = codes(QUERIES, tables.dim());
+            let vectors = vectors(QUERIES, tables.dim());
             let bits = tables.family() == Family::Bits;
             let queries = if bits {
                 Vectors::from(&codes[..])
@@ -180,23 +182,23 @@ fn to_bytes(saved: &Saved) -> Vec<u8> {
     bytes.unwrap()
 }
 
-/// Checks the answers of whatever `open` makes of each fixture, and that there is one of every kind.
+/// Checks the answers of whatever `open` makes of each fixture, and that there is one of every
+/// kind.
 fn check_all(open: impl Fn(&Path, File) -> Saved) {
     let mut kinds = BTreeSet::new();
     for path in hostile::paths(&folder()) {
         let file = File::parse(&fs::read(&path).unwrap());
         kinds.insert(file.kind);
-        let (found, expected) = (
-            answers(&open(&path, file)),
-            fs::read_to_string(path.with_extension("txt")).unwrap(),
-        );
+        let found = answers(&open(&path, file));
+        let expected = fs::read_to_string(path.with_extension("txt")).unwrap();
         let same = |(a, b): (&str, &str)| match (a.parse::<f64>(), b.parse::<f64>()) {
             (Ok(x), Ok(y)) if b.contains(['.', 'e']) => (x - y).abs() <= 1e-5 * y.abs() + 1e-6,
             _ => a == b,
         };
         assert_eq!(found.lines().count(), expected.lines().count(), "{path:?}");
         for (found, expected) in found.lines().zip(expected.lines()) {
-            let (ours, theirs) = (found.split(' '), expected.split(' '));
+            let ours = found.split(' ');
+            let theirs = expected.split(' ');
             let agree =
                 ours.clone().count() == theirs.clone().count() && ours.zip(theirs).all(same);
             assert!(agree, "{path:?}:\n   found {found}\nexpected {expected}");
@@ -238,7 +240,8 @@ fn each_gives_its_answers_when_its_derived_sections_are_of_an_unknown_version() 
     });
 }
 
-/// The tests of damage start from the fixtures, and a derived section of an old version is never read.
+/// The tests of damage start from the fixtures, and a derived section of an old version is never
+/// read.
 #[test]
 fn each_derived_section_has_a_fixture_of_its_present_version() {
     let [saved, present] = [(); 2].map(|()| RefCell::new(BTreeSet::new()));
@@ -297,7 +300,8 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
         ("index-tables", Method::Tables, 1 << 40),
         ("index-cells", Method::Cells, 1000),
     ] {
-        let (mut index, sample) = (Index::new(61)?, codes(400..420, 61));
+        let mut index = Index::new(61)?;
+        let sample = codes(400..420, 61);
         force(&mut index, method);
         index.add(&codes(0..300, 61))?;
         index.tune(&TuneOptions::within(6).memory(1 << 20))?;

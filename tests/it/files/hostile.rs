@@ -13,7 +13,8 @@ use super::sections::{File, Section, seal};
 /// The bytes of a script that describe one change.
 pub const STEP: usize = 8;
 
-/// Every fixture in `folder`, which has a folder for each format version, in the order of their names.
+/// Every fixture in `folder`, which has a folder for each format version, in the order of their
+/// names.
 pub fn paths(folder: &Path) -> Vec<PathBuf> {
     let list = |folder: &Path| {
         fs::read_dir(folder)
@@ -74,7 +75,8 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
         f32::INFINITY.to_bits() as u64,
         f32::MAX.to_bits() as u64,
     ];
-    let (mut file, mut frame) = (file.clone(), Vec::new());
+    let mut file = file.clone();
+    let mut frame = Vec::new();
     // Each record is damaged as a section is. There are few, so they are given half of the turns.
     let mut log = Vec::from_iter(file.records.drain(..).map(|bytes| Section {
         name: [0; 64],
@@ -84,10 +86,8 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
     }));
     let mut log_frame = Vec::new();
     for &[action, section, a, b, c, d, e, f] in script.as_chunks::<STEP>().0 {
-        let (place, value) = (
-            usize::from(u16::from_le_bytes([a, b])),
-            u32::from_le_bytes([c, d, e, f]),
-        );
+        let place = usize::from(u16::from_le_bytes([a, b]));
+        let value = u32::from_le_bytes([c, d, e, f]);
         let (sections, frame) = match section >= 128 && !log.is_empty() {
             true => (&mut log, &mut log_frame),
             false => (&mut file.sections, &mut frame),
@@ -95,12 +95,11 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
         let Some(which) = usize::from(section).checked_rem(sections.len()) else {
             break;
         };
-        let (section, size) = (
-            &mut sections[which],
-            [1, 4, 4, 8][usize::from(action) / 16 % 4],
-        );
+        let section = &mut sections[which];
+        let size = [1, 4, 4, 8][usize::from(action) / 16 % 4];
         let edge = EDGES[usize::from(c) % EDGES.len()];
-        let (len, items) = (section.bytes.len(), section.bytes.len() / size);
+        let len = section.bytes.len();
+        let items = section.bytes.len() / size;
         let mut change = |places: std::ops::Range<usize>, new: &dyn Fn(u64) -> u64| {
             for item in section
                 .bytes
@@ -139,7 +138,8 @@ pub fn damaged(file: &File, script: &[u8]) -> Vec<u8> {
     }
     file.records = log.into_iter().map(|record| record.bytes).collect();
     let mut bytes = file.without_log();
-    let (len, table) = (bytes.len(), 96 * file.sections.len());
+    let len = bytes.len();
+    let table = 96 * file.sections.len();
     // These go to the table and, wrapping round the end of the file, to the header.
     frame
         .into_iter()
@@ -237,7 +237,8 @@ pub fn exercise(bytes: &[u8], tune: bool) -> bool {
             use_index!(index, &vectors(index.dim())[..], [0.5, 1e9]);
         }
         Saved::Tables(tables) => {
-            let (codes, vectors) = (codes(tables.dim()), vectors(tables.dim()));
+            let codes = codes(tables.dim());
+            let vectors = vectors(tables.dim());
             let rows = if tables.family() == Family::Bits {
                 Vectors::from(&codes[..])
             } else {

@@ -2,8 +2,8 @@
 //!
 //! Each runs on an index that is owned, and on a shared one under every maintenance setting.
 //!
-//! Every kind of index is given the same bit codes: as vectors of 0 and 1, their Manhattan distance is
-//! the Hamming distance, and their Euclidean distance is its root.
+//! Every kind of index is given the same bit codes: as vectors of 0 and 1, their Manhattan distance
+//! is the Hamming distance, and their Euclidean distance is its root.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -176,7 +176,8 @@ struct Model {
     subject: Saved,
     handle: Option<Handle>,
     maintenance: Option<Maintenance>,
-    /// A filter that was made some changes ago, and the ids that it names, and whether it admits those.
+    /// A filter that was made some changes ago, and the ids that it names, and whether it admits
+    /// those.
     filter: (Filter, BTreeSet<u64>, bool),
     /// The subject as it was before any row.
     empty: Vec<u8>,
@@ -247,7 +248,8 @@ impl Model {
     fn add(&mut self) {
         let sizes = &[0, 1, 1, 5, 40, 100, 1100][..if self.rows.len() < 600 { 7 } else { 6 }];
         let count = *sizes.choose(&mut self.random).unwrap();
-        let (codes, numbered) = (self.codes(count), self.random.random_bool(0.7));
+        let codes = self.codes(count);
+        let numbered = self.random.random_bool(0.7);
         let mut ids: Vec<u64> = (self.next_id..).take(count).collect();
         if !numbered {
             // Ids that were removed may come back, and now and then ids outgrow 32 bits.
@@ -295,7 +297,8 @@ impl Model {
     /// A refused add must add nothing, and use up no id.
     fn add_a_present_id(&mut self) {
         if let Some(&present) = self.rows.keys().next_back() {
-            let (codes, ids) = (self.codes(2), [self.next_id + 9, present]);
+            let codes = self.codes(2);
+            let ids = [self.next_id + 9, present];
             self.add_rows(&codes, &AddOptions::new().ids(&ids).labels(&["a", "b"]))
                 .unwrap_err();
         }
@@ -411,10 +414,8 @@ impl Model {
     }
 
     fn tune(&mut self) {
-        let (goal, recall) = (
-            self.goal(),
-            *[1.0, 1.0, 0.9].choose(&mut self.random).unwrap(),
-        );
+        let goal = self.goal();
+        let recall = *[1.0, 1.0, 0.9].choose(&mut self.random).unwrap();
         let plan = match (&self.handle, &mut self.subject) {
             (Some(Handle::Index(index)), _) => index.tune(&tune_options(goal, recall)),
             (Some(Handle::VectorIndex(index)), _) => index.tune(&tune_options(goal, recall)),
@@ -455,11 +456,10 @@ impl Model {
     /// Every row that each query may return, in order.
     fn ranked(&self, queries: &[u8]) -> Answers {
         if let Saved::Tables(_) = self.subject {
-            // Which rows share a bucket depends on no history: new tables of the same rows are the judge.
-            let (mut fresh, ids) = (
-                Saved::from_bytes(&self.empty).unwrap(),
-                Vec::from_iter(self.rows.keys().copied()),
-            );
+            // Which rows share a bucket depends on no history: new tables of the same rows are the
+            // judge.
+            let mut fresh = Saved::from_bytes(&self.empty).unwrap();
+            let ids = Vec::from_iter(self.rows.keys().copied());
             let codes: Vec<u8> = self
                 .rows
                 .values()
@@ -492,7 +492,8 @@ impl Model {
 
     fn search(&mut self) {
         let count = *[1, 1, 2, 4, 20].choose(&mut self.random).unwrap();
-        let (queries, goal) = (self.codes(count), self.goal());
+        let queries = self.codes(count);
+        let goal = self.goal();
         let most = *[None, None, Some(3), Some(self.rows.len())]
             .choose(&mut self.random)
             .unwrap();

@@ -1,5 +1,5 @@
-//! Takes a saved file apart and puts it together with fresh checksums, as `docs/file-format.md` says.
-//! The `open` fuzz target shares it.
+//! Takes a saved file apart and puts it together with fresh checksums, as `docs/file-format.md`
+//! says. The `open` fuzz target shares it.
 
 #[derive(Clone)]
 pub struct Section {
@@ -78,7 +78,8 @@ impl File {
 
     pub fn without_log(&self) -> Vec<u8> {
         let version = if self.records.is_empty() { 1 } else { 2 };
-        let (mut file, mut table) = (vec![0; 64], Vec::<u8>::new());
+        let mut file = vec![0; 64];
+        let mut table = Vec::<u8>::new();
         for Section {
             name,
             version,
@@ -110,7 +111,8 @@ impl File {
     }
 }
 
-/// Makes the checksums of the table and of the header right, whatever they hold. There is no log yet.
+/// Makes the checksums of the table and of the header right, whatever they hold. There is no log
+/// yet.
 pub fn seal(file: &mut [u8]) {
     let table = crc32fast::hash(
         file.get(number(&file[24..32]) as usize..)

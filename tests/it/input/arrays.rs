@@ -53,9 +53,8 @@ fn the_type_and_the_values_say_what_the_rows_are() {
     let values = |descr, shape, data: &[u8], options| {
         read("a", npy(descr, false, shape, data), options).map(Rows::into_values)
     };
-    let (none, codes) = (ReadOptions::new, |bytes: &[u8]| {
-        Ok(Values::Codes(bytes.to_vec()))
-    });
+    let none = ReadOptions::new;
+    let codes = |bytes: &[u8]| Ok(Values::Codes(bytes.to_vec()));
     assert_eq!(values("|u1", "1, 3", &[1, 0, 1], none()), codes(&[0xa0]));
     assert_eq!(
         values("|u1", "1, 3", &[1, 0, 1], none().bits(24)),

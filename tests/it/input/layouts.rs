@@ -124,10 +124,8 @@ fn what_is_not_understood_is_not_read_as_something_else() {
 
 #[test]
 fn tables_as_database_shells_print_them() {
-    let (codes, rule) = (
-        packed(&[0xffd8a0c4e0f01e3c, 0xff]),
-        "+------+------------------+\n",
-    );
+    let codes = packed(&[0xffd8a0c4e0f01e3c, 0xff]);
+    let rule = "+------+------------------+\n";
     let bordered =
         "| name | hash |\nRULE| a b  | ffd8a0c4e0f01e3c |\n| c    | 00000000000000ff |\n";
     for text in [
@@ -214,7 +212,8 @@ fn a_row_is_neither_invented_nor_dropped() {
     assert_refused(plain("a.csv", text), &["line 3"]);
 }
 
-/// A byte-order mark may start any line, as in files joined end to end, and makes it be read by itself.
+/// A byte-order mark may start any line, as in files joined end to end, and makes it be read by
+/// itself.
 #[test]
 fn lines_read_many_at_a_time_are_read_as_one_by_one() {
     let words = words(2500);
@@ -271,7 +270,8 @@ fn lines_read_many_at_a_time_are_read_as_one_by_one() {
                 rows.into_values(),
             ))
         };
-        let (together, singly) = (outcome(""), outcome("\u{feff}"));
+        let together = outcome("");
+        let singly = outcome("\u{feff}");
         assert!(
             together == singly,
             "{row:?} {odd:?}: {:?} {:?}",
@@ -313,10 +313,8 @@ fn totals_at_the_foot_are_skipped_only_if_they_add_up() {
         (bits, "total 2 0 1 2 0 0 0 1\n".into()),
         (lists, "{\"id\":\"Total\",\"v\":[2.5,1.25]}\n".into()),
     ] {
-        let (clean, footed) = (
-            plain("a", table).unwrap(),
-            plain("a", table.to_string() + &foot).unwrap(),
-        );
+        let clean = plain("a", table).unwrap();
+        let footed = plain("a", table.to_string() + &foot).unwrap();
         assert!(footed.notes()[0].contains("skipped the row"), "{foot}");
         assert_eq!(labels(&footed), labels(&clean), "{foot}");
         assert_eq!(footed.into_values(), clean.into_values(), "{foot}");

@@ -49,10 +49,8 @@ fn the_numerical_formulas_hold_in_any_dimension_and_for_sparse_rows() {
     let polytopes = [2, 4, 13, 32, 64, 200].map(|dim| (Family::CrossPolytope, dim, None));
     for (family, dim, centres) in voronoi.into_iter().chain(polytopes) {
         let options = centres.map_or(Options::new(), |centres| Options::new().centres(centres));
-        let (space, hasher) = (
-            Space::new(family, dim),
-            Hasher::new(family, dim, 6_000, &options).unwrap(),
-        );
+        let space = Space::new(family, dim);
+        let hasher = Hasher::new(family, dim, 6_000, &options).unwrap();
         let axis = |at: usize| (0..dim).map(move |i| f64::from(i == at));
         let from: Row = axis(0).map(|x| x as f32).collect();
         let others = [1, dim.next_power_of_two() / 2].map(|at| {
@@ -174,7 +172,8 @@ fn values_never_change() {
 
 #[test]
 fn unary_codes_measure_manhattan_distance() {
-    let (dim, levels) = (5, 7);
+    let dim = 5;
+    let levels = 7;
     let rows: Vec<u8> = (0..200_u32)
         .map(|at| (at * at * 31 % 101 % 8) as u8)
         .collect();

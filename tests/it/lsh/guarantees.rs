@@ -23,22 +23,23 @@ fn setting(family: Family) -> (Space, Options) {
 /// a bucket all at once: the worst case for the cap.
 #[test]
 fn success_at_exactly_the_radius_is_at_least_what_was_promised() {
-    let (rows, c, trials) = (40, 2.0, 600);
+    let rows = 40;
+    let c = 2.0;
+    let trials = 600;
     for (family, success) in FAMILIES
         .into_iter()
         .flat_map(|family| [(family, 0.6), (family, 0.95)])
     {
         let seeds = 30;
-        let ((mut space, options), radius) = (
-            setting(family),
-            if family == Family::Bits { 12.0 } else { 0.4 },
-        );
+        let (mut space, options) = setting(family);
+        let radius = if family == Family::Bits { 12.0 } else { 0.4 };
         let mut answered = 0;
         for seed in 0..seeds {
             let options = options.clone().success(success).seed(seed);
             let empty = Tables::design(family, space.dim, rows, radius, c, &options).unwrap();
             for _ in 0..trials / seeds {
-                let (query, mut tables) = (space.row(), empty.clone());
+                let query = space.row();
+                let mut tables = empty.clone();
                 let mut data =
                     vec![
                         space.at(&query, if family == Family::Bits { 25.0 } else { 0.801 });
@@ -64,10 +65,8 @@ fn success_at_exactly_the_radius_is_at_least_what_was_promised() {
             }
         }
         // The design aims at missing three quarters of what it may. Far fewer would mean waste.
-        let (rate, aim) = (
-            answered as f64 / trials as f64,
-            1.0 - 0.75 * (1.0 - success),
-        );
+        let rate = answered as f64 / trials as f64;
+        let aim = 1.0 - 0.75 * (1.0 - success);
         assert!(
             rate >= success && (rate - aim).abs() <= tolerance(aim, trials as usize) + 0.04,
             "{family}: {rate} for {success}"
@@ -78,18 +77,18 @@ fn success_at_exactly_the_radius_is_at_least_what_was_promised() {
 #[test]
 fn a_design_follows_the_textbook() {
     for family in FAMILIES {
-        let ((space, options), rows) = (setting(family), 5000.0_f64);
+        let (space, options) = setting(family);
+        let rows = 5000.0_f64;
         let radius = if family == Family::Bits { 10.0 } else { 0.3 };
         let tables = Tables::design(family, space.dim, 5000, radius, 2.5, &options).unwrap();
         let tables = Tables::from_bytes(&tables.to_bytes().unwrap()).unwrap();
         let options = tables
             .width()
             .map_or(options, |width| Options::new().width(width));
-        let (hasher, guarantee) = (
-            Hasher::new(family, space.dim, 1, &options).unwrap(),
-            tables.guarantee().unwrap(),
-        );
-        let (p1, p2) = (guarantee.p1(), guarantee.p2());
+        let hasher = Hasher::new(family, space.dim, 1, &options).unwrap();
+        let guarantee = tables.guarantee().unwrap();
+        let p1 = guarantee.p1();
+        let p2 = guarantee.p2();
         assert_eq!(
             (p1, tables.width().is_some()),
             (
@@ -120,7 +119,8 @@ fn near_gives_up_at_the_cap_and_counts_only_rows_that_it_may_return() {
         &Options::new().success(0.5),
     )
     .unwrap();
-    let (cap, space) = (empty.cap().unwrap(), Space::new(Family::Bits, 256));
+    let cap = empty.cap().unwrap();
+    let space = Space::new(Family::Bits, 256);
     // A far row that shares the first bucket with the query, which is all zeros.
     let hasher = Hasher::new(Family::Bits, 256, empty.hashes(), &Options::new()).unwrap();
     let sampled = |bit: usize| {
@@ -131,7 +131,8 @@ fn near_gives_up_at_the_cap_and_counts_only_rows_that_it_may_return() {
         (0..256).map(|bit| f32::from(!sampled(bit))).collect(),
         vec![0.0; 256],
     );
-    let (mut tables, queries) = (empty, space.batch(std::slice::from_ref(&query)));
+    let mut tables = empty;
+    let queries = space.batch(std::slice::from_ref(&query));
     tables
         .add(&space.batch(&[vec![far; cap], vec![query]].concat()))
         .unwrap();
@@ -221,10 +222,13 @@ fn a_design_that_cannot_work_is_refused() {
 }
 
 /// For each scale there is one row, which is the only right answer to queries at that distance from
-/// it, and a ring of decoys just far enough away to be wrong. The decoys come first in every bucket.
+/// it, and a ring of decoys just far enough away to be wrong. The decoys come first in every
+/// bucket.
 #[test]
 fn the_ladder_is_within_c_at_every_scale() {
-    let (c, success, trials) = (3.0, 0.9, 100);
+    let c = 3.0;
+    let success = 0.9;
+    let trials = 100;
     for family in FAMILIES {
         let (Space { dim, .. }, options) = setting(family);
         let mut space = Space::new(family, 2 * dim);
@@ -302,7 +306,8 @@ fn a_ladder_takes_any_rows_and_any_factor() {
         Family::Grid,
     ] {
         let (mut space, options) = setting(family);
-        let (rows, queries) = (space.rows(20), space.rows(10));
+        let rows = space.rows(20);
+        let queries = space.rows(10);
         let scaled = |by: f32| {
             Vec::from_iter(
                 rows.iter()

@@ -161,7 +161,8 @@ impl Space {
                 .sqrt()
         };
         if is_angular(self.family) {
-            let (s, t) = (length(0.0, 1.0), length(1.0, 0.0));
+            let s = length(0.0, 1.0);
+            let t = length(1.0, 0.0);
             2.0 * length(s, -t).atan2(length(s, t))
         } else if self.family == Family::Gaussian {
             length(1.0, -1.0)

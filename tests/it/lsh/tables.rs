@@ -17,7 +17,8 @@ struct Model {
 }
 
 impl Model {
-    /// Checks that `found` is, for each query, the first `most` of the allowed rows that share a bucket.
+    /// Checks that `found` is, for each query, the first `most` of the allowed rows that share a
+    /// bucket.
     fn check(
         &self,
         queries: &[Row],
@@ -25,10 +26,8 @@ impl Model {
         most: usize,
         allow: impl Fn(u64) -> bool,
     ) {
-        let (values, k) = (
-            self.hasher.hash(&self.space.batch(queries)).unwrap(),
-            self.hasher.hashes() / TABLES,
-        );
+        let values = self.hasher.hash(&self.space.batch(queries)).unwrap();
+        let k = self.hasher.hashes() / TABLES;
         assert_eq!(found.len(), queries.len());
         for ((query, keys), (ids, distances)) in queries
             .iter()
@@ -74,14 +73,12 @@ fn tables_follow_the_model_through_adds_removals_and_files() {
         let options = options(family, 4.0).seed(5);
         let mut tables = Tables::new(family, dim, k, TABLES, &options).unwrap();
         let hasher = Hasher::new(family, dim, k * TABLES, &options).unwrap();
-        let (mut model, mut turn) = (
-            Model {
-                space: Space::new(family, dim),
-                hasher,
-                rows: BTreeMap::new(),
-            },
-            0,
-        );
+        let mut model = Model {
+            space: Space::new(family, dim),
+            hasher,
+            rows: BTreeMap::new(),
+        };
+        let mut turn = 0;
         for (step, count) in [0, 1, 1, 15, 3, 400, 60, 1, 9, 1, 30, 200, 2]
             .into_iter()
             .enumerate()
@@ -123,7 +120,8 @@ fn tables_follow_the_model_through_adds_removals_and_files() {
 
             let mut queries = model.space.rows(9);
             queries.extend(model.rows.values().take(2).map(|(row, _)| row.clone()));
-            let (batch, tiers) = (model.space.batch(&queries), Tier::available());
+            let batch = model.space.batch(&queries);
+            let tiers = Tier::available();
             let even: Vec<u64> = (0..10_007).step_by(2).collect();
             Context::new().tier(tiers[step % tiers.len()]).run(|| {
                 model.check(
@@ -229,7 +227,8 @@ fn a_changed_byte_is_found_by_verify_and_harms_no_call() {
         tables.add(&rows).unwrap();
         let bytes = tables.to_bytes().unwrap();
         for at in (3..bytes.len()).step_by(bytes.len() / 600 * 4 + 4) {
-            let (mut damaged, path) = (bytes.clone(), folder.path().join(format!("{family}-{at}")));
+            let mut damaged = bytes.clone();
+            let path = folder.path().join(format!("{family}-{at}"));
             damaged[at] = if damaged[at] == 0xFF { 0x7F } else { 0xFF };
             std::fs::write(&path, damaged).unwrap();
             assert_eq!(
@@ -253,10 +252,8 @@ fn a_changed_byte_is_found_by_verify_and_harms_no_call() {
 
 #[test]
 fn a_projector_goes_in_front_of_any_family() {
-    let (mut space, projector) = (
-        Space::new(Family::Gaussian, 300),
-        Projector::new(300, 32, 0).unwrap(),
-    );
+    let mut space = Space::new(Family::Gaussian, 300);
+    let projector = Projector::new(300, 32, 0).unwrap();
     let rows = space.rows(100);
     let queries: Vec<Row> = rows.iter().map(|row| space.at(row, 0.2)).collect();
     for family in FAMILIES {

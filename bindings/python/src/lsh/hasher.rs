@@ -53,10 +53,8 @@ impl Hasher {
         rows: &Any<'py>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Matrix<'py, i64>> {
-        let (py, rows) = (
-            rows.py(),
-            convert::rows(rows, self.0.family(), self.0.dim(), "rows")?,
-        );
+        let py = rows.py();
+        let rows = convert::rows(rows, self.0.family(), self.0.dim(), "rows")?;
         let rows = rows.view();
         let values = call::run(py, threads, || self.0.hash(rows))?;
         let shape = (values.len() / self.0.hashes(), self.0.hashes());
@@ -154,7 +152,8 @@ pub(crate) fn unary<'py>(
     #[pyo3(from_py_with = arg::levels)] levels: usize,
     #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
 ) -> PyResult<Matrix<'py, u8>> {
-    let (py, rows) = (rows.py(), arrays::vectors(rows, dim, "rows")?);
+    let py = rows.py();
+    let rows = arrays::vectors(rows, dim, "rows")?;
     let rows = rows.view();
     let codes = call::run(py, threads, || lsh::unary(rows, dim, levels))?;
     let bytes = (dim * levels).div_ceil(8);

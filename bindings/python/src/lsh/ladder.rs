@@ -35,7 +35,8 @@ impl Ladder {
         #[pyo3(from_py_with = arg::centres)] centres: Option<usize>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Self> {
-        let (py, options) = (data.py(), options(None, centres, seed).success(success));
+        let py = data.py();
+        let options = options(None, centres, seed).success(success);
         // Converting the rows takes a `dim` that makes sense, so an empty ladder checks it first.
         call::run(py, threads, || {
             lsh::Ladder::new(family, dim, &[0_u8; 0], c, &options)
@@ -51,7 +52,8 @@ impl Ladder {
         })
     }
 
-    /// One row for each query: `(distances, ids)`, each of shape (queries,). An id is a row's number.
+    /// One row for each query: `(distances, ids)`, each of shape (queries,). An id is a row's
+    /// number.
     ///
     /// A query that equals a row always gets a row at distance 0.
     #[pyo3(signature = (queries, *, threads=None))]
@@ -60,7 +62,8 @@ impl Ladder {
         queries: &Any<'py>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Answers<'py>> {
-        let (py, family) = (queries.py(), self.ladder.family());
+        let py = queries.py();
+        let family = self.ladder.family();
         let queries = convert::rows(queries, family, self.dim(), "queries")?;
         let queries = queries.view();
         convert::answers(
@@ -131,7 +134,8 @@ impl Ladder {
     }
 
     fn __repr__(&self) -> String {
-        let (rows, levels) = (self.ladder.len(), self.radii().len());
+        let rows = self.ladder.len();
+        let levels = self.radii().len();
         format!(
             "<nearbit.lsh.Ladder of {rows} rows: {}, c = {}, {levels} levels>",
             self.family(),

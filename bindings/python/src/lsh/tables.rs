@@ -66,7 +66,8 @@ saved_methods!(Tables, lsh::Tables);
 search_methods! {
     Tables;
 
-    /// Adds rows: all of them or, after an error, none. `ids` and `labels` are as in `nearbit.Index`.
+    /// Adds rows: all of them or, after an error, none. `ids` and `labels` are as in
+    /// `nearbit.Index`.
     add(rows);
 
     /// The `k` nearest of the rows that share a bucket with each query: `(distances, ids)`.
@@ -76,7 +77,8 @@ search_methods! {
     /// `tables` decide the recall, so `recall` must stay as it is.
     search;
 
-    /// The rows within `radius` of each query that share a bucket with it: `(lims, distances, ids)`.
+    /// The rows within `radius` of each query that share a bucket with it:
+    /// `(lims, distances, ids)`.
     ///
     /// The matches of query `q` are `ids[lims[q]:lims[q + 1]]`, by distance, then id. `recall` and
     /// `allow` are as in `search`.
@@ -159,9 +161,11 @@ impl Tables {
         allow: Option<&Any<'py>>,
         #[pyo3(from_py_with = args::threads)] threads: Option<usize>,
     ) -> PyResult<Answers<'py>> {
-        let (py, queries) = (queries.py(), self.rows(queries, "queries")?);
+        let py = queries.py();
+        let queries = self.rows(queries, "queries")?;
         let allow = Allow::new(allow)?;
-        let (queries, options) = (queries.view(), allow.options(1.0));
+        let queries = queries.view();
+        let options = allow.options(1.0);
         convert::answers(
             py,
             self.family,
@@ -219,15 +223,13 @@ impl Tables {
     }
 
     fn __repr__(&self) -> String {
-        let (
-            rows,
-            Self {
-                family,
-                hashes,
-                tables,
-                ..
-            },
-        ) = (self.__len__(), self);
+        let rows = self.__len__();
+        let Self {
+            family,
+            hashes,
+            tables,
+            ..
+        } = self;
         format!("<nearbit.lsh.Tables of {rows} rows: {tables} tables of {hashes} {family} draws>")
     }
 }

@@ -1,4 +1,5 @@
-//! Copies rows that all have the same size: those of .npy, .fvecs, .fbin and their kin, and raw bytes.
+//! Copies rows that all have the same size: those of .npy, .fvecs, .fbin and their kin, and raw
+//! bytes.
 
 use super::{Copier, Out, Part, write};
 use crate::input::error::bad_file;

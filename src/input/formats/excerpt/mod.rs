@@ -155,7 +155,8 @@ impl Original {
         for part in parts {
             let part = part?;
             if Family::of(part.format) != Family::of(format) {
-                let (name, found) = (&part.name, part.format);
+                let name = &part.name;
+                let found = part.format;
                 return Err(bad_file!(
                     "{name}: found {found}, expected {format} as in the first part"
                 ));
@@ -169,7 +170,8 @@ impl Original {
         copier.finish()
     }
 
-    /// Shows `visit` the times or decimals in a column of Parquet or Arrow, as integers of one unit.
+    /// Shows `visit` the times or decimals in a column of Parquet or Arrow, as integers of one
+    /// unit.
     pub(in crate::input) fn for_each_time(
         &self,
         column: &str,

@@ -1,4 +1,5 @@
-//! Tells the text that PostgreSQL's `COPY` writes from other tab-separated text, by its backslashes.
+//! Tells the text that PostgreSQL's `COPY` writes from other tab-separated text, by its
+//! backslashes.
 
 use memchr::memchr;
 

@@ -376,7 +376,8 @@ impl Delimited {
             && !prefix.is_empty()
             && last.as_text().starts_with(prefix)
         {
-            let (at, absent) = (cells.len() - 1, self.prefixes.len() - cells.len());
+            let at = cells.len() - 1;
+            let absent = self.prefixes.len() - cells.len();
             cells.splice(at..at, std::iter::repeat_n(Cell::Missing, absent));
         }
         for (cell, prefix) in cells.iter_mut().zip(&self.prefixes) {
@@ -418,7 +419,8 @@ impl Table for Delimited {
     }
 
     fn scan(&mut self, _: Option<&[usize]>, visit: &mut Visit<'_>) -> Result<()> {
-        let ((offset, mut number), mut fields) = (self.start, Vec::new());
+        let (offset, mut number) = self.start;
+        let mut fields = Vec::new();
         let Self { dialect, key, .. } = *self;
         let plain = Splitter {
             dialect,
@@ -430,7 +432,10 @@ impl Table for Delimited {
 
         self.source.for_each_block(offset, |block, last| {
             // After each miss, more lines go the careful way before the plain one is tried again.
-            let (mut rest, mut cells, mut misses, mut careful) = (block, Vec::new(), 0, 0);
+            let mut rest = block;
+            let mut cells = Vec::new();
+            let mut misses = 0;
+            let mut careful = 0;
             if block.len() > BLOCK {
                 memory::reserve(&mut cells, block.len().min(MOST_FIELDS + 1), "one line")?;
             }

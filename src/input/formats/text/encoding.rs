@@ -167,7 +167,10 @@ fn inspect(source: &Source) -> Result<(bool, bool)> {
 /// its fields outside ASCII are, so that a damaged column does not garble the labels.
 fn guess(source: &Source) -> Result<&'static Encoding> {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    let (mut good, mut bad, mut high, mut in_runs) = (0_usize, 0, 0, 0);
+    let mut good = 0_usize;
+    let mut bad = 0;
+    let mut high = 0;
+    let mut in_runs = 0;
     source.for_each_block(0, |block, last| {
         let used = if last {
             block.len()
@@ -209,8 +212,10 @@ fn guess(source: &Source) -> Result<&'static Encoding> {
 }
 
 fn transcode(source: &Source, encoding: &'static Encoding) -> Result<Source> {
-    let (mut decoder, mut spool) = (encoding.new_decoder_with_bom_removal(), Spool::default());
-    let (mut utf8, mut line) = (vec![0; BLOCK], 1);
+    let mut decoder = encoding.new_decoder_with_bom_removal();
+    let mut spool = Spool::default();
+    let mut utf8 = vec![0; BLOCK];
+    let mut line = 1;
     source.for_each_block(0, |block, last| {
         let mut rest = block;
         loop {

@@ -185,7 +185,8 @@ impl Sample<'_> {
 
     /// Whether the line is a row, good or bad.
     fn is_data(&self, at: usize) -> bool {
-        let (line, key) = (&self.lines[at], self.lines[at].field(self.layout.key));
+        let line = &self.lines[at];
+        let key = self.lines[at].field(self.layout.key);
         if self.is_comment(at) || self.is_numbered_header(at) {
             return false;
         }
@@ -211,7 +212,8 @@ impl Sample<'_> {
         damaged || missing || self.is_like_next(at)
     }
 
-    /// Whether some field differs from the one below it only in its digits, as "a1.jpg" and "a2.jpg".
+    /// Whether some field differs from the one below it only in its digits, as "a1.jpg" and
+    /// "a2.jpg".
     fn is_like_next(&self, at: usize) -> bool {
         let letters = |field: &[u8]| {
             field
@@ -283,7 +285,8 @@ impl Sample<'_> {
     }
 
     fn could_be_header(&self, at: usize) -> bool {
-        let (line, fields) = (&self.lines[at], self.layout.fields);
+        let line = &self.lines[at];
+        let fields = self.layout.fields;
         let filled = line.fields().filter(|field| !field.is_empty()).count();
         match self.is_spaced() {
             true => {
@@ -299,15 +302,13 @@ impl Sample<'_> {
 
     /// Whether the line has a name that we or the user know, above the key.
     fn is_known_header(&self, at: usize) -> bool {
-        let (
-            line,
-            Layout {
-                key,
-                fields,
-                dialect,
-                ..
-            },
-        ) = (&self.lines[at], self.layout);
+        let line = &self.lines[at];
+        let Layout {
+            key,
+            fields,
+            dialect,
+            ..
+        } = self.layout;
         let is_name = |name: &str| match self.is_spaced() {
             true => !name.contains(' ') && name.matches('-').count() < 2,
             false => name.split_whitespace().count() <= 3,

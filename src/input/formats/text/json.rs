@@ -100,7 +100,8 @@ impl JsonLines {
         Ok(self.columns.len() - 1)
     }
 
-    /// The cells of one value after `first`: an object, an array of fields, an array of numbers, or a code alone.
+    /// The cells of one value after `first`: an object, an array of fields, an array of numbers, or
+    /// a code alone.
     fn cells<'a>(&mut self, first: Option<Cell<'a>>, row: &'a RawValue) -> Result<Vec<Cell<'a>>> {
         let text = row.get();
         let is_vector = text.starts_with('[') && !text[1..].contains(['"', '[', '{']);
@@ -171,7 +172,8 @@ impl JsonLines {
         }
     }
 
-    /// Visits the rows of columns that have the same keys. Those are the frame's index, which comes last.
+    /// Visits the rows of columns that have the same keys. Those are the frame's index, which comes
+    /// last.
     fn visit_columns(&mut self, columns: &[NamedCells<'_>], visit: &mut Visit<'_>) -> Result<()> {
         let names = columns
             .iter()
@@ -185,7 +187,8 @@ impl JsonLines {
         Ok(())
     }
 
-    /// Deals with text that is not JSON, and `opens_file` or follows a good value. Returns the bytes to skip.
+    /// Deals with text that is not JSON, and `opens_file` or follows a good value. Returns the
+    /// bytes to skip.
     #[cold]
     fn visit_broken(
         &self,
@@ -222,7 +225,8 @@ impl JsonLines {
         }
     }
 
-    /// Visits the values in `text`, which starts at `offset` and on line `number`. Returns the bytes used.
+    /// Visits the values in `text`, which starts at `offset` and on line `number`. Returns the
+    /// bytes used.
     fn visit_block(
         &mut self,
         text: &[u8],

@@ -89,7 +89,8 @@ pub(super) fn shape(value: &str) -> Result<Shape<'_>> {
     Ok(Shape::Row)
 }
 
-/// What kind of row a value could be, if any: an object, an array, digits in a string, or a long number.
+/// What kind of row a value could be, if any: an object, an array, digits in a string, or a long
+/// number.
 fn kind(item: &RawValue) -> Option<u8> {
     match item.get().as_bytes() {
         [first @ (b'{' | b'['), ..] => Some(*first),

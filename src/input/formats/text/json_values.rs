@@ -123,7 +123,8 @@ pub(super) fn not_json(text: &[u8], error: &serde_json::Error) -> Error {
     )
 }
 
-/// The text with `null` for each of [`NON_FINITE`], so that one in a column that is not read does no harm.
+/// The text with `null` for each of [`NON_FINITE`], so that one in a column that is not read does
+/// no harm.
 pub(super) fn without_non_finite(source: Source) -> Result<Source> {
     // The end of a block is shown again, so that no word is cut in two.
     let end_of = |block: &[u8], last| block.len() - if last { 0 } else { NON_FINITE[2].len() };
@@ -159,7 +160,8 @@ pub(super) fn without_non_finite(source: Source) -> Result<Source> {
             } else {
                 1
             };
-            // No string goes past the end of its line, so a damaged line does not mislead about the next.
+            // No string goes past the end of its line, so a damaged line does not mislead about the
+            // next.
             in_string = rest[0] != b'\n' && in_string != (rest[0] == b'"');
             copy.extend(&rest[..len]);
             at += len;

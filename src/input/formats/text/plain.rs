@@ -46,7 +46,8 @@ impl Splitter<'_> {
     /// Splits lines that are one field and nothing else. Returns their bytes.
     #[inline(always)]
     fn lone_fields(&self, text: &[u8], fields: &mut Vec<Range<usize>>) -> usize {
-        let (mut stops, mut line) = (Stops::new(text, self.dialect), 0);
+        let mut stops = Stops::new(text, self.dialect);
+        let mut line = 0;
         while self.key == 0
             && fields.len() < FIELDS
             && let Some(stop) = stops.next()
@@ -87,7 +88,10 @@ impl Splitter<'_> {
         let key = if IN_FIRST { 1 } else { self.key };
         let mut stops = Stops::new(text, self.dialect);
         // The start of the line, the start of the field, and how many fields the whole lines have.
-        let (mut line, mut from, mut whole, mut width) = (0, 0, 0, 0);
+        let mut line = 0;
+        let mut from = 0;
+        let mut whole = 0;
+        let mut width = 0;
         while let Some(stop) = stops.next() {
             let ends = text[stop] == newline;
             if IN_FIRST {
@@ -230,7 +234,8 @@ mod tests {
                     .unwrap(),
                 surplus: extra.map_or(*surpluses.choose(&mut random).unwrap(), |_| Surplus::Split),
             };
-            let (mut text, width) = (Vec::new(), random.random_range(1..4));
+            let mut text = Vec::new();
+            let width = random.random_range(1..4);
             for field in 1..40 {
                 let end = if field % width == 0 {
                     dialect.newline
@@ -250,7 +255,9 @@ mod tests {
                 columns: 3,
                 header: None,
             };
-            let (mut fields, mut cells, mut used) = (Vec::new(), Vec::new(), 0);
+            let mut fields = Vec::new();
+            let mut cells = Vec::new();
+            let mut used = 0;
             let grid = splitter.split(&text, &mut fields);
             for row in 0..grid.len() {
                 let record = dialect.split(&text[used..], true, &mut cells).unwrap();

@@ -21,7 +21,8 @@ struct Prose {
     skip_bad_rows: bool,
 }
 
-/// Whether each line is one document: the file is not called a table, and its one column is asked for.
+/// Whether each line is one document: the file is not called a table, and its one column is asked
+/// for.
 pub(super) fn is_plain(format: Format, options: &ReadOptions) -> bool {
     format == Format::Text && options.column.as_deref() == Some("1")
 }

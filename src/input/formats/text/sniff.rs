@@ -60,7 +60,10 @@ pub(super) fn is_blank(cells: &[Cell<'_>]) -> bool {
 
 /// The first records of `head`, which is the `whole` file or only its start.
 pub(super) fn sample<'a>(head: &'a [u8], whole: bool, dialect: &Dialect) -> Vec<Line<'a>> {
-    let (mut lines, mut offset, mut number, mut counted) = (Vec::new(), 0, 1, 0);
+    let mut lines = Vec::new();
+    let mut offset = 0;
+    let mut number = 1;
+    let mut counted = 0;
     while offset < head.len() && counted < SAMPLE_RECORDS {
         let mut cells = Vec::new();
         let split = dialect.split(&head[offset..], whole, &mut cells);
@@ -107,7 +110,8 @@ pub(super) struct Layout {
     score: usize,
 }
 
-/// The byte that ends lines. A field in quotes may hold any number of the other, so those outside decide.
+/// The byte that ends lines. A field in quotes may hold any number of the other, so those outside
+/// decide.
 fn newline(head: &[u8], quote: u8) -> u8 {
     let count = |text: &[u8]| [b'\n', b'\r'].map(|byte| memchr::memchr_iter(byte, text).count());
     let outside = head.split(|&byte| byte == quote).step_by(2).map(count);
@@ -174,8 +178,8 @@ pub(super) fn layout(head: &[u8], whole: bool, format: Format, forced: bool) -> 
     parted.or_else(steady).unwrap_or(best)
 }
 
-/// The layout by a delimiter that every line has equally often, if the commas that won are not in the
-/// header. They then belong to the values, as in `1,500`.
+/// The layout by a delimiter that every line has equally often, if the commas that won are not in
+/// the header. They then belong to the values, as in `1,500`.
 fn with_steady_delimiter(
     head: &[u8],
     whole: bool,
@@ -261,8 +265,9 @@ fn ends_in_name(line: &Line<'_>) -> bool {
             .all(|name| role(&String::from_utf8_lossy(name)) != Role::Unknown)
 }
 
-/// For each field, whether the comma before it has a space after it in every line that has no quotes, as in
-/// "Paris, France". Where the delimiter beside the code has none, such a comma is part of a label.
+/// For each field, whether the comma before it has a space after it in every line that has no
+/// quotes, as in "Paris, France". Where the delimiter beside the code has none, such a comma is
+/// part of a label.
 fn commas_in_labels(lines: &[Line<'_>], dialect: &Dialect, fields: usize) -> Vec<bool> {
     let mut plain = lines
         .iter()
@@ -316,14 +321,12 @@ fn judge(head: &[u8], whole: bool, mut dialect: Dialect) -> Layout {
             .find(|line| !line.text.starts_with(b"#"))
             .map_or(&[][..], |line| &line.cells);
         let is_key = |cell: &Cell<'_>| role(&String::from_utf8_lossy(cell.as_text())) == Role::Rows;
-        let (key, fields) = (
-            cells.iter().position(is_key).unwrap_or(0),
-            if spaced {
-                cells.len().clamp(1, 2)
-            } else {
-                cells.len().max(1)
-            },
-        );
+        let key = cells.iter().position(is_key).unwrap_or(0);
+        let fields = if spaced {
+            cells.len().clamp(1, 2)
+        } else {
+            cells.len().max(1)
+        };
         dialect.surplus = Surplus::InLast(fields.max(key + 2));
         return Layout {
             dialect,

@@ -15,7 +15,8 @@ use crate::input::table::token::{Token, classify};
 /// A quote that is not closed within this many bytes is text.
 const LONGEST_QUOTED: usize = 16 << 20;
 
-/// The most fields in a record: the widest vector, and room for other columns. Splitting stops at one more.
+/// The most fields in a record: the widest vector, and room for other columns. Splitting stops at
+/// one more.
 pub(super) const MOST_FIELDS: usize = crate::rows::MAX_DIM + 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,7 +113,8 @@ impl Dialect {
         cells: &mut Vec<Cell<'a>>,
     ) -> Option<Record> {
         cells.clear();
-        let (mut end, mut lines) = (self.line_end(text, 0, last)?, 1);
+        let mut end = self.line_end(text, 0, last)?;
+        let mut lines = 1;
         let mut at = if text.starts_with(BOM) { BOM.len() } else { 0 };
         if self.surplus == Surplus::InFirst {
             self.split_last_off(text[at..end].trim_ascii(), cells);
@@ -199,7 +201,9 @@ impl Dialect {
         } else {
             Quoted::NeedsMore
         };
-        let (quote, mut close, mut doubled) = (self.quote(), open + 1, false);
+        let quote = self.quote();
+        let mut close = open + 1;
+        let mut doubled = false;
         loop {
             let Some(len) = memchr(quote, &text[close..]) else {
                 return ran_out;
@@ -253,10 +257,12 @@ impl Dialect {
         )
     }
 
-    /// The field whose opening quote is at `open` in `line`, if it has `\"` for a quote, as Spark writes.
+    /// The field whose opening quote is at `open` in `line`, if it has `\"` for a quote, as Spark
+    /// writes.
     #[cold]
     fn escaped<'a>(&self, line: &'a [u8], open: usize) -> Quoted<'a> {
-        let (mut field, mut rest) = (Vec::new(), &line[open + 1..]);
+        let mut field = Vec::new();
+        let mut rest = &line[open + 1..];
         loop {
             rest = match rest {
                 [b'\\', byte @ (b'"' | b'\\'), rest @ ..]
@@ -278,8 +284,9 @@ impl Dialect {
         }
     }
 
-    /// As [`Self::joins_records`], where quoted line ends are usual and so more proof is needed: both
-    /// lines have as many fields, and in the same one a code of the same length, of 64 bits or more.
+    /// As [`Self::joins_records`], where quoted line ends are usual and so more proof is needed:
+    /// both lines have as many fields, and in the same one a code of the same length, of 64 bits or
+    /// more.
     fn swallows_a_row(&self, text: &[u8], open: usize, inner: &[u8]) -> bool {
         let Some(len) = memchr(self.newline, inner) else {
             return false;

@@ -12,11 +12,9 @@ const ENOUGH: usize = 100;
 
 /// Whether the text has only literals, and some in quotes. `head` is the `whole` file or its start.
 pub(super) fn resembles(head: &[u8], whole: bool) -> bool {
-    let (mut rest, mut lines, mut quoted) = (
-        head.strip_prefix(BOM).unwrap_or(head).trim_ascii(),
-        0,
-        false,
-    );
+    let mut rest = head.strip_prefix(BOM).unwrap_or(head).trim_ascii();
+    let mut lines = 0;
+    let mut quoted = false;
     while lines < ENOUGH {
         let len = string_len(rest)
             .or_else(|| memchr3(b',', b'\r', b'\n', rest))

@@ -26,8 +26,9 @@ pub(super) unsafe fn add_planes<S: Simd, const N: usize, const MIXED: bool>(
     // Each of these adds planes from `$at` on, and gives the carry out of the digits that it used.
     macro_rules! sum {
         (2, $list:ident, $at:expr) => {{
-            // SAFETY: the caller vouches for every entry. The reads are volatile only so that the compiler
-            // does not load the list as a vector and pick it apart, which takes the ports that adding needs.
+            // SAFETY: the caller vouches for every entry. The reads are volatile only so that the
+            // compiler does not load the list as a vector and pick it apart, which takes the ports
+            // that adding needs.
             let (a, b) = unsafe {
                 (
                     simd.load_bits(planes.add(usize::from(read_volatile(&$list[$at])) * UNIT)),
@@ -44,7 +45,8 @@ pub(super) unsafe fn add_planes<S: Simd, const N: usize, const MIXED: bool>(
         (16, $list:ident, $at:expr) => { sum!(both 8, 3, $list, $at) };
         (32, $list:ident, $at:expr) => { sum!(both 16, 4, $list, $at) };
         (both $half:tt, $digit:literal, $list:ident, $at:expr) => {{
-            let (a, b) = (sum!($half, $list, $at), sum!($half, $list, $at + $half));
+            let a = sum!($half, $list, $at);
+            let b = sum!($half, $list, $at + $half);
             let carry;
             (digits[$digit], carry) = simd.full_add(digits[$digit], a, b);
             carry
@@ -66,7 +68,9 @@ pub(super) unsafe fn add_planes<S: Simd, const N: usize, const MIXED: bool>(
             }
         };
     }
-    let (sixteens, eights, fours) = (part!(16), part!(8), part!(4));
+    let sixteens = part!(16);
+    let eights = part!(8);
+    let fours = part!(4);
     debug_assert!(rest.is_empty());
     let mut carry = ripple(simd, &mut digits[2..3], fours);
     (digits[3], carry) = simd.full_add(digits[3], eights, carry);

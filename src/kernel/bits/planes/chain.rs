@@ -1,8 +1,10 @@
-//! Puts a batch of queries in an order in which each is cheap to reach, and lists the planes to add.
+//! Puts a batch of queries in an order in which each is cheap to reach, and lists the planes to
+//! add.
 //!
-//! With W a row's weight and S(bits) the sum of its planes at those bits, the distance to a query q is
-//! `|q| + W - 2 S(q)`, which is also `|q| - W + 2 S(not q)`. From the query p before it, it changes by
-//! `|q| - |p| + 2 S(p and not q) - 2 S(q and not p)`. The counters hold the distance plus a known offset.
+//! With W a row's weight and S(bits) the sum of its planes at those bits, the distance to a query q
+//! is `|q| + W - 2 S(q)`, which is also `|q| - W + 2 S(not q)`. From the query p before it, it
+//! changes by `|q| - |p| + 2 S(p and not q) - 2 S(q and not p)`. The counters hold the distance
+//! plus a known offset.
 
 use super::adder::GRAIN;
 use super::{MAX_DIGITS, Tile, digits};
@@ -20,7 +22,8 @@ pub(super) enum Start {
     Zeros,
     /// The weights; the list has the query's clear bits.
     Ones,
-    /// The step before; the list has the bits that were cleared, and the inverses of those that were set.
+    /// The step before; the list has the bits that were cleared, and the inverses of those that
+    /// were set.
     Previous,
     /// The same for a tile without inverses: the two kinds alternate, and the adder inverts.
     Alternating,
@@ -101,7 +104,8 @@ impl Kernel for Link<'_, '_> {
             tile,
             window,
         } = self;
-        let (queries, bits) = (chain.queries, 8 * tile.stride as i32);
+        let queries = chain.queries;
+        let bits = 8 * tile.stride as i32;
         let mut left = Vec::with_capacity(queries.len());
         for query in (0..queries.len()).rev() {
             let weight = queries.get(query).weight();
@@ -111,7 +115,8 @@ impl Kernel for Link<'_, '_> {
         let mut offset = 0;
         while !left.is_empty() {
             // Takes the query that saves the most planes by following this one, if any saves some.
-            let (mut best, mut saving) = (left.len() - 1, 0);
+            let mut best = left.len() - 1;
+            let mut saving = 0;
             if let Some((_, from, from_weight)) = previous {
                 for (at, &(_, to, weight)) in left.iter().enumerate().rev().take(window) {
                     let mut following = between(from, to) as i32;
@@ -125,7 +130,8 @@ impl Kernel for Link<'_, '_> {
                 }
             }
             let next @ (query, _, weight) = left.swap_remove(best);
-            let (to, first) = (queries.get(query).words(), chain.lists.len());
+            let to = queries.get(query).words();
+            let first = chain.lists.len();
             let start = match previous {
                 Some((from, _, from_weight)) if saving > 0 && tile.has_inverses() => {
                     let from = queries.get(from).words();
@@ -179,7 +185,8 @@ impl Kernel for Link<'_, '_> {
             };
             offset &= 0xFFFF;
             chain.places[query] = chain.steps.len() as u16;
-            let (planes, query) = ((chain.lists.len() - first) as u16, query as u16);
+            let planes = (chain.lists.len() - first) as u16;
+            let query = query as u16;
             chain.steps.push(Step {
                 bias: [0; MAX_DIGITS],
                 open: !0,
@@ -193,7 +200,8 @@ impl Kernel for Link<'_, '_> {
     }
 }
 
-/// Writes the planes of the set bits at every `step`-th place from `at` on. Gaps name the plane of zeros.
+/// Writes the planes of the set bits at every `step`-th place from `at` on. Gaps name the plane of
+/// zeros.
 #[inline(always)]
 fn list(
     lists: &mut Vec<u16>,

@@ -1,9 +1,9 @@
 //! Bit planes: the kernel for large batches. It needs only logic instructions.
 //!
-//! A tile of rows is transposed so that one register, a plane, holds one bit of every row. Distances
-//! are kept bit-sliced too, and are moved from one query to the next by adding only the planes where
-//! the two differ. They are compared with each query's limit while still sliced, and only the rows
-//! that pass are counted in the ordinary way.
+//! A tile of rows is transposed so that one register, a plane, holds one bit of every row.
+//! Distances are kept bit-sliced too, and are moved from one query to the next by adding only the
+//! planes where the two differ. They are compared with each query's limit while still sliced, and
+//! only the rows that pass are counted in the ordinary way.
 
 mod adder;
 mod chain;
@@ -24,7 +24,8 @@ pub(crate) const MAX_STRIDE: usize = 512;
 /// The bit-sliced digits that hold a distance of [`MAX_STRIDE`] bytes, less a limit, with its sign.
 const MAX_DIGITS: usize = 13;
 
-/// The digits kept for codes of this many bytes. Each count is a copy of the kernel, so there are few.
+/// The digits kept for codes of this many bytes. Each count is a copy of the kernel, so there are
+/// few.
 fn digits(stride: usize) -> usize {
     match stride {
         ..=8 => 7,

@@ -24,7 +24,8 @@ pub(crate) struct Hit {
 pub(crate) struct Finds {
     /// The hits of one query follow each other, in no order.
     pub(crate) hits: Vec<Hit>,
-    /// The queries that so many rows pass that the whole tile is better measured. They have no hits.
+    /// The queries that so many rows pass that the whole tile is better measured. They have no
+    /// hits.
     pub(crate) crowded: Vec<u32>,
     passed: Vec<Line>,
     owners: Vec<u16>,
@@ -43,7 +44,8 @@ impl Tile {
         self.load(rows);
         finds.passed.resize(chain.steps.len(), Line::zeroed());
         finds.owners.resize(chain.steps.len(), 0);
-        let (tile, tier) = (&*self, self.tier);
+        let tile = &*self;
+        let tier = self.tier;
         let count = match digits(self.stride) {
             7 => tier.run(Sieve::<6> {
                 tile,
@@ -100,14 +102,16 @@ impl<const N: usize> Kernel for Sieve<'_, N> {
             finds,
         } = self;
         let registers: &[S::Bits] = bytemuck::cast_slice(&tile.lines);
-        let (planes, weights) = (
-            registers.as_ptr().cast::<u8>(),
-            &registers[tile.planes() + 1..][..=N],
-        );
+        let planes = registers.as_ptr().cast::<u8>();
+        let weights = &registers[tile.planes() + 1..][..=N];
         let passed: &mut [S::Bits] = bytemuck::cast_slice_mut(&mut finds.passed);
-        let (owners, mut lists) = (&mut finds.owners[..], &chain.lists[..]);
-        let (mut lowest, mut digits) = (simd.splat(0), [simd.splat(0); N]);
-        let (share, mut ahead, mut count) = (next.len().div_ceil(chain.steps.len().max(1)), 0, 0);
+        let owners = &mut finds.owners[..];
+        let mut lists = &chain.lists[..];
+        let mut lowest = simd.splat(0);
+        let mut digits = [simd.splat(0); N];
+        let share = next.len().div_ceil(chain.steps.len().max(1));
+        let mut ahead = 0;
+        let mut count = 0;
         for step in &chain.steps {
             let goal = next.len().min(ahead + share);
             while ahead < goal {
@@ -117,7 +121,8 @@ impl<const N: usize> Kernel for Sieve<'_, N> {
             let list;
             (list, lists) = lists.split_at(step.planes.into());
             if step.start == Start::Previous {
-                // SAFETY: `sieve` checked that the lists were made for a tile of this shape and tier.
+                // SAFETY: `sieve` checked that the lists were made for a tile of this shape and
+                // tier.
                 unsafe { add_planes::<S, N, false>(simd, &mut digits, planes, list) };
             } else if step.start == Start::Alternating {
                 // SAFETY: as above.
@@ -182,7 +187,8 @@ impl Kernel for Measure<'_> {
                 continue;
             }
             simd.store_words(pass, &mut words);
-            let (code, mut lanes) = (chain.queries.get(query.into()).bytes(), simd.nonzero(pass));
+            let code = chain.queries.get(query.into()).bytes();
+            let mut lanes = simd.nonzero(pass);
             while lanes != 0 {
                 let lane = lanes.trailing_zeros() as usize;
                 let row = words[lane].trailing_zeros() as usize * S::LANES + lane;

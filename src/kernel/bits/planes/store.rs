@@ -1,6 +1,7 @@
 //! Transposes rows into planes that are kept. Their layout is the same on every tier.
 //!
-//! A plane is a run of cache lines. Bit `i % 8` of its byte `i / 8` belongs to the row in place `i`.
+//! A plane is a run of cache lines. Bit `i % 8` of its byte `i / 8` belongs to the row in place
+//! `i`.
 
 use bytemuck::Zeroable;
 

@@ -10,7 +10,8 @@ use crate::kernel::simd::bitwise::MAX_LANES;
 use crate::kernel::{Kernel, Simd};
 use crate::support::Tier;
 
-/// A tile keeps an inverted copy of its planes if both fit this many bytes, half of a small L1 cache.
+/// A tile keeps an inverted copy of its planes if both fit this many bytes, half of a small L1
+/// cache.
 const ROOM_FOR_INVERSES: usize = 16 << 10;
 
 /// As many rows as a register has bits. Row `g * LANES + l` is bit g of lane l.
@@ -158,7 +159,8 @@ fn exchange<S: Simd, const N: usize>(
     let low = simd.splat(low);
     for pair in 0..N / 2 {
         let i = pair / apart * 2 * apart + pair % apart;
-        let (a, b) = (part[i], part[i + apart]);
+        let a = part[i];
+        let b = part[i + apart];
         part[i] = simd.select(low, a, simd.shift_left(b, bits));
         part[i + apart] = simd.select(low, simd.shift_right(a, bits), b);
     }

@@ -45,7 +45,8 @@ impl Arith for Avx2 {
 
     #[inline(always)]
     fn load_few(self, values: &[f32]) -> F {
-        // Intel promises that a lane outside the mask cannot fault. AMD does not, and under qemu it does.
+        // Intel promises that a lane outside the mask cannot fault. AMD does not, and under qemu it
+        // does.
         if values.is_empty() || values.as_ptr().addr() % PAGE > PAGE - size_of::<F>() {
             return cast(padded(values));
         }

@@ -52,7 +52,8 @@ impl Arith for Avx512 {
     }
 }
 
-/// The compiler splits this instruction's intrinsic in two, to shorten a chain that a tile already hides.
+/// The compiler splits this instruction's intrinsic in two, to shorten a chain that a tile already
+/// hides.
 #[inline]
 #[target_feature(enable = "avx2,fma,f16c,bmi1,bmi2,lzcnt,popcnt")]
 #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,avx512vnni")]

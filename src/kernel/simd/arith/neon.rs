@@ -28,7 +28,8 @@ impl Arith for Neon {
         fn above(a: F, b: F) -> u32 { vaddvq_u32(vandq_u32(vcgtq_f32(a, b), cast([1_u32, 2, 4, 8]))) }
         fn to_floats(a: V) -> F { vcvtq_f32_s32(vreinterpretq_s32_u32(a)) }
         fn add_products(sums: P, a: V, b: V) -> P {
-            let (a, b) = (vreinterpretq_s16_u32(a), vreinterpretq_s16_u32(b));
+            let a = vreinterpretq_s16_u32(a);
+            let b = vreinterpretq_s16_u32(b);
             [vmlal_s16(sums[0], vget_low_s16(a), vget_low_s16(b)), vmlal_high_s16(sums[1], a, b)]
         }
         fn products(sums: P) -> V { vreinterpretq_u32_s32(vpaddq_s32(sums[0], sums[1])) }

@@ -32,13 +32,14 @@ impl Bitwise for Avx2 {
             _mm256_madd_epi16(_mm256_maddubs_epi16(counts, _mm256_set1_epi8(1)), _mm256_set1_epi16(1))
         }
         fn unzip(a: V, b: V) -> (V, V) {
-            let (a, b) = (_mm256_castsi256_ps(a), _mm256_castsi256_ps(b));
+            let a = _mm256_castsi256_ps(a);
+            let b = _mm256_castsi256_ps(b);
             let even = _mm256_castps_si256(_mm256_shuffle_ps::<0x88>(a, b));
             let odd = _mm256_castps_si256(_mm256_shuffle_ps::<0xDD>(a, b));
             (_mm256_permute4x64_epi64::<0xD8>(even), _mm256_permute4x64_epi64::<0xD8>(odd))
         }
-        // Shuffles across the two halves are slow, so this sums bytes by eights, packs the sums within
-        // each half, and crosses only at the end.
+        // Shuffles across the two halves are slow, so this sums bytes by eights, packs the sums
+        // within each half, and crosses only at the end.
         fn fold(parts: [V; MAX_LANES], count: usize) -> V {
             let zero = _mm256_setzero_si256();
             macro_rules! two {
@@ -74,7 +75,8 @@ impl Bitwise for Avx2 {
 
     #[inline(always)]
     unsafe fn load_pieces<const WORDS: usize>(self, from: *const u8, stride: usize) -> V {
-        // SAFETY: each arm reads the pieces that the caller vouches for; `self` proves the instructions.
+        // SAFETY: each arm reads the pieces that the caller vouches for; `self` proves the
+        // instructions.
         unsafe {
             match WORDS {
                 1 => {

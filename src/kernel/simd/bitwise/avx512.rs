@@ -48,7 +48,8 @@ impl Bitwise for Avx512 {
 
     #[inline(always)]
     unsafe fn load_pieces<const WORDS: usize>(self, from: *const u8, stride: usize) -> V {
-        // SAFETY: each arm reads the pieces that the caller vouches for; `self` proves the instructions.
+        // SAFETY: each arm reads the pieces that the caller vouches for; `self` proves the
+        // instructions.
         unsafe {
             match WORDS {
                 1 => {

@@ -55,7 +55,8 @@ pub(crate) trait Bitwise: Copy {
     /// A piece that is wider than the register is cut short.
     ///
     /// # Safety
-    /// `4 * WORDS` bytes must be readable at `from`, and at `from + i * stride` for i below `LANES / WORDS`.
+    /// `4 * WORDS` bytes must be readable at `from`, and at `from + i * stride` for i below
+    /// `LANES / WORDS`.
     unsafe fn load_pieces<const WORDS: usize>(self, from: *const u8, stride: usize) -> Self::Bits;
 
     /// # Safety
@@ -149,7 +150,8 @@ pub(crate) fn prefetch<T>(address: *const T) {
 }
 
 /// As [`prefetch`], into the second-level cache, for long runs of lines. A core can await several
-/// times as many of those: on Zen 4, streaming with the first-level kind halves the speed of memory.
+/// times as many of those: on Zen 4, streaming with the first-level kind halves the speed of
+/// memory.
 #[inline(always)]
 pub(crate) fn prefetch_far<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]

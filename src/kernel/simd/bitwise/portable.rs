@@ -1,4 +1,5 @@
-//! [`Bitwise`] on `wide`. A partial popcount is a count in each byte, found by adding neighbouring fields.
+//! [`Bitwise`] on `wide`. A partial popcount is a count in each byte, found by adding neighbouring
+//! fields.
 
 use bytemuck::cast;
 use wide::{i32x4, u32x4};
@@ -32,7 +33,8 @@ impl Bitwise for Portable {
             (halves + (halves >> 16u32)) & V::splat(0xFFFF)
         }
         fn unzip(a: V, b: V) -> (V, V) {
-            let (a, b) = (a.to_array(), b.to_array());
+            let a = a.to_array();
+            let b = b.to_array();
             (V::from([a[0], a[2], b[0], b[2]]), V::from([a[1], a[3], b[1], b[3]]))
         }
         fn less(a: V, b: V) -> u32 { cast::<V, i32x4>(a - b).to_bitmask() }
