@@ -6,7 +6,7 @@ use crate::collect::{Block, Collector, Numbering};
 use crate::kernel::{Queries, Run, gather, rows};
 use crate::method::costs::codes::Costs;
 use crate::method::scan::sweep::Sweep;
-use crate::support::{Result, Tier, work};
+use crate::support::{Result, Scratch, Tier, work};
 
 /// The windows that are collected before they are scanned. Their limits age meanwhile.
 const BACKLOG: usize = 4096;
@@ -45,8 +45,8 @@ pub(super) struct Visitor<'a> {
     sweep: Sweep<'a>,
     block: Block,
     /// Those of the stops, and then room for more.
-    windows: Vec<Window>,
-    stops: Vec<Stop>,
+    windows: Scratch<Window>,
+    stops: Scratch<Stop>,
     /// The rows scanned since the caller was last asked whether to stop.
     unchecked: usize,
 }
@@ -65,8 +65,8 @@ impl<'a> Visitor<'a> {
             rows,
             sweep,
             block,
-            windows: Vec::with_capacity(ROOM),
-            stops: Vec::with_capacity(ROOM),
+            windows: Scratch::with_capacity(ROOM),
+            stops: Scratch::with_capacity(ROOM),
             unchecked: 0,
         }
     }

@@ -15,7 +15,7 @@ use crate::kernel::{FAR, Queries, gather, lanes, padded, rows, select};
 use crate::method::interface::Ask;
 use crate::method::route::{CellVisit, CodeBatch};
 use crate::rows::{FlatTable, Packed};
-use crate::support::{Result, Tier};
+use crate::support::{Result, Scratch, Tier};
 
 /// The near cells of an exact query. They bring its k-th distance close to the last before the rest.
 const NEAR_CELLS: usize = 12;
@@ -75,9 +75,9 @@ impl Cells {
 #[derive(Default)]
 pub(super) struct Bearing {
     /// Its distance from each, the least of those, and the centres at that distance.
-    pub(super) distances: Vec<u32>,
+    pub(super) distances: Scratch<u32>,
     least: u32,
-    nearest: Vec<u32>,
+    nearest: Scratch<u32>,
 }
 
 /// An exact query that has cells to visit, from this distance on.
@@ -94,12 +94,12 @@ pub(super) struct Walk<'a> {
     /// Those of the current query and of the next.
     pub(super) bearing: Bearing,
     upcoming: Bearing,
-    places: Vec<u32>,
+    places: Scratch<u32>,
     /// Cell, query and distance from the centre, in fields of 16, 32 and 16 bits.
-    near: Vec<u64>,
+    near: Scratch<u64>,
     /// The exact queries, and their distances from the centres.
-    exact: Vec<Rest>,
-    waiting: Vec<u16>,
+    exact: Scratch<Rest>,
+    waiting: Scratch<u16>,
     visitor: Visitor<'a>,
 }
 
@@ -118,7 +118,7 @@ impl<'a> Walk<'a> {
         });
         let visitor = Visitor::new(tier, codes.run(), queries);
         let (bearing, upcoming, exact, waiting) = Default::default();
-        let (places, near) = (Vec::with_capacity(ROOM), Vec::with_capacity(ROOM));
+        let (places, near) = (Scratch::with_capacity(ROOM), Scratch::with_capacity(ROOM));
         Self {
             cells,
             packed_centres,
@@ -216,7 +216,8 @@ impl<'a> Walk<'a> {
             kth: None,
         };
         let (enough, mut scanned) = (k.saturating_mul(4).max(64), 0);
-        self.places.clone_from(nearest);
+        self.places.clear();
+        self.places.extend_from_slice(nearest);
         loop {
             let seen = start.seen;
             for &cell in self
@@ -305,7 +306,7 @@ impl<'a> Walk<'a> {
             &mut self.places,
         );
         let mut reached = start.seen;
-        for &cell in &self.places {
+        for &cell in self.places.iter() {
             let distance = self.bearing.distances[cell as usize];
             if distance >= start.seen {
                 self.near.push(
@@ -330,7 +331,8 @@ impl<'a> Walk<'a> {
                 .iter()
                 .map(|&distance| distance as u16),
         );
-        self.waiting.resize(self.exact.len() * self.pitch(), 0);
+        let len = self.exact.len() * self.pitch();
+        self.waiting.resize(len, 0);
     }
 
     /// How far apart two queries' waiting distances are: an odd number of lines, to spread over the cache.
@@ -349,7 +351,7 @@ impl<'a> Walk<'a> {
             ..
         } = self;
         let rings: &[[u32; RINGS]] = rings.as_slice();
-        sort_by_cell(near, cells.len())?;
+        sort_by_cell(near, cells.len(), collectors.len())?;
         for visits in near.chunk_by(|a, b| a >> 48 == b >> 48) {
             let (cell, rings) = (
                 cells[(visits[0] >> 48) as usize],
@@ -397,8 +399,9 @@ impl<'a> Walk<'a> {
     }
 }
 
-fn sort_by_cell(visits: &mut Vec<u64>, cells: usize) -> Result<()> {
-    if visits.len() < cells / 4 {
+/// Many visits are put in order by a counting sort. That allocates, which a single query must not.
+fn sort_by_cell(visits: &mut Vec<u64>, cells: usize, queries: usize) -> Result<()> {
+    if visits.len() < cells / 4 || queries == 1 {
         visits.sort_unstable();
         return Ok(());
     }
