@@ -2,10 +2,10 @@
 //!
 //! This is multi-index hashing, with a radius of its own for each block.
 //!
-//! The blocks of bits are disjoint. Give block i a radius t(i), with the t(i) + 1 adding up to r +
-//! 1. Then for two codes within r, some block i differs in at most t(i) bits while blocks i and i +
-//! 1 together differ in at most t(i) + t(i + 1) + 1, counting round the ring. (Subtract t + 1 from
-//! each block's difference: the sum is negative, so from some start every partial sum is.) The
+//! The blocks of bits are disjoint. Give block i a radius t(i), with the t(i) + 1 adding up to
+//! r + 1. Then for two codes within r, some block i differs in at most t(i) bits while it and the
+//! next together differ in at most t(i) + t(i + 1) + 1, counting round the ring. (Subtract t + 1
+//! from each block's difference: the sum is negative, so from some start every partial sum is.) The
 //! first bound says which keys to probe; the second lets a signature of the next block reject most
 //! postings.
 
