@@ -172,7 +172,7 @@ def a_forked_child_goes_on_while_threads_are_busy():
 
     def change():
         while True:
-            index.add(noise(1000, 32))
+            index.remove(index.add(noise(1000, 32)))
 
     in_background(search), in_background(change)
     for _ in range(10):
