@@ -63,7 +63,7 @@ class File:
             assert zlib.crc32(section) == checksum
             end = offset + size
             if flags & 1:
-                assert name.startswith(("segments/", {1: "plan/", 2: "cells/", 5: "tables/"}[self.kind]))
+                assert name.startswith(("segments/", "plan/", "cells/", "tables/"))
             else:
                 assert version == 1
                 self.sections[name] = section
@@ -149,6 +149,8 @@ def distances(measure, query, rows):
     if measure in ("cosine", "angle"):
         cosines = rows.astype(float) @ unit(query.astype(float))
         return 1 - cosines if measure == "cosine" else np.arccos(cosines)
+    if measure == "jaccard":
+        return 1 - (rows & query).sum(axis=1) / (rows | query).sum(axis=1)
     return np.linalg.norm(rows.astype(float) - query, 2 if measure == "euclidean" else 1, axis=1)
 
 
@@ -176,7 +178,7 @@ def check_index(file, index):
             _, recall, _, _, queries = file.numbers(f"{goal}/goal")
             assert 0 < as_float(recall) <= 1
             assert len(unpack(file.take(f"{goal}/queries", "u1"), bits)) == queries
-    check_rows(index, file.live_codes(bits), "manhattan")
+    check_rows(index, file.live_codes(bits), "jaccard" if file.kind == 6 else "manhattan")
 
 
 def check_vector_index(file, index):
@@ -247,7 +249,14 @@ def check_tables(file, index):
     check_rows(index, rows, measure, share_a_bucket)
 
 
-CHECKS = {1: check_index, 2: check_vector_index, 3: check_sketcher, 4: check_projector, 5: check_tables}
+CHECKS = {
+    1: check_index,
+    2: check_vector_index,
+    3: check_sketcher,
+    4: check_projector,
+    5: check_tables,
+    6: check_index,
+}
 
 
 def test_there_is_a_fixture_of_every_kind():

@@ -95,6 +95,10 @@ fn answers(saved: &Saved) -> String {
             line(&mut text, "index", [index.bits(), index.plans().len()]);
             index!(index, &codes(QUERIES, index.bits()), 6);
         }
+        Saved::JaccardIndex(index) => {
+            line(&mut text, "jaccard", [index.bits(), index.plans().len()]);
+            index!(index, &codes(QUERIES, index.bits()), 0.2);
+        }
         Saved::VectorIndex(index) => {
             line(
                 &mut text,
@@ -173,6 +177,7 @@ fn answers(saved: &Saved) -> String {
 fn to_bytes(saved: &Saved) -> Vec<u8> {
     let bytes = match saved {
         Saved::Index(index) => index.to_bytes(),
+        Saved::JaccardIndex(index) => index.to_bytes(),
         Saved::VectorIndex(index) => index.to_bytes(),
         Saved::Tables(tables) => tables.to_bytes(),
         Saved::Sketcher(sketcher) => sketcher.to_bytes(),
@@ -204,7 +209,7 @@ fn check_all(open: impl Fn(&Path, File) -> Saved) {
             assert!(agree, "{path:?}:\n   found {found}\nexpected {expected}");
         }
     }
-    assert!(kinds.into_iter().eq(1..=5));
+    assert!(kinds.into_iter().eq(1..=6));
 }
 
 #[test]
@@ -309,6 +314,12 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
         change!(index, &codes(300..304, 61), highest);
         write(name, Saved::Index(index));
     }
+    let mut index = nearbit::JaccardIndex::new(61)?;
+    force(&mut index, Method::Planes);
+    index.add(&codes(0..300, 61))?;
+    index.tune(&TuneOptions::within(0.2))?;
+    change!(index, &codes(300..304, 61), 1000);
+    write("jaccard", Saved::JaccardIndex(index));
     for metric in [Metric::Cosine, Metric::Euclidean, Metric::Manhattan] {
         let mut index = VectorIndex::new(7, metric)?;
         index.add(&vectors(0..100, 7)[..])?;

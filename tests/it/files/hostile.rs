@@ -44,6 +44,7 @@ pub fn layered() -> Vec<File> {
     let goals = [
         (Method::Tables, TuneOptions::within(4)),
         (Method::Cells, TuneOptions::nearest(3).recall(0.8)),
+        (Method::Planes, TuneOptions::nearest(3)),
     ];
     let save = |(method, goal)| {
         let mut index = Index::new(64).unwrap();
@@ -214,7 +215,7 @@ pub fn exercise(bytes: &[u8], tune: bool) -> bool {
                 index.clusters(2),
             );
             // These files are so small that a search would otherwise scan them.
-            for method in [Method::Tables, Method::Cells] {
+            for method in [Method::Tables, Method::Cells, Method::Planes] {
                 let mut forced = index.clone();
                 force(&mut forced, method);
                 let _ = forced.range_search(&known, 4);
@@ -225,6 +226,13 @@ pub fn exercise(bytes: &[u8], tune: bool) -> bool {
                 let _ = index.clone().tune(&TuneOptions::within(3));
             }
             use_index!(index, &codes(index.bits()), [0, 5, u32::MAX]);
+        }
+        Saved::JaccardIndex(index) => {
+            let queries = codes(index.bits());
+            let mut forced = index.clone();
+            force(&mut forced, Method::Planes);
+            let _ = (forced.search(&queries, 3), forced.pairs(0.2));
+            use_index!(index, &queries, [0.0, 0.3, 1.0]);
         }
         Saved::VectorIndex(index) => {
             let _ = (
