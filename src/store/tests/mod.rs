@@ -48,8 +48,9 @@ impl<const EXTRA: u8> Stored for Sample<EXTRA> {
 
     /// Each byte of a record is a row to add.
     fn replay(&mut self, log: &Log) -> Result<()> {
-        self.rows
-            .extend(log.records().flatten().map(|&byte| byte.into()));
+        let mut rows = self.rows.as_slice().to_vec();
+        rows.extend(log.records().flatten().map(|&byte| u32::from(byte)));
+        self.rows = rows.into();
         Ok(())
     }
 
