@@ -72,6 +72,10 @@ typedef struct nearbit_filter nearbit_filter;
 // Binary codes with ids, searched by Hamming distance.
 typedef struct nearbit_index nearbit_index;
 
+// Binary codes with ids, searched by Jaccard (Tanimoto) distance: 1 - |a and b| / |a or b|, and 1
+// for two empty codes. A row is within a radius if its exact distance is at most 1e-7 more.
+typedef struct nearbit_jaccard_index nearbit_jaccard_index;
+
 // The answers to a batch of queries. Those of query q are at positions lims[q] up to, but not
 // including, lims[q + 1] of the ids and the distances, ordered by distance and then by id.
 typedef struct nearbit_matches nearbit_matches;
@@ -501,6 +505,282 @@ enum nearbit_status nearbit_index_would_erase(const struct nearbit_index *index,
 
 // Opens a copy of a saved file's `size` bytes, and checks every checksum.
 enum nearbit_status nearbit_index_from_bytes(const uint8_t *bytes, size_t size, struct nearbit_index **out);
+
+// Makes an empty index for codes of 1 to 65,536 bits.
+enum nearbit_status nearbit_jaccard_index_new(size_t bits, struct nearbit_jaccard_index **out);
+
+// The width of the codes.
+size_t nearbit_jaccard_index_bits(const struct nearbit_jaccard_index *index);
+
+// A row's code, or NULL if no row has this id. It lasts until the index is changed, by any thread,
+// or freed.
+const uint8_t *nearbit_jaccard_index_code(const struct nearbit_jaccard_index *index, uint64_t id);
+
+// As _search_within, by 1 less Tversky's similarity: c / (c + alpha * the query's other ones + beta *
+// the row's), for c shared ones. A radius of 1 leaves no row out, and `filter` may be NULL.
+enum nearbit_status nearbit_jaccard_index_search_tversky(const struct nearbit_jaccard_index *index,
+                                                         const uint8_t *queries,
+                                                         size_t count,
+                                                         size_t k,
+                                                         double radius,
+                                                         double alpha,
+                                                         double beta,
+                                                         const struct nearbit_filter *filter,
+                                                         struct nearbit_vector_matches **out);
+
+// As _range_search_filtered, by the distance of _search_tversky.
+enum nearbit_status nearbit_jaccard_index_range_search_tversky(const struct nearbit_jaccard_index *index,
+                                                               const uint8_t *queries,
+                                                               size_t count,
+                                                               double radius,
+                                                               double alpha,
+                                                               double beta,
+                                                               const struct nearbit_filter *filter,
+                                                               struct nearbit_vector_matches **out);
+
+// Frees an index. No other thread may be using it.
+void nearbit_jaccard_index_free(struct nearbit_jaccard_index *index);
+
+// Makes a second index of the rows as they are now, without copying them. A change to one
+// does not show in the other.
+enum nearbit_status nearbit_jaccard_index_snapshot(const struct nearbit_jaccard_index *index,
+                                                   struct nearbit_jaccard_index **out);
+
+// The number of rows.
+size_t nearbit_jaccard_index_len(const struct nearbit_jaccard_index *index);
+
+// Whether a row has this id.
+bool nearbit_jaccard_index_contains(const struct nearbit_jaccard_index *index, uint64_t id);
+
+// A row's label as `*length` bytes of UTF-8 with no zero after them, or NULL if it has none.
+// It lasts until the index is changed, by any thread, or freed.
+const char *nearbit_jaccard_index_label(const struct nearbit_jaccard_index *index,
+                                        uint64_t id,
+                                        size_t *length);
+
+// For each of `count` labels, writes to `ids` the lowest id that has it, or -1.
+enum nearbit_status nearbit_jaccard_index_ids_of(const struct nearbit_jaccard_index *index,
+                                                 const char *const *labels,
+                                                 size_t count,
+                                                 int64_t *ids);
+
+// Makes a filter of the ids that have one of `count` labels now.
+enum nearbit_status nearbit_jaccard_index_filter_labels(const struct nearbit_jaccard_index *index,
+                                                        const char *const *labels,
+                                                        size_t count,
+                                                        struct nearbit_filter **out);
+
+// Adds `count` rows, numbered on from the highest id ever used, from 0 at first.
+enum nearbit_status nearbit_jaccard_index_add(struct nearbit_jaccard_index *index,
+                                              const uint8_t *codes,
+                                              size_t count);
+
+// Adds `count` rows with an id each (new, and below 2^63) and a label each (UTF-8).
+// `ids` and `labels` may each be NULL.
+enum nearbit_status nearbit_jaccard_index_add_with(struct nearbit_jaccard_index *index,
+                                                   const uint8_t *codes,
+                                                   size_t count,
+                                                   const uint64_t *ids,
+                                                   const char *const *labels);
+
+// As _add_with, where `on_conflict` says what to do with a row that is present: "error",
+// "skip" or "replace". A row is known by its id, or by its label where labels come without
+// ids, and a replaced row keeps its id. `row_ids`, unless it is NULL, gets `count` ids: each
+// row's own, or that of the row that was there.
+enum nearbit_status nearbit_jaccard_index_insert(struct nearbit_jaccard_index *index,
+                                                 const uint8_t *codes,
+                                                 size_t count,
+                                                 const uint64_t *ids,
+                                                 const char *const *labels,
+                                                 const char *on_conflict,
+                                                 uint64_t *row_ids);
+
+// Removes rows by id. `removed`, unless it is NULL, gets how many of them were present.
+enum nearbit_status nearbit_jaccard_index_remove(struct nearbit_jaccard_index *index,
+                                                 const uint64_t *ids,
+                                                 size_t count,
+                                                 size_t *removed);
+
+// Removes every row that has one of `count` labels. `removed`, unless it is NULL, gets how
+// many rows that was.
+enum nearbit_status nearbit_jaccard_index_remove_labels(struct nearbit_jaccard_index *index,
+                                                        const char *const *labels,
+                                                        size_t count,
+                                                        size_t *removed);
+
+// Who merges and rebuilds the index as rows come and go. The text lasts for ever.
+const char *nearbit_jaccard_index_maintenance(const struct nearbit_jaccard_index *index);
+
+// Sets that to "inline" (the default: the call that makes work due does it), "background"
+// (threads of the index's own do it) or "manual" (it waits for _maintain).
+enum nearbit_status nearbit_jaccard_index_set_maintenance(struct nearbit_jaccard_index *index,
+                                                          const char *maintenance);
+
+// Does the maintenance that is due, or waits for it. It counts as a change.
+enum nearbit_status nearbit_jaccard_index_maintain(struct nearbit_jaccard_index *index);
+
+// Finds the `k` nearest rows to each of `count` queries, exactly; fewer if there are fewer rows.
+enum nearbit_status nearbit_jaccard_index_search(const struct nearbit_jaccard_index *index,
+                                                 const uint8_t *queries,
+                                                 size_t count,
+                                                 size_t k,
+                                                 struct nearbit_vector_matches **out);
+
+// As _search, with a floor for the mean recall (1 is exact), and only among the `allow_count`
+// ids in `allow`. A count of 0 allows none; NULL and NEARBIT_ALLOW_ALL allow every row.
+enum nearbit_status nearbit_jaccard_index_search_with(const struct nearbit_jaccard_index *index,
+                                                      const uint8_t *queries,
+                                                      size_t count,
+                                                      size_t k,
+                                                      double recall,
+                                                      const uint64_t *allow,
+                                                      size_t allow_count,
+                                                      struct nearbit_vector_matches **out);
+
+// As _search_with, among the rows that `filter` admits, or all rows if it is NULL.
+enum nearbit_status nearbit_jaccard_index_search_filtered(const struct nearbit_jaccard_index *index,
+                                                          const uint8_t *queries,
+                                                          size_t count,
+                                                          size_t k,
+                                                          double recall,
+                                                          const struct nearbit_filter *filter,
+                                                          struct nearbit_vector_matches **out);
+
+// As _search_filtered, for the `k` nearest of the rows at a distance of `radius` or less.
+enum nearbit_status nearbit_jaccard_index_search_within(const struct nearbit_jaccard_index *index,
+                                                        const uint8_t *queries,
+                                                        size_t count,
+                                                        size_t k,
+                                                        double radius,
+                                                        double recall,
+                                                        const struct nearbit_filter *filter,
+                                                        struct nearbit_vector_matches **out);
+
+// Finds every row at a distance of `radius` or less from each of `count` queries, exactly.
+enum nearbit_status nearbit_jaccard_index_range_search(const struct nearbit_jaccard_index *index,
+                                                       const uint8_t *queries,
+                                                       size_t count,
+                                                       double radius,
+                                                       struct nearbit_vector_matches **out);
+
+// As _range_search, with the recall and the allowed ids of _search_with.
+enum nearbit_status nearbit_jaccard_index_range_search_with(const struct nearbit_jaccard_index *index,
+                                                            const uint8_t *queries,
+                                                            size_t count,
+                                                            double radius,
+                                                            double recall,
+                                                            const uint64_t *allow,
+                                                            size_t allow_count,
+                                                            struct nearbit_vector_matches **out);
+
+// As _range_search, with the recall and the filter of _search_filtered.
+enum nearbit_status nearbit_jaccard_index_range_search_filtered(const struct nearbit_jaccard_index *index,
+                                                                const uint8_t *queries,
+                                                                size_t count,
+                                                                double radius,
+                                                                double recall,
+                                                                const struct nearbit_filter *filter,
+                                                                struct nearbit_vector_matches **out);
+
+// Prepares for searches of the `k` nearest at this recall. It is optional, and affects only
+// speed. `queries` is a sample of `count` real ones, and may be empty. `memory` is a budget in
+// bytes, or NEARBIT_DEFAULT_MEMORY. A budget of 0 builds nothing. It counts as a change.
+enum nearbit_status nearbit_jaccard_index_tune_nearest(struct nearbit_jaccard_index *index,
+                                                       size_t k,
+                                                       double recall,
+                                                       const uint8_t *queries,
+                                                       size_t count,
+                                                       uint64_t memory);
+
+// As _tune_nearest, for searches within `radius`.
+enum nearbit_status nearbit_jaccard_index_tune_within(struct nearbit_jaccard_index *index,
+                                                      double radius,
+                                                      double recall,
+                                                      const uint8_t *queries,
+                                                      size_t count,
+                                                      uint64_t memory);
+
+// Finds every pair of rows at a distance of `radius` or less, exactly.
+enum nearbit_status nearbit_jaccard_index_pairs(const struct nearbit_jaccard_index *index,
+                                                double radius,
+                                                struct nearbit_vector_pairs **out);
+
+// As _pairs, with a floor for the recall (1 is exact). Unless `other` is NULL, each pair has
+// a row of `index` on the left and a row of `other` on the right.
+enum nearbit_status nearbit_jaccard_index_pairs_with(const struct nearbit_jaccard_index *index,
+                                                     const struct nearbit_jaccard_index *other,
+                                                     double radius,
+                                                     double recall,
+                                                     struct nearbit_vector_pairs **out);
+
+// Groups the rows that a chain of steps of `radius` or less connects.
+enum nearbit_status nearbit_jaccard_index_clusters(const struct nearbit_jaccard_index *index,
+                                                   double radius,
+                                                   struct nearbit_clusters **out);
+
+// As _clusters, with a floor for the recall of the steps.
+enum nearbit_status nearbit_jaccard_index_clusters_with(const struct nearbit_jaccard_index *index,
+                                                        double radius,
+                                                        double recall,
+                                                        struct nearbit_clusters **out);
+
+// Says which rows to keep, so that every other is within `radius` of a kept one. It goes
+// through the rows from the highest of the `prefer_count` numbers in `prefer`, one for each
+// id, ascending. With NULL and 0 it prefers the lowest id, and with NULL and
+// NEARBIT_PREFER_NEIGHBOURS the row with the most rows within the radius.
+enum nearbit_status nearbit_jaccard_index_dedup(const struct nearbit_jaccard_index *index,
+                                                double radius,
+                                                const double *prefer,
+                                                size_t prefer_count,
+                                                double recall,
+                                                struct nearbit_vector_dedup **out);
+
+// Finds the `k` nearest other rows of every row, as if each had been a query. Unless `ids` is
+// NULL, it receives the id of each such query, ascending, and must have room for `room` ids.
+enum nearbit_status nearbit_jaccard_index_neighbours(const struct nearbit_jaccard_index *index,
+                                                     size_t k,
+                                                     double recall,
+                                                     uint64_t *ids,
+                                                     size_t room,
+                                                     struct nearbit_vector_matches **out);
+
+// Saves to a file, which may be the one that was opened. Whenever the process or the machine
+// stops, `path` holds the old file or the new one, whole. A writer may save to its own file.
+enum nearbit_status nearbit_jaccard_index_save(const struct nearbit_jaccard_index *index, const char *path);
+
+// Maps a saved file, in a time that does not depend on its rows. Until the handle and its
+// snapshots are freed, the file may be deleted or replaced by a save, but no program may
+// write into it or shorten it.
+enum nearbit_status nearbit_jaccard_index_open(const char *path, struct nearbit_jaccard_index **out);
+
+// As `open`, with any of the flags NEARBIT_WRITE and NEARBIT_UNMAPPED, joined by `|`.
+//
+// With NEARBIT_WRITE, each add, removal and tuning is on disk when it returns, whole or not
+// at all, and maintenance is "background". If another writer has the file, this fails at
+// once with NEARBIT_IO.
+enum nearbit_status nearbit_jaccard_index_open_with(const char *path,
+                                                    uint32_t flags,
+                                                    struct nearbit_jaccard_index **out);
+
+// Takes in the changes that a writer has made to the file since it was opened. That is a
+// change to the index. `changed`, unless it is NULL, is told whether there were any.
+enum nearbit_status nearbit_jaccard_index_refresh(struct nearbit_jaccard_index *index, bool *changed);
+
+// Does a rewrite of the file that is due, and lets the next writer in, even if that fails.
+// Searches go on and changes fail. The handle must still be freed, which alone also lets the
+// next writer in. It does nothing to an index that was not opened with NEARBIT_WRITE.
+enum nearbit_status nearbit_jaccard_index_close(struct nearbit_jaccard_index *index);
+
+// Whether a save to `path` would erase a change that another has made to that file since
+// this index was opened from it, or last saved to it.
+enum nearbit_status nearbit_jaccard_index_would_erase(const struct nearbit_jaccard_index *index,
+                                                      const char *path,
+                                                      bool *out);
+
+// Opens a copy of a saved file's `size` bytes, and checks every checksum.
+enum nearbit_status nearbit_jaccard_index_from_bytes(const uint8_t *bytes,
+                                                     size_t size,
+                                                     struct nearbit_jaccard_index **out);
 
 // The library's version, such as "1.2.3". The text lasts for ever.
 const char *nearbit_version(void);
