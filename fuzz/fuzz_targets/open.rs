@@ -10,6 +10,7 @@ use nearbit::{Context, Saved, Tier};
 
 #[path = "../../tests/it/files/hostile.rs"]
 mod hostile;
+#[allow(dead_code)] // The tests use the rest of it.
 #[path = "../../tests/it/files/sections.rs"]
 mod sections;
 
