@@ -1,8 +1,8 @@
 //! When maintenance is due, and on which segments.
 //!
 //! Every rule is a share of some segment's rows, so the cost for each row that changes is constant
-//! on average, or logarithmic. The shares keep a search within 1.5 times its tuned time, as
-//! `benches/serving.py` measures.
+//! on average, or logarithmic. The shares aim to keep a search within 1.5 times its tuned time.
+//! `benches/serving.py` measures how near they come.
 
 use std::ops::Range;
 
