@@ -1,15 +1,19 @@
-//! The commands, their flags and their help.
+//! The commands, their flags and their help. Groups of flags that several commands share, and the
+//! parsers of values, are in the modules below.
+
+mod nearness;
+mod reading;
+mod values;
 
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::input::{Format, Int8, ReadOptions};
-use crate::rows::{MAX_BITS, Metric};
-use crate::support::invalid;
-
-const READING: &str = "Reading files (an ordinary file needs none of these)";
+pub(super) use self::nearness::{Goal, Measure, Nearness};
+use self::reading::READING;
+pub(super) use self::reading::{Layout, QueryReading, Reading};
+pub(super) use self::values::Keep;
+use self::values::{bits, keep, positive, recall, size};
 
 /// Fast, exact Hamming search: nearest neighbours, radius queries and near duplicates.
 #[derive(Parser)]
@@ -221,12 +225,6 @@ pub(super) struct Dedup {
     pub(super) other: QueryReading,
 }
 
-#[derive(Clone)]
-pub(super) struct Keep {
-    pub(super) column: String,
-    pub(super) greatest: bool,
-}
-
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum Which {
     Kept,
@@ -248,33 +246,6 @@ pub(super) struct Neighbours {
     pub(super) format: Style,
     #[command(flatten)]
     pub(super) reading: Reading,
-}
-
-#[derive(Args, Clone, Copy)]
-#[group(required = true, multiple = false)]
-pub(super) struct Nearness {
-    /// The greatest distance that counts as near
-    #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
-    pub(super) radius: Option<f64>,
-    /// The least similarity that counts as near, for cosine, Jaccard and text: --radius 1-S
-    #[arg(short, long, value_name = "S", value_parser = similarity, allow_negative_numbers = true)]
-    similarity: Option<f64>,
-}
-
-impl Nearness {
-    pub(super) fn radius(self) -> f64 {
-        self.radius
-            .unwrap_or_else(|| complement(self.similarity.unwrap_or(1.0)))
-    }
-
-    pub(super) fn similarity(self) -> f64 {
-        self.similarity.unwrap_or_else(|| complement(self.radius()))
-    }
-}
-
-/// One minus a decimal, as if that had been typed: in floats, 1 - 0.7 is above 0.3.
-fn complement(share: f64) -> f64 {
-    ((1.0 - share) * 1e12).round() / 1e12
 }
 
 #[derive(Args)]
@@ -379,247 +350,12 @@ pub(super) struct Info {
     pub(super) reading: Reading,
 }
 
-#[derive(Args, Clone, Copy)]
-pub(super) struct Goal {
-    /// How many neighbours to find [default: 10]
-    #[arg(short, long, value_name = "N", value_parser = positive, allow_negative_numbers = true)]
-    #[arg(conflicts_with = "radius")]
-    pub(super) k: Option<usize>,
-    /// Find every row at this distance or less
-    #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
-    pub(super) radius: Option<f64>,
-    /// Find every row that is at least this similar, by jaccard or cosine: the radius is 1 - S
-    #[arg(long, value_name = "S", value_parser = similarity, allow_negative_numbers = true)]
-    #[arg(conflicts_with_all = ["k", "radius"])]
-    pub(super) similarity: Option<f64>,
-    /// The least share of the true answers to find, on average; 1 is exact
-    #[arg(long, value_name = "P", value_parser = recall, default_value_t = 1.0, allow_negative_numbers = true)]
-    pub(super) recall: f64,
-}
-
-impl Goal {
-    /// The radius, however it was given.
-    pub(super) fn radius(self) -> Option<f64> {
-        self.radius.or(self.similarity.map(|least| 1.0 - least))
-    }
-
-    pub(super) fn k(self) -> usize {
-        self.k.unwrap_or(10)
-    }
-}
-
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 pub(super) enum Style {
     #[default]
     Tsv,
     Csv,
     Jsonl,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub(super) enum Measure {
-    Hamming,
-    #[value(alias = "tanimoto")]
-    Jaccard,
-    Cosine,
-    Euclidean,
-    Manhattan,
-    Dot,
-}
-
-impl Measure {
-    /// The one whose [`Self::metric`] this is.
-    pub(super) fn of(metric: Metric) -> Self {
-        let mut all = Self::value_variants().iter().copied();
-        all.find(|measure| measure.metric() == Some(metric))
-            .unwrap_or(Self::Cosine)
-    }
-
-    pub(super) fn name(self) -> &'static str {
-        match self.metric() {
-            Some(metric) => metric.name(),
-            None if self == Self::Jaccard => "jaccard",
-            None => "hamming",
-        }
-    }
-
-    /// Refuses a `--similarity` that this distance cannot be 1 less than.
-    pub(super) fn check_similarity(self, similarity: f64) -> crate::Result<()> {
-        match self {
-            Self::Jaccard if similarity < 0.0 => Err(invalid!(
-                "--similarity: found {similarity}, expected 0 to 1 for jaccard"
-            )),
-            Self::Jaccard | Self::Cosine => Ok(()),
-            _ => Err(invalid!(
-                "--similarity: the rows are compared by {} distance, which has no similarity; give --radius, \
-                 or --metric jaccard or cosine",
-                self.name()
-            )),
-        }
-    }
-
-    /// `None` for the distances between codes.
-    pub(super) fn metric(self) -> Option<Metric> {
-        match self {
-            Self::Hamming | Self::Jaccard => None,
-            Self::Cosine => Some(Metric::Cosine),
-            Self::Euclidean => Some(Metric::Euclidean),
-            Self::Manhattan => Some(Metric::Manhattan),
-            Self::Dot => Some(Metric::Dot),
-        }
-    }
-}
-
-#[derive(Args)]
-#[command(next_help_heading = READING)]
-pub(super) struct Reading {
-    /// The distance [default: cosine for floats, euclidean for .bvecs and .u8bin, otherwise hamming].
-    /// jaccard is also spelled tanimoto
-    #[arg(long, value_enum)]
-    pub(super) metric: Option<Measure>,
-    /// The width of the codes
-    #[arg(long, value_name = "N", value_parser = bits)]
-    pub(super) bits: Option<usize>,
-    /// How signed bytes hold packed codes: less 128 (offset), or reinterpreted (raw)
-    #[arg(long, value_name = "HOW")]
-    #[arg(value_parser = PossibleValuesParser::new(["offset", "raw"]).try_map(|name| name.parse::<Int8>()))]
-    int8: Option<Int8>,
-    /// The column of labels: a name, or a number from 1
-    #[arg(long, value_name = "COLUMN")]
-    label: Option<String>,
-    /// Name rows by their numbers, even if they have labels
-    #[arg(long, conflicts_with = "label")]
-    pub(super) no_labels: bool,
-    #[command(flatten)]
-    layout: Layout,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = READING)]
-pub(super) struct Layout {
-    /// The column of codes or vectors: a name, a number from 1, or FIRST:LAST
-    #[arg(long, value_name = "COLUMN")]
-    column: Option<String>,
-    /// The kind of file, or the notation of its codes
-    #[arg(long, value_name = "FORMAT", value_parser = formats())]
-    input_format: Option<Format>,
-    /// The text has a header
-    #[arg(long, conflicts_with = "no_header")]
-    header: bool,
-    /// The text has neither a header nor a title
-    #[arg(long)]
-    no_header: bool,
-    /// The encoding of text that is not Unicode, such as windows-1251
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<String>,
-    /// Go on past rows with no usable code or vector, and say how many there were
-    #[arg(long)]
-    pub(super) skip_bad_rows: bool,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = READING)]
-pub(super) struct QueryReading {
-    /// --column for the second file, if it differs
-    #[arg(long, value_name = "COLUMN")]
-    pub(super) query_column: Option<String>,
-    /// --label for the second file, if it differs
-    #[arg(long, value_name = "COLUMN")]
-    pub(super) query_label: Option<String>,
-    /// --input-format for the second file, if it differs
-    #[arg(long, value_name = "FORMAT", value_parser = formats(), hide_possible_values = true)]
-    pub(super) query_format: Option<Format>,
-}
-
-impl Layout {
-    pub(super) fn options(&self) -> ReadOptions {
-        ReadOptions {
-            format: self.input_format,
-            column: self.column.clone(),
-            header: (self.header || self.no_header).then_some(self.header),
-            encoding: self.encoding.clone(),
-            skip_bad_rows: self.skip_bad_rows,
-            ..ReadOptions::new()
-        }
-    }
-}
-
-impl Reading {
-    pub(super) fn options(&self) -> ReadOptions {
-        ReadOptions {
-            label: self.label.clone(),
-            no_labels: self.no_labels,
-            bits: self.bits,
-            int8: self.int8,
-            vectors: self.metric.map(|measure| measure.metric().is_some()),
-            ..self.layout.options()
-        }
-    }
-}
-
-fn formats() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name()))
-        .try_map(|name| name.parse())
-}
-
-fn positive(text: &str) -> Result<usize, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|&number| number > 0)
-        .ok_or("expected a whole number, 1 or more")
-}
-
-fn bits(text: &str) -> Result<usize, String> {
-    let bits = text
-        .parse()
-        .ok()
-        .filter(|bits| (1..=MAX_BITS).contains(bits));
-    bits.ok_or_else(|| format!("expected a whole number from 1 to {MAX_BITS}"))
-}
-
-fn radius(text: &str) -> Result<f64, &'static str> {
-    let radius = text.parse().ok().filter(|radius: &f64| radius.is_finite());
-    radius.ok_or("expected a distance")
-}
-
-fn similarity(text: &str) -> Result<f64, &'static str> {
-    let similarity = text
-        .parse()
-        .ok()
-        .filter(|share| (-1.0..=1.0).contains(share));
-    similarity.ok_or("expected a similarity such as 0.8, at most 1")
-}
-
-fn keep(text: &str) -> Result<Keep, &'static str> {
-    match text.split_once(':') {
-        Some((end @ ("max" | "min"), column)) if !column.is_empty() => Ok(Keep {
-            column: column.into(),
-            greatest: end == "max",
-        }),
-        _ => Err("expected max:COLUMN or min:COLUMN"),
-    }
-}
-
-fn recall(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|&share| share > 0.0 && share <= 1.0)
-        .ok_or("expected a share above 0, at most 1")
-}
-
-fn size(text: &str) -> Result<u64, &'static str> {
-    let number = text.trim_end_matches(char::is_alphabetic);
-    let unit = text[number.len()..].to_lowercase();
-    let (base, unit) = unit
-        .strip_suffix("ib")
-        .map_or((1e3, unit.trim_end_matches('b')), |unit| (1024_f64, unit));
-    let power = ["", "k", "m", "g", "t"]
-        .iter()
-        .position(|&known| known == unit);
-    match (number.trim().parse::<f64>(), power) {
-        (Ok(number), Some(power)) if number >= 0.0 => Ok((number * base.powi(power as i32)) as u64),
-        _ => Err("expected a size such as 1000000, 500M or 2GiB"),
-    }
 }
 
 #[cfg(test)]
@@ -631,24 +367,5 @@ mod tests {
     #[test]
     fn the_definitions_are_consistent() {
         Arguments::command().debug_assert();
-    }
-
-    #[test]
-    fn sizes_take_units() {
-        let sizes =
-            ["12", "1.5k", "500MB", "2 GiB", "1x", "-1", "", "nan"].map(|text| size(text).ok());
-        assert_eq!(
-            sizes,
-            [
-                Some(12),
-                Some(1500),
-                Some(500_000_000),
-                Some(2 << 30),
-                None,
-                None,
-                None,
-                None
-            ]
-        );
     }
 }
