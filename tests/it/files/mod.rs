@@ -7,3 +7,4 @@ mod fixtures;
 mod hostile;
 mod model;
 mod sections;
+mod subject;
