@@ -1,13 +1,15 @@
 """Times an index that is searched while its rows come and go. Every answer is checked.
 
-    python benches/serving.py [trickle | latency] [CASE...]
+    python benches/serving.py [trickle | latency | durable] [CASE...]
 
 `trickle` slides a window over a data set in small steps, under inline maintenance, and prints how
 much longer searches take than on the same rows freshly tuned. `latency` does the same under
 background maintenance while another thread searches, and prints the longest search and change.
+`durable` is `latency` on a file that is open for writing, so that every change is synced.
 """
 
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -148,7 +150,20 @@ def latency(window: Window) -> str:
     return f"median, 99% and longest in ms: searches {figures[0]}, changes {figures[1]}"
 
 
+def durable(window: Window) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "index.nearbit")
+        window.index.save(path)
+        with nearbit.open(path, write=True) as window.index:
+            figures = latency(window)
+        window.index = nearbit.open(path, mapped=False)
+    window.check(window.fresh())
+    return figures
+
+
+JOBS = [trickle, latency, durable]
+
 if __name__ == "__main__":
-    for job in [job for job in (trickle, latency) if job.__name__ in sys.argv] or [trickle, latency]:
+    for job in [job for job in JOBS if job.__name__ in sys.argv] or JOBS:
         for name in [name for name in CASES if name in sys.argv] or CASES:
             print(f"{job.__name__} {name}: {job(Window(CASES[name]))}", flush=True)

@@ -12,7 +12,14 @@ import results
 from results import Entry, Timing
 
 OURS, LOSS, GREY = "#1f6fb4", "#c0392b", "#6b6b6b"
-COLOURS = {"nearbit": OURS, "nearbit_scan": GREY, "faiss_hnsw": "#2a9d6f", "faiss_float_hnsw": "#2a9d6f"}
+COLOURS = {
+    "nearbit": OURS,
+    "nearbit_scan": GREY,
+    "faiss_hnsw": "#2a9d6f",
+    "faiss_float_hnsw": "#2a9d6f",
+    "rabitq_graph": "#8e44ad",
+    "rabitq_ivf": "#8c564b",
+}
 OTHER = "#e08a1e"
 
 
@@ -64,7 +71,7 @@ def front(timings: list[Timing]) -> list[Timing]:
     return kept
 
 
-def curves(entries: dict[str, Entry]) -> Figure:
+def curves(entries: dict[str, Entry], title: str) -> Figure:
     """Queries a second against recall: a panel for each data set, a line for each contender."""
     figure, all_axes = panels(len(entries), 2)
     for axes, (name, entry) in zip(all_axes, entries.items(), strict=True):
@@ -77,7 +84,7 @@ def curves(entries: dict[str, Entry]) -> Figure:
         axes.set_title(name.removeprefix("curve-"))
         axes.legend(frameon=False, fontsize=8, loc="lower left")
         tidy(axes, axes.yaxis)
-    figure.suptitle("Speed against recall: k = 10, one thread (up and to the right is better)")
+    figure.suptitle(title)
     return figure
 
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 from typing import Any
 
 import results
-from compare import in_batches
-from contenders import nearbit_search, tuned
 from make_data import load
+from ours import nearbit_search, tuned
 from scoring import score
+from settings import in_batches
 from workloads import SAMPLE, Workload
 
 TUNED_FOR = 0.9

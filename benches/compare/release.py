@@ -19,18 +19,18 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from compare import in_batches, thread_count
-from contenders import CONTENDERS, timed
+from compare import PEER_TIERS, thread_count
+from contenders import CONTENDERS
 from make_data import DATA, Rows
 from scoring import distances
-from workloads import GROUPS, WORKLOADS, Workload
+from settings import timed, whole_run
+from workloads import GROUPS, JOBS, WORKLOADS, Workload
 
 RELEASE = "451f18b"
 ROOT = Path(__file__).resolve().parents[2]
@@ -80,8 +80,6 @@ def resident_bytes() -> float:
 
 def serve(w: Workload, package: Path | None, pipe: Connection) -> None:
     """Runs in a side's process: builds, answers once, and then times a run whenever it is asked to."""
-    if w.simd:
-        os.environ["NEARBIT_SIMD"] = w.simd
     if package:
         sys.path.insert(0, str(package))
     import nearbit
@@ -91,7 +89,7 @@ def serve(w: Workload, package: Path | None, pipe: Connection) -> None:
     base, queries = w.load()
     before = resident_bytes()
     label, search, build = next(CONTENDERS["nearbit"](w, base))
-    call = partial(in_batches, search, w.batch, queries) if w.batch else partial(search, queries)
+    call = whole_run(search, w.batch, queries)
     call()
     memory = (resident_bytes() - before) / len(base)
     pipe.send((label, build, memory, call()))
@@ -118,7 +116,9 @@ def started(w: Workload, package: Path | None) -> Iterator[Side]:
 def same_answers(w: Workload, today: Any, release: Any) -> bool:
     if w.job == "vectors":  # Rounding may swap two rows that are almost equally far.
         base, queries = w.load()
-        return np.allclose(distances(base, queries, today), distances(base, queries, release), atol=1e-5)
+        return np.allclose(
+            distances(w, base, queries, today), distances(w, base, queries, release), atol=1e-5
+        )
     if w.job in ("radius", "join"):
         return all(np.array_equal(ours, theirs) for ours, theirs in zip(today, release, strict=True))
     return np.array_equal(today, release)
@@ -127,10 +127,10 @@ def same_answers(w: Workload, today: Any, release: Any) -> bool:
 def recall(w: Workload, answer: Rows, exact: Rows) -> float:
     """Ties at the k-th distance count as right."""
     base, queries = w.load()
-    limits = distances(base, queries, exact).max(axis=1, keepdims=True)
+    limits = distances(w, base, queries, exact).max(axis=1, keepdims=True)
     ids = np.sort(answer, axis=1)
     fresh = (ids >= 0) & (np.diff(ids, axis=1, prepend=-1) != 0)
-    return float((fresh & (distances(base, queries, ids) <= limits + 1e-5)).mean())
+    return float((fresh & (distances(w, base, queries, ids) <= limits + 1e-5)).mean())
 
 
 def compare(name: str, args: argparse.Namespace) -> bool:
@@ -179,12 +179,17 @@ def main() -> int:
     add("--today", type=package_folder, help="a folder with today's package built (the installed one)")
     add("--release", type=package_folder, help=f"a folder with the release's package built ({RELEASE})")
     add("--threads", type=thread_count, default=1, help="threads for both sides: a number (1) or all")
+    add("--simd", choices=PEER_TIERS, help="a lower tier than the processor's best")
     add("--seconds", type=float, default=2.0, help="how long the two take turns at each workload (2)")
     add("--at-most", type=float, default=float("inf"), help="fail above this ratio")
     args = parser.parse_args()
     names = [name for given in args.names or ["main"] for name in GROUPS.get(given, [given])]
     if unknown := set(names) - set(WORKLOADS):
         parser.error(f"there is no workload {', '.join(unknown)}")
+    if too_new := set(names) & set(JOBS):
+        parser.error(f"the release cannot run {', '.join(sorted(too_new))}")
+    if args.simd:
+        os.environ["NEARBIT_SIMD"] = args.simd
     args.release = args.release or built_release()
     print(f"today / release {RELEASE}", flush=True)
     passed = [compare(name, args) for name in names]

@@ -1,4 +1,7 @@
-"""Prints the saved results as Markdown tables, and draws their charts into docs/charts."""
+"""Prints the saved results as Markdown tables, and draws their charts into docs/charts.
+
+A chart shows this processor on the tier in use, or else the first other results that there are.
+"""
 
 import argparse
 from collections.abc import Iterable
@@ -11,7 +14,7 @@ import charts
 import results
 from charts import number
 from results import Entry, best
-from workloads import GROUPS, is_peer
+from workloads import GROUPS, WORKLOADS, is_peer
 
 
 def table(title: str, header: str, lines: Iterable[list[str]]) -> None:
@@ -37,8 +40,9 @@ def times(ratio: float | None) -> str:
 
 def main_line(name: str, entry: Entry) -> list[str]:
     peer = results.fastest_peer(entry)
-    peers = GROUPS["main"][name].peers.split()
-    others = ", ".join(f"{c} {timing(entry, c) or 'not run'}" for c in peers if c != peer)
+    peers = WORKLOADS[name].peers.split()
+    shown = [c for c in peers if c != peer and (c in entry or c == peers[0])]
+    others = ", ".join(f"{c} {timing(entry, c) or 'not run'}" for c in shown)
     recall = f"{best(entry['nearbit'])['recall']:.3f}" if entry.get("nearbit") else ""
     ours = [timing(entry, "nearbit"), recall, timing(entry, "nearbit_scan")]
     return [f"`{name}`", times(results.ratio(entry)), *ours, f"{peer or ''} {timing(entry, peer)}", others]
@@ -50,7 +54,7 @@ def build_lines(entries: dict[str, Entry]) -> Iterable[list[str]]:
         peers = ", ".join(
             f"{c} {number(s)}" for c, s in builds.items() if is_peer(c) and s and "flat" not in c
         )
-        if GROUPS["main"][name].tuned and peers and "nearbit" in builds:
+        if WORKLOADS[name].tuned and peers and builds.get("nearbit"):
             yield [f"`{name}`", number(builds["nearbit"]), peers]
 
 
@@ -61,10 +65,52 @@ def recall_lines(saved: dict[str, Any]) -> Iterable[list[str]]:
             yield [f"`{name}`", "yes" if run["sample"] else "no", run["method"], *[*found, "", ""][:4]]
 
 
-def saved(group: str, file: str) -> dict[str, Entry]:
-    """The group's results, in the order of its workloads."""
-    found = results.read(file)["results"]
-    return {name: found[name] for name in GROUPS[group] if name in found}
+def saved(folder: Path, groups: str, threads: int = 1) -> dict[str, Entry]:
+    """The groups' results, in the order of their workloads."""
+    entries: dict[str, Entry] = {}
+    for group in groups.split():
+        found = results.read(folder, results.file_for(group, threads))["results"]
+        entries |= {name: found[name] for name in GROUPS[group] if name in found}
+    return entries
+
+
+def report(folder: Path) -> dict[str, Figure]:
+    """Prints the tables of one processor and tier, and returns their charts."""
+    files = sorted(path.stem for path in folder.glob("*.json"))
+    setups = [results.read(folder, file)["setup"] for file in files]
+    where = results.describe(setups[0])
+    versions = sorted(
+        {f"{name} {version}" for setup in setups for name, version in setup["versions"].items()}
+    )
+    print(f"## {where}\n\n{setups[0]['cores']} cores; {', '.join(versions)}.\n")
+    figures = {}
+
+    for threads in sorted({1, *(int(file.split("-")[1]) for file in files if file.endswith("-threads"))}):
+        if entries := saved(folder, "main jobs", threads):
+            title = "Microseconds a query or row, " + ("one thread" if threads == 1 else f"{threads} threads")
+            header = "workload|ratio|nearbit|its recall|our scan|fastest peer|other peers"
+            table(title, header, (main_line(*item) for item in entries.items()))
+
+    if entries := saved(folder, "main jobs"):
+        table("Seconds to build, one thread", "workload|nearbit|peers", build_lines(entries))
+        # A ratio that leaves out the fastest peer that we know would flatter us.
+        fair = {name: entry for name, entry in entries.items() if WORKLOADS[name].peers.split()[0] in entry}
+        figures["ratios"] = charts.ratios(fair, f"nearbit against its peers: one thread of {where}")
+
+    if entries := saved(folder, "sweep"):
+        lines = (
+            [f"`{name}`", times(results.ratio(entry)), timing(entry, "nearbit"), timing(entry, "faiss_flat")]
+            for name, entry in entries.items()
+        )
+        table("The scan: microseconds a query, one thread", "point|ratio|nearbit|faiss_flat", lines)
+
+    if entries := saved(folder, "curves"):
+        figures["recall"] = charts.curves(entries, f"Speed against recall: k = 10, one thread of {where}")
+
+    if recalls := results.read(folder, "recall")["results"]:
+        header = "data|sample|method|k = 10, asked 0.9|k = 10, 0.99|k = 1, 0.9|k = 100, 0.9"
+        table("Measured recall", header, recall_lines(recalls))
+    return figures
 
 
 def main() -> None:
@@ -72,33 +118,8 @@ def main() -> None:
     parser.add_argument("--charts", type=Path, default=Path(__file__).resolve().parents[2] / "docs/charts")
     folder = parser.parse_args().charts
     figures: dict[str, Figure] = {}
-
-    for path in sorted(results.FOLDER.glob("main*.json"), key=lambda path: len(path.name)):
-        entries, setup = saved("main", path.stem), results.read(path.stem)["setup"]
-        threads = path.stem.removeprefix("main-").replace("-", " ") if "-" in path.stem else "one thread"
-        versions = ", ".join(f"{name} {version}" for name, version in setup["versions"].items())
-        print(f"{setup['cpu']}, {setup['cores']} cores, tier {setup['simd']}; {versions}.\n")
-        header = "workload|ratio|nearbit|its recall|our scan|fastest peer|other peers"
-        table(
-            f"Microseconds a query or row, {threads}", header, (main_line(*item) for item in entries.items())
-        )
-        if path.stem == "main":
-            table("Seconds to build, one thread", "workload|nearbit|peers", build_lines(entries))
-            figures["ratios"] = charts.ratios(entries, "nearbit against its peers, one thread")
-
-    if entries := saved("sweep", "sweep"):
-        lines = (
-            [f"`{name}`", times(results.ratio(entry)), timing(entry, "nearbit"), timing(entry, "faiss_flat")]
-            for name, entry in entries.items()
-        )
-        table("The scan: microseconds a query, one thread", "point|ratio|nearbit|faiss_flat", lines)
-
-    if entries := saved("curves", "curves"):
-        figures["recall"] = charts.curves(entries)
-
-    if recalls := results.read("recall")["results"]:
-        header = "data|sample|method|k = 10, asked 0.9|k = 10, 0.99|k = 1, 0.9|k = 100, 0.9"
-        table("Measured recall", header, recall_lines(recalls))
+    for measured in results.folders():
+        figures = report(measured) | figures
 
     if (path := results.FOLDER / "crossover.csv").exists():
         groups = charts.read_crossover(path)

@@ -1,9 +1,13 @@
-"""Reads and writes the measured results, which are JSON files in benches/results."""
+"""Reads and writes the measured results, which are JSON files in benches/results.
+
+Each processor and SIMD tier has a folder, which holds a file for each group of workloads.
+"""
 
 import json
 import os
 import platform
 import re
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, TypedDict
@@ -11,6 +15,7 @@ from typing import Any, TypedDict
 from workloads import is_peer
 
 FOLDER = Path(os.environ.get("NEARBIT_RESULTS", Path(__file__).resolve().parents[1] / "results"))
+PEER_PACKAGES = ("faiss-cpu", "fpsim2", "hammingbird", "numpy", "rabitqlib", "rensa", "turbovec", "usearch")
 
 
 class Timing(TypedDict):
@@ -50,35 +55,73 @@ def ratio(entry: Entry) -> float | None:
     return best(entry[peer])["us"] / best(entry["nearbit"])["us"]
 
 
+def processor() -> str:
+    """Its name. A virtual machine often says only "AMD EPYC", so AMD's generation is added."""
+    path = Path("/proc/cpuinfo")
+    info = dict(re.findall(r"(?m)^(.+?)\s*: (.*)$", path.read_text() if path.exists() else ""))
+    name = info.get("model name", platform.processor() or platform.machine())
+    if info.get("vendor_id") != "AuthenticAMD":
+        return str(name)
+    family = info["cpu family"]
+    generations = {"25": "Zen 4" if "avx512f" in info["flags"] else "Zen 3", "26": "Zen 5"}
+    return f"{name} ({generations.get(family, f'family {family}')})"
+
+
+@cache
 def setup() -> dict[str, Any]:
     """The hardware and the versions."""
     import nearbit
 
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    wanted = ("faiss-cpu", "hammingbird", "numpy", "usearch")
-    versions = {d.name: d.version for d in metadata.distributions() if d.name in wanted}
+    installed = {d.name.lower(): d.version for d in metadata.distributions()}
+    versions = {name: installed[name] for name in PEER_PACKAGES if name in installed}
     return {
-        "cpu": model[1] if model else platform.processor(),
+        "cpu": processor(),
         "cores": os.cpu_count(),
         "simd": nearbit.simd(),
-        "versions": {"nearbit": nearbit.__version__} | dict(sorted(versions.items())),
+        "versions": {"nearbit": nearbit.__version__} | versions,
     }
 
 
-def read(name: str) -> dict[str, Any]:
+def own_folder() -> Path:
+    """The folder for this processor, on the tier that nearbit uses now."""
+    return FOLDER / "-".join(re.findall(r"[a-z0-9]+", f"{setup()['cpu']} {setup()['simd']}".lower()))
+
+
+def folders() -> list[Path]:
+    """All the folders of results. Our own comes first, and the same processor's other tiers next."""
+    own = own_folder()
+    same_processor = own.name.removesuffix(setup()["simd"])
+    found = [path for path in FOLDER.glob("*") if path.is_dir()]
+    return sorted(found, key=lambda path: (path != own, not path.name.startswith(same_processor), path.name))
+
+
+def read(folder: Path, name: str) -> dict[str, Any]:
     """What `update` wrote under this name: the keys "setup" and "results"."""
-    path = FOLDER / f"{name}.json"
+    path = folder / f"{name}.json"
     return dict(json.loads(path.read_text())) if path.exists() else {"setup": {}, "results": {}}
 
 
+def current(name: str) -> dict[str, Any]:
+    """Our own folder's results under this name, unless a peer has since changed its version."""
+    saved = read(own_folder(), name)
+    then = saved["setup"].get("versions", {})
+    now = setup()["versions"]
+    changed = any(then[peer] != now[peer] for peer in PEER_PACKAGES if peer in then and peer in now)
+    return {} if changed else dict(saved["results"])
+
+
 def update(name: str, key: str, result: Any) -> None:
-    """Replaces one result and keeps the others, unless they come from another setup."""
-    old, now = read(name), setup()
-    kept = old["results"] if old["setup"] == now else {}
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in (kept | {key: result}).items())
-    (FOLDER / f"{name}.json").write_text(f'{{"setup": {json.dumps(now)}, "results": {{\n{lines}\n}}}}\n')
+    """Replaces one result in our own folder, and keeps the others that are current."""
+    lines = ",\n".join(
+        f"{json.dumps(k)}: {json.dumps(v)}" for k, v in (current(name) | {key: result}).items()
+    )
+    own_folder().mkdir(parents=True, exist_ok=True)
+    text = f'{{"setup": {json.dumps(setup())}, "results": {{\n{lines}\n}}}}\n'
+    (own_folder() / f"{name}.json").write_text(text)
+
+
+def describe(saved_setup: dict[str, Any]) -> str:
+    return f"{saved_setup['cpu']}, tier {saved_setup['simd']}"
 
 
 def file_for(group: str, threads: int) -> str:
