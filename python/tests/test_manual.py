@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-PATTERNS = ("*.md", "docs/*.md", "tests/release/*/*.md")
+PATTERNS = ("*.md", "docs/**/*.md", "tests/release/*/*.md")
 PAGES = [str(path.relative_to(ROOT)) for pattern in PATTERNS for path in sorted(ROOT.glob(pattern))]
 # The SHA-256 of each release's SHA256SUMS.
 RELEASES = {"451f18b": "a56c96f0c3c7efe9d8ad57fc966da612c945f4145d504c900ef3c95ede85bfeb"}
@@ -66,11 +66,28 @@ def test_rust_snippets_are_doctests(page):
     assert "rust" not in languages or f'include_str!("../{page}")' in (ROOT / "src/lib.rs").read_text()
 
 
+def links(page):
+    """The file and the anchor of each link within the repository."""
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", (ROOT / page).read_text()))
+    for target, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose):
+        yield ((ROOT / page).parent / target).resolve() if target else ROOT / page, anchor
+
+
+def anchors(path):
+    """Those that GitHub gives to a page's headings."""
+    headings = re.findall(r"(?m)^#+ (.*)$", FENCE.sub("", path.read_text()))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    prose = FENCE.sub("", (ROOT / page).read_text())
-    targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", re.sub(r"`[^`\n]*`", "", prose))
-    assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
+    assert [path for path, _ in links(page) if not path.exists()] == []
+    assert [(path, anchor) for path, anchor in links(page) if anchor and anchor not in anchors(path)] == []
+
+
+def test_the_index_lists_every_page():
+    listed = {path for path, _ in links("docs/README.md")}
+    assert set(ROOT.glob("docs/**/*.md")) - listed == {ROOT / "docs/README.md"}
 
 
 @pytest.mark.parametrize("release", RELEASES)
