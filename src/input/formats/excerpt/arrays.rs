@@ -1,7 +1,7 @@
 //! Copies rows that all have the same size: those of .npy, .fvecs, .fbin and their kin, and raw
 //! bytes.
 
-use super::{Copier, Out, Part, write};
+use super::copier::{Copier, Out, Part, write};
 use crate::input::error::bad_file;
 use crate::input::formats::npy;
 use crate::input::options::{Format, ReadOptions};

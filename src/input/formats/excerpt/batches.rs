@@ -12,7 +12,7 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 
-use super::{Copier, Out, Part, write_error};
+use super::copier::{Copier, Out, Part, write_error};
 use crate::input::error::bad_file;
 use crate::input::formats::arrow::ipc_reader;
 use crate::input::formats::guard::guarded;

@@ -2,7 +2,7 @@
 
 use serde_json::value::RawValue;
 
-use super::{Copier, Out, Part, write};
+use super::copier::{Copier, Out, Part, write};
 use crate::input::error::bad_file;
 use crate::input::options::ReadOptions;
 use crate::support::{Result, memory};

@@ -1,21 +1,21 @@
 //! Copies some of the rows of a file or a folder, unchanged and in the same format.
 
+mod copier;
+
 mod arrays;
 mod batches;
 mod lines;
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use self::copier::Copier;
+pub(crate) use self::copier::{Out, Part};
 use super::source::Source;
 use super::{detect, listing};
 use crate::input::error::bad_file;
 use crate::input::options::{Format, ReadOptions};
-use crate::input::table::{Cell, Place, Table, Visitor};
-use crate::support::{Error, ErrorKind, Result, invalid, memory};
-
-/// Where the rows go.
-pub(crate) type Out<'a> = &'a mut (dyn Write + Send);
+use crate::input::table::Table;
+use crate::support::{ErrorKind, Result, invalid};
 
 /// A data file or a folder of parts, which can be read again and again.
 pub(crate) struct Original {
@@ -24,15 +24,6 @@ pub(crate) struct Original {
     /// Already unpacked. `None` for a folder.
     source: Option<Source>,
     options: ReadOptions,
-}
-
-/// One file of an [`Original`].
-pub(crate) struct Part {
-    /// Relative to the folder, or empty if there is none.
-    pub(crate) path: PathBuf,
-    name: String,
-    source: Source,
-    format: Format,
 }
 
 impl Original {
@@ -201,46 +192,4 @@ impl Family {
             _ => Self::Lines,
         }
     }
-}
-
-trait Copier {
-    fn copy(
-        &mut self,
-        part: &Part,
-        options: &ReadOptions,
-        keep: &mut dyn FnMut() -> bool,
-    ) -> Result<()>;
-
-    /// Writes what follows the last row.
-    fn finish(&mut self) -> Result<()> {
-        Ok(())
-    }
-}
-
-impl Part {
-    /// The line on which each row starts, as the file's reader sees it, or 0 where it has no lines.
-    fn row_lines(&self, options: &ReadOptions) -> Result<Vec<u64>> {
-        struct Lines(Vec<u64>);
-        impl Visitor for Lines {
-            fn row(&mut self, _: &[Cell<'_>], place: Place) -> Result<()> {
-                let line = if let Place::Line(line) = place {
-                    line
-                } else {
-                    0
-                };
-                memory::push(&mut self.0, line, "the list of rows")
-            }
-        }
-        let mut lines = Lines(Vec::new());
-        detect::table(&self.name, self.source.clone(), options)?.scan(None, &mut lines)?;
-        Ok(lines.0)
-    }
-}
-
-fn write(out: Out<'_>, bytes: &[u8]) -> Result<()> {
-    out.write_all(bytes).map_err(write_error)
-}
-
-fn write_error(error: std::io::Error) -> Error {
-    Error::io(Path::new("--output"), error)
 }
