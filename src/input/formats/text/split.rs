@@ -284,6 +284,18 @@ impl Dialect {
         }
     }
 
+    /// Whether a quote at `open` and another some lines later are both stray: the first two lines
+    /// then have long codes in the same field, or the first goes on with a vector.
+    fn joins_records(&self, text: &[u8], open: usize, inner: &[u8]) -> bool {
+        let Some(len) = memchr(self.newline, inner) else {
+            return false;
+        };
+        let code_at = |line| self.first_code(line, 8).map(|(field, _)| field);
+        let mut values = self.bare_fields(inner).skip(1);
+        code_at(text).is_some() && code_at(text) == code_at(&text[open + len + 2..])
+            || values.clone().count() > 1 && values.all(|value| classify(value).number().is_some())
+    }
+
     /// As [`Self::joins_records`], where quoted line ends are usual and so more proof is needed:
     /// both lines have as many fields, and in the same one a code of the same length, of 64 bits or
     /// more.
@@ -291,33 +303,22 @@ impl Dialect {
         let Some(len) = memchr(self.newline, inner) else {
             return false;
         };
-        let layout = |line: &[u8]| {
-            let line = &line[..memchr(self.newline, line).unwrap_or(line.len())];
-            let fields = line.split(|&byte| byte == self.delimiter);
-            let long_code = |(at, field)| match classify(field) {
-                Token::Digits(found) if found.digits.len() >= 16 => Some((at, found.digits.len())),
-                _ => None,
-            };
-            let code = fields.clone().enumerate().find_map(long_code)?;
-            Some((code, fields.count()))
-        };
+        let layout = |line| Some((self.first_code(line, 16)?, self.bare_fields(line).count()));
         layout(text).is_some_and(|first| Some(first) == layout(&text[open + len + 2..]))
     }
 
-    /// Whether a quote at `open` and another some lines later are both stray: the first two lines
-    /// then have long codes in the same field, or the first goes on with a vector.
-    fn joins_records(&self, text: &[u8], open: usize, inner: &[u8]) -> bool {
-        let Some(len) = memchr(self.newline, inner) else {
-            return false;
-        };
-        let code_at = |line: &[u8]| {
-            let line = &line[..memchr(self.newline, line).unwrap_or(line.len())];
-            let is_code =
-                |field| matches!(classify(field), Token::Digits(found) if found.digits.len() >= 8);
-            line.split(|&byte| byte == self.delimiter).position(is_code)
-        };
-        let mut values = inner[..len].split(|&byte| byte == self.delimiter).skip(1);
-        code_at(text).is_some() && code_at(text) == code_at(&text[open + len + 2..])
-            || values.clone().count() > 1 && values.all(|value| classify(value).number().is_some())
+    /// The fields of the first line of `text`, were its quotes ordinary characters.
+    fn bare_fields<'a>(&self, text: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + Clone {
+        let line = &text[..memchr(self.newline, text).unwrap_or(text.len())];
+        line.split(|&byte| byte == self.delimiter)
+    }
+
+    /// The first of those fields that is a code of `least` digits or more: its place and its digits.
+    fn first_code(&self, text: &[u8], least: usize) -> Option<(usize, usize)> {
+        let mut fields = self.bare_fields(text).enumerate();
+        fields.find_map(|(at, field)| match classify(field) {
+            Token::Digits(found) if found.digits.len() >= least => Some((at, found.digits.len())),
+            _ => None,
+        })
     }
 }
