@@ -218,7 +218,8 @@ impl Value {
         let number = match cell {
             Cell::Missing => return Some(Self::Missing),
             Cell::Number(number) => *number,
-            Cell::Text(text) => match classify(text) {
+            Cell::Literal(text) if text.starts_with(b"[") => return None,
+            Cell::Text(text) | Cell::Literal(text) => match classify(text) {
                 Token::Missing => return Some(Self::Missing),
                 token => match token.number() {
                     Some(number) => number,

@@ -173,7 +173,7 @@ fn a_failure_leaves_the_input_and_an_old_output_as_they_were() {
     let folder = Folder::with(&[("clean.jsonl", "old"), ("empty.jsonl", "")]);
     let bad = [
         &lines(&[0, 2])[..],
-        b"{\"text\": {}}\n{\"text\n",
+        b"{\"text\": [1]}\n{\"text\n",
         &lines(&[3]),
     ]
     .concat();
@@ -212,6 +212,21 @@ fn a_failure_leaves_the_input_and_an_old_output_as_they_were() {
     folder.ok("dedup empty.jsonl --text text -s 0.8 -o clean.jsonl");
     assert_eq!(folder.read("clean.jsonl"), b"");
     assert_eq!(fs::read_dir(folder.path(".")).unwrap().count(), 3);
+}
+
+#[test]
+fn only_a_json_string_is_a_document() {
+    let folder = Folder::with(&[]);
+    let dedup = "dedup c.jsonl --text text -s 1";
+    for value in ["[1]", "[0.5, 2]", "[\"a\"]", "{}", "7", "1.5", "true"] {
+        let string = format!("{{\"text\": {value:?}}}\n");
+        folder.write("c.jsonl", &string);
+        assert_eq!(folder.rows(dedup), ["0 0 0.0"]);
+        folder.write("c.jsonl", format!("{string}{{\"text\": {value}}}\n"));
+        folder.fails(dedup, 1, &["line 2", "expected text"]);
+    }
+    folder.write("c.jsonl", "{\"text\": \"a\", \"n\": [1]}\n");
+    folder.fails(&format!("{dedup} --keep max:n"), 1, &["--keep", "[1]"]);
 }
 
 #[test]

@@ -197,7 +197,7 @@ impl Decoder {
         match cells {
             [Cell::List(numbers)] => return push_slice(reading, *numbers, values),
             [Cell::Bytes(bytes)] => return push_slice(reading, Numbers::U8(bytes), values),
-            [Cell::Text(text)] if parse(text).is_none() => {
+            [Cell::Text(text) | Cell::Literal(text)] if parse(text).is_none() => {
                 let Token::List(list) = token::classify(text) else {
                     return Err(bad_file!(
                         "found {}, expected {} numbers",

@@ -18,7 +18,7 @@ pub(super) fn spelled(
     code: &mut [u8],
 ) -> Option<()> {
     match cell {
-        Cell::Text(text) => from_text(notation, text, bits, code),
+        Cell::Text(text) | Cell::Literal(text) => from_text(notation, text, bits, code),
         Cell::Bytes(bytes) => from_text(notation, bytes, bits, code),
         Cell::Number(Number::Integer(value))
             if matches!(notation, Notation::Decimal | Notation::Grouped) =>

@@ -27,7 +27,7 @@ pub(crate) fn push_label(labels: &mut Labels, cell: &Cell<'_>, spelling: Spellin
     /// The longest that a number prints, and more than the dashes of a UUID.
     const NUMBER: usize = 40;
     let most = match cell {
-        Cell::Text(bytes) => bytes.len(),
+        Cell::Text(bytes) | Cell::Literal(bytes) => bytes.len(),
         Cell::Bytes(bytes) => bytes.len() * 2 + NUMBER,
         _ => NUMBER,
     };
@@ -36,7 +36,7 @@ pub(crate) fn push_label(labels: &mut Labels, cell: &Cell<'_>, spelling: Spellin
     // Writing to a `String` cannot fail.
     match cell {
         Cell::Missing => {}
-        Cell::Text(bytes) => match str::from_utf8(bytes) {
+        Cell::Text(bytes) | Cell::Literal(bytes) => match str::from_utf8(bytes) {
             Ok(label) => push_text(text, label, spelling),
             Err(_) => {
                 return Err(bad_file!(

@@ -41,7 +41,9 @@ pub(crate) fn find(table: &mut dyn Table, columns: &[usize]) -> Result<Foot> {
         values.clear();
         let numeric = own.all(|cell| numbers(cell, &mut values));
         let is_text = |cell: &&Cell<'_>| match cell {
-            Cell::Text(text) => !matches!(token::classify(text), Token::Missing | Token::List(_)),
+            Cell::Text(text) | Cell::Literal(text) => {
+                !matches!(token::classify(text), Token::Missing | Token::List(_))
+            }
             _ => false,
         };
         let word = cells
@@ -155,7 +157,7 @@ fn numbers(cell: &Cell<'_>, values: &mut Vec<Number>) -> bool {
         Cell::Number(Number::Real(value)) if value.is_nan() => {}
         Cell::Number(number) => values.push(*number),
         Cell::List(list) => values.extend(list.iter()),
-        Cell::Text(text) => match token::classify(text) {
+        Cell::Text(text) | Cell::Literal(text) => match token::classify(text) {
             Token::Missing => {}
             Token::List(list) => {
                 return token::items(list)

@@ -14,6 +14,9 @@ pub(crate) enum Cell<'a> {
     Missing,
     /// UTF-8, not yet interpreted.
     Text(Cow<'a, [u8]>),
+    /// A JSON fraction, boolean or array of numbers, as it is written. It is interpreted as text
+    /// is, but it is no document.
+    Literal(Cow<'a, [u8]>),
     Bytes(&'a [u8]),
     Number(Number),
     List(Numbers<'a>),
@@ -29,7 +32,7 @@ impl<'a> Cell<'a> {
 
     /// The text, or nothing if the cell holds something else.
     pub(crate) fn as_text(&self) -> &[u8] {
-        if let Self::Text(text) = self {
+        if let Self::Text(text) | Self::Literal(text) = self {
             text
         } else {
             b""
@@ -42,6 +45,7 @@ impl fmt::Display for Cell<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Text(text) if !text.is_empty() => f.write_str(&quote(text)),
+            Self::Literal(text) => write!(f, "the JSON value {}", quote(text)),
             Self::Missing | Self::Text(_) => f.write_str("no value"),
             Self::Bytes(bytes) => write!(f, "{} bytes", bytes.len()),
             Self::Number(number) => write!(f, "{number}"),

@@ -141,7 +141,7 @@ impl Facts {
     pub(crate) fn add(&mut self, cell: &Cell<'_>) {
         match cell {
             Cell::Missing => return,
-            Cell::Text(text) => return self.add_text(text),
+            Cell::Text(text) | Cell::Literal(text) => return self.add_text(text),
             Cell::Bytes(bytes) => {
                 self.bytes += 1;
                 self.hex_bytes += u64::from(hex::alphabet(bytes).is_some());

@@ -42,7 +42,7 @@ impl NameHashes {
     #[inline]
     fn push_cell(&mut self, cell: Option<&Cell<'_>>) -> Result<()> {
         match cell {
-            Some(Cell::Text(text)) if !text.is_empty() => self.push(text),
+            Some(Cell::Text(text) | Cell::Literal(text)) if !text.is_empty() => self.push(text),
             Some(Cell::Bytes(bytes)) => self.push(bytes),
             Some(Cell::Number(Number::Integer(value))) => self.push(&value.to_le_bytes()),
             Some(Cell::Number(Number::Real(value))) => self.push(&value.to_le_bytes()),

@@ -96,13 +96,14 @@ pub(super) fn cell(raw: &str) -> Cell<'_> {
         {
             Cell::Other("an array that does not hold numbers")
         }
-        // Numbers stay text unless they are integers, so that no digit is lost on the way.
-        text => match classify(text) {
-            Token::Digits(found) => found
-                .decimal()
-                .map_or(Cell::text(text), |n| Cell::Number(Number::Integer(n))),
-            _ => Cell::text(text),
-        },
+        // Numbers stay as written unless they are integers, so that no digit is lost on the way.
+        text => {
+            let integer = match classify(text) {
+                Token::Digits(found) => found.decimal().map(Number::Integer),
+                _ => None,
+            };
+            integer.map_or(Cell::Literal(text.into()), Cell::Number)
+        }
     }
 }
 
