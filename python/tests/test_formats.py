@@ -180,6 +180,14 @@ def test_compression(tmp_path):
         check(path, labels=NAMES)
 
 
+@pytest.mark.parametrize("ending", ["parq", "pq", "PARQUET", "parquet.gzip", "snappy.parquet", "feather"])
+def test_no_part_is_left_out_for_the_ending_of_its_name(tmp_path, ending):
+    table = pa.table({"hash": [code.tobytes() for code in CODES]})
+    pq.write_table(table[:7], tmp_path / "0.parquet")
+    (write_ipc if ending == "feather" else pq.write_table)(table[7:], tmp_path / f"1.{ending}")
+    check(tmp_path)
+
+
 def test_a_folder_of_parts(tmp_path):
     table = pa.table({"doc_id": NAMES, "simhash": WORDS.view(np.int64)})
     spark = tmp_path / "out.parquet"

@@ -211,6 +211,31 @@ def test_scratch_space_that_does_not_fit_is_refused(tmp_path, bits):
     assert done.returncode == 0, done.stderr
 
 
+# Runs the command with this many megabytes of room.
+CAPPED_COMMAND = """
+import resource, sys
+from nearbit._nearbit import run_command
+
+with open("/proc/self/statm") as sizes:
+    used = int(sizes.read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (int(sys.argv[1]) << 20),) * 2)
+sys.exit(run_command(["nearbit", *sys.argv[2:]]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
+def test_matches_in_an_archive_that_do_not_fit_are_refused(tmp_path):
+    np.save(tmp_path / "rows.npy", np.zeros((1_000_000, 8), np.uint8))
+    np.save(tmp_path / "archive.npy", np.zeros((1, 8), np.uint8))
+    dedup = ["dedup", "rows.npy", "--radius", "0", "--against", "archive.npy", "--threads", "1"]
+    command = [sys.executable, "-c", CAPPED_COMMAND, "96", *dedup]
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | STRICT, capture_output=True, text=True, timeout=120
+    )
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "the matches of --against" in done.stderr
+
+
 PEAK = """
 import numpy as np
 import nearbit

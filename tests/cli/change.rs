@@ -199,6 +199,16 @@ fn sketch_writes_what_the_library_computes() {
     folder.ok("sketch near --bits 64 --centre-on near -o centred.npy");
     assert_eq!(folder.rows("pairs centred.npy --radius 64"), ["0 1 64"]);
 
+    // The centre's file sets the order of the columns, so a query's code is that of its equal row.
+    folder.write("base.csv", "x,y,z\n1.5,20.5,-3.5\n4.5,-7.5,9.5\n");
+    folder.write("queries.csv", "z,x,y\n-3.5,1.5,20.5\n9.5,4.5,-7.5\n");
+    for name in ["base", "queries"] {
+        folder.ok(&format!(
+            "sketch {name}.csv --bits 64 --centre-on base.csv -o {name}.npy"
+        ));
+    }
+    assert_eq!(folder.read("queries.npy"), folder.read("base.npy"));
+
     folder.write(
         "bad.fvecs",
         fvecs(&[&values[..], &[f32::NAN; 64]].concat(), 64),
