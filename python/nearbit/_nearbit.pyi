@@ -95,6 +95,22 @@ class _Index(_WithRows):
         threads: int | None = None,
     ) -> Plan: ...
 
+@type_check_only
+class _CodeIndex(_Index):
+    def __new__(cls, bits: _Int) -> Self: ...
+    @property
+    def bits(self) -> int: ...
+    def add(
+        self,
+        codes: _Rows,
+        ids: _Rows | None = None,
+        labels: _Rows | None = None,
+        on_conflict: _OnConflict = "error",
+        *,
+        threads: int | None = None,
+    ) -> _Ids: ...
+    def codes(self, ids: _Rows) -> NDArray[np.uint8]: ...
+
 _Radius = TypeVar("_Radius")
 _Distance = TypeVar("_Distance", bound=np.generic)
 
@@ -133,20 +149,7 @@ class Plan:
     def speed_up(self) -> float: ...
 
 @final
-class Index(_Index, _Joins[_Int, np.int32]):
-    def __new__(cls, bits: _Int) -> Self: ...
-    @property
-    def bits(self) -> int: ...
-    def add(
-        self,
-        codes: _Rows,
-        ids: _Rows | None = None,
-        labels: _Rows | None = None,
-        on_conflict: _OnConflict = "error",
-        *,
-        threads: int | None = None,
-    ) -> _Ids: ...
-    def codes(self, ids: _Rows) -> NDArray[np.uint8]: ...
+class Index(_CodeIndex, _Joins[_Int, np.int32]):
     def search(
         self,
         queries: _Rows,
@@ -168,20 +171,7 @@ class Index(_Index, _Joins[_Int, np.int32]):
     ) -> tuple[NDArray[np.int64], NDArray[np.int32], _Ids]: ...
 
 @final
-class JaccardIndex(_Index, _Joins[_Real, np.float32]):
-    def __new__(cls, bits: _Int) -> Self: ...
-    @property
-    def bits(self) -> int: ...
-    def add(
-        self,
-        codes: _Rows,
-        ids: _Rows | None = None,
-        labels: _Rows | None = None,
-        on_conflict: _OnConflict = "error",
-        *,
-        threads: int | None = None,
-    ) -> _Ids: ...
-    def codes(self, ids: _Rows) -> NDArray[np.uint8]: ...
+class JaccardIndex(_CodeIndex, _Joins[_Real, np.float32]):
     def search(
         self,
         queries: _Rows,

@@ -1,14 +1,10 @@
 //! `nearbit.Index`.
 
-use numpy::ndarray::IntoDimension;
 use pyo3::prelude::*;
 
-use crate::args::{self, Any};
-use crate::arrays::{self, Array};
-use crate::call;
+use crate::codes::code_methods;
 use crate::duplicates::join_methods;
 use crate::methods::{row_methods, saved_methods};
-use crate::results;
 use crate::searches::{search_methods, tuning_methods};
 use crate::shared::Shared;
 
@@ -32,15 +28,7 @@ pub(crate) struct Index {
     bits: usize,
 }
 
-impl From<nearbit::Index> for Index {
-    fn from(index: nearbit::Index) -> Self {
-        Self {
-            bits: index.bits(),
-            inner: Shared::new(index),
-        }
-    }
-}
-
+code_methods!(Index, u32 as i32);
 row_methods!(Index);
 saved_methods!(Index, nearbit::Index);
 tuning_methods!(Index, bit_radius);
@@ -71,46 +59,4 @@ search_methods! {
     /// The matches of query `q` are `ids[lims[q]:lims[q + 1]]`, by distance, then id. `recall` and
     /// `allow` are as in `search`.
     range_search(u32 = bit_radius);
-}
-
-impl Index {
-    fn rows<'py>(&self, value: &Any<'py>, name: &str) -> PyResult<Array<'py, u8>> {
-        arrays::codes(value, self.bits, name)
-    }
-
-    fn distances<'py>(
-        &self,
-        py: Python<'py>,
-        distances: Vec<u32>,
-        shape: impl IntoDimension,
-    ) -> Any<'py> {
-        results::shaped::<_, i32, _>(py, distances, shape).into_any()
-    }
-}
-
-#[pymethods]
-impl Index {
-    #[new]
-    fn new(#[pyo3(from_py_with = args::bits)] bits: usize) -> PyResult<Self> {
-        nearbit::Index::new(bits)
-            .map(Self::from)
-            .map_err(call::exception)
-    }
-
-    /// The packed code of each id, as `uint8` rows. An absent id raises `KeyError`.
-    ///
-    /// The two-dimensional ids of a search give three dimensions, with zeros for their padding.
-    fn codes<'py>(&self, ids: &Any<'py>) -> PyResult<Any<'py>> {
-        results::stored_rows(&self.inner, ids, self.bits.div_ceil(8), |index, id, row| {
-            index.code(id).map(|code| row.copy_from_slice(code))
-        })
-    }
-
-    fn __repr__(&self) -> String {
-        format!(
-            "<nearbit.Index of {} codes of {} bits>",
-            self.__len__(),
-            self.bits
-        )
-    }
 }

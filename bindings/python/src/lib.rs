@@ -11,6 +11,7 @@
 mod args;
 mod arrays;
 mod call;
+mod codes;
 #[cfg(feature = "cli")]
 mod command;
 mod duplicates;

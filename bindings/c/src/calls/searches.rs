@@ -7,14 +7,56 @@ macro_rules! search_calls {
         mod searches {
             use std::ptr::null;
 
-            use nearbit::TuneOptions;
+            use nearbit::{SearchOptions, TuneOptions};
 
             use super::$handle;
             use $crate::call::{c_name, call, make};
             use $crate::filter::nearbit_filter;
             use $crate::matches::$matches;
-            use $crate::status::nearbit_status;
+            use $crate::status::{Result, nearbit_status};
             use $crate::{args, options};
+
+            /// Every search for the `k` nearest rows. It reports the error in `options`, if any.
+            unsafe fn nearest(
+                index: *const $handle,
+                queries: *const $item,
+                count: usize,
+                k: usize,
+                options: Result<SearchOptions<'_>>,
+                out: *mut *mut $matches,
+            ) -> nearbit_status {
+                // SAFETY: the caller's pointers follow the header's rules.
+                unsafe {
+                    make(out, || {
+                        let index = &args::handle(index, "index")?.0;
+                        let queries = index.rows(queries, count, "queries")?;
+                        let snapshot = index.snapshot();
+                        Ok($matches(snapshot.search_with(queries, k, &options?)?))
+                    })
+                }
+            }
+
+            /// As [`nearest`], for the rows within `radius`.
+            unsafe fn within(
+                index: *const $handle,
+                queries: *const $item,
+                count: usize,
+                radius: $distance,
+                options: Result<SearchOptions<'_>>,
+                out: *mut *mut $matches,
+            ) -> nearbit_status {
+                // SAFETY: the caller's pointers follow the header's rules.
+                unsafe {
+                    make(out, || {
+                        let index = &args::handle(index, "index")?.0;
+                        let queries = index.rows(queries, count, "queries")?;
+                        let snapshot = index.snapshot();
+                        Ok($matches(
+                            snapshot.range_search_with(queries, radius, &options?)?,
+                        ))
+                    })
+                }
+            }
 
             /// Finds the `k` nearest rows to each of `count` queries, exactly; fewer if there are fewer rows.
             #[unsafe(export_name = c_name!($handle, search))]
@@ -44,13 +86,8 @@ macro_rules! search_calls {
             ) -> nearbit_status {
                 // SAFETY: the header's rules.
                 unsafe {
-                    make(out, || {
-                        let index = &args::handle(index, "index")?.0;
-                        let queries = index.rows(queries, count, "queries")?;
-                        let options = options::allowing(recall, allow, allow_count)?;
-                        let matches = index.snapshot().search_with(queries, k, &options)?;
-                        Ok($matches(matches))
-                    })
+                    let options = options::allowing(recall, allow, allow_count);
+                    nearest(index, queries, count, k, options, out)
                 }
             }
 
@@ -67,13 +104,8 @@ macro_rules! search_calls {
             ) -> nearbit_status {
                 // SAFETY: the header's rules.
                 unsafe {
-                    make(out, || {
-                        let index = &args::handle(index, "index")?.0;
-                        let queries = index.rows(queries, count, "queries")?;
-                        let options = options::filtered(recall, filter)?;
-                        let matches = index.snapshot().search_with(queries, k, &options)?;
-                        Ok($matches(matches))
-                    })
+                    let options = options::filtered(recall, filter);
+                    nearest(index, queries, count, k, options, out)
                 }
             }
 
@@ -91,13 +123,9 @@ macro_rules! search_calls {
             ) -> nearbit_status {
                 // SAFETY: the header's rules.
                 unsafe {
-                    make(out, || {
-                        let index = &args::handle(index, "index")?.0;
-                        let queries = index.rows(queries, count, "queries")?;
-                        let options = options::filtered(recall, filter)?.radius(radius);
-                        let matches = index.snapshot().search_with(queries, k, &options)?;
-                        Ok($matches(matches))
-                    })
+                    let options = options::filtered(recall, filter);
+                    let options = options.map(|options| options.radius(radius));
+                    nearest(index, queries, count, k, options, out)
                 }
             }
 
@@ -128,15 +156,8 @@ macro_rules! search_calls {
             ) -> nearbit_status {
                 // SAFETY: the header's rules.
                 unsafe {
-                    make(out, || {
-                        let index = &args::handle(index, "index")?.0;
-                        let queries = index.rows(queries, count, "queries")?;
-                        let options = options::allowing(recall, allow, allow_count)?;
-                        let matches = index
-                            .snapshot()
-                            .range_search_with(queries, radius, &options)?;
-                        Ok($matches(matches))
-                    })
+                    let options = options::allowing(recall, allow, allow_count);
+                    within(index, queries, count, radius, options, out)
                 }
             }
 
@@ -153,15 +174,8 @@ macro_rules! search_calls {
             ) -> nearbit_status {
                 // SAFETY: the header's rules.
                 unsafe {
-                    make(out, || {
-                        let index = &args::handle(index, "index")?.0;
-                        let queries = index.rows(queries, count, "queries")?;
-                        let options = options::filtered(recall, filter)?;
-                        let matches = index
-                            .snapshot()
-                            .range_search_with(queries, radius, &options)?;
-                        Ok($matches(matches))
-                    })
+                    let options = options::filtered(recall, filter);
+                    within(index, queries, count, radius, options, out)
                 }
             }
 
