@@ -15,6 +15,7 @@ mod disk;
 
 mod access;
 mod lock;
+mod witness;
 
 mod atomic;
 mod container;

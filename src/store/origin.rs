@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::container::{Container, Sections};
 use super::follow::{News, news};
 use super::log::Position;
+use super::witness::Witness;
 use crate::support::Result;
 
 /// The files that a value was read from and saved to. Copies of the value share it.
@@ -88,9 +89,13 @@ impl Origin {
         news.is_some_and(|news| !matches!(news, Ok(News::Unchanged)))
     }
 
-    /// As [`Self::would_erase`], for durable changes alone.
-    pub(super) fn would_erase_log(&self, path: &Path) -> bool {
-        matches!(self.news(path), Some(Ok(News::Appended(_))))
+    /// As [`Self::would_erase`], for a writer's changes alone. `witness` has seen them all.
+    pub(super) fn would_erase_durable(&self, path: &Path, witness: Option<Witness>) -> bool {
+        match self.news(path) {
+            Some(Ok(News::Appended(_))) => true,
+            Some(Ok(News::Replaced)) => witness.is_some_and(|witness| witness.saw_a_writer()),
+            _ => false,
+        }
     }
 
     /// What has become of the file at `path`, if the value was read from it or last saved to it.

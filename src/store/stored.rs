@@ -10,6 +10,7 @@ use super::layout::{Header, Kind, damaged, refused};
 use super::log::{Log, Position};
 use super::origin::Origin;
 use super::reader::Reader;
+use super::witness::Witness;
 use super::writer::{BUFFER, Writer};
 use crate::support::{Error, ErrorKind, Result, memory};
 
@@ -67,12 +68,13 @@ pub(crate) fn save<T: Stored>(value: &T, path: &Path) -> Result<Option<Position>
             .map_err(|error| Error::io(path, error)),
         Target::Draft(draft) => {
             // The caller could ask about earlier changes, but not about those made during the save.
+            let witness = Witness::of(path);
             let could_know = value.origin().would_erase(path);
             let header = write_file(value, &draft.disk, path)?;
             // The commit's own sync is then quick, so the look comes just before the rename.
             let synced = draft.disk.sync_all();
             synced.map_err(|error| Error::io(path, error))?;
-            if !could_know && value.origin().would_erase_log(path) {
+            if !could_know && value.origin().would_erase_durable(path, witness) {
                 let message = "its writer changed it during this save, so nothing was saved; \
                                refresh and save again";
                 return Err(Error::io(path, io::Error::other(message)));

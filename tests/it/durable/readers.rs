@@ -144,6 +144,39 @@ fn a_save_fails_if_the_writer_appends_meanwhile() {
 }
 
 #[test]
+fn a_save_fails_if_the_writer_rewrites_meanwhile() {
+    for appends in [true, false] {
+        let (_folder, path) = saved(1000);
+        let reader = Shared::<Index>::open(&path).unwrap();
+        let file = path.clone();
+        let rewrite = move || {
+            let index = writer(&file, Maintenance::Manual);
+            if appends {
+                index.add(&codes(2, 1)).unwrap();
+                index.save(&file).unwrap();
+            } else {
+                index.tune(&nearbit::TuneOptions::within(3)).unwrap();
+            }
+        };
+        let error = meanwhile(rewrite, || reader.save(&path)).unwrap_err();
+        assert!(error.to_string().contains("nothing was saved"), "{error}");
+        let kept = Index::open(&path).unwrap();
+        let expected = if appends { (1001, 0) } else { (1000, 1) };
+        assert_eq!((kept.len(), kept.plans().len()), expected);
+    }
+}
+
+#[test]
+fn of_two_saves_at_once_the_later_one_stays() {
+    let (_folder, path) = saved(1000);
+    let index = Index::open(&path).unwrap();
+    let file = path.clone();
+    let save = move || Index::new(8).unwrap().save(&file).unwrap();
+    meanwhile(save, || index.save(&path)).unwrap();
+    assert_eq!(Index::open(&path).unwrap().len(), 1000);
+}
+
+#[test]
 fn a_tuning_survives_a_refresh_that_replaces_the_rows() {
     let (_folder, path) = saved(1000);
     let reader = Shared::<Index>::open(&path).unwrap();
