@@ -16,7 +16,7 @@ pub use crate::method::costs::codes::Way;
 use crate::method::scan::codes::{CHUNKS, Scanner};
 use crate::rows::Mask;
 pub use crate::store::{Call, Watch, watch};
-pub use crate::support::work::is_last_check;
+pub use crate::support::with_last_check;
 use crate::{AnyIndex, Clusters, Index, Matches, Pairs, Result, simd};
 
 /// A way of searching, for tests and benchmarks to insist on.

@@ -92,6 +92,26 @@ def test_a_save_warns_before_it_erases_a_change(path):
         stale.save(path)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's notices of changes in a folder")
+def test_a_signal_just_before_the_sync_stops_the_change(path):
+    import fcntl
+
+    folder = os.open(path.parent, os.O_RDONLY)
+    handler = signal.signal(signal.SIGIO, signal.default_int_handler)
+    try:
+        with nearbit.open(path, write=True) as index:
+            index.add([1, 2])
+            for change in [lambda: index.add([3]), lambda: index.remove([0])] * 5:
+                # The next write to a file in the folder sends one SIGIO.
+                fcntl.fcntl(folder, fcntl.F_NOTIFY, fcntl.DN_MODIFY)
+                with pytest.raises(KeyboardInterrupt):
+                    change()
+                assert index.ids().tolist() == nearbit.open(path).ids().tolist() == [0, 1]
+    finally:
+        os.close(folder)
+        signal.signal(signal.SIGIO, handler)
+
+
 def test_a_killed_writer_keeps_what_it_acknowledged(path):
     script = (
         "i = nearbit.open(sys.argv[1], write=True); i.add([5, 6]); i.remove([0]); os.kill(os.getpid(), 9)"

@@ -16,7 +16,8 @@ use super::layout::Header;
 use super::lock::{Busy, Lock};
 use super::log::{Log, Position};
 use super::stored::{Stored, write_file};
-use crate::support::{Error, Result};
+use super::witness;
+use crate::support::{Error, Result, work};
 
 /// A file that is open for changes. A forked child may drop it, and must not use it.
 pub(crate) struct Journal {
@@ -209,6 +210,7 @@ impl Journal {
             Ok(draft)
         };
         let draft = copy().map_err(|error| self.failed(error))?;
+        self.sync_draft(&draft)?;
         self.adopt(draft).map_err(|error| self.failed(error))?;
         self.settle()
     }
@@ -252,18 +254,27 @@ impl Journal {
                 .and_then(|()| draft.disk.write_at(0, header.bytes()))
                 .map_err(|error| self.failed(error))?;
         }
+        self.sync_draft(&draft)?;
+        work::last_check()?;
         let retired = self.adopt(draft).map_err(|error| self.failed(error))?;
         self.header = header;
         self.end = end;
         Ok(retired)
     }
 
-    /// Syncs `draft` and renames it over the file. It is locked already, so no other writer gets
-    /// in.
-    fn adopt(&mut self, draft: Draft) -> io::Result<Retired> {
+    fn sync_draft(&self, draft: &Draft) -> Result<()> {
         // The permissions may have been changed since the draft was made.
-        draft.inherit(&self.disk.file)?;
-        draft.disk.sync_all()?;
+        let inherited = draft.inherit(&self.disk.file);
+        inherited
+            .and_then(|()| draft.disk.sync_all())
+            .map_err(|error| self.failed(error))
+    }
+
+    /// Renames a synced draft over the file. It is locked already, so no other writer gets in.
+    fn adopt(&mut self, draft: Draft) -> io::Result<Retired> {
+        if !has_other_names(&self.disk.file) {
+            witness::leave_trace(&self.disk.file);
+        }
         let lock = self.lock.successor(&draft.disk.file)?;
         self.check_place()?;
         let disk = draft.rename()?;

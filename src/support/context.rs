@@ -24,6 +24,8 @@ pub struct Context {
     pub(super) threads: Option<usize>,
     pub(super) tier: Option<Tier>,
     pub(super) stop: Option<StopCheck>,
+    /// Takes the place of `stop` just before a change takes effect.
+    pub(super) last_stop: Option<StopCheck>,
 }
 
 thread_local! {
@@ -40,6 +42,7 @@ impl Context {
             threads: None,
             tier: None,
             stop: None,
+            last_stop: None,
         }
     }
 
@@ -73,7 +76,7 @@ impl Context {
         let merged = Self::current(|outer| Self {
             threads: self.threads.or(outer.threads),
             tier: self.tier.or(outer.tier),
-            stop: self.stop.as_ref().or(outer.stop.as_ref()).cloned(),
+            ..if self.stop.is_some() { self } else { outer }.clone()
         });
         let _restore = Restore(CURRENT.with(|current| current.replace(merged)));
         calls()
@@ -81,6 +84,21 @@ impl Context {
 
     pub(super) fn current<R>(read: impl FnOnce(&Context) -> R) -> R {
         CURRENT.with(|current| read(&current.borrow()))
+    }
+}
+
+/// Gives a context that has a stop check another one, for the moment before a change takes effect.
+///
+/// It is for a caller who could not act on a stop that came later, as Python cannot. Its durable
+/// changes therefore share no sync with those of other threads.
+#[cfg(feature = "internals")]
+pub fn with_last_check(
+    context: Context,
+    check: impl Fn() -> bool + Send + Sync + 'static,
+) -> Context {
+    Context {
+        last_stop: Some(Arc::new(check)),
+        ..context
     }
 }
 

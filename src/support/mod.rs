@@ -14,6 +14,8 @@ mod turn;
 pub(crate) mod work;
 
 pub(crate) use column::{Bytes, Column};
+#[cfg(feature = "internals")]
+pub use context::with_last_check;
 pub use context::{Context, simd};
 pub(crate) use cpu::Isa;
 pub use cpu::Tier;

@@ -1,11 +1,11 @@
 //! Shares tasks among threads, as the caller's [`Context`] allows, and stops them on request.
 
-use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use super::context::StopCheck;
 use super::pool::{self, Pool};
 use super::{Context, Error, ErrorKind, Result};
 
@@ -20,27 +20,36 @@ pub(crate) fn threads() -> usize {
 
 /// Fails if the caller wants to stop. Long loops call it every few milliseconds or oftener.
 pub(crate) fn check() -> Result<()> {
-    match Context::current(|context| context.stop.clone()) {
+    go_on_unless(Context::current(|context| context.stop.clone()))
+}
+
+/// As [`check`], just before a change takes effect.
+pub(crate) fn last_check() -> Result<()> {
+    let last = |context: &Context| {
+        context
+            .last_stop
+            .as_ref()
+            .or(context.stop.as_ref())
+            .cloned()
+    };
+    go_on_unless(Context::current(last))
+}
+
+fn go_on_unless(stop: Option<StopCheck>) -> Result<()> {
+    match stop {
         Some(stop) if stop() => Err(Error::new(ErrorKind::Interrupted, "interrupted")),
         _ => Ok(()),
     }
 }
 
-thread_local!(static LAST_CHECK: Cell<bool> = const { Cell::new(false) });
-
-/// As [`check`], just before a change takes effect.
-pub(crate) fn last_check() -> Result<()> {
-    LAST_CHECK.set(true);
-    let go_on = check();
-    LAST_CHECK.set(false);
-    go_on
+/// Whether the caller's change must not take effect without a [`last_check`] on this thread.
+pub(crate) fn stops_to_the_end() -> bool {
+    Context::current(|context| context.last_stop.is_some())
 }
 
-/// Whether the stop check that is running is a call's last chance to end with nothing changed. A
-/// check that looks only now and then should look now.
-#[cfg(feature = "internals")]
-pub fn is_last_check() -> bool {
-    LAST_CHECK.get()
+/// Runs `calls` to their end, whatever the caller's stop check says.
+pub(crate) fn unstoppable<T>(calls: impl FnOnce() -> T) -> T {
+    Context::new().stop_when(|| false).run(calls)
 }
 
 /// Runs `task` on every item, on the calling thread and on idle workers.

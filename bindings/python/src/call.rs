@@ -3,18 +3,17 @@
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
+use nearbit::internals::with_last_check;
 use nearbit::{Context, Error, ErrorKind};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
 pyo3::import_exception!(nearbit._errors, TooLargeError);
 
 /// How often a long call looks for signals. A look may wait some milliseconds for the GIL.
 const SIGNAL_PERIOD: Duration = Duration::from_millis(100);
-
-/// A change that has taken this long looks once more before it takes effect. Otherwise Python would
-/// raise for a signal of its last moments just after it returned, with the change made.
-const LAST_LOOK: Duration = Duration::from_millis(1);
 
 thread_local! {
     /// When this thread's call last looked for signals, or first thought of it.
@@ -30,28 +29,65 @@ pub(crate) fn run<R: Send>(
     threads: Option<usize>,
     work: impl FnOnce() -> nearbit::Result<R> + Send,
 ) -> PyResult<R> {
-    LOOKED.set(None);
-    let context = Context::new()
+    run_in(py, context(threads), work)
+}
+
+/// As [`run`], for a change. It looks for signals once more before it takes effect, and so after
+/// any sync. Otherwise Python would raise for them just after it returned, with the change made.
+pub(crate) fn change<R: Send>(
+    py: Python<'_>,
+    threads: Option<usize>,
+    work: impl FnOnce() -> nearbit::Result<R> + Send,
+) -> PyResult<R> {
+    let mut context = context(threads);
+    if gets_signals(py)? {
+        context = with_last_check(context, look);
+    }
+    run_in(py, context, work)
+}
+
+fn context(threads: Option<usize>) -> Context {
+    Context::new()
         .threads(threads.unwrap_or(0))
-        .stop_when(signalled);
+        .stop_when(look_now_and_then)
+}
+
+fn run_in<R: Send>(
+    py: Python<'_>,
+    context: Context,
+    work: impl FnOnce() -> nearbit::Result<R> + Send,
+) -> PyResult<R> {
+    LOOKED.set(None);
     let result = py.detach(|| context.run(work));
     RAISED.take().map_or_else(|| result.map_err(exception), Err)
 }
 
-/// Runs Python's signal handlers now and then. True once one of them has raised.
-fn signalled() -> bool {
+/// Whether this is the main thread, the only one on which Python runs signal handlers.
+fn gets_signals(py: Python<'_>) -> PyResult<bool> {
+    static MAIN_THREAD: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    static GET_IDENT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    let main = MAIN_THREAD
+        .import(py, "threading", "main_thread")?
+        .call0()?;
+    let own = GET_IDENT.import(py, "threading", "get_ident")?.call0()?;
+    main.getattr(intern!(py, "ident"))?.eq(own)
+}
+
+/// Runs Python's signal handlers. True once one of them has raised.
+fn look() -> bool {
+    if RAISED.with_borrow(Option::is_none) {
+        RAISED.set(Python::try_attach(|py| py.check_signals().err()).flatten());
+        LOOKED.set(Some(Instant::now()));
+    }
+    RAISED.with_borrow(Option::is_some)
+}
+
+/// As [`look`], at most once in [`SIGNAL_PERIOD`].
+fn look_now_and_then() -> bool {
     let now = Instant::now();
-    let period = if nearbit::internals::is_last_check() {
-        LAST_LOOK
-    } else {
-        SIGNAL_PERIOD
-    };
     match LOOKED.get() {
         None => LOOKED.set(Some(now)),
-        Some(looked) if now - looked >= period && RAISED.with_borrow(Option::is_none) => {
-            RAISED.set(Python::try_attach(|py| py.check_signals().err()).flatten());
-            LOOKED.set(Some(Instant::now()));
-        }
+        Some(looked) if now - looked >= SIGNAL_PERIOD => return look(),
         Some(_) => {}
     }
     RAISED.with_borrow(Option::is_some)

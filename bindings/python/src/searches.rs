@@ -42,7 +42,7 @@ macro_rules! search_methods {
                 let ids = self.inner.write(py, threads, |inner| {
                     let ids = inner.add_with(rows, &options)?;
                     if is_first {
-                        // The rows are in, so Ctrl-C must not make the call fail.
+                        // The rows are in, so nothing may make the call fail.
                         let _ = nearbit::internals::name_columns(inner, columns);
                     }
                     Ok(ids)

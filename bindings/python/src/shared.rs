@@ -38,14 +38,14 @@ impl<I: AnyIndex> Shared<I> {
         call::run(py, threads, || work(&self.0.snapshot()))
     }
 
-    /// Runs a call that changes the index, as [`call::run`] does.
+    /// Runs a call that changes the index, as [`call::change`] does.
     pub(crate) fn write<R: Send>(
         &self,
         py: Python<'_>,
         threads: Option<usize>,
         work: impl FnOnce(&nearbit::Shared<I>) -> nearbit::Result<R> + Send,
     ) -> PyResult<R> {
-        call::run(py, threads, || work(&self.0))
+        call::change(py, threads, || work(&self.0))
     }
 
     /// Runs `save`. It first warns if that would erase another's change, so that a filter which

@@ -6,126 +6,29 @@
 //! lose.
 //!
 //! A group cannot be stopped, since one caller's Ctrl-C must not fail the edits of the others. So
-//! whatever is slow stays out of groups: large edits, inline maintenance and rewrites.
+//! whatever is slow stays out of groups: large edits, inline maintenance and rewrites. So does an
+//! edit that must be stoppable to its very end, as one on Python's main thread must.
 
-use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::{mem, process};
+use std::mem;
+use std::sync::{Arc, Mutex};
 
-use super::{Handle, Locks, Maintenance, Writer};
+use super::durable::{Durable, Reply, Request, locked};
+use super::setting::Maintenance;
+use super::state::{Locks, Writer};
+use super::worker::Worker;
 use crate::engine::change::{Edit, Outcome};
 use crate::engine::policy::Lane;
 use crate::engine::record::Record;
 use crate::engine::snapshot::Snapshot;
 use crate::method::Searchable;
 use crate::rows::HexSource;
-use crate::store::Journal;
-use crate::support::{Context, Error, ErrorKind, Result, invalid, work};
+use crate::support::work::{self, unstoppable};
+use crate::support::{Error, ErrorKind, Result, invalid};
 
 /// The most rows of an edit that shares a sync. It is made in less time than the sync takes.
 const MAX_GROUPED_ROWS: usize = 1024;
 
-/// The writing end of an index's file.
-pub(super) struct Durable {
-    /// The path as it was given.
-    name: String,
-    pub(super) real_path: PathBuf,
-    process: u32,
-    closed: AtomicBool,
-    /// It is used during the writers' turn, and taken away by `close` or with the last handle.
-    journal: Mutex<Option<Journal>>,
-    queue: Mutex<Vec<Request>>,
-}
-
-struct Request {
-    edit: Edit,
-    hex_source: HexSource,
-    reply: Arc<Reply>,
-}
-
-type Reply = OnceLock<Mutex<Result<Outcome>>>;
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Runs `calls` to their end, whatever the caller's stop check says.
-pub(super) fn unstoppable<T>(calls: impl FnOnce() -> T) -> T {
-    Context::new().stop_when(|| false).run(calls)
-}
-
-impl Durable {
-    pub(super) fn new(journal: Journal) -> Self {
-        Self {
-            name: journal.name().display().to_string(),
-            real_path: journal.real_path().to_owned(),
-            process: process::id(),
-            closed: AtomicBool::new(false),
-            journal: Mutex::new(Some(journal)),
-            queue: Mutex::default(),
-        }
-    }
-
-    /// A forked child may have copied the mutexes while they were held, so it never touches them.
-    fn is_ours(&self) -> bool {
-        self.process == process::id()
-    }
-
-    pub(super) fn is_open(&self) -> bool {
-        self.is_ours() && !self.closed.load(Ordering::Relaxed)
-    }
-
-    fn ensure_ours(&self) -> Result<()> {
-        if self.is_ours() {
-            return Ok(());
-        }
-        Err(invalid!(
-            "{}: it was opened for writing before a fork, so only the parent may change it",
-            self.name
-        ))
-    }
-
-    /// Fails in a forked child, and once the file is closed.
-    pub(super) fn with<T>(&self, call: impl FnOnce(&mut Journal) -> Result<T>) -> Result<T> {
-        self.ensure_ours()?;
-        match &mut *locked(&self.journal) {
-            Some(journal) => call(journal),
-            None => Err(invalid!(
-                "{}: the index is closed; open it again to change it",
-                self.name
-            )),
-        }
-    }
-
-    /// Takes the journal away. The file's lock ends when that is dropped.
-    pub(super) fn take(&self) -> Option<Journal> {
-        self.closed.store(true, Ordering::Relaxed);
-        self.is_ours().then(|| locked(&self.journal).take())?
-    }
-
-    /// Takes the leader's request out of the queue, with those that may share its sync.
-    fn take_group(&self, leader: &Arc<Reply>) -> Vec<Request> {
-        let mut queue = locked(&self.queue);
-        let is_leader = |request: &Request| Arc::ptr_eq(&request.reply, leader);
-        let is_small = |request: &Request| request.edit.len() <= MAX_GROUPED_ROWS;
-        let shares = queue
-            .iter()
-            .any(|request| is_leader(request) && is_small(request));
-        let joins = |request: &mut Request| is_leader(request) || shares && is_small(request);
-        queue.extract_if(.., joins).collect()
-    }
-
-    /// Takes a request out of the queue, unless a leader has it already.
-    fn withdraw(&self, reply: &Arc<Reply>) -> bool {
-        let mut queue = locked(&self.queue);
-        let before = queue.len();
-        queue.retain(|request| !Arc::ptr_eq(&request.reply, reply));
-        queue.len() < before
-    }
-}
-
-impl<S: Searchable> Handle<S> {
+impl<S: Searchable> Worker<S> {
     /// Makes an edit that is on disk when this returns.
     pub(super) fn commit(
         &self,
@@ -139,7 +42,8 @@ impl<S: Searchable> Handle<S> {
         locks.writer.ensure_not_nested()?;
         self.rewrite_inline(&locks)?;
         let reply = Arc::new(Reply::new());
-        locked(&durable.queue).push(Request {
+        durable.enqueue(Request {
+            shares: edit.len() <= MAX_GROUPED_ROWS && !work::stops_to_the_end(),
             edit,
             hex_source,
             reply: reply.clone(),
@@ -172,8 +76,8 @@ impl<S: Searchable> Handle<S> {
 
     /// Does the inline maintenance that earlier groups made due.
     fn maintain_after_groups(&self, writer: &Writer) -> Result<()> {
-        let is_due = |lane| self.snapshot().due(lane, writer.claimed).is_some();
-        if self.maintenance() == Maintenance::Inline && Lane::ALL.into_iter().any(is_due) {
+        let is_due = |lane| self.state.snapshot().due(lane, writer.claimed).is_some();
+        if self.state.maintenance() == Maintenance::Inline && Lane::ALL.into_iter().any(is_due) {
             let mut draft = self.state.draft();
             draft.maintain_inline(writer.claimed)?;
             self.state.publish(draft);
@@ -203,7 +107,7 @@ impl<S: Searchable> Handle<S> {
             results.push((request.reply, result.map(|(outcome, _)| outcome)));
         }
         let committed = match results.iter().any(|(_, result)| result.is_ok()) {
-            true if results.len() == 1 && self.maintenance() == Maintenance::Inline => draft
+            true if results.len() == 1 && self.state.maintenance() == Maintenance::Inline => draft
                 .maintain_inline(writer.claimed)
                 .and_then(|()| self.append(durable, draft, &record, added_bytes, writer)),
             true => self.append(durable, draft, &record, added_bytes, writer),
@@ -236,7 +140,7 @@ impl<S: Searchable> Handle<S> {
         })?;
         draft.logged(end, added_bytes);
         self.state.publish(draft);
-        self.worker().wake(writer);
+        self.wake(writer);
         Ok(())
     }
 
@@ -244,11 +148,12 @@ impl<S: Searchable> Handle<S> {
     /// does not wait for a tuning or a save. A failure only pauses rewrites, until `maintain` or
     /// `close`.
     fn rewrite_inline(&self, locks: &Locks) -> Result<()> {
-        let is_due = self.maintenance() == Maintenance::Inline && self.snapshot().rewrite_due();
+        let is_due =
+            self.state.maintenance() == Maintenance::Inline && self.state.snapshot().rewrite_due();
         if !is_due || locks.lanes[Lane::Rebuild as usize].is_taken() {
             return Ok(());
         }
-        match self.worker().rewrite_if_due(locks) {
+        match self.rewrite_if_due(locks) {
             Err(error) if error.kind() == ErrorKind::Interrupted => Err(error),
             _ => Ok(()),
         }

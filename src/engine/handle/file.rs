@@ -1,46 +1,17 @@
 //! Ties a handle to the file that it was opened from: refreshing, saving and closing.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
-use super::commit::{Durable, unstoppable};
-use super::{Handle, Maintenance};
+use super::calls::Handle;
+use super::durable::{Attachment, Durable};
+use super::setting::Maintenance;
 use crate::engine::policy::Lane;
 use crate::engine::snapshot::Snapshot;
 use crate::method::Searchable;
-use crate::store::{self, Busy, Container, Journal, News, news};
-use crate::support::{Error, Result, invalid, work};
-
-/// A file that has been opened, and is to become a handle's.
-pub struct Attachment {
-    /// Absolute, so that it outlasts a change of directory. Links are followed anew each time.
-    path: PathBuf,
-    mapped: bool,
-    pub(super) durable: Option<Arc<Durable>>,
-}
-
-impl Attachment {
-    /// Opens a file. With `write`, its lock is taken first.
-    pub(crate) fn open(
-        path: &Path,
-        mapped: bool,
-        write: Option<Busy<'_>>,
-    ) -> Result<(Arc<Container>, Self)> {
-        let (container, durable) = match write {
-            Some(busy) => {
-                let (journal, container) = Journal::open(path, mapped, busy)?;
-                (container, Some(Arc::new(Durable::new(journal))))
-            }
-            None => (Container::open_as(path, mapped)?, None),
-        };
-        let attachment = Self {
-            path: std::path::absolute(path).map_err(|error| Error::io(path, error))?,
-            mapped,
-            durable,
-        };
-        Ok((container, attachment))
-    }
-}
+use crate::store::{self, Container, News, news};
+use crate::support::work::{self, unstoppable};
+use crate::support::{Result, invalid};
 
 fn same_file(ours: &Path, other: &Path) -> bool {
     matches!((ours.canonicalize(), other.canonicalize()), (Ok(a), Ok(b)) if a == b)
@@ -115,7 +86,7 @@ impl<S: Searchable> Handle<S> {
         if let Some(durable) = self.writer_of(path) {
             locks.writer.ensure_not_nested()?;
             let _lane = locks.lanes[Lane::Rebuild as usize].take()?;
-            return self.worker().rewrite(durable, &locks);
+            return self.state.rewrite(durable, &locks);
         }
         let saved = self.snapshot();
         let end = store::save(&*saved, path)?;

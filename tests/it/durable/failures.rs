@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::{fs, io};
+use std::time::Duration;
+use std::{fs, io, thread};
 
-use nearbit::internals::{Call, watch};
-use nearbit::{Context, ErrorKind, Maintenance};
+use nearbit::internals::{Call, watch, with_last_check};
+use nearbit::{Context, ErrorKind, Index, Maintenance, TuneOptions};
 
 use super::history::{Contents, Step, codes, saved, states, writer};
 
@@ -110,6 +111,56 @@ fn a_change_that_fails_or_is_stopped_is_in_neither_the_index_nor_the_file() {
     assert!(index.snapshot().ids().eq(0..4) && fs::read(&path).unwrap() == before);
     full.store(false, Relaxed);
     assert_eq!(index.add(&codes(2, 1)).unwrap(), [4]);
+}
+
+/// A context that stops a change at its last check, if `is_late` says so then.
+fn stopping_last(is_late: impl Fn() -> bool + Send + Sync + 'static) -> Context {
+    with_last_check(Context::new().stop_when(|| false), is_late)
+}
+
+#[test]
+fn a_change_with_a_last_check_is_stopped_though_others_share_their_syncs() {
+    const OTHERS: usize = 3;
+    const ADDS: usize = 20;
+    let (folder, path) = saved(0);
+    let index = writer(&path, Maintenance::Manual);
+    let _watch = watch(folder.path(), |call| {
+        if let Call::Sync { .. } = call {
+            thread::sleep(Duration::from_millis(1));
+        }
+        Ok(())
+    })
+    .unwrap();
+    thread::scope(|scope| {
+        for _ in 0..OTHERS {
+            scope.spawn(|| (0..ADDS).for_each(|_| drop(index.add(&codes(1, 1)).unwrap())));
+        }
+        for _ in 0..ADDS {
+            let stopped = stopping_last(|| true).run(|| index.add(&codes(2, 1)));
+            assert_eq!(stopped.unwrap_err().kind(), ErrorKind::Interrupted);
+        }
+    });
+    assert_eq!(index.snapshot().len(), OTHERS * ADDS);
+    assert_eq!(Index::open(&path).unwrap().len(), OTHERS * ADDS);
+}
+
+#[test]
+fn a_tuning_is_stopped_during_the_last_sync_of_its_file() {
+    let (folder, path) = saved(100);
+    let index = writer(&path, Maintenance::Manual);
+    let before = fs::read(&path).unwrap();
+    let syncs = Arc::new(AtomicUsize::new(0));
+    let counted = syncs.clone();
+    let _watch = watch(folder.path(), move |call| {
+        counted.fetch_add(matches!(call, Call::Sync { .. }).into(), Relaxed);
+        Ok(())
+    })
+    .unwrap();
+    // One sync follows the sections, and one the changes that came meanwhile.
+    let stopped =
+        stopping_last(move || syncs.load(Relaxed) == 2).run(|| index.tune(&TuneOptions::within(3)));
+    assert_eq!(stopped.unwrap_err().kind(), ErrorKind::Interrupted);
+    assert!(index.snapshot().plans().is_empty() && fs::read(&path).unwrap() == before);
 }
 
 #[test]
