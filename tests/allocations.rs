@@ -1,11 +1,11 @@
-//! Counts the allocations of a warm searcher. It replaces the allocator, and so is a binary of its
-//! own.
+//! Counts the allocations of a warm searcher, and those that long calls leave behind. It replaces
+//! the allocator, and so is a binary of its own.
 
 #[path = "it/reference.rs"]
 mod reference;
 
 use nearbit::internals::{Method, force, limit_buffer, segments};
-use nearbit::{Filter, Index, SearchOptions, Searcher, TuneOptions};
+use nearbit::{Context, Filter, Index, SearchOptions, Searcher, TuneOptions};
 use reference::{Random, Shape, on_every_tier};
 
 #[test]
@@ -70,5 +70,25 @@ fn a_warm_searcher_allocates_nothing() {
                 assert_eq!(*found, index.search_with(&queries, 10, options).unwrap());
             }
         });
+    }
+}
+
+#[test]
+fn tuning_and_a_large_batch_leave_no_scratch_space_behind() {
+    let mut random = Random(2);
+    let codes = random.codes(Shape::Clustered, 256, 10_000);
+    let queries = random.near(&codes, 256, 300, 5);
+    for searches in [false, true] {
+        let calls = || {
+            let mut index = Index::new(256).unwrap();
+            index.add(&codes).unwrap();
+            force(&mut index, Method::Cells);
+            index.tune(&TuneOptions::nearest(10)).unwrap();
+            if searches {
+                index.search(&queries, 10).unwrap();
+            }
+        };
+        let left = allocation_counter::measure(|| Context::new().threads(1).run(calls));
+        assert!(left.bytes_current < 4096, "{left:?}");
     }
 }

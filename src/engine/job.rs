@@ -13,7 +13,7 @@ use super::policy::{Lane, Task};
 use super::snapshot::Snapshot;
 use crate::method::{Goal, Merged, Plan, Searchable, Segment};
 use crate::plan::{Designer, Effort};
-use crate::support::{ErrorKind, Result, memory, simd};
+use crate::support::{ErrorKind, Result, memory, release_scratch, simd};
 
 pub(super) struct Job<S> {
     /// The index as it was at the beginning, with the goals that a rebuild is for.
@@ -91,7 +91,9 @@ impl<S: Searchable> Job<S> {
                 old: segments.first(),
                 forced: *forced,
             };
-            return designer.build(rows);
+            let built = designer.build(rows);
+            release_scratch();
+            return built;
         }
         let mut methods = Vec::new();
         for leader in leaders

@@ -8,7 +8,10 @@ use crate::plan::{Planner, Request};
 use crate::rows::{ColumnNames, HexSource, Rows};
 use crate::space::Input;
 use crate::store::{Origin, Position};
-use crate::support::{Result, Tier, memory, random, simd, work};
+use crate::support::{Result, Tier, memory, random, release_scratch, simd, work};
+
+/// A batch of this many queries takes far longer than its few dozen allocations.
+const LONG_BATCH: usize = 256;
 
 /// A clone shares everything, and takes a time that does not depend on the rows.
 #[derive(Clone)]
@@ -223,7 +226,11 @@ impl<S: Searchable> Snapshot<S> {
 
     /// The answers, with the keys of their distances.
     pub(crate) fn search(&self, request: &Request<'_, S>) -> Result<Matches> {
-        self.search_in(request, None)
+        let matches = self.search_in(request, None);
+        if request.queries.count() >= LONG_BATCH {
+            release_scratch();
+        }
+        matches
     }
 
     /// As [`Self::search`], in the memory of earlier answers.

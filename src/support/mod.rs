@@ -21,5 +21,5 @@ pub(crate) use cpu::Isa;
 pub use cpu::Tier;
 pub(crate) use error::invalid;
 pub use error::{Error, ErrorKind, Result};
-pub(crate) use scratch::{Pool, Scratch, recycle};
+pub(crate) use scratch::{Pool, Scratch, recycle, release_scratch};
 pub(crate) use turn::Turns;

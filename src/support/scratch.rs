@@ -78,6 +78,12 @@ impl Pool {
     }
 }
 
+/// Frees what this thread's pool keeps. Call it after work that is too long to gain from the pool,
+/// so that only lone queries and small batches leave memory behind.
+pub(crate) fn release_scratch() {
+    with_pool(|pool| pool.stocks = Vec::new());
+}
+
 /// A thread that is ending has no pool, and does without.
 fn with_pool<R>(work: impl FnOnce(&mut Pool) -> R) -> Option<R> {
     POOL.try_with(|pool| work(&mut pool.borrow_mut())).ok()

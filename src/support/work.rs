@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::context::StopCheck;
 use super::pool::{self, Pool};
-use super::{Context, Error, ErrorKind, Result};
+use super::{Context, Error, ErrorKind, Result, release_scratch};
 
 /// How many threads a call may use here. Inside a task it is 1.
 pub(crate) fn threads() -> usize {
@@ -141,6 +141,7 @@ fn share(helpers: usize, step: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)
             let worker = &worker;
             scope.spawn(move |_| {
                 worker.run(drain);
+                release_scratch();
                 drop((claim, working));
             });
         }
