@@ -89,9 +89,12 @@ def a_signal_handler_may_change_an_index_that_is_being_searched():
     assert len(index) == len(codes) + 1
 
 
-def outgrown():
+def outgrown(rows=1_500_000):
     """A small tuned index, and so many more rows that adding them takes seconds of maintenance."""
-    codes = clustered(1_500_000, 256)
+    # As `clustered`, a byte at a time: a bit is flipped if it is set in five random bytes.
+    random = np.random.default_rng(0)
+    flips = np.bitwise_and.reduce(random.integers(256, size=(5, rows, 32), dtype=np.uint8))
+    codes = noise(50, 32)[random.integers(50, size=rows)] ^ flips
     index = index_of(codes[:20_000])
     assert index.tune(k=10, recall=0.9).method == "cells"
     return index, codes[20_000:]
@@ -124,7 +127,7 @@ def a_search_does_not_wait_for_a_change_and_a_waiting_change_can_be_stopped():
 
 @scene
 def a_forked_child_goes_on_while_background_maintenance_runs():
-    index, codes = outgrown()
+    index, codes = outgrown(220_000)
     index.maintenance = "background"
     index.add(codes[:200_000])
     for _ in range(3):
