@@ -28,7 +28,9 @@ from make_data import load
 Rows = NDArray[Any]
 
 STEP = 100  # rows added and removed at a time
-LOOKS = 24  # times that searches are timed in a slide
+LOOKS = 40  # times that searches are timed in a slide
+LOOKS_A_TUNING = 4  # looks after which the fresh index is made again
+LOOK_SECONDS = 0.2  # how long the two indexes take turns, in each look and way of searching
 QUERIES = 500
 
 
@@ -99,6 +101,26 @@ def seconds(call: Callable[..., Any], *arguments: Any) -> float:
     return time.perf_counter() - start
 
 
+def slowdown(way: Callable[[Any], None], index: Any, fresh: Any) -> float:
+    """How many times as long `way` takes on `index` as on `fresh`.
+
+    The two take turns, and the median of the turns' ratios counts, in this thread's CPU time. So
+    neither another program nor a change in the machine's speed shows as a slow moment.
+    """
+
+    def warm_seconds(subject: Any) -> float:
+        way(subject)
+        start = time.thread_time()
+        way(subject)
+        return time.thread_time() - start
+
+    ratios: list[float] = []
+    end = time.thread_time() + LOOK_SECONDS
+    while len(ratios) < 5 or time.thread_time() < end:
+        ratios.append(warm_seconds(index) / warm_seconds(fresh))
+    return float(np.median(ratios))
+
+
 def trickle(window: Window) -> str:
     def batch(index: Any) -> None:
         window.search(index, window.queries)
@@ -107,19 +129,16 @@ def trickle(window: Window) -> str:
         for query in window.queries:
             window.search(index, query)
 
-    # The window keeps its size and its kind of rows, so one fresh index is the measure of all.
-    fresh = window.fresh()
     changes = 2 * len(window.rows) // STEP
     looks = set(np.random.default_rng(0).choice(changes, LOOKS, replace=False).tolist())
-    ratios = []
+    ratios: list[list[float]] = []
     spent = 0.0
     for number, change in enumerate(window.slide()):
         spent += change
         if number in looks:
-            pairs = [(way, index) for way in (batch, singly) for index in (window.index, fresh)]
-            best = np.min([[seconds(*pair) for pair in pairs for _ in range(2)] for _ in range(2)], axis=0)
-            times = best.reshape(2, 2, 2).min(axis=2)
-            ratios.append(times[:, 0] / times[:, 1])
+            if len(ratios) % LOOKS_A_TUNING == 0:
+                fresh = window.fresh()
+            ratios.append([slowdown(way, window.index, fresh) for way in (batch, singly)])
     window.check(window.fresh())
     (batch_mean, single_mean), (batch_most, single_most) = np.mean(ratios, axis=0), np.max(ratios, axis=0)
     return (

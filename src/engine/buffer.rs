@@ -20,7 +20,7 @@ const MAX_BYTES: usize = 2 << 20;
 const MIN_ROWS: usize = 32;
 
 /// The share of a tuned search's time that a scan of a full buffer may add.
-const SCAN_SHARE: f64 = 0.1;
+const SCAN_SHARE: f64 = 0.05;
 
 /// The buffer as it was before the last append. It is the writer's, and no part of a snapshot.
 #[derive(Default)]

@@ -90,7 +90,8 @@ impl Costs {
 
     /// A query of a later segment's cells, which was routed in the base.
     pub(crate) fn follow(self, bits: usize, work: Work) -> f64 {
-        500.0 + self.sketches(bits, work) + work.vectors * self.vector()
+        // Its cells are picked and sorted again, for about 50 ns each on Zen 5.
+        500.0 + 50.0 * work.cells + self.sketches(bits, work) + work.vectors * self.vector()
     }
 
     /// One query of a batch through cells.

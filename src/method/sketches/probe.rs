@@ -33,6 +33,10 @@ const LONG: usize = 8192;
 /// The room that a shortlist starts with, beyond what the first cells left on it.
 const ROOM: usize = 192;
 
+/// The first wave in a later segment. It is enough for most queries, and a wave of any size would
+/// sort several times as many cells as it visits.
+const FOLLOWER_WAVE: usize = 48;
+
 /// The queries whose rows are measured as one list.
 const GROUP: usize = 16;
 
@@ -148,9 +152,11 @@ impl Probe<'_> {
             },
         };
         search.update_horizon();
-        // With a horizon from a radius or from an earlier segment, one wave does it all.
+        // With a horizon from a radius, one wave does it all.
         if params.seeks_nearest() && search.is_blind() {
             search.wave = params.first;
+        } else if !params.is_base {
+            search.wave = FOLLOWER_WAVE;
         }
         search
     }

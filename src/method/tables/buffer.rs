@@ -17,6 +17,11 @@ use crate::support::{Result, Scratch, Tier, memory, work};
 const PROBE: f64 = 4.0;
 const POSTING: f64 = 30.0;
 
+/// The bytes of maps that stay in the second-level cache while the base's tables stream through it,
+/// and what a probe of the rest adds. Unlike the base's probes, these are not prefetched.
+const CACHED_BYTES: f64 = 5e5;
+const UNCACHED_PROBE: f64 = 25.0;
+
 /// The buffer is always searched exactly.
 fn exact_reach(ask: &Ask) -> Option<Reach> {
     let Target::Within(radius) = ask.target else {
@@ -64,7 +69,9 @@ impl Hashing<Hamming> for Tables {
         };
         let typical = self.typical_of(rows);
         let postings = typical.postings * probes / typical.probes.max(1.0);
-        keys + PROBE * probes + POSTING * postings
+        let bytes = rows * self.layout.tables() * HashTables::BYTES_A_POSTING;
+        let uncached = (1.0 - CACHED_BYTES / bytes as f64).max(0.0);
+        keys + (PROBE + UNCACHED_PROBE * uncached) * probes + POSTING * postings
     }
 
     fn search_buffer(
