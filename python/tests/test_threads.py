@@ -119,6 +119,9 @@ def a_search_does_not_wait_for_a_change_and_a_waiting_change_can_be_stopped():
     index, codes = outgrown()
     expected = index.search(codes[:5], 3)
     thread = in_background(lambda: index.add(np.tile(codes, (4, 1)), threads=1))
+    # The add has its turn once another change has to wait.
+    while not in_background(lambda: index.remove([10**9])).is_alive():
+        assert thread.is_alive()
     assert_same(index.search(codes[:5], 3), expected)
     assert len(nearbit.Index.from_bytes(index.to_bytes())) == 20_000
     interrupt(lambda: index.remove([7]))
