@@ -1,10 +1,10 @@
 //! What durable changes cost: one add beside a bare append, threads that share syncs, the bytes
 //! that a long life writes, and opening with the longest log.
 //!
-//!     cargo bench --bench durable [-- add|threads|life|open]
+//!     cargo bench --bench durable [-- add|threads|life|open|open-tuned]
 //!
 //! The files go to the temporary folder, so point `TMPDIR` at the disk that you want to measure.
-//! `open` makes millions of syncs before it measures, so give it `/dev/shm`.
+//! The last two make millions of syncs before they measure, so give them `/dev/shm`.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -169,9 +169,9 @@ fn long_life(path: &Path) {
 }
 
 /// The log grows until a rewrite is due, by records that add `batch` rows and that remove as many.
-fn opening(path: &Path) {
+fn opening(path: &Path, cases: [(usize, Option<u32>); 2]) {
     const ROWS: usize = 10_000_000;
-    for (bits, radius) in [(64, None), (256, None), (64, Some(3))] {
+    for (bits, radius) in cases {
         writer(path, ROWS, bits, radius);
         let plain = fs::metadata(path).unwrap().len();
         for (batch, removes) in [(1000, false), (1000, true), (1, false), (1, true)] {
@@ -212,7 +212,10 @@ fn main() {
         ("add", one_add as fn(&Path)),
         ("threads", threads),
         ("life", long_life),
-        ("open", opening),
+        ("open", |path| opening(path, [(64, None), (256, None)])),
+        ("open-tuned", |path| {
+            opening(path, [(64, Some(3)), (256, Some(31))])
+        }),
     ];
     for (name, part) in parts {
         if wanted.as_ref().is_none_or(|wanted| wanted == name) {
