@@ -30,6 +30,8 @@ pub enum Method {
     Cells,
     /// Read stored bit planes.
     Planes,
+    /// Walk a graph. It serves the nearest real vectors only.
+    Graph,
 }
 
 /// Makes `tune` build this method and searches use it, whatever it costs. It is not saved.
@@ -39,6 +41,7 @@ pub fn force(index: &mut impl AnyIndex, method: impl Into<Option<Method>>) {
         Method::Tables => "tables",
         Method::Cells => "cells",
         Method::Planes => "planes",
+        Method::Graph => "graph",
     });
 }
 

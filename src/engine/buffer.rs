@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::snapshot::{Snapshot, any_tier};
 use crate::method::{Ask, HashTables, LARGE_BATCH, Merged, Searchable, Segment};
-use crate::rows::Rows;
+use crate::rows::{Packed, Rows};
 use crate::support::{Result, simd};
 
 /// The most rows and bytes in the buffer. They bound the time to copy it, and keep it in the cache.
@@ -64,6 +64,7 @@ impl<S: Searchable> Snapshot<S> {
         {
             let merged = Merged {
                 rows: &segment.rows,
+                base: &Packed::new(self.space.width()),
                 sources: std::slice::from_ref(segment),
                 origins: None,
             };

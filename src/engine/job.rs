@@ -111,6 +111,7 @@ impl<S: Searchable> Job<S> {
             }
             let merged = Merged {
                 rows: &rows,
+                base: segments[0].rows.values(),
                 sources: self.sources(),
                 origins: origins.as_deref(),
             };

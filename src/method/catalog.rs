@@ -6,7 +6,7 @@ use super::costs::{codes, floats};
 use super::interface::{Method, Methods, Recipe, Searchable};
 use super::planes::{Chosen, HasPlanes};
 use super::route::{CodeBatch, FloatBatch, LshBatch, SetBatch};
-use super::{cells, goal, lsh, planes, scan, sketches, tables};
+use super::{cells, goal, graph, lsh, planes, scan, sketches, tables};
 use crate::collect::{Chunks, Collector};
 use crate::kernel::{Queries, Run, overlap};
 use crate::rows::{Packed, VectorRows};
@@ -181,7 +181,8 @@ impl HasPlanes for Jaccard {
 impl Searchable for Floats {
     type Batch = FloatBatch;
 
-    const METHODS: &'static [Recipe<Self>] = &[sketches::RECIPE];
+    const METHODS: &'static [Recipe<Self>] = &[sketches::RECIPE, graph::RECIPE];
+    const REPACKS_FOR_ONE: bool = false;
 
     fn sample_size(&self, recall: f64) -> usize {
         if recall < 1.0 {

@@ -30,6 +30,9 @@ pub(crate) trait Searchable: Space {
     /// Those that may be built, in the order in which they are tried.
     const METHODS: &'static [Recipe<Self>];
 
+    /// Whether even a lone query may have rows copied into a tile for it.
+    const REPACKS_FOR_ONE: bool = true;
+
     /// The most sample queries to keep with a goal of this recall.
     fn sample_size(&self, recall: f64) -> usize;
 
@@ -233,6 +236,8 @@ impl<S: Searchable> Built<S> {
 /// The rows of a new segment, and where they came from.
 pub(crate) struct Merged<'a, S> {
     pub(crate) rows: &'a Rows,
+    /// The rows of the base, which the method that is followed was built for.
+    pub(crate) base: &'a Packed,
     pub(crate) sources: &'a [Segment<S>],
     /// For each row, its number among all the rows of the sources. `None` if that is its own.
     pub(crate) origins: Option<&'a [u32]>,

@@ -19,6 +19,7 @@ pub(crate) mod planes;
 pub(crate) mod scan;
 
 mod cells;
+mod graph;
 pub(crate) mod lsh;
 mod sketches;
 mod tables;

@@ -19,7 +19,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// `"scan"`, `"tables"`, `"cells"` or `"planes"`. Later releases may add methods.
+    /// `"scan"`, `"tables"`, `"cells"`, `"planes"` or `"graph"`. Later releases may add methods.
     pub fn method(&self) -> &str {
         self.method
     }

@@ -4,7 +4,7 @@ use super::scan::frame::Gauge;
 use crate::kernel::Queries;
 use crate::rows::Packed;
 use crate::space::Tversky;
-use crate::support::Scratch;
+use crate::support::{Result, Scratch, memory};
 
 /// Queries that are bit codes.
 pub(crate) struct CodeBatch {
@@ -61,6 +61,30 @@ pub(crate) struct SetBatch {
 pub(crate) struct FloatBatch {
     pub(super) queries: Packed,
     pub(super) bearings: Option<Bearings>,
+    pub(super) trails: Trails,
+}
+
+/// The nodes that each query visited in the base's graph, if there may be followers to visit.
+#[derive(Default)]
+pub(super) struct Trails {
+    nodes: Scratch<u32>,
+    ends: Scratch<usize>,
+}
+
+impl Trails {
+    /// Adds the next query's. One that was given up has none.
+    pub(super) fn push(&mut self, nodes: impl ExactSizeIterator<Item = u32>) -> Result<()> {
+        memory::reserve(&mut self.nodes, nodes.len(), "the visited rows")?;
+        self.nodes.extend(nodes);
+        self.ends.push(self.nodes.len());
+        Ok(())
+    }
+
+    pub(super) fn get(&self, query: usize) -> Option<&[u32]> {
+        let end = *self.ends.get(query)?;
+        let start = query.checked_sub(1).map_or(0, |before| self.ends[before]);
+        Some(&self.nodes[start..end]).filter(|nodes| !nodes.is_empty())
+    }
 }
 
 /// Where each real query lies among the centres and the planes of the sketches.
@@ -94,6 +118,7 @@ impl FloatBatch {
         Self {
             queries,
             bearings: None,
+            trails: Trails::default(),
         }
     }
 }

@@ -90,7 +90,8 @@ impl<'a, S: Searchable> Planner<'a, S> {
         };
         let chunks = chunks.unwrap_or_else(|| self.space.scan_chunks());
         let together = queries.count().min(chunks.most);
-        scratch::ensure(together, self.space.width().bytes())?;
+        let repacks = together > 1 || S::REPACKS_FOR_ONE;
+        scratch::ensure(together, self.space.width().bytes(), repacks)?;
         batch::answer_in(
             room,
             &scope,

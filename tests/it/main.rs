@@ -5,6 +5,7 @@ mod duplicates;
 mod durable;
 mod files;
 mod fractions;
+mod graph;
 mod index;
 #[cfg(feature = "input")]
 mod input;

@@ -15,7 +15,7 @@ const METRICS: [Metric; 4] = [
 ];
 
 /// Rows around 40 fixed points, spread along a few directions.
-fn clustered(rows: usize, dim: usize, seed: u64) -> Vec<f32> {
+pub fn clustered(rows: usize, dim: usize, seed: u64) -> Vec<f32> {
     let mut fixed = ChaCha8Rng::seed_from_u64(0);
     let mut generator = ChaCha8Rng::seed_from_u64(seed);
     let points: Vec<f32> = (0..48 * dim)
@@ -53,7 +53,7 @@ fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
     }
 }
 
-fn filled(dim: usize, metric: Metric, rows: &[f32]) -> VectorIndex {
+pub fn filled(dim: usize, metric: Metric, rows: &[f32]) -> VectorIndex {
     let mut index = VectorIndex::new(dim, metric).unwrap();
     index.add(rows).unwrap();
     index
@@ -73,7 +73,7 @@ fn recall_of_ten(index: &VectorIndex, queries: &[f32]) -> f64 {
 
 /// The mean share of the exact answers that was found. Whatever was found must be in order, and
 /// once.
-fn recall(found: &Matches<f32>, exact: &Matches<f32>) -> f64 {
+pub fn recall(found: &Matches<f32>, exact: &Matches<f32>) -> f64 {
     let shares = found.iter().zip(exact.iter()).filter_map(
         |((ids, distances), (true_ids, true_distances))| {
             assert!(

@@ -2,9 +2,11 @@
 
 mod distance;
 pub(crate) mod estimate;
+pub(crate) mod fast_scan;
 pub(crate) mod matrix;
 pub(crate) mod orthogonal;
 pub(crate) mod quantize;
+pub(crate) mod rotation;
 mod tiles;
 
 pub(crate) use distance::{MAX_AHEAD, Measure, fetch, rows_ahead};

@@ -105,6 +105,18 @@ impl Quantized {
         self.peaks.clear();
     }
 
+    /// Takes copies of these rows of another, in place of its own.
+    pub(crate) fn select_from(&mut self, other: &Self, rows: &[u32]) {
+        let words = self.dim.div_ceil(2);
+        let blocks = self.dim.div_ceil(BLOCK);
+        self.clear();
+        for row in rows.iter().map(|&row| row as usize) {
+            self.words.extend(&other.words[row * words..][..words]);
+            self.blocks.extend(&other.blocks[row * blocks..][..blocks]);
+            self.peaks.push(other.peaks[row]);
+        }
+    }
+
     /// Appends the direction of `vector`, at no particular length. Returns whether it is finite.
     pub(crate) fn push_direction(&mut self, tier: Tier, vector: &[f32]) -> bool {
         tier.run(Push {

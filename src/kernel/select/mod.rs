@@ -1,5 +1,6 @@
 //! Selection: picks the least values out of a list.
 
+pub(crate) mod frontier;
 mod integers;
 pub(crate) mod picks;
 

@@ -94,6 +94,22 @@ impl Costs {
         500.0 + 50.0 * work.cells + self.sketches(bits, work) + work.vectors * self.vector()
     }
 
+    /// One step through a graph: a row and a block from anywhere in memory.
+    pub(crate) fn step(self, bits: usize) -> f64 {
+        self.vector() + 0.27 * bits as f64 + 30.0
+    }
+
+    /// A walk of this many steps, from this many blocks of entry points.
+    pub(crate) fn walk(self, bits: usize, entry_blocks: usize, steps: f64) -> f64 {
+        let block = self.slow * (10.0 + 0.06 * bits as f64);
+        500.0 + self.slow * self.dim + entry_blocks as f64 * block + steps * self.step(bits)
+    }
+
+    /// To look up the links of this many nodes in a later segment, and measure this many rows.
+    pub(crate) fn links(self, nodes: f64, rows: f64) -> f64 {
+        100.0 + 8.0 * nodes + rows * self.vector()
+    }
+
     /// One query of a batch through cells.
     pub(crate) fn probe(self, cells: usize, bits: usize, work: Work) -> f64 {
         1000.0

@@ -5,6 +5,7 @@
 
 use crate::kernel::floats::Measure;
 use crate::kernel::quantize::Quantized;
+use crate::space::FloatRows;
 use crate::support::Tier;
 
 /// A vector whose squared length in the frame is not below this is left to exact measurement.
@@ -60,6 +61,12 @@ impl Frame {
             .map(|column| median(vectors.iter().map(|vector| vector[column]), &mut values))
             .collect();
         Self::around(tier, origin, vectors)
+    }
+
+    /// The frame of the first few hundred of these rows, which are in random order.
+    pub(crate) fn of_rows(tier: Tier, space: &FloatRows<'_>, rows: &[u32]) -> Self {
+        let vectors: Vec<_> = rows.iter().take(255).map(|&row| space.row(row)).collect();
+        Self::of(tier, &vectors)
     }
 
     /// The frame of one or more vectors that has this origin.

@@ -4,7 +4,7 @@
 //! is sure to find it, and that gives a floor for every level and goal at once. Real searches do a
 //! little better, so the tuned goal's own level is then lowered as far as they allow.
 
-use super::caution::{self, Caution, contrast};
+use super::caution::{self, Caution, usual_answers};
 use super::effort::Effort;
 use super::sample::{Sample, normal_above, quantile};
 use super::trial::{BATCH, LEVELS, Trial};
@@ -113,7 +113,8 @@ impl Calibration {
         targets.dedup();
         let spans = (0..targets.len()).map(|at| (targets[at.saturating_sub(1)], targets[at]));
         let floors = work::map(spans, |span| Ok(trial.floors(&views, &ladder, span)))?.concat();
-        let usual = targets.iter().map(|&mark| usual(trial, mark)).collect();
+        let usual = |&mark| usual_answers(trial.sample, trial.space.metric, mark);
+        let usual = targets.iter().map(usual).collect();
         let marks = targets.into_iter().map(Target::size).collect();
         let tuned = safe_effort(trial.cells.codebook.bits, recall);
         let mut calibration = Self {
@@ -258,20 +259,6 @@ impl Calibration {
             },
         })
     }
-}
-
-/// The `flat` and the `widest` of a [`Caution`] for a goal.
-fn usual(trial: Trial<'_>, target: Target) -> [f32; 2] {
-    let truths = (0..trial.sample.len()).map(|query| trial.sample.truth(query, target));
-    let contrasts = truths
-        .clone()
-        .map(|(answers, _)| contrast(answers.iter().map(|answer| answer.distance)));
-    // An inner product grows with the query's length, and so says nothing by itself.
-    let widest = match trial.space.metric {
-        Metric::Dot => f32::INFINITY,
-        _ => caution::widest(truths.map(|(_, horizon)| horizon)),
-    };
-    [caution::flat(contrasts), widest]
 }
 
 /// Inner products have no least value to take shares from. So the radii that get floors are those

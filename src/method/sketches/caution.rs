@@ -12,8 +12,10 @@
 //! data.
 
 use super::effort::Effort;
-use super::sample::quantile;
+use super::sample::{Sample, quantile};
+use crate::collect::Target;
 use crate::method::route::Standing;
+use crate::rows::Metric;
 
 /// The shares of the sample's own queries that each check takes for strangers. Each costs about
 /// four usual searches, most of which comes back because the others can then do with less.
@@ -64,18 +66,23 @@ pub(super) fn far(squares: impl Iterator<Item = f32>) -> f32 {
     quantile(&sorted(squares), 1.0 - FAR_SHARE)
 }
 
-/// [`Caution::flat`], from the sample's contrasts.
-pub(super) fn flat(contrasts: impl Iterator<Item = f32>) -> f32 {
-    quantile(&sorted(contrasts), FLAT_SHARE)
-}
-
-/// [`Caution::widest`], from the sample's k-th distances, which are not negative.
-pub(super) fn widest(horizons: impl Iterator<Item = f32>) -> f32 {
-    BEYOND * quantile(&sorted(horizons), 1.0 - FAR_SHARE)
+/// [`Caution::flat`] and [`Caution::widest`] for a goal.
+pub(crate) fn usual_answers(sample: &Sample, metric: Metric, target: Target) -> [f32; 2] {
+    let truths = (0..sample.len()).map(|query| sample.truth(query, target));
+    let contrasts = truths
+        .clone()
+        .map(|(answers, _)| contrast(answers.iter().map(|answer| answer.distance)));
+    let horizons = truths.map(|(_, horizon)| horizon);
+    // An inner product grows with the query's length, and so says nothing by itself.
+    let widest = match metric {
+        Metric::Dot => f32::INFINITY,
+        _ => BEYOND * quantile(&sorted(horizons), 1.0 - FAR_SHARE),
+    };
+    [quantile(&sorted(contrasts), FLAT_SHARE), widest]
 }
 
 /// The finite values, ascending.
-pub(super) fn sorted(values: impl Iterator<Item = f32>) -> Vec<f32> {
+pub(crate) fn sorted(values: impl Iterator<Item = f32>) -> Vec<f32> {
     let mut values: Vec<f32> = values.filter(|value| value.is_finite()).collect();
     values.sort_unstable_by(f32::total_cmp);
     values

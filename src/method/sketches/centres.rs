@@ -13,7 +13,7 @@ const ROUNDS: [usize; 6] = [12, 12, 16, 24, 32, 64];
 
 /// A multiple of 16 centres, ready to be compared with vectors.
 #[derive(Clone)]
-pub(super) struct Centres {
+pub(crate) struct Centres {
     pub(super) rounded: Quantized,
     matrix: ShortMatrix,
     /// Half of each one's squared length in the frame.
@@ -23,7 +23,7 @@ pub(super) struct Centres {
 }
 
 impl Centres {
-    pub(super) fn new(tier: Tier, frame: &Frame, centres: &[f32]) -> Result<Self> {
+    pub(crate) fn new(tier: Tier, frame: &Frame, centres: &[f32]) -> Result<Self> {
         let each = centres.chunks(frame.origin.len());
         let mut rounded = Quantized::new(frame.origin.len(), each.len())?;
         let halves = each.map(|centre| {
@@ -50,7 +50,7 @@ impl Centres {
 
     /// Gives each vector a score for each centre, and sets `nearest` to the centre with its least.
     /// The squared distance to a centre is the vector's squared length plus twice the score.
-    pub(super) fn score(
+    pub(crate) fn score(
         &self,
         tier: Tier,
         vectors: &Quantized,
@@ -87,7 +87,7 @@ impl Centres {
     }
 
     /// The nearest centre to each of the rows.
-    pub(super) fn assign(
+    pub(crate) fn assign(
         &self,
         tier: Tier,
         space: &FloatRows<'_>,
@@ -117,13 +117,13 @@ impl Centres {
 }
 
 /// Rows sorted by cell.
-pub(super) struct Groups {
+pub(crate) struct Groups {
     starts: Vec<usize>,
     rows: Vec<u32>,
 }
 
 impl Groups {
-    pub(super) fn new(rows: &[u32], cells: &[u32], count: usize) -> Result<Self> {
+    pub(crate) fn new(rows: &[u32], cells: &[u32], count: usize) -> Result<Self> {
         let mut starts = vec![0; count + 2];
         cells
             .iter()
@@ -140,7 +140,12 @@ impl Groups {
         })
     }
 
-    pub(super) fn get(&self, cell: usize) -> &[u32] {
+    /// The rows of every cell in turn.
+    pub(crate) fn all(&self) -> &[u32] {
+        &self.rows
+    }
+
+    pub(crate) fn get(&self, cell: usize) -> &[u32] {
         &self.rows[self.starts[cell]..self.starts[cell + 1]]
     }
 }
@@ -152,7 +157,7 @@ pub(super) fn appetite(count: usize) -> usize {
 
 /// Learns `count` centres from `rows`, which are in random order. Returns them, one after the
 /// other, and the share of the rows that is near each.
-pub(super) fn learn(
+pub(crate) fn learn(
     tier: Tier,
     space: &FloatRows<'_>,
     frame: &Frame,

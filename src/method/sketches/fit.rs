@@ -6,7 +6,7 @@ use super::calibration::{self, Calibration};
 use super::cells::Cells;
 use super::centres;
 use super::codebook::Codebook;
-use super::sample::{MAX_QUERIES, Sample};
+use super::sample::{Sample, draw_rows};
 use super::shape::ShapeParams;
 use super::trial::Trial;
 use crate::collect::Target;
@@ -15,7 +15,7 @@ use crate::method::goal::{BuildParams, Goal};
 use crate::method::scan::frame::Frame;
 use crate::space::FloatRows;
 use crate::store::{Reader, Writer};
-use crate::support::{Result, random};
+use crate::support::Result;
 
 /// With fewer rows, a scan is as quick as anything.
 const FEW_ROWS: usize = 1000;
@@ -58,26 +58,9 @@ impl Fit {
         if rows < least_rows || Cells::memory_for(rows, space.dim, 16, 128) > budget {
             return Ok(None);
         }
-        let wanted = MAX_QUERIES + centres::appetite(4 * rows.isqrt() + 16);
-        let shuffled: Vec<u32> = random::sample(rows, wanted, 0)
-            .into_iter()
-            .map(|row| row as u32)
-            .collect();
-        // Rows that stand in for queries must not draw the centres towards themselves.
-        let stand_ins = if goals.iter().any(|goal| goal.needs_stand_ins(rows)) {
-            MAX_QUERIES.min(rows / 2)
-        } else {
-            0
-        };
-        let (own, training) = shuffled.split_at(stand_ins);
-        let frame = Frame::of(
-            tier,
-            &training
-                .iter()
-                .take(255)
-                .map(|&row| space.row(row))
-                .collect::<Vec<_>>(),
-        );
+        let wants_stand_ins = goals.iter().any(|goal| goal.needs_stand_ins(rows));
+        let (own, training) = draw_rows(rows, wants_stand_ins);
+        let frame = Frame::of_rows(tier, space, &training);
 
         // A centre must be in range, or no query could find its cell.
         let in_range = |&row: &u32| frame.holds(tier, space.row(row));
@@ -103,16 +86,12 @@ impl Fit {
             {
                 continue;
             }
-            let own = if goal.needs_stand_ins(rows) { own } else { &[] };
-            let widest = calibration::widest(target);
-            let given = goal.queries.floats();
-            let sample = Sample::new(
-                tier,
-                space,
-                &given[..given.len().min(MAX_QUERIES * space.dim)],
-                widest,
-            )?;
-            let sample = sample.with_rows(tier, space, own, target, widest)?;
+            let own = if goal.needs_stand_ins(rows) {
+                &own[..]
+            } else {
+                &[]
+            };
+            let sample = Sample::for_goal(tier, space, goal, own, calibration::widest(target))?;
             if sample.len() == 0 {
                 continue;
             }

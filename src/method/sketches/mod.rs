@@ -23,11 +23,13 @@ mod waves;
 use std::sync::Arc;
 
 use self::calibration::safe_effort;
+pub(super) use self::caution::{sorted, usual_answers};
 use self::cells::Cells;
+pub(super) use self::centres::{Centres, Groups, learn as learn_centres};
 use self::effort::Effort;
 use self::fit::Fit;
 use self::queries::Batch;
-pub(super) use self::sample::MAX_QUERIES;
+pub(super) use self::sample::{MAX_QUERIES, Sample, draw_rows, quantile};
 use self::search::ProbeParams;
 use super::costs::floats::{Costs, Work};
 use super::interface::{Ask, Built, Declined, Merged, Method, Recipe};

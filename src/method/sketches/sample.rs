@@ -1,12 +1,14 @@
 //! Sample queries and their true answers, which tuning measures itself against.
 
+use super::centres;
 use crate::collect::{Scope, Target, batch};
 use crate::kernel::floats::Measure;
+use crate::method::goal::Goal;
 use crate::method::scan::floats as scan;
 use crate::rows::Metric;
 use crate::space::FloatRows;
 use crate::space::score;
-use crate::support::{Result, Tier};
+use crate::support::{Result, Tier, random};
 
 /// The most queries in a sample. Answering them exactly is the largest part of tuning.
 pub(crate) const MAX_QUERIES: usize = 1000;
@@ -24,22 +26,52 @@ const CLUSTER: usize = 24;
 
 /// A true answer.
 #[derive(Clone, Copy)]
-pub(super) struct Neighbour {
+pub(crate) struct Neighbour {
     pub(super) row: u32,
-    pub(super) distance: f32,
+    pub(crate) distance: f32,
 }
 
-pub(super) struct Sample {
-    pub(super) queries: Vec<f32>,
+pub(crate) struct Sample {
+    pub(crate) queries: Vec<f32>,
     /// For each query, the rows that are left out of its answers, ascending.
-    pub(super) hidden: Vec<Vec<u32>>,
+    pub(crate) hidden: Vec<Vec<u32>>,
     /// For each query, its true answers, nearest first.
     pub(super) answers: Vec<Vec<Neighbour>>,
     /// How many queries are the user's. Rows stand in for the rest.
     given: usize,
 }
 
+/// Draws rows at random: some to stand in for queries, if those are wanted, and others to learn
+/// centres from. The stand-ins must not draw the centres towards themselves.
+pub(crate) fn draw_rows(rows: usize, wants_stand_ins: bool) -> (Vec<u32>, Vec<u32>) {
+    let wanted = MAX_QUERIES + centres::appetite(4 * rows.isqrt() + 16);
+    let drawn = random::sample(rows, wanted, 0);
+    let mut stand_ins: Vec<u32> = drawn.into_iter().map(|row| row as u32).collect();
+    let count = usize::from(wants_stand_ins) * MAX_QUERIES.min(rows / 2);
+    let training = stand_ins.split_off(count);
+    (stand_ins, training)
+}
+
 impl Sample {
+    /// The goal's own queries and these rows, with their answers for the `widest` goal of its kind.
+    pub(crate) fn for_goal(
+        tier: Tier,
+        space: &FloatRows<'_>,
+        goal: &Goal,
+        stand_ins: &[u32],
+        widest: Target,
+    ) -> Result<Self> {
+        let given = goal.queries.floats();
+        let given = &given[..given.len().min(MAX_QUERIES * space.dim)];
+        Self::new(tier, space, given, widest)?.with_rows(
+            tier,
+            space,
+            stand_ins,
+            goal.target,
+            widest,
+        )
+    }
+
     /// Answers as many of the queries as is affordable.
     pub(super) fn new(
         tier: Tier,
@@ -105,7 +137,7 @@ impl Sample {
     ///
     /// If most of them lie in clusters, queries are taken to do so too, and only those rows stand
     /// in, with their clusters. A query that lies in none is then known by its horizon.
-    pub(super) fn with_rows(
+    fn with_rows(
         mut self,
         tier: Tier,
         space: &FloatRows<'_>,
@@ -153,17 +185,17 @@ impl Sample {
 
     /// 0 for one of the user's queries, and 1 for a row. A recall must hold for each group on its
     /// own.
-    pub(super) fn group(&self, query: usize) -> usize {
+    pub(crate) fn group(&self, query: usize) -> usize {
         usize::from(query >= self.given)
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.answers.len()
     }
 
     /// A query's true answers for a goal that the sample's own includes, and its horizon at the
     /// end.
-    pub(super) fn truth(&self, query: usize, target: Target) -> (&[Neighbour], f32) {
+    pub(crate) fn truth(&self, query: usize, target: Target) -> (&[Neighbour], f32) {
         let answers = &self.answers[query];
         match target {
             Target::Nearest(k) => {
@@ -223,7 +255,7 @@ fn copies(
 }
 
 /// The value below which this share of the sorted values lies, or 0 if there are none.
-pub(super) fn quantile(sorted: &[f32], share: f64) -> f32 {
+pub(crate) fn quantile(sorted: &[f32], share: f64) -> f32 {
     sorted
         .get((sorted.len() as f64 * share) as usize)
         .or(sorted.last())

@@ -337,6 +337,13 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
         change!(index, &vectors(300..304, 7)[..], 1000);
         write(&format!("vectors-{metric}"), Saved::VectorIndex(index));
     }
+    let mut index = VectorIndex::new(7, Metric::Euclidean)?;
+    index.add(&vectors(0..80, 7)[..])?;
+    force(&mut index, Method::Graph);
+    index.tune(&TuneOptions::nearest(5).recall(0.8))?;
+    nearbit::internals::limit_buffer(&mut index, 2);
+    change!(index, &vectors(300..304, 7)[..], 1000);
+    write("vectors-graph", Saved::VectorIndex(index));
 
     let mut tables = Tables::design(Family::Bits, 61, 40, 4.0, 4.0, &Options::new().seed(1))?;
     tables.add(&codes(0..40, 61)[..])?;

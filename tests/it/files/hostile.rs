@@ -239,6 +239,14 @@ pub fn exercise(bytes: &[u8], tune: bool) -> bool {
                 index.plans().iter().map(ToString::to_string).count(),
                 index.vector(3),
             );
+            for method in [Method::Cells, Method::Graph] {
+                let mut forced = index.clone();
+                force(&mut forced, method);
+                limit_buffer(&mut forced, 1);
+                let queries = vectors(index.dim());
+                let _ = forced.add(&queries[..]);
+                let _ = forced.search_with(&queries[..], 3, &SearchOptions::new().recall(0.8));
+            }
             if tune {
                 let _ = index.clone().tune(&TuneOptions::nearest(3).recall(0.9));
             }

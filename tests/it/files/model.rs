@@ -482,6 +482,11 @@ fn an_index_follows_a_plain_map_under_every_plan() {
 
 #[test]
 fn a_vector_index_follows_a_plain_map() {
+    run(
+        &[12],
+        |dim| VectorIndex::new(dim, Metric::Euclidean).map(Saved::VectorIndex),
+        |subject| any!(subject, index => force(index, Method::Graph)),
+    );
     let insist = |subject: &mut Saved| any!(subject, index => force(index, Method::Cells));
     run(
         &[21],

@@ -65,6 +65,9 @@ impl Bitwise for Avx2 {
             }
         }
         fn less(a: V, b: V) -> u32 { _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(b, a))) as u32 }
+        fn equal(a: V, b: V) -> V { _mm256_cmpeq_epi32(a, b) }
+        fn look_up(table: V, places: V) -> V { _mm256_shuffle_epi8(table, places) }
+        fn high_bytes(a: V) -> V { _mm256_srli_epi16::<8>(a) }
         fn nonzero(a: V) -> u32 {
             _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(a, _mm256_setzero_si256()))) as u32 ^ 0xFF
         }

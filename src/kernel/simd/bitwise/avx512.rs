@@ -29,6 +29,9 @@ impl Bitwise for Avx512 {
             (_mm512_permutex2var_epi32(a, even, b), _mm512_permutex2var_epi32(a, odd, b))
         }
         fn less(a: V, b: V) -> u32 { _mm512_cmplt_epi32_mask(a, b).into() }
+        fn equal(a: V, b: V) -> V { _mm512_movm_epi32(_mm512_cmpeq_epi32_mask(a, b)) }
+        fn look_up(table: V, places: V) -> V { _mm512_shuffle_epi8(table, places) }
+        fn high_bytes(a: V) -> V { _mm512_srli_epi16::<8>(a) }
         fn nonzero(a: V) -> u32 { _mm512_test_epi32_mask(a, a).into() }
         fn xor_where(sum: V, term: V, a: V, bit: V) -> V {
             _mm512_mask_xor_epi32(sum, _mm512_test_epi32_mask(a, bit), sum, term)

@@ -40,6 +40,13 @@ pub(crate) trait Bitwise: Copy {
     fn unzip(self, a: Self::Bits, b: Self::Bits) -> (Self::Bits, Self::Bits);
     /// Bit i is set where lane i of `a` is below that of `b`. Lanes must be below 2^31.
     fn less(self, a: Self::Bits, b: Self::Bits) -> u32;
+    /// All ones in the lanes that are equal, and zero in the others.
+    fn equal(self, a: Self::Bits, b: Self::Bits) -> Self::Bits;
+    /// Replaces each byte of `places`, which must be below 16, with the byte at that place among
+    /// the same 16 bytes of `table`.
+    fn look_up(self, table: Self::Bits, places: Self::Bits) -> Self::Bits;
+    /// Moves the high byte of each 16-bit half to its low byte.
+    fn high_bytes(self, a: Self::Bits) -> Self::Bits;
     /// Bit i is set where lane i is not zero.
     fn nonzero(self, a: Self::Bits) -> u32;
     /// `sum ^ term` in the lanes where `a` has the one bit of `bit`, and `sum` elsewhere.

@@ -29,6 +29,9 @@ impl Bitwise for Neon {
         fn widen(counts: V) -> V { vpaddlq_u16(vpaddlq_u8(vreinterpretq_u8_u32(counts))) }
         fn unzip(a: V, b: V) -> (V, V) { (vuzp1q_u32(a, b), vuzp2q_u32(a, b)) }
         fn less(a: V, b: V) -> u32 { vaddvq_u32(vandq_u32(vcltq_u32(a, b), cast(LANE_BITS))) }
+        fn equal(a: V, b: V) -> V { vceqq_u32(a, b) }
+        fn look_up(table: V, places: V) -> V { cast(vqtbl1q_u8(cast(table), cast(places))) }
+        fn high_bytes(a: V) -> V { cast(vshrq_n_u16::<8>(cast(a))) }
         fn nonzero(a: V) -> u32 { vaddvq_u32(vandq_u32(vtstq_u32(a, a), cast(LANE_BITS))) }
         fn xor_where(sum: V, term: V, a: V, bit: V) -> V { veorq_u32(sum, vandq_u32(term, vtstq_u32(a, bit))) }
         fn select(mask: V, a: V, b: V) -> V { vbslq_u32(mask, a, b) }

@@ -38,6 +38,12 @@ impl Bitwise for Portable {
             (V::from([a[0], a[2], b[0], b[2]]), V::from([a[1], a[3], b[1], b[3]]))
         }
         fn less(a: V, b: V) -> u32 { cast::<V, i32x4>(a - b).to_bitmask() }
+        fn equal(a: V, b: V) -> V { a.simd_eq(b) }
+        fn look_up(table: V, places: V) -> V {
+            let table: [u8; 16] = cast(table);
+            cast(cast::<V, [u8; 16]>(places).map(|place| table[usize::from(place & 15)]))
+        }
+        fn high_bytes(a: V) -> V { (a >> 8u32) & V::splat(0x00FF_00FF) }
         fn nonzero(a: V) -> u32 { cast::<V, i32x4>(a | (V::splat(0) - a)).to_bitmask() }
         fn xor_where(sum: V, term: V, a: V, bit: V) -> V {
             let has_bit = cast::<V, i32x4>(V::splat(0) - (a & bit)) >> 31u32;

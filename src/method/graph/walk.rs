@@ -1,0 +1,279 @@
+//! One query's best-first walk through the graph.
+//!
+//! A step measures a row exactly, and estimates the distances of its neighbours from their
+//! sketches. The next step goes to the least estimate so far. The walk ends when none is within a
+//! margin of the k-th distance, so a query among many rows that are about as near walks further
+//! than one whose answers stand out. (Al-Jazzazi and others call this adaptive beam search.)
+//!
+//! The next row is chosen before the current one's neighbours are known. That wastes a few steps,
+//! but lets memory fetch one row while another is worked on.
+
+use super::crowding::Crowding;
+use super::nodes::Nodes;
+use super::visited::Visited;
+use crate::collect::Collector;
+use crate::kernel::floats::fast_scan::{self, ROWS, Table};
+use crate::kernel::floats::fetch;
+use crate::kernel::select::frontier::Frontier;
+use crate::space::{FloatRows, score};
+use crate::support::{Result, Scratch, Tier, memory, work};
+
+/// An entry point is kept if its estimate is within this many standard errors of the best so far.
+/// A query between clusters then starts in each.
+const ENTRY_ERRORS: f32 = 3.0;
+
+/// Rows are listed up to this much beyond the margin, since crowding may yet widen it.
+const HEADROOM: f32 = 0.03;
+
+/// A walk lists at most this many rows for each step that it may take. Some are repeats.
+const LISTED_A_STEP: usize = 2;
+
+/// A long walk asks whether to stop each time it has taken this many steps.
+const CHECK_EVERY: usize = 1024;
+
+/// A row that was visited.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub(super) row: u32,
+    /// The estimate of its squared distance in the frame, by which it was chosen.
+    pub(super) estimate: f32,
+    pub(super) distance: f32,
+    /// What crowding had added to the margin by then.
+    pub(super) boost: f32,
+}
+
+/// How far a walk goes.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// A row is visited if its estimate is at most this share above the squared k-th distance.
+    pub(super) margin: f32,
+    /// The contrast below which [`Crowding`] widens the margin.
+    pub(super) contrast: f32,
+    /// It is given up after this many steps. Crowding counts only for the first three quarters.
+    pub(super) steps: usize,
+}
+
+pub(super) struct Walker<'a> {
+    tier: Tier,
+    space: FloatRows<'a>,
+    nodes: &'a Nodes,
+    entries: &'a [u32],
+    blocks: &'a [u32],
+    block_words: usize,
+    rows: usize,
+    rotated: Scratch<f32>,
+    frontier: Frontier,
+    visited: Visited,
+    /// The steps of the last walk.
+    pub(super) trail: Scratch<Step>,
+}
+
+impl<'a> Walker<'a> {
+    pub(super) fn new(tier: Tier, space: FloatRows<'a>, nodes: &'a Nodes) -> Self {
+        Self {
+            tier,
+            space,
+            nodes,
+            entries: nodes.entries.as_slice(),
+            blocks: nodes.blocks.as_slice(),
+            block_words: nodes.block_words(),
+            rows: space.len(),
+            rotated: Scratch::new(),
+            frontier: Frontier::default(),
+            visited: Visited::default(),
+            trail: Scratch::new(),
+        }
+    }
+
+    /// Offers the collector each row that it visits. It keeps away from the `hidden` ones.
+    ///
+    /// Returns whether it came to its end, and did not give up.
+    pub(super) fn walk(
+        &mut self,
+        query: &[f32],
+        hidden: &[u32],
+        effort: Effort,
+        collector: &mut Collector<'_>,
+    ) -> Result<bool> {
+        self.trail.clear();
+        self.frontier.clear();
+        self.visited.clear();
+        for &row in hidden {
+            self.visited.insert(row)?;
+        }
+        let projection = &self.nodes.projection;
+        let Some(square) = projection.square(self.tier, query) else {
+            return Ok(false);
+        };
+        let rotated = projection.apply(self.tier, query, &mut self.rotated);
+        let table = Table::new(self.tier, rotated);
+        self.enter(&table, square)?;
+        self.descend(query, &table, effort, collector)
+    }
+
+    fn descend(
+        &mut self,
+        query: &[f32],
+        table: &Table,
+        effort: Effort,
+        collector: &mut Collector<'_>,
+    ) -> Result<bool> {
+        let mask = collector.mask();
+        let mut crowding = Crowding::new();
+        let mut boost = 0.0;
+        // The squared k-th distance so far, and the estimate below which a row is visited.
+        let mut horizon = f32::INFINITY;
+        let mut limit = f32::INFINITY;
+        // How many rows the last sweep left listed.
+        let mut swept = 0;
+        // Rows from this estimate on could not be reached in the steps that are allowed.
+        let mut beyond_reach = f32::INFINITY;
+        let mut next = None;
+        loop {
+            if next.is_none() {
+                next = self.take_below(limit)?;
+                next.inspect(|&(_, row)| self.fetch(row));
+            }
+            let Some((estimate, row)) = next else {
+                return Ok(limit < beyond_reach);
+            };
+            if self.trail.len() >= effort.steps {
+                return Ok(false);
+            }
+            if self.trail.len() % CHECK_EVERY == CHECK_EVERY - 1 {
+                work::check()?;
+            }
+            next = self.take_below(limit)?;
+            let later = next.map_or(row, |(_, later)| later);
+
+            let distance = self.measure(query, row, later);
+            let square = self.square(distance);
+            let step = Step {
+                row,
+                estimate,
+                distance,
+                boost,
+            };
+            memory::push(&mut self.trail, step, "the visited rows")?;
+            if score::key(distance) < collector.limit() {
+                collector.offer(score::key(distance), row);
+                collector.refresh();
+                horizon = self.square(score::horizon(collector.limit()));
+            }
+            if crowding.takes(square) && !mask.excludes(row) {
+                crowding.insert(square);
+                boost = crowding.boost(effort.contrast);
+            }
+            if self.trail.len() > effort.steps / 4 * 3 {
+                boost = 0.0;
+            }
+            limit = horizon * (1.0 + effort.margin + boost);
+
+            let listed_limit = beyond_reach.min(limit * (1.0 + HEADROOM));
+            // Sweeping whenever the list has doubled costs a constant for each entry. With no
+            // limit yet it frees little, but a filter may keep a walk from having one for long.
+            let spare = if limit < f32::INFINITY { 4 } else { 32 } * ROWS;
+            if self.frontier.len() > 2 * swept + spare {
+                self.frontier.sweep(listed_limit);
+                let most = effort.steps.saturating_mul(LISTED_A_STEP);
+                beyond_reach = self.frontier.keep_least(most).unwrap_or(beyond_reach);
+                swept = self.frontier.len();
+            }
+            let blocks = [self.block(row), self.block(later)];
+            self.expand(table, blocks, square, listed_limit)?;
+        }
+    }
+
+    /// A distance, squared and in the frame's unit.
+    #[inline]
+    pub(super) fn square(&self, distance: f32) -> f32 {
+        let frame = &self.nodes.projection.frame;
+        frame.square(self.space.measure(), distance)
+    }
+
+    /// Lists the entry points that may be the nearest to a query of this squared length.
+    fn enter(&mut self, table: &Table, square: f32) -> Result<()> {
+        let error = 2.0 * square / (self.nodes.projection.bits as f32).sqrt();
+        let slack = ENTRY_ERRORS * error;
+        let mut least = f32::INFINITY;
+        let mut estimates = [0.0; ROWS];
+        for block in self.entries.chunks_exact(self.block_words) {
+            let limit = least + slack;
+            let below = table.estimate(self.tier, [block; 2], square, limit, &mut estimates);
+            self.frontier.reserve(ROWS)?;
+            let rows = fast_scan::rows_of(block);
+            for place in places(below) {
+                let wanted = !self.visited.surely_has(rows[place]);
+                let estimate = if wanted { estimates[place] } else { least };
+                least = least.min(estimate);
+                self.frontier.push_if(wanted, estimates[place], rows[place]);
+            }
+        }
+        self.frontier.sweep((least + slack).max(slack).next_up());
+        Ok(())
+    }
+
+    /// Lists the neighbours in the first block whose estimates are below the limit.
+    #[inline]
+    fn expand(
+        &mut self,
+        table: &Table,
+        blocks: [&[u32]; 2],
+        square: f32,
+        limit: f32,
+    ) -> Result<()> {
+        let mut estimates = [0.0; ROWS];
+        let below = table.estimate(self.tier, blocks, square, limit, &mut estimates);
+        self.frontier.reserve(ROWS)?;
+        let rows = fast_scan::rows_of(blocks[0]);
+        for place in places(below) {
+            let wanted = !self.visited.surely_has(rows[place]);
+            self.frontier.push_if(wanted, estimates[place], rows[place]);
+        }
+        Ok(())
+    }
+
+    /// The next row to visit, with its estimate. A damaged file may name one that is not there.
+    #[inline]
+    fn take_below(&mut self, limit: f32) -> Result<Option<(f32, u32)>> {
+        while let Some((estimate, row)) = self.frontier.take_below(self.tier, limit) {
+            if (row as usize) < self.rows && self.visited.insert(row)? {
+                return Ok(Some((estimate, row)));
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    fn block(&self, row: u32) -> &'a [u32] {
+        &self.blocks[row as usize * self.block_words..][..self.block_words]
+    }
+
+    fn fetch(&self, row: u32) {
+        fetch(self.space.row(row));
+        fetch(self.block(row));
+    }
+
+    /// The distance to a row, while a `later` one is fetched.
+    #[inline]
+    fn measure(&self, query: &[f32], row: u32, later: u32) -> f32 {
+        let mut distance = [0.0];
+        self.space.measure().scattered(
+            self.tier,
+            |_| (query, self.space.row(row)),
+            |_| Some(self.space.row(later)),
+            &mut distance,
+        );
+        distance[0]
+    }
+}
+
+/// The places of a mask's set bits.
+#[inline(always)]
+fn places(mut mask: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+        mask &= mask - 1;
+        Some(place % ROWS)
+    })
+}
