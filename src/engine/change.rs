@@ -359,15 +359,14 @@ impl<S: Searchable> Snapshot<S> {
         }
         let before = self.len();
         for number in 0..self.segments.len() {
-            for row in live_rows_of(&self.segments[number], ids)? {
-                Arc::make_mut(&mut self.segments)[number]
-                    .tombstones
-                    .insert(row)?;
+            let rows = live_rows_of(&self.segments[number], ids)?;
+            if !rows.is_empty() {
+                let segment = &mut Arc::make_mut(&mut self.segments)[number];
+                segment.tombstones.insert_all(&rows)?;
             }
         }
-        for row in live_rows_of(&self.buffer, ids)? {
-            self.buffer.tombstones.insert(row)?;
-        }
+        let rows = live_rows_of(&self.buffer, ids)?;
+        self.buffer.tombstones.insert_all(&rows)?;
         Ok(before - self.len())
     }
 }

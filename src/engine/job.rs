@@ -166,9 +166,8 @@ impl<S: Searchable> Job<S> {
                 memory::push(&mut removed, now.rows.ids().get(row), "the ids")?;
             }
         }
-        for row in live_rows_of(&built, &removed)? {
-            built.tombstones.insert(row)?;
-        }
+        let rows = live_rows_of(&built, &removed)?;
+        built.tombstones.insert_all(&rows)?;
         match self.task {
             Task::Rebuild(efforts) => self.replace_methods(draft, efforts),
             // Its followers are those of a base that has gone.

@@ -72,9 +72,13 @@ impl Tombstones {
         word(self.pieces(), row as usize / 32) >> (row % 32) & 1 == 1
     }
 
-    /// Marks a row as removed, if it is not yet.
-    pub(crate) fn insert(&mut self, row: u32) -> Result<()> {
-        self.set_bits(row as usize / 32, 1 << (row % 32))
+    /// Marks the rows as removed, if they are not yet. Neighbours are marked a word at a time.
+    pub(crate) fn insert_all(&mut self, rows: &[u32]) -> Result<()> {
+        for near in rows.chunk_by(|a, b| a / 32 == b / 32) {
+            let bits = near.iter().fold(0, |bits, row| bits | 1 << (row % 32));
+            self.set_bits(near[0] as usize / 32, bits)?;
+        }
+        Ok(())
     }
 
     fn set_bits(&mut self, at: usize, bits: u32) -> Result<()> {
@@ -114,12 +118,9 @@ mod tests {
     #[test]
     fn a_copy_keeps_what_it_had() {
         let mut tombstones = Tombstones::default();
-        tombstones.insert(5).unwrap();
+        tombstones.insert_all(&[5]).unwrap();
         let earlier = tombstones.clone();
-        [5, 6, 100_000]
-            .into_iter()
-            .try_for_each(|row| tombstones.insert(row))
-            .unwrap();
+        tombstones.insert_all(&[5, 6, 6, 100_000]).unwrap();
         assert_eq!(
             (earlier.count(), earlier.contains(6), tombstones.count()),
             (1, false, 3)
