@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,13 @@ CASES = {
 }
 
 
+class Seconds(NamedTuple):
+    """What a call took: on the clock, which counts waits for a busy core too, and in its thread."""
+
+    clock: float
+    cpu: float
+
+
 class Window:
     """A tuned index of two thirds of a data set. It slides round the set, by the set's length."""
 
@@ -71,7 +78,7 @@ class Window:
         index.tune(self.case.k, self.case.radius, self.case.recall, self.sample)
         return index
 
-    def slide(self) -> Iterator[float]:
+    def slide(self) -> Iterator[Seconds]:
         """Makes each change in turn, and yields its seconds."""
         while self.first < len(self.rows):
             old = np.arange(self.first, self.first + STEP)
@@ -95,10 +102,12 @@ class Window:
             assert recall >= self.case.recall - 0.01, recall
 
 
-def seconds(call: Callable[..., Any], *arguments: Any) -> float:
+def seconds(call: Callable[..., Any], *arguments: Any) -> Seconds:
     start = time.perf_counter()
+    cpu_start = time.thread_time()
     call(*arguments)
-    return time.perf_counter() - start
+    cpu = time.thread_time() - cpu_start
+    return Seconds(time.perf_counter() - start, cpu)
 
 
 def slowdown(way: Callable[[Any], None], index: Any, fresh: Any) -> float:
@@ -134,7 +143,7 @@ def trickle(window: Window) -> str:
     ratios: list[list[float]] = []
     spent = 0.0
     for number, change in enumerate(window.slide()):
-        spent += change
+        spent += change.clock
         if number in looks:
             if len(ratios) % LOOKS_A_TUNING == 0:
                 fresh = window.fresh()
@@ -149,7 +158,7 @@ def trickle(window: Window) -> str:
 
 def latency(window: Window) -> str:
     window.index.maintenance = "background"
-    searches: list[float] = []
+    searches: list[Seconds] = []
     done = threading.Event()
 
     def search() -> None:
@@ -165,8 +174,12 @@ def latency(window: Window) -> str:
     done.set()
     searcher.join()
     window.check(window.fresh())
-    figures = [np.round(np.quantile(times, [0.5, 0.99, 1]) * 1e3, 3) for times in (searches, changes)]
-    return f"median, 99% and longest in ms: searches {figures[0]}, changes {figures[1]}"
+    return f"median, 99% and longest in ms: searches {spread(searches)}, changes {spread(changes)}"
+
+
+def spread(calls: list[Seconds]) -> str:
+    clock, cpu = 1e3 * np.array(calls).T
+    return f"{np.median(clock):.2f} {np.quantile(clock, 0.99):.2f} {clock.max():.1f} ({cpu.max():.1f} of CPU)"
 
 
 def durable(window: Window) -> str:
