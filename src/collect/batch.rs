@@ -12,6 +12,9 @@ const ENTRIES: usize = 1 << 18;
 /// vectors of a type.
 const MAX_POOLED: usize = 16;
 
+/// While one answer is written, the ids of the one this much later are fetched.
+const IDS_AHEAD: usize = 2;
+
 /// The sizes of chunk that suit a way of searching.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Chunks {
@@ -62,7 +65,11 @@ pub(crate) fn answer_in<'a>(
         if !range.is_empty() {
             search(range, &mut collectors)?;
         }
-        for collector in collectors.drain(..) {
+        let mut left = collectors.drain(..);
+        while let Some(collector) = left.next() {
+            if let Some(later) = left.as_slice().get(IDS_AHEAD) {
+                later.prefetch_ids();
+            }
             collector.finish(&mut matches)?;
         }
         Ok(matches)

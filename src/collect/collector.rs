@@ -4,11 +4,13 @@
 //! break ties and at the end. One collector goes through all the segments in turn, so the limit
 //! that the large first one leaves prunes the rest.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 use super::matches::{LARGE, Matches};
 use super::scope::{Scope, Span};
 use super::target::Target;
+use crate::kernel::rows::{PIECE, Piece};
 use crate::kernel::{FAR, select};
 use crate::rows::Mask;
 use crate::support::{Error, Result, Scratch, Tier, memory};
@@ -27,6 +29,7 @@ const WORTH_GIVING_BACK: usize = 2048;
 pub(crate) enum Numbering<'a> {
     From(usize),
     Listed(&'a [u32]),
+    Pieces(&'a [Piece]),
 }
 
 impl Numbering<'_> {
@@ -35,15 +38,17 @@ impl Numbering<'_> {
         match self {
             Self::From(first) => first as u32 + place,
             Self::Listed(rows) => rows[place as usize],
+            Self::Pieces(pieces) => Piece::row(pieces, place),
         }
     }
 
-    /// The numbering of the places from `places` on.
+    /// The numbering of the places from `places` on, which must be the start of any piece.
     #[inline]
     pub(crate) fn after(self, places: usize) -> Self {
         match self {
             Self::From(first) => Self::From(first + places),
             Self::Listed(rows) => Self::Listed(&rows[places..]),
+            Self::Pieces(pieces) => Self::Pieces(&pieces[places / PIECE..]),
         }
     }
 }
@@ -199,6 +204,29 @@ impl<'a> Collector<'a> {
         self.limit - u32::from(self.full && self.scope.order.ascending)
     }
 
+    /// The limit for these rows of the current segment: one less if they would all lose a tie.
+    #[inline]
+    pub(crate) fn limit_for(&self, rows: Range<usize>) -> u32 {
+        let lose_ties = if self.scope.order.ascending {
+            let first = self.span.first as usize + rows.start;
+            self.full && first > self.entries[self.k - 1] as u32 as usize
+        } else {
+            self.is_tied() && self.span.has_only_ids_above(rows, self.last_id)
+        };
+        self.limit - u32::from(lose_ties)
+    }
+
+    /// Whether many rows, whose ids are in no order, have tied with the k-th.
+    #[inline]
+    pub(crate) fn is_tied(&self) -> bool {
+        self.last_id != u64::MAX
+    }
+
+    /// Whether the current segment's ids seem to fall. Ties are then settled soonest from its end.
+    pub(crate) fn ids_fall(&self) -> bool {
+        !self.scope.order.ascending && self.span.ids_fall()
+    }
+
     /// Asks memory for the ids of the first few rows that are kept so far.
     pub(crate) fn prefetch_ids(&self) {
         for &entry in self.entries.iter().take(FEW) {
@@ -264,13 +292,13 @@ impl<'a> Collector<'a> {
         limit: u32,
         rows: Numbering<'_>,
     ) {
-        // Rows that all come after the k-th lose their ties, however many there are.
-        let later = matches!(rows, Numbering::From(first) if self.full && self.span.first as usize + first > self.entries[self.k - 1] as u32 as usize);
-        let limit = if later {
-            limit.min(self.limit_onward())
-        } else {
-            limit
+        let limit = match rows {
+            Numbering::From(first) => limit.min(self.limit_for(first..first + block.rows)),
+            _ => limit,
         };
+        if least >= limit {
+            return;
+        }
         let keys = &mut block.keys[..crate::kernel::padded(block.rows)];
         // The k least of the block can be picked out at once only if all may be returned.
         let keep = match rows {
@@ -280,6 +308,13 @@ impl<'a> Collector<'a> {
                     .mask
                     .within(first..first + block.rows)
                     .for_each(|place| keys[place] = FAR);
+                self.k
+            }
+            Numbering::Pieces(pieces) if !self.full && self.k < block.rows => {
+                for (piece, keys) in pieces.iter().zip(keys.chunks_mut(PIECE)) {
+                    let excluded = self.span.mask.within(piece.rows());
+                    excluded.for_each(|place| keys[place] = FAR);
+                }
                 self.k
             }
             _ => usize::MAX,

@@ -1,5 +1,6 @@
 //! What the collectors of one call share: the segments' ids, and which rows may be returned.
 
+use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 
 use crate::rows::{IdOrder, IdView, Mask, Rows};
@@ -14,6 +15,7 @@ pub(super) struct Span<'a> {
     pub(super) first: u32,
     pub(super) ids: IdView<'a>,
     pub(super) mask: Mask<'a>,
+    rows: Option<&'a Rows>,
 }
 
 impl Span<'_> {
@@ -22,7 +24,21 @@ impl Span<'_> {
             first: 0,
             ids: IdView::From(0),
             mask: Mask::default(),
+            rows: None,
         }
+    }
+
+    /// Whether all these rows are known to have ids above this one.
+    pub(super) fn has_only_ids_above(&self, range: Range<usize>, id: u64) -> bool {
+        self.rows.is_some_and(|rows| rows.id_floor(range) > id)
+    }
+
+    /// Whether the ids of some evenly spaced rows fall from each to the next.
+    pub(super) fn ids_fall(&self) -> bool {
+        const LOOKS: usize = 16;
+        let step = self.rows.map_or(0, |rows| rows.len() / LOOKS);
+        let ids = (0..LOOKS).map(|look| self.ids.get((look * step) as u32));
+        ids.is_sorted_by(|a, b| a > b)
     }
 }
 
@@ -75,6 +91,7 @@ impl<'a> Scope<'a> {
                 first,
                 ids: rows.ids(),
                 mask,
+                rows: Some(rows),
             });
             order = order.then(rows.id_order());
             first += rows.len() as u32;

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::costs::{codes, floats};
-use super::interface::{Method, Methods, Recipe, Searchable};
+use super::interface::{Method, Methods, Recipe, ScanCopy, Searchable};
 use super::planes::{Chosen, HasPlanes};
 use super::route::{CodeBatch, FloatBatch, LshBatch, SetBatch};
 use super::{cells, goal, graph, lsh, planes, scan, sketches, tables};
-use crate::collect::{Chunks, Collector};
+use crate::collect::{Chunks, Collector, Numbering};
 use crate::kernel::{Queries, Run, overlap};
 use crate::rows::{Packed, VectorRows};
 use crate::space::{ByOverlap, Differing, Floats, Hamming, Jaccard, Lsh, Sets, Space, Tversky};
@@ -18,6 +18,11 @@ impl Searchable for Hamming {
     type Batch = CodeBatch;
 
     const METHODS: &'static [Recipe<Self>] = &[tables::RECIPE, cells::RECIPE, planes::recipe()];
+
+    const SCAN_COPY: Option<ScanCopy<CodeBatch>> = Some(|tier, copy, listed, batch, collectors| {
+        let rows = Numbering::Listed(listed);
+        scan::codes::scan_numbered(tier, copy, rows, &batch.queries, collectors)
+    });
 
     fn sample_size(&self, _recall: f64) -> usize {
         goal::SAMPLE

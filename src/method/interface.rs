@@ -33,6 +33,9 @@ pub(crate) trait Searchable: Space {
     /// Whether even a lone query may have rows copied into a tile for it.
     const REPACKS_FOR_ONE: bool = true;
 
+    /// The scan of a filter's own copy of its rows, in a space whose rows are small enough to copy.
+    const SCAN_COPY: Option<ScanCopy<Self::Batch>> = None;
+
     /// The most sample queries to keep with a goal of this recall.
     fn sample_size(&self, recall: f64) -> usize;
 
@@ -80,6 +83,9 @@ pub(crate) trait Searchable: Space {
         collectors: &mut [Collector<'_>],
     ) -> Result<()>;
 }
+
+/// As [`Searchable::scan`] of listed rows, given a copy of just those.
+pub(crate) type ScanCopy<B> = fn(Tier, &Packed, &[u32], &B, &mut [Collector<'_>]) -> Result<()>;
 
 /// What one call asks of one segment.
 #[derive(Clone, Copy)]

@@ -163,7 +163,7 @@ impl<'a, S: Searchable> Planner<'a, S> {
         selections: &[Arc<Selection>],
     ) -> PerSegment<Step<'a, S>> {
         let threads = work::threads();
-        let selected = |segment: usize| selections.get(segment).map(|selection| selection.len());
+        let selected = |segment: usize| selections.get(segment).map(|selection| &**selection);
         let ask = self.ask(request.target, request.recall, request.queries.count());
         let mut base = self.step(0, ask, selected(0), threads);
         // The nearest rows within a radius are also the first of all those within it.
@@ -199,24 +199,25 @@ impl<'a, S: Searchable> Planner<'a, S> {
         &self,
         segment: usize,
         ask: Ask,
-        selected: Option<usize>,
+        selected: Option<&Selection>,
         threads: usize,
     ) -> Step<'a, S> {
         self.step_after(None, segment, ask, selected, threads)
     }
 
-    /// The cheapest step for a segment of which a filter admits `selected` rows, when the base is
+    /// The cheapest step for a segment of which a filter admits a `selection`, when the base is
     /// searched by the method called `leader`.
     fn step_after(
         &self,
         leader: Option<&str>,
         segment: usize,
         mut ask: Ask,
-        selected: Option<usize>,
+        selection: Option<&Selection>,
         threads: usize,
     ) -> Step<'a, S> {
         let segment = self.segments[segment];
         let total = segment.rows.len();
+        let selected = selection.map(Selection::len);
         if segment.live() == 0 || selected == Some(0) {
             return Step {
                 route: Route::Skip,
@@ -248,7 +249,10 @@ impl<'a, S: Searchable> Planner<'a, S> {
             cost: scan,
         };
         if let Some(selected) = selected {
-            let gathering = selected as f64 * self.space.gather_cost(self.tier, total)
+            let is_copied =
+                S::SCAN_COPY.is_some() && selection.is_some_and(Selection::keeps_a_copy);
+            let gathered = if is_copied { 0 } else { selected };
+            let gathering = gathered as f64 * self.space.gather_cost(self.tier, total)
                 / ask.batch.clamp(1, LARGE_BATCH) as f64;
             let cost = gathering + self.scan_cost(selected, ask.batch, threads);
             if cost < best.cost {
@@ -313,6 +317,11 @@ impl<'a, S: Searchable> Planner<'a, S> {
             Route::Scan => return space.scan(tier, rows, None, batch, collectors),
             Route::Listed => {
                 let listed = selection.map(|selection| selection.listed()).transpose()?;
+                if let Some((scan, listed)) = S::SCAN_COPY.zip(listed)
+                    && let Some(copy) = selection.and_then(|selection| selection.copy(rows))
+                {
+                    return scan(tier, copy, listed, batch, collectors);
+                }
                 return space.scan(tier, rows, listed, batch, collectors);
             }
             Route::Method(method) => method.search(space, &step.ask, rows, batch, collectors)?,

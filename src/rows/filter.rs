@@ -117,7 +117,10 @@ impl Filter {
         if let Some(all) = segments.clone().map(known).collect() {
             return Ok(all);
         }
-        let select = |rows| known(rows).map_or_else(|| self.0.set.select(rows).map(Arc::new), Ok);
+        let select = |rows| match known(rows) {
+            Some(selection) => Ok(selection),
+            None => Ok(Arc::new(self.0.set.select(rows)?.lasting())),
+        };
         let all: C = segments.clone().map(select).collect::<Result<_>>()?;
         // Searches of the snapshot before may still be running, so some of its entries stay.
         let mut entries: Vec<_> = segments

@@ -2,9 +2,14 @@
 
 use std::sync::OnceLock;
 
+use super::packed::Packed;
 use super::stored::Rows;
 use super::tombstones::rows_in;
 use crate::support::{Result, memory};
+
+/// A filter keeps a copy of its rows if they are at most this share of the segment's. Scanning
+/// them in order is some ten times as fast as fetching each from its place.
+const COPIED_SHARE: usize = 8;
 
 /// It takes no notice of tombstones, so it stays right for as long as the segment lasts.
 ///
@@ -15,6 +20,8 @@ pub(crate) struct Selection {
     count: usize,
     listed: OnceLock<Vec<u32>>,
     denied: OnceLock<Vec<u32>>,
+    /// The values of the listed rows, if it lasts long enough for a copy to pay.
+    copy: Option<OnceLock<Packed>>,
 }
 
 /// The bitmap that denies every row, or none. Bits past the last row are set either way.
@@ -47,6 +54,7 @@ impl Selection {
                 count: listed.len(),
                 listed: listed.into(),
                 denied: OnceLock::new(),
+                copy: None,
             });
         }
         let mut denied = uniform(total, true)?;
@@ -78,7 +86,27 @@ impl Selection {
             count,
             listed: OnceLock::new(),
             denied: denied.into(),
+            copy: None,
         }
+    }
+
+    /// The same, for many searches to use.
+    pub(super) fn lasting(mut self) -> Self {
+        self.copy = (self.count <= self.total / COPIED_SHARE).then(OnceLock::new);
+        self
+    }
+
+    pub(crate) fn keeps_a_copy(&self) -> bool {
+        self.copy.is_some()
+    }
+
+    /// The admitted rows of the segment's `values`, if it keeps a copy and there is room for one.
+    pub(crate) fn copy(&self, values: &Packed) -> Option<&Packed> {
+        let kept = self.copy.as_ref()?;
+        kept.get().or_else(|| {
+            let copy = values.select(self.listed().ok()?).ok()?;
+            Some(kept.get_or_init(|| copy))
+        })
     }
 
     /// How many rows are admitted.

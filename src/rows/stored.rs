@@ -10,7 +10,7 @@ use super::labels::Labels;
 use super::lookup::{Hashed, IdLookup};
 use super::packed::{Packed, Width};
 use crate::store::{Reader, Writer};
-use crate::support::{ErrorKind, Result};
+use crate::support::{ErrorKind, Result, memory};
 
 /// The most rows in one index: they are numbered with a `u32`.
 pub(crate) const MAX_ROWS: usize = u32::MAX as usize;
@@ -18,6 +18,9 @@ pub(crate) const MAX_ROWS: usize = u32::MAX as usize;
 /// A look-up is built once a call would otherwise compare this many ids or labels. That covers one
 /// search of a full write buffer, whose look-ups would be out of date after the next add.
 const LINEAR: usize = 8192;
+
+/// The least id is kept for each block of this many rows.
+const ID_BLOCK: usize = 64;
 
 /// What is known of some rows' ids without reading them.
 #[derive(Clone, Copy, Debug)]
@@ -82,6 +85,8 @@ pub(crate) struct Rows {
     /// Built at the first need, or opened with the file. Ascending ids need none.
     by_id: OnceLock<IdLookup>,
     by_label: OnceLock<Hashed>,
+    /// The least id of each block. It is built when a search first meets many equal rows.
+    id_floors: OnceLock<Vec<u64>>,
 }
 
 fn new_serial() -> u64 {
@@ -125,6 +130,7 @@ impl Rows {
             serial: new_serial(),
             by_id: OnceLock::new(),
             by_label: OnceLock::new(),
+            id_floors: OnceLock::new(),
         }
     }
 
@@ -179,6 +185,7 @@ impl Rows {
         self.serial = new_serial();
         self.by_id.take();
         self.by_label.take();
+        self.id_floors.take();
         Ok(())
     }
 
@@ -223,6 +230,21 @@ impl Rows {
 
     pub(crate) fn id_order(&self) -> IdOrder {
         self.order
+    }
+
+    /// A number that none of these rows' ids is below.
+    pub(crate) fn id_floor(&self, rows: Range<usize>) -> u64 {
+        let build = || {
+            let mut floors = memory::zeroed(self.len().div_ceil(ID_BLOCK), "the ids")?;
+            for (first, floor) in (0..).step_by(ID_BLOCK).zip(&mut floors) {
+                *floor = IdOrder::of(self.ids(), first..self.len().min(first + ID_BLOCK)).lowest;
+            }
+            Ok(floors)
+        };
+        let blocks = rows.start / ID_BLOCK..rows.end.div_ceil(ID_BLOCK);
+        let floors = cached(&self.id_floors, build).ok();
+        let floors = floors.and_then(|floors| floors.get(blocks));
+        floors.into_iter().flatten().copied().min().unwrap_or(0)
     }
 
     pub(crate) fn labels(&self) -> &Labels {

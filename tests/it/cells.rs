@@ -1,7 +1,7 @@
 //! Cells: exact answers against the reference, and the recall that is promised.
 
 use nearbit::internals::{Method, force};
-use nearbit::{Index, SearchOptions, TuneOptions};
+use nearbit::{Filter, Index, SearchOptions, TuneOptions};
 
 use crate::reference::{Random, Reference, SHAPES, Shape, answers, on_every_tier};
 
@@ -222,6 +222,131 @@ fn copies_among_the_rows_do_not_flatter_the_recall() {
         index.tune(&TuneOptions::nearest(k).recall(0.9)).unwrap();
         let found = recall(&index, &queries, k, SearchOptions::new(), 0.9);
         assert!(found >= 0.88, "{found} with {copies} copies");
+    }
+}
+
+#[test]
+fn recall_holds_for_new_items_when_each_item_has_many_copies() {
+    let queries = smooth(3, 400);
+    for (items, copies, flips) in [(300, 100, 3), (300, 100, 10), (100, 300, 3)] {
+        let mut index = Index::new(128).unwrap();
+        let mut random = Random(8);
+        for code in smooth(1, items).chunks(16) {
+            index.add(&random.near(code, 128, copies, flips)).unwrap();
+        }
+        force(&mut index, Method::Cells);
+        let plan = index.tune(&TuneOptions::nearest(10).recall(0.9)).unwrap();
+        assert_eq!(plan.method(), "cells");
+        let found = recall(&index, &queries, 10, SearchOptions::new(), 0.9);
+        assert!(found >= 0.9, "{found} with {copies} copies, {flips} flips");
+    }
+}
+
+#[test]
+fn cells_under_hubs_keep_exact_answers_and_the_recall() {
+    let codes = smooth(1, 180_000);
+    let (built, added) = codes.split_at(16 * 170_000);
+    let queries = smooth(3, 400);
+    let mut plain = Index::new(128).unwrap();
+    plain.add(&codes).unwrap();
+    let mut index = Index::new(128).unwrap();
+    index.add(built).unwrap();
+    force(&mut index, Method::Cells);
+    let sample = smooth(2, 1000);
+    let goal = TuneOptions::nearest(10).recall(0.9).queries(&sample[..]);
+    let plan = index.tune(&goal).unwrap();
+    assert!(plan.to_string().contains("hubs"), "{plan}");
+    index.add(added).unwrap();
+    let mut index = Index::from_bytes(&index.to_bytes().unwrap()).unwrap();
+    force(&mut index, Method::Cells);
+    for (k, asked) in [(10, 0.9), (1, 0.8), (40, 0.98)] {
+        let found = recall(&index, &queries, k, SearchOptions::new(), asked);
+        assert!(
+            found >= asked && found < 1.0,
+            "{found} for {asked} at k {k}"
+        );
+    }
+    on_every_tier(|tier| {
+        for (batch, k) in [(1, 10), (3, 3000), (40, 10)] {
+            let some = &queries[..16 * batch];
+            let nearest = |index: &Index| answers(&index.search(some, k).unwrap());
+            let within = |index: &Index| answers(&index.range_search(some, 14).unwrap());
+            assert!(
+                nearest(&index) == nearest(&plain),
+                "{tier}, {batch} queries"
+            );
+            assert!(within(&index) == within(&plain), "{tier}, {batch} queries");
+        }
+    });
+}
+
+#[test]
+fn many_equal_codes_are_answered_by_id_in_any_order_of_ids() {
+    const ROWS: u64 = 9000;
+    let mut random = Random(9);
+    let mut codes = random.codes(Shape::Noise, 64, ROWS as usize);
+    codes.chunks_mut(8).step_by(3).for_each(|code| code.fill(0));
+    let mut queries = random.near(&[0; 8], 64, 300, 2);
+    queries[..8].fill(0);
+    let orders: [fn(u64) -> u64; 3] = [|row| row, |row| ROWS - row, |row| row * 7919 % ROWS];
+    for order in orders {
+        let reference = Reference::new(64, &codes, (0..ROWS).map(order));
+        let expected = reference.nearest(&queries, 10);
+        let mut index = reference.index();
+        // The scan of the rows as they came, the cells, and the scan of the rows in the cells' order.
+        for method in [Method::Scan, Method::Cells, Method::Scan] {
+            force(&mut index, method);
+            if method == Method::Cells {
+                index
+                    .tune(&TuneOptions::nearest(10).queries(&queries[..]))
+                    .unwrap();
+            }
+            on_every_tier(|tier| {
+                for batch in [1, 12, 300] {
+                    let found = answers(&index.search(&queries[..8 * batch], 10).unwrap());
+                    assert!(
+                        found[..] == expected[..batch],
+                        "{tier}, {method:?}, {batch} queries"
+                    );
+                }
+            });
+        }
+    }
+}
+
+#[test]
+fn queries_unlike_the_rows_are_exact_among_those_like_them() {
+    let mut random = Random(10);
+    let codes = random.codes(Shape::Clustered, 256, 60_000);
+    let mut plain = Index::new(256).unwrap();
+    plain.add(&codes).unwrap();
+    let mut index = Index::new(256).unwrap();
+    index.add(&codes).unwrap();
+    let like = random.near(&codes, 256, 100, 4);
+    let plan = index
+        .tune(&TuneOptions::nearest(10).queries(&like[..]))
+        .unwrap();
+    assert_eq!(plan.method(), "cells");
+    let unlike = random.codes(Shape::Noise, 256, 40);
+    for queries in [[&like[..], &unlike, &like].concat(), unlike[..32].to_vec()] {
+        let nearest = |index: &Index| answers(&index.search(&queries, 10).unwrap());
+        assert!(nearest(&index) == nearest(&plain));
+    }
+}
+
+#[test]
+fn a_narrow_filter_answers_from_its_copy_as_the_rows_change() {
+    let mut index = tuned(5000, TuneOptions::nearest(10));
+    force(&mut index, None);
+    let ids: Vec<u64> = (0..6000).step_by(20).collect();
+    let filter = Filter::only(&ids).unwrap();
+    let queries = smooth(3, 20);
+    for round in 0..3 {
+        let nearest = |options| answers(&index.search_with(&queries, 10, &options).unwrap());
+        let kept = nearest(SearchOptions::new().filter(&filter));
+        assert!(kept == nearest(SearchOptions::new().allow(&ids)));
+        index.remove(&ids[50 * round..][..50]).unwrap();
+        index.add(&smooth(4 + round as u64, 300)).unwrap();
     }
 }
 

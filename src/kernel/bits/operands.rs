@@ -179,6 +179,13 @@ impl<'a> Run<'a> {
         &self.bytes()[row * self.stride..][..self.stride]
     }
 
+    /// The leading rows that have room after them: all but the last few, and a multiple of 16.
+    #[inline]
+    pub(in crate::kernel) fn roomy_part(self) -> Roomy<'a> {
+        let fitting = self.onward.len().saturating_sub(LINE) / self.stride;
+        Roomy(self.part(0, fitting / MAX_LANES * MAX_LANES))
+    }
+
     /// Gives `read` all the rows, in one part or two, each with the number of its first row.
     #[inline]
     pub(in crate::kernel) fn with_room(self, mut read: impl FnMut(usize, Roomy<'_>)) {

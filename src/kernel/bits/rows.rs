@@ -1,7 +1,12 @@
 //! Distances from one query to rows as they are stored. It keeps up with memory, and packs nothing.
 
-use super::operands::{FAR, Query, Roomy, Run, by_stride, leading, least, only_first, padded};
-use crate::kernel::simd::bitwise::MAX_LANES;
+use std::ops::Range;
+
+use super::gather::between;
+use super::operands::{
+    FAR, LINE, Query, Roomy, Run, by_stride, leading, least, only_first, padded,
+};
+use crate::kernel::simd::bitwise::{MAX_LANES, prefetch_far};
 use crate::kernel::{Kernel, Simd};
 use crate::support::Tier;
 
@@ -12,18 +17,89 @@ pub(crate) fn distances(tier: Tier, query: Query<'_>, rows: Run<'_>, out: &mut [
     let mut nearest = FAR;
     rows.with_room(|first, rows| {
         let out = &mut out[first..][..padded(rows.len())];
-        nearest = nearest.min(tier.run(Distances { query, rows, out }));
+        nearest = nearest.min(tier.run(Distances {
+            query,
+            rows,
+            order: InOrder,
+            out,
+        }));
     });
     nearest
 }
 
-struct Distances<'a> {
+/// The most rows in a [`Piece`].
+pub(crate) const PIECE: usize = MAX_LANES;
+
+/// From 1 to [`PIECE`] rows that follow each other.
+#[derive(Clone, Copy)]
+pub(crate) struct Piece {
+    first: u32,
+    len: u32,
+}
+
+impl Piece {
+    /// Appends the pieces of these rows.
+    #[inline]
+    pub(crate) fn cut(rows: Range<usize>, pieces: &mut Vec<Self>) {
+        pieces.extend((0..rows.len().div_ceil(PIECE)).map(|number| {
+            let first = rows.start + number * PIECE;
+            Self {
+                first: first as u32,
+                len: PIECE.min(rows.end - first) as u32,
+            }
+        }));
+    }
+
+    /// The row at a place of what [`scattered`] wrote for these pieces.
+    #[inline]
+    pub(crate) fn row(pieces: &[Self], place: u32) -> u32 {
+        pieces[place as usize / PIECE].first + place % PIECE as u32
+    }
+
+    #[inline]
+    pub(crate) fn rows(self) -> Range<usize> {
+        self.first as usize..self.first as usize + self.len as usize
+    }
+
+    #[inline]
+    pub(crate) fn of(self, rows: Run<'_>) -> Run<'_> {
+        rows.part(self.first as usize, self.len as usize)
+    }
+}
+
+/// Writes [`PIECE`] distances for each piece of the rows, [`FAR`] past its last row, and returns the
+/// least. With each piece it prefetches the next of `upcoming`.
+#[inline]
+pub(crate) fn scattered(
+    tier: Tier,
+    query: Query<'_>,
+    rows: Run<'_>,
+    pieces: &[Piece],
+    upcoming: &[Piece],
+    out: &mut [u32],
+) -> u32 {
+    assert_eq!(query.stride, rows.stride());
+    tier.run(Distances {
+        query,
+        rows: rows.roomy_part(),
+        order: Scattered {
+            query,
+            all: rows,
+            pieces,
+            upcoming,
+        },
+        out: &mut out[..PIECE * pieces.len()],
+    })
+}
+
+struct Distances<'a, O> {
     query: Query<'a>,
     rows: Roomy<'a>,
+    order: O,
     out: &'a mut [u32],
 }
 
-impl Kernel for Distances<'_> {
+impl<O: Order> Kernel for Distances<'_, O> {
     type Output = u32;
 
     #[inline(always)]
@@ -32,46 +108,127 @@ impl Kernel for Distances<'_> {
     }
 }
 
-/// Fills `out` from `group`, which measures the `LANES` rows from a given one on.
-#[inline(always)]
-fn fill<S: Simd>(
-    simd: S,
-    rows: Roomy<'_>,
-    out: &mut [u32],
-    group: impl Fn(usize) -> S::Bits,
-) -> u32 {
-    let mut nearest = simd.splat(FAR);
-    for (number, out) in out.chunks_exact_mut(S::LANES).enumerate() {
-        let first = number * S::LANES;
-        let mut distances = group(first);
-        rows.prefetch(first, S::LANES);
-        if first + S::LANES > rows.len() {
-            distances = only_first(simd, distances, rows.len().saturating_sub(first));
+/// Which rows are measured.
+trait Order {
+    /// Fills `out` from `group`, and returns the least distance.
+    ///
+    /// `group(first, last)` measures the `LANES` rows from `first` on. It starts no load beyond row
+    /// `first + last`, and the lanes after that row are arbitrary. Either `first` is a multiple of
+    /// `LANES` below `padded(rows.len())`, or `first + LANES` is at most `rows.len()`.
+    fn fill<S: Simd>(
+        self,
+        simd: S,
+        rows: Roomy<'_>,
+        out: &mut [u32],
+        group: impl Fn(usize, usize) -> S::Bits,
+    ) -> u32;
+}
+
+/// All the rows, for which `out` has `padded(rows.len())` places.
+struct InOrder;
+
+impl Order for InOrder {
+    #[inline(always)]
+    fn fill<S: Simd>(
+        self,
+        simd: S,
+        rows: Roomy<'_>,
+        out: &mut [u32],
+        group: impl Fn(usize, usize) -> S::Bits,
+    ) -> u32 {
+        let mut nearest = simd.splat(FAR);
+        for (number, out) in out.chunks_exact_mut(S::LANES).enumerate() {
+            let first = number * S::LANES;
+            let mut distances = group(first, S::LANES - 1);
+            rows.prefetch(first, S::LANES);
+            if first + S::LANES > rows.len() {
+                distances = only_first(simd, distances, rows.len().saturating_sub(first));
+            }
+            nearest = simd.min(nearest, distances);
+            simd.store_words(distances, out);
         }
-        nearest = simd.min(nearest, distances);
-        simd.store_words(distances, out);
+        least(simd, nearest)
     }
-    least(simd, nearest)
+}
+
+struct Scattered<'a> {
+    query: Query<'a>,
+    all: Run<'a>,
+    pieces: &'a [Piece],
+    upcoming: &'a [Piece],
+}
+
+impl Order for Scattered<'_> {
+    #[inline(always)]
+    fn fill<S: Simd>(
+        self,
+        simd: S,
+        rows: Roomy<'_>,
+        out: &mut [u32],
+        group: impl Fn(usize, usize) -> S::Bits,
+    ) -> u32 {
+        let stride = rows.stride();
+        let mut nearest = simd.splat(FAR);
+        let mut upcoming = self.upcoming.iter();
+        for (piece, out) in self.pieces.iter().zip(out.as_chunks_mut::<PIECE>().0) {
+            if let Some(later) = upcoming.next() {
+                // Every piece asks as many times, so that no branch is mispredicted.
+                let from = rows.at(later.first as usize);
+                let last = later.len as usize * stride - 1;
+                for line in 0..=(PIECE * stride).div_ceil(LINE) {
+                    prefetch_far(from.wrapping_add(last.min(line * LINE)));
+                }
+            }
+            let first = piece.first as usize;
+            let len = piece.len as usize;
+            if first + PIECE > rows.len() {
+                // Whole registers cannot be read from the last few rows.
+                out.fill(FAR);
+                for (row, out) in piece.rows().zip(out) {
+                    *out = between(self.query.bytes(), self.all.row(row));
+                    nearest = simd.min(nearest, simd.splat(*out));
+                }
+                continue;
+            }
+            for start in (0..PIECE).step_by(S::LANES) {
+                // Lanes past the piece read its last row again, rather than wait for other memory.
+                let skipped = start.min(len - 1);
+                let distances = group(first + skipped, len - 1 - skipped);
+                let distances = only_first(simd, distances, len.saturating_sub(start));
+                nearest = simd.min(nearest, distances);
+                simd.store_words(distances, &mut out[start..]);
+            }
+        }
+        least(simd, nearest)
+    }
 }
 
 #[inline(always)]
-fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Distances<'_>) -> u32 {
-    let Distances { query, rows, out } = job;
+fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(
+    simd: S,
+    job: Distances<'_, impl Order>,
+) -> u32 {
+    let Distances {
+        query,
+        rows,
+        order,
+        out,
+    } = job;
     // SAFETY: every piece is read from the start of a slice of a whole line.
     let pattern =
         unsafe { simd.load_pieces::<WORDS>(query.onward[..MAX_LANES].as_ptr().cast(), 0) };
     let mask = leading::<S, WORDS>(simd, rows.stride());
-    fill(
+    order.fill(
         simd,
         rows,
         out,
         #[inline(always)]
-        |first| {
+        |first, last| {
             let mut parts = [pattern; MAX_LANES];
             for (i, part) in parts[..WORDS].iter_mut().enumerate() {
-                // SAFETY: `out` has `padded(rows.len())` places, and these rows have places in it.
-                let codes =
-                    unsafe { rows.load::<S, WORDS, EXACT>(simd, first + i * (S::LANES / WORDS)) };
+                let row = first + last.min(i * (S::LANES / WORDS));
+                // SAFETY: these rows are among the `LANES` from `first` on, for which the order vouches.
+                let codes = unsafe { rows.load::<S, WORDS, EXACT>(simd, row) };
                 let differing = simd.xor(codes, pattern);
                 *part = simd.partial_popcount(if EXACT {
                     differing
@@ -85,24 +242,31 @@ fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(simd: S, job: Distance
 }
 
 #[inline(always)]
-fn wide<S: Simd>(simd: S, job: Distances<'_>) -> u32 {
-    let Distances { query, rows, out } = job;
+fn wide<S: Simd>(simd: S, job: Distances<'_, impl Order>) -> u32 {
+    let Distances {
+        query,
+        rows,
+        order,
+        out,
+    } = job;
     let register = 4 * S::LANES;
     let whole = (rows.stride() - 1) / register;
     let mask = leading::<S, MAX_LANES>(simd, rows.stride() - whole * register);
     let (words, last) = query.onward.split_at(whole * S::LANES);
     let last = simd.load_words(last);
-    fill(
+    order.fill(
         simd,
         rows,
         out,
         #[inline(always)]
-        |first| {
+        |first, last_row| {
             let load = {
                 #[inline(always)]
                 |row: usize, at: usize| {
-                    let from = rows.at(first + row).wrapping_add(at * register);
-                    // SAFETY: the row has a place in `out`, and register `whole` starts within the row.
+                    let from = rows
+                        .at(first + row.min(last_row))
+                        .wrapping_add(at * register);
+                    // SAFETY: the order vouches for the row, and register `whole` starts within the row.
                     unsafe { simd.load_bits(from) }
                 }
             };

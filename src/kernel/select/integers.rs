@@ -1,5 +1,7 @@
 //! Picks the small values out of a block of distances.
 
+use std::hint::select_unpredictable;
+
 use crate::kernel::bits::operands::FAR;
 use crate::kernel::simd::bitwise::MAX_LANES;
 use crate::kernel::{Kernel, Simd};
@@ -43,6 +45,32 @@ fn count(values: &[u32], limit: u32) -> usize {
     }) as usize
 }
 
+/// Up to this many of the least values are mostly in different lanes, so that [`bound`] is close.
+const MAX_BOUNDED: usize = 12;
+
+/// A value that at least `keep` of the values are at or below: the `keep`-th least of the lanes' minima.
+#[inline(always)]
+fn bound<S: Simd>(simd: S, values: &[u32], keep: usize) -> u32 {
+    let mut minima = [FAR; MAX_LANES];
+    for start in (0..MAX_LANES).step_by(S::LANES) {
+        let mut least = simd.splat(FAR);
+        for values in values.as_chunks::<MAX_LANES>().0 {
+            least = simd.min(least, simd.load_words(&values[start..]));
+        }
+        simd.store_words(least, &mut minima[start..]);
+    }
+    let mut bound = 0;
+    for minimum in minima {
+        let mut lesser = 0;
+        for start in (0..MAX_LANES).step_by(S::LANES) {
+            let lanes = simd.less(simd.load_words(&minima[start..]), simd.splat(minimum));
+            lesser += lanes.count_ones() as usize;
+        }
+        bound = bound.max(select_unpredictable(lesser < keep, minimum, 0));
+    }
+    bound
+}
+
 impl Kernel for Below<'_> {
     type Output = ();
 
@@ -59,6 +87,12 @@ impl Kernel for Below<'_> {
         // Few usually are, so they are picked before they are counted.
         if pick_all(simd, values, limit, plenty, places) {
             return;
+        }
+        if (1..=MAX_BOUNDED).contains(&keep) {
+            limit = limit.min(bound(simd, values, keep) + 1);
+            if pick_all(simd, values, limit, plenty, places) {
+                return;
+            }
         }
         // Gallops up from the least value, then halves: `low` admits too few, `limit` enough.
         let (mut low, mut step) = (least, 16u32);

@@ -1,15 +1,16 @@
 //! Measures, on sample queries, how far to look for each k and recall, and what that costs.
 
-use super::settings::{Calibration, Load, Setting, Start, UNIT, blend, cutoff};
-use super::structure::{Cells, RINGS};
-use super::walk::Walk;
+use super::price::Prices;
+use super::scout::Scout;
+use super::settings::{Calibration, Setting, Start, UNIT, blend, cutoff};
+use super::structure::{Cells, Load};
 use crate::collect::{Collector, Scope, Target};
-use crate::kernel::FAR;
+use crate::kernel::{FAR, Queries, Query, gather, padded, rows};
 use crate::method::goal::{BuildParams, MAX_COPIES, Sample};
 use crate::method::recall::RecallSample;
 use crate::method::scan::codes as scan;
 use crate::rows::Packed;
-use crate::support::{Result, work};
+use crate::support::{Result, Tier, work};
 
 /// Every k up to this is calibrated, and the tuned one up to [`MAX_K`]. Larger ones are exact.
 const USUAL_K: usize = 128;
@@ -17,6 +18,9 @@ const MAX_K: usize = 2048;
 
 /// The queries on which costs are measured.
 const COSTED: usize = 48;
+
+/// The slacks that are tried: those that reach these percentages of the true answers' hubs.
+const SLACKS: [usize; 7] = [30, 50, 65, 80, 90, 95, 98];
 
 impl Calibration {
     pub(super) fn measure(params: &BuildParams<'_>, cells: &Cells, codes: &Packed) -> Result<Self> {
@@ -48,13 +52,25 @@ impl Calibration {
             .iter()
             .map(|sample| Trials::run(params, cells, codes, sample, &ks));
         let trials = trials.collect::<Result<Vec<_>>>()?;
-        let (mut settings, costed) = (Vec::new(), &trials[0]);
+        let costed = &trials[0];
+        let goal = ks.partition_point(|&k| k < tuned);
+        let slack = match ks.get(goal) {
+            Some(&k) => costed.best_slack(params, cells, goal, k),
+            None => 0,
+        };
+        let loads = costed.loads(cells, slack);
+        let mut settings = Vec::new();
         for (at, &k) in ks.iter().enumerate() {
             work::check()?;
             let margins: Vec<Vec<i32>> = trials
                 .iter()
-                .flat_map(|trials| trials.margins(at, k, &recalls))
+                .flat_map(|trials| trials.margins(at, k, slack, &recalls))
                 .collect();
+            let furthest = trials
+                .iter()
+                .map(|trials| trials.furthest(at))
+                .max()
+                .unwrap_or(0);
             for (level, &recall) in recalls.iter().enumerate() {
                 let widest = margins
                     .iter()
@@ -64,14 +80,16 @@ impl Calibration {
                     recall,
                     k: k as u32,
                     margin,
-                    load: costed.near_load(at, margin),
+                    furthest,
+                    load: costed.near_load(&loads, at, margin),
                 });
             }
-            let load = costed.exact_load(cells, |trial| trial.each[at].true_kth + 1);
+            let load = costed.exact_load(params.tier, cells, |trial| trial.each[at].true_kth + 1);
             settings.push(Setting {
                 recall: 1.0,
                 k: k as u32,
                 margin: 0,
+                furthest: 0,
                 load,
             });
         }
@@ -88,37 +106,75 @@ impl Calibration {
             recall: 1.0,
             k,
             margin: 0,
-            load: costed.exact_load(cells, |_| k + 1),
+            furthest: 0,
+            load: costed.exact_load(params.tier, cells, |_| k + 1),
         };
         Ok(Self {
             settings,
             radii: radii.into_iter().map(at).collect(),
+            slack,
         })
     }
+}
+
+/// A query's distances from one of its nearest rows, from that row's centre, and from its hub.
+#[derive(Clone, Copy)]
+struct Answer {
+    row: u32,
+    centre: u32,
+    hub: u32,
 }
 
 /// What one sample query showed for one k.
 struct Outcome {
     start: Start,
     true_kth: u32,
-    /// The margins at which it finds each of k true answers.
-    margins: Vec<i32>,
 }
 
 /// What one sample query showed.
 struct Trial {
+    /// Its nearest rows, in order.
+    answers: Vec<Answer>,
     each: Vec<Outcome>,
     /// False for a row with so many copies that it shows nothing of other queries.
     telling: bool,
-    /// For the queries that are costed: the distance from each centre; and those distances in order,
-    /// each with the rows in the cells so far.
-    distances: Vec<u32>,
-    ranked: Vec<(u32, u32)>,
+}
+
+impl Trial {
+    /// The margins at which it finds each of k true answers: `i32::MIN` for one in its first cells.
+    fn margins(&self, at: usize, k: usize, slack: i32) -> Vec<i32> {
+        let Outcome { start, true_kth } = self.each[at];
+        let blend = blend(start).unwrap_or_default();
+        let margin = |distance: u32| (UNIT * i64::from(distance) - blend) as i32;
+        let needed = |answer: &Answer| {
+            if answer.hub >= start.opened {
+                margin(answer.centre.max(less_slack(answer.hub, slack)))
+            } else if answer.centre >= start.seen {
+                margin(answer.centre)
+            } else {
+                i32::MIN
+            }
+        };
+        let answers = self.answers.iter();
+        let answers = answers.take_while(|answer| answer.row <= true_kth);
+        let mut margins: Vec<i32> = answers.map(needed).collect();
+        margins.select_nth_unstable(k - 1);
+        margins.truncate(k);
+        margins
+    }
+}
+
+/// The cutoff above which a hub at this distance is opened.
+fn less_slack(hub: u32, slack: i32) -> u32 {
+    hub.saturating_add_signed(-slack)
 }
 
 struct Trials {
     trials: Vec<Trial>,
     held_out: bool,
+    /// The first few queries, and each one's distances from all the hubs and from all the centres.
+    costed: Queries,
+    distances: Vec<[Vec<u32>; 2]>,
 }
 
 impl Trials {
@@ -129,6 +185,7 @@ impl Trials {
         sample: &Sample,
         ks: &[usize],
     ) -> Result<Self> {
+        let tier = params.tier;
         let (most, held_out) = (ks.last().copied().unwrap_or(1), !sample.rows.is_empty());
         let run = sample.codes.run().part(0, (1 << 19) / most);
         // The extra rows show ties with the k-th, which count as true, and make up for copies.
@@ -137,9 +194,9 @@ impl Trials {
         let scope = Scope::numbered(codes.len(), FAR);
         let parts = work::map(run.parts(64), |(first, part)| {
             let queries = codes.width().queries(part.bytes());
-            let mut walk = Walk::new(cells, params.tier, codes, &queries);
+            let mut scout = Scout::new(cells, tier, codes);
             let trial = |query: usize| {
-                walk.turn_to(query);
+                let code = queries.get(query);
                 let (rows, distances) = truth.get(first + query).unwrap_or_default();
                 let copies = if held_out {
                     copies(distances, most)
@@ -148,69 +205,54 @@ impl Trials {
                 };
                 let (telling, copies) = (copies.is_some(), copies.unwrap_or(0));
                 let others = rows.iter().zip(distances).skip(copies);
-                let home = |row: u64| {
-                    cells
-                        .cells
-                        .partition_point(|cell| u64::from(cell.end) <= row)
-                };
-                let answers: Vec<(u32, u32)> = others
-                    .map(|(&row, &distance)| (distance, walk.bearing.distances[home(row)]))
-                    .collect();
-                let outcome = |&k: &usize| {
-                    let mut collector = Collector::new(&scope, Target::Nearest(k + copies));
-                    let mut start = walk.start(query, k, &mut collector);
-                    let mut seen: Vec<u32> =
-                        collector.rows().map(|(distance, _)| distance).collect();
-                    seen.retain(|&distance| distance >= answers[0].0);
-                    start.kth = Some(*seen.select_nth_unstable(k - 1).1);
-                    let (true_kth, blend) = (answers[k - 1].0, blend(start).unwrap_or_default());
-                    let needed = |centre: u32| {
-                        if centre < start.seen {
-                            i32::MIN
-                        } else {
-                            (UNIT * i64::from(centre) - blend) as i32
-                        }
-                    };
-                    let answers = answers
-                        .iter()
-                        .take_while(|&&(distance, _)| distance <= true_kth);
-                    let mut margins: Vec<i32> =
-                        answers.map(|&(_, centre)| needed(centre)).collect();
-                    margins.select_nth_unstable(k - 1);
-                    margins.truncate(k);
-                    Outcome {
-                        start,
-                        true_kth,
-                        margins,
+                let answer = |(&row, &distance): (&u64, &u32)| {
+                    let home = cells.home(row as usize);
+                    Answer {
+                        row: distance,
+                        centre: gather::distance(
+                            tier,
+                            code.bytes(),
+                            cells.centres.codes().row(home),
+                        ),
+                        hub: cells.centres.hub_distance(tier, code.bytes(), home),
                     }
                 };
-                let each = ks.iter().map(outcome).collect();
-                let distances = if first + query < COSTED {
-                    walk.bearing.distances[..cells.cells.len()].to_vec()
-                } else {
-                    vec![]
+                let answers: Vec<Answer> = others.map(answer).collect();
+                let outcome = |&k: &usize| {
+                    let mut collector = Collector::new(&scope, Target::Nearest(k + copies));
+                    scout.aim(code, k);
+                    let mut start = scout.start(code, k, usize::MAX, &mut collector);
+                    let mut seen: Vec<u32> =
+                        collector.rows().map(|(distance, _)| distance).collect();
+                    seen.retain(|&distance| distance >= answers[0].row);
+                    start.kth = Some(*seen.select_nth_unstable(k - 1).1);
+                    Outcome {
+                        start,
+                        true_kth: answers[k - 1].row,
+                    }
                 };
-                let mut ranked: Vec<_> = distances
-                    .iter()
-                    .zip(&cells.cells)
-                    .map(|(&d, cell)| (d, cell.len() as u32))
-                    .collect();
-                ranked.sort_unstable();
-                ranked.iter_mut().fold(0, |before, (_, rows)| {
-                    *rows += before;
-                    *rows
-                });
                 Trial {
-                    each,
+                    each: ks.iter().map(outcome).collect(),
+                    answers,
                     telling,
-                    distances,
-                    ranked,
                 }
             };
             Ok((0..part.len()).map(trial).collect::<Vec<_>>())
         })?;
+        let costed = codes.width().queries(run.part(0, COSTED).bytes());
+        let measure = |query: Query<'_>, codes: &Packed| {
+            let mut distances = vec![0; padded(codes.len())];
+            rows::distances(tier, query, codes.run(), &mut distances);
+            distances
+        };
+        let levels = [cells.centres.hubs(), cells.centres.codes()];
+        let distances = (0..costed.len())
+            .map(|query| levels.map(|codes| measure(costed.get(query), codes)))
+            .collect();
         Ok(Self {
             trials: parts.into_iter().flatten().collect(),
+            costed,
+            distances,
             held_out,
         })
     }
@@ -220,63 +262,110 @@ impl Trials {
     ///
     /// Rows are easier than queries from elsewhere, even with their copies held out.
     /// So when they stand in for queries, the half with the furthest answers must keep it on its own.
-    fn margins(&self, at: usize, k: usize, recalls: &[f64]) -> Vec<Vec<i32>> {
-        let mut outcomes: Vec<&Outcome> = self
-            .trials
+    fn margins(&self, at: usize, k: usize, slack: i32, recalls: &[f64]) -> Vec<Vec<i32>> {
+        let mut trials: Vec<&Trial> = self.telling().collect();
+        trials.sort_by_key(|trial| trial.each[at].true_kth);
+        let needs: Vec<_> = trials
             .iter()
-            .filter(|trial| trial.telling)
-            .map(|trial| &trial.each[at])
+            .map(|trial| trial.margins(at, k, slack))
             .collect();
-        let mut groups = vec![sweep(&outcomes, k, recalls)];
+        let mut groups = vec![sweep(&needs, k, recalls)];
         if self.held_out {
-            outcomes.sort_by_key(|outcome| outcome.true_kth);
-            groups.push(sweep(&outcomes[outcomes.len() / 2..], k, recalls));
+            groups.push(sweep(&needs[needs.len() / 2..], k, recalls));
         }
         groups
     }
 
-    fn mean(&self, load: impl Fn(&Trial) -> (usize, usize)) -> Load {
-        let costed = &self.trials[..self.trials.len().min(COSTED)];
-        let (rows, cells) = costed
-            .iter()
-            .map(load)
-            .fold((0, 0), |sum, load| (sum.0 + load.0, sum.1 + load.1));
-        Load {
-            rows: rows as f32 / costed.len() as f32,
-            cells: cells as f32 / costed.len() as f32,
+    fn telling(&self) -> impl Iterator<Item = &Trial> {
+        self.trials.iter().filter(|trial| trial.telling)
+    }
+
+    /// The greatest k-th distance, in its first cells, at which a query counts as like these.
+    ///
+    /// Rows that stand in for queries can have more near copies than were held out. Then nearly all
+    /// are easy, and a wide gap parts them from a query that has no copies.
+    fn furthest(&self, at: usize) -> u32 {
+        let kths = self.telling().filter_map(|trial| trial.each[at].start.kth);
+        let mut kths: Vec<u32> = kths.collect();
+        kths.sort_unstable();
+        let Some(&greatest) = kths.last() else {
+            return 0;
+        };
+        let furthest = greatest + greatest / 8 + 1;
+        if self.held_out {
+            furthest.min(beyond_a_gap(kths[kths.len() * 3 / 4]))
+        } else {
+            furthest
         }
     }
 
-    fn near_load(&self, at: usize, margin: i32) -> Load {
-        self.mean(|trial| {
-            let start = trial.each[at].start;
-            let cutoff = cutoff(start, margin).unwrap_or(0).max(start.seen);
-            let cells = trial
-                .ranked
-                .partition_point(|&(distance, _)| distance < cutoff);
-            (
-                trial.ranked[..cells]
-                    .last()
-                    .map_or(0, |&(_, rows)| rows as usize),
-                cells,
-            )
-        })
+    /// The slack with which the goal costs least. A wide one opens many hubs, and a narrow one needs
+    /// a wide margin to make up for the cells that it hides.
+    fn best_slack(&self, params: &BuildParams<'_>, cells: &Cells, at: usize, k: usize) -> i32 {
+        if cells.centres.hubs().len() == 1 {
+            return cells.centres.codes().width().bits() as i32;
+        }
+        let answers = self.trials.iter().flat_map(|trial| &trial.answers[..k]);
+        let mut gaps: Vec<i32> = answers
+            .map(|answer| answer.hub as i32 - answer.centre as i32)
+            .collect();
+        gaps.sort_unstable();
+        let prices = Prices::new(params.tier, cells);
+        let recall = params.goal.recall.min(0.99);
+        let price = |slack: i32| {
+            let groups = self.margins(at, k, slack, &[recall]);
+            let margin = groups.iter().flatten().max()?;
+            let load = self.near_load(&self.loads(cells, slack), at, *margin);
+            Some((prices.near(load, 1) as u64, slack))
+        };
+        let slacks = SLACKS.map(|percent| gaps[gaps.len() * percent / 100]);
+        let best = slacks.into_iter().filter_map(price).min();
+        best.map_or(slacks[SLACKS.len() - 1], |(_, slack)| slack)
     }
 
-    fn exact_load(&self, cells: &Cells, limit: impl Fn(&Trial) -> u32) -> Load {
-        let rings: &[[u32; RINGS]] = cells.rings.as_slice();
-        self.mean(|trial| {
-            let (limit, each) = (
-                limit(trial),
-                cells.cells.iter().zip(rings).zip(&trial.distances),
-            );
-            let rows =
-                each.map(|((cell, rings), &distance)| cell.window(rings, distance, limit).len());
-            rows.fold((0, 0), |sum, rows| {
-                (sum.0 + rows, sum.1 + usize::from(rows > 0))
-            })
-        })
+    /// For each costed query, the load at each cutoff from 0 to the width.
+    fn loads(&self, cells: &Cells, slack: i32) -> Vec<Vec<Load>> {
+        let centres = &cells.centres;
+        let bits = centres.codes().width().bits();
+        let by_cutoff = |[to_hubs, to_centres]: &[Vec<u32>; 2]| {
+            let mut loads = vec![Load::default(); bits + 1];
+            let after = |distance: u32| bits.min(distance as usize + 1);
+            loads[0].centres = centres.hubs().len() as f32;
+            for (hub, &distance) in to_hubs[..centres.hubs().len()].iter().enumerate() {
+                let distance = less_slack(distance, slack);
+                loads[after(distance)].centres += centres.of_hub(hub).len() as f32;
+                for cell in centres.of_hub(hub) {
+                    let load = &mut loads[after(distance.max(to_centres[cell]))];
+                    load.rows += cells.rows_to_read(cell) as f32;
+                    load.cells += 1.0;
+                }
+            }
+            for cutoff in 1..=bits {
+                loads[cutoff] = loads[cutoff] + loads[cutoff - 1];
+            }
+            loads
+        };
+        self.distances.iter().map(by_cutoff).collect()
     }
+
+    fn near_load(&self, loads: &[Vec<Load>], at: usize, margin: i32) -> Load {
+        Load::mean(self.trials.iter().zip(loads).map(|(trial, loads)| {
+            let start = trial.each[at].start;
+            let cutoff = cutoff(start, margin).unwrap_or(0).max(start.seen);
+            loads[(cutoff as usize).min(loads.len() - 1)]
+        }))
+    }
+
+    fn exact_load(&self, tier: Tier, cells: &Cells, limit: impl Fn(&Trial) -> u32) -> Load {
+        let reach =
+            |query: usize| cells.reach(tier, self.costed.get(query), limit(&self.trials[query]));
+        Load::mean((0..self.costed.len()).map(reach))
+    }
+}
+
+/// The least distance that a wide gap parts from this one.
+fn beyond_a_gap(distance: u32) -> u32 {
+    2 * distance + 4
 }
 
 /// How many of a row's nearest rows are itself and its near copies: those at distance 0, or before the
@@ -284,7 +373,7 @@ impl Trials {
 fn copies(distances: &[u32], most: usize) -> Option<usize> {
     let ends = |&count: &usize| {
         let (last, next) = (distances[count - 1], distances[count]);
-        next >= 2 * last + 4 || last == 0 && next > 0
+        next >= beyond_a_gap(last) || last == 0 && next > 0
     };
     (1..distances.len())
         .rfind(ends)
@@ -292,11 +381,11 @@ fn copies(distances: &[u32], most: usize) -> Option<usize> {
 }
 
 /// Widens the margin answer by answer, and notes where the floor passes each recall.
-fn sweep(outcomes: &[&Outcome], k: usize, recalls: &[f64]) -> Vec<i32> {
+fn sweep(needs: &[Vec<i32>], k: usize, recalls: &[f64]) -> Vec<i32> {
     let (mut sample, mut found, mut events) = (RecallSample::default(), Vec::new(), Vec::new());
     let share = |found: usize| found as f64 / k as f64;
-    for (query, outcome) in outcomes.iter().enumerate() {
-        let later = outcome.margins.iter().filter(|&&margin| margin > i32::MIN);
+    for (query, margins) in needs.iter().enumerate() {
+        let later = margins.iter().filter(|&&margin| margin > i32::MIN);
         found.push(k - later.clone().count());
         events.extend(later.map(|&margin| (margin, query as u32)));
         sample.add(share(found[query]));

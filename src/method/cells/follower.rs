@@ -5,27 +5,21 @@
 
 use std::sync::Arc;
 
+use super::pieces::PieceScan;
 use super::settings::{Calibration, Rule};
 use super::structure::{Cells, NAME};
 use super::train;
-use crate::collect::{Block, Collector, Numbering};
-use crate::kernel::{gather, rows};
+use crate::collect::Collector;
 use crate::method::costs::codes::Costs;
 use crate::method::interface::{Ask, Declined, Method};
-use crate::method::route::{CellVisit, CodeBatch};
+use crate::method::route::CodeBatch;
 use crate::rows::{Packed, Rows};
 use crate::space::{Hamming, Space};
 use crate::store::{Reader, Writer};
-use crate::support::{Result, Tier, invalid, work};
-
-/// How many visits ahead to prefetch: enough to cover one wait for memory.
-const AHEAD: usize = 4;
-
-/// The rows that are measured between two looks at their distances.
-const BLOCK: usize = 1024;
+use crate::support::{Result, Tier, invalid};
 
 /// The nanoseconds that a visit takes beyond its rows.
-const VISIT: f64 = 25.0;
+const VISIT: f64 = 12.0;
 
 pub(super) struct Follower {
     /// Each cell's first row, and then the number of rows.
@@ -44,8 +38,8 @@ impl Follower {
         rows: &Rows,
     ) -> Result<(Self, Rows)> {
         let homes = train::assign(tier, rows.values(), &base.centres)?;
-        let members = train::group(&homes, base.cells.len())?;
-        let starts = members.view().starts()[..=base.cells.len()].to_vec();
+        let members = train::group(&homes, base.len())?;
+        let starts = members.view().starts()[..=base.len()].to_vec();
         let share = rows.len() as f64 / base.rows() as f64;
         Ok((
             Self {
@@ -64,8 +58,7 @@ impl Follower {
         rows: &Packed,
     ) -> Result<Self> {
         let starts = reader.list::<u32>("starts")?;
-        let fits =
-            starts.len() == base.cells.len() + 1 && starts[base.cells.len()] as usize == rows.len();
+        let fits = starts.len() == base.len() + 1 && starts[base.len()] as usize == rows.len();
         if !fits || !starts.is_sorted() {
             return Err(invalid!("a segment's cells do not fit its rows"));
         }
@@ -100,40 +93,16 @@ impl Method<Hamming> for Follower {
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
     ) -> Result<Declined> {
-        let all = codes.run();
-        let rows_of = |visit: &CellVisit| {
-            let start = self.starts[visit.cell as usize] as usize;
-            (
-                start,
-                all.part(start, self.starts[visit.cell as usize + 1] as usize - start),
-            )
-        };
-        let prefetch =
-            |visit: &CellVisit| gather::prefetch_all(rows_of(visit).1.part(0, BLOCK).bytes());
-        batch.visits.iter().take(AHEAD).for_each(prefetch);
-        let mut block = Block::default();
-        for (number, visit) in batch.visits.iter().enumerate() {
-            if number % 4096 == 4095 {
-                work::check()?;
+        let mut scan = PieceScan::new(ask.tier, codes.run());
+        for visits in batch.visits.chunk_by(|a, b| a.query == b.query) {
+            let query = batch.queries.get(visits[0].query as usize);
+            let collector = &mut collectors[visits[0].query as usize];
+            for cell in visits.iter().map(|visit| visit.cell as usize) {
+                let rows = self.starts[cell] as usize..self.starts[cell + 1] as usize;
+                scan.add(query, rows, collector);
             }
-            batch
-                .visits
-                .get(number + AHEAD)
-                .into_iter()
-                .for_each(prefetch);
-            let query = batch.queries.get(visit.query as usize);
-            let collector = &mut collectors[visit.query as usize];
-            let (start, cell) = rows_of(visit);
-            for (offset, part) in cell.parts(BLOCK) {
-                let least = rows::distances(ask.tier, query, part, block.keys(part.len()));
-                collector.absorb(
-                    ask.tier,
-                    &mut block,
-                    least,
-                    collector.limit(),
-                    Numbering::From(start + offset),
-                );
-            }
+            scan.finish(query, collector);
+            scan.check()?;
         }
         Ok(batch.exact.iter().copied().collect())
     }

@@ -2,7 +2,12 @@
 //! and an exact one also every row that the triangle inequality leaves.
 
 mod calibrate;
+mod centres;
+mod exact;
 mod follower;
+mod pieces;
+mod price;
+mod scout;
 mod settings;
 mod structure;
 mod train;
@@ -11,10 +16,11 @@ mod walk;
 
 use std::sync::Arc;
 
+use self::centres::{Centres, MAX_CENTRES};
 use self::follower::Follower;
-use self::settings::{Calibration, Load, Rule};
-use self::structure::Cells;
-use super::costs::codes::Costs;
+use self::price::Prices;
+use self::settings::{Calibration, Rule};
+use self::structure::{Cells, Load};
 use super::goal::BuildParams;
 use super::interface::{Ask, Built, Declined, LARGE_BATCH, Merged, Method, Recipe};
 use super::report::Plan;
@@ -28,13 +34,16 @@ use crate::support::{Result, Tier};
 /// With fewer rows, a scan is as quick as looking at the centres.
 const MIN_ROWS: usize = 4096;
 
+/// Cells have at least this many rows on average: four pieces.
+const LEAST_CELL: usize = 64;
+
 /// Cells are kept only if they are this many times as fast as the scan, which is about how far the
 /// cost model errs.
 const LEAST_GAIN: f64 = 1.25;
 
 pub(super) const RECIPE: Recipe<Hamming> = Recipe {
     name: structure::NAME,
-    version: 1,
+    version: 2,
     serves: |_| true,
     for_both_goals: false,
     reorders: true,
@@ -73,7 +82,7 @@ fn design(params: &BuildParams<'_>, rows: &Rows) -> Result<Option<Built<Hamming>
     } else {
         (bytes / Cells::bytes_a_cell(codes.width().bytes())) as usize
     };
-    let count = (2 * total.isqrt()).min(affordable).min(0xFFFF);
+    let count = cell_count(total, goal.recall).min(affordable);
     let enough = if forced {
         total > 0
     } else {
@@ -91,10 +100,31 @@ fn design(params: &BuildParams<'_>, rows: &Rows) -> Result<Option<Built<Hamming>
     let centres = train::train(tier, codes, count)?;
     let (cells, ordered) = Calibrated::build(params, rows, &centres)?;
     let (rule, load) = cells.rule(goal.target, goal.recall, 1.0);
-    let costs = Costs::new(tier, codes.width().bytes());
+    let prices = Prices::new(tier, &cells.cells);
     let pays =
-        |batch: usize| costs.scan(total, batch) > LEAST_GAIN * cells.price(tier, rule, load, batch);
+        |batch: usize| prices.scan(batch) > LEAST_GAIN * cells.price(tier, rule, load, batch);
     Ok((forced || pays(1) || pays(LARGE_BATCH)).then(|| Built::new(cells, Some(ordered))))
+}
+
+/// How many cells suit this many rows.
+///
+/// Finer cells leave fewer rows to read, but each visit has its price. An exact query visits most
+/// cells, and one near recall 1 many, so they gain least. The counts were chosen among powers of two
+/// on a million descriptors of 256 bits.
+fn cell_count(rows: usize, recall: f64) -> usize {
+    let fineness = match recall {
+        ..0.97 => 8,
+        ..1.0 => 4,
+        _ => 2,
+    };
+    let fine = (fineness * rows.isqrt()).min(rows / LEAST_CELL);
+    // Without hubs, more centres would cost more than the rows that they save.
+    let count = if fine > train::MAX_FLAT {
+        fine
+    } else {
+        2 * rows.isqrt()
+    };
+    count.min(MAX_CENTRES)
 }
 
 fn chunks(rule: Rule) -> Chunks {
@@ -111,7 +141,7 @@ fn chunks(rule: Rule) -> Chunks {
 }
 
 impl Calibrated {
-    fn build(params: &BuildParams<'_>, rows: &Rows, centres: &Packed) -> Result<(Self, Rows)> {
+    fn build(params: &BuildParams<'_>, rows: &Rows, centres: &Centres) -> Result<(Self, Rows)> {
         let (cells, ordered) = Cells::build(params.tier, rows, centres)?;
         let calibration = Arc::new(Calibration::measure(params, &cells, ordered.values())?);
         Ok((Self { cells, calibration }, ordered))
@@ -121,7 +151,8 @@ impl Calibrated {
     fn rule(&self, target: Target, recall: f64, share: f64) -> (Rule, Load) {
         let everything = Load {
             rows: self.cells.rows() as f32,
-            cells: self.cells.cells.len() as f32,
+            cells: self.cells.len() as f32,
+            centres: self.cells.len() as f32,
         };
         self.calibration
             .rule(target, recall, share)
@@ -132,24 +163,14 @@ impl Calibrated {
         self.rule(ask.target, ask.recall, ask.admitted)
     }
 
-    /// The nanoseconds that a query in a batch of this size is expected to take. The constants were
-    /// fitted with `cargo bench --bench cells`.
+    /// The nanoseconds that a query in a batch of this size is expected to take.
     fn price(&self, tier: Tier, rule: Rule, load: Load, batch: usize) -> f64 {
-        let costs = Costs::new(tier, self.cells.centres.width().bytes());
-        let total = self.cells.rows();
-        let rows = f64::from(load.rows);
-        // How many queries share the reading, and the packing, of a row.
-        let sharing = (batch.clamp(1, chunks(rule).most) as f64 * rows / total as f64).max(1.0);
-        let computing = costs.row.min(costs.screened + costs.pack / sharing);
-        let row = computing.max(1.2 * costs.stream(total) / sharing);
-        let centre = costs.row
-            + if matches!(rule, Rule::Exact) {
-                2.5
-            } else {
-                0.15
-            };
-        let visit = 10.0 + 60.0 / sharing;
-        500.0 + self.cells.cells.len() as f64 * centre + rows * row + f64::from(load.cells) * visit
+        let prices = Prices::new(tier, &self.cells);
+        let batch = batch.clamp(1, chunks(rule).most);
+        match rule {
+            Rule::Exact => prices.exact(load, batch),
+            Rule::Near { .. } => prices.near(load, batch),
+        }
     }
 }
 
@@ -175,18 +196,20 @@ impl Method<Hamming> for Calibrated {
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
     ) -> Result<Declined> {
-        let (rule, _) = self.rule_for(ask);
+        let rule = self.rule_for(ask);
         self.cells
-            .search(ask, (&self.calibration, rule), rows, batch, collectors)?;
-        Ok(Declined::new())
+            .search(ask, &self.calibration, rule, rows, batch, collectors)
     }
 
     fn plan(&self, _: &Hamming, ask: &Ask, goal: String, speed_up: f64) -> Option<Plan> {
         let (_, load) = self.rule(ask.target, ask.recall, 1.0);
         let plan = Plan::new(goal, RECIPE.name, self.memory(), load.rows.into(), speed_up)
-            .with("cells", self.cells.cells.len())
+            .with("cells", self.cells.len())
             .with("probes", format_args!("about {:.0} a query", load.cells));
-        Some(plan)
+        match self.cells.centres.hubs().len() {
+            1 => Some(plan),
+            hubs => Some(plan.with("hubs", hubs)),
+        }
     }
 
     fn memory(&self) -> u64 {

@@ -3,9 +3,12 @@
 //! An approximate query visits the cells whose centres are within a cutoff of it. The cutoff is its
 //! own evidence, a blend of its k-th distance so far and its distance from the nearest centre, plus a
 //! margin. Hard queries thus look further than easy ones, and only the margin is learned.
+//! It opens the hubs that are within the cutoff plus a slack. A query whose k-th distance is far
+//! beyond those of the sample is unlike it, so no margin is known to hold, and it is answered exactly.
 
 use bytemuck::{Pod, Zeroable};
 
+use super::structure::Load;
 use crate::collect::Target;
 use crate::store::{Reader, Writer};
 use crate::support::{Result, invalid};
@@ -21,8 +24,9 @@ const WEIGHT: i64 = 10;
 pub(super) struct Start {
     /// Its distance from the nearest centre.
     pub(super) least: u32,
-    /// It has scanned the cells whose centres are nearer than this.
+    /// It has scanned the cells whose centres are nearer than `seen`, of the hubs nearer than `opened`.
     pub(super) seen: u32,
+    pub(super) opened: u32,
     pub(super) kth: Option<u32>,
 }
 
@@ -30,11 +34,13 @@ pub(super) struct Start {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Rule {
     Exact,
-    /// The margin keeps the recall if the k-th admitted row is among the `ranks` nearest of all rows.
+    /// The margin keeps the recall if the k-th admitted row is among the `ranks` nearest of all rows,
+    /// and the k-th distance in the first cells is at most `furthest`.
     Near {
         recall: f64,
         margin: i32,
         ranks: usize,
+        furthest: u32,
     },
 }
 
@@ -47,14 +53,6 @@ pub(super) fn blend(start: Start) -> Option<i64> {
     Some(WEIGHT * i64::from(start.kth?) + (UNIT - WEIGHT) * i64::from(start.least))
 }
 
-/// What a query scans, on average.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Load {
-    pub(super) rows: f32,
-    pub(super) cells: f32,
-}
-
 /// The margin that keeps a recall for one k. At recall 1 it gives the load of an exact search.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -62,6 +60,9 @@ pub(super) struct Setting {
     pub(super) recall: f64,
     pub(super) k: u32,
     pub(super) margin: i32,
+    /// The greatest k-th distance, in its first cells, of a query that is like the sample.
+    pub(super) furthest: u32,
+    /// What a query scans, on average.
     pub(super) load: Load,
 }
 
@@ -71,11 +72,13 @@ pub(super) struct Calibration {
     pub(super) settings: Vec<Setting>,
     /// The load of an exact search at rising radii, which stand in the place of k.
     pub(super) radii: Vec<Setting>,
+    /// How much further than the cutoff a hub may be, and still be opened.
+    pub(super) slack: i32,
 }
 
 impl Calibration {
     /// About the bytes that one takes.
-    pub(super) const MEMORY: u64 = 12_000;
+    pub(super) const MEMORY: u64 = 16_000;
 
     /// The rule and its load, if the goal is within what was measured.
     pub(super) fn rule(&self, target: Target, recall: f64, share: f64) -> Option<(Rule, Load)> {
@@ -96,7 +99,7 @@ impl Calibration {
     /// The true answers lie between rank `k` and rank `ranks` of all rows, so every k around those must hold.
     pub(super) fn for_ranks(&self, k: usize, ranks: usize, recall: f64) -> Option<(Rule, Load)> {
         // The excluded rows may be those that made the sample easy, so harder k are heeded where there are any.
-        let furthest = if ranks > k {
+        let hardest = if ranks > k {
             ranks.max(k.saturating_mul(4))
         } else {
             k
@@ -121,6 +124,7 @@ impl Calibration {
             .k;
         let mut rest = &self.settings[above(first as usize)..];
         let (mut margin, mut exact, mut loads) = (i32::MIN, false, None);
+        let mut furthest = 0;
         loop {
             let own;
             (own, rest) = rest.split_at(
@@ -130,13 +134,15 @@ impl Calibration {
             );
             let setting = own.get(own.partition_point(|setting| setting.recall < needed))?;
             (margin, exact) = (margin.max(setting.margin), exact || setting.recall >= 1.0);
+            furthest = furthest.max(setting.furthest);
             if setting.k as usize >= ranks {
                 let (whole, near) = *loads.get_or_insert((own.last()?.load, setting.load));
-                if setting.k as usize >= furthest || rest.is_empty() {
+                if setting.k as usize >= hardest || rest.is_empty() {
                     let rule = Rule::Near {
                         recall,
                         margin,
                         ranks: ranks + spare,
+                        furthest,
                     };
                     return Some(if exact {
                         (Rule::Exact, whole)
@@ -150,6 +156,7 @@ impl Calibration {
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         writer.slice("settings", &self.settings)?;
+        writer.slice("slack", &[self.slack])?;
         writer.slice("radii", &self.radii)
     }
 
@@ -157,6 +164,7 @@ impl Calibration {
         let calibration = Self {
             settings: reader.list("settings")?,
             radii: reader.list("radii")?,
+            slack: reader.numbers::<i32, 1>("slack")?[0],
         };
         let sorted = calibration
             .settings

@@ -1,166 +1,274 @@
 //! The cells of a base: its rows by their nearest centre, and within a cell by their distance from
-//! it.
+//! it, and then by id.
 
-use std::hint::select_unpredictable;
-use std::ops::Range;
+use std::ops::{Add, Range};
 
 use bytemuck::{Pod, Zeroable};
 
+use super::centres::Centres;
 use super::train;
+use crate::kernel::{Query, rows};
 use crate::rows::{MAX_BITS, Packed, Rows};
 use crate::store::{Reader, Writer};
-use crate::support::{Column, Result, Tier, invalid, memory};
+use crate::support::{Result, Tier, invalid, memory};
 
 /// The name of the method.
 pub(super) const NAME: &str = "cells";
 
-/// The steps in which a cell's rows can be found by their distance from its centre.
-pub(super) const RINGS: usize = 64;
+/// The steps in which a cell's rows can be found by their distance from its centre. With this many,
+/// [`Rings`] is half a cache line.
+const RINGS: usize = 24;
 
-/// A cell's rows, and the least and greatest of their distances from its centre.
-#[derive(Clone, Copy, Pod, Zeroable)]
+/// The fractional bits of [`Rings::scale`].
+const SCALE_BITS: u32 = 15;
+
+/// The rows whose cells stand in for all, to estimate an exact search. The share of the rows that a
+/// query must read then has a standard error under 0.05.
+const PROBES: usize = 96;
+
+/// A cell is a *heap* if it has this many rows, and most of them are all but equal to its centre.
+const LEAST_HEAP: usize = 512;
+
+/// What a query scans.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Cell {
-    pub(super) start: u32,
-    pub(super) end: u32,
-    low: u32,
-    high: u32,
+pub(super) struct Load {
+    pub(super) rows: f32,
+    pub(super) cells: f32,
+    pub(super) centres: f32,
 }
 
-impl Cell {
-    pub(super) fn len(self) -> usize {
-        (self.end - self.start) as usize
+impl Load {
+    /// Of at least one.
+    pub(super) fn mean(loads: impl ExactSizeIterator<Item = Self>) -> Self {
+        let count = loads.len() as f32;
+        let sum = loads.fold(Self::default(), Self::add);
+        Self {
+            rows: sum.rows / count,
+            cells: sum.cells / count,
+            centres: sum.centres / count,
+        }
     }
+}
 
-    pub(super) fn rows(self) -> Range<usize> {
-        self.start as usize..self.end as usize
+impl Add for Load {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            rows: self.rows + other.rows,
+            cells: self.cells + other.cells,
+            centres: self.centres + other.centres,
+        }
     }
+}
 
-    /// The ring of the rows at this distance from the centre. Those of `low` to `high` are from 0 to
-    /// `RINGS - 2`, so the last ring is empty and starts at the cell's end.
-    #[inline]
-    pub(super) fn ring(self, distance: i64) -> i64 {
-        let shift = u32::BITS - ((self.high - self.low) / (RINGS as u32 - 1)).leading_zeros();
-        (distance - i64::from(self.low)) >> shift
-    }
+/// Where in a cell the rows at each distance from the centre are.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Rings {
+    /// The least and the greatest distance.
+    low: u16,
+    high: u16,
+    /// The rings to a bit of distance.
+    scale: u16,
+    /// The rows before each ring, and then all the rows, in units of 2^`shift` and rounded down.
+    shift: u8,
+    marks: [u8; RINGS + 1],
+}
 
-    /// Rows that include all those nearer than `limit` to a query at `distance` from the centre.
-    /// By the triangle inequality, their own distance from the centre differs by less than `limit`.
-    ///
-    /// The rings of a damaged file can lead outside the cell.
-    #[inline]
-    pub(super) fn window(self, rings: &[u32; RINGS], distance: u32, limit: u32) -> Range<usize> {
-        let (distance, reach) = (i64::from(distance), i64::from(limit) - 1);
-        let start_of = |ring: i64| {
-            let ring = select_unpredictable(ring < 0, 0, ring as usize);
-            rings[select_unpredictable(ring < RINGS, ring, RINGS - 1)] as usize
+impl Rings {
+    /// Those of rows at these distances, which ascend. There is at least one.
+    fn new(distances: &[u16]) -> Self {
+        let low = distances[0];
+        let high = distances[distances.len() - 1];
+        let scale = (RINGS << SCALE_BITS) / (usize::from(high - low) + 1);
+        let mut rings = Self {
+            low,
+            high,
+            scale: scale.min(1 << SCALE_BITS) as u16,
+            shift: (usize::BITS - (distances.len() >> u8::BITS).leading_zeros()) as u8,
+            marks: [0; RINGS + 1],
         };
-        start_of(self.ring(distance - reach))..start_of(self.ring(distance + reach) + 1)
+        rings.marks = std::array::from_fn(|ring| {
+            let before = distances.partition_point(|&at| rings.ring(at.into()) < ring as i64);
+            (before >> rings.shift) as u8
+        });
+        rings
     }
 
-    /// Whether that window is the whole cell, which takes no look at the rings.
+    /// It is below [`RINGS`] for the distances from `low` to `high`.
     #[inline]
-    pub(super) fn is_wanted_whole(self, distance: u32, limit: u32) -> bool {
-        distance
-            .abs_diff(self.low)
-            .max(distance.abs_diff(self.high))
-            < limit
+    fn ring(&self, distance: i64) -> i64 {
+        ((distance - i64::from(self.low)) * i64::from(self.scale)) >> SCALE_BITS
+    }
+
+    /// The distance of the furthest row from the centre.
+    #[inline]
+    pub(super) fn radius(&self) -> u32 {
+        self.high.into()
+    }
+
+    /// Rows of the `cell` that include all those nearer than `limit` to a query at `distance` from
+    /// the centre. By the triangle inequality, their own distance from the centre differs by less
+    /// than `limit`. The end may be before the start.
+    #[inline]
+    pub(super) fn window(&self, cell: Range<usize>, distance: u32, limit: u32) -> Range<usize> {
+        let distance = i64::from(distance);
+        let reach = i64::from(limit) - 1;
+        let mark = |ring: i64| usize::from(self.marks[ring.clamp(0, RINGS as i64) as usize]);
+        let start = mark(self.ring(distance - reach)) << self.shift;
+        let end = ((mark(self.ring(distance + reach) + 1) + 1) << self.shift) - 1;
+        cell.start + start..cell.end.min(cell.start + end)
     }
 }
 
 /// None is empty.
 pub(super) struct Cells {
-    pub(super) centres: Packed,
-    pub(super) cells: Vec<Cell>,
-    /// For each cell, the first row of each ring.
-    pub(super) rings: Column<[u32; RINGS]>,
+    pub(super) centres: Centres,
+    /// Each cell's first row, and then the number of rows.
+    starts: Vec<u32>,
+    pub(super) rings: Vec<Rings>,
+    /// The cells of [`PROBES`] evenly spaced rows, and their centres.
+    probes: Vec<u32>,
+    probed_centres: Packed,
 }
 
 impl Cells {
+    fn new(centres: Centres, starts: Vec<u32>, rings: Vec<Rings>) -> Result<Self> {
+        let total = u64::from(starts[rings.len()]);
+        let home = |row: u64| starts.partition_point(|&start| u64::from(start) <= row) as u32 - 1;
+        let probes: Vec<u32> = (0..PROBES as u64)
+            .map(|probe| home((2 * probe + 1) * total / (2 * PROBES as u64)))
+            .collect();
+        Ok(Self {
+            probed_centres: centres.codes().select(&probes)?,
+            probes,
+            centres,
+            starts,
+            rings,
+        })
+    }
+
     /// Sorts the rows into cells around these centres, and returns them in that order.
-    pub(super) fn build(tier: Tier, rows: &Rows, centres: &Packed) -> Result<(Self, Rows)> {
+    pub(super) fn build(tier: Tier, rows: &Rows, centres: &Centres) -> Result<(Self, Rows)> {
         let homes = train::assign(tier, rows.values(), centres)?;
         let members = train::group(&homes, centres.len())?;
         let members = members.view();
-        let (mut order, mut kept, mut cells, mut rings) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let ids = rows.ids();
+        let mut order = Vec::new();
         memory::reserve(&mut order, homes.len(), "the cells")?;
-        let mut sorted: Vec<u64> = Vec::new();
-        for centre in 0..centres.len() as u32 {
-            let key = |&row: &u32| u64::from(homes[row as usize].distance()) << 32 | u64::from(row);
+        let mut kept = Vec::new();
+        let mut starts = vec![0];
+        let mut rings = Vec::new();
+        let mut sorted: Vec<(u16, u64, u32)> = Vec::new();
+        let mut distances = Vec::new();
+        for centre in (0..centres.len() as u32).filter(|&centre| !members.get(centre).is_empty()) {
+            let key = |&row: &u32| (homes[row as usize].distance() as u16, ids.get(row), row);
             sorted.clear();
-            sorted.extend(members.rows()[members.run(centre)].iter().map(key));
+            memory::reserve(&mut sorted, members.get(centre).len(), "the cells")?;
+            sorted.extend(members.get(centre).iter().map(key));
             sorted.sort_unstable();
-            let distance = |key: &u64| (key >> 32) as u32;
-            let Some((low, high)) = sorted
-                .first()
-                .map(distance)
-                .zip(sorted.last().map(distance))
-            else {
-                continue;
-            };
-            let cell = Cell {
-                start: order.len() as u32,
-                end: (order.len() + sorted.len()) as u32,
-                low,
-                high,
-            };
-            let before = |ring: usize| {
-                sorted.partition_point(|key| cell.ring(distance(key).into()) < ring as i64) as u32
-            };
-            rings.push(std::array::from_fn(|ring| cell.start + before(ring)));
-            order.extend(sorted.iter().map(|&key| key as u32));
+            distances.clear();
+            distances.extend(sorted.iter().map(|&(distance, _, _)| distance));
+            order.extend(sorted.iter().map(|&(_, _, row)| row));
             kept.push(centre);
-            cells.push(cell);
+            starts.push(order.len() as u32);
+            rings.push(Rings::new(&distances));
         }
         drop(homes);
-        let cells = Self {
-            centres: centres.select(&kept)?,
-            cells,
-            rings: rings.into(),
-        };
+        let cells = Self::new(centres.select(&kept)?, starts, rings)?;
         Ok((cells, rows.select(&order)?))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.rings.len()
     }
 
     /// How many rows they hold.
     pub(super) fn rows(&self) -> usize {
-        self.cells.last().map_or(0, |cell| cell.end as usize)
+        self.starts[self.len()] as usize
     }
 
+    #[inline]
+    pub(super) fn rows_of(&self, cell: usize) -> Range<usize> {
+        self.starts[cell] as usize..self.starts[cell + 1] as usize
+    }
+
+    /// The cell of a row.
+    pub(super) fn home(&self, row: usize) -> usize {
+        self.starts.partition_point(|&start| start as usize <= row) - 1
+    }
+
+    /// Whether the cell is mostly copies of one code, such as the hash of a blank picture.
+    #[inline]
+    pub(super) fn is_heap(&self, cell: usize) -> bool {
+        let rows = self.rows_of(cell).len();
+        let rings = &self.rings[cell];
+        rows >= LEAST_HEAP
+            && rings.low == 0
+            && usize::from(rings.marks[1]) << rings.shift > rows / 2
+    }
+
+    /// About the rows that a scan of the cell reads: few of a heap's.
+    #[inline]
+    pub(super) fn rows_to_read(&self, cell: usize) -> usize {
+        if self.is_heap(cell) {
+            LEAST_HEAP
+        } else {
+            self.rows_of(cell).len()
+        }
+    }
+
+    /// An estimate of what an exact search must read to find the rows nearer than `limit`.
+    pub(super) fn reach(&self, tier: Tier, query: Query<'_>, limit: u32) -> Load {
+        let mut distances = [0; PROBES];
+        rows::distances(tier, query, self.probed_centres.run(), &mut distances);
+        let mut load = Load {
+            centres: self.len() as f32,
+            ..Load::default()
+        };
+        let rows_a_probe = self.rows() as f32 / PROBES as f32;
+        for (&cell, distance) in self.probes.iter().zip(distances) {
+            let rows = self.rows_of(cell as usize);
+            let wanted = self.rings[cell as usize].window(rows.clone(), distance, limit);
+            // A probe stands for this many cells like its own. Little of a heap is ever read.
+            let cells = rows_a_probe / rows.len() as f32 * f32::from(!self.is_heap(cell as usize));
+            load.rows += cells * wanted.len() as f32;
+            load.cells += cells * f32::from(!wanted.is_empty());
+        }
+        load
+    }
+
+    /// No less than the bytes of a cell, with its share of a hub.
     pub(super) fn bytes_a_cell(stride: usize) -> u64 {
-        (stride + size_of::<Cell>() + 4 * RINGS) as u64
+        (stride + stride.div_ceil(8) + 5 + size_of::<Rings>()) as u64
     }
 
     /// The bytes that cells like these take for this many rows, stored ids included.
     pub(super) fn memory(&self, rows: usize) -> u64 {
-        let cells = self.cells.len() as u64 * Self::bytes_a_cell(self.centres.width().bytes());
-        4 * rows as u64 + cells
+        (4 * rows + self.len() * (4 + size_of::<Rings>())) as u64 + self.centres.memory()
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        writer.slice("cells", &self.cells)?;
-        writer.column("rings", &self.rings)?;
-        self.centres.write(writer, "centres")
+        writer.slice("starts", &self.starts)?;
+        writer.slice("rings", &self.rings)?;
+        self.centres.write(writer)
     }
 
     pub(super) fn read(reader: &Reader<'_>, codes: &Packed) -> Result<Self> {
-        let (cells, width) = (reader.list::<Cell>("cells")?, codes.width());
-        let follows = |start: u32, cell: &Cell| {
-            let sound = cell.start == start && cell.end > start && cell.low <= cell.high;
-            (sound && cell.high as usize <= width.bits()).then_some(cell.end)
-        };
-        let end = cells
-            .iter()
-            .try_fold(0, follows)
-            .filter(|&end| end > 0 && end as usize == codes.len());
-        if end.is_none() || cells.len() > 0xFFFF || width.bits() == MAX_BITS {
+        let centres = Centres::read(reader, codes.width())?;
+        let starts = reader.list::<u32>("starts")?;
+        let rings = reader.list::<Rings>("rings")?;
+        let fits = rings.len() == centres.len()
+            && starts.len() == centres.len() + 1
+            && starts[0] == 0
+            && starts.is_sorted_by(|a, b| a < b)
+            && starts[centres.len()] as usize == codes.len()
+            && rings.iter().all(|rings| rings.shift <= 24);
+        if !fits || codes.width().bits() == MAX_BITS {
             return Err(invalid!("the cells do not fit the rows"));
         }
-        let centres = Packed::read(reader, "centres", width, cells.len())?;
-        Ok(Self {
-            centres,
-            rings: reader.matrix("rings", cells.len(), 1)?,
-            cells,
-        })
+        Self::new(centres, starts, rings)
     }
 }

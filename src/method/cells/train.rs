@@ -1,10 +1,12 @@
 //! Learns centres, and finds each row's nearest.
 //!
 //! This is k-majority: Lloyd's algorithm for bit codes, in which a centre takes each bit from the
-//! majority of its rows.
+//! majority of its rows. Many centres are learned in two levels: first the hubs, then the centres among
+//! each hub's rows, and last all the centres together, so that cells can cross the hubs' borders.
 
+use super::centres::{Bearing, Centres, MAX_CENTRES};
 use crate::collect::Target;
-use crate::kernel::{Queries, Run, gather, lanes, padded};
+use crate::kernel::{Run, lanes, padded};
 use crate::method::scan::codes as scan;
 use crate::rows::{FlatTable, Packed};
 use crate::support::{Result, Tier, memory, random, work};
@@ -13,8 +15,19 @@ use crate::support::{Result, Tier, memory, random, work};
 const ROWS_A_CENTRE: usize = 96;
 const ROUNDS: usize = 10;
 
-/// The most centres that a row is compared with. It keeps the cost of a row level as the rows grow.
-const SHORTLIST: usize = 2048;
+/// Up to this many centres are all measured sooner than their hubs could be opened.
+pub(super) const MAX_FLAT: usize = 2560;
+
+/// The hubs, as a multiple of the square root of the centres. A query then measures about as many
+/// hubs as centres.
+const HUBS_A_ROOT: usize = 4;
+
+/// The training of centres under hubs, which have fewer rows to choose from and settle sooner.
+const ROWS_A_FINE_CENTRE: usize = 64;
+const ROUNDS_IN_A_HUB: usize = 4;
+
+/// The hubs among whose centres a row finds its own.
+const HUBS_A_ROW: usize = 8;
 
 /// A row's distance from its centre in the high half, and that centre in the low half.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
@@ -30,15 +43,59 @@ impl Home {
     }
 }
 
-/// At most `count` centres, fewer than 65,536, for codes of fewer than 65,536 bits.
-pub(super) fn train(tier: Tier, codes: &Packed, count: usize) -> Result<Packed> {
-    let (width, stride) = (codes.width(), codes.width().bytes());
+/// About `count` centres, for codes of fewer than 65,536 bits.
+pub(super) fn train(tier: Tier, codes: &Packed, count: usize) -> Result<Centres> {
+    if count <= MAX_FLAT {
+        let centres = k_majority(tier, codes, count, ROUNDS)?;
+        return Centres::new(&centres.select(&[0])?, &[0, centres.len() as u32], centres);
+    }
+    let hubs = k_majority(tier, codes, HUBS_A_ROOT * count.isqrt(), ROUNDS)?;
+    let mut picked = random::sample(codes.len(), count * ROWS_A_FINE_CENTRE, 5);
+    picked.sort_unstable();
+    let sample = Packed::collect(codes.width(), picked.iter().map(|&row| codes.row(row)))?;
+    drop(picked);
+    let members = group(&nearest(tier, &sample, &hubs)?, hubs.len())?;
+    let members = members.view();
+    // In the order of their hubs, rows find the centres that they need in the cache.
+    let sample = sample.select(members.rows())?;
+
+    // A hub gets centres in proportion to its rows, unless it has so many that they must be copies.
+    let count = count.min(MAX_CENTRES - hubs.len());
+    let learned = work::map(0..hubs.len() as u32, |hub| {
+        let rows = members.run(hub);
+        let share = (rows.len() * count).div_ceil(sample.len());
+        let share = share.min(8 * count / hubs.len());
+        k_majority(tier, &sample.slice(rows), share, ROUNDS_IN_A_HUB)
+    })?;
+    let learned: Vec<u8> = learned.iter().flat_map(Packed::bytes).copied().collect();
+    let centres = under_hubs(tier, &hubs, &Packed::from_codes(codes.width(), &learned)?)?;
+
+    // One round over all the centres. A second was measured to gain nothing.
+    let members = group(&assign(tier, &sample, &centres)?, centres.len())?;
+    let moved = elect(&sample, &members, centres.codes())?;
+    under_hubs(tier, &hubs, &Packed::from_codes(codes.width(), &moved)?)
+}
+
+/// Gives each centre to its nearest hub.
+fn under_hubs(tier: Tier, hubs: &Packed, centres: &Packed) -> Result<Centres> {
+    let members = group(&nearest(tier, centres, hubs)?, hubs.len())?;
+    let members = members.view();
+    Centres::new(hubs, members.starts(), centres.select(members.rows())?)
+}
+
+/// At most `count` centres, in one level.
+fn k_majority(tier: Tier, codes: &Packed, count: usize, rounds: usize) -> Result<Packed> {
+    let width = codes.width();
+    let stride = width.bytes();
+    if count == 0 {
+        return Ok(Packed::new(width));
+    }
     let picked = random::sample(codes.len(), count * ROWS_A_CENTRE, 3);
     let picked: Vec<u32> = picked.into_iter().map(|row| row as u32).collect();
     let mut centres = codes.select(&picked[..count.min(picked.len())])?;
     let mut generator = random::seeded(4);
-    for round in 0..ROUNDS {
-        let rows = if round + 3 < ROUNDS {
+    for round in 0..rounds {
+        let rows = if round + 3 < rounds {
             picked.len().min(count * ROWS_A_CENTRE / 3)
         } else {
             picked.len()
@@ -46,26 +103,13 @@ pub(super) fn train(tier: Tier, codes: &Packed, count: usize) -> Result<Packed> 
         // Early rounds see different parts, so that the centres do not settle on the noise of one.
         let start = (round * rows % picked.len()).min(picked.len() - rows);
         let sample = codes.select(&picked[start..start + rows])?;
-        let homes = assign(tier, &sample, &centres)?;
+        let homes = nearest(tier, &sample, &centres)?;
         let members = group(&homes, centres.len())?;
-        let members = members.view();
-        let of = |centre: usize| &members.rows()[members.run(centre as u32)];
-        let mut next = centres.bytes().to_vec();
-        work::for_each(next.chunks_mut(64 * stride).enumerate(), |(part, next)| {
-            let centres = next.chunks_exact_mut(stride).enumerate();
-            centres.for_each(|(i, centre)| {
-                vote(
-                    of(64 * part + i)
-                        .iter()
-                        .map(|&row| sample.row(row as usize)),
-                    centre,
-                )
-            });
-            Ok(())
-        })?;
+        let mut next = elect(&sample, &members, &centres)?;
+        let of = |centre: usize| members.view().get(centre as u32);
         // A starved centre moves to a row of a crowded cell, unless that row is the cell's centre.
         for centre in (0..centres.len())
-            .filter(|&c| round + 2 < ROUNDS && 5 * of(c).len() * centres.len() < rows)
+            .filter(|&c| round + 2 < rounds && 5 * of(c).len() * centres.len() < rows)
         {
             let draws = (0..4)
                 .map(|_| random::below(&mut generator, rows))
@@ -96,6 +140,24 @@ pub(super) fn share_in_reach(tier: Tier, codes: &Packed, count: usize, radius: u
     Ok(search(Target::Within(cell + radius))?.ids().len() as f64 / (QUERIES * count) as f64)
 }
 
+/// The codes of the centres, each moved to the majority of its members among the `rows`.
+fn elect(rows: &Packed, members: &FlatTable, centres: &Packed) -> Result<Vec<u8>> {
+    const PART: usize = 64;
+    let rows = rows.run();
+    let mut next = centres.bytes().to_vec();
+    work::for_each(
+        next.chunks_mut(PART * rows.stride()).enumerate(),
+        |(part, next)| {
+            for (number, centre) in (PART * part..).zip(next.chunks_exact_mut(rows.stride())) {
+                let voters = members.view().get(number as u32).iter();
+                vote(voters.map(|&row| rows.row(row as usize)), centre);
+            }
+            Ok(())
+        },
+    )?;
+    Ok(next)
+}
+
 /// Sets each bit of `centre` as most of the members have it. A tie leaves it as it is.
 fn vote<'a>(members: impl ExactSizeIterator<Item = &'a [u8]>, centre: &mut [u8]) {
     /// Bits 0 to 3 of a number, each in its own 16-bit field.
@@ -124,68 +186,46 @@ pub(super) fn group(homes: &[Home], centres: usize) -> Result<FlatTable> {
     FlatTable::build(&keys, centres.next_power_of_two().ilog2())
 }
 
-/// Each row's nearest centre. Among very many centres it may be only a near one.
-pub(super) fn assign(tier: Tier, codes: &Packed, centres: &Packed) -> Result<Vec<Home>> {
-    let (width, stride) = (codes.width(), codes.width().bytes());
-    let listed = |rows: &[u64]| {
-        Queries::new(
-            rows.iter().map(|&row| centres.row(row as usize)),
-            stride,
-            0xFF,
-        )
-    };
-    let part = (64 << 10) / stride.max(8) / 16 * 16 + 16;
-    if centres.len() <= SHORTLIST + SHORTLIST / 4 {
-        let all = width.queries(centres.bytes());
-        let mut homes = memory::zeroed(codes.len(), "the cells")?;
-        work::for_each(
-            codes.run().parts(part).zip(homes.chunks_mut(part)),
-            |((_, rows), homes)| {
-                homes
-                    .iter_mut()
-                    .zip(nearest(tier, rows, &all))
-                    .for_each(|(to, home)| *to = home);
-                Ok(())
-            },
-        )?;
-        return Ok(homes);
+/// Each row's nearest centre among those of its nearest hubs.
+pub(super) fn assign(tier: Tier, codes: &Packed, centres: &Centres) -> Result<Vec<Home>> {
+    if centres.hubs().len() == 1 {
+        return nearest(tier, codes, centres.codes());
     }
-    // Some of the centres are hubs. A row is compared with the centres nearest to its hub.
-    let hubs =
-        centres.select(&(0..(centres.len() / 16).min(SHORTLIST) as u32).collect::<Vec<_>>())?;
-    let shortlists = scan::by_row(tier, centres, hubs.run(), Target::Nearest(SHORTLIST))?;
-    let mut homes = assign(tier, codes, &hubs)?;
-    let members = group(&homes, hubs.len())?;
-    let members = members.view();
-    let found = work::map(
-        shortlists.iter().enumerate().collect::<Vec<_>>(),
-        |(hub, (shortlist, _))| {
-            let (near, mut copy, mut found) = (listed(shortlist), Vec::new(), Vec::new());
-            for rows in members.rows()[members.run(hub as u32)].chunks(part) {
-                work::check()?;
-                gather::copy(codes.bytes(), stride, rows, &mut copy);
-                let homes = nearest(tier, Run::new(&copy, stride).part(0, rows.len()), &near);
-                found.extend(homes.map(|home| {
-                    Home(home.distance() << 16 | shortlist[home.centre() as usize] as u32)
-                }));
-            }
-            Ok(found)
-        },
-    )?;
-    members
-        .rows()
-        .iter()
-        .zip(found.into_iter().flatten())
-        .for_each(|(&row, home)| homes[row as usize] = home);
-    Ok(homes)
+    in_parts(codes, |rows, homes| {
+        let queries = codes.width().queries(rows.bytes());
+        let mut bearing = Bearing::new(centres, tier);
+        let mut taken = Vec::new();
+        for (row, home) in homes.iter_mut().enumerate() {
+            bearing.turn_to(queries.get(row), HUBS_A_ROW);
+            taken.clear();
+            bearing.take(bearing.least + 1, usize::MAX, &mut taken);
+            *home = Home(bearing.least << 16 | taken[0].cell);
+        }
+    })
 }
 
-fn nearest(tier: Tier, rows: Run<'_>, centres: &Queries) -> impl Iterator<Item = Home> + use<> {
-    let (mut tile, mut found) = (
-        lanes::Tile::new(tier, rows.stride()),
-        vec![0; padded(rows.len())],
-    );
-    tile.load(rows);
-    tile.nearest(centres, &mut found);
-    found.into_iter().take(rows.len()).map(Home)
+/// Each row's nearest among all these centres.
+fn nearest(tier: Tier, codes: &Packed, centres: &Packed) -> Result<Vec<Home>> {
+    let centres = codes.width().queries(centres.bytes());
+    in_parts(codes, |rows, homes| {
+        let mut tile = lanes::Tile::new(tier, rows.stride());
+        let mut found = vec![0; padded(rows.len())];
+        tile.load(rows);
+        tile.nearest(&centres, &mut found);
+        for (home, found) in homes.iter_mut().zip(found) {
+            *home = Home(found);
+        }
+    })
+}
+
+/// Has `find` fill in the rows' homes, about 64 kB of rows at a time.
+fn in_parts(codes: &Packed, find: impl Fn(Run<'_>, &mut [Home]) + Sync) -> Result<Vec<Home>> {
+    let part = padded((64 << 10) / codes.width().bytes().max(8));
+    let mut homes = memory::zeroed(codes.len(), "the cells")?;
+    let parts = codes.run().parts(part).zip(homes.chunks_mut(part));
+    work::for_each(parts, |((_, rows), homes)| {
+        find(rows, homes);
+        Ok(())
+    })?;
+    Ok(homes)
 }

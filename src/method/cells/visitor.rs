@@ -1,4 +1,5 @@
-//! Scans the windows that queries want of each cell. It collects some cells first, to prefetch ahead.
+//! Scans the windows that the queries of a batch want of each cell. It collects some cells first, to
+//! prefetch ahead.
 
 use std::ops::Range;
 
@@ -13,10 +14,7 @@ const BACKLOG: usize = 4096;
 
 /// About how many bytes ahead to prefetch, and the most of one cell.
 const AHEAD: usize = 12 << 10;
-pub(super) const MAX_PREFETCH: usize = 32 << 10;
-
-/// Lists of cells start with room for this many, which spares a lone query their growth.
-pub(super) const ROOM: usize = 24;
+const MAX_PREFETCH: usize = 32 << 10;
 
 /// The rows that are measured between two looks at their distances.
 const BLOCK: usize = 2048;
@@ -41,7 +39,7 @@ pub(super) struct Visitor<'a> {
     pub(super) tier: Tier,
     pub(super) queries: &'a Queries,
     costs: Costs,
-    pub(super) rows: Run<'a>,
+    rows: Run<'a>,
     sweep: Sweep<'a>,
     block: Block,
     /// Those of the stops, and then room for more.
@@ -65,8 +63,8 @@ impl<'a> Visitor<'a> {
             rows,
             sweep,
             block,
-            windows: Scratch::with_capacity(ROOM),
-            stops: Scratch::with_capacity(ROOM),
+            windows: Scratch::new(),
+            stops: Scratch::new(),
             unchecked: 0,
         }
     }
@@ -132,7 +130,7 @@ impl<'a> Visitor<'a> {
         };
         let typical =
             stops.iter().map(|stop| bytes(stop).len()).sum::<usize>() / stops.len().max(1);
-        let lead = (AHEAD / typical.max(1) + 1).min(8);
+        let lead = (AHEAD / typical.max(1) + 1).min(16);
         stops
             .iter()
             .take(lead)
@@ -160,10 +158,6 @@ impl<'a> Visitor<'a> {
                 }
                 gather::prefetch_all(next);
             }
-            // A lone query is about to need its ids, and has nothing else to do while they come.
-            if let ([only], 2) = (&*collectors, stops.len() - at) {
-                only.prefetch_ids();
-            }
             self.check()?;
         }
         stops.clear();
@@ -172,7 +166,7 @@ impl<'a> Visitor<'a> {
     }
 
     /// Asks the caller whether to stop, if enough has been scanned since the last time.
-    pub(super) fn check(&mut self) -> Result<()> {
+    fn check(&mut self) -> Result<()> {
         if self.unchecked * self.rows.stride() < 32 << 20 {
             return Ok(());
         }
@@ -215,23 +209,8 @@ impl<'a> Visitor<'a> {
         self.unchecked += stop.total;
     }
 
-    /// How many of these rows are nearer than `limit`, whether or not they may be returned.
-    pub(super) fn count(&mut self, query: usize, rows: Range<usize>, limit: u32) -> usize {
-        let count = |(_, part): (usize, Run<'_>)| {
-            let keys = self.block.keys(part.len());
-            rows::distances(self.tier, self.queries.get(query), part, keys);
-            keys.iter()
-                .fold(0, |count, &key| count + u32::from(key < limit)) as usize
-        };
-        self.rows
-            .part(rows.start, rows.len())
-            .parts(BLOCK)
-            .map(count)
-            .sum()
-    }
-
     /// Scans rows as they are stored, while it prefetches as many bytes of `next`.
-    pub(super) fn scan(
+    fn scan(
         &mut self,
         query: usize,
         rows: Range<usize>,

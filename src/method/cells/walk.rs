@@ -1,417 +1,313 @@
 //! Takes a batch of queries through the cells.
 //!
-//! Each query first scans its nearest cell alone, which gives it a k-th distance. That decides its
-//! near cells, which the batch then visits in order, so that a cell is read once for all its queries.
-//! An exact query goes on to every other cell that the triangle inequality leaves.
+//! Each query first scans its nearest cells, which gives it a k-th distance. That decides the other
+//! cells of an approximate query. It scans them at once, unless the batch is so large that queries
+//! share cells: then the batch visits those in order, so that a cell is read once for all its
+//! queries. An exact query goes on to every cell that the triangle inequality leaves. A query that
+//! would take longer than a scan is given up.
 
-use std::hint::select_unpredictable;
-use std::mem;
-
+use super::exact::{self, Rest};
+use super::price::{LEAST_TOGETHER, Prices};
+use super::scout::{Scout, rows_in};
 use super::settings::{Calibration, Rule, Start, cutoff};
-use super::structure::{Cell, Cells, RINGS};
-use super::visitor::{MAX_PREFETCH, ROOM, Visitor};
+use super::structure::{Cells, Load};
+use super::visitor::Visitor;
 use crate::collect::{Collector, Target};
-use crate::kernel::{FAR, Queries, gather, lanes, padded, rows, select};
-use crate::method::interface::Ask;
+use crate::kernel::Queries;
+use crate::method::interface::{Ask, Declined};
 use crate::method::route::{CellVisit, CodeBatch};
 use crate::rows::{FlatTable, Packed};
-use crate::support::{Result, Scratch, Tier};
+use crate::support::{Result, Scratch};
 
-/// The near cells of an exact query. They bring its k-th distance close to the last before the rest.
-const NEAR_CELLS: usize = 12;
+/// An exact query scans its nearest cells first, up to this share of all. They bring its k-th
+/// distance close to the last before the rest are judged.
+const NEAR_SHARE: usize = 192;
 
-/// The batch is taken through the cells early if it has this many visits, or distances to centres, waiting.
-const MAX_VISITS: usize = 1 << 17;
-const MAX_WAITING: usize = 2 << 20;
+/// The batch is taken through the cells early if it has this many visits waiting.
+const MAX_VISITS: usize = 1 << 18;
+
+/// A batch repays the sorting of its visits if it has this many queries, and reads each row this often.
+const LEAST_SHARERS: usize = 16;
+const LEAST_SHARING: f64 = 2.0;
+
+/// The share of a scan's time that a query may spend on looking for its first k rows.
+const PATIENCE: f64 = 0.1;
+
+/// After this many queries in a row that seem better scanned, only one in this many is tried.
+const BAD_RUN: usize = 8;
 
 impl Cells {
-    /// Offers each query's collector the rows that the rule picks. If rows have been added, it
-    /// leaves each query's route in the batch, for the followers.
+    /// Offers each query's collector the rows that the rule picks, and returns the queries that it
+    /// gave up. If rows have been added, it leaves each query's route in the batch, for the followers.
     pub(super) fn search(
         &self,
         ask: &Ask,
-        (calibration, rule): (&Calibration, Rule),
+        calibration: &Calibration,
+        (rule, load): (Rule, Load),
         codes: &Packed,
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
-    ) -> Result<()> {
-        let CodeBatch {
+    ) -> Result<Declined> {
+        let queries = &batch.queries;
+        let prices = Prices::new(ask.tier, self);
+        let mut walk = Walk {
+            cells: self,
+            ask,
+            calibration,
+            prices,
+            codes,
             queries,
-            visits,
-            exact,
-            ..
-        } = batch;
-        let mut walk = Walk::new(self, ask.tier, codes, queries);
-        for query in 0..queries.len() {
-            walk.turn_to(query);
-            let approximate = match ask.target {
-                Target::Within(_) => {
-                    walk.queue_rest(query, 0);
-                    false
-                }
-                Target::Nearest(k) => {
-                    walk.queue_nearest(query, k, (calibration, rule), &mut collectors[query])
-                }
-            };
-            if ask.changed && approximate {
-                visits.extend(walk.places.iter().map(|&cell| CellVisit {
-                    query: query as u32,
-                    cell,
-                }));
-            } else if ask.changed {
-                exact.push(query);
-            }
-            let is_last = query + 1 == queries.len();
-            if walk.near.len() >= MAX_VISITS || walk.waiting.len() >= MAX_WAITING || is_last {
-                walk.flush(collectors)?;
-            }
-            walk.visitor.check()?;
-        }
-        Ok(())
-    }
-}
-
-/// Where a query lies among the centres.
-#[derive(Default)]
-pub(super) struct Bearing {
-    /// Its distance from each, the least of those, and the centres at that distance.
-    pub(super) distances: Scratch<u32>,
-    least: u32,
-    nearest: Scratch<u32>,
-}
-
-/// An exact query that has cells to visit, from this distance on.
-struct Rest {
-    query: u32,
-    from: u32,
-    /// A copy of its collector's, since the collectors are too large to stay in the nearest cache.
-    limit: u32,
-}
-
-pub(super) struct Walk<'a> {
-    cells: &'a Cells,
-    packed_centres: Option<lanes::Tile>,
-    /// Those of the current query and of the next.
-    pub(super) bearing: Bearing,
-    upcoming: Bearing,
-    places: Scratch<u32>,
-    /// Cell, query and distance from the centre, in fields of 16, 32 and 16 bits.
-    near: Scratch<u64>,
-    /// The exact queries, and their distances from the centres.
-    exact: Scratch<Rest>,
-    waiting: Scratch<u16>,
-    visitor: Visitor<'a>,
-}
-
-impl<'a> Walk<'a> {
-    pub(super) fn new(
-        cells: &'a Cells,
-        tier: Tier,
-        codes: &'a Packed,
-        queries: &'a Queries,
-    ) -> Self {
-        let stride = queries.stride();
-        let packed_centres = (queries.len() >= 8).then(|| {
-            let mut tile = lanes::Tile::new(tier, stride);
-            tile.load(cells.centres.run());
-            tile
-        });
-        let visitor = Visitor::new(tier, codes.run(), queries);
-        let (bearing, upcoming, exact, waiting) = Default::default();
-        let (places, near) = (Scratch::with_capacity(ROOM), Scratch::with_capacity(ROOM));
-        Self {
-            cells,
-            packed_centres,
-            bearing,
-            upcoming,
-            places,
-            near,
-            exact,
-            waiting,
-            visitor,
-        }
-    }
-
-    /// Makes this the current query. They must come in order: the next one is measured too, so that
-    /// its first cell can be fetched while this one's is scanned.
-    pub(super) fn turn_to(&mut self, query: usize) {
-        if query == 0 {
-            self.look_ahead(0);
-        }
-        mem::swap(&mut self.bearing, &mut self.upcoming);
-        self.look_ahead(query + 1);
-    }
-
-    fn look_ahead(&mut self, query: usize) {
-        let Bearing {
-            distances,
-            least,
-            nearest,
-        } = &mut self.upcoming;
-        let (tier, queries, count) = (
-            self.visitor.tier,
-            self.visitor.queries,
-            self.cells.cells.len(),
-        );
-        if query == queries.len() {
-            return nearest.clear();
-        }
-        distances.resize(padded(count), 0);
-        *least = match &self.packed_centres {
-            Some(tile) => tile.distances(queries.get(query), 0..count, &[], distances),
-            None => rows::distances(
-                tier,
-                queries.get(query),
-                self.cells.centres.run(),
-                distances,
-            ),
+            scout: Scout::new(self, ask.tier, codes),
+            upcoming: None,
+            shares_cells: queries.len() >= LEAST_SHARERS
+                && prices.sharing(load, queries.len()) >= LEAST_SHARING,
+            visits: Scratch::new(),
+            rests: Scratch::new(),
         };
-        select::below(tier, distances, *least, *least + 1, usize::MAX, nearest);
+        let mut bad_run = 0;
+        for query in 0..queries.len() {
+            let collector = &mut collectors[query];
+            let rest = match ask.target {
+                _ if bad_run >= BAD_RUN && query % BAD_RUN != 0 => Some(walk.untried(query)),
+                Target::Within(_) => Some(walk.unstarted(query, collector.limit())),
+                Target::Nearest(k) => walk.nearest(query, k, rule, collector),
+            };
+            let is_bad = rest.is_some_and(|rest| rest.price > ask.scan);
+            bad_run = if is_bad { bad_run + 1 } else { 0 };
+            walk.rests.extend(rest);
+            if ask.changed && rest.is_some() {
+                batch.exact.push(query);
+            } else if ask.changed {
+                batch
+                    .visits
+                    .extend(walk.scout.taken.iter().map(|near| CellVisit {
+                        query: query as u32,
+                        cell: near.cell,
+                    }));
+            }
+            if walk.visits.len() >= MAX_VISITS {
+                walk.make_visits(collectors)?;
+            }
+            walk.scout.scan.check()?;
+        }
+        walk.make_visits(collectors)?;
+        let declined = walk.give_up();
+        walk.finish_rests(collectors)?;
+        Ok(declined)
     }
+}
 
-    /// What to fetch during the first cell: the next query's first cell, or else this one's second.
-    fn rows_to_come(&mut self) -> &'a [u8] {
-        let Bearing {
-            distances, least, ..
-        } = &self.bearing;
-        let cell = self.upcoming.nearest.first().copied().or_else(|| {
-            select::below(
-                self.visitor.tier,
-                distances,
-                *least,
-                FAR,
-                2,
-                &mut self.places,
-            );
-            let others = self
-                .places
-                .iter()
-                .copied()
-                .filter(|&cell| distances[cell as usize] > *least);
-            others.min_by_key(|&cell| distances[cell as usize])
-        });
-        let cell = cell.map(|cell| self.cells.cells[cell as usize]);
-        cell.map_or(&[], |cell| {
-            self.visitor
-                .rows
-                .part(cell.start as usize, cell.len())
-                .bytes()
+struct Walk<'a> {
+    cells: &'a Cells,
+    ask: &'a Ask,
+    calibration: &'a Calibration,
+    prices: Prices,
+    codes: &'a Packed,
+    queries: &'a Queries,
+    scout: Scout<'a>,
+    /// A second scout, and the query that it is aimed at.
+    upcoming: Option<(Scout<'a>, usize)>,
+    /// Whether approximate queries leave their cells in `visits`.
+    shares_cells: bool,
+    visits: Scratch<CellVisit>,
+    rests: Scratch<Rest>,
+}
+
+impl Walk<'_> {
+    /// Takes a query through its near cells. Returns what is left of it, unless it is approximate:
+    /// the scout has then taken all the cells that it visits.
+    fn nearest(
+        &mut self,
+        number: usize,
+        k: usize,
+        rule: Rule,
+        collector: &mut Collector<'_>,
+    ) -> Option<Rest> {
+        let query = self.queries.get(number);
+        let most = self.prices.rows_in(PATIENCE * self.ask.scan);
+        self.aim(number, k);
+        let start = self.scout.start(query, k, most, collector);
+        let known = self.scout.taken.len();
+        if let Some(cutoff) = self.cutoff(number, k, rule, start, collector) {
+            let hub_cutoff = cutoff.saturating_add_signed(self.calibration.slack);
+            self.scout.bearing.open(query, hub_cutoff, usize::MAX);
+            self.scout
+                .bearing
+                .take(cutoff, usize::MAX, &mut self.scout.taken);
+            if self.is_worth_visiting(known) {
+                self.visit(number, known, collector);
+                return None;
+            }
+        } else if start.kth.is_some() && known < self.cells.len() / NEAR_SHARE {
+            let more = self.cells.len() / NEAR_SHARE - known;
+            self.scout.advance(query, more, collector);
+            return Some(Rest {
+                seen: self.scout.seen(),
+                opened: self.scout.bearing.opened,
+                ..self.unstarted(number, collector.limit())
+            });
+        }
+        Some(Rest {
+            seen: start.seen,
+            opened: start.opened,
+            ..self.unstarted(number, collector.limit())
         })
     }
 
-    /// Scans the nearest cells until they have held a few times `k` rows and the collector is full.
-    pub(super) fn start(&mut self, query: usize, k: usize, collector: &mut Collector<'_>) -> Start {
-        let mut next = self.rows_to_come();
-        let (
-            Bearing {
-                distances,
-                least,
-                nearest,
-            },
-            cells,
-        ) = (&self.bearing, &self.cells.cells);
-        let mut start = Start {
-            least: *least,
-            seen: 0,
-            kth: None,
-        };
-        let (enough, mut scanned) = (k.saturating_mul(4).max(64), 0);
-        self.places.clear();
-        self.places.extend_from_slice(nearest);
-        loop {
-            let seen = start.seen;
-            for &cell in self
-                .places
-                .iter()
-                .filter(|&&cell| distances[cell as usize] >= seen)
-            {
-                let (distance, cell) = (distances[cell as usize], cells[cell as usize]);
-                self.visitor.scan(query, cell.rows(), next, collector);
-                next = next
-                    .get(cell.len() * self.visitor.rows.stride()..)
-                    .unwrap_or_default();
-                (scanned, start.seen) = (scanned + cell.len(), start.seen.max(distance + 1));
-            }
-            start.kth = collector.kth();
-            let done = self.places.len();
-            if done == cells.len() || scanned >= enough && start.kth.is_some() {
-                break;
-            }
-            select::below(
-                self.visitor.tier,
-                distances,
-                *least,
-                FAR,
-                done + done.div_ceil(2),
-                &mut self.places,
-            );
+    /// Aims the scout at a query. The next query is aimed at too, so that its first rows come from
+    /// memory while this one is searched.
+    fn aim(&mut self, number: usize, k: usize) {
+        match &mut self.upcoming {
+            Some((scout, aimed)) if *aimed == number => std::mem::swap(&mut self.scout, scout),
+            _ => self.scout.aim(self.queries.get(number), k),
         }
-        gather::prefetch_all(&next[..next.len().min(MAX_PREFETCH)]);
-        start
+        if number + 1 < self.queries.len() {
+            let new = || (Scout::new(self.cells, self.ask.tier, self.codes), 0);
+            let (scout, aimed) = self.upcoming.get_or_insert_with(new);
+            *aimed = number + 1;
+            scout.aim(self.queries.get(*aimed), k);
+            scout.prefetch();
+        }
     }
 
-    /// Scans a query's first cells, and queues its others. Returns whether it is approximate: all
-    /// the cells that it visits are then in `places`.
-    fn queue_nearest(
+    /// How far the query must look to keep the rule's recall. `None` if it must be exact.
+    fn cutoff(
         &mut self,
-        query: usize,
+        number: usize,
         k: usize,
-        (calibration, mut rule): (&Calibration, Rule),
-        collector: &mut Collector<'_>,
-    ) -> bool {
-        let start = self.start(query, k, collector);
+        mut rule: Rule,
+        start: Start,
+        collector: &Collector<'_>,
+    ) -> Option<u32> {
         // Excluded rows may crowd round just this query, so it counts them for itself.
         if let Rule::Near { recall, ranks, .. } = rule
             && !collector.mask().is_empty()
         {
-            let rank = self.rank(query, start);
+            let rank = 1 + self.scout.count(self.queries.get(number), start.kth?);
             if rank > ranks {
-                rule = calibration
-                    .for_ranks(k, rank, recall)
-                    .map_or(Rule::Exact, |(rule, _)| rule);
+                rule = self.calibration.for_ranks(k, rank, recall)?.0;
             }
         }
-        if let Rule::Near { margin, .. } = rule
-            && let Some(cutoff) = cutoff(start, margin)
-        {
-            self.queue_near(query, start, cutoff.max(start.seen), usize::MAX);
-            return true;
+        match rule {
+            Rule::Near {
+                margin, furthest, ..
+            } if start.kth? <= furthest => cutoff(start, margin),
+            _ => None,
         }
-        let reached = self.queue_near(query, start, FAR, NEAR_CELLS);
-        self.queue_rest(query, reached);
-        false
     }
 
-    /// The place of the k-th admitted row among all the rows of the cells that [`Self::start`] just scanned.
-    fn rank(&mut self, query: usize, start: Start) -> usize {
-        let cells = self
-            .places
-            .iter()
-            .map(|&cell| self.cells.cells[cell as usize]);
-        let nearer = |cell: Cell| {
-            self.visitor
-                .count(query, cell.rows(), start.kth.unwrap_or(FAR))
+    /// Whether the cells that the scout has taken, after the first `known`, cost less than a scan.
+    fn is_worth_visiting(&self, known: usize) -> bool {
+        let taken = &self.scout.taken[known..];
+        let load = Load {
+            rows: rows_in(self.cells, taken) as f32,
+            cells: taken.len() as f32,
+            centres: 0.0,
         };
-        1 + cells.map(nearer).sum::<usize>()
+        let batch = if self.shares_cells {
+            self.queries.len()
+        } else {
+            1
+        };
+        self.prices.near(load, batch) <= self.ask.scan
     }
 
-    /// Queues the unseen cells nearer than `cutoff`, or about `most` of them, and returns how far they reach.
-    fn queue_near(&mut self, query: usize, start: Start, cutoff: u32, most: usize) -> u32 {
-        select::below(
-            self.visitor.tier,
-            &self.bearing.distances,
-            start.least,
-            cutoff,
-            most,
-            &mut self.places,
-        );
-        let mut reached = start.seen;
-        for &cell in self.places.iter() {
-            let distance = self.bearing.distances[cell as usize];
-            if distance >= start.seen {
-                self.near.push(
-                    u64::from(cell) << 48 | (query as u64) << 16 | u64::from(distance as u16),
-                );
-                reached = reached.max(distance + 1);
+    /// Scans those cells, or leaves them for the batch to visit.
+    fn visit(&mut self, number: usize, known: usize, collector: &mut Collector<'_>) {
+        let query = self.queries.get(number);
+        let Scout { scan, taken, .. } = &mut self.scout;
+        if !self.shares_cells {
+            // Many of the rows so far will stay, and their ids can come while the rest are scanned.
+            collector.prefetch_ids();
+            return scan.scan_cells(query, self.cells, &taken[known..], collector);
+        }
+        for &near in &taken[known..] {
+            if self.cells.is_heap(near.cell as usize) {
+                scan.scan_heap(query, self.cells, near, collector);
+            } else {
+                self.visits.push(CellVisit {
+                    query: number as u32,
+                    cell: near.cell,
+                });
             }
         }
-        reached
     }
 
-    /// Queues the cells from this distance on.
-    fn queue_rest(&mut self, query: usize, from: u32) {
-        self.exact.push(Rest {
-            query: query as u32,
-            from,
-            limit: 0,
-        });
-        self.waiting.extend(
-            self.bearing
-                .distances
-                .iter()
-                .map(|&distance| distance as u16),
-        );
-        let len = self.exact.len() * self.pitch();
-        self.waiting.resize(len, 0);
+    /// An exact query with this limit that has visited no cell.
+    fn unstarted(&self, number: usize, limit: u32) -> Rest {
+        let load = self
+            .cells
+            .reach(self.ask.tier, self.queries.get(number), limit);
+        Rest {
+            query: number,
+            seen: 0,
+            opened: 0,
+            price: self.prices.exact(load, self.queries.len()),
+        }
     }
 
-    /// How far apart two queries' waiting distances are: an odd number of lines, to spread over the cache.
-    fn pitch(&self) -> usize {
-        self.bearing.distances.len().next_multiple_of(32) | 32
+    /// A query that is left to the scan without a look.
+    fn untried(&self, number: usize) -> Rest {
+        Rest {
+            query: number,
+            seen: 0,
+            opened: 0,
+            price: f64::INFINITY,
+        }
     }
 
-    fn flush(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
-        let pitch = self.pitch();
-        let Self {
-            cells: Cells { cells, rings, .. },
-            near,
-            exact,
-            waiting,
-            visitor,
-            ..
-        } = self;
-        let rings: &[[u32; RINGS]] = rings.as_slice();
-        sort_by_cell(near, cells.len(), collectors.len())?;
-        for visits in near.chunk_by(|a, b| a >> 48 == b >> 48) {
-            let (cell, rings) = (
-                cells[(visits[0] >> 48) as usize],
-                &rings[(visits[0] >> 48) as usize],
-            );
-            let wanted = visits.iter().map(|&visit| {
-                let (query, distance) = ((visit >> 16) as u32, u32::from(visit as u16));
-                match collectors[query as usize].limit() {
-                    limit if cell.is_wanted_whole(distance, limit) => (query, cell.rows()),
-                    limit => (query, cell.window(rings, distance, limit)),
-                }
-            });
-            visitor.visit(cell.rows(), wanted);
+    /// Makes the visits that are waiting, cell by cell.
+    fn make_visits(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
+        if self.visits.is_empty() {
+            return Ok(());
+        }
+        let keys: Vec<u32> = self.visits.iter().map(|visit| visit.cell).collect();
+        let by_cell = FlatTable::build(&keys, self.cells.len().next_power_of_two().ilog2())?;
+        let order = by_cell.view().rows().iter();
+        let sorted: Vec<CellVisit> = order.map(|&at| self.visits[at as usize]).collect();
+        let mut visitor = Visitor::new(self.ask.tier, self.codes.run(), self.queries);
+        for visits in sorted.chunk_by(|a, b| a.cell == b.cell) {
+            let rows = self.cells.rows_of(visits[0].cell as usize);
+            let wanted = visits.iter().map(|visit| (visit.query, rows.clone()));
+            visitor.visit(rows.clone(), wanted);
             if visitor.is_full() {
                 visitor.finish(collectors)?;
             }
         }
-        let far = if exact.is_empty() { &[] } else { &cells[..] };
-        for (number, (&cell, own)) in far.iter().zip(rings).enumerate() {
-            if number == 0 || visitor.is_full() {
-                visitor.finish(collectors)?;
-                exact
-                    .iter_mut()
-                    .for_each(|rest| rest.limit = collectors[rest.query as usize].limit());
-            }
-            if let Some(later) = rings.get(number + 16) {
-                gather::prefetch_all(bytemuck::bytes_of(later));
-            }
-            let column = &waiting[number..];
-            let wanted = exact.iter().enumerate().map(move |(at, rest)| {
-                let distance = column[at * pitch];
-                let rows = cell.window(own, distance.into(), rest.limit);
-                (
-                    rest.query,
-                    rows.start..select_unpredictable(u32::from(distance) >= rest.from, rows.end, 0),
-                )
-            });
-            visitor.visit(cell.rows(), wanted);
-        }
-        visitor.finish(collectors)?;
-        near.clear();
-        exact.clear();
-        waiting.clear();
-        Ok(())
+        self.visits.clear();
+        visitor.finish(collectors)
     }
-}
 
-/// Many visits are put in order by a counting sort. That allocates, which a single query must not.
-fn sort_by_cell(visits: &mut Vec<u64>, cells: usize, queries: usize) -> Result<()> {
-    if visits.len() < cells / 4 || queries == 1 {
-        visits.sort_unstable();
-        return Ok(());
+    /// Takes out the exact queries that are better scanned, and returns them.
+    ///
+    /// They are scanned as a batch of their own, in which each costs more if they are few.
+    fn give_up(&mut self) -> Declined {
+        let scan = self.ask.scan;
+        let bad = self.rests.iter().filter(|rest| rest.price > scan);
+        let mut declined: Declined = bad.clone().map(|rest| rest.query).collect();
+        if declined.is_empty() {
+            return declined;
+        }
+        let smaller_batch = self.prices.scan(declined.len()) / self.prices.scan(self.queries.len());
+        let scanned = declined.len() as f64 * scan * smaller_batch;
+        if bad.map(|rest| rest.price).sum::<f64>() > scanned {
+            self.rests.retain(|rest| rest.price <= scan);
+        } else {
+            declined.clear();
+        }
+        declined
     }
-    let keys: Vec<u32> = visits.iter().map(|visit| (visit >> 48) as u32).collect();
-    let table = FlatTable::build(&keys, cells.next_power_of_two().ilog2())?;
-    *visits = table
-        .view()
-        .rows()
-        .iter()
-        .map(|&at| visits[at as usize])
-        .collect();
-    Ok(())
+
+    fn finish_rests(&mut self, collectors: &mut [Collector<'_>]) -> Result<()> {
+        let tier = self.ask.tier;
+        let scan = &mut self.scout.scan;
+        if self.rests.len() >= LEAST_TOGETHER {
+            let mut visitor = Visitor::new(tier, self.codes.run(), self.queries);
+            return exact::finish_together(&self.rests, self.cells, &mut visitor, scan, collectors);
+        }
+        self.rests.iter().try_for_each(|rest| {
+            let query = self.queries.get(rest.query);
+            rest.finish_alone(tier, query, self.cells, scan, &mut collectors[rest.query])
+        })
+    }
 }

@@ -30,11 +30,22 @@ pub(crate) fn scan(
     queries: &Queries,
     collectors: &mut [Collector<'_>],
 ) -> Result<()> {
+    scan_numbered(tier, codes, Numbering::From(0), queries, collectors)
+}
+
+/// As [`scan`], for codes that stand for other rows, which must ascend.
+pub(crate) fn scan_numbered(
+    tier: Tier,
+    codes: &Packed,
+    rows: Numbering<'_>,
+    queries: &Queries,
+    collectors: &mut [Collector<'_>],
+) -> Result<()> {
     let cost =
         Costs::new(tier, queries.stride()).scan(codes.len(), queries.len()) * queries.len() as f64;
     in_parts(0..codes.len(), cost, collectors, |range, collectors| {
         let run = codes.run().part(range.start, range.len());
-        Scanner::new(tier, queries, run.len()).offer(run, Numbering::From(range.start), collectors)
+        Scanner::new(tier, queries, run.len()).offer(run, rows.after(range.start), collectors)
     })
 }
 
@@ -212,19 +223,49 @@ impl<'q> Scanner<'q> {
                 tile.capacity()
             }
         };
-        for (first, part) in run.parts(size) {
-            let (rows, next) = (rows.after(first), run.part(first + size, size).bytes());
+        let is_in_order = matches!(rows, Numbering::From(_));
+        let backwards =
+            is_in_order && run.len() > size && collectors.first().is_some_and(Collector::ids_fall);
+        let parts = run.len().div_ceil(size);
+        let start_of = |step: usize| match parts.checked_sub(step + 1) {
+            Some(from_end) if backwards => from_end * size,
+            _ => step * size,
+        };
+        // The queries of a sieve whose limits depend on the ids in each tile.
+        let mut tied = Vec::new();
+        for step in 0..parts {
+            if collectors
+                .iter()
+                .all(|collector| collector.limit_onward() == 0)
+            {
+                break;
+            }
+            let part = run.part(start_of(step), size);
+            let rows = rows.after(start_of(step));
+            let next = run.part(start_of(step + 1), size).bytes();
+            let limit_of = |collector: &Collector<'_>| match rows {
+                Numbering::From(first) if collector.is_tied() => {
+                    collector.limit_for(first..first + part.len())
+                }
+                _ => collector.limit_onward(),
+            };
             let mut plainly = |query: usize, part: Run<'_>, collector: &mut Collector<'_>| {
-                let least = rows::distances(tier, queries.get(query), part, block.keys(part.len()));
-                collector.absorb(tier, block, least, collector.limit_onward(), rows);
+                let limit = limit_of(collector);
+                if limit > 0 {
+                    let least =
+                        rows::distances(tier, queries.get(query), part, block.keys(part.len()));
+                    collector.absorb(tier, block, least, limit, rows);
+                }
             };
             match packing {
                 Packing::None => {
                     // One of the queries prefetches, unless it is alone and the rows may be cached.
                     let (fetcher, ahead) = match queries.len() {
+                        1 if backwards => (0, next),
                         1 if run.bytes().len() > CACHED => (
                             0,
-                            run.part(first + AHEAD.div_ceil(run.stride()), size).bytes(),
+                            run.part(start_of(step) + AHEAD.div_ceil(run.stride()), size)
+                                .bytes(),
                         ),
                         _ => (1, next),
                     };
@@ -235,11 +276,14 @@ impl<'q> Scanner<'q> {
                 }
                 Packing::Lanes(sweep) => {
                     for (query, collector) in collectors.iter().enumerate() {
-                        sweep.add(query, 0..part.len(), collector.limit_onward());
+                        sweep.add(query, 0..part.len(), limit_of(collector));
                     }
                     sweep.run(part, rows, next, collectors);
                 }
                 Packing::Planes(tile, chain, finds) => {
+                    for &query in &tied {
+                        chain.set_limit(query, limit_of(&collectors[query]));
+                    }
                     tile.sieve(chain, part, next, finds);
                     for hits in finds.hits.chunk_by(|a, b| a.query == b.query) {
                         let collector = &mut collectors[hits[0].query as usize];
@@ -251,6 +295,9 @@ impl<'q> Scanner<'q> {
                     for query in finds.crowded.iter().map(|&query| query as usize) {
                         plainly(query, part, &mut collectors[query]);
                         chain.set_limit(query, collectors[query].limit_onward());
+                        if collectors[query].is_tied() && !tied.contains(&query) {
+                            tied.push(query);
+                        }
                     }
                 }
             }

@@ -1,0 +1,158 @@
+//! Scans, for one query, many short runs of rows that lie anywhere.
+//!
+//! The runs are cut into pieces of one size, so that a single loop measures them all, and each
+//! piece is fetched from memory a fixed time before it is read.
+
+use std::ops::Range;
+
+use super::centres::Near;
+use super::structure::Cells;
+use crate::collect::{Block, Collector, Numbering};
+use crate::kernel::rows::{self, PIECE, Piece};
+use crate::kernel::{Query, Run, gather};
+use crate::support::{Result, Scratch, Tier, work};
+
+/// The pieces that are measured between two looks at their distances.
+const BLOCK: usize = 64;
+
+/// How many bytes ahead to prefetch: about what memory delivers during two waits for it.
+const AHEAD: usize = 8 << 10;
+
+/// The pieces that may wait to be scanned. Their limit ages meanwhile.
+const BACKLOG: usize = 2048;
+
+/// The rows of a heap that are scanned, or passed over, at a time.
+const HEAP_BLOCK: usize = 1024;
+
+pub(super) struct PieceScan<'a> {
+    tier: Tier,
+    rows: Run<'a>,
+    pieces: Scratch<Piece>,
+    block: Block,
+    /// The pieces scanned since the caller was last asked whether to stop.
+    unchecked: usize,
+}
+
+impl<'a> PieceScan<'a> {
+    pub(super) fn new(tier: Tier, rows: Run<'a>) -> Self {
+        Self {
+            tier,
+            rows,
+            pieces: Scratch::new(),
+            block: Block::default(),
+            unchecked: 0,
+        }
+    }
+
+    /// Adds rows to those that wait for [`Self::finish`], and scans them all if they are many.
+    #[inline]
+    pub(super) fn add(
+        &mut self,
+        query: Query<'_>,
+        rows: Range<usize>,
+        collector: &mut Collector<'_>,
+    ) {
+        Piece::cut(rows, &mut self.pieces);
+        if self.pieces.len() >= BACKLOG {
+            self.finish(query, collector);
+        }
+    }
+
+    /// Asks memory for these rows, or for the first of many.
+    pub(super) fn prefetch(&self, rows: Range<usize>) {
+        let bytes = self.rows.part(rows.start, rows.len()).bytes();
+        gather::prefetch_all(&bytes[..bytes.len().min(2 * AHEAD)]);
+    }
+
+    /// Offers the collector the rows of these cells.
+    pub(super) fn scan_cells(
+        &mut self,
+        query: Query<'_>,
+        cells: &Cells,
+        taken: &[Near],
+        collector: &mut Collector<'_>,
+    ) {
+        for &near in taken {
+            if cells.is_heap(near.cell as usize) {
+                self.scan_heap(query, cells, near, collector);
+            } else {
+                self.add(query, cells.rows_of(near.cell as usize), collector);
+            }
+        }
+        self.finish(query, collector);
+    }
+
+    /// Offers the collector the rows that were added.
+    pub(super) fn finish(&mut self, query: Query<'_>, collector: &mut Collector<'_>) {
+        let stride = self.rows.stride();
+        let lead = AHEAD.div_ceil(PIECE * stride);
+        for piece in self.pieces.iter().take(lead) {
+            gather::prefetch_all(piece.of(self.rows).bytes());
+        }
+        for (number, pieces) in self.pieces.chunks(BLOCK).enumerate() {
+            let upcoming = self.pieces.get(number * BLOCK + lead..).unwrap_or_default();
+            let keys = self.block.keys(PIECE * pieces.len());
+            let least = rows::scattered(self.tier, query, self.rows, pieces, upcoming, keys);
+            let limit = collector.limit();
+            let numbering = Numbering::Pieces(pieces);
+            collector.absorb(self.tier, &mut self.block, least, limit, numbering);
+        }
+        self.unchecked += self.pieces.len();
+        self.pieces.clear();
+    }
+
+    /// Offers the collector the rows of a heap that can matter.
+    ///
+    /// Its copies are in the order of their ids, so all but the first few lose their ties. A block
+    /// of them is ruled out by its first and last rows, whose distances from the centre bound the rest.
+    pub(super) fn scan_heap(
+        &mut self,
+        query: Query<'_>,
+        cells: &Cells,
+        heap: Near,
+        collector: &mut Collector<'_>,
+    ) {
+        let centre = cells.centres.codes().row(heap.cell as usize);
+        let from_centre = |row: usize| gather::distance(self.tier, centre, self.rows.row(row));
+        let Range { mut start, end } = cells.rows_of(heap.cell as usize);
+        // The first block is short, since it is offered before any tie is known to lose.
+        let mut size = 4 * PIECE;
+        while start < end {
+            let block = start..end.min(start + size);
+            let limit = collector.limit_for(block.clone());
+            let is_in_reach = limit > 0
+                && from_centre(block.start).saturating_sub(heap.distance) < limit
+                && heap.distance.saturating_sub(from_centre(block.end - 1)) < limit;
+            if is_in_reach {
+                let part = self.rows.part(start, block.len());
+                let least = rows::distances(self.tier, query, part, self.block.keys(part.len()));
+                let numbering = Numbering::From(start);
+                collector.absorb(self.tier, &mut self.block, least, limit, numbering);
+                self.unchecked += part.len() / PIECE;
+            }
+            start = block.end;
+            size = HEAP_BLOCK;
+        }
+    }
+
+    /// How many of these rows are nearer than `limit`, whether or not they may be returned.
+    pub(super) fn count(&mut self, query: Query<'_>, rows: Range<usize>, limit: u32) -> usize {
+        let count = |(_, part): (usize, Run<'_>)| {
+            let keys = self.block.keys(part.len());
+            rows::distances(self.tier, query, part, keys);
+            keys.iter()
+                .fold(0, |count, &key| count + u32::from(key < limit)) as usize
+        };
+        let rows = self.rows.part(rows.start, rows.len());
+        rows.parts(BLOCK * PIECE).map(count).sum()
+    }
+
+    /// Asks the caller whether to stop, if enough has been scanned since the last time.
+    pub(super) fn check(&mut self) -> Result<()> {
+        if self.unchecked * PIECE * self.rows.stride() < 32 << 20 {
+            return Ok(());
+        }
+        self.unchecked = 0;
+        work::check()
+    }
+}
