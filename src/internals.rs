@@ -12,7 +12,8 @@ use crate::join;
 pub use crate::join::partition;
 use crate::kernel::FAR;
 use crate::kernel::keys::Sampler;
-pub use crate::method::costs::codes::Way;
+use crate::method::costs::codes::Costs;
+pub use crate::method::costs::codes::{Rates, Way};
 use crate::method::scan::codes::{CHUNKS, Scanner};
 use crate::rows::Mask;
 pub use crate::store::{Call, Watch, watch};
@@ -92,6 +93,13 @@ pub fn scan(
             scanner.offer(codes.run(), Numbering::From(0), collectors)
         },
     )
+}
+
+/// The nanoseconds that the model gives each query of such a [`scan`], at these rates.
+pub fn scan_cost(index: &Index, way: Way, batch: usize, rates: Rates) -> f64 {
+    let ways = Costs::at(rates, index.bits().div_ceil(8)).ways(index.len(), batch);
+    let own = ways.into_iter().find(|&(each, _)| each == way);
+    own.map_or(f64::INFINITY, |(_, cost)| cost)
 }
 
 /// Each row's key of the sampled bits, of which the first is the lowest.

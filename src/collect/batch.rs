@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::{Collector, Matches, Scope, Target};
 use crate::support::{Result, Scratch, work};
 
-/// The most entries that the collectors of one chunk may need, beyond those of [`Chunks::least`] queries.
+/// The most entries that the collectors of one chunk may need, beyond those of [`Chunks::least`]
+/// queries.
 const ENTRIES: usize = 1 << 18;
 
 /// The most queries whose collectors take their room from the scratch pool, which keeps a few dozen
@@ -18,7 +19,8 @@ const IDS_AHEAD: usize = 2;
 /// The sizes of chunk that suit a way of searching.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Chunks {
-    /// With fewer than this for each thread, a batch stays whole, and the search may split the rows.
+    /// With fewer than this for each thread, a batch stays whole, and the search may split the
+    /// rows.
     pub(crate) least: usize,
     pub(crate) most: usize,
 }

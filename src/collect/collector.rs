@@ -98,6 +98,8 @@ pub(crate) struct Collector<'a> {
     entries: Scratch<u64>,
     /// How many entries there were after the last [`Self::prune`].
     pruned: usize,
+    /// How many entries are below the k-th key. Where k is large, pruning waits until they are k.
+    nearer: usize,
     /// How many leading entries are known to be in order.
     sorted: usize,
     failure: Option<Error>,
@@ -132,6 +134,7 @@ impl<'a> Collector<'a> {
             last_id: u64::MAX,
             entries,
             pruned: 0,
+            nearer: 0,
             sorted: 0,
             failure: None,
         }
@@ -170,7 +173,8 @@ impl<'a> Collector<'a> {
         self.sorted = 0;
     }
 
-    /// An empty collector with the same target and limit, for another thread to fill and [`Self::merge`].
+    /// An empty collector with the same target and limit, for another thread to fill and
+    /// [`Self::merge`].
     pub(crate) fn branch(&self) -> Self {
         Self {
             full: false,
@@ -240,6 +244,11 @@ impl<'a> Collector<'a> {
         self.span.mask
     }
 
+    /// The most rows that it returns.
+    pub(crate) fn k(&self) -> usize {
+        self.k
+    }
+
     /// The k-th key, once k rows have been offered.
     pub(crate) fn kth(&mut self) -> Option<u32> {
         self.prune();
@@ -262,9 +271,8 @@ impl<'a> Collector<'a> {
         }
         self.entries
             .push(u64::from(key) << 32 | u64::from(self.span.first + row));
-        if self.entries.len() >= self.k
-            && (!self.full || self.entries.len() - self.pruned > self.k / 2 + 8)
-        {
+        self.nearer += usize::from(key + 1 < self.limit);
+        if self.entries.len() >= self.k && (!self.full || self.is_stale(self.k / 2 + 8)) {
             self.prune();
         }
     }
@@ -329,9 +337,17 @@ impl<'a> Collector<'a> {
     /// Brings the limit up to date, if that is cheap.
     #[inline]
     pub(crate) fn refresh(&mut self) {
-        if self.entries.len() <= FEW || self.entries.len() - self.pruned > self.k / 8 {
+        if self.entries.len() <= FEW || self.is_stale(self.k / 8) {
             self.prune();
         }
+    }
+
+    /// Whether more than this many entries have come since the last [`Self::prune`], and another
+    /// would lower the limit or drop many ties. Codes have so few distances that it seldom would.
+    #[inline]
+    fn is_stale(&self, most: usize) -> bool {
+        let added = self.entries.len() - self.pruned;
+        added > most && (self.k <= FEW || self.nearer >= self.k || added / 2 > self.k)
     }
 
     /// Drops the rows that cannot be in the answer, and lowers the limit.
@@ -372,7 +388,12 @@ impl<'a> Collector<'a> {
                 in_order = false;
             }
         }
-        (self.pruned, self.sorted) = (entries.len(), if in_order { entries.len() } else { 0 });
+        if k > FEW {
+            let is_nearer = |entry: &&u64| (**entry >> 32) + 1 < limit.into();
+            self.nearer = entries.iter().filter(is_nearer).count();
+        }
+        self.pruned = entries.len();
+        self.sorted = if in_order { entries.len() } else { 0 };
     }
 
     /// Doubles the room. If memory is short, the collector takes no more rows and will fail.
@@ -391,7 +412,8 @@ impl<'a> Collector<'a> {
         } else {
             Ok(())
         };
-        // Many large collectors would leave as much again in blocks that the allocator cannot reuse.
+        // Many large collectors would leave as much again in blocks that the allocator cannot
+        // reuse.
         let is_large = more >= WORTH_GIVING_BACK && before >= LARGE && self.k == usize::MAX;
         let grow = |()| match is_large {
             true => memory::double_leaving_nothing(&mut self.entries, "the result"),
@@ -410,7 +432,8 @@ impl<'a> Collector<'a> {
         self.failure = Some(error);
     }
 
-    /// The keys and rows that are kept, in no order. With ties at the k-th key there may be more than k.
+    /// The keys and rows that are kept, in no order. With ties at the k-th key there may be more
+    /// than k.
     pub(crate) fn rows(&mut self) -> impl ExactSizeIterator<Item = (u32, u32)> {
         self.prune();
         self.entries

@@ -19,7 +19,9 @@ pub(crate) mod select;
 pub(crate) use bits::operands::{FAR, Queries, Query, Run, padded};
 #[cfg(feature = "text")]
 pub(crate) use bits::parity;
-pub(crate) use bits::{gather, lanes, overlap, planes, rows, screen, signatures, window};
+pub(crate) use bits::{
+    bands, gather, groups, heads, lanes, overlap, planes, rows, screen, signatures, window,
+};
 pub(crate) use floats::{estimate, matrix, orthogonal, quantize};
 pub(crate) use hashing::{families, keys};
 pub(crate) use select::picks;

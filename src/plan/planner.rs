@@ -134,7 +134,8 @@ impl<'a, S: Searchable> Planner<'a, S> {
         }
     }
 
-    /// The collectors' scope. An `unmasked` segment will be offered only rows that the filter admits.
+    /// The collectors' scope. An `unmasked` segment will be offered only rows that the filter
+    /// admits.
     pub(crate) fn scope<'s>(
         &'s self,
         selections: &'s [Arc<Selection>],

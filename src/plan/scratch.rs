@@ -14,7 +14,7 @@ pub(super) fn ensure(queries: usize, stride: usize, repacks: bool) -> Result<()>
     // A query is copied twice at most, and for planes it also lists its bits, at two bytes for
     // each.
     let copies = queries * stride * if stride <= PLANES_MOST { 12 } else { 2 };
-    // Among cells, it keeps its distance from every centre, until 4 MiB of those are waiting.
+    // Among cells, it lists those that it will visit, until about 4 MiB of visits are waiting.
     let distances = (queries * 4096).min(4 << 20);
     // Rows are repacked or gathered 512 at a time. For narrow ones, that is within any margin.
     let tile = if repacks && stride > PLANES_MOST {

@@ -50,7 +50,41 @@ fn exact_answers_are_the_scans_ties_included() {
     }
 }
 
-/// Sign bits of points in a few dimensions: neighbours lie across the edges of cells, as in real data.
+#[test]
+fn heads_keep_lone_queries_exact_and_stay_within_the_memory() {
+    let mut random = Random(11);
+    // The widest has tails that are more than 255 bits from their centres'.
+    for (bits, rows) in [(128, 6000), (250, 6000), (512, 3000), (4200, 700)] {
+        let clustered = random.codes(Shape::Clustered, bits, rows);
+        let codes = [clustered, random.codes(Shape::Noise, bits, rows / 4)].concat();
+        let reference = Reference::new(bits, &codes, random.ids(rows + rows / 4));
+        let queries = random.near(&codes, bits, 12, bits / 5);
+        let mut index = reference.index();
+        force(&mut index, Method::Cells);
+        let goal = TuneOptions::nearest(3).queries(&queries[..]);
+        let plan = index.tune(&goal).unwrap();
+        assert!(plan.to_string().contains("heads"), "{plan}");
+        let mut opened = Index::from_bytes(&index.to_bytes().unwrap()).unwrap();
+        force(&mut opened, Method::Cells);
+        assert_eq!(opened.plans()[0].memory(), plan.memory());
+        let radius = bits as u32 / 3;
+        let nearest = reference.nearest(&queries, 3);
+        let within = reference.within(&queries, radius);
+        on_every_tier(|tier| {
+            for (number, query) in queries.chunks(bits.div_ceil(8)).enumerate() {
+                let found = answers(&opened.search(query, 3).unwrap());
+                assert!(found[0] == nearest[number], "{tier}, {bits} bits");
+                let found = answers(&opened.range_search(query, radius).unwrap());
+                assert!(found[0] == within[number], "{tier}, {bits} bits");
+            }
+        });
+        let smaller = index.tune(&goal.memory(plan.memory() / 2)).unwrap();
+        assert!(!smaller.to_string().contains("heads"), "{smaller}");
+    }
+}
+
+/// Sign bits of points in a few dimensions: neighbours lie across the edges of cells, as in real
+/// data.
 fn smooth(seed: u64, rows: usize) -> Vec<u8> {
     let mut random = Random(seed);
     let points: Vec<f32> = (0..rows * 12)
@@ -293,7 +327,8 @@ fn many_equal_codes_are_answered_by_id_in_any_order_of_ids() {
         let reference = Reference::new(64, &codes, (0..ROWS).map(order));
         let expected = reference.nearest(&queries, 10);
         let mut index = reference.index();
-        // The scan of the rows as they came, the cells, and the scan of the rows in the cells' order.
+        // The scan of the rows as they came, the cells, and the scan of the rows in the cells'
+        // order.
         for method in [Method::Scan, Method::Cells, Method::Scan] {
             force(&mut index, method);
             if method == Method::Cells {

@@ -58,6 +58,23 @@ fn planes_are_exact_for_every_shape_on_every_tier() {
     }
 }
 
+#[test]
+fn tuning_picks_planes_for_noise_if_they_fit() {
+    let mut random = Random(2);
+    let query = random.codes(Shape::Noise, 256, 1);
+    let mut index = Index::new(256).unwrap();
+    // So many rows that a lone query's scan waits on memory.
+    index
+        .add(&random.codes(Shape::Noise, 256, 500_000))
+        .unwrap();
+    let scanned = index.search(&query, 1).unwrap();
+    let goal = TuneOptions::nearest(1).queries(&query[..]);
+    let plan = index.tune(&goal.clone().memory(1_000_000)).unwrap();
+    assert_eq!(plan.method(), "scan");
+    assert_eq!(index.tune(&goal).unwrap().method(), "planes");
+    assert_eq!(index.search(&query, 1).unwrap(), scanned);
+}
+
 /// A third of the rows tie, so those queries change over to the scan, in whichever thread and
 /// segment.
 #[test]

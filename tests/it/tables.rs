@@ -175,10 +175,67 @@ fn a_lower_recall_probes_less_and_is_kept() {
             "{share} for {recall}"
         );
     }
-    // The rows that are left may be just those that a shorter reach misses.
-    index.remove(&[0]).unwrap();
-    let found = index
-        .range_search_with(&queries, 36, &SearchOptions::new().recall(0.5))
+    // A row that is no one's answer changes nothing.
+    let options = SearchOptions::new().recall(0.8);
+    let before = index.range_search_with(&queries, 36, &options).unwrap();
+    let is_answer = |id: &u64| exact.iter().flatten().any(|found| found.1 == *id);
+    index
+        .remove(&[(0..).find(|id| !is_answer(id)).unwrap()])
         .unwrap();
-    assert_eq!(found, index.range_search(&queries, 36).unwrap());
+    let after = index.range_search_with(&queries, 36, &options).unwrap();
+    assert!(after == before && after.ids().len() < 600);
+}
+
+#[test]
+fn a_lower_recall_is_kept_when_just_the_easy_answers_are_excluded() {
+    let mut random = Random(6);
+    let queries = random.codes(Shape::Noise, 256, 600);
+    let mut index = Index::new(256).unwrap();
+    index.add(&random.codes(Shape::Noise, 256, 60_000)).unwrap();
+    for (count, flips) in [(1, 36), (4, 2)] {
+        for query in queries.chunks(32) {
+            index.add(&random.near(query, 256, count, flips)).unwrap();
+        }
+    }
+    force(&mut index, Method::Tables);
+    index
+        .tune(&TuneOptions::within(36).recall(0.75).queries(&queries[..]))
+        .unwrap();
+    let (others, easy): (Vec<u64>, Vec<u64>) = (0..63_000).partition(|&id| id < 60_600);
+    let hard_share = |index: &Index, options: SearchOptions<'_>| {
+        let found = index.range_search_with(&queries, 36, &options.recall(0.75));
+        let found = found.unwrap();
+        found.ids().iter().filter(|&&id| id < 60_600).count() as f64 / 600.0
+    };
+    assert!(hard_share(&index, SearchOptions::new()) < 0.75);
+    assert!(hard_share(&index, SearchOptions::new().allow(&others)) >= 0.75);
+    index.remove(&easy).unwrap();
+    assert!(hard_share(&index, SearchOptions::new()) >= 0.75);
+}
+
+#[test]
+fn the_nearest_within_a_radius_are_found_among_many_equal_rows() {
+    const ROWS: u64 = 6000;
+    let mut random = Random(7);
+    let mut codes = random.codes(Shape::Noise, 64, ROWS as usize);
+    codes.chunks_mut(8).step_by(3).for_each(|code| code.fill(0));
+    let queries = [&[0; 8], &random.near(&[0; 8], 64, 6, 2)[..], &codes[8..16]].concat();
+    let few: Vec<u64> = (0..ROWS).step_by(1000).collect();
+    let orders: [fn(u64) -> u64; 3] = [|row| row, |row| ROWS - row, |row| row * 7919 % ROWS];
+    for order in orders {
+        let reference = Reference::new(64, &codes, (0..ROWS).map(order));
+        let mut index = reference.index();
+        force(&mut index, Method::Tables);
+        index.tune(&TuneOptions::within(3)).unwrap();
+        let options = SearchOptions::new().radius(3);
+        for k in [1, 10, 100, 3000] {
+            let found = index.search_with(&queries, k, &options).unwrap();
+            assert!(answers(&found) == reference.search(&queries, k, 3), "{k}");
+            let found = index
+                .search_with(&queries, k, &options.allow(&few))
+                .unwrap();
+            let allowed = reference.only(|id| few.contains(&id));
+            assert!(answers(&found) == allowed.search(&queries, k, 3), "{k}");
+        }
+    }
 }

@@ -1,6 +1,9 @@
 //! Hamming distances between packed codes, in each layout that a search uses.
 
+pub(crate) mod bands;
 pub(crate) mod gather;
+pub(crate) mod groups;
+pub(crate) mod heads;
 pub(crate) mod lanes;
 pub(super) mod operands;
 pub(crate) mod overlap;

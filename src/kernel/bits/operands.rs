@@ -79,6 +79,12 @@ impl Queries {
         .part(0, self.len)
     }
 
+    /// The words of each code in turn.
+    #[inline(always)]
+    pub(in crate::kernel) fn all_words(&self) -> &[u32] {
+        &self.words
+    }
+
     #[inline]
     pub(crate) fn get(&self, query: usize) -> Query<'_> {
         assert!(query < self.len);
@@ -107,7 +113,8 @@ impl<'a> Query<'a> {
     }
 }
 
-/// Rows that follow each other. Giving the bytes that come after them too saves a copy of the last few.
+/// Rows that follow each other. Giving the bytes that come after them too saves a copy of the last
+/// few.
 #[derive(Clone, Copy)]
 pub(crate) struct Run<'a> {
     onward: &'a [u8],
@@ -132,8 +139,8 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Tells the kernels what to prefetch, as much of it as they read. It should be far ahead: the CPU
-    /// follows the next few lines by itself.
+    /// Tells the kernels what to prefetch, as much of it as they read. It should be far ahead: the
+    /// CPU follows the next few lines by itself.
     #[inline]
     pub(crate) fn followed_by(self, next: &'a [u8]) -> Self {
         Self { next, ..self }
@@ -269,7 +276,8 @@ pub(in crate::kernel) fn leading<S: Simd, const WORDS: usize>(simd: S, bytes: us
     unsafe { simd.load_pieces::<WORDS>(from.as_ptr(), 0) }
 }
 
-/// Calls `$narrow::<_, WORDS, EXACT>` for rows that fit a register of tier `$simd`, and else `$wide`.
+/// Calls `$narrow::<_, WORDS, EXACT>` for rows that fit a register of tier `$simd`, and else
+/// `$wide`.
 macro_rules! by_stride {
     ($simd:ty, $stride:expr, $narrow:ident, $wide:ident, $arguments:tt) => {
         match $stride {

@@ -30,24 +30,35 @@ pub(crate) fn distances(tier: Tier, query: Query<'_>, rows: Run<'_>, out: &mut [
 /// The most rows in a [`Piece`].
 pub(crate) const PIECE: usize = MAX_LANES;
 
-/// From 1 to [`PIECE`] rows that follow each other.
+/// [`PIECE`] rows that follow each other, of which those from place `start` to place `end` are
+/// wanted.
 #[derive(Clone, Copy)]
 pub(crate) struct Piece {
     first: u32,
-    len: u32,
+    start: u16,
+    end: u16,
 }
 
 impl Piece {
-    /// Appends the pieces of these rows.
+    /// Appends the pieces of these rows. The last reaches back over the one before, so that no
+    /// later row is fetched from memory.
     #[inline]
     pub(crate) fn cut(rows: Range<usize>, pieces: &mut Vec<Self>) {
-        pieces.extend((0..rows.len().div_ceil(PIECE)).map(|number| {
-            let first = rows.start + number * PIECE;
-            Self {
-                first: first as u32,
-                len: PIECE.min(rows.end - first) as u32,
-            }
+        if rows.is_empty() {
+            return;
+        }
+        let whole = (rows.len() - 1) / PIECE;
+        pieces.extend((0..whole).map(|number| Self {
+            first: (rows.start + number * PIECE) as u32,
+            start: 0,
+            end: PIECE as u16,
         }));
+        let first = rows.end.saturating_sub(PIECE);
+        pieces.push(Self {
+            first: first as u32,
+            start: (rows.start + whole * PIECE - first) as u16,
+            end: (rows.end - first) as u16,
+        });
     }
 
     /// The row at a place of what [`scattered`] wrote for these pieces.
@@ -56,19 +67,20 @@ impl Piece {
         pieces[place as usize / PIECE].first + place % PIECE as u32
     }
 
+    /// Its rows, up to the last that is wanted.
     #[inline]
     pub(crate) fn rows(self) -> Range<usize> {
-        self.first as usize..self.first as usize + self.len as usize
+        self.first as usize..self.first as usize + usize::from(self.end)
     }
 
     #[inline]
     pub(crate) fn of(self, rows: Run<'_>) -> Run<'_> {
-        rows.part(self.first as usize, self.len as usize)
+        rows.part(self.first as usize, self.end.into())
     }
 }
 
-/// Writes [`PIECE`] distances for each piece of the rows, [`FAR`] past its last row, and returns the
-/// least. With each piece it prefetches the next of `upcoming`.
+/// Writes [`PIECE`] distances for each piece of the rows, [`FAR`] for those that are not wanted,
+/// and returns the least. With each piece it prefetches the next of `upcoming`.
 #[inline]
 pub(crate) fn scattered(
     tier: Tier,
@@ -110,17 +122,18 @@ impl<O: Order> Kernel for Distances<'_, O> {
 
 /// Which rows are measured.
 trait Order {
-    /// Fills `out` from `group`, and returns the least distance.
+    /// Fills `out` from `group`, and returns the least distance. `stride` is that of the rows, as a
+    /// constant if it can be.
     ///
-    /// `group(first, last)` measures the `LANES` rows from `first` on. It starts no load beyond row
-    /// `first + last`, and the lanes after that row are arbitrary. Either `first` is a multiple of
+    /// `group(first)` measures the `LANES` rows from `first` on. Either `first` is a multiple of
     /// `LANES` below `padded(rows.len())`, or `first + LANES` is at most `rows.len()`.
     fn fill<S: Simd>(
         self,
         simd: S,
         rows: Roomy<'_>,
+        stride: usize,
         out: &mut [u32],
-        group: impl Fn(usize, usize) -> S::Bits,
+        group: impl Fn(usize) -> S::Bits,
     ) -> u32;
 }
 
@@ -133,13 +146,14 @@ impl Order for InOrder {
         self,
         simd: S,
         rows: Roomy<'_>,
+        _: usize,
         out: &mut [u32],
-        group: impl Fn(usize, usize) -> S::Bits,
+        group: impl Fn(usize) -> S::Bits,
     ) -> u32 {
         let mut nearest = simd.splat(FAR);
         for (number, out) in out.chunks_exact_mut(S::LANES).enumerate() {
             let first = number * S::LANES;
-            let mut distances = group(first, S::LANES - 1);
+            let mut distances = group(first);
             rows.prefetch(first, S::LANES);
             if first + S::LANES > rows.len() {
                 distances = only_first(simd, distances, rows.len().saturating_sub(first));
@@ -164,43 +178,56 @@ impl Order for Scattered<'_> {
         self,
         simd: S,
         rows: Roomy<'_>,
+        stride: usize,
         out: &mut [u32],
-        group: impl Fn(usize, usize) -> S::Bits,
+        group: impl Fn(usize) -> S::Bits,
     ) -> u32 {
-        let stride = rows.stride();
         let mut nearest = simd.splat(FAR);
         let mut upcoming = self.upcoming.iter();
         for (piece, out) in self.pieces.iter().zip(out.as_chunks_mut::<PIECE>().0) {
             if let Some(later) = upcoming.next() {
-                // Every piece asks as many times, so that no branch is mispredicted.
                 let from = rows.at(later.first as usize);
-                let last = later.len as usize * stride - 1;
-                for line in 0..=(PIECE * stride).div_ceil(LINE) {
-                    prefetch_far(from.wrapping_add(last.min(line * LINE)));
+                for line in 0..(PIECE * stride).div_ceil(LINE) {
+                    prefetch_far(from.wrapping_add(line * LINE));
                 }
+                prefetch_far(from.wrapping_add(PIECE * stride - 1));
             }
             let first = piece.first as usize;
-            let len = piece.len as usize;
+            let start = usize::from(piece.start);
+            let end = usize::from(piece.end);
             if first + PIECE > rows.len() {
                 // Whole registers cannot be read from the last few rows.
                 out.fill(FAR);
-                for (row, out) in piece.rows().zip(out) {
+                for (row, out) in piece.rows().zip(out).skip(start) {
                     *out = between(self.query.bytes(), self.all.row(row));
                     nearest = simd.min(nearest, simd.splat(*out));
                 }
                 continue;
             }
-            for start in (0..PIECE).step_by(S::LANES) {
-                // Lanes past the piece read its last row again, rather than wait for other memory.
-                let skipped = start.min(len - 1);
-                let distances = group(first + skipped, len - 1 - skipped);
-                let distances = only_first(simd, distances, len.saturating_sub(start));
+            for lane in (0..PIECE).step_by(S::LANES) {
+                let distances = only_between(simd, group(first + lane), start..end, lane);
                 nearest = simd.min(nearest, distances);
-                simd.store_words(distances, &mut out[start..]);
+                simd.store_words(distances, &mut out[lane..]);
             }
         }
         least(simd, nearest)
     }
+}
+
+/// The distances of the places from `lane` on, with those that are not `wanted` set to [`FAR`].
+#[inline(always)]
+fn only_between<S: Simd>(
+    simd: S,
+    distances: S::Bits,
+    wanted: Range<usize>,
+    lane: usize,
+) -> S::Bits {
+    /// [`FAR`] in the places before the middle third, and in those after it.
+    static OUTSIDE: [[u32; PIECE]; 3] = [[FAR; PIECE], [0; PIECE], [FAR; PIECE]];
+    let outside = OUTSIDE.as_flattened();
+    let before = simd.load_words(&outside[PIECE - wanted.start + lane..]);
+    let after = simd.load_words(&outside[2 * PIECE - wanted.end + lane..]);
+    simd.or(distances, simd.or(before, after))
 }
 
 #[inline(always)]
@@ -221,13 +248,15 @@ fn narrow<S: Simd, const WORDS: usize, const EXACT: bool>(
     order.fill(
         simd,
         rows,
+        if EXACT { 4 * WORDS } else { rows.stride() },
         out,
         #[inline(always)]
-        |first, last| {
+        |first| {
             let mut parts = [pattern; MAX_LANES];
             for (i, part) in parts[..WORDS].iter_mut().enumerate() {
-                let row = first + last.min(i * (S::LANES / WORDS));
-                // SAFETY: these rows are among the `LANES` from `first` on, for which the order vouches.
+                let row = first + i * (S::LANES / WORDS);
+                // SAFETY: these rows are among the `LANES` from `first` on, for which the order
+                // vouches.
                 let codes = unsafe { rows.load::<S, WORDS, EXACT>(simd, row) };
                 let differing = simd.xor(codes, pattern);
                 *part = simd.partial_popcount(if EXACT {
@@ -257,16 +286,16 @@ fn wide<S: Simd>(simd: S, job: Distances<'_, impl Order>) -> u32 {
     order.fill(
         simd,
         rows,
+        rows.stride(),
         out,
         #[inline(always)]
-        |first, last_row| {
+        |first| {
             let load = {
                 #[inline(always)]
                 |row: usize, at: usize| {
-                    let from = rows
-                        .at(first + row.min(last_row))
-                        .wrapping_add(at * register);
-                    // SAFETY: the order vouches for the row, and register `whole` starts within the row.
+                    let from = rows.at(first + row).wrapping_add(at * register);
+                    // SAFETY: the order vouches for the row, and register `whole` starts within the
+                    // row.
                     unsafe { simd.load_bits(from) }
                 }
             };
@@ -274,7 +303,8 @@ fn wide<S: Simd>(simd: S, job: Distances<'_, impl Order>) -> u32 {
             for (row, part) in parts[..S::LANES].iter_mut().enumerate() {
                 *part = simd.partial_popcount(simd.and(simd.xor(load(row, whole), last), mask));
             }
-            // `fold` adds `LANES` partial popcounts into one, so it must come before they can overflow.
+            // `fold` adds `LANES` partial popcounts into one, so it must come before they can
+            // overflow.
             let (mut total, mut held) = (simd.splat(0), 1);
             for (at, words) in words.chunks_exact(S::LANES).enumerate() {
                 if (held + 1) * S::LANES > S::MAX_PARTIALS {

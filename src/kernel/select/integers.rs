@@ -48,7 +48,8 @@ fn count(values: &[u32], limit: u32) -> usize {
 /// Up to this many of the least values are mostly in different lanes, so that [`bound`] is close.
 const MAX_BOUNDED: usize = 12;
 
-/// A value that at least `keep` of the values are at or below: the `keep`-th least of the lanes' minima.
+/// A value that at least `keep` of the values are at or below: the `keep`-th least of the lanes'
+/// minima.
 #[inline(always)]
 fn bound<S: Simd>(simd: S, values: &[u32], keep: usize) -> u32 {
     let mut minima = [FAR; MAX_LANES];
@@ -108,7 +109,8 @@ impl Kernel for Below<'_> {
     }
 }
 
-/// Sets `places` to those below `limit`. Gives up, and returns false, where there are more than `most`.
+/// Sets `places` to those below `limit`. Gives up, and returns false, where there are more than
+/// `most`.
 #[inline(always)]
 fn pick_all<S: Simd>(
     simd: S,

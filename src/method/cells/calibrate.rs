@@ -1,5 +1,6 @@
 //! Measures, on sample queries, how far to look for each k and recall, and what that costs.
 
+use super::heads::{HeadScan, Heads};
 use super::price::Prices;
 use super::scout::Scout;
 use super::settings::{Calibration, Setting, Start, UNIT, blend, cutoff};
@@ -18,6 +19,9 @@ const MAX_K: usize = 2048;
 
 /// The queries on which costs are measured.
 const COSTED: usize = 48;
+
+/// Heads are tried on one cell in this many.
+const TRIED_SHARE: usize = 8;
 
 /// The slacks that are tried: those that reach these percentages of the true answers' hubs.
 const SLACKS: [usize; 7] = [30, 50, 65, 80, 90, 95, 98];
@@ -115,6 +119,49 @@ impl Calibration {
             slack,
         })
     }
+}
+
+/// The share of the rows that an exact search would read which pass their heads.
+pub(super) fn passing(
+    params: &BuildParams<'_>,
+    cells: &Cells,
+    heads: &Heads,
+    codes: &Packed,
+) -> Result<f64> {
+    let tier = params.tier;
+    let sample = &params.samples(codes)?[0];
+    let run = sample.codes.run().part(0, COSTED);
+    let radii: Vec<u32> = match params.goal.target {
+        Target::Within(radius) => vec![radius; run.len()],
+        Target::Nearest(k) => {
+            let k = k.min(MAX_K) + usize::from(!sample.rows.is_empty());
+            let truth = scan::by_row(tier, codes, run, Target::Nearest(k))?;
+            let each = truth.iter().map(|(_, distances)| distances.last());
+            each.map(|kth| kth.copied().unwrap_or(0)).collect()
+        }
+    };
+    let queries = codes.width().queries(run.bytes());
+    let scope = Scope::numbered(codes.len(), FAR);
+    let mut added = 1;
+    let mut passed = 0;
+    for (number, radius) in radii.into_iter().enumerate() {
+        let query = queries.get(number);
+        let mut scan = HeadScan::new(tier, heads, codes.run(), query);
+        let mut collector = Collector::new(&scope, Target::Within(radius));
+        // Each query tries its own share of the cells.
+        let tried = (number % TRIED_SHARE..cells.len()).step_by(TRIED_SHARE);
+        for cell in tried.filter(|&cell| !cells.is_heap(cell)) {
+            let centre = cells.centres.codes().row(cell);
+            let distance = gather::distance(tier, query.bytes(), centre);
+            scan.measure_tails(cell..cell + 1);
+            let window = cells.rings[cell].window(cells.rows_of(cell), distance, collector.limit());
+            scan.add(0, window, &mut collector);
+        }
+        scan.finish(&mut collector);
+        added += scan.added;
+        passed += scan.passed;
+    }
+    Ok(passed as f64 / added as f64)
 }
 
 /// A query's distances from one of its nearest rows, from that row's centre, and from its hub.
@@ -261,7 +308,8 @@ impl Trials {
     /// recalls, as far as they can be promised.
     ///
     /// Rows are easier than queries from elsewhere, even with their copies held out.
-    /// So when they stand in for queries, the half with the furthest answers must keep it on its own.
+    /// So when they stand in for queries, the half with the furthest answers must keep it on its
+    /// own.
     fn margins(&self, at: usize, k: usize, slack: i32, recalls: &[f64]) -> Vec<Vec<i32>> {
         let mut trials: Vec<&Trial> = self.telling().collect();
         trials.sort_by_key(|trial| trial.each[at].true_kth);
@@ -299,8 +347,8 @@ impl Trials {
         }
     }
 
-    /// The slack with which the goal costs least. A wide one opens many hubs, and a narrow one needs
-    /// a wide margin to make up for the cells that it hides.
+    /// The slack with which the goal costs least. A wide one opens many hubs, and a narrow one
+    /// needs a wide margin to make up for the cells that it hides.
     fn best_slack(&self, params: &BuildParams<'_>, cells: &Cells, at: usize, k: usize) -> i32 {
         if cells.centres.hubs().len() == 1 {
             return cells.centres.codes().width().bits() as i32;
@@ -368,8 +416,9 @@ fn beyond_a_gap(distance: u32) -> u32 {
     2 * distance + 4
 }
 
-/// How many of a row's nearest rows are itself and its near copies: those at distance 0, or before the
-/// last wide gap in the rising distances. `None` if that leaves fewer than `most`, or if all may be copies.
+/// How many of a row's nearest rows are itself and its near copies: those at distance 0, or before
+/// the last wide gap in the rising distances. `None` if that leaves fewer than `most`, or if all
+/// may be copies.
 fn copies(distances: &[u32], most: usize) -> Option<usize> {
     let ends = |&count: &usize| {
         let (last, next) = (distances[count - 1], distances[count]);
@@ -392,7 +441,8 @@ fn sweep(needs: &[Vec<i32>], k: usize, recalls: &[f64]) -> Vec<i32> {
     }
     events.sort_unstable_by_key(|&(margin, _)| margin);
     let (mut margins, mut steps) = (Vec::new(), events.chunk_by(|a, b| a.0 == b.0));
-    // Where the first cells are enough, a sample says nothing of the margin: stay just short of any need.
+    // Where the first cells are enough, a sample says nothing of the margin: stay just short of any
+    // need.
     let mut margin = events.first().map_or(0, |&(margin, _)| margin - 1);
     loop {
         margins.resize(

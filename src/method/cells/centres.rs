@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use crate::kernel::rows::{self, PIECE, Piece};
-use crate::kernel::{FAR, Query, gather, padded, select};
+use crate::kernel::groups::{GROUP, Groups};
+use crate::kernel::{FAR, Query, gather, select};
 use crate::rows::{Packed, Width};
 use crate::store::{Reader, Writer};
 use crate::support::{Result, Scratch, Tier, invalid};
@@ -20,19 +20,38 @@ pub(super) struct Centres {
     /// Each hub's first centre, and then the number of centres. No hub is empty.
     firsts: Vec<u32>,
     codes: Packed,
+    /// The hubs, and then the centres of each in turn, as queries measure them.
+    groups: Groups,
+    /// Each hub's first group of centres, and then the number of groups.
+    first_groups: Vec<u32>,
 }
 
 impl Centres {
-    /// The centres `codes`, of which each hub in turn has those from its entry in `firsts` to the next.
+    /// The centres `codes`, of which each hub in turn has those from its entry in `firsts` to the
+    /// next.
     pub(super) fn new(hubs: &Packed, firsts: &[u32], codes: Packed) -> Result<Self> {
         let used: Vec<u32> = (0..hubs.len() as u32)
             .filter(|&hub| firsts[hub as usize] < firsts[hub as usize + 1])
             .collect();
         let firsts = used.iter().map(|&hub| firsts[hub as usize]);
+        let firsts = firsts.chain([codes.len() as u32]).collect();
+        Self::grouped(hubs.select(&used)?, firsts, codes)
+    }
+
+    fn grouped(hubs: Packed, firsts: Vec<u32>, codes: Packed) -> Result<Self> {
+        let mut groups = Groups::new(codes.width().bytes());
+        groups.push(hubs.run(), 0..hubs.len())?;
+        let mut first_groups = vec![groups.len() as u32];
+        for ends in firsts.windows(2) {
+            groups.push(codes.run(), ends[0] as usize..ends[1] as usize)?;
+            first_groups.push(groups.len() as u32);
+        }
         Ok(Self {
-            hubs: hubs.select(&used)?,
-            firsts: firsts.chain([codes.len() as u32]).collect(),
+            hubs,
+            firsts,
             codes,
+            groups,
+            first_groups,
         })
     }
 
@@ -69,7 +88,8 @@ impl Centres {
     }
 
     pub(super) fn memory(&self) -> u64 {
-        (self.hubs.bytes().len() + 4 * self.firsts.len() + self.codes.bytes().len()) as u64
+        let rows = self.hubs.bytes().len() + self.codes.bytes().len();
+        (rows + 8 * self.firsts.len()) as u64 + self.groups.memory()
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
@@ -87,11 +107,8 @@ impl Centres {
         if count > MAX_CENTRES {
             return Err(invalid!("the hubs do not fit the centres"));
         }
-        Ok(Self {
-            hubs: Packed::read(reader, "hubs", width, firsts.len() - 1)?,
-            codes: Packed::read(reader, "centres", width, count)?,
-            firsts,
-        })
+        let hubs = Packed::read(reader, "hubs", width, firsts.len() - 1)?;
+        Self::grouped(hubs, firsts, Packed::read(reader, "centres", width, count)?)
     }
 }
 
@@ -114,8 +131,8 @@ pub(super) struct Bearing<'a> {
     /// How many they are, and how many centres they have.
     pub(super) open_hubs: usize,
     pub(super) open_centres: usize,
-    /// The centres of the open hubs, and the distance from each, or [`FAR`] once it is taken.
-    pieces: Scratch<Piece>,
+    /// The groups of their centres, and the distance from each centre, or [`FAR`] once it is taken.
+    groups: Scratch<u32>,
     distances: Scratch<u32>,
     /// The least distance from any of them.
     pub(super) least: u32,
@@ -127,12 +144,12 @@ impl<'a> Bearing<'a> {
         Self {
             centres,
             tier,
-            hub_distances: Scratch::filled(FAR, padded(centres.hubs.len())),
+            hub_distances: Scratch::filled(FAR, GROUP * centres.first_groups[0] as usize),
             nearest_hub: FAR,
             opened: 0,
             open_hubs: 0,
             open_centres: 0,
-            pieces: Scratch::new(),
+            groups: Scratch::new(),
             distances: Scratch::new(),
             least: FAR,
             places: Scratch::new(),
@@ -141,17 +158,20 @@ impl<'a> Bearing<'a> {
 
     /// Starts on a new query, and opens about this many of its nearest hubs.
     pub(super) fn turn_to(&mut self, query: Query<'_>, hubs: usize) {
-        let all = self.centres.hubs.run();
-        self.nearest_hub = rows::distances(self.tier, query, all, &mut self.hub_distances);
+        self.groups.clear();
+        self.groups.extend(0..self.centres.first_groups[0]);
+        let all = &self.centres.groups;
+        self.nearest_hub = all.distances(self.tier, query, &self.groups, &mut self.hub_distances);
         self.opened = 0;
         self.open_hubs = 0;
         self.open_centres = 0;
         self.least = FAR;
-        self.pieces.clear();
+        self.groups.clear();
         self.open(query, FAR, hubs);
     }
 
-    /// Opens the hubs that are nearer than `cutoff`, or about the `most` nearest that are not open yet.
+    /// Opens the hubs that are nearer than `cutoff`, or about the `most` nearest that are not open
+    /// yet.
     pub(super) fn open(&mut self, query: Query<'_>, cutoff: u32, most: usize) {
         if cutoff <= self.opened || self.is_all_open() {
             return;
@@ -164,22 +184,22 @@ impl<'a> Bearing<'a> {
             most,
             &mut self.places,
         );
-        let known = self.pieces.len();
+        let known = self.groups.len();
         for &hub in self.places.iter() {
             let distance = std::mem::replace(&mut self.hub_distances[hub as usize], FAR);
             self.opened = self.opened.max(distance + 1);
-            let centres = self.centres.of_hub(hub as usize);
-            self.open_centres += centres.len();
-            Piece::cut(centres, &mut self.pieces);
+            let hub = hub as usize;
+            self.open_centres += self.centres.of_hub(hub).len();
+            let firsts = &self.centres.first_groups;
+            self.groups.extend(firsts[hub]..firsts[hub + 1]);
         }
         self.open_hubs += self.places.len();
-        if self.distances.len() < PIECE * self.pieces.len() {
-            self.distances.resize(PIECE * self.pieces.len(), FAR);
+        if self.distances.len() < GROUP * self.groups.len() {
+            self.distances.resize(GROUP * self.groups.len(), FAR);
         }
-        let added = &self.pieces[known..];
-        let all = self.centres.codes.run();
-        let out = &mut self.distances[PIECE * known..];
-        let least = rows::scattered(self.tier, query, all, added, &[], out);
+        let added = &self.groups[known..];
+        let out = &mut self.distances[GROUP * known..];
+        let least = self.centres.groups.distances(self.tier, query, added, out);
         self.least = self.least.min(least);
     }
 
@@ -187,10 +207,10 @@ impl<'a> Bearing<'a> {
         self.open_hubs == self.centres.hubs.len()
     }
 
-    /// Appends the cells of the open hubs whose centres are nearer than `cutoff`, or about the `most`
-    /// nearest of them. No cell is taken twice.
+    /// Appends the cells of the open hubs whose centres are nearer than `cutoff`, or about the
+    /// `most` nearest of them. No cell is taken twice.
     pub(super) fn take(&mut self, cutoff: u32, most: usize, taken: &mut Vec<Near>) {
-        let distances = &mut self.distances[..PIECE * self.pieces.len()];
+        let distances = &mut self.distances[..GROUP * self.groups.len()];
         select::below(
             self.tier,
             distances,
@@ -200,7 +220,7 @@ impl<'a> Bearing<'a> {
             &mut self.places,
         );
         taken.extend(self.places.iter().map(|&place| Near {
-            cell: Piece::row(&self.pieces, place),
+            cell: self.centres.groups.row(&self.groups, place),
             distance: std::mem::replace(&mut distances[place as usize], FAR),
         }));
     }

@@ -5,6 +5,7 @@ mod calibrate;
 mod centres;
 mod exact;
 mod follower;
+mod heads;
 mod pieces;
 mod price;
 mod scout;
@@ -14,11 +15,12 @@ mod train;
 mod visitor;
 mod walk;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use self::centres::{Centres, MAX_CENTRES};
 use self::follower::Follower;
-use self::price::Prices;
+use self::heads::Heads;
+use self::price::{LEAST_GAIN, Prices};
 use self::settings::{Calibration, Rule};
 use self::structure::{Cells, Load};
 use super::goal::BuildParams;
@@ -37,10 +39,6 @@ const MIN_ROWS: usize = 4096;
 /// Cells have at least this many rows on average: four pieces.
 const LEAST_CELL: usize = 64;
 
-/// Cells are kept only if they are this many times as fast as the scan, which is about how far the
-/// cost model errs.
-const LEAST_GAIN: f64 = 1.25;
-
 pub(super) const RECIPE: Recipe<Hamming> = Recipe {
     name: structure::NAME,
     version: 2,
@@ -51,11 +49,8 @@ pub(super) const RECIPE: Recipe<Hamming> = Recipe {
     best_gain: 4.0,
     design: |_, params, rows| design(params, rows),
     read: |_, reader, rows| {
-        let calibration = Arc::new(Calibration::read(reader)?);
-        Ok(Arc::new(Calibrated {
-            cells: Cells::read(reader, rows)?,
-            calibration,
-        }))
+        let cells = Cells::read(reader, rows)?;
+        Ok(Arc::new(Calibrated::new(cells, Calibration::read(reader)?)))
     },
 };
 
@@ -63,6 +58,9 @@ pub(super) const RECIPE: Recipe<Hamming> = Recipe {
 struct Calibrated {
     cells: Cells,
     calibration: Arc<Calibration>,
+    /// The first unfiltered target and recall that were asked for, with their rule. Most callers
+    /// ask for no other, and a lone query would notice the search for it.
+    usual: OnceLock<(Target, f64, (Rule, Load))>,
 }
 
 /// Learns cells, and returns them with the rows in their order, if they fit and pay.
@@ -109,8 +107,8 @@ fn design(params: &BuildParams<'_>, rows: &Rows) -> Result<Option<Built<Hamming>
 /// How many cells suit this many rows.
 ///
 /// Finer cells leave fewer rows to read, but each visit has its price. An exact query visits most
-/// cells, and one near recall 1 many, so they gain least. The counts were chosen among powers of two
-/// on a million descriptors of 256 bits.
+/// cells, and one near recall 1 many, so they gain least. The counts were chosen among powers of
+/// two on a million descriptors of 256 bits.
 fn cell_count(rows: usize, recall: f64) -> usize {
     let fineness = match recall {
         ..0.97 => 8,
@@ -127,6 +125,23 @@ fn cell_count(rows: usize, recall: f64) -> usize {
     count.min(MAX_CENTRES)
 }
 
+/// Gives the cells heads, if those fit and pay.
+fn add_heads(params: &BuildParams<'_>, cells: &mut Cells, codes: &Packed) -> Result<()> {
+    let used = cells.memory(codes.len()) + Calibration::MEMORY;
+    let needed = Heads::memory_for(codes.width().bytes(), codes.len(), cells.len());
+    if needed.is_none_or(|needed| used + needed > params.budget) {
+        return Ok(());
+    }
+    let each = (0..cells.len()).map(|cell| cells.rows_of(cell));
+    let mut heads = Heads::build(params.tier, codes, cells.centres.codes(), each)?;
+    heads.passing = calibrate::passing(params, cells, &heads, codes)?;
+    cells.heads = Some(heads);
+    if !params.forced && Prices::new(params.tier, cells).gain_of_heads() < LEAST_GAIN {
+        cells.heads = None;
+    }
+    Ok(())
+}
+
 fn chunks(rule: Rule) -> Chunks {
     match rule {
         Rule::Exact => Chunks {
@@ -141,10 +156,21 @@ fn chunks(rule: Rule) -> Chunks {
 }
 
 impl Calibrated {
+    fn new(cells: Cells, calibration: Calibration) -> Self {
+        Self {
+            cells,
+            calibration: Arc::new(calibration),
+            usual: OnceLock::new(),
+        }
+    }
+
     fn build(params: &BuildParams<'_>, rows: &Rows, centres: &Centres) -> Result<(Self, Rows)> {
-        let (cells, ordered) = Cells::build(params.tier, rows, centres)?;
-        let calibration = Arc::new(Calibration::measure(params, &cells, ordered.values())?);
-        Ok((Self { cells, calibration }, ordered))
+        let (mut cells, ordered) = Cells::build(params.tier, rows, centres)?;
+        if params.goal.recall >= 1.0 {
+            add_heads(params, &mut cells, ordered.values())?;
+        }
+        let calibration = Calibration::measure(params, &cells, ordered.values())?;
+        Ok((Self::new(cells, calibration), ordered))
     }
 
     /// The cheapest rule that keeps the recall when this share of the rows may be returned.
@@ -160,17 +186,24 @@ impl Calibrated {
     }
 
     fn rule_for(&self, ask: &Ask) -> (Rule, Load) {
-        self.rule(ask.target, ask.recall, ask.admitted)
+        let find = || self.rule(ask.target, ask.recall, ask.admitted);
+        if ask.admitted < 1.0 {
+            return find();
+        }
+        match self.usual.get_or_init(|| (ask.target, ask.recall, find())) {
+            &(target, recall, rule) if target == ask.target && recall == ask.recall => rule,
+            _ => find(),
+        }
+    }
+
+    /// Whether the first cells of a query are a small share of the rows.
+    fn is_worth_scouting(&self, k: usize, ask: &Ask) -> bool {
+        scout::first_rows(k) as f64 <= ask.admitted * (self.cells.rows() / 4) as f64
     }
 
     /// The nanoseconds that a query in a batch of this size is expected to take.
     fn price(&self, tier: Tier, rule: Rule, load: Load, batch: usize) -> f64 {
-        let prices = Prices::new(tier, &self.cells);
-        let batch = batch.clamp(1, chunks(rule).most);
-        match rule {
-            Rule::Exact => prices.exact(load, batch),
-            Rule::Near { .. } => prices.near(load, batch),
-        }
+        Prices::new(tier, &self.cells).of(rule, load, batch.clamp(1, chunks(rule).most))
     }
 }
 
@@ -181,7 +214,13 @@ impl Method<Hamming> for Calibrated {
 
     fn cost(&self, _: &Hamming, ask: &Ask) -> f64 {
         let (rule, load) = self.rule_for(ask);
-        self.price(ask.tier, rule, load, ask.batch)
+        let price = self.price(ask.tier, rule, load, ask.batch);
+        // In the order of the cells a scan can go far before it meets rows near the query. So a
+        // query that is better scanned still starts in its own cells, and takes a limit from there.
+        match ask.target {
+            Target::Nearest(k) if self.is_worth_scouting(k, ask) => price.min(0.99 * ask.scan),
+            _ => price,
+        }
     }
 
     fn chunks(&self, ask: &Ask) -> Option<Chunks> {
@@ -203,17 +242,26 @@ impl Method<Hamming> for Calibrated {
 
     fn plan(&self, _: &Hamming, ask: &Ask, goal: String, speed_up: f64) -> Option<Plan> {
         let (_, load) = self.rule(ask.target, ask.recall, 1.0);
-        let plan = Plan::new(goal, RECIPE.name, self.memory(), load.rows.into(), speed_up)
+        let mut plan = Plan::new(goal, RECIPE.name, self.memory(), load.rows.into(), speed_up)
             .with("cells", self.cells.len())
             .with("probes", format_args!("about {:.0} a query", load.cells));
-        match self.cells.centres.hubs().len() {
-            1 => Some(plan),
-            hubs => Some(plan.with("hubs", hubs)),
+        let hubs = self.cells.centres.hubs().len();
+        if hubs > 1 {
+            plan = plan.with("hubs", hubs);
         }
+        if let Some(heads) = &self.cells.heads {
+            let percent = 100.0 * heads.passing;
+            plan = plan.with(
+                "heads",
+                format_args!("pass about {percent:.1}% of the candidates"),
+            );
+        }
+        Some(plan)
     }
 
     fn memory(&self) -> u64 {
-        self.cells.memory(self.cells.rows()) + Calibration::MEMORY
+        let heads = self.cells.heads.as_ref().map_or(0, Heads::memory);
+        self.cells.memory(self.cells.rows()) + heads + Calibration::MEMORY
     }
 
     fn refill(

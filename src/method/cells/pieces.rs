@@ -9,7 +9,8 @@ use super::centres::Near;
 use super::structure::Cells;
 use crate::collect::{Block, Collector, Numbering};
 use crate::kernel::rows::{self, PIECE, Piece};
-use crate::kernel::{Query, Run, gather};
+use crate::kernel::{FAR, Query, Run, gather, select};
+use crate::rows::Mask;
 use crate::support::{Result, Scratch, Tier, work};
 
 /// The pieces that are measured between two looks at their distances.
@@ -26,7 +27,7 @@ const HEAP_BLOCK: usize = 1024;
 
 pub(super) struct PieceScan<'a> {
     tier: Tier,
-    rows: Run<'a>,
+    pub(super) rows: Run<'a>,
     pieces: Scratch<Piece>,
     block: Block,
     /// The pieces scanned since the caller was last asked whether to stop.
@@ -84,8 +85,7 @@ impl<'a> PieceScan<'a> {
 
     /// Offers the collector the rows that were added.
     pub(super) fn finish(&mut self, query: Query<'_>, collector: &mut Collector<'_>) {
-        let stride = self.rows.stride();
-        let lead = AHEAD.div_ceil(PIECE * stride);
+        let lead = lead(self.rows);
         for piece in self.pieces.iter().take(lead) {
             gather::prefetch_all(piece.of(self.rows).bytes());
         }
@@ -104,7 +104,8 @@ impl<'a> PieceScan<'a> {
     /// Offers the collector the rows of a heap that can matter.
     ///
     /// Its copies are in the order of their ids, so all but the first few lose their ties. A block
-    /// of them is ruled out by its first and last rows, whose distances from the centre bound the rest.
+    /// of them is ruled out by its first and last rows, whose distances from the centre bound the
+    /// rest.
     pub(super) fn scan_heap(
         &mut self,
         query: Query<'_>,
@@ -115,14 +116,20 @@ impl<'a> PieceScan<'a> {
         let centre = cells.centres.codes().row(heap.cell as usize);
         let from_centre = |row: usize| gather::distance(self.tier, centre, self.rows.row(row));
         let Range { mut start, end } = cells.rows_of(heap.cell as usize);
-        // The first block is short, since it is offered before any tie is known to lose.
-        let mut size = 4 * PIECE;
+        // The first blocks are short, since they are offered before any tie is known to lose.
+        let mut size = 2 * PIECE;
         while start < end {
             let block = start..end.min(start + size);
             let limit = collector.limit_for(block.clone());
-            let is_in_reach = limit > 0
-                && from_centre(block.start).saturating_sub(heap.distance) < limit
-                && heap.distance.saturating_sub(from_centre(block.end - 1)) < limit;
+            let nearest = from_centre(block.start);
+            let furthest = from_centre(block.end - 1);
+            let is_in_reach = nearest.saturating_sub(heap.distance) < limit
+                && heap.distance.saturating_sub(furthest) < limit;
+            if !is_in_reach && furthest == 0 {
+                // The other copies are as far from the query, and have higher ids.
+                start = first_where(block.end..end, |row| from_centre(row) > 0);
+                continue;
+            }
             if is_in_reach {
                 let part = self.rows.part(start, block.len());
                 let least = rows::distances(self.tier, query, part, self.block.keys(part.len()));
@@ -131,8 +138,44 @@ impl<'a> PieceScan<'a> {
                 self.unchecked += part.len() / PIECE;
             }
             start = block.end;
-            size = HEAP_BLOCK;
+            size = HEAP_BLOCK.min(2 * size);
         }
+    }
+
+    /// The k-th distance among the admitted rows of these cells, if they have so many. It takes
+    /// much less time than collecting those rows.
+    pub(super) fn bound(
+        &mut self,
+        query: Query<'_>,
+        cells: &Cells,
+        taken: &[Near],
+        k: usize,
+        mask: Mask<'_>,
+    ) -> Option<u32> {
+        for cell in taken.iter().map(|near| near.cell as usize) {
+            let first = cells.rows_of(cell).start;
+            Piece::cut(first..first + cells.rows_to_read(cell), &mut self.pieces);
+        }
+        let keys = self.block.keys(PIECE * self.pieces.len());
+        let upcoming = self.pieces.get(lead(self.rows)..).unwrap_or_default();
+        let least = rows::scattered(self.tier, query, self.rows, &self.pieces, upcoming, keys);
+        if !mask.is_empty() {
+            for (piece, keys) in self.pieces.iter().zip(keys.chunks_mut(PIECE)) {
+                mask.within(piece.rows())
+                    .for_each(|place| keys[place] = FAR);
+            }
+        }
+        self.unchecked += self.pieces.len();
+        self.pieces.clear();
+        let mut places = Scratch::<u32>::new();
+        select::below(self.tier, keys, least, FAR, k, &mut places);
+        let mut distances = places;
+        for place in distances.iter_mut() {
+            *place = keys[*place as usize];
+        }
+        (1..=distances.len())
+            .contains(&k)
+            .then(|| *distances.select_nth_unstable(k - 1).1)
     }
 
     /// How many of these rows are nearer than `limit`, whether or not they may be returned.
@@ -155,4 +198,22 @@ impl<'a> PieceScan<'a> {
         self.unchecked = 0;
         work::check()
     }
+}
+
+/// How many pieces ahead to prefetch.
+fn lead(rows: Run<'_>) -> usize {
+    AHEAD.div_ceil(PIECE * rows.stride())
+}
+
+/// The first of these rows that passes a test which all later ones pass too, or else their end.
+fn first_where(mut rows: Range<usize>, passes: impl Fn(usize) -> bool) -> usize {
+    while !rows.is_empty() {
+        let middle = rows.start.midpoint(rows.end);
+        if passes(middle) {
+            rows.end = middle;
+        } else {
+            rows.start = middle + 1;
+        }
+    }
+    rows.start
 }

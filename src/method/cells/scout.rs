@@ -6,17 +6,21 @@ use super::settings::Start;
 use super::structure::Cells;
 use crate::collect::Collector;
 use crate::kernel::{FAR, Query};
-use crate::rows::Packed;
+use crate::rows::{Mask, Packed};
 use crate::support::{Scratch, Tier};
 
 /// The hubs that a query opens before it has any k-th distance.
 const FIRST_HUBS: usize = 6;
 
+/// The rows from which a query takes a limit to the scan. They cost about a microsecond, and save
+/// it most of the rows that it would collect only to drop them.
+const BOUNDING_ROWS: usize = 1024;
+
 /// The most cells that are prefetched for a query that has not started.
 const MAX_PREFETCHED: usize = 8;
 
 /// The rows that a query's first cells should hold, for their k-th distance to be good evidence.
-fn first_rows(k: usize) -> usize {
+pub(super) fn first_rows(k: usize) -> usize {
     k.saturating_mul(8).max(256)
 }
 
@@ -49,15 +53,27 @@ impl<'a> Scout<'a> {
         );
     }
 
+    /// A distance that `k` admitted rows are within, from the cells that it was aimed at and a few
+    /// more. It must then be aimed again.
+    pub(super) fn bound(&mut self, query: Query<'_>, k: usize, mask: Mask<'_>) -> Option<u32> {
+        let wanted = BOUNDING_ROWS.div_ceil(self.cells.rows() / self.cells.len());
+        if wanted > self.taken.len() {
+            self.take(query, wanted - self.taken.len());
+        }
+        self.scan.bound(query, self.cells, &self.taken, k, mask)
+    }
+
     /// Asks memory for the rows that it was aimed at.
     pub(super) fn prefetch(&self) {
         for near in self.taken.iter().take(MAX_PREFETCHED) {
-            self.scan.prefetch(self.cells.rows_of(near.cell as usize));
+            if !self.cells.is_heap(near.cell as usize) {
+                self.scan.prefetch(self.cells.rows_of(near.cell as usize));
+            }
         }
     }
 
-    /// Scans the query's nearest cells until they have held a few times `k` rows and the collector is
-    /// full, or until they have held `most` rows.
+    /// Scans the query's nearest cells until they have held a few times `k` rows and the collector
+    /// is full, or until they have held `most` rows.
     pub(super) fn start(
         &mut self,
         query: Query<'_>,
@@ -91,7 +107,8 @@ impl<'a> Scout<'a> {
         each.max().unwrap_or(0)
     }
 
-    /// Scans about this many more cells, the nearest that are left. Returns how many rows they hold.
+    /// Scans about this many more cells, the nearest that are left. Returns how many rows they
+    /// hold.
     pub(super) fn advance(
         &mut self,
         query: Query<'_>,
@@ -107,7 +124,8 @@ impl<'a> Scout<'a> {
 
     fn take(&mut self, query: Query<'_>, count: usize) {
         let known = self.taken.len();
-        // The nearest cells of the open hubs are the nearest of all only while they are a small share.
+        // The nearest cells of the open hubs are the nearest of all only while they are a small
+        // share.
         while known.saturating_add(count) > self.bearing.open_centres / 4
             && !self.bearing.is_all_open()
         {

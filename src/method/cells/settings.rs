@@ -1,10 +1,11 @@
 //! How far a query looks for each k and recall, as calibration found.
 //!
 //! An approximate query visits the cells whose centres are within a cutoff of it. The cutoff is its
-//! own evidence, a blend of its k-th distance so far and its distance from the nearest centre, plus a
-//! margin. Hard queries thus look further than easy ones, and only the margin is learned.
+//! own evidence, a blend of its k-th distance so far and its distance from the nearest centre, plus
+//! a margin. Hard queries thus look further than easy ones, and only the margin is learned.
 //! It opens the hubs that are within the cutoff plus a slack. A query whose k-th distance is far
-//! beyond those of the sample is unlike it, so no margin is known to hold, and it is answered exactly.
+//! beyond those of the sample is unlike it, so no margin is known to hold, and it is answered
+//! exactly.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -16,7 +17,8 @@ use crate::support::{Result, invalid};
 /// Cutoffs are reckoned in this many parts of a bit.
 pub(super) const UNIT: i64 = 16;
 
-/// The weight of the k-th distance in the blend, in parts of [`UNIT`]. From 5 to 13 the cost hardly changes.
+/// The weight of the k-th distance in the blend, in parts of [`UNIT`]. From 5 to 13 the cost hardly
+/// changes.
 const WEIGHT: i64 = 10;
 
 /// What a query learned from its first cells.
@@ -24,7 +26,8 @@ const WEIGHT: i64 = 10;
 pub(super) struct Start {
     /// Its distance from the nearest centre.
     pub(super) least: u32,
-    /// It has scanned the cells whose centres are nearer than `seen`, of the hubs nearer than `opened`.
+    /// It has scanned the cells whose centres are nearer than `seen`, of the hubs nearer than
+    /// `opened`.
     pub(super) seen: u32,
     pub(super) opened: u32,
     pub(super) kth: Option<u32>,
@@ -34,8 +37,8 @@ pub(super) struct Start {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Rule {
     Exact,
-    /// The margin keeps the recall if the k-th admitted row is among the `ranks` nearest of all rows,
-    /// and the k-th distance in the first cells is at most `furthest`.
+    /// The margin keeps the recall if the k-th admitted row is among the `ranks` nearest of all
+    /// rows, and the k-th distance in the first cells is at most `furthest`.
     Near {
         recall: f64,
         margin: i32,
@@ -87,7 +90,8 @@ impl Calibration {
                 Rule::Exact,
                 self.radii.iter().find(|at| at.k >= radius)?.load,
             )),
-            // However few rows are excluded, one may be the nearest, in a cell that the query has yet to see.
+            // However few rows are excluded, one may be the nearest, in a cell that the query has
+            // yet to see.
             Target::Nearest(k) => self.for_ranks(
                 k,
                 ((k as f64 / share) as usize).max(k.saturating_add(usize::from(share < 1.0))),
@@ -96,9 +100,11 @@ impl Calibration {
         }
     }
 
-    /// The true answers lie between rank `k` and rank `ranks` of all rows, so every k around those must hold.
+    /// The true answers lie between rank `k` and rank `ranks` of all rows, so every k around those
+    /// must hold.
     pub(super) fn for_ranks(&self, k: usize, ranks: usize, recall: f64) -> Option<(Rule, Load)> {
-        // The excluded rows may be those that made the sample easy, so harder k are heeded where there are any.
+        // The excluded rows may be those that made the sample easy, so harder k are heeded where
+        // there are any.
         let hardest = if ranks > k {
             ranks.max(k.saturating_mul(4))
         } else {
@@ -107,8 +113,8 @@ impl Calibration {
         // A few excluded rows only loosen the k-th distance, which widens the cutoff by itself.
         let spare = k / 8;
         let ranks = ranks.saturating_sub(spare).max(k);
-        // At worst, every miss among those ranks is an admitted row. The excluded ones count double,
-        // since a query sees only those in its first cells.
+        // At worst, every miss among those ranks is an admitted row. The excluded ones count
+        // double, since a query sees only those in its first cells.
         let needed = if ranks == k {
             recall
         } else {

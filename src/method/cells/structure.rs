@@ -6,6 +6,7 @@ use std::ops::{Add, Range};
 use bytemuck::{Pod, Zeroable};
 
 use super::centres::Centres;
+use super::heads::Heads;
 use super::train;
 use crate::kernel::{Query, rows};
 use crate::rows::{MAX_BITS, Packed, Rows};
@@ -16,8 +17,8 @@ use crate::support::{Result, Tier, invalid, memory};
 pub(super) const NAME: &str = "cells";
 
 /// The steps in which a cell's rows can be found by their distance from its centre. With this many,
-/// [`Rings`] is half a cache line.
-const RINGS: usize = 24;
+/// [`Rings`] is a cache line.
+const RINGS: usize = 56;
 
 /// The fractional bits of [`Rings::scale`].
 const SCALE_BITS: u32 = 15;
@@ -129,6 +130,8 @@ pub(super) struct Cells {
     /// Each cell's first row, and then the number of rows.
     starts: Vec<u32>,
     pub(super) rings: Vec<Rings>,
+    /// They are kept for an exact goal, if they pay.
+    pub(super) heads: Option<Heads>,
     /// The cells of [`PROBES`] evenly spaced rows, and their centres.
     probes: Vec<u32>,
     probed_centres: Packed,
@@ -147,6 +150,7 @@ impl Cells {
             centres,
             starts,
             rings,
+            heads: None,
         })
     }
 
@@ -242,10 +246,11 @@ impl Cells {
 
     /// No less than the bytes of a cell, with its share of a hub.
     pub(super) fn bytes_a_cell(stride: usize) -> u64 {
-        (stride + stride.div_ceil(8) + 5 + size_of::<Rings>()) as u64
+        // Its centre is kept as a row and in a group, and its hub's last group is partly empty.
+        (3 * stride.next_multiple_of(4) + 6 + size_of::<Rings>()) as u64
     }
 
-    /// The bytes that cells like these take for this many rows, stored ids included.
+    /// The bytes that cells like these take for this many rows, with stored ids and without heads.
     pub(super) fn memory(&self, rows: usize) -> u64 {
         (4 * rows + self.len() * (4 + size_of::<Rings>())) as u64 + self.centres.memory()
     }
@@ -253,6 +258,9 @@ impl Cells {
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
         writer.slice("starts", &self.starts)?;
         writer.slice("rings", &self.rings)?;
+        if let Some(heads) = &self.heads {
+            heads.write(writer)?;
+        }
         self.centres.write(writer)
     }
 
@@ -269,6 +277,9 @@ impl Cells {
         if !fits || codes.width().bits() == MAX_BITS {
             return Err(invalid!("the cells do not fit the rows"));
         }
-        Self::new(centres, starts, rings)
+        Ok(Self {
+            heads: Heads::read(reader, codes, centres.codes())?,
+            ..Self::new(centres, starts, rings)?
+        })
     }
 }

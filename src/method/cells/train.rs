@@ -1,8 +1,9 @@
 //! Learns centres, and finds each row's nearest.
 //!
 //! This is k-majority: Lloyd's algorithm for bit codes, in which a centre takes each bit from the
-//! majority of its rows. Many centres are learned in two levels: first the hubs, then the centres among
-//! each hub's rows, and last all the centres together, so that cells can cross the hubs' borders.
+//! majority of its rows. Many centres are learned in two levels: first the hubs, then the centres
+//! among each hub's rows, and last all the centres together, so that cells can cross the hubs'
+//! borders.
 
 use super::centres::{Bearing, Centres, MAX_CENTRES};
 use crate::collect::Target;
@@ -123,8 +124,8 @@ fn k_majority(tier: Tier, codes: &Packed, count: usize, rounds: usize) -> Result
     Ok(centres)
 }
 
-/// About the share of `count` cells that a query of this radius would have to visit. Rows stand in for
-/// the centres, so it takes no training.
+/// About the share of `count` cells that a query of this radius would have to visit. Rows stand in
+/// for the centres, so it takes no training.
 pub(super) fn share_in_reach(tier: Tier, codes: &Packed, count: usize, radius: u32) -> Result<f64> {
     const QUERIES: usize = 32;
     let picked: Vec<u32> = random::sample(codes.len(), count + QUERIES, 3)

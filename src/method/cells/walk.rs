@@ -7,8 +7,8 @@
 //! would take longer than a scan is given up.
 
 use super::exact::{self, Rest};
-use super::price::{LEAST_TOGETHER, Prices};
-use super::scout::{Scout, rows_in};
+use super::price::{LEAST_GAIN, LEAST_TOGETHER, Prices};
+use super::scout::{Scout, first_rows, rows_in};
 use super::settings::{Calibration, Rule, Start, cutoff};
 use super::structure::{Cells, Load};
 use super::visitor::Visitor;
@@ -26,19 +26,26 @@ const NEAR_SHARE: usize = 192;
 /// The batch is taken through the cells early if it has this many visits waiting.
 const MAX_VISITS: usize = 1 << 18;
 
-/// A batch repays the sorting of its visits if it has this many queries, and reads each row this often.
+/// A batch repays the sorting of its visits if it has this many queries, and reads each row this
+/// often.
 const LEAST_SHARERS: usize = 16;
 const LEAST_SHARING: f64 = 2.0;
 
 /// The share of a scan's time that a query may spend on looking for its first k rows.
 const PATIENCE: f64 = 0.1;
 
-/// After this many queries in a row that seem better scanned, only one in this many is tried.
+/// After this many queries in a row that were better scanned, the next are *suspects*, and only one
+/// suspect in this many is priced.
 const BAD_RUN: usize = 8;
+
+/// Every query is priced if a scan takes this many nanoseconds, some twenty times as long as
+/// pricing.
+const SLOW_SCAN: f64 = 80_000.0;
 
 impl Cells {
     /// Offers each query's collector the rows that the rule picks, and returns the queries that it
-    /// gave up. If rows have been added, it leaves each query's route in the batch, for the followers.
+    /// gave up. If rows have been added, it leaves each query's route in the batch, for the
+    /// followers.
     pub(super) fn search(
         &self,
         ask: &Ask,
@@ -64,13 +71,25 @@ impl Cells {
             visits: Scratch::new(),
             rests: Scratch::new(),
         };
+        // Where the cells are not clearly quicker than the scan, every query is a suspect.
+        let is_dear = LEAST_GAIN * prices.of(rule, load, queries.len()) > ask.scan;
+        // A suspect is as exact as this.
+        let suspects_rule = if is_dear { Rule::Exact } else { rule };
         let mut bad_run = 0;
         for query in 0..queries.len() {
+            let is_suspect = is_dear || bad_run >= BAD_RUN;
             let collector = &mut collectors[query];
             let rest = match ask.target {
-                _ if bad_run >= BAD_RUN && query % BAD_RUN != 0 => Some(walk.untried(query)),
+                Target::Within(_) if is_suspect => Some(walk.suspect(query, collector.limit())),
                 Target::Within(_) => Some(walk.unstarted(query, collector.limit())),
-                Target::Nearest(k) => walk.nearest(query, k, rule, collector),
+                Target::Nearest(k) => {
+                    walk.aim(query, k);
+                    let given_up =
+                        is_suspect.then(|| walk.give_up_early(query, k, suspects_rule, collector));
+                    given_up
+                        .flatten()
+                        .or_else(|| walk.nearest(query, k, rule, collector))
+                }
             };
             let is_bad = rest.is_some_and(|rest| rest.price > ask.scan);
             bad_run = if is_bad { bad_run + 1 } else { 0 };
@@ -114,8 +133,39 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// Takes a query through its near cells. Returns what is left of it, unless it is approximate:
-    /// the scout has then taken all the cells that it visits.
+    /// If a suspect is better scanned, it lowers its limit to what its first cells show, and
+    /// returns it. The scout must have been aimed at it, and otherwise stays so.
+    fn give_up_early(
+        &mut self,
+        number: usize,
+        k: usize,
+        rule: Rule,
+        collector: &mut Collector<'_>,
+    ) -> Option<Rest> {
+        let least = self.scout.bearing.least;
+        // A query that is equal to a centre may have a heap of copies there.
+        if least == 0 {
+            return None;
+        }
+        let query = self.queries.get(number);
+        let is_hard = |&bound: &u32| {
+            let is_like_sample = matches!(rule, Rule::Near { furthest, .. } if bound <= furthest);
+            let has_near_copies = bound <= least / 2;
+            !is_like_sample && !has_near_copies
+        };
+        if let Some(bound) = self.scout.bound(query, k, collector.mask()).filter(is_hard) {
+            let rest = self.suspect(number, bound + 1);
+            if rest.price > self.ask.scan {
+                collector.restrict(bound);
+                return Some(rest);
+            }
+        }
+        self.scout.aim(query, k);
+        None
+    }
+
+    /// Takes a query that the scout was aimed at through its near cells. Returns what is left of
+    /// it, unless it is approximate: the scout has then taken all the cells that it visits.
     fn nearest(
         &mut self,
         number: usize,
@@ -124,8 +174,7 @@ impl Walk<'_> {
         collector: &mut Collector<'_>,
     ) -> Option<Rest> {
         let query = self.queries.get(number);
-        let most = self.prices.rows_in(PATIENCE * self.ask.scan);
-        self.aim(number, k);
+        let most = first_rows(k).max(self.prices.rows_in(PATIENCE * self.ask.scan));
         let start = self.scout.start(query, k, most, collector);
         let known = self.scout.taken.len();
         if let Some(cutoff) = self.cutoff(number, k, rule, start, collector) {
@@ -246,8 +295,11 @@ impl Walk<'_> {
         }
     }
 
-    /// A query that is left to the scan without a look.
-    fn untried(&self, number: usize) -> Rest {
+    /// As [`Self::unstarted`], with an infinite price if it is not worth pricing.
+    fn suspect(&self, number: usize, limit: u32) -> Rest {
+        if (number + 1).is_multiple_of(BAD_RUN) || self.ask.scan >= SLOW_SCAN {
+            return self.unstarted(number, limit);
+        }
         Rest {
             query: number,
             seen: 0,
@@ -265,7 +317,7 @@ impl Walk<'_> {
         let by_cell = FlatTable::build(&keys, self.cells.len().next_power_of_two().ilog2())?;
         let order = by_cell.view().rows().iter();
         let sorted: Vec<CellVisit> = order.map(|&at| self.visits[at as usize]).collect();
-        let mut visitor = Visitor::new(self.ask.tier, self.codes.run(), self.queries);
+        let mut visitor = Visitor::new(self.ask.tier, self.codes.run(), self.queries, collectors);
         for visits in sorted.chunk_by(|a, b| a.cell == b.cell) {
             let rows = self.cells.rows_of(visits[0].cell as usize);
             let wanted = visits.iter().map(|visit| (visit.query, rows.clone()));
@@ -302,8 +354,20 @@ impl Walk<'_> {
         let tier = self.ask.tier;
         let scan = &mut self.scout.scan;
         if self.rests.len() >= LEAST_TOGETHER {
-            let mut visitor = Visitor::new(tier, self.codes.run(), self.queries);
-            return exact::finish_together(&self.rests, self.cells, &mut visitor, scan, collectors);
+            let codes = self
+                .rests
+                .iter()
+                .map(|rest| self.queries.get(rest.query).bytes());
+            let queries = Queries::new(codes, self.queries.stride(), 0xFF);
+            // Their collectors are brought to the front, and then put back.
+            let moves = self.rests.iter().map(|rest| rest.query).enumerate();
+            moves
+                .clone()
+                .for_each(|(to, from)| collectors.swap(to, from));
+            let own = &mut collectors[..queries.len()];
+            let done = exact::finish_together(tier, &self.rests, &queries, self.cells, scan, own);
+            moves.rev().for_each(|(to, from)| collectors.swap(to, from));
+            return done;
         }
         self.rests.iter().try_for_each(|rest| {
             let query = self.queries.get(rest.query);

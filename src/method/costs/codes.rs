@@ -1,4 +1,4 @@
-//! The costs of the kernels for bit codes, fitted on Zen 4 with `cargo bench --bench kernels`.
+//! The costs of the kernels for bit codes, in nanoseconds.
 
 use crate::kernel::{planes, screen};
 use crate::support::{Isa, Tier};
@@ -15,6 +15,33 @@ pub enum Way {
     Lanes,
     /// Bit planes: for large batches.
     Planes,
+}
+
+/// What sets one tier's costs apart. `cargo bench --bench costs` fits them.
+#[derive(Clone, Copy, Debug)]
+pub struct Rates {
+    /// The lanes of a register.
+    pub lanes: usize,
+    /// The cost of counting a register's ones.
+    pub count: f64,
+    /// The cost of adding a register as a plane.
+    pub add: f64,
+}
+
+impl Rates {
+    /// Those of AVX2 were fitted on Zen 5, and those of AVX-512 on Zen 4.
+    pub fn of(tier: Tier) -> Self {
+        let (lanes, count, add) = match tier.isa() {
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => (16, 0.52, 0.38),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => (8, 0.7, 0.45),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon => (4, 0.35, 0.4),
+            Isa::Portable => (4, 1.2, 0.55),
+        };
+        Self { lanes, count, add }
+    }
 }
 
 /// The costs for one tier and width.
@@ -37,16 +64,10 @@ pub(crate) struct Costs {
 
 impl Costs {
     pub(crate) fn new(tier: Tier, stride: usize) -> Self {
-        // The lanes of a register, and the cost of counting a register and of adding it as a plane.
-        let (lanes, count, add): (usize, f64, f64) = match tier.isa() {
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512 => (16, 0.52, 0.38),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => (8, 0.75, 0.55),
-            #[cfg(target_arch = "aarch64")]
-            Isa::Neon => (4, 0.35, 0.4),
-            Isa::Portable => (4, 1.2, 0.55),
-        };
+        Self::at(Rates::of(tier), stride)
+    }
+
+    pub(crate) fn at(Rates { lanes, count, add }: Rates, stride: usize) -> Self {
         let words = stride.div_ceil(4);
         let slots = if words <= lanes {
             words.next_power_of_two()
@@ -101,6 +122,14 @@ impl Costs {
 
     /// The quickest kernel for a batch over this many rows, and its cost for each query.
     pub(crate) fn way(&self, rows: usize, queries: usize) -> (Way, f64) {
+        let ways = self.ways(rows, queries);
+        ways.into_iter()
+            .reduce(|best, way| if way.1 < best.1 { way } else { best })
+            .unwrap_or(ways[0])
+    }
+
+    /// Every kernel, with that cost.
+    pub(crate) fn ways(&self, rows: usize, queries: usize) -> [(Way, f64); 3] {
         let stream = self.stream(rows);
         let rows = rows as f64;
         let queries = queries.max(1) as f64;
@@ -108,7 +137,7 @@ impl Costs {
         // A tile is fetched while the one before is measured, which hides about half of the wait.
         let tiled =
             |each: f64, pack: f64| (each + (pack + stream / 2.0) / queries).max(stream / queries);
-        let ways = [
+        [
             (
                 Way::Rows,
                 rows * (self.row.max(stream) + self.row * (queries - 1.0)) / queries,
@@ -121,10 +150,7 @@ impl Costs {
                 Way::Planes,
                 rows * tiled(self.plane, self.transpose) + chain,
             ),
-        ];
-        ways.into_iter()
-            .reduce(|best, way| if way.1 < best.1 { way } else { best })
-            .unwrap_or(ways[0])
+        ]
     }
 
     /// To look up and measure a row that stored planes leave: two waits for memory.

@@ -17,7 +17,8 @@ pub(crate) const CHUNKS: Chunks = Chunks {
 /// The rows that are measured between two looks at their distances.
 const BLOCK: usize = 1024;
 
-/// A lone query prefetches this many bytes ahead. Much nearer, it only hinders the CPU's own prefetcher.
+/// A lone query prefetches this many bytes ahead. Much nearer, it only hinders the CPU's own
+/// prefetcher.
 const AHEAD: usize = 16 << 10;
 
 /// Rows of up to this many bytes tend to stay in the last-level cache from one query to the next.
@@ -127,7 +128,8 @@ pub(crate) fn scan_borrowed(
                 if width.last_byte() == 0xFF {
                     return scanner.offer(run, Numbering::From(range.start), collectors);
                 }
-                // The kernels compare whole bytes, so the padding is cleared in a tile that stays cached.
+                // The kernels compare whole bytes, so the padding is cleared in a tile that stays
+                // cached.
                 let mut tile = Scratch::<u8>::new();
                 run.parts(rows_a_copy(stride))
                     .try_for_each(|(first, part)| {
@@ -284,6 +286,7 @@ impl<'q> Scanner<'q> {
                     for &query in &tied {
                         chain.set_limit(query, limit_of(&collectors[query]));
                     }
+                    tied.retain(|&query| collectors[query].is_tied());
                     tile.sieve(chain, part, next, finds);
                     for hits in finds.hits.chunk_by(|a, b| a.query == b.query) {
                         let collector = &mut collectors[hits[0].query as usize];

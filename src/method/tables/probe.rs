@@ -10,7 +10,7 @@ use super::prices::Prices;
 use super::structure::Tables;
 use crate::collect::Collector;
 use crate::kernel::signatures::{self, Passed, Probe};
-use crate::kernel::{Queries, gather};
+use crate::kernel::{Queries, Query, gather};
 use crate::method::interface::Declined;
 use crate::method::route::{CodeBatch, Flip};
 use crate::rows::{Packed, TableView};
@@ -25,6 +25,19 @@ const MAX_CANDIDATES: f64 = (1 << 20) as f64;
 /// The share of a batch's scan that may be lost in the tables before the rest goes straight to the
 /// scan.
 const TOLERATED: f64 = 0.05;
+
+/// A bucket with this many rows is looked at for copies of a query that wants only k.
+const LEAST_COPIES: usize = 64;
+
+/// The queries that were offered nothing, ascending.
+#[derive(Default)]
+pub(super) struct Left {
+    /// They are better scanned.
+    pub(super) declined: Declined,
+    /// A short reach found them an excluded row. Their easy answers may all be excluded, so the
+    /// recall that was measured says nothing of them.
+    pub(super) doubtful: Scratch<usize>,
+}
 
 impl Tables {
     /// Makes the batch's keys, and lists those to probe around them, unless that has been done.
@@ -59,9 +72,9 @@ impl Tables {
         (queries, keys, flips)
     }
 
-    /// Offers each query's collector the rows within reach.
-    ///
-    /// Returns the queries that were given nothing because `scan` nanoseconds each would be less.
+    /// Offers the collectors of some runs of queries the rows within reach, unless a scan of `scan`
+    /// nanoseconds each would be quicker.
+    #[expect(clippy::too_many_arguments, reason = "a search has them all")]
     pub(super) fn probe(
         &self,
         tier: Tier,
@@ -69,12 +82,13 @@ impl Tables {
         batch: &mut CodeBatch,
         reach: Reach,
         scan: f64,
+        runs: impl Iterator<Item = Range<usize>>,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Declined> {
+    ) -> Result<Left> {
         let (queries, keys, flips) = self.route(tier, batch, reach);
         let prices = self.prices(tier, queries.len());
         let mut prober = Prober::new(self, tier, keys, flips);
-        let mut declined = Declined::new();
+        let mut left = Left::default();
         let mut saved = 0.0;
         // For each candidate of a group: its query, its row and its distance.
         let mut owners = Scratch::<u32>::new();
@@ -82,14 +96,26 @@ impl Tables {
         let mut distances = Scratch::<u32>::new();
         let mut hits = Scratch::<(u32, u32)>::new();
         let mut unchecked = 0.0;
-        for group in prober.groups() {
+        let size = GROUP.div_ceil(flips.len());
+        let groups = runs.flat_map(|run| {
+            let starts = run.clone().step_by(size);
+            starts.map(move |start| start..run.end.min(start + size))
+        });
+        for group in groups {
             if saved < -TOLERATED * scan * queries.len() as f64 {
-                declined.extend(group.start..queries.len());
-                break;
+                left.declined.extend(group);
+                continue;
             }
             prober.look_up(group.clone());
             owners.clear();
             for query in group {
+                let bucket = prober.own_bucket(query);
+                let collector = &mut collectors[query];
+                if bucket.len() >= LEAST_COPIES.max(collector.k())
+                    && offer_copies(tier, codes, queries.get(query), bucket, collector)
+                {
+                    continue;
+                }
                 let (work, whole) = prober.sift(query, prices, scan);
                 unchecked += prices.of(work);
                 if whole {
@@ -97,7 +123,7 @@ impl Tables {
                     owners.resize(prober.passed.postings.len(), query as u32);
                 } else {
                     saved -= prices.of(work);
-                    declined.push(query);
+                    left.declined.push(query);
                 }
             }
             rows.clear();
@@ -117,26 +143,34 @@ impl Tables {
             );
             let mut start = 0;
             for own in owners.chunk_by(|a, b| a == b) {
+                let query = own[0] as usize;
+                let collector = &mut collectors[query];
                 let found = rows[start..][..own.len()].iter().zip(&distances[start..]);
+                start += own.len();
+                let limit = collector.limit().min(reach.radius.saturating_add(1));
                 hits.clear();
                 hits.extend(
                     found
-                        .filter(|(_, distance)| **distance <= reach.radius)
-                        .map(|(&row, &d)| (row, d)),
+                        .filter(|(_, distance)| **distance < limit)
+                        .map(|(&row, &distance)| (row, distance)),
                 );
+                let mask = collector.mask();
+                if reach.probed < reach.radius && hits.iter().any(|&(row, _)| mask.excludes(row)) {
+                    left.doubtful.push(query);
+                    continue;
+                }
                 // A row comes once from each table in which it is near.
                 hits.sort_unstable_by_key(|&(row, _)| row);
                 hits.dedup();
                 hits.iter()
-                    .for_each(|&(row, distance)| collectors[own[0] as usize].offer(distance, row));
-                start += own.len();
+                    .for_each(|&(row, distance)| collector.offer(distance, row));
             }
             if unchecked > 1e6 {
                 unchecked = 0.0;
                 work::check()?;
             }
         }
-        Ok(declined)
+        Ok(left)
     }
 
     /// Each query's work, were there `scale` times the rows. `None` where it passes `scan`
@@ -169,6 +203,43 @@ impl Tables {
     }
 }
 
+/// Answers a query from the ascending rows of its own bucket, if k of them are equal to it: nothing
+/// is nearer, and every equal row is there. Otherwise it returns false, and has offered nothing.
+fn offer_copies(
+    tier: Tier,
+    codes: &Packed,
+    query: Query<'_>,
+    bucket: &[u32],
+    collector: &mut Collector<'_>,
+) -> bool {
+    let mut distances = Scratch::<u32>::new();
+    let measure = |rows: &[u32], distances: &mut Vec<u32>| {
+        gather::distances(tier, codes.bytes(), query.bytes(), rows, distances);
+    };
+    // If most of the bucket are copies, its middle row probably is one.
+    measure(&bucket[bucket.len() / 2..][..1], &mut distances);
+    if distances[0] > 0 {
+        return false;
+    }
+    for rows in bucket.chunks(LEAST_COPIES) {
+        if collector.limit_onward() == 0 {
+            break;
+        }
+        let span = rows[0] as usize..rows[rows.len() - 1] as usize + 1;
+        if collector.limit_for(span) > 0 {
+            measure(rows, &mut distances);
+            let copies = rows.iter().zip(&*distances).filter(|(_, d)| **d == 0);
+            copies.for_each(|(&row, _)| collector.offer(0, row));
+            collector.refresh();
+        }
+    }
+    let is_answered = collector.kth() == Some(0);
+    if !is_answered {
+        collector.forget_segment();
+    }
+    is_answered
+}
+
 struct Prober<'a> {
     tier: Tier,
     views: Scratch<TableView<'a>, TableView<'static>>,
@@ -198,12 +269,10 @@ impl<'a> Prober<'a> {
         }
     }
 
-    fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let queries = self.keys.len() / self.views.len();
-        let size = GROUP.div_ceil(self.flips.len());
-        (0..queries)
-            .step_by(size)
-            .map(move |start| start..queries.min(start + size))
+    /// The rows that have the query's own key in the first table, which is its first probe.
+    fn own_bucket(&self, query: usize) -> &'a [u32] {
+        let probe = self.probes[(query - self.first) * self.flips.len()];
+        &self.views[0].rows()[probe.start as usize..probe.end as usize]
     }
 
     /// Finds the run of postings for every probe of these queries.

@@ -11,6 +11,9 @@ pub(super) const GRAIN: usize = 4;
 /// address can scale for free.
 pub(super) const UNIT: usize = 8;
 
+/// With so few digits, to ripple each carry to the top takes less than to add the carries together.
+const FEW_DIGITS: usize = 6;
+
 /// Adds the listed planes to `digits`, lowest digit first, modulo 2^N. `N` is at least 6.
 /// With `MIXED`, every second plane is inverted first.
 ///
@@ -56,6 +59,23 @@ pub(super) unsafe fn add_planes<S: Simd, const N: usize, const MIXED: bool>(
     for list in whole {
         let carry = sum!(32, list, 0);
         ripple(simd, &mut digits[5..], carry);
+    }
+    if N <= FEW_DIGITS {
+        if let Some((list, after)) = rest.split_first_chunk::<16>() {
+            let carry = sum!(16, list, 0);
+            ripple(simd, &mut digits[4..], carry);
+            rest = after;
+        }
+        if let Some((list, after)) = rest.split_first_chunk::<8>() {
+            let carry = sum!(8, list, 0);
+            ripple(simd, &mut digits[3..], carry);
+            rest = after;
+        }
+        if let Some(list) = rest.first_chunk::<4>() {
+            let carry = sum!(4, list, 0);
+            ripple(simd, &mut digits[2..], carry);
+        }
+        return;
     }
     macro_rules! part {
         ($size:tt) => {

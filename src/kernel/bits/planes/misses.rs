@@ -201,17 +201,31 @@ fn add_step<S: Simd, const DIGITS: usize>(
     dropped: &mut [S::Bits],
 ) {
     let lines = &pass.stretch.lines;
-    let offset = |plane: u16, line: usize| (usize::from(plane) * pass.pitch + line) * LINE;
-    let filler = NO_MISSES[pass.miss as usize].as_ptr().cast::<u8>();
-    let mut sources = [filler; STEP];
+    let plane_bytes = pass.pitch * LINE;
+    let own = &pass.bytes[lines.start * LINE..];
+    let last_start = own.len().checked_sub(lines.len() * LINE);
+    let last_start = last_start.expect("there are planes with these lines");
+    let mut sources = [NO_MISSES[pass.miss as usize].as_ptr().cast::<u8>(); STEP];
     for (source, &plane) in sources.iter_mut().zip(step) {
-        *source = pass.bytes[offset(plane, lines.start)..offset(plane, lines.end)].as_ptr();
+        let start = usize::from(plane) * plane_bytes;
+        assert!(start <= last_start);
+        *source = own.as_ptr().wrapping_add(start);
     }
-    let mut coming = [filler; STEP];
-    for (source, &plane) in coming.iter_mut().zip(ahead.planes) {
-        let start = offset(plane, ahead.lines.start);
-        *source = pass.bytes.as_ptr().wrapping_add(start);
-    }
+
+    // One plane is prefetched with each line that is added, which takes the fewest instructions.
+    let mut coming = ahead.planes[..ahead.planes.len().min(STEP)].iter();
+    let fetch = {
+        #[inline(always)]
+        |&plane: &u16| {
+            let start = usize::from(plane) * plane_bytes + ahead.lines.start * LINE;
+            for eight in 0..ahead.lines.len().div_ceil(8) {
+                let from = pass.bytes.as_ptr().wrapping_add(start + 8 * eight * LINE);
+                for line in 0..8 {
+                    prefetch(from.wrapping_add(line * LINE));
+                }
+            }
+        }
+    };
 
     let invert = simd.splat(if pass.miss == Miss::Zero { !0 } else { 0 });
     let parts = MAX_LANES / S::LANES;
@@ -219,8 +233,8 @@ fn add_step<S: Simd, const DIGITS: usize>(
         .chunks_exact_mut(parts)
         .zip(dropped.chunks_exact_mut(parts));
     for (line, (counters, dropped)) in each_line.enumerate() {
-        for source in coming {
-            prefetch(source.wrapping_add(line * LINE));
+        if let Some(plane) = coming.next() {
+            fetch(plane);
         }
         for part in 0..parts {
             let at = line * LINE + part * size_of::<S::Bits>();
@@ -237,6 +251,9 @@ fn add_step<S: Simd, const DIGITS: usize>(
             let overflow = ripple(simd, high, simd.xor(sixteens, invert));
             dropped[part] = simd.or(dropped[part], overflow);
         }
+    }
+    for plane in coming {
+        fetch(plane);
     }
 }
 

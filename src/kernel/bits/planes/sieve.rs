@@ -109,14 +109,15 @@ impl<const N: usize> Kernel for Sieve<'_, N> {
         let mut lists = &chain.lists[..];
         let mut lowest = simd.splat(0);
         let mut digits = [simd.splat(0); N];
-        let share = next.len().div_ceil(chain.steps.len().max(1));
+        let lines_a_step = next.len().div_ceil(LINE * chain.steps.len().max(1));
         let mut ahead = 0;
         let mut count = 0;
         for step in &chain.steps {
-            let goal = next.len().min(ahead + share);
-            while ahead < goal {
-                prefetch_far(next.as_ptr().wrapping_add(ahead));
-                ahead += LINE;
+            if ahead < next.len() {
+                for _ in 0..lines_a_step {
+                    prefetch_far(next.as_ptr().wrapping_add(ahead));
+                    ahead += LINE;
+                }
             }
             let list;
             (list, lists) = lists.split_at(step.planes.into());
