@@ -4,7 +4,8 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use super::disk::{DiskFile, folder_of, is_at};
+use super::disk::{DiskFile, folder_of};
+use super::system::is_at;
 use super::{access, lock};
 use crate::support::{Error, Result, work};
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::layout::{ALIGN, Entry, Header, Kind, damaged, refused};
 use super::log::{Log, Position};
+use super::system::despite_replacement;
 use crate::support::{Bytes, Error, ErrorKind, Result, mapping, memory, work};
 
 /// Checksums are taken in pieces of this size, which threads share.
@@ -41,7 +42,7 @@ impl Container {
     /// Unless it is `mapped`, the whole file is read and checked.
     pub(crate) fn open_as(path: &Path, mapped: bool) -> Result<Arc<Self>> {
         let io = |error| Error::io(path, error);
-        let file = File::open(path).map_err(io)?;
+        let file = despite_replacement(path, || File::open(path)).map_err(io)?;
         match file.metadata().map_err(io)?.is_file() {
             true => Self::of_file(&file, path, mapped),
             false => Self::of_stream(&file, path),

@@ -1,10 +1,12 @@
 //! The calls that change what is on disk. They all pass through here, so that a test can record
 //! each one or make it fail.
 
-use std::fs::{self, File, Metadata};
+use std::fs::File;
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::system;
 
 /// A call that is about to be made. `file` is a number that tells open files apart.
 #[derive(Clone, Copy, Debug)]
@@ -77,17 +79,19 @@ impl DiskFile {
     /// Gives the file its path, in place of the temporary name `from`.
     pub(super) fn rename(&self, from: &Path) -> io::Result<()> {
         self.announce(Call::Rename { file: self.number })?;
-        fs::rename(from, &self.path)
+        system::replace(from, &self.path)
     }
 
     /// Makes a rename durable, where the folder can be opened and its file system can sync it.
     pub(super) fn sync_folder(&self) -> io::Result<()> {
         self.announce(Call::SyncFolder)?;
-        let Ok(folder) = File::open(folder_of(&self.path)) else {
+        let Ok(folder) = system::open_folder(folder_of(&self.path)) else {
             return Ok(());
         };
         folder.sync_all().or_else(|error| match error.kind() {
             ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+            // Windows documents no way to sync a folder, and its file systems refuse in many ways.
+            _ if cfg!(windows) => Ok(()),
             _ => Err(error),
         })
     }
@@ -143,25 +147,6 @@ pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent()
         .filter(|folder| !folder.as_os_str().is_empty())
         .unwrap_or(Path::new("."))
-}
-
-/// Whether `path` still leads to `file`.
-pub(super) fn is_at(file: &File, path: &Path) -> bool {
-    match (file.metadata(), fs::metadata(path)) {
-        (Ok(ours), Ok(theirs)) => identity(&ours) == identity(&theirs),
-        _ => false,
-    }
-}
-
-#[cfg(unix)]
-fn identity(metadata: &Metadata) -> impl Eq {
-    use std::os::unix::fs::MetadataExt;
-    (metadata.dev(), metadata.ino())
-}
-
-#[cfg(not(unix))]
-fn identity(metadata: &Metadata) -> impl Eq {
-    (metadata.len(), metadata.modified().ok())
 }
 
 /// The seam for tests and benchmarks.

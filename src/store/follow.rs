@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::layout::Header;
 use super::log::{Log, Position};
+use super::system::despite_replacement;
 use crate::support::{Error, Result};
 
 /// How a file differs from what a reader has seen of it.
@@ -22,7 +23,8 @@ pub(crate) fn news(path: &Path, seen: Position) -> Result<News> {
     if path.metadata().is_ok_and(|file| !file.is_file()) {
         return Ok(News::Replaced);
     }
-    let file = File::open(path).map_err(|error| Error::io(path, error))?;
+    let file = despite_replacement(path, || File::open(path));
+    let file = file.map_err(|error| Error::io(path, error))?;
     let header = Header::read(&file, path)?;
     if !seen.is_in(&file, &header) {
         return Ok(News::Replaced);

@@ -4,18 +4,19 @@
 //! the value as it was when the rewrite began. [`Journal::finish`] then copies the records that
 //! have been appended since, and renames the result into place.
 
-use std::fs::{File, OpenOptions};
+use std::fs::OpenOptions;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::atomic::Draft;
 use super::container::Container;
-use super::disk::{DiskFile, is_at};
+use super::disk::DiskFile;
 use super::layout::Header;
 use super::lock::{Busy, Lock};
 use super::log::{Log, Position};
 use super::stored::{Stored, write_file};
+use super::system::{despite_replacement, has_other_names, is_at, means_mapped};
 use super::witness;
 use crate::support::{Error, Result, work};
 
@@ -62,7 +63,8 @@ impl Journal {
         busy: Busy<'_>,
     ) -> Result<(Self, Arc<Container>)> {
         let io = |error| Error::io(path, error);
-        if !path.metadata().map_err(io)?.is_file() {
+        let metadata = despite_replacement(path, || path.metadata());
+        if !metadata.map_err(io)?.is_file() {
             let reason = "found a folder, pipe or device, expected a file to write changes to";
             return Err(io(io::Error::other(reason)));
         }
@@ -174,8 +176,14 @@ impl Journal {
     }
 
     fn cut_tail(&mut self) -> io::Result<()> {
-        self.disk.truncate(self.end.offset())?;
-        self.disk.sync_data()?;
+        match self.disk.truncate(self.end.offset()) {
+            Ok(()) => self.disk.sync_data()?,
+            Err(error) if means_mapped(&error) => {
+                self.move_to_copy()?;
+                self.disk.sync_folder()?;
+            }
+            Err(error) => return Err(error),
+        }
         self.stray_tail = false;
         Ok(())
     }
@@ -202,17 +210,18 @@ impl Journal {
         if !has_other_names(&self.disk.file) {
             return Ok(());
         }
-        let copy = || {
-            let draft = Draft::new(self.disk.path.clone(), Some(&self.disk.file))?;
-            (&self.disk.file).rewind()?;
-            let mut ours = (&self.disk.file).take(self.end.offset());
-            io::copy(&mut ours, &mut draft.disk.stream())?;
-            Ok(draft)
-        };
-        let draft = copy().map_err(|error| self.failed(error))?;
-        self.sync_draft(&draft)?;
-        self.adopt(draft).map_err(|error| self.failed(error))?;
+        self.move_to_copy().map_err(|error| self.failed(error))?;
         self.settle()
+    }
+
+    /// Replaces the file by a copy of it that ends with our last record.
+    fn move_to_copy(&mut self) -> io::Result<()> {
+        let draft = Draft::new(self.disk.path.clone(), Some(&self.disk.file))?;
+        (&self.disk.file).rewind()?;
+        let mut ours = (&self.disk.file).take(self.end.offset());
+        io::copy(&mut ours, &mut draft.disk.stream())?;
+        self.sync_draft(&draft)?;
+        self.adopt(draft).map(drop)
     }
 
     /// Begins a rewrite, for a value that has every record so far.
@@ -254,7 +263,8 @@ impl Journal {
                 .and_then(|()| draft.disk.write_at(0, header.bytes()))
                 .map_err(|error| self.failed(error))?;
         }
-        self.sync_draft(&draft)?;
+        self.sync_draft(&draft)
+            .map_err(|error| self.failed(error))?;
         work::last_check()?;
         let retired = self.adopt(draft).map_err(|error| self.failed(error))?;
         self.header = header;
@@ -262,12 +272,10 @@ impl Journal {
         Ok(retired)
     }
 
-    fn sync_draft(&self, draft: &Draft) -> Result<()> {
+    fn sync_draft(&self, draft: &Draft) -> io::Result<()> {
         // The permissions may have been changed since the draft was made.
-        let inherited = draft.inherit(&self.disk.file);
-        inherited
-            .and_then(|()| draft.disk.sync_all())
-            .map_err(|error| self.failed(error))
+        draft.inherit(&self.disk.file)?;
+        draft.disk.sync_all()
     }
 
     /// Renames a synced draft over the file. It is locked already, so no other writer gets in.
@@ -301,15 +309,4 @@ impl Rewrite {
             header,
         })
     }
-}
-
-#[cfg(unix)]
-fn has_other_names(file: &File) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    file.metadata().is_ok_and(|file| file.nlink() > 1)
-}
-
-#[cfg(not(unix))]
-fn has_other_names(_file: &File) -> bool {
-    false
 }

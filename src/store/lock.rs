@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{process, thread};
 
-use super::disk::{folder_of, is_at};
+use super::disk::folder_of;
+use super::system::{despite_replacement, is_at};
 use crate::support::{Error, Result, work};
 
 /// The pause between two tries: too short for a person to notice.
@@ -37,16 +38,14 @@ impl Lock {
     /// Takes the lock of the file at `path`, which must exist. Where the file system has no locks,
     /// everybody gets it.
     pub(crate) fn acquire(path: &Path, busy: Busy<'_>) -> Result<Self> {
-        let real = path
-            .canonicalize()
-            .map_err(|error| Error::io(path, error))?;
+        let real = real_path(path).map_err(|error| Error::io(path, error))?;
         Self::acquire_as(path, are_mandatory(&real), busy)
     }
 
     pub(super) fn acquire_as(path: &Path, apart: bool, busy: Busy<'_>) -> Result<Self> {
         let io = |error| Error::io(path, error);
         let locked = match apart {
-            true => beside(&path.canonicalize().map_err(io)?),
+            true => beside(&real_path(path).map_err(io)?),
             false => path.to_owned(),
         };
         let mut options = OpenOptions::new();
@@ -105,6 +104,10 @@ impl Drop for Lock {
             let _ = self.file.unlock();
         }
     }
+}
+
+fn real_path(path: &Path) -> io::Result<PathBuf> {
+    despite_replacement(path, || path.canonicalize())
 }
 
 /// Whether this process may go ahead.

@@ -11,6 +11,8 @@ mod layout;
 
 mod log;
 
+mod system;
+
 mod disk;
 
 mod access;

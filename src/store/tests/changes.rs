@@ -187,7 +187,6 @@ fn a_writer_whose_file_is_replaced_acknowledges_nothing() {
     assert_eq!(fs::read(&path).unwrap(), bytes::<0>());
 }
 
-#[cfg(unix)]
 #[test]
 fn another_hard_link_keeps_the_old_file() {
     let (folder, path, mut journal) = start();

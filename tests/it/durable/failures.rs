@@ -8,7 +8,7 @@ use std::{fs, io, thread};
 use nearbit::internals::{Call, watch, with_last_check};
 use nearbit::{Context, ErrorKind, Index, Maintenance, TuneOptions};
 
-use super::history::{Contents, Step, codes, saved, states, writer};
+use super::history::{Contents, Step, codes, files_in, saved, states, writer};
 
 /// Fails call number `failing` and, if the fault is `lasting`, the others until the step returns.
 /// Returns whether there were that many calls.
@@ -50,7 +50,7 @@ fn fail_one(steps: &[Step], states: &[Contents], failing: usize, lasting: bool) 
         let found = Contents::of(&index.snapshot());
         assert!(states[number..][..2].contains(&found), "{place}");
         assert!(lasting || Contents::in_file(&path) == found, "{place}");
-        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1, "{place}");
+        assert_eq!(files_in(folder.path()), 1, "{place}");
 
         // The writer goes on once the disk is well again.
         step.make(&index, &path).unwrap();

@@ -30,6 +30,13 @@ pub fn saved(rows: usize) -> (tempfile::TempDir, PathBuf) {
     (folder, path)
 }
 
+/// Counts the files in a folder, but for the lock that stays there on Windows.
+pub fn files_in(folder: &Path) -> usize {
+    let is_lock = |path: &PathBuf| cfg!(windows) && path.extension() == Some("lock".as_ref());
+    let paths = folder.read_dir().unwrap().map(|file| file.unwrap().path());
+    paths.filter(|path| !is_lock(path)).count()
+}
+
 pub fn writer(path: &Path, maintenance: Maintenance) -> Shared<Index> {
     let index = Shared::open_with(path, &OpenOptions::new().write(true)).unwrap();
     index.set_maintenance(maintenance).unwrap();

@@ -4,13 +4,13 @@ use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Duration;
-use std::{env, fs, thread};
+use std::{env, thread};
 
 use nearbit::{Index, Maintenance, Shared};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::history::{Contents, Step, rounds, saved, writer};
+use super::history::{Contents, Step, files_in, rounds, saved, writer};
 
 /// More than half a write buffer, so such an add is a segment, which is merged.
 const LARGE: usize = 2500;
@@ -53,7 +53,8 @@ fn every_acknowledged_change_survives_and_no_part_of_another() {
             random.random_range(0..1 << (7 + round % 8)),
         ));
         child.kill().unwrap();
-        assert_eq!(child.wait().unwrap().code(), None, "it ended by itself");
+        let killed = cfg!(windows).then_some(1);
+        assert_eq!(child.wait().unwrap().code(), killed, "it ended by itself");
         let unacknowledged = reached.last().unwrap_or(seen);
 
         (next..unacknowledged)
@@ -70,9 +71,6 @@ fn every_acknowledged_change_survives_and_no_part_of_another() {
             Contents::of(&reader.snapshot()) == expected,
             "round {round}"
         );
-        assert!(
-            fs::read_dir(folder.path()).unwrap().count() <= 2,
-            "drafts pile up"
-        );
+        assert!(files_in(folder.path()) <= 2, "drafts pile up");
     }
 }

@@ -2,7 +2,6 @@
 
 mod failures;
 mod history;
-#[cfg(unix)]
 mod kills;
 mod power;
 mod readers;
