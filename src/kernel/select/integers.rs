@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use crate::kernel::bits::operands::FAR;
 use crate::kernel::simd::bitwise::MAX_LANES;
 use crate::kernel::{Kernel, Simd};
-use crate::support::Tier;
+use crate::support::{Scratch, Tier};
 
 /// Sets `places` to those of the values below `limit`, in order.
 ///
@@ -28,6 +28,37 @@ pub(crate) fn below(
         keep,
         places,
     });
+}
+
+/// A value that `keep` of the values are at or below, and few more unless they tie. It is [`FAR`] if
+/// none is found. The values are as for [`below`], and `keep` is at least 1.
+pub(crate) fn upper_bound(tier: Tier, values: &[u32], least: u32, keep: usize) -> u32 {
+    if keep <= MAX_BOUNDED {
+        return tier.run(Bound { values, keep });
+    }
+    let mut kept = Scratch::<u32>::new();
+    below(tier, values, least, FAR, keep, &mut kept);
+    if kept.len() < keep {
+        return FAR;
+    }
+    for place in kept.iter_mut() {
+        *place = values[*place as usize];
+    }
+    *kept.select_nth_unstable(keep - 1).1
+}
+
+struct Bound<'a> {
+    values: &'a [u32],
+    keep: usize,
+}
+
+impl Kernel for Bound<'_> {
+    type Output = u32;
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) -> u32 {
+        bound(simd, self.values, self.keep)
+    }
 }
 
 struct Below<'a> {

@@ -4,4 +4,4 @@ pub(crate) mod frontier;
 mod integers;
 pub(crate) mod picks;
 
-pub(crate) use integers::below;
+pub(crate) use integers::{below, upper_bound};

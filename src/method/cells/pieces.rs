@@ -142,8 +142,8 @@ impl<'a> PieceScan<'a> {
         }
     }
 
-    /// The k-th distance among the admitted rows of these cells, if they have so many. It takes
-    /// much less time than collecting those rows.
+    /// A distance that `k` admitted rows of these cells are within. It takes much less time than
+    /// collecting those rows.
     pub(super) fn bound(
         &mut self,
         query: Query<'_>,
@@ -167,15 +167,7 @@ impl<'a> PieceScan<'a> {
         }
         self.unchecked += self.pieces.len();
         self.pieces.clear();
-        let mut places = Scratch::<u32>::new();
-        select::below(self.tier, keys, least, FAR, k, &mut places);
-        let mut distances = places;
-        for place in distances.iter_mut() {
-            *place = keys[*place as usize];
-        }
-        (1..=distances.len())
-            .contains(&k)
-            .then(|| *distances.select_nth_unstable(k - 1).1)
+        Some(select::upper_bound(self.tier, keys, least, k.max(1))).filter(|&bound| bound < FAR)
     }
 
     /// How many of these rows are nearer than `limit`, whether or not they may be returned.

@@ -19,7 +19,7 @@ use crate::support::{Result, Scratch, Tier, work};
 /// The lines of a stretch, for queries with many planes and with few. A step's planes, the next
 /// step's and the counters must share the nearest cache; with few planes the work to start a pass
 /// counts more.
-const STRETCH_LINES: [usize; 2] = [16, 24];
+const STRETCH_LINES: [usize; 2] = [12, 24];
 const FEW_PLANES: usize = 64;
 
 /// A pass aims to leave one row in this many lines. To measure a row costs about as much as to read

@@ -205,27 +205,20 @@ fn add_step<S: Simd, const DIGITS: usize>(
     let own = &pass.bytes[lines.start * LINE..];
     let last_start = own.len().checked_sub(lines.len() * LINE);
     let last_start = last_start.expect("there are planes with these lines");
-    let mut sources = [NO_MISSES[pass.miss as usize].as_ptr().cast::<u8>(); STEP];
+    let filler = NO_MISSES[pass.miss as usize].as_ptr().cast::<u8>();
+    let mut sources = [filler; STEP];
     for (source, &plane) in sources.iter_mut().zip(step) {
         let start = usize::from(plane) * plane_bytes;
         assert!(start <= last_start);
         *source = own.as_ptr().wrapping_add(start);
     }
-
-    // One plane is prefetched with each line that is added, which takes the fewest instructions.
-    let mut coming = ahead.planes[..ahead.planes.len().min(STEP)].iter();
-    let fetch = {
-        #[inline(always)]
-        |&plane: &u16| {
-            let start = usize::from(plane) * plane_bytes + ahead.lines.start * LINE;
-            for eight in 0..ahead.lines.len().div_ceil(8) {
-                let from = pass.bytes.as_ptr().wrapping_add(start + 8 * eight * LINE);
-                for line in 0..8 {
-                    prefetch(from.wrapping_add(line * LINE));
-                }
-            }
-        }
-    };
+    // The same line of every plane is asked for together. A plane at a time would take fewer
+    // instructions, but on Zen 5 memory then delivers a fifth less.
+    let mut coming = [filler; STEP];
+    for (source, &plane) in coming.iter_mut().zip(ahead.planes) {
+        let start = usize::from(plane) * plane_bytes + ahead.lines.start * LINE;
+        *source = pass.bytes.as_ptr().wrapping_add(start);
+    }
 
     let invert = simd.splat(if pass.miss == Miss::Zero { !0 } else { 0 });
     let parts = MAX_LANES / S::LANES;
@@ -233,8 +226,8 @@ fn add_step<S: Simd, const DIGITS: usize>(
         .chunks_exact_mut(parts)
         .zip(dropped.chunks_exact_mut(parts));
     for (line, (counters, dropped)) in each_line.enumerate() {
-        if let Some(plane) = coming.next() {
-            fetch(plane);
+        for source in coming {
+            prefetch(source.wrapping_add(line * LINE));
         }
         for part in 0..parts {
             let at = line * LINE + part * size_of::<S::Bits>();
@@ -251,9 +244,6 @@ fn add_step<S: Simd, const DIGITS: usize>(
             let overflow = ripple(simd, high, simd.xor(sixteens, invert));
             dropped[part] = simd.or(dropped[part], overflow);
         }
-    }
-    for plane in coming {
-        fetch(plane);
     }
 }
 
