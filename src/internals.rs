@@ -163,6 +163,9 @@ pub fn force_vector_cells(
     options: &crate::TuneOptions<crate::Vectors<'_>>,
 ) -> Result<crate::Plan> {
     force(index, Method::Cells);
+    if index.store() != crate::Store::Float32 {
+        crate::index::Wraps::engine_mut(index).settings().forced = Some("compact");
+    }
     index.tune(options)
 }
 

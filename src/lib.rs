@@ -70,7 +70,7 @@ pub use index::{Index, JaccardIndex, Saved, SearchOptions, TuneOptions, VectorIn
 pub use index::{distance, lsh, open, pack_bits, verify};
 pub use join::Prefer;
 pub use method::Plan;
-pub use rows::{AddOptions, Filter, Metric, OnConflict, Vectors};
+pub use rows::{AddOptions, Filter, Metric, OnConflict, Store, Vectors};
 pub use support::{Context, Error, ErrorKind, Result, Tier, simd};
 
 #[cfg(doctest)]

@@ -5,7 +5,7 @@
 use arbitrary::Arbitrary;
 use nearbit::internals::force_vector_cells;
 use nearbit::{
-    Context, Metric, Projector, SearchOptions, Sketcher, Tier, TuneOptions, VectorIndex,
+    Context, Metric, Projector, SearchOptions, Sketcher, Store, Tier, TuneOptions, VectorIndex,
 };
 
 #[derive(Arbitrary, Debug)]
@@ -29,6 +29,7 @@ enum Job {
     },
     Search {
         metric: u8,
+        store: u8,
         k: u8,
         queries: u8,
         tier: u8,
@@ -51,6 +52,7 @@ fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
     match metric {
         Metric::Cosine => 1.0 - dot(a, b) / (dot(a, a) * dot(b, b)).sqrt(),
         Metric::Euclidean => gaps.map(|gap| gap * gap).sum::<f64>().sqrt(),
+        Metric::Dot => -dot(a, b),
         _ => gaps.sum(),
     }
 }
@@ -85,24 +87,37 @@ fn sketch(vectors: &[f32], dim: usize, bits: usize, seed: u64) {
     }
 }
 
-fn search(vectors: &[f32], dim: usize, metric: Metric, k: usize, queries: usize, cells: bool) {
-    let mut index = VectorIndex::new(dim, metric).unwrap();
+fn search(mut index: VectorIndex, vectors: &[f32], k: usize, queries: usize, cells: bool) {
+    let dim = index.dim();
+    let metric = index.metric();
+    let is_compact = index.store() != Store::Float32;
     if index.add(vectors).is_err() {
+        let largest = if is_compact { 1e33 } else { f32::MAX };
         let zero = metric == Metric::Cosine && vectors.chunks(dim).any(|row| dot(row, row) == 0.0);
         return assert!(
-            index.is_empty() && (zero || vectors.iter().any(|value| !value.is_finite()))
+            index.is_empty() && (zero || !vectors.iter().all(|value| value.abs() <= largest))
         );
     }
     let queries: Vec<f32> = vectors.iter().rev().take(queries * dim).copied().collect();
     let exact = index.search(&queries, k).unwrap();
+    let stored = (0..index.len() as u64).flat_map(|id| index.vector(id).unwrap());
+    let stored: Vec<f32> = stored.collect();
+    let longest = |rows: &[f32]| {
+        let lengths = rows.chunks(dim).map(|row| dot(row, row).sqrt());
+        lengths.fold(0.0, f64::max)
+    };
+    // A product may cancel, and a compact row is measured from its centre, before it is rounded.
+    let rounding = match metric {
+        Metric::Cosine if is_compact => 1e-5,
+        Metric::Cosine => 1e-6,
+        Metric::Dot => 1e-5 * longest(&queries) * longest(&stored) + 1e-36,
+        _ if is_compact => 1e-5 * longest(&stored) + 1e-40,
+        _ => 1e-44,
+    };
+    let vectors = if is_compact { &stored } else { vectors };
     let close = |found: f32, exact: f64| {
-        let rounding = if metric == Metric::Cosine {
-            1e-6
-        } else {
-            1e-44
-        };
-        (f64::from(found) - exact).abs() <= 1e-5 * exact + rounding
-            || found == f32::INFINITY && exact > 3.4e38
+        (f64::from(found) - exact).abs() <= 1e-5 * exact.abs() + rounding
+            || found.is_infinite() && exact.abs() + rounding > 3.4e38
     };
     for (query, (ids, distances)) in queries.chunks(dim).zip(exact.iter()) {
         let mut all: Vec<f64> = vectors
@@ -167,18 +182,22 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
         }
         Job::Search {
             metric,
+            store,
             k,
             queries,
             tier,
             cells,
         } => {
-            let metric =
-                [Metric::Cosine, Metric::Euclidean, Metric::Manhattan][usize::from(metric) % 3];
+            let metric = ["cosine", "euclidean", "manhattan", "dot"][usize::from(metric) % 4];
+            let stores = ["float32", "float16", "8bit", "4bit", "2bit", "1bit"];
+            let stores = &stores[..if metric == "manhattan" { 2 } else { 6 }];
+            let store = stores[usize::from(store) % stores.len()].parse().unwrap();
+            let index = VectorIndex::with_store(dim, metric.parse().unwrap(), store).unwrap();
             let tiers = Tier::available();
             let k = 1 + usize::from(k) % 20;
             let queries = usize::from(queries) % 70;
             let context = Context::new().tier(tiers[usize::from(tier) % tiers.len()]);
-            context.run(|| search(&vectors, dim, metric, k, queries, cells));
+            context.run(|| search(index, &vectors, k, queries, cells));
         }
     });
 });

@@ -54,6 +54,7 @@ class File:
         assert magic == b"\x89NEARBIT"
         assert self.version == 2 or (self.version, size) == (1, len(data))
         self.log = b"".join(records(data, size, table_sum))
+        self.logged_centres = b""
         data = data[:size]
         assert (zlib.crc32(data[:60]), zlib.crc32(data[table:])) == (header_sum, table_sum)
         self.sections, end = {}, 64
@@ -103,6 +104,9 @@ class File:
             if step == b"\4":
                 assert number(log) in (1, 2)
                 continue
+            if step == b"\5":
+                self.logged_centres += log.read(number(log))
+                continue
             ids = runs_of_ids(log)
             if step == b"\1":
                 for id_ in ids:
@@ -149,6 +153,8 @@ def distances(measure, query, rows):
     if measure in ("cosine", "angle"):
         cosines = rows.astype(float) @ unit(query.astype(float))
         return 1 - cosines if measure == "cosine" else np.arccos(cosines)
+    if measure == "dot":
+        return -rows.astype(float) @ query
     if measure == "jaccard":
         return 1 - (rows & query).sum(axis=1) / (rows | query).sum(axis=1)
     return np.linalg.norm(rows.astype(float) - query, 2 if measure == "euclidean" else 1, axis=1)
@@ -181,14 +187,43 @@ def check_index(file, index):
     check_rows(index, file.live_codes(bits), "jaccard" if file.kind == 6 else "manhattan")
 
 
+def rotation_matrix(factors, dim):
+    """Each row is what the rotation makes of an axis."""
+    matrix = np.eye(dim)
+    width = dim // 2 * 2
+    for start in range(dim - width + 1):
+        part = matrix[:, start : start + width]
+        for round_factors in factors.reshape(3, width):
+            part *= round_factors
+            for _ in range((width - 1).bit_length()):
+                part[:] = np.hstack([part[:, ::2] + part[:, 1::2], part[:, ::2] - part[:, 1::2]])
+    return matrix
+
+
+def compact_rows(file, dim):
+    (bits,) = file.numbers("store")
+    size = max(4, (dim * bits + 7) // 8)
+    ids, rows, labels, next_id = file.live_rows("compact", "u1", size + 12)
+    centres = np.frombuffer(bytes(4 * dim) + file.sections.pop("centres") + file.logged_centres, "<f4")
+    centres = centres.reshape(-1, dim)[rows[:, size + 8]]
+    scale, along = rows[:, size : size + 8].copy().view("<f4").T[:, :, None]
+    if bits == 16:
+        levels = rows[:, : 2 * dim].copy().view("<f2").astype(float)
+    else:
+        at = np.arange(dim)
+        levels = (rows[:, at % size] >> (at // size * bits) & 2**bits - 1) - (2**bits - 1) / 2
+        levels = levels @ rotation_matrix(file.take("rotation", "f4"), dim).T
+    return ids, (centres + along * centres + scale * levels).astype(np.float32), labels, next_id
+
+
 def check_vector_index(file, index):
     dim, metric = file.numbers("shape")
     for goal in ("nearest", "within"):
         if f"{goal}/goal" in file.sections:
             _, recall, _, _, queries = file.numbers(f"{goal}/goal")
             assert 0 < as_float(recall) <= 1 and len(file.take(f"{goal}/queries", "f4")) == queries * dim
-    rows = file.live_rows("vectors", "f4", dim)
-    check_rows(index, rows, ("cosine", "euclidean", "manhattan")[metric])
+    rows = compact_rows(file, dim) if "store" in file.sections else file.live_rows("vectors", "f4", dim)
+    check_rows(index, rows, ("cosine", "euclidean", "manhattan", "dot")[metric])
 
 
 def check_sketcher(file, sketcher):

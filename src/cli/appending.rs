@@ -8,7 +8,9 @@ use crate::rows::HexSource;
 use crate::support::{ErrorKind, Result};
 
 pub(super) fn emptied<I: AnyIndex>(index: &I) -> I {
-    I::wrap(Snapshot::new(index.engine().space.clone()).into())
+    let mut empty = Snapshot::new(index.engine().space.clone());
+    empty.gathers_for = Some(index.engine().snapshot());
+    I::wrap(empty.into())
 }
 
 /// Makes `edit` in an index and in the file that it has just been read from, which is then closed.

@@ -263,6 +263,10 @@ pub(super) struct Build {
     /// The most memory that tuning may add, such as 500M or 2G
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub(super) memory: Option<u64>,
+    /// How to keep real vectors: float32, or with no floats float16, 8bit, 4bit, 2bit or 1bit
+    /// [default: float32, or as a saved index has them]
+    #[arg(long, value_name = "STORE")]
+    pub(super) store: Option<crate::Store>,
     /// Save the rows without tuning
     #[arg(long, conflicts_with_all = ["k", "radius", "similarity", "recall", "queries", "memory"])]
     pub(super) no_tune: bool,

@@ -16,8 +16,8 @@ use crate::rows::{ColumnNames, HexSource};
 use crate::store::{Container, Kind};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 use crate::{
-    AddOptions, Index, JaccardIndex, Matches, Metric, OnConflict, Plan, SearchOptions, TuneOptions,
-    VectorIndex, Vectors,
+    AddOptions, Index, JaccardIndex, Matches, Metric, OnConflict, Plan, SearchOptions, Store,
+    TuneOptions, VectorIndex, Vectors,
 };
 
 #[derive(Clone)]
@@ -155,7 +155,34 @@ impl Base {
         })
     }
 
-    /// An index of the same kind, with no rows.
+    /// The same rows, with their ids and labels, in another store. It is not tuned.
+    pub(super) fn into_store(self, store: Store) -> Result<Self> {
+        /// The values that are held as floats at a time.
+        const VALUES: usize = 1 << 20;
+
+        let Self::Vectors(old) = &self else {
+            return Err(invalid!(
+                "--store: found {}, expected real vectors; codes are always kept as bits",
+                self.shape()
+            ));
+        };
+        if old.store() == store {
+            return Ok(self);
+        }
+        let new = VectorIndex::with_store(old.dim(), old.metric(), store);
+        let mut new = Self::Vectors(new.map_err(|error| error.at("--store"))?.into());
+        new.name_columns(self.column_names());
+        let is_labelled = |id: &u64| old.label(*id).is_some();
+        for some in self.sorted_ids()?.chunks(VALUES.div_ceil(old.dim())) {
+            for ids in some.chunk_by(|a, b| is_labelled(a) == is_labelled(b)) {
+                let rows = self.rows(ids, is_labelled(&ids[0]).then_some(true))?;
+                new.add(&rows, ids[0] as usize, Some(ids))?;
+            }
+        }
+        Ok(new)
+    }
+
+    /// An index of the same kind, with no rows. It keeps vectors as `f32`.
     pub(super) fn empty_like(&self) -> Result<Self> {
         Self::new(self.shape(), self.measure())
     }

@@ -47,7 +47,7 @@ pub(super) fn run(
     }
     if !base.plans().is_empty() {
         // Only an index that has never been tuned is sure to scan.
-        let mut untuned = Base::new(base.shape(), base.measure())?;
+        let mut untuned = base.emptied();
         base.sorted_ids()?
             .chunks(1 << 14)
             .try_for_each(|ids| untuned.add(&base.rows(ids, None)?, 0, None))?;

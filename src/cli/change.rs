@@ -58,12 +58,10 @@ fn check_labels(rows: &Base, flags: &Flags) -> Result<()> {
 }
 
 pub(super) fn build(args: &Build) -> Result<()> {
-    let Build {
-        output,
-        goal,
-        reading: flags,
-        ..
-    } = args;
+    let Build { output, goal, .. } = args;
+    let mut flags = args.reading.clone();
+    flags.store = args.store;
+    let flags = &flags;
     args.queries
         .iter()
         .try_for_each(|queries| load::check_distinct(output, queries))?;

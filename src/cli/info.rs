@@ -107,6 +107,9 @@ pub(super) fn run(
             let base = Base::read(&container)?;
             load::check_saved(&opened.name, &base, flags)?;
             report.add("labels", if base.has_labels() { "yes" } else { "no" });
+            if let Base::Vectors(index) = &base {
+                report.add("store", index.store());
+            }
             let plans: Vec<_> = base.plans().iter().map(ToString::to_string).collect();
             plans
                 .iter()

@@ -255,7 +255,10 @@ impl Input {
     fn load(self, reading: Reading, flags: &Flags) -> Result<Base> {
         let measure = self.measure(reading, flags);
         if let Self::Saved(_, base) = self {
-            return Ok(base);
+            return match flags.store {
+                Some(store) => base.into_store(store),
+                None => Ok(base),
+            };
         }
         if reading.is_fps() && flags.metric.is_none() {
             tell(format_args!(
@@ -264,6 +267,9 @@ impl Input {
             ));
         }
         let mut base = Base::new(reading.shape, measure)?;
+        if let Some(store) = flags.store {
+            base = base.into_store(store)?;
+        }
         base.name_columns(self.column_names());
         self.add_batches(&mut base, reading, true)?;
         Ok(base)

@@ -7,10 +7,10 @@
 
 use std::sync::Arc;
 
-use super::snapshot::{Snapshot, any_tier};
+use super::snapshot::Snapshot;
 use crate::method::{Ask, HashTables, LARGE_BATCH, Merged, Searchable, Segment};
 use crate::rows::{Packed, Rows};
-use crate::support::{Result, simd};
+use crate::support::{Result, any_tier, simd};
 
 /// The most rows and bytes in the buffer. They bound the time to copy it, and keep it in the cache.
 const MAX_ROWS: usize = 4096;

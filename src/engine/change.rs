@@ -9,7 +9,7 @@ use super::buffer::Spare;
 use super::snapshot::Snapshot;
 use crate::method::{Searchable, Segment};
 use crate::rows::{AddOptions, Ids, Labels, MAX_ID, MAX_ROWS, OnConflict, Packed, Rows, check_ids};
-use crate::space::{Input, Space};
+use crate::space::{Input, Learned};
 use crate::support::{Error, ErrorKind, Result, invalid, memory};
 
 /// What a caller asks for. It is checked and copied before the writer's turn, and owns its data.
@@ -33,6 +33,8 @@ impl Edit {
 /// The rows of one add, in the form that is stored.
 pub(crate) struct NewRows {
     values: Packed,
+    /// What the space that encoded them had learned.
+    learned: Learned,
     ids: Option<Vec<u64>>,
     labels: Labels,
     on_conflict: OnConflict,
@@ -41,10 +43,22 @@ pub(crate) struct NewRows {
 /// What an edit comes to in one snapshot. The removals come first.
 #[derive(Default)]
 pub(super) struct Change {
+    /// What to append to what the space has learned.
+    pub(super) learned: Vec<u8>,
     /// Ids that are absent or repeated do no harm.
     pub(super) removed: Vec<u64>,
     /// Their ids are distinct, and none is live after the removals.
     pub(super) added: Option<Rows>,
+}
+
+impl Change {
+    fn new(removed: Vec<u64>, added: Rows) -> Self {
+        Self {
+            learned: Vec::new(),
+            removed,
+            added: Some(added),
+        }
+    }
 }
 
 /// What the caller is told.
@@ -81,8 +95,8 @@ impl Edit {
 }
 
 impl NewRows {
-    pub(crate) fn new<S: Space>(
-        space: &S,
+    pub(crate) fn new<S: Searchable>(
+        index: &Snapshot<S>,
         input: S::Input<'_>,
         options: &AddOptions<'_>,
     ) -> Result<Self> {
@@ -104,8 +118,11 @@ impl NewRows {
             .as_ref()
             .map(|labels| Labels::new(labels, count))
             .transpose()?;
+        let adapted = index.adapted_space(input)?;
+        let space = adapted.as_ref().unwrap_or(&index.space);
         Ok(Self {
             labels: labels.unwrap_or_default(),
+            learned: space.learned(),
             values: space.encoded(input)?,
             ids: options
                 .ids
@@ -129,6 +146,7 @@ impl NewRows {
         };
         Ok(Self {
             values: rows.values().clone(),
+            learned: index.space.learned(),
             ids: None,
             labels: Labels::collect((0..labelled).map(|row| rows.label(row)))?,
             on_conflict,
@@ -164,17 +182,37 @@ impl<S: Searchable> Snapshot<S> {
         Ok(outcome)
     }
 
+    /// The space to encode these rows in, if it learns something from them and the newest rows.
+    fn adapted_space(&self, input: S::Input<'_>) -> Result<Option<S>> {
+        let indexes = || std::iter::once(self).chain(self.gathers_for.as_deref());
+        let newest = indexes().flat_map(|index| {
+            // The methods of a base may have put its rows in an order of their own.
+            let ordered = usize::from(!index.leaders().is_empty());
+            let later = index.segments.iter().skip(ordered).chain([&index.buffer]);
+            later.rev().flat_map(|segment| {
+                let values = segment.rows.values();
+                (0..values.len()).rev().map(|row| values.row(row))
+            })
+        });
+        let stored = indexes().map(Self::stored).sum();
+        self.space.adapted(input, stored, newest)
+    }
+
     /// Decides which rows an edit removes and adds.
     pub(super) fn resolve(&self, edit: Edit) -> Result<(Change, Outcome)> {
         let removed = match edit {
-            Edit::Add(new) => return self.resolve_add(new),
+            Edit::Add(mut new) => {
+                let learned = self.space.adopt(&new.learned, &mut new.values)?;
+                let (change, outcome) = self.resolve_add(new)?;
+                return Ok((Change { learned, ..change }, outcome));
+            }
             Edit::Remove(ids) => ids,
             Edit::RemoveLabelled(labels) => self.all_ids_of(labels.each())?,
         };
         Ok((
             Change {
                 removed,
-                added: None,
+                ..Change::default()
             },
             Outcome::default(),
         ))
@@ -186,6 +224,7 @@ impl<S: Searchable> Snapshot<S> {
             ids,
             labels,
             on_conflict,
+            ..
         } = new;
         let count = values.len();
         self.check_room(count)?;
@@ -196,12 +235,9 @@ impl<S: Searchable> Snapshot<S> {
             }
             None => {
                 let numbered = self.number(count)?;
-                let added = Some(Rows::new(values, Ids::From(numbered.start), labels));
+                let added = Rows::new(values, Ids::From(numbered.start), labels);
                 return Ok((
-                    Change {
-                        removed: Vec::new(),
-                        added,
-                    },
+                    Change::new(Vec::new(), added),
                     Outcome {
                         numbered,
                         ..Outcome::default()
@@ -212,10 +248,7 @@ impl<S: Searchable> Snapshot<S> {
         let rows = Rows::new(values, Ids::collect(ids.iter().copied())?, labels);
         let order = rows.id_order();
         let change = if order.ascending && order.lowest >= self.next_id {
-            Change {
-                removed: Vec::new(),
-                added: Some(rows),
-            }
+            Change::new(Vec::new(), rows)
         } else {
             self.settle_conflicts(rows, &ids, on_conflict)?
         };
@@ -312,10 +345,7 @@ impl<S: Searchable> Snapshot<S> {
         };
         let keeps_all = by_id.len() == rows.len();
         if keeps_all && rows.id_order().ascending {
-            return Ok(Change {
-                removed,
-                added: Some(rows),
-            });
+            return Ok(Change::new(removed, rows));
         }
         let picks = by_id.iter().map(|&(_, row)| (&rows, row));
         let added = match Rows::gather(self.space.width(), picks, rows.has_labels()) {
@@ -323,10 +353,7 @@ impl<S: Searchable> Snapshot<S> {
             Err(error) if keeps_all && error.kind() == ErrorKind::TooLarge => rows,
             sorted => sorted?,
         };
-        Ok(Change {
-            removed,
-            added: Some(added),
-        })
+        Ok(Change::new(removed, added))
     }
 
     /// Those of the ids that a live row has.
@@ -343,6 +370,10 @@ impl<S: Searchable> Snapshot<S> {
     /// Makes a change in this draft, and returns how many rows it removed. After an error, the
     /// draft must be dropped.
     pub(super) fn apply(&mut self, change: Change, spare: &mut Spare) -> Result<usize> {
+        if !change.learned.is_empty() {
+            let learned = [&self.space.learned()[..], &change.learned].concat();
+            self.space = self.space.with_learned(&learned)?;
+        }
         let removed = self.remove(&change.removed)?;
         self.history.now += removed as u64;
         if let Some(rows) = change.added.filter(|rows| !rows.is_empty()) {

@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
-use super::snapshot::{Snapshot, any_tier};
+use super::snapshot::Snapshot;
 use crate::method::{Searchable, Segment};
 use crate::plan::Effort;
+use crate::support::any_tier;
 
 /// A tuned base is rebuilt once the rows added and removed are this share of it.
 const REBUILD_SHARE: u64 = 8;

@@ -16,6 +16,7 @@ const REMOVE: u8 = 1;
 const ADD: u8 = 2;
 const ADD_LABELLED: u8 = 3;
 const SET_HEX_SOURCE: u8 = 4;
+const LEARN: u8 = 5;
 
 /// The most bytes of a `u64` in LEB128.
 const LONGEST_NUMBER: usize = 10;
@@ -38,6 +39,11 @@ impl Record {
 
     /// Appends a change, whose removed ids must be distinct and live.
     pub(super) fn push(&mut self, change: &Change) -> Result<()> {
+        if !change.learned.is_empty() {
+            self.put(&[LEARN])?;
+            self.put_number(change.learned.len() as u64)?;
+            self.put(&change.learned)?;
+        }
         if !change.removed.is_empty() {
             self.put(&[REMOVE])?;
             self.put_ids(change.removed.iter().copied())?;
@@ -115,6 +121,7 @@ pub(super) fn replay(log: &Log, width: Width, live: usize) -> Result<Replayed> {
         labels: Vec::new(),
         removed: Vec::new(),
         removals: Vec::new(),
+        learned: Vec::new(),
         hex_source: None,
     };
     // A log is mostly rows, and room that stays unused is never touched.
@@ -145,6 +152,7 @@ struct Steps<'a> {
     /// For each run of removals with no add between them: where it starts in `removed`, and how
     /// many rows had been added before it.
     removals: Vec<(usize, usize)>,
+    learned: Vec<u8>,
     hex_source: Option<HexSource>,
 }
 
@@ -164,6 +172,13 @@ impl<'a> Steps<'a> {
             }
             SET_HEX_SOURCE => {
                 self.hex_source = Some(HexSource::from_number(fields.number()?)?);
+                Ok(())
+            }
+            LEARN => {
+                let count = fields.number()?;
+                let learned = fields.bytes(count)?;
+                memory::reserve(&mut self.learned, learned.len(), WHAT)?;
+                self.learned.extend_from_slice(learned);
                 Ok(())
             }
             step => Err(damaged!(
@@ -238,6 +253,7 @@ impl<'a> Steps<'a> {
         }
         Ok(Replayed {
             change: Change {
+                learned: self.learned,
                 removed: self.removed,
                 added: Some(rows),
             },

@@ -228,7 +228,7 @@ impl<S: Searchable> Snapshot<S> {
 
     /// The next segment's methods: the base's own, or followers of those.
     fn read_methods(&self, reader: &Reader<'_>, rows: &Packed) -> Result<Methods<S>> {
-        let mut recipes: Vec<_> = S::METHODS.iter().collect();
+        let mut recipes: Vec<_> = self.space.recipes().collect();
         recipes.sort_by_key(|recipe| !recipe.reorders);
         let mut methods = Vec::new();
         for recipe in recipes {

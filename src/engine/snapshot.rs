@@ -8,7 +8,7 @@ use crate::plan::{Planner, Request};
 use crate::rows::{ColumnNames, HexSource, Rows};
 use crate::space::Input;
 use crate::store::{Origin, Position};
-use crate::support::{Result, Tier, memory, random, release_scratch, simd, work};
+use crate::support::{Result, Tier, any_tier, memory, random, release_scratch, simd, work};
 
 /// A batch of this many queries takes far longer than its few dozen allocations.
 const LONG_BATCH: usize = 256;
@@ -33,6 +33,8 @@ pub(crate) struct Snapshot<S> {
     pub(crate) notes: Notes,
     pub(super) origin: Origin,
     pub(super) source: Option<Source>,
+    /// The index that these rows will be added to, if they are only being gathered here.
+    pub(crate) gathers_for: Option<Arc<Self>>,
     /// The name of the method that tests and benchmarks insist on. It is not saved.
     pub(crate) forced: Option<&'static str>,
     /// The most rows that the buffer may take. Tests lower it, to have many segments of few rows.
@@ -92,6 +94,7 @@ impl<S: Searchable> Snapshot<S> {
             notes: Notes::default(),
             origin: Origin::default(),
             source: None,
+            gathers_for: None,
             forced: None,
             buffer_limit: usize::MAX,
             space,
@@ -269,17 +272,16 @@ impl<S: Searchable> Snapshot<S> {
         memory: Option<u64>,
         sample: S::Input<'_>,
     ) -> Result<Goal> {
-        let at_once = ((1 << 20) / self.space.width().bytes()).max(1);
+        let space = self.space.of_queries();
+        let at_once = ((1 << 20) / space.width().bytes()).max(1);
         for start in (0..sample.count()).step_by(at_once) {
-            self.space
-                .encoded(sample.rows(start..sample.count().min(start + at_once)))?;
+            space.encoded(sample.rows(start..sample.count().min(start + at_once)))?;
         }
         let picked = random::sample(sample.count(), self.space.sample_size(recall), 0);
-        let mut queries = self.space.encoded(sample.rows(0..0))?;
+        let mut queries = space.encoded(sample.rows(0..0))?;
         queries.reserve(picked.len())?;
         for query in picked {
-            self.space
-                .encode(sample.rows(query..query + 1), &mut queries)?;
+            space.encode(sample.rows(query..query + 1), &mut queries)?;
         }
         Ok(Goal {
             target,
@@ -289,9 +291,4 @@ impl<S: Searchable> Snapshot<S> {
             rows: self.len(),
         })
     }
-}
-
-/// The tier for an estimate, which must not fail because `NEARBIT_SIMD` is wrong.
-pub(super) fn any_tier() -> Tier {
-    simd().unwrap_or_else(|_| Tier::available()[0])
 }

@@ -135,7 +135,7 @@ macro_rules! index_methods {
                 }
 
                 fn new_rows<$life>(&self, $rows: $rows_type, options: &AddOptions<'_>) -> Result<NewRows> {
-                    NewRows::new(&self.0.space, self.input($rows, stringify!($rows))?, options)
+                    NewRows::new(&self.0, self.input($rows, stringify!($rows))?, options)
                 }
 
                 /// Removes the rows that have these ids, and returns how many there were. Their

@@ -112,9 +112,13 @@ impl<S: Joinable> Snapshot<S> {
     pub(crate) fn pairs(&self, near: Near, other: Option<&Self>) -> Result<Pairs<S::Distance>> {
         let ours = Table::new(self)?;
         let theirs = other.map(Table::new).transpose()?;
-        let listed = self
-            .space
-            .list_pairs(near, ours.side(), theirs.as_ref().map(Table::side))?;
+        let listed = match other.zip(theirs.as_ref()) {
+            Some((other, theirs)) => {
+                let theirs = (&other.space, theirs.side());
+                self.space.list_pairs_across(near, ours.side(), theirs)?
+            }
+            None => self.space.list_pairs(near, ours.side(), None)?,
+        };
         let left = ours.ranks()?;
         let their_ranks = theirs.as_ref().map(Table::ranks).transpose()?;
         let right = their_ranks.as_ref().unwrap_or(&left);
@@ -150,11 +154,15 @@ impl<S: Joinable> Snapshot<S> {
         let ours = Table::new(self)?;
         let theirs = other.map(Table::new).transpose()?;
         let ids = [ours.ids(), theirs.as_ref().unwrap_or(&ours).ids()];
-        let sides = (ours.side(), theirs.as_ref().map(Table::side));
         let space = &self.space;
         let two_sets = other.is_some();
         join::until_break(
-            |report| space.pairs(near, sides.0, sides.1, report),
+            |report| match other.zip(theirs.as_ref()) {
+                Some((other, theirs)) => {
+                    space.pairs_across(near, ours.side(), (&other.space, theirs.side()), report)
+                }
+                None => space.pairs(near, ours.side(), None, report),
+            },
             |edge| {
                 let a = ids[0].get(edge.a);
                 let b = ids[1].get(edge.b);
@@ -222,7 +230,8 @@ impl<S: Joinable> Snapshot<S> {
         let ids = table.ids_of(&by_id)?;
         let mut matches = Matches::with_room_in(None, ids.len(), ids.len().saturating_mul(k))?;
         let index = self.tuned_for(target, recall)?;
-        let at_once = (QUERY_BYTES / (self.space.width().bytes() + 12 * k)).max(1);
+        let query_bytes = self.space.of_queries().width().bytes();
+        let at_once = (QUERY_BYTES / (query_bytes + 12 * k)).max(1);
         for (rows, ids) in by_id.chunks(at_once).zip(ids.chunks(at_once)) {
             let found = self
                 .space

@@ -8,7 +8,7 @@ use super::options::SearchOptions;
 use super::searcher::searcher_methods;
 use crate::collect::Matches;
 use crate::engine::{Owned, Snapshot};
-use crate::rows::{Metric, VectorRows, Vectors};
+use crate::rows::{Metric, Store, VectorRows, Vectors};
 use crate::space::{Floats, score};
 use crate::support::Result;
 
@@ -17,7 +17,8 @@ use crate::support::Result;
 ///
 /// Every search is exact unless it asks for a lower recall. After [`tune`](Self::tune), such a
 /// search scans short sketches of the rows near the query and measures only the best few, so its
-/// distances are exact too. Vectors are kept as `f32`. Searches take `&self`, so threads can share
+/// distances are exact too. Vectors are kept as `f32`, or in fewer bits by [`with_store`](Self::with_store).
+/// Searches take `&self`, so threads can share
 /// an index; to change it meanwhile, put it in a [`Shared`](crate::Shared). A clone shares the
 /// rows.
 ///
@@ -44,6 +45,35 @@ impl VectorIndex {
         Ok(Self(Snapshot::new(Floats::new(dim, metric)?).into()))
     }
 
+    /// An empty index that keeps its vectors in this form.
+    ///
+    /// A compact store keeps no floats. Queries stay floats, and "exact", a recall and distances
+    /// refer to the rows as they are stored, which [`vector`](Self::vector) gives.
+    ///
+    /// ```
+    /// use nearbit::{Metric, Store, VectorIndex};
+    ///
+    /// let vectors: Vec<f32> = (0..100 * 64).map(|i| (i as f32).powf(1.1).sin()).collect();
+    /// let mut index = VectorIndex::with_store(64, Metric::Cosine, Store::Bits4)?;
+    /// index.add(&vectors)?;
+    /// assert_eq!(index.search(&vectors[..64], 1)?.ids(), [0]);
+    /// # Ok::<(), nearbit::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`Self::new`]. With a compact store, also if `dim` is above 65,536, or if the metric is
+    /// Manhattan and the store has fewer than 16 bits.
+    pub fn with_store(dim: usize, metric: Metric, store: Store) -> Result<Self> {
+        Ok(Self(
+            Snapshot::new(Floats::with_store(dim, metric, store)?).into(),
+        ))
+    }
+
+    /// The form in which the vectors are kept.
+    pub fn store(&self) -> Store {
+        self.0.space.store()
+    }
+
     /// The values in a vector.
     pub fn dim(&self) -> usize {
         self.0.space.dim
@@ -54,9 +84,10 @@ impl VectorIndex {
         self.0.space.metric
     }
 
-    /// A copy of the vector that has this id. Under cosine it has been scaled to length 1.
+    /// A copy of the vector that has this id, as it is stored. Under cosine it has been scaled to
+    /// length 1.
     pub fn vector(&self, id: u64) -> Option<Vec<f32>> {
-        self.0.value(id).map(bytemuck::pod_collect_to_vec)
+        self.0.value(id).map(|row| self.0.space.vector(row))
     }
 
     /// The `k` nearest rows to each query, exactly. Ties go to the lowest id.
@@ -128,7 +159,8 @@ impl VectorIndex {
 
 index_methods! {
     VectorIndex in Floats;
-    /// Naming the row, if one has the wrong dimension, NaN or infinity, or under cosine only zeros.
+    /// Naming the row, if one has the wrong dimension, NaN or infinity, or under cosine only zeros,
+    /// or for a compact store a value beyond 1e33.
     add<'a>(vectors: impl Into<Vectors<'a>>);
 }
 
@@ -160,6 +192,7 @@ impl fmt::Debug for VectorIndex {
         fields
             .field("dim", &self.dim())
             .field("metric", &self.metric())
+            .field("store", &self.store())
             .field("len", &self.len())
             .finish_non_exhaustive()
     }

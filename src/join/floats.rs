@@ -13,8 +13,10 @@
 //! A sample of pairs says how many each shadow would let through, and the cheapest is taken, or
 //! none.
 
+use super::decoded;
 use super::edges::{Edge, Report};
 use super::greedy::collect;
+use super::pairs::Listed;
 use super::space::{Joinable, Near, Side, scan_pairs};
 use crate::collect::Collector;
 use crate::hash::Draws;
@@ -52,7 +54,11 @@ impl Joinable for Floats {
         rows: &Packed,
         ask: impl FnOnce(Self::Input<'_>) -> Result<R>,
     ) -> Result<R> {
-        ask(Vectors::from(rows.floats()).rows(self.dim, "rows")?)
+        let Some(codec) = &self.codec else {
+            return ask(Vectors::from(rows.floats()).rows(self.dim, "rows")?);
+        };
+        let vectors = codec.decode_all(simd()?, (0..rows.len()).map(|row| rows.row(row)))?;
+        ask(Vectors::from(&vectors).rows(self.dim, "rows")?)
     }
 
     /// Scaling a row to length 1 again could move it, and equal rows would no longer be at distance
@@ -81,6 +87,10 @@ impl Joinable for Floats {
         theirs: Option<Side<'_>>,
         report: Report<'_>,
     ) -> Result<()> {
+        if self.codec.is_some() {
+            let theirs = theirs.map(|theirs| (self, theirs));
+            return decoded::pairs(&self.of_queries(), near, (self, ours), theirs, report);
+        }
         let join = FloatJoin {
             space: self,
             tier: simd()?,
@@ -92,6 +102,25 @@ impl Joinable for Floats {
             Some(shadow) if join.through(&shadow, report)? => Ok(()),
             _ => scan_pairs(self, near.radius, ours, theirs, report),
         }
+    }
+
+    fn pairs_across(
+        &self,
+        near: Near,
+        ours: Side<'_>,
+        theirs: (&Self, Side<'_>),
+        report: Report<'_>,
+    ) -> Result<()> {
+        decoded::pairs(&self.of_queries(), near, (self, ours), Some(theirs), report)
+    }
+
+    fn list_pairs_across(
+        &self,
+        near: Near,
+        ours: Side<'_>,
+        theirs: (&Self, Side<'_>),
+    ) -> Result<Listed> {
+        Listed::gather(|report| self.pairs_across(near, ours, theirs, report))
     }
 }
 

@@ -6,6 +6,7 @@
 //! then joins the distinct ones through keys or by a scan of half the square. A bucket that is
 //! crowded is joined in the same way, with keys of its own.
 
+mod decoded;
 mod edges;
 mod forest;
 mod greedy;

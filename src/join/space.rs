@@ -98,9 +98,30 @@ pub(crate) trait Joinable: Searchable {
         scan_pairs(self, near.radius, ours, theirs, report)
     }
 
+    /// As [`Self::pairs`], where `theirs` are the rows of another index, whose space is `other`.
+    fn pairs_across(
+        &self,
+        near: Near,
+        ours: Side<'_>,
+        (_other, theirs): (&Self, Side<'_>),
+        report: Report<'_>,
+    ) -> Result<()> {
+        self.pairs(near, ours, Some(theirs), report)
+    }
+
     /// Holds those pairs, unless they cannot fit in memory.
     fn list_pairs(&self, near: Near, ours: Side<'_>, theirs: Option<Side<'_>>) -> Result<Listed> {
         Listed::gather(|report| self.pairs(near, ours, theirs, report))
+    }
+
+    /// As [`Self::list_pairs`], for [`Self::pairs_across`].
+    fn list_pairs_across(
+        &self,
+        near: Near,
+        ours: Side<'_>,
+        (_other, theirs): (&Self, Side<'_>),
+    ) -> Result<Listed> {
+        self.list_pairs(near, ours, Some(theirs))
     }
 
     /// The lowest row of each row's component.

@@ -6,7 +6,7 @@ use super::costs::{codes, floats};
 use super::interface::{Method, Methods, Recipe, ScanCopy, Searchable};
 use super::planes::{Chosen, HasPlanes};
 use super::route::{CodeBatch, FloatBatch, LshBatch, SetBatch};
-use super::{cells, goal, graph, lsh, planes, scan, sketches, tables};
+use super::{cells, compact, goal, graph, lsh, planes, scan, sketches, tables};
 use crate::collect::{Chunks, Collector, Numbering};
 use crate::kernel::{Queries, Run, overlap};
 use crate::rows::{Packed, VectorRows};
@@ -186,8 +186,15 @@ impl HasPlanes for Jaccard {
 impl Searchable for Floats {
     type Batch = FloatBatch;
 
-    const METHODS: &'static [Recipe<Self>] = &[sketches::RECIPE, graph::RECIPE];
+    const METHODS: &'static [Recipe<Self>] = &[sketches::RECIPE, graph::RECIPE, compact::RECIPE];
     const REPACKS_FOR_ONE: bool = false;
+
+    fn recipes(&self) -> impl Iterator<Item = &'static Recipe<Self>> {
+        let is_compact = self.codec.is_some();
+        let suits =
+            move |recipe: &&Recipe<Self>| (recipe.name == compact::RECIPE.name) == is_compact;
+        Self::METHODS.iter().filter(suits)
+    }
 
     fn sample_size(&self, recall: f64) -> usize {
         if recall < 1.0 {
@@ -198,7 +205,7 @@ impl Searchable for Floats {
     }
 
     fn batch(&self, queries: Self::Input<'_>) -> Result<Self::Batch> {
-        self.encoded(queries).map(FloatBatch::new)
+        self.of_queries().encoded(queries).map(FloatBatch::new)
     }
 
     fn subset(&self, batch: &Self::Batch, queries: &[usize]) -> Result<Self::Batch> {
@@ -206,16 +213,23 @@ impl Searchable for Floats {
     }
 
     fn scan_chunks(&self) -> Chunks {
-        scan::floats::chunks(self.dim)
+        match self.codec {
+            Some(_) => scan::compact::chunks(self.dim),
+            None => scan::floats::chunks(self.dim),
+        }
     }
 
     fn scan_cost(&self, tier: Tier, rows: usize, batch: usize) -> f64 {
-        floats::Costs::new(tier, self.dim, self.metric).scan(rows, batch)
+        match &self.codec {
+            Some(codec) => floats::CompactCosts::new(tier, codec).scan(rows, batch),
+            None => floats::Costs::new(tier, self.dim, self.metric).scan(rows, batch),
+        }
     }
 
-    /// A vector is many cache lines long, so it hardly matters where it lies.
-    fn gather_cost(&self, _tier: Tier, _rows: usize) -> f64 {
-        0.0
+    /// A vector of floats is many cache lines long, so it hardly matters where it lies.
+    fn gather_cost(&self, tier: Tier, _rows: usize) -> f64 {
+        let cost = |codec| floats::CompactCosts::new(tier, codec).gather();
+        self.codec.as_ref().map_or(0.0, cost)
     }
 
     fn scan(
@@ -226,13 +240,11 @@ impl Searchable for Floats {
         batch: &FloatBatch,
         collectors: &mut [Collector<'_>],
     ) -> Result<()> {
-        scan::floats::scan(
-            tier,
-            &self.view(rows),
-            listed,
-            batch.queries.floats(),
-            collectors,
-        )
+        let queries = batch.queries.floats();
+        match &self.codec {
+            Some(codec) => scan::compact::scan(tier, codec, rows, listed, queries, collectors),
+            None => scan::floats::scan(tier, &self.view(rows), listed, queries, collectors),
+        }
     }
 }
 

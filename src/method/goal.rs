@@ -22,7 +22,7 @@ pub(crate) struct Goal {
     pub(crate) target: Target,
     pub(crate) recall: f64,
     pub(crate) memory: Option<u64>,
-    /// Sample queries in the form of the rows, in random order. Without any, rows stand in.
+    /// Sample queries as [`Space::of_queries`] encodes them, in random order. Without any, rows stand in.
     pub(crate) queries: Packed,
     /// The rows that the index had when it was tuned.
     pub(crate) rows: usize,
@@ -100,7 +100,12 @@ impl Goal {
                 target,
                 recall,
                 memory: (memory != u64::MAX).then_some(memory),
-                queries: Packed::read(&reader, "queries", space.width(), count(queries))?,
+                queries: Packed::read(
+                    &reader,
+                    "queries",
+                    space.of_queries().width(),
+                    count(queries),
+                )?,
                 rows: count(rows),
             }))
         };

@@ -36,6 +36,11 @@ pub(crate) trait Searchable: Space {
     /// The scan of a filter's own copy of its rows, in a space whose rows are small enough to copy.
     const SCAN_COPY: Option<ScanCopy<Self::Batch>> = None;
 
+    /// Those of [`Self::METHODS`] that can read the rows of this space.
+    fn recipes(&self) -> impl Iterator<Item = &'static Recipe<Self>> {
+        Self::METHODS.iter()
+    }
+
     /// The most sample queries to keep with a goal of this recall.
     fn sample_size(&self, recall: f64) -> usize;
 

@@ -24,6 +24,8 @@ pub(crate) mod lsh;
 mod sketches;
 mod tables;
 
+mod compact;
+
 mod catalog;
 
 pub(crate) use goal::{BuildParams, Goal, Goals};

@@ -46,8 +46,9 @@ impl<S: Searchable> Designer<'_, S> {
             // Those from here on are this goal's.
             let first = methods.len();
             let budget = goal.budget();
-            for recipe in S::METHODS
-                .iter()
+            for recipe in self
+                .space
+                .recipes()
                 .filter(|recipe| self.is_tried_for(recipe, goal))
             {
                 let rivals = &methods[first..];

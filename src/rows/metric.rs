@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::kernel::floats::Measure;
 use crate::support::{Error, Result, invalid};
 
 /// How the distance between two real vectors is measured.
@@ -40,6 +41,15 @@ impl Metric {
             Metric::Euclidean => "euclidean",
             Metric::Manhattan => "manhattan",
             Metric::Dot => "dot",
+        }
+    }
+
+    pub(crate) fn measure(self) -> Measure {
+        match self {
+            Metric::Cosine => Measure::Cosine,
+            Metric::Euclidean => Measure::Euclidean,
+            Metric::Manhattan => Measure::Manhattan,
+            Metric::Dot => Measure::Dot,
         }
     }
 

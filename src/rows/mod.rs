@@ -13,6 +13,7 @@ mod metric;
 mod options;
 mod packed;
 mod selection;
+mod store;
 mod stored;
 mod tombstones;
 mod vectors;
@@ -28,6 +29,7 @@ pub use metric::Metric;
 pub use options::{AddOptions, OnConflict};
 pub(crate) use packed::{MAX_BITS, Packed, Width};
 pub(crate) use selection::Selection;
+pub use store::Store;
 pub(crate) use stored::{IdOrder, MAX_ROWS, Rows};
 pub(crate) use tombstones::Tombstones;
 #[cfg(feature = "input")]

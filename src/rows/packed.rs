@@ -26,6 +26,11 @@ impl Width {
         Self(32 * dim as u32)
     }
 
+    /// The width of a row of a compact store.
+    pub(crate) fn of_bytes(bytes: usize) -> Self {
+        Self(8 * bytes as u32)
+    }
+
     pub(crate) fn bits(self) -> usize {
         self.0 as usize
     }
@@ -119,6 +124,11 @@ impl Packed {
     pub(crate) fn row(&self, row: usize) -> &[u8] {
         let stride = self.width.bytes();
         &self.bytes()[row * stride..][..stride]
+    }
+
+    /// Each of the rows, which must not be mapped, for changing.
+    pub(crate) fn rows_mut(&mut self) -> impl Iterator<Item = &mut [u8]> {
+        self.bytes.as_mut_slice().chunks_mut(self.width.bytes())
     }
 
     /// All the rows, as the kernels take them.

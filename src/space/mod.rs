@@ -4,6 +4,7 @@
 //! same order. Everything above it is written once. A new distance is one more file here, and an
 //! implementation of `method::Searchable` that scans it.
 
+mod compact;
 mod floats;
 mod hamming;
 mod jaccard;
@@ -13,7 +14,9 @@ pub(crate) mod score;
 pub(crate) mod tversky;
 
 use std::ops::Range;
+use std::sync::Arc;
 
+pub(crate) use compact::{Aim, Codec, CompactQuery};
 pub(crate) use floats::{FloatRows, Floats};
 pub(crate) use hamming::Hamming;
 pub(crate) use jaccard::{Jaccard, Sets};
@@ -23,7 +26,7 @@ pub(crate) use tversky::Tversky;
 
 use crate::kernel::Run;
 use crate::rows::{Packed, VectorRows, Width};
-use crate::store::{Kind, Reader, Writer};
+use crate::store::{Kind, Reader, Writer, damaged};
 use crate::support::{Result, invalid};
 
 /// A caller's rows or queries, whose shape has been checked.
@@ -52,6 +55,10 @@ impl Input for VectorRows<'_> {
     }
 }
 
+/// What a space has learned from the rows that were added, and needs to read them. It only grows,
+/// at its end, so a log records what each change appends.
+pub(crate) type Learned = Arc<[u8]>;
+
 /// A kind of row with its distance. Snapshots clone it, so that must be cheap.
 pub(crate) trait Space: Clone + Send + Sync + 'static {
     /// What a file of such rows holds.
@@ -67,6 +74,37 @@ pub(crate) trait Space: Clone + Send + Sync + 'static {
     /// Checks the values of a caller's rows, and appends them in the form that is stored. The room
     /// for them has been reserved.
     fn encode(&self, input: Self::Input<'_>, rows: &mut Packed) -> Result<()>;
+
+    /// The space whose rows are in the form of this one's queries.
+    fn of_queries(&self) -> Self {
+        self.clone()
+    }
+
+    /// The space to encode an add in, if it should first learn from it. `newest` has some of the
+    /// `stored` rows, the newest first.
+    fn adapted<'a>(
+        &self,
+        _input: Self::Input<'_>,
+        _stored: usize,
+        _newest: impl Iterator<Item = &'a [u8]>,
+    ) -> Result<Option<Self>> {
+        Ok(None)
+    }
+
+    fn learned(&self) -> Learned {
+        Learned::default()
+    }
+
+    /// This space, if it had learned that instead. The bytes are hostile.
+    fn with_learned(&self, learned: &[u8]) -> Result<Self> {
+        learns_nothing(self, learned)
+    }
+
+    /// Makes ours some rows that were encoded by this space when it had learned `their`. Returns
+    /// what it must append to what it has learned.
+    fn adopt(&self, _their: &Learned, _rows: &mut Packed) -> Result<Vec<u8>> {
+        Ok(Vec::new())
+    }
 
     /// These queries, to be searched by Tversky's distance with these weights.
     fn weighted(_queries: Self::Input<'_>, alpha: f64, beta: f64) -> Result<Self::Input<'_>> {
@@ -106,5 +144,13 @@ pub(crate) trait Space: Clone + Send + Sync + 'static {
         rows.reserve(input.count())?;
         self.encode(input, &mut rows)?;
         Ok(rows)
+    }
+}
+
+/// [`Space::with_learned`], for a space that has nothing to learn.
+fn learns_nothing<S: Clone>(space: &S, learned: &[u8]) -> Result<S> {
+    match learned {
+        [] => Ok(space.clone()),
+        _ => Err(damaged!("its log adds centres to rows that have none")),
     }
 }

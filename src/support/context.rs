@@ -118,3 +118,9 @@ impl fmt::Debug for Context {
 pub fn simd() -> Result<Tier> {
     Context::current(|context| context.tier).map_or_else(Tier::of_process, Ok)
 }
+
+/// The tier for an estimate, or for work that is the same on all, which must not fail because
+/// `NEARBIT_SIMD` is wrong.
+pub(crate) fn any_tier() -> Tier {
+    simd().unwrap_or_else(|_| Tier::available()[0])
+}

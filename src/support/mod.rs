@@ -14,6 +14,7 @@ mod turn;
 pub(crate) mod work;
 
 pub(crate) use column::{Bytes, Column};
+pub(crate) use context::any_tier;
 #[cfg(feature = "internals")]
 pub use context::with_last_check;
 pub use context::{Context, simd};

@@ -7,6 +7,7 @@ mod process;
 mod reading;
 mod report;
 mod search;
+mod stores;
 
 use std::fs;
 use std::io::Write;

@@ -17,6 +17,7 @@ mod planes;
 mod reference;
 mod serving;
 mod sketch;
+mod stores;
 mod tables;
 #[cfg(feature = "text")]
 mod text;

@@ -38,7 +38,7 @@ pub fn clustered(rows: usize, dim: usize, seed: u64) -> Vec<f32> {
     values
 }
 
-fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
+pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
     let sum = |term: fn(f64, f64) -> f64| {
         a.iter()
             .zip(b)

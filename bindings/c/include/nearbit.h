@@ -944,11 +944,22 @@ enum nearbit_status nearbit_vector_index_new(size_t dim,
                                              const char *metric,
                                              struct nearbit_vector_index **out);
 
+// As `nearbit_vector_index_new`. `store` is "float32", or a compact one that keeps no floats:
+// "float16", "8bit", "4bit", "2bit" or "1bit". Queries stay floats, and distances and recall refer
+// to the rows as stored.
+enum nearbit_status nearbit_vector_index_with_store(size_t dim,
+                                                    const char *metric,
+                                                    const char *store,
+                                                    struct nearbit_vector_index **out);
+
 // The number of floats in a vector.
 size_t nearbit_vector_index_dim(const struct nearbit_vector_index *index);
 
 // The metric's name. The text lasts for ever.
 const char *nearbit_vector_index_metric(const struct nearbit_vector_index *index);
+
+// The store's name. The text lasts for ever.
+const char *nearbit_vector_index_store(const struct nearbit_vector_index *index);
 
 // Frees an index. No other thread may be using it.
 void nearbit_vector_index_free(struct nearbit_vector_index *index);

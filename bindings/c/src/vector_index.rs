@@ -3,7 +3,7 @@
 use std::ffi::c_char;
 use std::ptr::null;
 
-use nearbit::{Metric, VectorIndex};
+use nearbit::{Metric, Store, VectorIndex};
 
 use crate::args;
 use crate::call::make;
@@ -40,6 +40,27 @@ pub unsafe extern "C" fn nearbit_vector_index_new(
     }
 }
 
+/// As `nearbit_vector_index_new`. `store` is "float32", or a compact one that keeps no floats:
+/// "float16", "8bit", "4bit", "2bit" or "1bit". Queries stay floats, and distances and recall refer
+/// to the rows as stored.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nearbit_vector_index_with_store(
+    dim: usize,
+    metric: *const c_char,
+    store: *const c_char,
+    out: *mut *mut nearbit_vector_index,
+) -> nearbit_status {
+    // SAFETY: the header's rules.
+    unsafe {
+        make(out, || {
+            let metric = args::text(metric, "metric")?.parse()?;
+            let store = args::text(store, "store")?.parse()?;
+            let index = VectorIndex::with_store(dim, metric, store)?;
+            Ok(nearbit_vector_index(Handle::new(index)))
+        })
+    }
+}
+
 /// The number of floats in a vector.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbit_vector_index_dim(index: *const nearbit_vector_index) -> usize {
@@ -58,6 +79,23 @@ pub unsafe extern "C" fn nearbit_vector_index_metric(
         Some(Metric::Euclidean) => c"euclidean".as_ptr(),
         Some(Metric::Manhattan) => c"manhattan".as_ptr(),
         Some(Metric::Dot) => c"dot".as_ptr(),
+        _ => null(),
+    }
+}
+
+/// The store's name. The text lasts for ever.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nearbit_vector_index_store(
+    index: *const nearbit_vector_index,
+) -> *const c_char {
+    // SAFETY: the header's rules.
+    match unsafe { index.as_ref() }.map(|index| index.0.snapshot().store()) {
+        Some(Store::Float32) => c"float32".as_ptr(),
+        Some(Store::Float16) => c"float16".as_ptr(),
+        Some(Store::Bits8) => c"8bit".as_ptr(),
+        Some(Store::Bits4) => c"4bit".as_ptr(),
+        Some(Store::Bits2) => c"2bit".as_ptr(),
+        Some(Store::Bits1) => c"1bit".as_ptr(),
         _ => null(),
     }
 }

@@ -129,6 +129,20 @@ static void duplicates(const nearbit_index *index) {
     nearbit_matches_free(matches);
 }
 
+static void vector_stores(void) {
+    nearbit_vector_index *index;
+    INVALID(nearbit_vector_index_with_store(2, "cosine", "3bit", &index), "3bit");
+    OK(nearbit_vector_index_with_store(2, "euclidean", "8bit", &index));
+    OK(nearbit_vector_index_add(index, (float[]){0, 0, 3, 4, 30, 40}, 3));
+    EXPECT(!strcmp(nearbit_vector_index_store(index), "8bit"));
+
+    nearbit_vector_pairs *pairs;
+    OK(nearbit_vector_index_pairs(index, 6, &pairs));
+    EXPECT(nearbit_vector_pairs_len(pairs) == 1 && fabsf(*nearbit_vector_pairs_distances(pairs) - 5) < 0.2f);
+    nearbit_vector_pairs_free(pairs);
+    nearbit_vector_index_free(index);
+}
+
 static void vector_duplicates(void) {
     nearbit_vector_index *index;
     OK(nearbit_vector_index_new(1, "euclidean", &index));
@@ -721,6 +735,7 @@ int main(void) {
     conflicts_and_labels();
     filters();
     vector_changes();
+    vector_stores();
     vector_duplicates();
     texts();
     sketcher();

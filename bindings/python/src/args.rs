@@ -84,6 +84,13 @@ pub(crate) fn metric<'a>(value: &'a Any<'_>) -> PyResult<&'a str> {
         .map_err(|_| wrong_type(value, "metric", "a string"))
 }
 
+/// A store's name. It is borrowed, so that a signature can show its default.
+pub(crate) fn store<'a>(value: &'a Any<'_>) -> PyResult<&'a str> {
+    value
+        .extract()
+        .map_err(|_| wrong_type(value, "store", "a string"))
+}
+
 /// The name of what to do on a conflict. It is borrowed, so that a signature can show its default.
 pub(crate) fn on_conflict<'a>(value: &'a Any<'_>) -> PyResult<&'a str> {
     value

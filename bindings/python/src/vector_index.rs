@@ -18,6 +18,9 @@ use crate::shared::Shared;
 /// product). Vectors and queries may be floats or integers, in an array, a list, or an Arrow,
 /// pandas or Polars column. A single vector is a batch of one. Searches are exact unless they ask
 /// for a `recall` below 1, which a tuned index answers much sooner.
+///
+/// `store` is "float32", or a compact one that keeps no floats: "float16", "8bit", "4bit", "2bit" or
+/// "1bit". Queries stay floats, and "exact", `recall` and distances refer to the rows as stored.
 #[pyclass(frozen, weakref, module = "nearbit")]
 pub(crate) struct VectorIndex {
     inner: Shared<nearbit::VectorIndex>,
@@ -27,6 +30,9 @@ pub(crate) struct VectorIndex {
     /// "cosine", "euclidean", "manhattan" or "dot".
     #[pyo3(get)]
     metric: &'static str,
+    /// "float32", "float16", "8bit", "4bit", "2bit" or "1bit".
+    #[pyo3(get)]
+    store: &'static str,
 }
 
 impl From<nearbit::VectorIndex> for VectorIndex {
@@ -34,6 +40,7 @@ impl From<nearbit::VectorIndex> for VectorIndex {
         Self {
             dim: index.dim(),
             metric: index.metric().name(),
+            store: index.store().name(),
             inner: Shared::new(index),
         }
     }
@@ -87,22 +94,21 @@ impl VectorIndex {
 #[pymethods]
 impl VectorIndex {
     #[new]
-    #[pyo3(signature = (dim, metric="cosine"))]
+    #[pyo3(signature = (dim, metric="cosine", store="float32"))]
     fn new(
         #[pyo3(from_py_with = args::dim)] dim: usize,
         #[pyo3(from_py_with = args::metric)] metric: &str,
+        #[pyo3(from_py_with = args::store)] store: &str,
     ) -> PyResult<Self> {
-        let index = metric
-            .parse()
-            .and_then(|metric| nearbit::VectorIndex::new(dim, metric));
-        index.map(Self::from).map_err(call::exception)
+        let new = || nearbit::VectorIndex::with_store(dim, metric.parse()?, store.parse()?);
+        new().map(Self::from).map_err(call::exception)
     }
 
     /// The stored vector of each id, as `float32` rows. An absent id raises `KeyError`.
     ///
     /// The two-dimensional ids of a search give three dimensions, with zeros for their padding.
     ///
-    /// Under cosine they have been scaled to length 1.
+    /// Under cosine they have been scaled to length 1. A compact store gives what its codes stand for.
     fn vectors<'py>(&self, ids: &Any<'py>) -> PyResult<Any<'py>> {
         results::stored_rows(&self.inner, ids, self.dim, |index, id, row| {
             index.vector(id).map(|vector| row.copy_from_slice(&vector))
@@ -111,8 +117,12 @@ impl VectorIndex {
 
     fn __repr__(&self) -> String {
         let rows = self.__len__();
+        let store = match self.store {
+            "float32" => String::new(),
+            compact => format!(", {compact}"),
+        };
         format!(
-            "<nearbit.VectorIndex of {rows} vectors of {} dimensions, {}>",
+            "<nearbit.VectorIndex of {rows} vectors of {} dimensions, {}{store}>",
             self.dim, self.metric
         )
     }

@@ -10,7 +10,7 @@ use crate::input::{Format, Int8, ReadOptions};
 /// Their heading in the help.
 pub(super) const READING: &str = "Reading files (an ordinary file needs none of these)";
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = READING)]
 pub(crate) struct Reading {
     /// The distance [default: cosine for floats, euclidean for .bvecs and .u8bin, otherwise hamming].
@@ -32,9 +32,12 @@ pub(crate) struct Reading {
     pub(crate) no_labels: bool,
     #[command(flatten)]
     layout: Layout,
+    /// How the base keeps real vectors. Only `build` has a flag for it.
+    #[arg(skip)]
+    pub(crate) store: Option<crate::Store>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = READING)]
 pub(crate) struct Layout {
     /// The column of codes or vectors: a name, a number from 1, or FIRST:LAST

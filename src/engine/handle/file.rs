@@ -136,7 +136,8 @@ impl<S: Searchable> Snapshot<S> {
     /// Reads a file that has been replaced, as this snapshot's successor.
     fn reopen(&self, file: &Attachment) -> Result<Self> {
         let mut new: Self = Container::open_as(&file.path, file.mapped)?.read()?;
-        let shape = |snapshot: &Self| store::to_bytes(&Self::new(snapshot.space.clone()));
+        let shape =
+            |snapshot: &Self| store::to_bytes(&Self::new(snapshot.space.with_learned(&[])?));
         if shape(&new)? != shape(self)? {
             return Err(invalid!(
                 "{}: it now holds an index of another width or distance; open it again",

@@ -40,6 +40,28 @@ impl Rotation {
         self.signs.len() / ROUNDS
     }
 
+    /// What each round multiplies the values by. Compact stores save these, so the rounds and their
+    /// stages are part of the file format.
+    pub(crate) fn factors(&self) -> &[f32] {
+        &self.signs
+    }
+
+    /// The rotation of the same width that has these factors, if they are those of one.
+    pub(crate) fn with_factors(&self, signs: Vec<f32>) -> Option<Self> {
+        let magnitudes = |signs: &[f32]| signs.iter().map(|sign| sign.abs()).collect::<Vec<_>>();
+        (magnitudes(&signs) == magnitudes(&self.signs)).then_some(Self { signs })
+    }
+
+    /// The reverse of [`Self::apply`].
+    pub(crate) fn undo(&self, tier: Tier, values: &mut [f32], spare: &mut [f32]) {
+        assert!(values.len() == self.width() && spare.len() == self.width());
+        tier.run(Undo(Rotate {
+            signs: &self.signs,
+            values,
+            spare,
+        }));
+    }
+
     /// Rotates `values` in place. `spare` is scratch space. Both are as long as the width.
     pub(crate) fn apply(&self, tier: Tier, values: &mut [f32], spare: &mut [f32]) {
         assert!(values.len() == self.width() && spare.len() == self.width());
@@ -77,6 +99,37 @@ impl Kernel for Rotate<'_> {
             for _ in 0..stages(width) {
                 butterflies(simd, from, to);
                 std::mem::swap(&mut from, &mut to);
+            }
+        }
+        let ended_in_spare = ROUNDS as u32 * stages(width) % 2 == 1;
+        if ended_in_spare {
+            to.copy_from_slice(from);
+        }
+    }
+}
+
+/// The transposes of the steps of a rotation, in the reverse order.
+struct Undo<'a>(Rotate<'a>);
+
+impl Kernel for Undo<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, _: S) {
+        let width = self.0.values.len();
+        let mut from = self.0.values;
+        let mut to = self.0.spare;
+        for signs in self.0.signs.chunks_exact(width).rev() {
+            for _ in 0..stages(width) {
+                let (sums, differences) = from.split_at(width / 2);
+                let pairs = to.as_chunks_mut::<2>().0;
+                for ((pair, sum), difference) in pairs.iter_mut().zip(sums).zip(differences) {
+                    *pair = [sum + difference, sum - difference];
+                }
+                std::mem::swap(&mut from, &mut to);
+            }
+            for (value, sign) in from.iter_mut().zip(signs) {
+                *value *= sign;
             }
         }
         let ended_in_spare = ROUNDS as u32 * stages(width) % 2 == 1;

@@ -1,6 +1,7 @@
 //! The costs of the steps of a search of real vectors, fitted on Zen 4.
 
 use crate::rows::Metric;
+use crate::space::Codec;
 use crate::support::{Isa, Tier};
 
 /// What a probe did, or is expected to.
@@ -116,5 +117,76 @@ impl Costs {
             + (cells + bits) as f64 * self.product()
             + self.sketches(bits, work)
             + work.vectors * self.vector()
+    }
+}
+
+/// The costs for the rows of a compact store, fitted on Zen 5.
+#[derive(Clone, Copy)]
+pub(crate) struct CompactCosts {
+    floats: Costs,
+    /// The bytes of a row.
+    bytes: f64,
+    /// The multiplications of one row, as a multiple of those of codes that are bytes.
+    products: f64,
+}
+
+impl CompactCosts {
+    pub(crate) fn new(tier: Tier, codec: &Codec) -> Self {
+        Self {
+            floats: Costs::new(tier, codec.dim(), codec.metric),
+            bytes: codec.width().bytes() as f64,
+            products: if codec.layout.is_float() { 6.0 } else { 1.0 },
+        }
+    }
+
+    /// To bound a row that is in the cache. Under Manhattan distance it is then measured too.
+    fn sift(self) -> f64 {
+        let Costs { dim, slow, .. } = self.floats;
+        let measured = f64::from(self.floats.manhattan);
+        slow * slow * (0.6 + 0.003 * dim * self.products) + measured * self.measure()
+    }
+
+    fn stream(self) -> f64 {
+        0.02 * self.bytes
+    }
+
+    fn measure(self) -> f64 {
+        40.0 + self.floats.slow * 0.12 * self.floats.dim
+    }
+
+    /// To rotate and round a query, and measure the rows that it usually must.
+    fn query(self) -> f64 {
+        500.0 + self.floats.slow * 2.0 * self.floats.dim + 30.0 * self.measure()
+    }
+
+    /// What a listed row costs beyond one in order.
+    pub(crate) fn gather(self) -> f64 {
+        8.0 + self.stream()
+    }
+
+    /// The exact scan, for each query of a batch.
+    pub(crate) fn scan(self, rows: usize, queries: usize) -> f64 {
+        self.query() + rows as f64 * (self.sift() + self.stream() / queries.max(1) as f64)
+    }
+
+    /// How many rows a lone query can sift in this time.
+    pub(crate) fn rows_for(self, cost: f64) -> usize {
+        (cost / (self.sift() + self.stream())) as usize
+    }
+
+    /// A query that ranks this many centres, and scans the rows of some of their cells.
+    pub(crate) fn probe(self, centres: usize, work: Work) -> f64 {
+        let ranking = Self {
+            floats: Costs {
+                manhattan: false,
+                ..self.floats
+            },
+            products: 1.0,
+            ..self
+        };
+        2.0 * self.query()
+            + centres as f64 * (ranking.sift() + 1.0)
+            + 60.0 * work.cells
+            + work.sketches * (self.sift() + self.stream())
     }
 }

@@ -50,7 +50,7 @@ impl Caution {
 
 /// How far the mean answer lies within the last, as a share of the last's distance. This is about
 /// the reciprocal of the local intrinsic dimension. It is NaN if there is nothing to tell by.
-pub(super) fn contrast(distances: impl ExactSizeIterator<Item = f32>) -> f32 {
+pub(crate) fn contrast(distances: impl ExactSizeIterator<Item = f32>) -> f32 {
     let count = distances.len() as f64;
     let mut sum = 0.0;
     let mut last = f64::NEG_INFINITY;
@@ -62,7 +62,7 @@ pub(super) fn contrast(distances: impl ExactSizeIterator<Item = f32>) -> f32 {
 }
 
 /// [`Caution::far`], from the sample's squared distances to their nearest centres.
-pub(super) fn far(squares: impl Iterator<Item = f32>) -> f32 {
+pub(crate) fn far(squares: impl Iterator<Item = f32>) -> f32 {
     quantile(&sorted(squares), 1.0 - FAR_SHARE)
 }
 

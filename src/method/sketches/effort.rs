@@ -50,7 +50,7 @@ pub(super) fn reach_unit(horizon: f32, nearest: f32) -> f32 {
 /// A query that is about equally far from hundreds of centres finds little in each, so the rank
 /// counts too. On sentence embeddings that nearly halves the rows scanned for a recall.
 #[inline]
-pub(super) fn weigh(gap: f32, rank: usize) -> f32 {
+pub(crate) fn weigh(gap: f32, rank: usize) -> f32 {
     gap * (rank as f32).sqrt().sqrt()
 }
 
@@ -67,6 +67,6 @@ pub(super) fn remoteness(scores: &[f32], least: f32, score: f32) -> f32 {
 /// Under the inner product: the cosine that a cell's longest offset must have with the query, to
 /// bring its row from the centre's score to within the horizon.
 #[inline]
-pub(super) fn cosine_needed(score: f32, longest: f32, horizon: f32) -> f32 {
+pub(crate) fn cosine_needed(score: f32, longest: f32, horizon: f32) -> f32 {
     (score - horizon) / (longest + f32::MIN_POSITIVE)
 }

@@ -23,14 +23,16 @@ mod waves;
 use std::sync::Arc;
 
 use self::calibration::safe_effort;
-pub(super) use self::caution::{sorted, usual_answers};
+pub(super) use self::caution::{contrast, far, sorted, usual_answers};
 use self::cells::Cells;
 pub(super) use self::centres::{Centres, Groups, learn as learn_centres};
 use self::effort::Effort;
+pub(super) use self::effort::{cosine_needed, weigh};
 use self::fit::Fit;
 use self::queries::Batch;
-pub(super) use self::sample::{MAX_QUERIES, Sample, draw_rows, quantile};
+pub(super) use self::sample::{Corpus, MAX_QUERIES, Sample, draw_rows, quantile};
 use self::search::ProbeParams;
+pub(super) use self::waves::LIKELY_COSINE;
 use super::costs::floats::{Costs, Work};
 use super::interface::{Ask, Built, Declined, Merged, Method, Recipe};
 use super::report::Plan;

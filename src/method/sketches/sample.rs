@@ -1,7 +1,7 @@
 //! Sample queries and their true answers, which tuning measures itself against.
 
 use super::centres;
-use crate::collect::{Scope, Target, batch};
+use crate::collect::{Collector, Scope, Target, batch};
 use crate::kernel::floats::Measure;
 use crate::method::goal::Goal;
 use crate::method::scan::floats as scan;
@@ -24,10 +24,45 @@ const MAX_COPIES: usize = 128;
 /// More near copies than this, and than twice k, are a cluster, in which queries may fall too.
 const CLUSTER: usize = 24;
 
+/// The rows that a sample is answered from, however they are stored.
+pub(crate) trait Corpus: Sync {
+    fn dim(&self) -> usize;
+    fn metric(&self) -> Metric;
+    fn len(&self) -> usize;
+
+    /// The vectors of the given rows.
+    fn copy(&self, rows: &[u32]) -> Result<Vec<f32>>;
+
+    /// Offers each query's collector all the rows.
+    fn scan(&self, tier: Tier, queries: &[f32], collectors: &mut [Collector<'_>]) -> Result<()>;
+}
+
+impl Corpus for FloatRows<'_> {
+    fn dim(&self) -> usize {
+        self.dim
+    }
+
+    fn metric(&self) -> Metric {
+        self.metric
+    }
+
+    fn len(&self) -> usize {
+        self.len()
+    }
+
+    fn copy(&self, rows: &[u32]) -> Result<Vec<f32>> {
+        self.copy(rows)
+    }
+
+    fn scan(&self, tier: Tier, queries: &[f32], collectors: &mut [Collector<'_>]) -> Result<()> {
+        scan::scan(tier, self, None, queries, collectors)
+    }
+}
+
 /// A true answer.
 #[derive(Clone, Copy)]
 pub(crate) struct Neighbour {
-    pub(super) row: u32,
+    pub(crate) row: u32,
     pub(crate) distance: f32,
 }
 
@@ -56,13 +91,13 @@ impl Sample {
     /// The goal's own queries and these rows, with their answers for the `widest` goal of its kind.
     pub(crate) fn for_goal(
         tier: Tier,
-        space: &FloatRows<'_>,
+        space: &impl Corpus,
         goal: &Goal,
         stand_ins: &[u32],
         widest: Target,
     ) -> Result<Self> {
         let given = goal.queries.floats();
-        let given = &given[..given.len().min(MAX_QUERIES * space.dim)];
+        let given = &given[..given.len().min(MAX_QUERIES * space.dim())];
         Self::new(tier, space, given, widest)?.with_rows(
             tier,
             space,
@@ -75,11 +110,11 @@ impl Sample {
     /// Answers as many of the queries as is affordable.
     pub(super) fn new(
         tier: Tier,
-        space: &FloatRows<'_>,
+        space: &impl Corpus,
         queries: &[f32],
         target: Target,
     ) -> Result<Self> {
-        let dim = space.dim;
+        let dim = space.dim();
         let scope = Scope::numbered(space.len(), score::CEILING);
         let most = if let Target::Nearest(k) = target {
             k
@@ -103,13 +138,7 @@ impl Sample {
                 count,
                 scan::chunks(dim),
                 |range, collectors| {
-                    scan::scan(
-                        tier,
-                        space,
-                        None,
-                        &rest[range.start * dim..range.end * dim],
-                        collectors,
-                    )
+                    space.scan(tier, &rest[range.start * dim..range.end * dim], collectors)
                 },
             )?;
             total += matches.ids().len();
@@ -140,7 +169,7 @@ impl Sample {
     fn with_rows(
         mut self,
         tier: Tier,
-        space: &FloatRows<'_>,
+        space: &impl Corpus,
         rows: &[u32],
         goal: Target,
         target: Target,
@@ -154,15 +183,15 @@ impl Sample {
             Target::Nearest(k) => CLUSTER.max(k.saturating_mul(2)),
             Target::Within(_) => CLUSTER,
         };
-        let each = all.queries.chunks(space.dim).zip(&all.answers);
+        let each = all.queries.chunks(space.dim()).zip(&all.answers);
         let groups: Vec<_> = each
             .map(|(query, answers)| copies(tier, space, query, answers, target))
-            .collect();
+            .collect::<Result<_>>()?;
         let is_cluster = |group: &Copies| group.rows.len() - group.exact > few;
-        let clustered = space.metric != Metric::Dot
+        let clustered = space.metric() != Metric::Dot
             && 2 * groups.iter().filter(|group| is_cluster(group)).count() > groups.len();
         for ((query, mut answers), group) in
-            all.queries.chunks(space.dim).zip(all.answers).zip(groups)
+            all.queries.chunks(space.dim()).zip(all.answers).zip(groups)
         {
             if clustered && !is_cluster(&group) {
                 continue;
@@ -223,23 +252,23 @@ struct Copies {
 /// the last wide gap among the next. That may be the gap to a radius.
 fn copies(
     tier: Tier,
-    space: &FloatRows<'_>,
+    space: &impl Corpus,
     query: &[f32],
     answers: &[Neighbour],
     target: Target,
-) -> Copies {
-    let mut measure = space.measure();
+) -> Result<Copies> {
+    let mut measure = space.metric().measure();
     let mut nearest = answers.to_vec();
     let mut radius = match target {
         Target::Nearest(_) => 0.0,
         Target::Within(key) => score::value(key),
     };
-    if space.metric == Metric::Dot {
+    if space.metric() == Metric::Dot {
         // A great inner product does not make a copy, and a row need not be its own best answer.
         measure = Measure::Euclidean;
         radius = 0.0;
         for answer in &mut nearest {
-            answer.distance = measure.between(tier, query, space.row(answer.row));
+            answer.distance = measure.between(tier, query, &space.copy(&[answer.row])?);
         }
         nearest.sort_by(|a, b| a.distance.total_cmp(&b.distance));
     }
@@ -248,10 +277,10 @@ fn copies(
     let mut ends = equal + 1..=nearest.len().min(MAX_COPIES);
     let gap = ends.rfind(|&end| square(end) > GAP * GAP * square(end - 1));
     let copies = &nearest[..gap.unwrap_or(equal)];
-    Copies {
+    Ok(Copies {
         rows: copies.iter().map(|copy| copy.row).collect(),
         exact: equal,
-    }
+    })
 }
 
 /// The value below which this share of the sorted values lies, or 0 if there are none.

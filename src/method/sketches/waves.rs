@@ -13,7 +13,7 @@ const GROWTH: usize = 6;
 
 /// Under the inner product, the first cells are those whose longest row would be best if its offset
 /// had this cosine with the query. It only orders the visits.
-const LIKELY_COSINE: f32 = 0.3;
+pub(crate) const LIKELY_COSINE: f32 = 0.3;
 
 /// No row of a cell can be within the horizon if it needs a greater cosine than this.
 const MAX_COSINE: f32 = 1.001;

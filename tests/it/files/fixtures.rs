@@ -108,10 +108,10 @@ fn answers(saved: &Saved) -> String {
             index!(
                 index,
                 &vectors(QUERIES, index.dim())[..],
-                if index.metric().name() == "cosine" {
-                    0.01
-                } else {
-                    0.6
+                match index.metric().name() {
+                    "cosine" => 0.01,
+                    "dot" => -13.0,
+                    _ => 0.6,
                 }
             );
         }
@@ -385,8 +385,12 @@ fn write_those_that_are_missing() -> nearbit::Result<()> {
 #[test]
 #[ignore = "writes into the repository"]
 fn write_the_logs_that_are_missing() -> nearbit::Result<()> {
+    use nearbit::internals::force_vector_cells;
     use nearbit::lsh::Tables;
-    use nearbit::{AddOptions, Index, OnConflict, OpenOptions, Shared, VectorIndex};
+    use nearbit::{
+        AddOptions, Index, Maintenance, Metric, OnConflict, OpenOptions, Shared, Store,
+        TuneOptions, VectorIndex,
+    };
 
     // Every kind of step but the command line's, after a file of version 1. The answers are taken
     // from the writer, which has read no log.
@@ -418,5 +422,36 @@ fn write_the_logs_that_are_missing() -> nearbit::Result<()> {
     write!("vectors-cosine", VectorIndex, |rows| vectors(rows, 7));
     write!("lsh-bits", Tables, |rows| codes(rows, 61));
     write!("lsh-gaussian", Tables, |rows| vectors(rows, 5));
+
+    // These have no file of version 1. The last add lies far off, and logs a centre.
+    for (name, metric, store) in [
+        ("vectors-dot", Metric::Dot, Store::Float32),
+        ("vectors-4bit", Metric::Euclidean, Store::Bits4),
+        ("vectors-float16", Metric::Cosine, Store::Float16),
+    ] {
+        let path = folder().join("v2").join(name).with_extension("nearbit");
+        if path.exists() {
+            continue;
+        }
+        let mut index = VectorIndex::with_store(13, metric, store)?;
+        index.add(&vectors(0..120, 13)[..])?;
+        let sample = vectors(400..440, 13);
+        let goal = TuneOptions::nearest(5).recall(0.7);
+        force_vector_cells(&mut index, &goal.queries(sample[..].into()))?;
+        index.save(&path)?;
+        let index = Shared::<VectorIndex>::open_with(&path, &OpenOptions::new().write(true))?;
+        index.set_maintenance(Maintenance::Manual)?;
+        index.remove(&[1, 2, 9])?;
+        let labelled = AddOptions::new().ids(&[1 << 45, 2]).labels(&["ŵ", "cat"]);
+        index.add_with(&vectors(5000..5002, 13)[..], &labelled)?;
+        let far: Vec<f32> = vectors(200..300, 13)
+            .iter()
+            .map(|value| value / 8.0 - 3.0)
+            .collect();
+        index.add(&far)?;
+        index.close()?;
+        let answers = answers(&Saved::VectorIndex(index.snapshot()));
+        fs::write(path.with_extension("txt"), answers).unwrap();
+    }
     Ok(())
 }

@@ -34,6 +34,9 @@ impl Arith for Avx2 {
         fn above(a: F, b: F) -> u32 { _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(a, b)) as u32 }
         fn to_floats(a: V) -> F { _mm256_cvtepi32_ps(a) }
         fn add_products(sums: V, a: V, b: V) -> V { _mm256_add_epi32(sums, _mm256_madd_epi16(a, b)) }
+        fn add_byte_products(sums: V, a: V, b: V) -> V {
+            _mm256_add_epi32(sums, _mm256_madd_epi16(_mm256_maddubs_epi16(a, b), _mm256_set1_epi16(1)))
+        }
         fn products(sums: V) -> V { sums }
         fn add_shorts(a: V, b: V) -> V { _mm256_add_epi16(a, b) }
         fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 {

@@ -29,6 +29,7 @@ impl Arith for Avx512 {
         fn above(a: F, b: F) -> u32 { _mm512_cmp_ps_mask::<_CMP_GT_OQ>(a, b).into() }
         fn to_floats(a: V) -> F { _mm512_cvtepi32_ps(a) }
         fn add_products(sums: V, a: V, b: V) -> V { vpdpwssd(sums, a, b) }
+        fn add_byte_products(sums: V, a: V, b: V) -> V { _mm512_dpbusd_epi32(sums, a, b) }
         fn products(sums: V) -> V { sums }
         fn add_shorts(a: V, b: V) -> V { _mm512_add_epi16(a, b) }
         fn above_shorts(a: &[i16; 32], b: &[i16; 32]) -> u32 { _mm512_cmpgt_epi16_mask(cast(*a), cast(*b)) }

@@ -43,6 +43,26 @@ pub(crate) trait Arith: Bitwise {
     /// Bit i is set where `a[i] > b[i]`.
     fn above_shorts(self, a: &[i16; 32], b: &[i16; 32]) -> u32;
 
+    /// Adds the four products of each lane's bytes to its sum: unsigned ones in `a`, and signed ones
+    /// in `b`. Each two neighbouring products must fit in 16 bits together.
+    #[inline(always)]
+    fn add_byte_products(
+        self,
+        mut sums: Self::Products,
+        a: Self::Bits,
+        b: Self::Bits,
+    ) -> Self::Products {
+        let low_bytes = self.splat(0x00FF_00FF);
+        // A signed byte with its top bit flipped is 128 more, and unsigned.
+        let raised = self.xor(b, self.splat(0x8080_8080));
+        for shift in [0, 8] {
+            let a = self.and(self.shift_right(a, shift), low_bytes);
+            let raised = self.and(self.shift_right(raised, shift), low_bytes);
+            sums = self.add_products(sums, a, self.add_shorts(raised, self.splat(0xFF80_FF80)));
+        }
+        sums
+    }
+
     /// Whether [`Self::add_shorts`] runs on units that [`Self::add_products`] leaves idle.
     #[inline(always)]
     fn has_spare_adders(self) -> bool {
