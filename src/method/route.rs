@@ -69,21 +69,24 @@ pub(crate) struct FloatBatch {
 pub(super) struct Trails {
     nodes: Scratch<u32>,
     ends: Scratch<usize>,
+    /// For each query, the distance within which it found its nearest few nodes.
+    neighbourhoods: Scratch<f32>,
 }
 
 impl Trails {
     /// Adds the next query's. One that was given up has none.
-    pub(super) fn push(&mut self, nodes: impl ExactSizeIterator<Item = u32>) -> Result<()> {
+    pub(super) fn push(&mut self, nodes: impl ExactSizeIterator<Item = u32>, neighbourhood: f32) -> Result<()> {
         memory::reserve(&mut self.nodes, nodes.len(), "the visited rows")?;
         self.nodes.extend(nodes);
+        self.neighbourhoods.push(neighbourhood);
         self.ends.push(self.nodes.len());
         Ok(())
     }
 
-    pub(super) fn get(&self, query: usize) -> Option<&[u32]> {
+    pub(super) fn get(&self, query: usize) -> Option<(&[u32], f32)> {
         let end = *self.ends.get(query)?;
         let start = query.checked_sub(1).map_or(0, |before| self.ends[before]);
-        Some(&self.nodes[start..end]).filter(|nodes| !nodes.is_empty())
+        (start < end).then(|| (&self.nodes[start..end], self.neighbourhoods[query]))
     }
 }
 

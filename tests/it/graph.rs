@@ -103,6 +103,22 @@ fn rows_that_come_and_go_keep_the_floor() {
 }
 
 #[test]
+fn later_rows_of_a_new_kind_keep_the_floor() {
+    let mut index = with_graph(Metric::Cosine, &clustered(8000, DIM, 1), &[]);
+    limit_buffer(&mut index, 40);
+    let mut generator = ChaCha8Rng::seed_from_u64(5);
+    let shift = [(); DIM].map(|()| generator.random_range(-1.5..1.5));
+    let shifted = |rows, seed| -> Vec<f32> {
+        let values = clustered(rows, DIM, seed).into_iter().enumerate();
+        values.map(|(at, x)| x + shift[at % DIM]).collect()
+    };
+    index.add(&shifted(400, 2)).unwrap();
+    for k in [1, 10] {
+        assert_floor(&index, &shifted(200, 3), (k, 0.95), SearchOptions::new());
+    }
+}
+
+#[test]
 fn queries_unlike_the_sample_keep_the_floor() {
     let mut generator = ChaCha8Rng::seed_from_u64(5);
     let noise = Vec::from_iter((0..200 * DIM).map(|_| generator.random_range(-1.0..1.0)));

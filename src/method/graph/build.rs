@@ -1,6 +1,6 @@
 //! Builds the nodes of a graph: finds near rows, chooses edges, and sketches them.
 
-use super::candidates::{self, Partition};
+use super::candidates::{self, Care, Partition};
 use super::edges::{self, Edges};
 use super::nodes::{Nodes, Projection};
 use crate::kernel::floats::fast_scan::{self, Child, ROWS};
@@ -27,11 +27,12 @@ pub(super) fn build(
     space: &FloatRows<'_>,
     projection: Projection,
     training: &[u32],
+    care: Care,
 ) -> Result<Option<Nodes>> {
     let Some(rotated) = Rotated::check(tier, space, &projection)? else {
         return Ok(None);
     };
-    let partition = Partition::new(tier, *space, &projection.frame, training)?;
+    let partition = Partition::new(tier, *space, &projection.frame, training, care)?;
     if partition.largest_cell()
         > CROWDED * space.len().div_ceil(candidates::cell_count(space.len()))
     {

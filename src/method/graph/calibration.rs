@@ -6,7 +6,7 @@
 
 use std::collections::BinaryHeap;
 
-use super::crowding::{Crowding, EVIDENCE};
+use super::crowding::{Crowding, EVIDENCE, widened};
 use super::nodes::Nodes;
 use super::walk::{Effort, Walker};
 use crate::collect::{Collector, Scope, Target};
@@ -25,6 +25,9 @@ fn margin_at(level: usize) -> f32 {
 
 /// The first search for a margin tries levels this far apart. The long walks go so many beyond it.
 const STRIDE: usize = 4;
+
+/// A long walk is cut off at this many times its k, or the tuned goal's steps if those are more.
+const LONG_STEPS: usize = 8;
 
 /// How often the interval that holds the tuned margin is halved.
 const HALVINGS: usize = 5;
@@ -72,10 +75,24 @@ struct Tuned {
 /// How to search for one goal.
 #[derive(Clone, Copy)]
 pub(super) struct Setting {
-    /// Its steps are the mean of the sample's.
-    pub(super) effort: Effort,
+    pub(super) margin: f32,
+    pub(super) contrast: f32,
+    /// The mean steps that the sample took.
+    pub(super) steps: f64,
     /// The greatest k-th distance of which the sample shows anything.
     pub(super) widest: f32,
+}
+
+impl Setting {
+    /// The effort of a walk with these limits.
+    pub(super) fn effort(self, enough: usize, budget: usize) -> Effort {
+        Effort {
+            margin: self.margin,
+            contrast: self.contrast,
+            enough,
+            budget,
+        }
+    }
 }
 
 /// A sample and the graph that it is tried on.
@@ -87,6 +104,8 @@ pub(super) struct Trial<'a> {
     pub(super) sample: &'a Sample,
     /// A graph whose walks need more steps than this on average is of no use.
     pub(super) affordable: usize,
+    /// No later search ends a walk before it has visited this many rows.
+    pub(super) enough: usize,
 }
 
 /// The greatest k that gets a floor. The sample must have answers for it.
@@ -101,7 +120,8 @@ impl Calibration {
         let effort = |margin| Effort {
             margin,
             contrast,
-            steps: trial.max_steps(),
+            enough: trial.enough,
+            budget: 2 * trial.enough,
         };
         let mut level = 0;
         let mut steps = loop {
@@ -123,8 +143,14 @@ impl Calibration {
                 _ => low = middle,
             }
         }
+        let enough = LONG_STEPS * widest_k(k).max(steps as usize);
+        let long = Effort {
+            enough,
+            budget: 2 * enough,
+            ..effort(margin_at(level + STRIDE))
+        };
         Ok(Some(Self {
-            marks: trial.marks(k, effort(margin_at(level + STRIDE)))?,
+            marks: trial.marks(k, long)?,
             tuned: Tuned {
                 k: k as u64,
                 recall,
@@ -140,17 +166,18 @@ impl Calibration {
     pub(super) fn setting(&self, k: usize, recall: f64) -> Option<Setting> {
         let [below, above] = self.enclosing(k)?;
         let levels = below.level(recall).zip(above.level(recall));
-        let sure = levels.map(|(a, b)| Effort {
-            margin: margin_at(a.max(b)),
-            steps: above.steps[a.max(b)] as usize,
+        let tuned = Setting {
+            widest: above.widest,
             ..self.tuned()
+        };
+        let sure = levels.map(|(a, b)| Setting {
+            margin: margin_at(a.max(b)),
+            steps: above.steps[a.max(b)].into(),
+            ..tuned
         });
         let is_tuned = k as u64 == self.tuned.k && recall <= self.tuned.recall;
-        let efforts = sure.into_iter().chain(is_tuned.then(|| self.tuned()));
-        Some(Setting {
-            effort: efforts.min_by(|a, b| a.margin.total_cmp(&b.margin))?,
-            widest: above.widest,
-        })
+        let settings = sure.into_iter().chain(is_tuned.then_some(tuned));
+        settings.min_by(|a, b| a.margin.total_cmp(&b.margin))
     }
 
     /// The nearest marks at or below k, and at or above it.
@@ -160,12 +187,13 @@ impl Calibration {
         Some([below, above])
     }
 
-    /// The effort for the tuned goal, with the mean steps that it took.
-    pub(super) fn tuned(&self) -> Effort {
-        Effort {
+    /// The setting for the tuned goal, at any distance.
+    pub(super) fn tuned(&self) -> Setting {
+        Setting {
             margin: self.tuned.margin,
             contrast: self.tuned.contrast,
-            steps: self.tuned.steps as usize,
+            steps: self.tuned.steps.into(),
+            widest: f32::INFINITY,
         }
     }
 
@@ -225,11 +253,6 @@ impl Trial<'_> {
         quantile(&sorted((0..self.sample.len()).map(contrast)), 0.5)
     }
 
-    /// The most steps of one walk.
-    fn max_steps(&self) -> usize {
-        self.affordable.saturating_mul(8)
-    }
-
     /// The floor and the mean steps of real searches. A query that is given up counts for what it
     /// had found by then.
     fn run(&self, k: usize, effort: Effort) -> Result<(f64, f32)> {
@@ -241,7 +264,7 @@ impl Trial<'_> {
             let steps = walker.trail.len();
             Ok(Outcome {
                 found: share(found.count(), answers.len()),
-                steps: if ended { steps } else { self.max_steps() } as f32,
+                steps: if ended { steps } else { effort.budget } as f32,
             })
         })?;
         Ok(self.summarise(outcomes.into_iter()))
@@ -313,7 +336,7 @@ fn replay(walker: &Walker<'_>, margins: &[f32; LEVELS], k: usize, kth: f32) -> [
     let mut walking = 0;
     let mut last = 0;
     for step in walker.trail.iter() {
-        let is_beyond = |margin: &f32| step.estimate >= horizon * (1.0 + margin + step.boost);
+        let is_beyond = |&margin: &f32| step.estimate >= horizon * (1.0 + widened(margin, step.boost));
         let first = margins.partition_point(is_beyond);
         walking = walking.max(first.min(last));
         last = first;

@@ -8,16 +8,27 @@ use crate::kernel::matrix::{ShortMatrix, batch_rows};
 use crate::kernel::picks::{self, Picker};
 use crate::kernel::quantize::Quantized;
 use crate::method::scan::frame::Frame;
-use crate::method::sketches::{Centres, Groups, learn_centres};
+use crate::method::sketches::{Centres, Groups, HIGH_RECALL, learn_centres};
 use crate::space::{FloatRows, score};
 use crate::support::{Result, Tier, memory, work};
 
-/// The cells that each row is compared with. With 40, walks on sentence embeddings were 2% shorter.
-const PROBES: usize = 16;
+/// How hard to look for near rows.
+#[derive(Clone, Copy)]
+pub(super) struct Care {
+    /// The cells that each row is compared with.
+    probes: usize,
+    /// The near rows that are kept for each.
+    nearest: usize,
+}
 
-/// The near rows that are found for each. Twice as many made those walks a tenth shorter, and
-/// tuning half as long again.
-const NEAREST: usize = 64;
+impl Care {
+    /// On sentence embeddings, twice as many near rows make walks a tenth shorter and tuning half
+    /// as long again. More care pays at a high recall, whose time goes to the last few answers.
+    pub(super) fn for_recall(recall: f64) -> Self {
+        let [probes, nearest] = if recall > HIGH_RECALL { [24, 96] } else { [16, 64] };
+        Self { probes, nearest }
+    }
+}
 
 /// The rows of one cell, ready to be multiplied.
 struct Cell {
@@ -30,6 +41,7 @@ pub(super) struct Partition<'a> {
     tier: Tier,
     space: FloatRows<'a>,
     frame: &'a Frame,
+    care: Care,
     centres: Centres,
     groups: Groups,
     cells: Vec<Option<Cell>>,
@@ -50,6 +62,7 @@ impl<'a> Partition<'a> {
         space: FloatRows<'a>,
         frame: &'a Frame,
         training: &[u32],
+        care: Care,
     ) -> Result<Self> {
         let count = cell_count(space.len());
         let points = learn_centres(tier, &space, frame, training, count)?.0;
@@ -78,6 +91,7 @@ impl<'a> Partition<'a> {
             tier,
             space,
             frame,
+            care,
             centres,
             groups,
             cells,
@@ -109,7 +123,7 @@ impl<'a> Partition<'a> {
         let mut order: Vec<usize> = (0..self.cells.len()).collect();
         order.sort_by_key(|&cell| std::cmp::Reverse(visitors[cell].len()));
 
-        let mut lists: Vec<_> = slab.iter().map(|_| Nearest::new()).collect();
+        let mut lists: Vec<_> = slab.iter().map(|_| Nearest::new(self.care.nearest)).collect();
         let mut some = Quantized::new(self.space.dim, batch_rows(self.space.dim))?;
         let mut products = Vec::new();
         let mut places = Vec::new();
@@ -153,7 +167,7 @@ impl<'a> Partition<'a> {
             self.centres
                 .score(self.tier, &some, &mut scores, &mut homes);
             for (&place, scores) in places.iter().zip(scores.chunks(count)) {
-                for pick in picker.least(self.tier, scores, PROBES, f32::INFINITY) {
+                for pick in picker.least(self.tier, scores, self.care.probes, f32::INFINITY) {
                     visitors[pick.place()].push(place);
                 }
             }
@@ -172,15 +186,17 @@ fn nearest_to(tier: Tier, space: &FloatRows<'_>, point: &[f32], rows: &[u32]) ->
 
 /// The rows with the least scores so far, and up to as many again.
 struct Nearest {
+    wanted: usize,
     /// The key of a score and its row, in the high and low halves.
     entries: Vec<u64>,
     limit: f32,
 }
 
 impl Nearest {
-    fn new() -> Self {
+    fn new(wanted: usize) -> Self {
         Self {
-            entries: Vec::with_capacity(2 * NEAREST),
+            wanted,
+            entries: Vec::with_capacity(2 * wanted),
             limit: f32::INFINITY,
         }
     }
@@ -190,16 +206,16 @@ impl Nearest {
         if score < self.limit {
             self.entries
                 .push(u64::from(score::key(score)) << 32 | u64::from(row));
-            if self.entries.len() == 2 * NEAREST {
+            if self.entries.len() == 2 * self.wanted {
                 self.prune();
             }
         }
     }
 
     fn prune(&mut self) {
-        if self.entries.len() > NEAREST {
-            let last = *self.entries.select_nth_unstable(NEAREST - 1).1;
-            self.entries.truncate(NEAREST);
+        if self.entries.len() > self.wanted {
+            let last = *self.entries.select_nth_unstable(self.wanted - 1).1;
+            self.entries.truncate(self.wanted);
             self.limit = score::value((last >> 32) as u32);
         }
     }

@@ -17,6 +17,14 @@ const SLOPE: f32 = 1.25;
 /// The most such factors that count.
 const MAX_FACTORS: f32 = 2.0;
 
+/// A margin with a boost. They add in quadrature, since a margin that is wide for every query
+/// already covers much of what a boost is for.
+#[inline]
+pub(super) fn widened(margin: f32, boost: f32) -> f32 {
+    let positive = margin.max(0.0);
+    margin.min(0.0) + (positive * positive + boost * boost).sqrt()
+}
+
 /// The least squared distances so far, among the rows that may be returned.
 pub(super) struct Crowding {
     /// Ascending.
@@ -53,7 +61,7 @@ impl Crowding {
         1.0 - mean / self.squares[EVIDENCE - 1]
     }
 
-    /// What to add to the margin, given the median contrast of the sample.
+    /// What to widen the margin by, given the median contrast of the sample.
     #[inline]
     pub(super) fn boost(&self, usual: f32) -> f32 {
         let contrast = self.contrast();

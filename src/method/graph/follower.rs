@@ -1,9 +1,14 @@
 //! A later segment's share of the graph, as a method.
+//!
+//! Links serve rows that lie among the base's. Rows of a new kind are nearer to each other than to
+//! any node, and two that are close may hang from different ones. A query that finds more of the
+//! segment's rows in its neighbourhood than chance would put there is therefore left to the scan.
 
 use std::any::Any;
 use std::sync::Arc;
 
 use super::calibration::Calibration;
+use super::crowding::EVIDENCE;
 use super::links::{self, LINKS, Link, Links};
 use super::nodes::Nodes;
 use super::visited::Visited;
@@ -22,6 +27,10 @@ pub(super) const NAME: &str = "graph";
 /// The share of the links from a query's nodes that lead to a row for the first time, as measured
 /// on image and sentence embeddings.
 const NEW_SHARE: f64 = 0.5;
+
+/// A neighbourhood may hold one row of the segment, and this many times its share. Chance exceeds
+/// that for about one query in 300.
+const USUAL_TIMES: f64 = 4.0;
 
 pub(super) struct Follower {
     pub(super) calibration: Arc<Calibration>,
@@ -105,7 +114,7 @@ impl Method<Floats> for Follower {
         let Some(setting) = self.calibration.setting(k, ask.recall).filter(|_| ask.led) else {
             return f64::INFINITY;
         };
-        let steps = setting.effort.steps as f64;
+        let steps = setting.steps;
         let links = steps * self.links.all().len() as f64 / self.nodes as f64;
         Costs::new(ask.tier, space.dim, space.metric).links(steps, NEW_SHARE * links)
     }
@@ -120,12 +129,14 @@ impl Method<Floats> for Follower {
     ) -> Result<Declined> {
         let rows = space.view(rows);
         let queries = batch.queries.floats().chunks(space.dim);
+        let share = EVIDENCE as f64 * rows.len() as f64 / self.nodes as f64;
+        let usual = 1.0 + USUAL_TIMES * share;
         let mut declined = Declined::new();
         let mut seen = Visited::default();
         let mut found = Scratch::new();
         let mut distances = Scratch::<f32>::new();
         for (number, (query, collector)) in queries.zip(collectors).enumerate() {
-            let Some(nodes) = batch.trails.get(number) else {
+            let Some((nodes, neighbourhood)) = batch.trails.get(number) else {
                 declined.push(number);
                 continue;
             };
@@ -138,6 +149,11 @@ impl Method<Floats> for Follower {
             distances.resize(found.len(), 0.0);
             rows.measure()
                 .gather(ask.tier, query, rows.values, &found, &mut distances);
+            let near = distances.iter().filter(|&&own| own < neighbourhood);
+            if near.count() as f64 > usual {
+                declined.push(number);
+                continue;
+            }
             for (&row, &distance) in found.iter().zip(distances.iter()) {
                 collector.offer(score::key(distance), row);
             }

@@ -1,12 +1,13 @@
 //! The rows of a later segment, each linked from the base's nodes that are nearest to it.
 //!
 //! A query measures the rows that hang from the nodes which it visited in the base. A row has as
-//! many links as a node has edges, and none is passed over for its estimate, so it is at least
-//! about as likely to be found as a row of the base.
+//! many links as a node has edges, and none is passed over for its estimate. So a row that lies among
+//! the base's is about as likely to be found as they are.
 
+use super::calibration::Setting;
 use super::nodes::Nodes;
 use super::visited::Visited;
-use super::walk::{Effort, Walker};
+use super::walk::Walker;
 use crate::collect::{Collector, Scope, Target};
 use crate::kernel::floats::fast_scan::ROWS;
 use crate::kernel::floats::fetch;
@@ -18,7 +19,7 @@ use crate::support::{Column, Result, Scratch, Tier, memory, work};
 pub(super) const LINKS: usize = ROWS;
 
 /// The most steps of the walk that finds a row's links. It then takes the best that it has.
-const MAX_STEPS: usize = 32 * LINKS;
+const MAX_STEPS: usize = 16 * LINKS;
 
 /// The rows in a task.
 const TASK: usize = 64;
@@ -37,19 +38,16 @@ pub(super) struct Links {
     shift: u32,
 }
 
-/// The links of the given rows of a segment, found by walks with this margin and contrast.
+/// The links of the given rows of a segment, found by walks with this setting.
 pub(super) fn find(
     tier: Tier,
     (base, nodes): (FloatRows<'_>, &Nodes),
-    effort: Effort,
+    setting: Setting,
     space: &FloatRows<'_>,
     rows: &[u32],
 ) -> Result<Vec<Vec<Link>>> {
     let scope = Scope::numbered(base.len(), score::CEILING);
-    let effort = Effort {
-        steps: MAX_STEPS,
-        ..effort
-    };
+    let effort = setting.effort(MAX_STEPS, 2 * MAX_STEPS);
     work::map(rows.chunks(TASK), |rows| {
         let mut walker = Walker::new(tier, base, nodes);
         let mut links = Vec::with_capacity(rows.len() * LINKS);

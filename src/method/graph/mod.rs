@@ -12,6 +12,7 @@ mod crowding;
 mod edges;
 mod follower;
 mod links;
+mod limits;
 mod nodes;
 mod visited;
 mod walk;
@@ -19,7 +20,9 @@ mod walk;
 use std::sync::Arc;
 
 use self::calibration::{Calibration, Setting, Trial};
+use self::candidates::Care;
 use self::follower::{Follower, NAME};
+use self::limits::Limits;
 use self::links::Links;
 use self::nodes::{Nodes, Projection};
 use self::walk::{Effort, Walker};
@@ -64,18 +67,8 @@ const FEW_ROWS: usize = 1 << 14;
 const MIN_BITS: usize = 128;
 const MAX_BITS: usize = 352;
 
-/// A walk is given up once it would cost this share of the scan that takes its place.
-const PATIENCE: f64 = 0.2;
-
-/// In a batch that scan is cheap only if many queries share it. So a walk may also take this many
-/// times the mean, which next to no query like the sample does.
-const TAIL: f64 = 32.0;
-
 /// A batch asks whether to stop each time it has answered this many queries.
 const CHECK_EVERY: usize = 32;
-
-/// A filter that admits a share of the rows makes a walk longer by that share to this power.
-const FILTER_POWER: f64 = -0.8;
 
 struct Graph {
     nodes: Nodes,
@@ -99,10 +92,10 @@ impl Graph {
         let Some(bits) = bits_within(params.budget, space) else {
             return Ok(None);
         };
-        let costs = Costs::new(tier, space.dim, space.metric);
+        let limits = Limits::new(Costs::new(tier, space.dim, space.metric), rows, bits);
         let affordable = match params.forced {
             true => rows,
-            false => (PATIENCE * costs.scan(rows, 1) / costs.step(bits)) as usize / 8,
+            false => limits.affordable(),
         };
         if k > affordable {
             return Ok(None);
@@ -115,7 +108,8 @@ impl Graph {
             return Ok(None);
         }
         let projection = Projection::new(Frame::of_rows(tier, space, &training), bits);
-        let Some(nodes) = build::build(tier, space, projection, &training)? else {
+        let care = Care::for_recall(goal.recall);
+        let Some(nodes) = build::build(tier, space, projection, &training, care)? else {
             return Ok(None);
         };
         let trial = Trial {
@@ -124,6 +118,7 @@ impl Graph {
             nodes: &nodes,
             sample: &sample,
             affordable,
+            enough: limits.least_enough(k),
         };
         let calibration = Calibration::new(trial, k, goal.recall)?;
         Ok(calibration.map(|calibration| Self {
@@ -132,26 +127,15 @@ impl Graph {
         }))
     }
 
-    /// The setting that keeps what is asked, and the steps that a query is expected to take.
-    fn setting(&self, ask: &Ask) -> Option<(Setting, f64)> {
+    /// The setting that keeps what is asked, and the effort of each walk, if those are affordable.
+    fn effort(&self, space: &Floats, ask: &Ask) -> Option<(Setting, Effort)> {
         let Target::Nearest(k) = ask.target else {
             return None;
         };
         let setting = self.calibration.setting(k, ask.recall)?;
-        let steps = setting.effort.steps as f64 * ask.admitted.powf(FILTER_POWER);
-        Some((setting, steps))
-    }
-
-    /// The most steps of a walk that is expected to take this many. They depend on neither the
-    /// threads nor the other queries, so neither does its answer.
-    fn max_steps(&self, costs: Costs, ask: &Ask, expected: f64) -> f64 {
-        if ask.scan == f64::INFINITY {
-            return f64::INFINITY;
-        }
-        let step = costs.step(self.nodes.projection.bits);
-        let scan = |batch| costs.scan(self.nodes.len(), batch) / step;
-        let tail = (TAIL * expected).min(scan(1) / 2.0);
-        tail.max(PATIENCE * scan(ask.batch))
+        let costs = Costs::new(ask.tier, space.dim, space.metric);
+        let limits = Limits::new(costs, self.nodes.len(), self.nodes.projection.bits);
+        Some((setting, limits.effort(ask, k, setting)?))
     }
 }
 
@@ -174,13 +158,10 @@ impl Method<Floats> for Graph {
     fn cost(&self, space: &Floats, ask: &Ask) -> f64 {
         let costs = Costs::new(ask.tier, space.dim, space.metric);
         let bits = self.nodes.projection.bits;
-        let Some((_, steps)) = self.setting(ask).filter(|_| ask.recall < 1.0) else {
+        let Some((setting, _)) = self.effort(space, ask).filter(|_| ask.recall < 1.0) else {
             return f64::INFINITY;
         };
-        // Hard queries take several times the mean, and few may be given up.
-        if 8.0 * steps > self.max_steps(costs, ask, steps) {
-            return f64::INFINITY;
-        }
+        let steps = limits::expected_steps(ask, setting);
         costs.walk(bits, self.nodes.entry_blocks(), steps)
     }
 
@@ -201,13 +182,8 @@ impl Method<Floats> for Graph {
         batch: &mut FloatBatch,
         collectors: &mut [Collector<'_>],
     ) -> Result<Declined> {
-        let Some((setting, steps)) = self.setting(ask) else {
+        let Some((setting, effort)) = self.effort(space, ask) else {
             return Ok((0..collectors.len()).collect());
-        };
-        let costs = Costs::new(ask.tier, space.dim, space.metric);
-        let effort = Effort {
-            steps: self.max_steps(costs, ask, steps) as usize,
-            ..setting.effort
         };
         let mut walker = Walker::new(ask.tier, space.view(rows), &self.nodes);
         let mut declined = Declined::new();
@@ -223,18 +199,17 @@ impl Method<Floats> for Graph {
                 walker.trail.clear();
             }
             if ask.changed {
-                batch
-                    .trails
-                    .push(walker.trail.iter().map(|step| step.row))?;
+                let nodes = walker.trail.iter().map(|step| step.row);
+                batch.trails.push(nodes, walker.neighbourhood(collector.mask()))?;
             }
         }
         Ok(declined)
     }
 
     fn plan(&self, _: &Floats, _: &Ask, goal: String, speed_up: f64) -> Option<Plan> {
-        let Effort { margin, steps, .. } = self.calibration.tuned();
+        let Setting { margin, steps, .. } = self.calibration.tuned();
         let bits = self.nodes.projection.bits;
-        let plan = Plan::new(goal, NAME, self.memory(), steps as f64, speed_up)
+        let plan = Plan::new(goal, NAME, self.memory(), steps, speed_up)
             .with("sketches", format_args!("{bits} bits for each edge"))
             .with("margin", format_args!("{:.1}%", 100.0 * margin));
         Some(plan)

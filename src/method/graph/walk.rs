@@ -8,13 +8,14 @@
 //! The next row is chosen before the current one's neighbours are known. That wastes a few steps,
 //! but lets memory fetch one row while another is worked on.
 
-use super::crowding::Crowding;
+use super::crowding::{Crowding, EVIDENCE, widened};
 use super::nodes::Nodes;
 use super::visited::Visited;
 use crate::collect::Collector;
 use crate::kernel::floats::fast_scan::{self, ROWS, Table};
 use crate::kernel::floats::fetch;
 use crate::kernel::select::frontier::Frontier;
+use crate::rows::Mask;
 use crate::space::{FloatRows, score};
 use crate::support::{Result, Scratch, Tier, memory, work};
 
@@ -25,8 +26,8 @@ const ENTRY_ERRORS: f32 = 3.0;
 /// Rows are listed up to this much beyond the margin, since crowding may yet widen it.
 const HEADROOM: f32 = 0.03;
 
-/// A walk lists at most this many rows for each step that it may take. Some are repeats.
-const LISTED_A_STEP: usize = 2;
+/// Looking through this many listed rows costs about as much as a step.
+const LISTED_A_STEP: usize = 2048;
 
 /// A long walk asks whether to stop each time it has taken this many steps.
 const CHECK_EVERY: usize = 1024;
@@ -38,7 +39,7 @@ pub(super) struct Step {
     /// The estimate of its squared distance in the frame, by which it was chosen.
     pub(super) estimate: f32,
     pub(super) distance: f32,
-    /// What crowding had added to the margin by then.
+    /// The boost that crowding had given the margin by then.
     pub(super) boost: f32,
 }
 
@@ -49,8 +50,11 @@ pub(super) struct Effort {
     pub(super) margin: f32,
     /// The contrast below which [`Crowding`] widens the margin.
     pub(super) contrast: f32,
-    /// It is given up after this many steps. Crowding counts only for the first three quarters.
-    pub(super) steps: usize,
+    /// It ends once it has visited this many rows that may be returned. The few usual queries that
+    /// are all but noise would otherwise take most of a batch's time.
+    pub(super) enough: usize,
+    /// It is given up once it has cost as much as this many steps.
+    pub(super) budget: usize,
 }
 
 pub(super) struct Walker<'a> {
@@ -121,6 +125,9 @@ impl<'a> Walker<'a> {
         let mask = collector.mask();
         let mut crowding = Crowding::new();
         let mut boost = 0.0;
+        let mut admitted = 0;
+        // The cost so far, in listed rows.
+        let mut spent = 0;
         // The squared k-th distance so far, and the estimate below which a row is visited.
         let mut horizon = f32::INFINITY;
         let mut limit = f32::INFINITY;
@@ -137,7 +144,11 @@ impl<'a> Walker<'a> {
             let Some((estimate, row)) = next else {
                 return Ok(limit < beyond_reach);
             };
-            if self.trail.len() >= effort.steps {
+            if admitted >= effort.enough {
+                return Ok(true);
+            }
+            spent += LISTED_A_STEP + self.frontier.len();
+            if spent / LISTED_A_STEP > effort.budget {
                 return Ok(false);
             }
             if self.trail.len() % CHECK_EVERY == CHECK_EVERY - 1 {
@@ -160,14 +171,13 @@ impl<'a> Walker<'a> {
                 collector.refresh();
                 horizon = self.square(score::horizon(collector.limit()));
             }
-            if crowding.takes(square) && !mask.excludes(row) {
+            let is_admitted = !mask.excludes(row);
+            admitted += usize::from(is_admitted);
+            if is_admitted && crowding.takes(square) {
                 crowding.insert(square);
                 boost = crowding.boost(effort.contrast);
             }
-            if self.trail.len() > effort.steps / 4 * 3 {
-                boost = 0.0;
-            }
-            limit = horizon * (1.0 + effort.margin + boost);
+            limit = horizon * (1.0 + widened(effort.margin, boost));
 
             let listed_limit = beyond_reach.min(limit * (1.0 + HEADROOM));
             // Sweeping whenever the list has doubled costs a constant for each entry. With no
@@ -175,12 +185,23 @@ impl<'a> Walker<'a> {
             let spare = if limit < f32::INFINITY { 4 } else { 32 } * ROWS;
             if self.frontier.len() > 2 * swept + spare {
                 self.frontier.sweep(listed_limit);
-                let most = effort.steps.saturating_mul(LISTED_A_STEP);
-                beyond_reach = self.frontier.keep_least(most).unwrap_or(beyond_reach);
+                let dropped = self.frontier.keep_least(effort.budget);
+                beyond_reach = dropped.unwrap_or(beyond_reach);
                 swept = self.frontier.len();
             }
             let blocks = [self.block(row), self.block(later)];
             self.expand(table, blocks, square, listed_limit)?;
+        }
+    }
+
+    /// The distance of the last walk's [`EVIDENCE`]-th nearest row that may be returned, or of its
+    /// farthest if it has fewer.
+    pub(super) fn neighbourhood(&self, mask: Mask<'_>) -> f32 {
+        let admitted = self.trail.iter().filter(|step| !mask.excludes(step.row));
+        let mut keys: Scratch<u32> = admitted.map(|step| score::key(step.distance)).collect();
+        match keys.len().min(EVIDENCE).checked_sub(1) {
+            Some(last) => score::value(*keys.select_nth_unstable(last).1),
+            None => f32::INFINITY,
         }
     }
 
