@@ -198,7 +198,7 @@ impl Searchable for Floats {
 
     fn sample_size(&self, recall: f64) -> usize {
         if recall < 1.0 {
-            sketches::MAX_QUERIES
+            sketches::most_given(recall)
         } else {
             0
         }

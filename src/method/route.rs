@@ -75,7 +75,11 @@ pub(super) struct Trails {
 
 impl Trails {
     /// Adds the next query's. One that was given up has none.
-    pub(super) fn push(&mut self, nodes: impl ExactSizeIterator<Item = u32>, neighbourhood: f32) -> Result<()> {
+    pub(super) fn push(
+        &mut self,
+        nodes: impl ExactSizeIterator<Item = u32>,
+        neighbourhood: f32,
+    ) -> Result<()> {
         memory::reserve(&mut self.nodes, nodes.len(), "the visited rows")?;
         self.nodes.extend(nodes);
         self.neighbourhoods.push(neighbourhood);

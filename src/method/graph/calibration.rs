@@ -336,7 +336,8 @@ fn replay(walker: &Walker<'_>, margins: &[f32; LEVELS], k: usize, kth: f32) -> [
     let mut walking = 0;
     let mut last = 0;
     for step in walker.trail.iter() {
-        let is_beyond = |&margin: &f32| step.estimate >= horizon * (1.0 + widened(margin, step.boost));
+        let is_beyond =
+            |&margin: &f32| step.estimate >= horizon * (1.0 + widened(margin, step.boost));
         let first = margins.partition_point(is_beyond);
         walking = walking.max(first.min(last));
         last = first;

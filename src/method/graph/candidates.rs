@@ -25,7 +25,11 @@ impl Care {
     /// On sentence embeddings, twice as many near rows make walks a tenth shorter and tuning half
     /// as long again. More care pays at a high recall, whose time goes to the last few answers.
     pub(super) fn for_recall(recall: f64) -> Self {
-        let [probes, nearest] = if recall > HIGH_RECALL { [24, 96] } else { [16, 64] };
+        let [probes, nearest] = if recall > HIGH_RECALL {
+            [24, 96]
+        } else {
+            [16, 64]
+        };
         Self { probes, nearest }
     }
 }
@@ -123,7 +127,10 @@ impl<'a> Partition<'a> {
         let mut order: Vec<usize> = (0..self.cells.len()).collect();
         order.sort_by_key(|&cell| std::cmp::Reverse(visitors[cell].len()));
 
-        let mut lists: Vec<_> = slab.iter().map(|_| Nearest::new(self.care.nearest)).collect();
+        let mut lists: Vec<_> = slab
+            .iter()
+            .map(|_| Nearest::new(self.care.nearest))
+            .collect();
         let mut some = Quantized::new(self.space.dim, batch_rows(self.space.dim))?;
         let mut products = Vec::new();
         let mut places = Vec::new();

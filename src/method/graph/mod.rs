@@ -11,8 +11,8 @@ mod candidates;
 mod crowding;
 mod edges;
 mod follower;
-mod links;
 mod limits;
+mod links;
 mod nodes;
 mod visited;
 mod walk;
@@ -200,7 +200,9 @@ impl Method<Floats> for Graph {
             }
             if ask.changed {
                 let nodes = walker.trail.iter().map(|step| step.row);
-                batch.trails.push(nodes, walker.neighbourhood(collector.mask()))?;
+                batch
+                    .trails
+                    .push(nodes, walker.neighbourhood(collector.mask()))?;
             }
         }
         Ok(declined)

@@ -30,7 +30,7 @@ use self::effort::Effort;
 pub(super) use self::effort::{cosine_needed, weigh};
 use self::fit::Fit;
 use self::queries::Batch;
-pub(super) use self::sample::{Corpus, MAX_QUERIES, Sample, draw_rows, quantile};
+pub(super) use self::sample::{Corpus, HIGH_RECALL, Sample, draw_rows, most_given, quantile};
 use self::search::ProbeParams;
 pub(super) use self::waves::LIKELY_COSINE;
 use super::costs::floats::{Costs, Work};

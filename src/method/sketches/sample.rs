@@ -11,7 +11,15 @@ use crate::space::score;
 use crate::support::{Result, Tier, random};
 
 /// The most queries in a sample. Answering them exactly is the largest part of tuning.
-pub(crate) const MAX_QUERIES: usize = 1000;
+pub(super) const MAX_QUERIES: usize = 1000;
+
+/// Above this recall a sample's own error is much of what may be missed.
+pub(crate) const HIGH_RECALL: f64 = 0.97;
+
+/// The most of the user's queries that are used for a recall below 1.
+pub(crate) fn most_given(recall: f64) -> usize {
+    MAX_QUERIES * if recall > HIGH_RECALL { 2 } else { 1 }
+}
 
 /// A sample takes no more queries once it has this many true answers.
 const MAX_ANSWERS: usize = 1 << 20;
@@ -97,7 +105,7 @@ impl Sample {
         widest: Target,
     ) -> Result<Self> {
         let given = goal.queries.floats();
-        let given = &given[..given.len().min(MAX_QUERIES * space.dim())];
+        let given = &given[..given.len().min(most_given(goal.recall) * space.dim())];
         Self::new(tier, space, given, widest)?.with_rows(
             tier,
             space,
