@@ -221,6 +221,14 @@ pub(crate) fn fetch<T>(items: &[T]) {
     }
 }
 
+/// Asks for the first and the last line of a slice, and so for the addresses of their pages.
+#[inline(always)]
+pub(crate) fn fetch_ends<T>(items: &[T]) {
+    let range = items.as_ptr_range();
+    prefetch_far(range.start);
+    prefetch_far(range.end.wrapping_sub(1));
+}
+
 /// The most rows to fetch ahead of the one being measured.
 pub(crate) const MAX_AHEAD: usize = 16;
 

@@ -39,8 +39,8 @@ pub(crate) const fn block_words(bits: usize) -> usize {
 
 /// The numbers of a block's rows.
 #[inline(always)]
-pub(crate) fn rows_of(block: &[u32]) -> &[u32] {
-    &block[block.len() - TAIL..][..ROWS]
+pub(crate) fn rows_of(block: &[u32]) -> &[u32; ROWS] {
+    bytemuck::from_bytes(cast_slice(&block[block.len() - TAIL..][..ROWS]))
 }
 
 /// Writes a block. `parent` and each of the `children` are rotated vectors, cut to the bits of a

@@ -11,4 +11,4 @@ pub(crate) mod rotation;
 pub(crate) mod sift;
 mod tiles;
 
-pub(crate) use distance::{MAX_AHEAD, Measure, fetch, rows_ahead};
+pub(crate) use distance::{MAX_AHEAD, Measure, fetch, fetch_ends, rows_ahead};

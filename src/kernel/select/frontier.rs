@@ -11,6 +11,9 @@ use crate::support::{Result, Scratch, Tier, memory};
 /// The key of an empty place. Others are the bits of an estimate that is not negative.
 const EMPTY: u32 = u32::MAX;
 
+/// The places that a list starts with, which is enough for a usual walk.
+const FIRST_ROOM: usize = 512;
+
 #[derive(Default)]
 pub(crate) struct Frontier {
     /// Places from `len` on are empty, and there is a whole register of them.
@@ -30,28 +33,43 @@ impl Frontier {
         self.len = 0;
     }
 
-    /// Makes room for this many calls of [`Self::push_if`].
+    /// Lists those of the `rows` that have a bit in `chosen` and are `wanted`. That is too hard to
+    /// foresee for a branch, so each is written, and the next overwrites it if it is not.
     #[inline]
-    pub(crate) fn reserve(&mut self, more: usize) -> Result<()> {
-        let needed = self.len + more + MAX_LANES;
-        if needed <= self.keys.len() {
-            return Ok(());
+    pub(crate) fn push<const N: usize>(
+        &mut self,
+        mut chosen: u32,
+        estimates: &[f32; N],
+        rows: &[u32; N],
+        wanted: impl Fn(u32) -> bool,
+    ) -> Result<()> {
+        if self.len + N + MAX_LANES > self.keys.len() {
+            self.grow(N)?;
         }
-        for list in [&mut self.keys, &mut self.rows] {
-            memory::reserve(list, needed, "the candidates")?;
-            let grown = list.len() + needed;
-            list.resize(grown, EMPTY);
+        let new_keys = &mut self.keys[self.len..][..N + 1];
+        let new_rows = &mut self.rows[self.len..][..N];
+        let mut count = 0;
+        while chosen != 0 {
+            let place = chosen.trailing_zeros() as usize % N;
+            chosen &= chosen - 1;
+            new_keys[count % N] = (estimates[place].to_bits() as i32).max(0) as u32;
+            new_rows[count % N] = rows[place];
+            count += usize::from(wanted(rows[place]));
         }
+        new_keys[count] = EMPTY;
+        self.len += count;
         Ok(())
     }
 
-    /// Lists a row if it is `wanted`, which is too hard to foresee for a branch.
-    #[inline(always)]
-    pub(crate) fn push_if(&mut self, wanted: bool, estimate: f32, row: u32) {
-        let key = (estimate.to_bits() as i32).max(0) as u32;
-        self.keys[self.len] = if wanted { key } else { EMPTY };
-        self.rows[self.len] = row;
-        self.len += usize::from(wanted);
+    #[cold]
+    fn grow(&mut self, more: usize) -> Result<()> {
+        let more = (self.len + more + MAX_LANES).max(FIRST_ROOM);
+        for list in [&mut self.keys, &mut self.rows] {
+            memory::reserve(list, more, "the candidates")?;
+            let grown = list.len() + more;
+            list.resize(grown, EMPTY);
+        }
+        Ok(())
     }
 
     /// Takes the row with the least estimate, if that is below `limit`.
@@ -117,7 +135,7 @@ impl Kernel for TakeLeast<'_> {
         let mut row = simd.splat(u32::MAX);
         for (keys, rows) in keys.chunks_exact(S::LANES).zip(rows.chunks_exact(S::LANES)) {
             let is_least = simd.equal(simd.load_words(keys), simd.splat(least));
-            let own = simd.select(is_least, simd.load_words(rows), row);
+            let own = simd.select(is_least, simd.load_words(rows), simd.splat(u32::MAX));
             row = simd.min(row, own);
         }
         let row = least_lane::<S>(row);
@@ -151,16 +169,15 @@ mod tests {
             let mut frontier = Frontier::default();
             let mut plain: Vec<(u32, u32)> = Vec::new();
             for step in 0..400 {
-                frontier.reserve(3).unwrap();
-                for _ in 0..if step < 200 { 3 } else { 0 } {
-                    let entry = (
-                        generator.random_range(0..99),
-                        generator.random_range(0..500),
-                    );
-                    let wanted = generator.random_bool(0.8);
-                    frontier.push_if(wanted, entry.0 as f32, entry.1);
-                    plain.extend(wanted.then_some(entry));
-                }
+                let mut draw = |bound| [(); 4].map(|()| generator.random_range(0..bound));
+                let keys = draw(99);
+                let rows = draw(500);
+                let chosen = if step < 200 { draw(16)[0] | 5 } else { 0 };
+                let wanted = |row| row % 5 > 0;
+                let estimates = keys.map(|key| key as f32);
+                frontier.push(chosen, &estimates, &rows, wanted).unwrap();
+                let places = (0..4).filter(|&at| chosen >> at & 1 == 1 && wanted(rows[at]));
+                plain.extend(places.map(|at| (keys[at], rows[at])));
                 if step % 50 == 0 {
                     frontier.sweep(90.0);
                 }

@@ -26,7 +26,7 @@ impl Care {
     /// as long again. More care pays at a high recall, whose time goes to the last few answers.
     pub(super) fn for_recall(recall: f64) -> Self {
         let [probes, nearest] = if recall > HIGH_RECALL {
-            [24, 96]
+            [20, 80]
         } else {
             [16, 64]
         };

@@ -13,7 +13,7 @@ const TAIL: f64 = 12.0;
 
 /// It may also visit as many as a scan would pay for, within these bounds. At the upper one, even
 /// noise has found about nine in ten of its answers.
-const ENOUGH: [f64; 2] = [256.0, 1024.0];
+const ENOUGH: [f64; 2] = [256.0, 768.0];
 
 /// The walk of a lone query is given up once it has cost this share of the scan.
 const PATIENCE: f64 = 0.2;

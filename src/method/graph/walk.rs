@@ -13,7 +13,7 @@ use super::nodes::Nodes;
 use super::visited::Visited;
 use crate::collect::Collector;
 use crate::kernel::floats::fast_scan::{self, ROWS, Table};
-use crate::kernel::floats::fetch;
+use crate::kernel::floats::{fetch, fetch_ends};
 use crate::kernel::select::frontier::Frontier;
 use crate::rows::Mask;
 use crate::space::{FloatRows, score};
@@ -156,6 +156,9 @@ impl<'a> Walker<'a> {
             }
             next = self.take_below(limit)?;
             let later = next.map_or(row, |(_, later)| later);
+            // Finding a page takes as long as a step, so those of both parts are found at once.
+            fetch_ends(self.space.row(later));
+            fetch_ends(self.block(later));
 
             let distance = self.measure(query, row, later);
             let square = self.square(distance);
@@ -221,14 +224,12 @@ impl<'a> Walker<'a> {
         for block in self.entries.chunks_exact(self.block_words) {
             let limit = least + slack;
             let below = table.estimate(self.tier, [block; 2], square, limit, &mut estimates);
-            self.frontier.reserve(ROWS)?;
             let rows = fast_scan::rows_of(block);
-            for place in places(below) {
-                let wanted = !self.visited.surely_has(rows[place]);
-                let estimate = if wanted { estimates[place] } else { least };
-                least = least.min(estimate);
-                self.frontier.push_if(wanted, estimates[place], rows[place]);
+            let is_new = |row| !self.visited.surely_has(row);
+            for place in places(below).filter(|&place| is_new(rows[place])) {
+                least = least.min(estimates[place]);
             }
+            self.frontier.push(below, &estimates, rows, is_new)?;
         }
         self.frontier.sweep((least + slack).max(slack).next_up());
         Ok(())
@@ -245,13 +246,9 @@ impl<'a> Walker<'a> {
     ) -> Result<()> {
         let mut estimates = [0.0; ROWS];
         let below = table.estimate(self.tier, blocks, square, limit, &mut estimates);
-        self.frontier.reserve(ROWS)?;
         let rows = fast_scan::rows_of(blocks[0]);
-        for place in places(below) {
-            let wanted = !self.visited.surely_has(rows[place]);
-            self.frontier.push_if(wanted, estimates[place], rows[place]);
-        }
-        Ok(())
+        let is_new = |row| !self.visited.surely_has(row);
+        self.frontier.push(below, &estimates, rows, is_new)
     }
 
     /// The next row to visit, with its estimate. A damaged file may name one that is not there.
