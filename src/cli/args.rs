@@ -7,7 +7,7 @@ mod values;
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 pub(super) use self::nearness::{Goal, Measure, Nearness};
 use self::reading::READING;
@@ -249,6 +249,7 @@ pub(super) struct Neighbours {
 }
 
 #[derive(Args)]
+#[command(group(ArgGroup::new("one goal").args(["k", "radius", "similarity"])))]
 pub(super) struct Build {
     /// A data file, or a saved index to tune again
     pub(super) base: PathBuf,
@@ -335,6 +336,7 @@ pub(super) struct Sketch {
 }
 
 #[derive(Args)]
+#[command(group(ArgGroup::new("one goal").args(["k", "radius", "similarity"])))]
 pub(super) struct Bench {
     /// Search this many queries a call; 1 times single queries [default: all at once]
     #[arg(long, value_name = "N", value_parser = positive)]

@@ -376,20 +376,28 @@ impl Base {
         }
     }
 
-    /// With `allow`, only rows with those ids can match.
+    /// With `allow`, only the rows that it admits can match.
     pub(super) fn search(
         &self,
         queries: &Rows,
         range: Range<usize>,
         goal: Goal,
-        allow: Option<&[u64]>,
+        allow: Option<&crate::Filter>,
     ) -> Result<Found> {
         let mut options = SearchOptions::new().recall(goal.recall);
         let k = goal.k().min(self.len().max(1));
-        if let Some(ids) = allow {
-            options = options.allow(ids);
+        if let Some(filter) = allow {
+            options = options.filter(filter);
         }
-        let found = match (self, goal.radius()) {
+        let mut radius = goal.radius();
+        // With a count as well, the radius only limits the nearest rows.
+        if let Some(radius) = radius.take_if(|_| goal.k.is_some()) {
+            options = match self {
+                Self::Codes(_) => options.radius(whole_radius(radius)?),
+                _ => options.radius(radius),
+            };
+        }
+        let found = match (self, radius) {
             (Self::Codes(index), None) => index
                 .search_with(codes(queries, range)?, k, &options)
                 .map(Found::Whole),

@@ -12,6 +12,9 @@ use super::names::{self, List, Named};
 use super::namesakes::{self, Printed};
 use super::output::{Field, Table};
 use crate::input::{Rows, Shape};
+use crate::method::Searchable;
+use crate::rows::Filter;
+use crate::space::Floats;
 use crate::support::{ErrorKind, Result, invalid, work};
 
 /// About how many matches are held at a time.
@@ -61,11 +64,16 @@ pub(super) fn run(
         }
         ids
     });
-    let allow = allowed.as_deref();
+    let filter = allowed.as_deref().map(Filter::only).transpose()?;
+    let allow = filter.as_ref();
     // Tuning takes in every row, and a scan only those that are allowed.
-    let share = allow.map_or(1.0, |ids| ids.len() as f64 / base.len().max(1) as f64);
+    let share = allowed.map_or(1.0, |ids| ids.len() as f64 / base.len().max(1) as f64);
     if !saved && tuning_pays(&base, (queries.len() as f64 * share) as usize, *goal) {
-        match base.tune(*goal, Some((&queries, 0..queries.len())), None) {
+        let memory = match base.shape() {
+            Shape::Vectors(_) => Floats::memory_for_once(base.len(), queries.len()),
+            _ => None,
+        };
+        match base.tune(*goal, Some((&queries, 0..queries.len())), memory) {
             Ok(plan) => tell(format_args!(
                 "tuned for {} queries: {}",
                 queries.len(),
@@ -141,12 +149,12 @@ fn for_each_batch(
     base: &Base,
     queries: &Rows,
     goal: Goal,
-    allow: Option<&[u64]>,
+    allow: Option<&Filter>,
     mut take: impl FnMut((Range<usize>, Found)) -> Result<()>,
 ) -> Result<()> {
     let progress = Progress::new("searching", Some(queries.len() as u64));
     // Until a radius has been tried, every row might match.
-    let most = if goal.radius().is_some() {
+    let most = if goal.k.is_none() && goal.radius().is_some() {
         base.len() / 16
     } else {
         goal.k().min(base.len())

@@ -258,7 +258,8 @@ impl<S: Joinable> Snapshot<S> {
         let scan = self.space.scan_cost(simd()?, self.len(), self.len());
         if scan > WORTH_TUNING && !self.is_tuned_for(target, recall) {
             let no_rows = Packed::new(self.space.width());
-            let goal = |sample: S::Input<'_>| self.goal(target, recall, None, sample);
+            let memory = S::memory_for_once(self.len(), self.len());
+            let goal = |sample: S::Input<'_>| self.goal(target, recall, memory, sample);
             match index.tune(self.space.as_queries(&no_rows, goal)?) {
                 // The scan needs no memory.
                 Err(error) if error.kind() != ErrorKind::TooLarge => return Err(error),

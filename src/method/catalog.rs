@@ -204,6 +204,10 @@ impl Searchable for Floats {
         }
     }
 
+    fn memory_for_once(rows: usize, queries: usize) -> Option<u64> {
+        graph::memory_unless_it_pays(rows, queries)
+    }
+
     fn batch(&self, queries: Self::Input<'_>) -> Result<Self::Batch> {
         self.of_queries().encoded(queries).map(FloatBatch::new)
     }

@@ -44,6 +44,12 @@ pub(crate) trait Searchable: Space {
     /// The most sample queries to keep with a goal of this recall.
     fn sample_size(&self, recall: f64) -> usize;
 
+    /// The `memory` to tune this many rows with, if it is only for so many queries. It leaves no
+    /// room for a method that would take longer to build than it could save.
+    fn memory_for_once(_rows: usize, _queries: usize) -> Option<u64> {
+        None
+    }
+
     /// The method whose follower every segment must have, because it defines the answers.
     fn required_method(&self) -> Option<Arc<dyn Method<Self>>> {
         None

@@ -30,7 +30,7 @@ fn every_command_has_help_with_an_example() {
 #[test]
 fn wrong_arguments_give_2_and_other_failures_1() {
     let folder = Folder::with(&[("a", ANIMALS)]);
-    let flags = "-k 0|-k -1|-k 2 --radius 1|--radius -1|--radius 1.5|--radius nan|--recall 0|--recall 1.1|--bits 0|\
+    let flags = "-k 0|-k -1|--radius -1|--radius 1.5|--radius nan|--recall 0|--recall 1.1|--bits 0|\
                  --bits 65537|--threads 0|--format xml|--metric chebyshev|--input-format xls|--column 9|--encoding klingon";
     for flags in flags.split('|') {
         folder.fails(
@@ -45,6 +45,8 @@ fn wrong_arguments_give_2_and_other_failures_1() {
         "pairs a",
         "search - -",
         "build a",
+        "build a -o b -k 2 --radius 1",
+        "bench a a -k 2 --radius 1",
         "build a -o -",
     ]
     .into_iter()

@@ -29,6 +29,8 @@ fn answers_are_those_of_a_plain_loop() {
     assert!(
         folder.rows("search base queries --radius 22") == expected(&|_, distance| distance <= 22)
     );
+    let nearest_within = expected(&|rank, distance| rank < 2 && distance <= 22);
+    assert!(folder.rows("search base queries -k 2 --radius 22") == nearest_within);
 }
 
 #[test]

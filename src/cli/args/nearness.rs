@@ -37,14 +37,13 @@ fn complement(share: f64) -> f64 {
 pub(crate) struct Goal {
     /// How many neighbours to find [default: 10]
     #[arg(short, long, value_name = "N", value_parser = positive, allow_negative_numbers = true)]
-    #[arg(conflicts_with = "radius")]
     pub(crate) k: Option<usize>,
-    /// Find every row at this distance or less
+    /// Find every row at this distance or less; search with -k keeps the nearest N of them
     #[arg(short, long, value_name = "R", value_parser = radius, allow_negative_numbers = true)]
     pub(crate) radius: Option<f64>,
     /// Find every row that is at least this similar, by jaccard or cosine: the radius is 1 - S
     #[arg(long, value_name = "S", value_parser = similarity, allow_negative_numbers = true)]
-    #[arg(conflicts_with_all = ["k", "radius"])]
+    #[arg(conflicts_with = "radius")]
     pub(crate) similarity: Option<f64>,
     /// The least share of the true answers to find, on average; 1 is exact
     #[arg(long, value_name = "P", value_parser = recall, default_value_t = 1.0, allow_negative_numbers = true)]

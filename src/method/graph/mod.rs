@@ -67,6 +67,9 @@ const FEW_ROWS: usize = 1 << 14;
 const MIN_BITS: usize = 128;
 const MAX_BITS: usize = 352;
 
+/// Building a node takes about as long as this many queries save over cells.
+const PAYING_QUERIES: usize = 3;
+
 /// A batch asks whether to stop each time it has answered this many queries.
 const CHECK_EVERY: usize = 32;
 
@@ -137,6 +140,12 @@ impl Graph {
         let limits = Limits::new(costs, self.nodes.len(), self.nodes.projection.bits);
         Some((setting, limits.effort(ask, k, setting)?))
     }
+}
+
+/// A budget that is too small for a graph, unless one would pay for itself in this many queries.
+pub(super) fn memory_unless_it_pays(rows: usize, queries: usize) -> Option<u64> {
+    let too_little = Nodes::memory_for(rows, 0, MIN_BITS).min(memory::available() / 2);
+    (queries / PAYING_QUERIES < rows).then_some(too_little)
 }
 
 /// The most bits that are of use and fit, both in the budget and while the graph is built.
