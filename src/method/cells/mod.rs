@@ -39,6 +39,10 @@ const MIN_ROWS: usize = 4096;
 /// Cells have at least this many rows on average: four pieces.
 const LEAST_CELL: usize = 64;
 
+/// A scan of rows in the order of their cells must first find a limit, which took 3 µs a query on
+/// Zen 5. That is a fifth of a scan of this many nanoseconds.
+const LEAST_SCAN: f64 = 15_000.0;
+
 pub(super) const RECIPE: Recipe<Hamming> = Recipe {
     name: structure::NAME,
     version: 2,
@@ -101,7 +105,10 @@ fn design(params: &BuildParams<'_>, rows: &Rows) -> Result<Option<Built<Hamming>
     let prices = Prices::new(tier, &cells.cells);
     let pays =
         |batch: usize| prices.scan(batch) > LEAST_GAIN * cells.price(tier, rule, load, batch);
-    Ok((forced || pays(1) || pays(LARGE_BATCH)).then(|| Built::new(cells, Some(ordered))))
+    // Cells that only serve lone queries must not slow the batches that are still scanned.
+    let is_harmless = prices.scan(LARGE_BATCH) >= LEAST_SCAN;
+    let is_kept = forced || pays(LARGE_BATCH) || pays(1) && is_harmless;
+    Ok(is_kept.then(|| Built::new(cells, Some(ordered))))
 }
 
 /// How many cells suit this many rows.
