@@ -175,15 +175,13 @@ fn a_lower_recall_probes_less_and_is_kept() {
             "{share} for {recall}"
         );
     }
-    // A row that is no one's answer changes nothing.
-    let options = SearchOptions::new().recall(0.8);
-    let before = index.range_search_with(&queries, 36, &options).unwrap();
-    let is_answer = |id: &u64| exact.iter().flatten().any(|found| found.1 == *id);
-    index
-        .remove(&[(0..).find(|id| !is_answer(id)).unwrap()])
-        .unwrap();
-    let after = index.range_search_with(&queries, 36, &options).unwrap();
-    assert!(after == before && after.ids().len() < 600);
+    // The rows that are left may be just those that a shorter reach misses.
+    let options = SearchOptions::new().recall(0.5);
+    let easy = index.range_search_with(&queries, 36, &options).unwrap();
+    assert!(easy.ids().len() < 600);
+    index.remove(easy.ids()).unwrap();
+    let found = index.range_search_with(&queries, 36, &options).unwrap();
+    assert_eq!(found, index.range_search(&queries, 36).unwrap());
 }
 
 #[test]

@@ -347,7 +347,6 @@ impl Truth<'_> {
                         &mut batch,
                         reach,
                         f64::INFINITY,
-                        std::iter::once(0..range.len()),
                         collectors,
                     )
                     .map(drop)

@@ -11,7 +11,6 @@ mod structure;
 use std::sync::Arc;
 
 use self::layout::Reach;
-use self::probe::Left;
 use self::structure::Tables;
 use super::goal::BuildParams;
 use super::interface::{Ask, Built, Declined, Hashing, LARGE_BATCH, Merged, Method, Recipe};
@@ -46,14 +45,8 @@ impl Tables {
         let Target::Within(radius) = ask.target else {
             return None;
         };
-        // The excluded answers may be just those that a short reach finds. So the misses must be
-        // few beside the answers that are admitted.
-        let recall = 1.0 - (1.0 - ask.recall) * ask.admitted;
-        let recall = if ask.admitted < 1.0 {
-            recall
-        } else {
-            ask.recall
-        };
+        // A filter or a removal may leave just the answers that a shorter reach misses.
+        let recall = if ask.admitted < 1.0 { 1.0 } else { ask.recall };
         Some(self.reach(radius, recall))
     }
 }
@@ -84,28 +77,10 @@ impl Method<Hamming> for Tables {
         batch: &mut CodeBatch,
         collectors: &mut [Collector<'_>],
     ) -> Result<Declined> {
-        let (Some(reach), Target::Within(radius)) = (self.reach_for(ask), ask.target) else {
-            return Ok((0..collectors.len()).collect());
-        };
-        let all = std::iter::once(0..collectors.len());
-        let left = self.probe(ask.tier, rows, batch, reach, ask.scan, all, collectors)?;
-        let Left {
-            mut declined,
-            doubtful,
-        } = left;
-        if doubtful.is_empty() {
-            return Ok(declined);
+        match self.reach_for(ask) {
+            Some(reach) => self.probe(ask.tier, rows, batch, reach, ask.scan, collectors),
+            None => Ok((0..collectors.len()).collect()),
         }
-        let exact = self.reach(radius, 1.0);
-        if self.price(ask.tier, exact, doubtful.len()) < ask.scan {
-            let each = doubtful.iter().map(|&query| query..query + 1);
-            let left = self.probe(ask.tier, rows, batch, exact, ask.scan, each, collectors)?;
-            declined.extend_from_slice(&left.declined);
-        } else {
-            declined.extend_from_slice(&doubtful);
-        }
-        declined.sort_unstable();
-        Ok(declined)
     }
 
     fn plan(&self, _: &Hamming, _: &Ask, goal: String, speed_up: f64) -> Option<Plan> {

@@ -29,16 +29,6 @@ const TOLERATED: f64 = 0.05;
 /// A bucket with this many rows is looked at for copies of a query that wants only k.
 const LEAST_COPIES: usize = 64;
 
-/// The queries that were offered nothing, ascending.
-#[derive(Default)]
-pub(super) struct Left {
-    /// They are better scanned.
-    pub(super) declined: Declined,
-    /// A short reach found them an excluded row. Their easy answers may all be excluded, so the
-    /// recall that was measured says nothing of them.
-    pub(super) doubtful: Scratch<usize>,
-}
-
 impl Tables {
     /// Makes the batch's keys, and lists those to probe around them, unless that has been done.
     pub(super) fn route<'b>(
@@ -72,9 +62,9 @@ impl Tables {
         (queries, keys, flips)
     }
 
-    /// Offers the collectors of some runs of queries the rows within reach, unless a scan of `scan`
-    /// nanoseconds each would be quicker.
-    #[expect(clippy::too_many_arguments, reason = "a search has them all")]
+    /// Offers each query's collector the rows within reach.
+    ///
+    /// Returns the queries that were given nothing because `scan` nanoseconds each would be less.
     pub(super) fn probe(
         &self,
         tier: Tier,
@@ -82,13 +72,12 @@ impl Tables {
         batch: &mut CodeBatch,
         reach: Reach,
         scan: f64,
-        runs: impl Iterator<Item = Range<usize>>,
         collectors: &mut [Collector<'_>],
-    ) -> Result<Left> {
+    ) -> Result<Declined> {
         let (queries, keys, flips) = self.route(tier, batch, reach);
         let prices = self.prices(tier, queries.len());
         let mut prober = Prober::new(self, tier, keys, flips);
-        let mut left = Left::default();
+        let mut declined = Declined::new();
         let mut saved = 0.0;
         // For each candidate of a group: its query, its row and its distance.
         let mut owners = Scratch::<u32>::new();
@@ -96,15 +85,10 @@ impl Tables {
         let mut distances = Scratch::<u32>::new();
         let mut hits = Scratch::<(u32, u32)>::new();
         let mut unchecked = 0.0;
-        let size = GROUP.div_ceil(flips.len());
-        let groups = runs.flat_map(|run| {
-            let starts = run.clone().step_by(size);
-            starts.map(move |start| start..run.end.min(start + size))
-        });
-        for group in groups {
+        for group in prober.groups() {
             if saved < -TOLERATED * scan * queries.len() as f64 {
-                left.declined.extend(group);
-                continue;
+                declined.extend(group.start..queries.len());
+                break;
             }
             prober.look_up(group.clone());
             owners.clear();
@@ -123,7 +107,7 @@ impl Tables {
                     owners.resize(prober.passed.postings.len(), query as u32);
                 } else {
                     saved -= prices.of(work);
-                    left.declined.push(query);
+                    declined.push(query);
                 }
             }
             rows.clear();
@@ -143,34 +127,28 @@ impl Tables {
             );
             let mut start = 0;
             for own in owners.chunk_by(|a, b| a == b) {
-                let query = own[0] as usize;
-                let collector = &mut collectors[query];
                 let found = rows[start..][..own.len()].iter().zip(&distances[start..]);
-                start += own.len();
-                let limit = collector.limit().min(reach.radius.saturating_add(1));
+                let limit = collectors[own[0] as usize].limit();
+                let limit = limit.min(reach.radius.saturating_add(1));
                 hits.clear();
                 hits.extend(
                     found
                         .filter(|(_, distance)| **distance < limit)
-                        .map(|(&row, &distance)| (row, distance)),
+                        .map(|(&row, &d)| (row, d)),
                 );
-                let mask = collector.mask();
-                if reach.probed < reach.radius && hits.iter().any(|&(row, _)| mask.excludes(row)) {
-                    left.doubtful.push(query);
-                    continue;
-                }
                 // A row comes once from each table in which it is near.
                 hits.sort_unstable_by_key(|&(row, _)| row);
                 hits.dedup();
                 hits.iter()
-                    .for_each(|&(row, distance)| collector.offer(distance, row));
+                    .for_each(|&(row, distance)| collectors[own[0] as usize].offer(distance, row));
+                start += own.len();
             }
             if unchecked > 1e6 {
                 unchecked = 0.0;
                 work::check()?;
             }
         }
-        Ok(left)
+        Ok(declined)
     }
 
     /// Each query's work, were there `scale` times the rows. `None` where it passes `scan`
@@ -267,6 +245,14 @@ impl<'a> Prober<'a> {
             probes: Scratch::new(),
             passed: Passed::default(),
         }
+    }
+
+    fn groups(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let queries = self.keys.len() / self.views.len();
+        let size = GROUP.div_ceil(self.flips.len());
+        (0..queries)
+            .step_by(size)
+            .map(move |start| start..queries.min(start + size))
     }
 
     /// The rows that have the query's own key in the first table, which is its first probe.
