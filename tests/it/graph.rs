@@ -135,6 +135,24 @@ fn queries_unlike_the_sample_keep_the_floor() {
 }
 
 #[test]
+fn a_query_that_is_equally_far_from_all_rows_is_scanned() {
+    let on_sphere = |mut values: Vec<f32>| {
+        for row in values.chunks_mut(DIM) {
+            let length = row.iter().map(|x| x * x).sum::<f32>().sqrt();
+            // Rows lie so far apart that the centre of the sphere is at a usual distance from them.
+            row.iter_mut().for_each(|x| *x /= length);
+        }
+        values
+    };
+    let mut generator = ChaCha8Rng::seed_from_u64(5);
+    let mut draw =
+        |rows| Vec::from_iter((0..rows * DIM).map(|_| generator.random_range(-1.0..1.0)));
+    let index = with_graph(Metric::Euclidean, &on_sphere(draw(3000)), &[]);
+    let near_centre = Vec::from_iter(draw(50).into_iter().map(|x: f32| x / 1000.0));
+    assert_floor(&index, &near_centre, (10, 0.9), SearchOptions::new());
+}
+
+#[test]
 fn awkward_rows_get_a_graph_that_keeps_the_floor_or_none() {
     type Change = fn(usize, f32) -> f32;
     let changes: [(Change, bool); 5] = [

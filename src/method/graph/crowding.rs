@@ -17,6 +17,10 @@ const SLOPE: f32 = 1.25;
 /// The most such factors that count.
 const MAX_FACTORS: f32 = 2.0;
 
+/// Noise among sentence embeddings has a ninth of the usual contrast, and a long walk still finds
+/// most of its answers. With less than this share, one found a third or fewer.
+const FLAT: f32 = 0.1;
+
 /// A margin with a boost. They add in quadrature, since a margin that is wide for every query
 /// already covers much of what a boost is for.
 #[inline]
@@ -59,6 +63,11 @@ impl Crowding {
     pub(super) fn contrast(&self) -> f32 {
         let mean = self.squares.iter().sum::<f32>() / EVIDENCE as f32;
         1.0 - mean / self.squares[EVIDENCE - 1]
+    }
+
+    /// Whether they are so nearly equally far that estimates cannot lead a walk among such rows.
+    pub(super) fn is_flat(&self, usual: f32) -> bool {
+        self.contrast() < FLAT * usual
     }
 
     /// What to widen the margin by, given the median contrast of the sample.

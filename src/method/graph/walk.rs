@@ -145,7 +145,9 @@ impl<'a> Walker<'a> {
                 return Ok(limit < beyond_reach);
             };
             if admitted >= effort.enough {
-                return Ok(true);
+                // Equal answers alone are flat too, but then no other row seems as near.
+                let is_lost = crowding.is_flat(effort.contrast) && estimate < horizon;
+                return Ok(!is_lost);
             }
             spent += LISTED_A_STEP + self.frontier.len();
             if spent / LISTED_A_STEP > effort.budget {
