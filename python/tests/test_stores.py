@@ -35,3 +35,34 @@ def test_a_store_that_does_not_suit_is_refused():
         nearbit.VectorIndex(8, store=4)
     with pytest.raises(ValueError, match="Manhattan"):
         nearbit.VectorIndex(8, "manhattan", "1bit")
+
+
+def relative_error(index, ids, rows):
+    return np.linalg.norm(index.vectors(ids) - rows) / np.linalg.norm(rows - rows.mean(axis=0))
+
+
+@pytest.mark.parametrize("blank", [0, 7])
+def test_many_equal_rows_do_not_draw_the_centre_away(blank):
+    random = np.random.default_rng(0)
+    rows = random.standard_normal((1000, 64)) + 100
+    order = random.permutation(3000)
+    index = nearbit.VectorIndex(64, metric="euclidean", store="4bit")
+    index.add(np.vstack([rows, np.full((2000, 64), blank)])[order], ids=order)
+    assert relative_error(index, np.arange(1000), rows) < 0.15
+
+
+@pytest.mark.parametrize("count", [16, 60, 120])
+def test_a_small_batch_after_a_jump_gets_its_own_centre(count):
+    random = np.random.default_rng(0)
+    index = nearbit.VectorIndex(64, metric="euclidean", store="4bit")
+    index.add(random.standard_normal((1024, 64)))
+    rows = random.standard_normal((count, 64)) + 100
+    assert relative_error(index, index.add(rows), rows) < 0.15
+
+
+def test_search_and_join_agree_far_from_the_origin():
+    random = np.random.default_rng(0)
+    index = nearbit.VectorIndex(33, metric="euclidean", store="8bit")
+    ids = index.add(random.standard_normal((1000, 33)) + 1e5)
+    matches = index.range_search(index.vectors(ids), 6)[2]
+    assert len(matches) == 1000 + 2 * len(index.pairs(6)[0])

@@ -11,6 +11,8 @@
 
 use std::sync::Arc;
 
+use hashbrown::HashSet;
+
 use super::{Codec, MAX_VALUE, OLDER_HANDICAP};
 use crate::kernel::floats::codes::{Trailer, peak, product};
 use crate::rows::Packed;
@@ -45,6 +47,11 @@ const MIDDLE_OF: usize = 9;
 /// Stored rows that lie this many times their variance from every centre have lost too much to say
 /// where they were.
 const LOST: f64 = 1.0;
+
+/// An add of this many rows always looks. If their mean lies this many times the variance from
+/// every centre, the data has jumped, and the stored rows are left out.
+const BATCH: usize = 16;
+const JUMP: f64 = 4.0;
 
 pub(super) struct Centre {
     pub(super) values: Vec<f32>,
@@ -138,7 +145,7 @@ impl Codec {
     pub(crate) fn looks_for_centre(stored: usize, count: usize) -> bool {
         let after = stored + count;
         let reached = |size: &usize| (stored + 1..=after).contains(size);
-        stored / WINDOW < after / WINDOW || EARLY_LOOKS.iter().any(reached)
+        count >= BATCH || stored / WINDOW < after / WINDOW || EARLY_LOOKS.iter().any(reached)
     }
 
     /// This codec with one more centre, if that would serve the `given` vectors, a sample of an add.
@@ -161,11 +168,21 @@ impl Codec {
             .min(stored - stored / 4);
         let newest: Vec<_> = newest.take(wanted).collect();
         let decoded = self.decode_all(tier, newest.into_iter())?;
-        let mut window: Vec<&[f32]> = given.chunks(dim).collect();
+        // The origin serves zero rows, and many copies of a row must not draw the mean to it.
+        let mut seen = HashSet::new();
+        let mut counts = |row: &&'_ [f32]| {
+            let bits: Vec<u32> = row.iter().map(|value| value.to_bits()).collect();
+            peak(row) > 0.0 && seen.insert(bits)
+        };
+        let mut window: Vec<&[f32]> = given.chunks(dim).filter(&mut counts).collect();
         let fresh = window.len();
-        window.extend(decoded.chunks(dim).filter(|row| peak(row) <= MAX_VALUE));
-        if window.len() < stored.min(WINDOW) / 4 {
+        let in_range = decoded.chunks(dim).filter(|row| peak(row) <= MAX_VALUE);
+        window.extend(in_range.filter(counts));
+        if fresh == 0 || window.len() < stored.min(WINDOW) / 4 {
             return Ok(None);
+        }
+        if fresh >= BATCH && self.has_jumped(tier, window.split_at(fresh)) {
+            window.truncate(fresh);
         }
 
         let (mut mean, variance) = moments(tier, &window);
@@ -198,6 +215,18 @@ impl Codec {
             .for_each(|value| *value = value.clamp(-MAX_VALUE, MAX_VALUE));
         let learned = [&self.centres.learned[..], bytemuck::cast_slice(&mean)].concat();
         self.with_learned(&learned).map(Some)
+    }
+
+    /// Whether the new vectors lie far from every centre, by their own spread and by the old ones'.
+    fn has_jumped(&self, tier: Tier, (new, old): (&[&[f32]], &[&[f32]])) -> bool {
+        if old.is_empty() {
+            return false;
+        }
+        let (mean, variance) = moments(tier, new);
+        let far = JUMP * variance.max(moments(tier, old).1);
+        let mut offset = vec![0.0; self.dim()];
+        let mut centres = self.centres.list.iter();
+        centres.all(|centre| centre.square_to(tier, &mean, &mut offset) > far)
     }
 
     /// This codec with other centres. The bytes are hostile.

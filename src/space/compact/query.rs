@@ -26,6 +26,10 @@ const LENGTHS: std::ops::Range<f64> = 1e-15..1e15;
 /// is then at distance 0 from itself.
 const CLOSE: f64 = 1e-3;
 
+/// So is one within this many times what decoding can move it by. Far from the origin, searches
+/// would otherwise disagree with the rows as they are read back.
+const GRAINS: f64 = 1e4;
+
 /// What sifting gives: squared Euclidean distances, or minus the inner products.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Aim {
@@ -176,7 +180,7 @@ impl<'a> CompactQuery<'a> {
                     return distance;
                 }
             } else {
-                let close = CLOSE * f64::from(trailer.length) + view.grain;
+                let close = CLOSE * f64::from(trailer.length) + GRAINS * view.grain;
                 if distance.is_finite() && measure.square(distance) > close * close {
                     return distance;
                 }
