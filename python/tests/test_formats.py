@@ -5,6 +5,7 @@ import json
 import re
 import struct
 import uuid
+from contextlib import nullcontext
 from decimal import Decimal
 
 import faiss
@@ -185,7 +186,9 @@ def test_no_part_is_left_out_for_the_ending_of_its_name(tmp_path, ending):
     table = pa.table({"hash": [code.tobytes() for code in CODES]})
     pq.write_table(table[:7], tmp_path / "0.parquet")
     (write_ipc if ending == "feather" else pq.write_table)(table[7:], tmp_path / f"1.{ending}")
-    check(tmp_path)
+    note = pytest.warns(UserWarning, match="differ by more than a number")
+    with note if "." in ending else nullcontext():
+        check(tmp_path)
 
 
 def test_a_folder_of_parts(tmp_path):
