@@ -43,6 +43,10 @@ const LEAST_CELL: usize = 64;
 /// Zen 5. That is a fifth of a scan of this many nanoseconds.
 const LEAST_SCAN: f64 = 15_000.0;
 
+/// Stored planes read at most half the bytes, so they are about this many times as fast as the scan
+/// of a lone exact query, and they leave the rows in their order.
+const PLANES_GAIN: f64 = 2.0;
+
 pub(super) const RECIPE: Recipe<Hamming> = Recipe {
     name: structure::NAME,
     version: 2,
@@ -107,7 +111,9 @@ fn design(params: &BuildParams<'_>, rows: &Rows) -> Result<Option<Built<Hamming>
         |batch: usize| prices.scan(batch) > LEAST_GAIN * cells.price(tier, rule, load, batch);
     // Cells that only serve lone queries must not slow the batches that are still scanned.
     let is_harmless = prices.scan(LARGE_BATCH) >= LEAST_SCAN;
-    let is_kept = forced || pays(LARGE_BATCH) || pays(1) && is_harmless;
+    let lone_gain = prices.scan(1) / cells.price(tier, rule, load, 1);
+    let beats_planes = goal.recall < 1.0 || lone_gain > PLANES_GAIN;
+    let is_kept = forced || pays(LARGE_BATCH) || pays(1) && is_harmless && beats_planes;
     Ok(is_kept.then(|| Built::new(cells, Some(ordered))))
 }
 
